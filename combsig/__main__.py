@@ -1,0 +1,3 @@
+from combsig.cli.main import main
+
+main()

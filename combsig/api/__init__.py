@@ -1,0 +1,1 @@
+"""The public functions. Only here do the layers meet."""

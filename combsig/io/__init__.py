@@ -1,0 +1,1 @@
+"""Reading and writing, one module or folder a format. Units are converted here and nowhere else."""

@@ -1,0 +1,1 @@
+"""Delay, capacity and green-time formulas: numbers in, numbers out."""

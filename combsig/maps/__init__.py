@@ -1,0 +1,1 @@
+"""Maps and the report. They read result tables and never solve."""

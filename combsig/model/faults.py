@@ -1,0 +1,38 @@
+"""How bad input is reported: every fault at once, each with its place and its fix."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+MOST_FAULTS_SHOWN = 50
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing wrong with the input. `row` is numbered as the user's editor shows it."""
+
+    problem: str
+    fix: str
+    file: str | None = None
+    row: int | None = None
+    column: str | None = None
+
+    def __str__(self) -> str:
+        parts = [self.file, None if self.row is None else f"row {self.row}", self.column and f"column {self.column}"]
+        place = ", ".join(part for part in parts if part)
+        return f"{place}{': ' if place else ''}{self.problem.rstrip('.')}. {self.fix}"
+
+
+class InputError(ValueError):
+    """The input cannot be used as it is. `faults` lists everything that was found."""
+
+    def __init__(self, faults: Fault | Iterable[Fault]) -> None:
+        self.faults = [faults] if isinstance(faults, Fault) else list(faults)
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        if len(self.faults) == 1:
+            return str(self.faults[0])
+        lines = [f"{len(self.faults)} faults:", *(f"- {fault}" for fault in self.faults[:MOST_FAULTS_SHOWN])]
+        if len(self.faults) > MOST_FAULTS_SHOWN:
+            lines.append(f"... and {len(self.faults) - MOST_FAULTS_SHOWN} more.")
+        return "\n".join(lines)

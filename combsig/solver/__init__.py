@@ -1,0 +1,1 @@
+"""The annealing, its baselines, and the result tables."""
