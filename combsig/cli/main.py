@@ -1,0 +1,45 @@
+"""The `combsig` command: its subcommands, and the exit status of each kind of failure."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from combsig.cli.console import say, warn
+from combsig.model.faults import InputError
+from combsig.version import __version__
+
+BAD_INPUT = 2
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"combsig {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def combsig(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Find the traffic flows and signal greens that agree with each other, and map them.
+
+    Start with `combsig demo`. Exit status: 0 done, 2 bad input, 3 stopped short of the gap.
+    """
+
+
+def main() -> None:
+    """Run the command line."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app(prog_name="combsig")
+    except InputError as error:
+        warn(f"combsig: {error}")
+        sys.exit(BAD_INPUT)
+    except OSError as error:
+        warn(f"combsig: {error.filename or 'a file'}: {error.strerror or error}. Earlier results are unchanged.")
+        sys.exit(BAD_INPUT)
