@@ -1,0 +1,101 @@
+"""How the junctions respond to flows: cycles, then greens by the policy, then capacities."""
+
+import numpy as np
+
+from combsig.compiled import Floats, Ints
+from combsig.junctions.overlaps import Tableau, split_overlapping
+from combsig.junctions.pressure import split_by_pressure
+from combsig.junctions.records import Junctions
+from combsig.junctions.service import serve_signals, serve_unsignalled
+from combsig.junctions.webster import split_by_ratio, split_equally, wanted_cycles
+
+# Where a turn gives way, its saturation flow depends on the greens that depend on it. A fixed number of damped passes
+# from an equal split keeps the greens a continuous function of the flows alone, which the gap needs.
+PASSES = 5
+DAMPING = 0.3
+
+
+class Control:
+    """Sets the greens and capacities in `junctions` for whatever flows it is shown.
+
+    Under the `fixed` policy it leaves greens and cycles as it finds them, so a caller may write a plan there.
+    """
+
+    def __init__(self, junctions: Junctions, policy: str, cycles: str, cycle_limits: tuple[float, float]) -> None:
+        self.junctions, self._policy, self._cycles, self._cycle_limits = junctions, policy, cycles, cycle_limits
+        signals = junctions.signals
+        self._all = np.arange(len(signals))
+        self._free = self._all[(signals["locked"] == 0) & (policy != "fixed")]
+        self._overlaps, curved = _signal_shapes(junctions)
+        self._curved = self._free[curved[self._free]]
+        self._first_unsignalled = int(signals["last_group"].max(initial=0))
+        self._ratios = np.zeros(junctions.discharge.shape[1])
+        most_groups = int((signals["last_group"] - signals["first_group"]).max(initial=0))
+        self._tableau = Tableau.sized(most_groups, len(self._ratios))
+
+    def respond(self, load: Floats) -> None:
+        """Set every cycle, green and capacity for `load`, the car equivalents per hour on each element."""
+        if len(self._free):
+            if self._cycles != "keep":
+                self._choose_cycles(load)
+            self._split(self._policy, load)
+        if len(self._all):
+            serve_signals(self.junctions, self._all, load)
+        if len(self.junctions.unsignalled):
+            serve_unsignalled(self.junctions, self._first_unsignalled, load)
+
+    def _split(self, policy: str, load: Floats) -> None:
+        split_equally(self.junctions, self._free, self._ratios)
+        self._pass(policy, self._free, load)
+        greens = self.junctions.stages["green"]
+        for _ in range(PASSES - 1 if len(self._curved) else 0):
+            before = greens.copy()
+            self._pass(policy, self._curved, load)
+            greens += DAMPING * (before - greens)
+
+    def _pass(self, policy: str, which: Ints, load: Floats) -> None:
+        serve_signals(self.junctions, which, load)
+        if policy != "webster":
+            split_by_pressure(self.junctions, which, load, policy == "min-delay")
+            return
+        overlaps = self._overlaps[which]
+        split_by_ratio(self.junctions, which[~overlaps], load, self._ratios)
+        if overlaps.any():
+            split_overlapping(self.junctions, which[overlaps], load, self._tableau)
+
+    def _choose_cycles(self, load: Floats) -> None:
+        signals, free = self.junctions.signals, self._free
+        signals["cycle"] = signals["today_cycle"]
+        self._split("webster", load)
+        serve_signals(self.junctions, free, load)
+        cycles = np.empty(len(free))
+        wanted_cycles(self.junctions, free, load, self._ratios, cycles)
+        shortest, longest = (limit[free] for limit in possible_cycles(self.junctions))
+        cycles = np.clip(np.clip(cycles, *self._cycle_limits), shortest, longest)
+        if self._cycles == "common":
+            cycles = np.minimum(cycles.max(), longest)
+        signals["cycle"][free] = cycles
+
+
+def possible_cycles(junctions: Junctions) -> tuple[Floats, Floats]:
+    """The shortest and the longest cycle that each signal's green limits allow."""
+    stages, first = junctions.stages, junctions.signals["first_stage"]
+    return (
+        np.add.reduceat(stages["min_green"] + stages["lost_time"], first),
+        np.add.reduceat(stages["max_green"] + stages["lost_time"], first),
+    )
+
+
+def _signal_shapes(junctions: Junctions) -> tuple[Ints, Ints]:
+    """Which signals have a group in several stages, and which have capacities that are not linear in the greens."""
+    signals, movements = junctions.signals, junctions.movements
+    overlaps, curved = np.zeros((2, len(signals)), bool)
+    signal = np.repeat(np.arange(len(signals)), signals["last_group"] - signals["first_group"])
+    if len(signal):
+        first = junctions.groups["first_movement"]
+        some = np.bitwise_or.reduceat(movements["stages"], first)[: len(signal)]
+        every = np.bitwise_and.reduceat(movements["stages"], first)[: len(signal)]
+        yields = np.bitwise_or.reduceat(movements["yields"], first)[: len(signal)]
+        overlaps[signal[some & (some - 1) != 0]] = True
+        curved[signal[(yields != 0) | (some != every)]] = True
+    return overlaps, curved

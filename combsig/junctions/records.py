@@ -1,0 +1,49 @@
+"""The flat records that describe every junction to the kernels.
+
+Traffic is counted on *elements*: links, turns and lane groups. A delay belongs to a lane group, which serves one or
+more movements. A link with a `stage` is a lane group of one movement, and both are counted on the link's own element.
+Sets of stages are bit masks over a signal's stages in running order. `first` and `last` bound a slice.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from combsig.compiled import Floats, Ints, Records
+
+WEBSTER_SIGNAL, HCM_SIGNAL, GIVE_WAY, ROUNDABOUT = range(4)
+
+
+def _record(*, whole: str, real: str) -> np.dtype[np.void]:
+    return np.dtype([(name, np.int64) for name in whole.split()] + [(name, np.float64) for name in real.split()])
+
+
+SIGNAL = _record(whole="first_stage last_stage first_group last_group locked", real="cycle today_cycle")
+STAGE = _record(whole="signal", real="green today_green min_green max_green lost_time")
+GROUP = _record(
+    whole="element formula first_movement last_movement",
+    real="capacity green cycle period randomness lanes",
+)
+MOVEMENT = _record(
+    whole="element stages yields rank first_conflict last_conflict",
+    real="capacity green share yielding_rate sat_flow lanes critical_gap follow_up circulating_lanes",
+)
+# What a movement gives way to. `queue` is the element whose queue must clear first; `lead` holds the stages in which
+# it has had a head start; `impedes` is the movement whose own queue is in the way, or -1.
+CONFLICT = _record(whole="element queue stages lead impedes", real="weight sat_flow")
+
+
+class Junctions(NamedTuple):
+    """All junctions of a model. Greens, cycles and capacities are overwritten as the flows change."""
+
+    signals: Records
+    stages: Records
+    groups: Records  # those of the signals first, signal by signal
+    movements: Records
+    conflicts: Records
+    unsignalled: Ints  # the movements at priority junctions and roundabouts, by rank
+    discharge: Floats  # [group, stage]: the capacity x cycle that a second more of the stage's green buys
+    exposure: Floats  # [group, stage]: the share of the group's traffic that has green in the stage
+
+    def copy(self) -> "Junctions":
+        return Junctions(*(part.copy() for part in self))
