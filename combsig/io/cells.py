@@ -1,0 +1,148 @@
+"""What spreadsheets do to cells: local spellings of numbers, damaged labels, and text run as a formula."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from combsig.model.faults import Fault, InputError
+
+_GROUP = r"[ '’\u00a0\u2009\u202f]"
+_SPELLINGS = {
+    ".": re.compile(
+        rf"[-+−]?(?:[1-9]\d{{0,2}}(?:(?:,\d\d)*(?:,\d{{3}})+|(?:{_GROUP}\d{{3}})+)|\d*)(?:\.\d*)?(?:[eE][-+]?\d+)?"
+    ),
+    ",": re.compile(rf"[-+−]?(?:[1-9]\d{{0,2}}(?:(?:\.\d{{3}})+|(?:{_GROUP}\d{{3}})+)|\d*)(?:,\d*)?(?:[eE][-+]?\d+)?"),
+}
+_NOT_PLAIN = re.compile(rf"[,−]|{_GROUP}")
+_LONGEST_NUMBER = 60
+_ROUNDED_ID = re.compile(r"-?\d(?:[.,]\d+)?[eE]\+\d\d")
+_MONTH = (
+    r"(?:jan|feb|fév|m[aäá]r|mrz|a[pbv]r|ma[yij]|jun|jul|jui|aug|ago|aoû|sep|o[ck]t|nov|d[eéi][cz]|ene)[a-zé]{0,6}\.?"
+)
+_DATE = re.compile(
+    rf"\d{{1,4}}([-/.])\d\d?\1\d{{2,4}}(?:[ T][\d:]+)?|\d\d?(?:-|\. ?| ){_MONTH}(?:[- ]\d+)?|{_MONTH}[- ]\d\d", re.I
+)
+# A sign before a plain word or number (-5, -2310#1, -E0) can call nothing, and GIS joins need such ids as they are.
+_FORMULA = re.compile(r"'*\s*(?:[=@＝＠＋－]|-(?![\w#.:-]*\Z)|\+(?![\d.]*\Z))|'*[\t\r]")
+
+
+def guard(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguard(text: str) -> str:
+    """Undo `guard`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def is_number(text: str) -> bool:
+    """Whether text is a number with either decimal mark."""
+    return bool(_readings(text))
+
+
+def plain_numbers(table: pd.DataFrame, columns: Iterable[str], *, decimal: str | None = None) -> pd.DataFrame:
+    """Respell the numbers stored as text in `columns`, with a decimal point and no thousands marks.
+
+    `1,200` is read as the file's other numbers show, or as `decimal` says; failing both it is a fault.
+    Text that is no number is left for the caller to report.
+    """
+    texts = {column: _texts(table[column]) for column in columns}
+    separator = table.attrs.get("separator")
+    point_in_doubt = decimal == "," or separator in (";", "\t")
+    if not point_in_doubt and not any(_NOT_PLAIN.search("|".join(cells)) for cells in texts.values()):
+        return table
+    readings = {text: _readings(text) for cells in texts.values() for text in cells if not text.isdigit()}
+    mark = decimal or _decimal_mark(readings.values(), trust_points=separator is not None)
+    spelt = {text: _choose(text, ways, mark, point_in_doubt) for text, ways in readings.items()}
+    faults = [
+        _two_ways(table, column, doubtful)
+        for column, cells in texts.items()
+        if (doubtful := [text for text in cells if spelt.get(text, text) is None])
+    ]
+    if faults:
+        raise InputError(faults)
+    table = table.copy()
+    for column in texts:
+        table[column] = _swap(table[column], spelt)
+    return table
+
+
+def plain_labels(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
+    """Stop at ids that a spreadsheet rounded and stages that it took for dates. `1,0` becomes `1`."""
+    faults = []
+    table = table.copy()
+    for column in columns:
+        texts = [text for text in _texts(table[column]) if not text.isdigit()]
+        staged = column.lower().startswith(("stage", "yields", "greens"))
+        damaged = [text for text in texts if _ROUNDED_ID.fullmatch(text) or (staged and _DATE.fullmatch(text))]
+        faults += [
+            _damage(table, column, row, text) for row, text in table[column][table[column].isin(damaged)].items()
+        ]
+        if whole := {text: text.partition(",")[0] for text in texts if re.fullmatch(r"-?\d+,00?", text)}:
+            table[column] = _swap(table[column], whole)
+    if faults:
+        raise InputError(faults)
+    return table
+
+
+def cell_fault(table: pd.DataFrame, row: int | None, column: str, problem: str, fix: str) -> Fault:
+    """A fault in one cell, under the name that the user's file gives the column."""
+    return Fault(problem, fix, table.attrs.get("file"), row, table.attrs.get("renamed", {}).get(column, column))
+
+
+def _texts(column: pd.Series) -> list[str]:
+    if pd.api.types.is_numeric_dtype(column):
+        return []
+    return [cell for cell in column.unique().tolist() if isinstance(cell, str)]
+
+
+def _swap(column: pd.Series, changes: dict[str, Any]) -> pd.Series:
+    return pd.Series([changes.get(cell, cell) for cell in column.tolist()], column.index, dtype=column.dtype)
+
+
+def _readings(text: str) -> dict[str, str]:
+    """The plain spelling of `text` under each decimal mark that makes it a number."""
+    text = text.strip()
+    if len(text) > _LONGEST_NUMBER or not re.match(r"[-+−]?[.,]?\d", text):
+        return {}
+    return {
+        mark: re.sub(rf"[^-+\deE{mark}]", "", text.replace("−", "-")).replace(",", ".")
+        for mark, spelling in _SPELLINGS.items()
+        if spelling.fullmatch(text)
+    }
+
+
+def _decimal_mark(readings: Iterable[dict[str, str]], *, trust_points: bool) -> str | None:
+    """The mark on which all the numbers that can be read only one way agree.
+
+    In a workbook or a layer, real numbers come with a point whatever the user typed, so they show nothing.
+    """
+    shown = {mark for ways in readings if len(ways) == 1 for mark in ways}
+    return shown.pop() if shown == {","} or (shown == {"."} and trust_points) else None
+
+
+def _choose(text: str, ways: dict[str, str], mark: str | None, point_in_doubt: bool) -> str | None:
+    if len(set(ways.values())) < 2:
+        return next(iter(ways.values()), text)
+    if "." in text and not point_in_doubt:
+        return ways["."]
+    return ways[mark] if mark else None
+
+
+def _two_ways(table: pd.DataFrame, column: str, doubtful: list[str]) -> Fault:
+    cells = table[column][table[column].isin(doubtful)]
+    small, large = sorted(float(way) for way in _readings(cells.iloc[0]).values())
+    others = f", and {len(cells) - 1} more in this column are in the same doubt" if len(cells) > 1 else ""
+    fix = 'Save the numbers without thousands marks, or set decimal = "," or decimal = "." in model.toml.'
+    return cell_fault(
+        table, int(cells.index[0]), column, f"{cells.iloc[0]} could be {small:g} or {large:g}{others}", fix
+    )
+
+
+def _damage(table: pd.DataFrame, column: str, row: int, text: str) -> Fault:
+    what = "an id that a spreadsheet has rounded" if _ROUNDED_ID.fullmatch(text) else "a stage turned into a date"
+    fix = "Format the column as text, and enter the value again from its source."
+    return cell_fault(table, int(row), column, f"{text} looks like {what}", fix)

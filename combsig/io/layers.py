@@ -1,0 +1,238 @@
+"""GIS layers: GeoJSON, shapefile and GeoPackage. No other kind of file ever reaches GDAL."""
+
+import errno
+import re
+import shutil
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+import pyproj
+import shapely
+
+from combsig.io.geojson import read_geojson
+from combsig.io.limits import MOST_FEATURES, MOST_LAYER_BYTES, check_count, check_file
+from combsig.io.shapefiles import check_parts, decode_attributes, exact_numbers
+from combsig.io.text import guess_notes
+from combsig.model.faults import Fault, InputError
+
+GEOJSON = (".geojson", ".json")
+LAYERS = (".gpkg", ".shp", *GEOJSON)
+_SIGNATURES = {".gpkg": (b"SQLite format 3\0",), ".shp": (b"\0\0\x27\x0a",), ".dbf": (b"",)}
+_GDAL_ERRORS = (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError)
+_EXPORT = "Export the layer from your GIS as a GeoPackage."
+
+
+def read_layer(
+    path: str | Path,
+    layer: str | None = None,
+    *,
+    prefer: str | None = None,
+    encoding: str | None = None,
+    crs: Any = None,
+    with_fid: bool = False,
+) -> gpd.GeoDataFrame:
+    """Read a layer in two dimensions, indexed by feature number from 1, with whole numbers exact.
+
+    Among several layers it takes `layer`, else the one called `prefer` or named like the file. `crs` serves a file
+    that declares none. `with_fid` adds the feature ids as a column `fid`. `attrs` is as for `read_table`.
+    """
+    path = Path(path)
+    if path.suffix.lower() not in LAYERS:
+        fix = "Unzip it first." if path.suffix.lower() == ".zip" else _EXPORT
+        raise InputError(Fault("A layer must be GeoJSON, a shapefile or a GeoPackage", fix, path.name))
+    if path.suffix.lower() in GEOJSON:
+        frame = read_geojson(path, encoding=encoding, with_fid=with_fid)
+        declared = frame.attrs.pop("crs")
+        crs = _geojson_crs(frame, declared and parse_crs(declared, path.name), crs)
+    else:
+        frame = _read_with_gdal(path, layer, prefer, encoding, with_fid)
+        if not isinstance(frame, gpd.GeoDataFrame):
+            frame, attrs = gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries(index=frame.index)), frame.attrs
+            frame.attrs = attrs
+        crs = frame.crs if frame.crs and "undefined" not in frame.crs.name.lower() else crs
+    guess = frame.attrs.get("guess")
+    frame = _labelled(frame.set_crs(crs, allow_override=True), path, guess)
+    _check_coordinates(frame)
+    return frame
+
+
+def read_attributes(path: Path, *, encoding: str | None = None) -> pd.DataFrame:
+    """The table in a .dbf file."""
+    frame = _read_with_gdal(path, None, None, encoding, False)
+    return _labelled(pd.DataFrame(frame).drop(columns="geometry", errors="ignore"), path, frame.attrs["guess"])
+
+
+def list_layers(path: str | Path) -> list[str]:
+    """The names of the layers in a file. Only a GeoPackage can have several."""
+    path = Path(path)
+    if path.suffix.lower() != ".gpkg":
+        return [path.stem]
+    with _opened(path) as source:
+        return [name for name, _ in pyogrio.list_layers(source) if name not in ("layer_styles", "qgis_projects")]
+
+
+def write_layer(frame: pd.DataFrame, path: str | Path, layer: str | None = None) -> None:
+    """Write a layer to a GeoPackage, beside any other layers in it."""
+    path = Path(path)
+    taken = {str(name).lower() for name in frame.columns}
+    own = {key: _free_name(name, taken) for key, name in (("FID", "fid"), ("GEOMETRY_NAME", "geom"))}
+    try:
+        with warnings.catch_warnings(action="ignore"), _plain_path(path, writing=True) as target:
+            pyogrio.write_dataframe(
+                _distinct_names(frame),
+                target,
+                layer=layer or path.stem,
+                driver="GPKG",
+                dataset_options={"VERSION": "1.2"},
+                layer_options=own,  # older QGIS warns of later versions
+            )
+    except _GDAL_ERRORS as error:
+        full = shutil.disk_usage(path.parent).free < 2**20 or "disk is full" in str(error)
+        reason = "No space left on device" if full else f"It could not be written ({str(error)[-200:]})"
+        raise OSError(errno.ENOSPC if full else errno.EIO, reason, str(path)) from None
+
+
+def parse_crs(name: Any, file: str) -> pyproj.CRS:
+    """The coordinate system of this name or number."""
+    try:
+        return pyproj.CRS.from_user_input(name)
+    except (pyproj.exceptions.CRSError, ValueError):
+        raise InputError(Fault(f"{name!r} is not a known CRS", 'Give its code, such as "EPSG:27700".', file)) from None
+
+
+def _labelled(frame: pd.DataFrame, path: Path, guess: str | None) -> pd.DataFrame:
+    frame.index = pd.RangeIndex(1, len(frame) + 1)
+    frame.attrs = {"file": path.name, "rows": "index", "notes": guess_notes(path.name, guess), "guess": guess}
+    return frame
+
+
+def _geojson_crs(frame: gpd.GeoDataFrame, declared: pyproj.CRS | None, given: Any) -> Any:
+    """GeoJSON is in degrees by its standard, but many programs write other coordinates into it."""
+    x, y = np.abs(shapely.get_coordinates(frame.geometry.array)).T
+    could_be_degrees = not ((x > 360).any() or (y > 90).any())
+    if declared and (could_be_degrees or not declared.is_geographic):
+        return "EPSG:4326" if declared.equals("OGC:CRS84") else declared
+    if could_be_degrees and len(x) and not (given and pyproj.CRS(given).is_geographic):
+        return "EPSG:4326"
+    return given
+
+
+def _check_coordinates(frame: gpd.GeoDataFrame) -> None:
+    points, owners = shapely.get_coordinates(frame.geometry.array, return_index=True)
+    rows = np.unique(owners[~(np.abs(points) < 1e15).all(axis=1)]) + 1
+    if len(rows):
+        file = frame.attrs["file"]
+        raise InputError(Fault("A coordinate is missing or absurd", "Draw it again.", file, int(row)) for row in rows)
+
+
+@contextmanager
+def _plain_path(path: Path, *, writing: bool = False) -> Iterator[Path]:
+    """pyogrio takes a path with one of these marks for an address or an archive, so it is given a copy."""
+    path = path.absolute()
+    if not re.search(r"[!?;#]", str(path)):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        for part in path.parent.iterdir():
+            if part.stem.lower() == path.stem.lower() and part.is_file():
+                shutil.copyfile(part, Path(folder, f"layer{part.suffix}"))
+        copy = Path(folder, f"layer{path.suffix}")
+        yield copy
+        if writing:
+            shutil.copyfile(copy, path)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Path]:
+    """Give the path to hand to GDAL, once the file is seen to be what its name says, and report GDAL's failures."""
+    check_file(path, MOST_LAYER_BYTES)
+    suffix = path.suffix.lower()
+    with path.open("rb") as file:
+        head = file.read(1024)
+    # GDAL goes by content, and some of its formats can point at other files or addresses. All those are text.
+    if not head.startswith(_SIGNATURES[suffix]) or b"\0" not in head[:16]:
+        raise InputError(Fault(f"This is not really a {suffix} file", _EXPORT, path.name))
+    if suffix == ".shp":
+        check_parts(path)
+    try:
+        with warnings.catch_warnings(action="ignore"), _plain_path(path) as source:
+            yield source
+    except InputError:
+        raise
+    except (*_GDAL_ERRORS, ValueError, LookupError, pyproj.exceptions.CRSError, shapely.errors.ShapelyError) as error:
+        raise InputError(Fault(f"It is damaged or cut off ({error})", _EXPORT, path.name)) from None
+
+
+def _choose_layer(path: Path, asked: str | None, prefer: str | None) -> str:
+    names = list_layers(path)
+    for wanted in [asked] if asked else [prefer, path.stem]:
+        if named := [name for name in names if wanted and name.lower() == wanted.lower()]:
+            return named[0]
+    if len(names) == 1 and not asked:
+        return names[0]
+    problem = f"It has {len(names)} layers, and none is called {asked or prefer or path.stem!r}"
+    fix = f"Say which to use (in model.toml, under [layers]): {', '.join(names)}." if names else _EXPORT
+    raise InputError(Fault(problem, fix, path.name))
+
+
+def _read_with_gdal(
+    path: Path, layer: str | None, prefer: str | None, encoding: str | None, with_fid: bool
+) -> pd.DataFrame:
+    packaged = path.suffix.lower() == ".gpkg"
+    # Latin-1 passes a shapefile's bytes through unchanged, to be decoded once they have all been seen.
+    options = {"layer": _choose_layer(path, layer, prefer)} if packaged else {"encoding": "ISO-8859-1"}
+    with _opened(path) as source:
+        info = pyogrio.read_info(source, **options)
+        check_count(path.name, info["features"], MOST_FEATURES, "features")
+        frame = pyogrio.read_dataframe(source, force_2d=True, fid_as_index=True, on_invalid="ignore", **options)
+        for name, dtype in zip(info["fields"], info["dtypes"], strict=True):
+            if dtype.startswith("int") and frame[name].dtype.kind == "f":
+                frame[name] = _whole_numbers(frame[name], source, options) if packaged else _small_integers(frame[name])
+    guess = None
+    if not packaged:
+        frame, guess = decode_attributes(exact_numbers(frame, path), path, encoding)
+    for name in {"fid" if with_fid else "", info["fid_column"] if info["fid_column"] != "fid" else ""} - {""}:
+        if name not in frame:
+            frame.insert(0, name, frame.index.to_numpy())
+    frame.attrs = {"guess": guess}
+    return frame
+
+
+def _small_integers(column: pd.Series) -> pd.Series:
+    return column.astype("Int64") if not (column.abs() >= 2**53).any() else column
+
+
+def _whole_numbers(column: pd.Series, source: Path, options: dict[str, str]) -> pd.Series:
+    """One null makes pyogrio give floats, so long ids are read again without the nulls."""
+    column = _small_integers(column)
+    if column.dtype.kind != "f":
+        return column
+    where = '"{}" IS NOT NULL'.format(column.name.replace('"', '""'))
+    filled = pyogrio.read_dataframe(
+        source, columns=[column.name], where=where, read_geometry=False, fid_as_index=True, **options
+    )
+    return filled[column.name].astype("Int64").reindex(column.index)
+
+
+def _free_name(name: str, taken: set[str]) -> str:
+    while name.lower() in taken:
+        name += "_"
+    return name
+
+
+def _distinct_names(frame: pd.DataFrame) -> pd.DataFrame:
+    """A GeoPackage cannot hold two columns whose names differ only in case."""
+    taken: set[str] = set()
+    names = {}
+    for name in frame.columns:
+        names[name] = _free_name(str(name), taken)
+        taken.add(names[name].lower())
+    return frame.rename(columns=names).reset_index(drop=True)

@@ -1,0 +1,117 @@
+"""Bytes to text, whatever program saved them."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from combsig.io.limits import MOST_TEXT_BYTES, check_file
+from combsig.model.faults import Fault, InputError
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_OTHER_CODE_PAGES = "cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp1257 cp874 cp932 cp949 cp950 gb18030 cp850 mac_roman"
+_SAMPLE = 100_000
+SET_ENCODING = 'Save it as UTF-8, or name its encoding in model.toml, as encoding = "cp1250".'
+
+
+class Decoded(NamedTuple):
+    """Text, and the code page that was guessed for it if the bytes did not say."""
+
+    text: str
+    guess: str | None = None
+
+
+def read_text(path: str | Path, *, encoding: str | None = None) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or a legacy code page, with plain line ends."""
+    return read_decoded(Path(path), encoding=encoding).text
+
+
+def read_decoded(path: Path, *, encoding: str | None = None, most: int = MOST_TEXT_BYTES) -> Decoded:
+    """As `read_text`, but also telling whether the encoding was a guess."""
+    check_file(path, most)
+    text, guess = decode(path.read_bytes(), path.name, encoding=encoding)
+    text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        raise InputError(Fault("This is not a text file", "Check that its name has the right ending.", path.name))
+    return Decoded(text, guess)
+
+
+def decode(data: bytes, name: str, *, encoding: str | None = None) -> Decoded:
+    """Decode by the byte-order mark, else as UTF-8, else by `encoding`, else by a guess.
+
+    UTF-8 goes before `encoding` because other text is almost never valid UTF-8, and one model's files often differ.
+    """
+    marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None) or _unmarked_utf16(data)
+    if marked:
+        return Decoded(_decode_as(data, marked, name))
+    try:
+        return Decoded(data.decode("utf-8"))
+    except UnicodeDecodeError:
+        guess = None if encoding else guess_code_page(data)
+        return Decoded(_decode_as(data, encoding or guess or "", name), guess)
+
+
+def guess_code_page(data: bytes) -> str:
+    """Western Windows where that gives plausible words, as detectors are unreliable on a few street names."""
+    sample = b" ".join(re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", data[: 100 * _SAMPLE]))[:_SAMPLE]
+    if _looks_western(sample) and _decodes(data, "cp1252"):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    matches = from_bytes(sample, cp_isolation=_OTHER_CODE_PAGES.split())
+    candidates = [*(match.encoding for match in matches), "cp1252"]
+    return next((codec for codec in candidates if _decodes(data, codec)), "latin-1")
+
+
+def guess_notes(name: str, guess: str | None) -> list[str]:
+    """What to tell the user about a guessed encoding."""
+    return (
+        [f"{name} is not in UTF-8, and was read as {guess}. If its names look wrong: {SET_ENCODING}"] if guess else []
+    )
+
+
+def is_encoding(name: str) -> bool:
+    """Whether Python knows a text encoding of this name."""
+    try:
+        return "a".encode(name).decode(name) == "a"
+    except (LookupError, ValueError):
+        return False
+
+
+def _looks_western(sample: bytes) -> bool:
+    text = sample.decode("cp1252", errors="replace")
+    # Other alphabets come out as long runs of accents, and Central European ones as symbols inside words.
+    return not re.search(r"[À-ÿ]{4}|[^\W\d][¡-¬®-±¹³µ¶¸¼-¿ƒ†‡ˆ‰˜][^\W\d]", text)
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    head = data[:400]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) <= len(head) / 4 or min(even, odd) > len(head) / 20:
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeError:
+        return False
+    return True
+
+
+def _decode_as(data: bytes, encoding: str, name: str) -> str:
+    if not is_encoding(encoding):
+        raise InputError(Fault(f"{encoding!r} is not a known encoding", SET_ENCODING, name))
+    try:
+        return data.decode(encoding)
+    except UnicodeError as error:
+        row = data[: getattr(error, "start", 0)].count(b"\n") + 1
+        raise InputError(Fault(f"The text here is not valid {encoding}", SET_ENCODING, name, row)) from None
