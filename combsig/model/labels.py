@@ -1,0 +1,102 @@
+"""Ids are labels: `1`, `1.0` and `"1"` are one id, `007` is another, and none is ever an array position."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+_WHOLE_WITH_POINT = re.compile(r"(0|-?[1-9][0-9]*)\.0+")
+_PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+
+
+def as_text(value: Any) -> str:
+    """One cell as trimmed text; empty for a null. A list, as GeoJSON may hold, is joined by semicolons."""
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, bytes):
+        return value.decode(errors="replace").strip()
+    if isinstance(value, list | tuple | np.ndarray):
+        return ";".join(map(as_text, value))
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def as_label(value: Any) -> str:
+    """The canonical text of one id."""
+    text = as_text(value)
+    whole = _WHOLE_WITH_POINT.fullmatch(text) if text.endswith("0") else None
+    return whole[1] if whole else text
+
+
+def map_distinct(values: Any, function: Callable[[Any], Any], dtype: Any = object) -> Array:
+    """Apply `function` once to each distinct value, and to None for the nulls."""
+    cells = values if isinstance(values, pd.Series) else pd.Series(values, dtype=getattr(values, "dtype", object))
+    try:
+        codes, distinct = pd.factorize(cells)
+    except (TypeError, NotImplementedError):  # lists in cells
+        codes, distinct = pd.factorize(cells.map(as_text))
+    mapped = [*map(function, distinct.tolist()), function(None)]
+    return np.fromiter(mapped, dtype, len(mapped))[codes]  # type: ignore[no-any-return]
+
+
+def as_labels(values: Any) -> pd.Series:
+    """The canonical text of each id, and "" for a null."""
+    index = values.index if isinstance(values, pd.Series) else None
+    return pd.Series(map_distinct(values, as_label), index=index, dtype=str)
+
+
+def as_ids(values: Any) -> Array:
+    """One family of ids: int64 when all are plain integers that fit, else canonical text."""
+    dtype = getattr(values, "dtype", None)
+    if pd.api.types.is_signed_integer_dtype(dtype) and not pd.isna(values).any():
+        return np.asarray(values, dtype=np.int64)
+    labels = map_distinct(values, as_label)
+    codes, distinct = pd.factorize(labels)
+    if all(map(_is_integer, distinct)):
+        return np.array([int(label) for label in distinct], dtype=np.int64)[codes]  # type: ignore[no-any-return]
+    return labels
+
+
+def _is_integer(label: str) -> bool:
+    return _PLAIN_INTEGER.fullmatch(label) is not None and (len(label) < 19 or -(2**63) <= int(label) < 2**63)
+
+
+def is_blank(ids: Array) -> Array:
+    """Which of `as_ids`' values are absent."""
+    return np.asarray(ids == "") if ids.dtype == object else np.zeros(len(ids), dtype=bool)
+
+
+def match(values: Any, known: Any) -> NDArray[np.int64]:
+    """The position of each value among `known` (its first, if repeated), or -1. A null matches nothing."""
+    wanted, have = as_ids(values), as_ids(known)
+    if wanted.dtype != have.dtype:
+        wanted, have = (ids if ids.dtype == object else map_distinct(ids, as_label) for ids in (wanted, have))
+    index = pd.Index(have, dtype=have.dtype)
+    usable = np.flatnonzero(~index.duplicated() & ~is_blank(have))
+    found = index[usable].get_indexer(pd.Index(wanted, dtype=wanted.dtype))
+    return np.append(usable, -1)[found]  # type: ignore[no-any-return]
+
+
+def natural_key(label: Any) -> tuple[tuple[tuple[int, str], ...], str]:
+    """A sort key that puts 2 before 10, and A2 before A10."""
+    text = as_label(label)
+    parts = re.split(r"([0-9]+)", text.casefold())
+    return tuple((len(p.lstrip("0")), p.lstrip("0")) if i % 2 else (0, p) for i, p in enumerate(parts)), text
+
+
+def split_list(text: Any) -> list[str]:
+    """The labels in a cell such as `1;2`, as written."""
+    return [label for part in re.split("[;,]", as_text(text)) if (label := as_label(part))]
+
+
+def join_list(labels: Iterable[str]) -> str:
+    """The canonical cell for a set of labels: each once, in natural order."""
+    return ";".join(sorted(set(labels), key=natural_key))

@@ -1,0 +1,142 @@
+"""A checked model: its network, signals and demand as complete tables."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+from pyproj import CRS
+
+from combsig.model.editing import as_input, blank_derived, still_there
+from combsig.model.normalise import normalise
+from combsig.model.plans import overlay_plan
+from combsig.model.schema import TABLES
+from combsig.model.settings import Settings
+from combsig.model.wording import counted
+
+
+class Model:
+    """A road network with its signals and demand, checked, and with every default filled in.
+
+    Takes data frames with the columns of the input reference, in its units, and raises one `InputError` that lists
+    every fault. Treat the tables as read-only, and make changes with `replace`.
+
+    Attributes:
+        links: one row for each direction of travel, so `link_id` and `from_node` are its key.
+        nodes: one row for each node. `control` is `signal` at just the nodes that have stages.
+        demand: one row for each pair of zones and vehicle class that has trips; no rows if there is no demand yet.
+        stages: one row for each signal node and stage, in running order. Greens and lost times make the cycle.
+        turns: the listed turns. `from_row` and `to_row` are positions in `links`.
+        conflicts: the listed conflicts, with such positions too; `other_to_row` is -1 for all an approach's turns.
+        classes: at least one vehicle class.
+        settings: what holds for the whole model.
+        notes: what was assumed on reading it.
+        sources: the file that each table came from.
+    """
+
+    def __init__(
+        self,
+        links: pd.DataFrame,
+        nodes: pd.DataFrame,
+        demand: pd.DataFrame | None = None,
+        *,
+        stages: pd.DataFrame | None = None,
+        turns: pd.DataFrame | None = None,
+        conflicts: pd.DataFrame | None = None,
+        classes: pd.DataFrame | None = None,
+        settings: Settings | None = None,
+        notes: Iterable[str] = (),
+    ) -> None:
+        self.settings = settings or Settings()
+        frames = dict(zip(TABLES, (links, nodes, demand, stages, turns, conflicts, classes), strict=True))
+        tables, self._derived, self.sources, found = normalise(frames, self.settings)
+        self.links: gpd.GeoDataFrame = tables["links"]
+        self.nodes: gpd.GeoDataFrame = tables["nodes"]
+        self.demand: pd.DataFrame = tables["demand"]
+        self.stages: pd.DataFrame = tables["stages"]
+        self.turns: pd.DataFrame = tables["turns"]
+        self.conflicts: pd.DataFrame = tables["conflicts"]
+        self.classes: pd.DataFrame = tables["classes"]
+        self.notes: list[str] = list(dict.fromkeys([*notes, *found]))
+
+    def __repr__(self) -> str:
+        name = f" {self.settings.name!r}" if self.settings.name else ""
+        signals, zones = (self.nodes["control"] == "signal").sum(), self.nodes["zone_id"].notna().sum()
+        sizes = {"link": len(self.links), "node": len(self.nodes), "signal": signals, "zone": zones}
+        parts = [counted(size, noun) for noun, size in sizes.items()]
+        return f"<Model{name}: {', '.join(parts)}, {self.demand['trips'].sum():,.0f} trips per hour>"
+
+    @property
+    def crs(self) -> CRS | None:
+        """The CRS of all geometry; None for plain coordinates."""
+        return self.links.crs  # type: ignore[no-any-return]
+
+    @property
+    def has_geometry(self) -> bool:
+        """Whether every link has a line, and so the model can be drawn."""
+        placed = self.nodes["node_id"][self.nodes.geometry.notna()]
+        return all(self.links[end].isin(placed).all() for end in ("from_node", "to_node"))
+
+    def to_frames(self) -> dict[str, pd.DataFrame]:
+        """The tables as users give them, so that `Model(**frames, settings=model.settings)` is an equal model.
+
+        Two-way links are one row again. Cells that were worked out from others are empty, and tables with no rows
+        are left out.
+        """
+        return {name: self._as_input(name, getattr(self, name)) for name in TABLES if len(getattr(self, name))}
+
+    def replace(self, *, settings: Settings | None = None, notes: Iterable[str] = (), **tables: Any) -> Model:
+        """A new, checked model with some tables replaced by edited copies of this one's; None removes a table.
+
+        A value that was worked out from others (`length`, `fftime`, `capacity`, `sat_flow`, `kind`, a turn's
+        `stage`) is worked out again unless you edited it. One that was given stays: empty it to have it worked out.
+        Stages, turns and conflicts go with their nodes and links, unless you pass those tables too.
+        """
+        if unknown := tables.keys() - TABLES.keys():
+            raise TypeError(f"a model has no table {min(unknown)!r}; it has {', '.join(TABLES)}")
+        edited = {name: tables.get(name, getattr(self, name)) for name in TABLES}
+        for name in {"stages", "turns", "conflicts"} - tables.keys():
+            if (
+                len(edited[name])
+                and all(tables.get(key, True) is not None for key in ("links", "nodes"))
+                and tables.keys() & {"links", "nodes"}
+            ):
+                edited[name] = still_there(edited[name], edited["links"], edited["nodes"])
+        if "classes" not in tables and self.classes.to_numpy().tolist() == [["all", 1, 0, 0]]:
+            edited["classes"] = None  # nobody asked for it, so it gives way to the new demand's classes
+        if "demand" not in tables and self.demand.empty:
+            edited["demand"] = None
+        frames = {name: self._as_edited_input(name, table) for name, table in edited.items()}
+        model = Model(**frames, settings=settings or self.settings)
+        model.sources = {name: self.sources[name] if name not in tables else model.sources[name] for name in TABLES}
+        known = {_gist(note) for note in self.notes}
+        model.notes = list(dict.fromkeys([*self.notes, *notes, *(n for n in model.notes if _gist(n) not in known)]))
+        return model
+
+    def with_plan(self, plan: pd.DataFrame) -> Model:
+        """This model with today's greens and cycles taken from `node_id, stage, green_s, cycle_s` rows.
+
+        Signals that the plan leaves out keep theirs, and one node may speak for its controller.
+        """
+        stages, notes = overlay_plan(plan, self.stages, self.nodes)
+        return self.replace(stages=stages, notes=notes)
+
+    def _as_input(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
+        if name in self._derived:
+            table = blank_derived(name, table, getattr(self, name), self._derived[name])
+        return as_input(name, table)
+
+    def _as_edited_input(self, name: str, table: Any) -> Any:
+        if not isinstance(table, pd.DataFrame) or "file" in table.attrs and name not in self._derived:
+            return table
+        frame = self._as_input(name, table)
+        frame.attrs = {"file": self.sources[name], "rows": "none"}
+        return frame
+
+
+def _gist(note: str) -> str:
+    """A note without its counts and examples."""
+    return re.sub(r"\(.*?\)|[0-9][0-9,]*|e?s\b", "", note)

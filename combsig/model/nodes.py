@@ -1,0 +1,47 @@
+"""The nodes table: ids, zones and junction settings."""
+
+import geopandas as gpd
+import pandas as pd
+from pyproj import CRS
+
+from combsig.model.labels import as_ids
+from combsig.model.schema import NODES
+from combsig.model.settings import Settings
+from combsig.model.sheet import Sheet
+
+TIMINGS = ("cycle", "lost_time", "min_green", "max_green")
+_FLAGS = ("through", "locked", "inferred")
+
+
+def read_nodes(nodes: Sheet) -> None:
+    """Check the ids and find the zones."""
+    ids = nodes["node_id"]
+    nodes.refuse_blanks("node_id")
+    nodes.refuse_repeats([ids], "node_id", lambda i: f"node {ids[i]}", "Give each node its own id.")
+    zones = nodes["zone_id"]
+    fix = "Load each zone at one node, with connectors to the others, and leave zone_id empty elsewhere."
+    nodes.refuse_repeats([zones], "zone_id", lambda i: f"zone {zones[i]}", fix)
+    if nodes.blank("zone_id").all():
+        nodes["zone_id"] = ids
+        nodes.note("no node has a zone_id, so every node is a zone with its own id.")
+    for name in _FLAGS:
+        nodes.fill(name)
+
+
+def fill_junction_values(nodes: Sheet, settings: Settings) -> None:
+    """Check each value only at the kind of junction that uses it: elsewhere exports often write 0."""
+    signal, roundabout = nodes["control"] == "signal", nodes["control"] == "roundabout"
+    nodes.check_limits(*TIMINGS, where=signal)
+    for name, where in (("hcm_k", signal), ("hcm_i", signal), ("circulating_lanes", roundabout)):
+        nodes.check_limits(name, where=where)
+        nodes[name][nodes.blank(name)] = settings.default(name)
+
+
+def nodes_frame(nodes: Sheet, crs: CRS | None) -> gpd.GeoDataFrame:
+    columns = {name: nodes[name] for name in NODES.names if name not in (*TIMINGS, "greens")}
+    columns |= {name: nodes[name] == 1 for name in _FLAGS}
+    is_zone = ~nodes.blank("zone_id")
+    zones = as_ids(nodes["zone_id"][is_zone])
+    zones = pd.Series(zones, index=is_zone.nonzero()[0], dtype=str if zones.dtype == object else "Int64")
+    columns["zone_id"] = zones.reindex(pd.RangeIndex(len(nodes)))
+    return gpd.GeoDataFrame(nodes.to_frame(columns), geometry=gpd.GeoSeries(nodes["geometry"], crs=crs))

@@ -1,0 +1,193 @@
+"""Every input column, once: its type, unit, default, limits and meaning.
+
+Reading, checking, the input reference and the blank templates are all driven by `TABLES`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import inf
+from typing import Literal
+
+from combsig.model.limits import LARGEST_NUMBER
+
+Type = Literal["id", "label", "labels", "text", "number", "numbers", "flag", "choice"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """One input column. `default` fills its empty cells; `absent` says in words what happens when none does."""
+
+    name: str
+    type: Type
+    meaning: str
+    unit: str = ""
+    default: float | None = None
+    absent: str = ""
+    required: bool = False
+    low: float = 0
+    high: float = LARGEST_NUMBER
+    positive: bool = False
+    choices: Mapping[str, str] = field(default_factory=dict)  # spelling -> value
+    directed: bool = False  # may have a twin ending _ba
+    known_as: tuple[str, ...] = ()  # what other tools call it: pointed out, never read unasked
+
+
+@dataclass(frozen=True)
+class Table:
+    """One input table."""
+
+    name: str
+    meaning: str
+    columns: tuple[Column, ...]
+
+    def __getitem__(self, name: str) -> Column:
+        return {column.name: column for column in self.columns}[name]
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+
+def _spellings(values: Mapping[str, str]) -> dict[str, str]:
+    return {word: value for value, others in values.items() for word in (value, *others.split())}
+
+
+_DIRECTIONS = _spellings({"1": "ft ab forward", "-1": "tf ba backward reverse", "0": "b both two_way"})
+_CONTROLS = _spellings(
+    {
+        "signal": "signals signalised signalized traffic_signals",
+        "priority": "give_way yield stop",
+        "roundabout": "",
+        "none": "uncontrolled",
+    }
+)
+_LONGEST_CYCLE = 3600
+
+# fmt: off
+LINKS = Table("links", "Road links, as lines. Parallel links are distinct links.", (
+    Column("link_id", "id", "the link's id", absent="the row's number"),
+    Column("from_node", "id", "the node where it starts", absent="the node at the line's start",
+           known_as=("a", "u", "from", "a_node", "anode", "source", "init_node", "from_node_id")),
+    Column("to_node", "id", "the node where it ends", absent="the node at the line's end",
+           known_as=("b", "v", "to", "b_node", "bnode", "target", "term_node", "to_node_id")),
+    Column("direction", "choice", "1 from-to, -1 to-from, 0 both", absent="1", choices=_DIRECTIONS,
+           known_as=("dir", "oneway", "one_way", "twoway", "two_way", "directed", "dir_travel")),
+    Column("name", "text", "street name, for maps and tables", directed=True),
+    Column("kind", "text", "road class such as `primary`, or `connector`, or `roundabout` for a ring's carriageway",
+           absent="`connector` at a zone that has `through` 0 or is reached in zero time", directed=True),
+    Column("length", "number", "length on the ground", "m", absent="the line's", directed=True),
+    Column("speed", "number", "free-flow speed; used only where there is no `fftime`", "km/h", positive=True,
+           directed=True, known_as=("maxspeed", "free_speed", "speed_kph")),
+    Column("fftime", "number", "free-flow time; 0 is allowed", "min", absent="`length` / `speed`", high=1e6,
+           directed=True, known_as=("free_flow_time", "travel_time")),
+    Column("capacity", "number", "capacity in one direction", "veh/h", absent="`lanes` x `lane_capacity`",
+           positive=True, directed=True, known_as=("cap",)),
+    Column("alpha", "number", "BPR coefficient", default=0.15, directed=True),
+    Column("beta", "number", "BPR power", default=4, high=30, directed=True, known_as=("power",)),
+    Column("lanes", "number", "lanes in one direction", positive=True, high=100, directed=True),
+    Column("stage", "labels", "the stages at `to_node` in which this approach has green: `1`, `A` or `1;2`",
+           absent="no signal delay", directed=True, known_as=("phase",)),
+    Column("sat_flow", "number", "the approach's saturation flow", "veh/h",
+           absent="`lanes` x `lane_sat_flow`, else `capacity`", positive=True, directed=True,
+           known_as=("saturation_flow",)),
+    Column("priority", "number", "at a priority junction, the higher number has right of way",
+           absent="worked out from the roads", low=-LARGEST_NUMBER, directed=True),
+    Column("toll", "number", "toll, priced by each class's `toll_weight`", "money", default=0, directed=True),
+    Column("barred", "labels", "vehicle classes that may not use the link: `truck;bus`", absent="open to all",
+           directed=True),
+    Column("background", "number", "fixed flow that is not assigned, such as buses", "pcu/h", default=0, high=1e9,
+           directed=True),
+))
+
+NODES = Table("nodes", "Junctions and zones, as points.", (
+    Column("node_id", "id", "the node's id", required=True, known_as=("id", "n", "node", "osmid")),
+    Column("name", "text", "the junction's or zone's name"),
+    Column("zone_id", "id", "the zone loaded here", absent="`node_id`, if no node has one", known_as=("zone", "taz")),
+    Column("through", "flag", "0: trips only start or end here", default=1),
+    Column("control", "choice", "the kind of junction; any but `signal` sets the node's stages aside",
+           absent="`signal` if an approach has a stage", choices=_CONTROLS),
+    Column("cycle", "number", "cycle length", "s", default=90, positive=True, high=_LONGEST_CYCLE,
+           absent="what a complete plan adds up to"),
+    Column("lost_time", "number", "time lost after each stage", "s", default=4, high=_LONGEST_CYCLE),
+    Column("min_green", "number", "shortest effective green", "s", default=7, high=_LONGEST_CYCLE),
+    Column("max_green", "number", "longest effective green", "s", absent="what the other stages leave",
+           positive=True, high=inf),
+    Column("greens", "numbers", "today's effective greens in stage order: `26;26`", "s", absent="equal split"),
+    Column("controller", "label", "nodes with the same label run one set of stages", absent="its own"),
+    Column("locked", "flag", "1: keeps today's plan while other signals respond", default=0),
+    Column("inferred", "flag", "1: the stages are a guess, and results say so", default=0),
+    Column("circulating_lanes", "number", "lanes round a roundabout", default=1, low=1, high=10),
+    Column("hcm_k", "number", "the HCM delay's factor k: 0.5 for fixed time", default=0.5, positive=True, high=10),
+    Column("hcm_i", "number", "the HCM delay's upstream filtering factor I", default=1, positive=True, high=10),
+))
+
+DEMAND = Table("demand", "Trips between zones. Repeated pairs are added.", (
+    Column("origin", "id", "zone", required=True, known_as=("o", "from", "o_zone_id", "from_zone")),
+    Column("destination", "id", "zone", required=True, known_as=("d", "to", "dest", "d_zone_id", "to_zone")),
+    Column("trips", "number", "trips; an empty cell is 0", "veh/h", required=True, high=1e9,
+           known_as=("volume", "flow", "demand", "value")),
+    Column("vehicle_class", "label", "the class that makes them", absent="`all`", known_as=("class", "mode")),
+))
+
+STAGES = Table("stages", "One row for each stage of a signal. Its values overrule the node's.", (
+    Column("node_id", "id", "the signal; one node may speak for its whole controller", required=True),
+    Column("stage", "label", "the stage; stages run in natural order, 2 before 10", required=True, known_as=("phase",)),
+    Column("green_s", "number", "today's effective green", "s", high=_LONGEST_CYCLE,
+           absent="the node's `greens`, else an equal share of what is left"),
+    Column("cycle_s", "number", "cycle length", "s", absent="the node's", positive=True, high=_LONGEST_CYCLE),
+    Column("min_green", "number", "shortest effective green", "s", absent="the node's", high=_LONGEST_CYCLE),
+    Column("max_green", "number", "longest effective green", "s", absent="the node's", positive=True, high=inf),
+    Column("lost_time", "number", "time lost after the stage", "s", absent="the node's", high=_LONGEST_CYCLE),
+    Column("fixed", "flag", "1: always keeps `green_s`",
+           absent="1 for a stage that serves no traffic and has a green but no limits of its own (pedestrians)"),
+))
+
+_TURN = (
+    Column("node_id", "id", "the junction", absent="where the links meet; needed if they meet at both ends"),
+    Column("from_link", "id", "the approach", required=True),
+    Column("to_link", "id", "the exit", required=True),
+)
+
+TURNS = Table("turns", "Turning movements. A turn with no row is allowed and follows its link.", (
+    *_TURN,
+    Column("stage", "labels", "the stages in which the turn has green", absent="its link's", known_as=("phase",)),
+    Column("yields", "labels", "the stages in which it has green but gives way", absent="none"),
+    Column("lane_group", "label", "turns of one approach with the same label share a queue",
+           absent="its own lane if it has a `sat_flow`, else shared with the turns that have the same stages"),
+    Column("sat_flow", "number", "what all its group's lanes would discharge if everybody made this turn", "veh/h",
+           absent="`lanes` x `lane_sat_flow`, else its link's", positive=True, known_as=("saturation_flow",)),
+    Column("lanes", "number", "the lanes of its group", absent="`sat_flow` / 1800, rounded", positive=True, high=100),
+    Column("penalty", "number", "added to the turn's delay", "s", default=0, high=1e6),
+    Column("banned", "flag", "1: nobody may make the turn", default=0, known_as=("ban", "prohibited")),
+    Column("critical_gap", "number", "the shortest gap that a driver who gives way takes", "s",
+           absent="the standard value", positive=True, high=60),
+    Column("follow_up", "number", "the headway of drivers who use one gap", "s", absent="the standard value",
+           positive=True, high=60),
+))
+
+CONFLICTS = Table("conflicts", "Whom a turn gives way to. A turn's rows replace what geometry suggests for it.", (
+    *_TURN,
+    Column("other_from_link", "id", "the approach of the traffic that it gives way to", required=True),
+    Column("other_to_link", "id", "that traffic's exit", absent="all the approach's turns"),
+    Column("weight", "number", "the share of that flow which counts; 0 for none", default=1, high=10),
+))
+
+CLASSES = Table("classes", "Vehicle classes. In a model folder they are `[classes.NAME]` tables of `model.toml`.", (
+    Column("vehicle_class", "label", "the class's name", required=True),
+    Column("pce", "number", "car equivalents of one vehicle", "pcu", default=1, positive=True, high=100,
+           known_as=("pcu",)),
+    Column("toll_weight", "number", "what a unit of toll is worth", "min", default=0, high=1e6),
+    Column("distance_weight", "number", "what a kilometre is worth", "min", default=0, high=1e6),
+))
+
+# Values that belong to no row. `[defaults]` in model.toml may set these, and any number column of links or nodes.
+CONSTANTS = Table("defaults", "Values that hold for the whole model.", (
+    Column("lane_capacity", "number", "capacity of a lane", "veh/h", default=1800, positive=True),
+    Column("lane_sat_flow", "number", "saturation flow of a lane", "veh/h", default=1800, positive=True),
+    Column("snap_tolerance", "number", "how far a line's end may lie from its node, where no column names the node",
+           "m", default=5, high=1e4),
+))
+# fmt: on
+
+TABLES = {table.name: table for table in (LINKS, NODES, DEMAND, STAGES, TURNS, CONFLICTS, CLASSES)}
+DEFAULTS = {c.name: c for table in (CONSTANTS, LINKS, NODES) for c in table.columns if c.type == "number"}

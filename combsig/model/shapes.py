@@ -1,0 +1,174 @@
+"""The geometry of links and nodes as plain 2D lines and points in one CRS."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+from shapely import GeometryType
+
+from combsig.model.ground import on_earth
+from combsig.model.headings import plain
+from combsig.model.labels import Array
+from combsig.model.sheet import Sheet
+from combsig.model.wording import counted, some
+
+SET_CRS = 'Set the CRS in model.toml, as crs = "EPSG:27700"'
+
+
+@dataclass
+class Layer:
+    """One table's shapes, with None where a row has none."""
+
+    shapes: Array
+    crs: CRS | None
+
+
+def read_shapes(link_frame: pd.DataFrame, node_frame: pd.DataFrame, links: Sheet, nodes: Sheet) -> CRS | None:
+    """Give both sheets a `geometry`, and links a `gapped` for parts that do not touch. Returns their CRS."""
+    lines, points = _layer(link_frame, links), _layer(node_frame, nodes)
+    crs = lines.crs or points.crs
+    for layer, sheet in ((lines, links), (points, nodes)):
+        if crs is None or shapely.is_missing(layer.shapes).all():
+            continue
+        if layer.crs is None:
+            sheet.note(f"it has no CRS, and is taken to share the other layer's, {crs.name}.")
+        elif not layer.crs.equals(crs, ignore_axis_order=True):
+            sheet.note(f"reprojected from {layer.crs.name} to the links' CRS, {crs.name}.")
+            layer.shapes = _finite(gpd.GeoSeries(layer.shapes, crs=layer.crs).to_crs(crs).to_numpy(), sheet)
+    links["geometry"], links["gapped"] = _lines(lines.shapes, links)
+    nodes["geometry"] = _points(points.shapes, nodes)
+    return crs
+
+
+def coordinates(points: Array) -> Array:
+    """x and y of each point, NaN where there is none."""
+    return np.column_stack([shapely.get_x(points), shapely.get_y(points)])
+
+
+def line_ends(lines: Array) -> tuple[Array, Array]:
+    """x and y of each line's start and end, NaN where there is no line."""
+    xy = np.vstack([shapely.get_coordinates(lines), [np.nan, np.nan]])
+    count = shapely.get_num_coordinates(lines)
+    last = np.cumsum(count) - 1
+    return xy[np.where(count > 0, last - count + 1, -1)], xy[np.where(count > 0, last, -1)]
+
+
+def fit_to_nodes(links: Sheet, nodes: Sheet) -> None:
+    """Make every line run from its `tail` node to its `head`, and draw what is missing from what is there."""
+    _place_nodes(links, nodes)
+    xy = np.vstack([coordinates(nodes["geometry"]), [np.nan, np.nan]])
+    tail, head, lines = xy[links["tail"]], xy[links["head"]], links["geometry"].copy()
+    start, end = line_ends(lines)
+    backwards = _apart(start, head) + _apart(end, tail) < _apart(start, tail) + _apart(end, head)
+    lines[backwards] = shapely.reverse(lines[backwards])
+    undrawn = shapely.is_missing(lines) & ~np.isnan(tail + head).any(axis=1)
+    lines[undrawn] = shapely.linestrings(np.stack([tail[undrawn], head[undrawn]], axis=1))
+    links["geometry"] = lines
+    if backwards.any():
+        links.note(f"{counted(backwards.sum(), 'line')} drawn from to_node to from_node; the columns are followed.")
+    if undrawn.any():
+        links.note(f"{counted(undrawn.sum(), 'link')} with no line, drawn straight between the nodes.")
+
+
+def _apart(one: Array, other: Array) -> Array:
+    return np.asarray(np.hypot(*(one - other).T))
+
+
+def _place_nodes(links: Sheet, nodes: Sheet) -> None:
+    points = nodes["geometry"].copy()
+    missing = shapely.is_missing(points)
+    if not missing.any():
+        return
+    for node, xy in zip((links["tail"], links["head"]), line_ends(links["geometry"]), strict=True):
+        placing = np.append(missing, False)[node] & ~np.isnan(xy[:, 0])
+        points[node[placing]] = shapely.points(xy[placing])
+    nodes["geometry"] = points
+    left = shapely.is_missing(points)
+    if placed := (missing & ~left).sum():
+        nodes.note(f"{counted(placed, 'node')} with no point, placed at the ends of the links.")
+    left &= np.isin(np.arange(len(nodes)), [links["tail"], links["head"]])
+    if left.any():
+        which = f"{counted(left.sum(), 'node')} ({some(nodes['node_id'][left])})"
+        nodes.note(f"no coordinates for {which}, so maps cannot be drawn.")
+
+
+def _layer(frame: pd.DataFrame, sheet: Sheet) -> Layer:
+    name = getattr(frame, "active_geometry_name", None)
+    name = name if name in frame.columns else next((c for c in frame.columns if plain(c) == "geometry"), None)
+    if name is None or len(frame) != len(sheet):
+        return Layer(np.full(len(sheet), None), None)
+    cells = frame[name]
+    crs = getattr(cells.array, "crs", None)
+    shapes = np.array(cells, dtype=object) if cells.dtype == "geometry" else _from_cells(cells, sheet)
+    shapes[shapely.is_empty(shapes)] = None
+    deep = shapely.get_coordinate_dimension(shapes) > 2
+    shapes[deep] = shapely.force_2d(shapes[deep])
+    shapes = _finite(shapes, sheet)
+    if not on_earth(crs):
+        return Layer(shapes, None)
+    if crs.is_geographic and (np.abs(shapely.get_coordinates(shapes)) > (360, 90)).any():
+        sheet.note(f"its coordinates cannot be degrees, so its CRS ({crs.name}) is set aside. {SET_CRS}.")
+        return Layer(shapes, None)
+    return Layer(shapes, crs)
+
+
+def _from_cells(cells: pd.Series, sheet: Sheet) -> Array:
+    """Shapes from a plain column of shapely objects or well-known text."""
+
+    def shape(cell: Any) -> Any:
+        if isinstance(cell, str):
+            return shapely.from_wkt(cell, on_invalid="ignore") if cell.count("GEOMETRYCOLLECTION") < 9 else None
+        return cell if isinstance(cell, shapely.Geometry) else None
+
+    shapes = np.fromiter(map(shape, cells), object, len(cells))
+    given = np.array([isinstance(cell, str) and bool(cell.strip()) for cell in cells], dtype=bool)
+    fix = "Write well-known text, such as LINESTRING (0 0, 100 0) or POINT (0 0)."
+    sheet.refuse(given & shapely.is_missing(shapes), "geometry", "the geometry cannot be read", fix)
+    return shapes
+
+
+def _finite(shapes: Array, sheet: Sheet) -> Array:
+    xy, row = shapely.get_coordinates(shapes, return_index=True)
+    wrong = np.bincount(row[~(np.abs(xy) < 1e12).all(axis=1)], minlength=len(shapes)) > 0
+    sheet.refuse(wrong, "geometry", "a coordinate is not a place on the map", "Redraw it, or check the layer's CRS.")
+    return np.where(wrong, None, shapes)  # type: ignore[call-overload,no-any-return]
+
+
+def _keep_types(shapes: Array, sheet: Sheet, types: list[GeometryType], noun: str) -> Array:
+    wrong = ~np.isin(shapely.get_type_id(shapes), [GeometryType.MISSING, *types])
+    fix = f"Draw it as a {noun}, or check that this is the layer of {sheet.table.name}."
+    sheet.refuse(wrong, "geometry", lambda i: f"the geometry is a {shapes[i].geom_type}", fix)
+    kept = shapes.copy()
+    kept[wrong] = None
+    return kept
+
+
+def _lines(shapes: Array, sheet: Sheet) -> tuple[Array, Array]:
+    lines = _keep_types(shapes, sheet, [GeometryType.LINESTRING, GeometryType.MULTILINESTRING], "line")
+
+    def in_parts() -> Array:
+        return np.asarray(shapely.get_type_id(lines) == GeometryType.MULTILINESTRING)
+
+    single = in_parts() & (shapely.get_num_geometries(lines) == 1)
+    lines[single] = shapely.get_geometry(lines[single], 0)
+    for directed in (True, False):  # keep the drawn direction where the parts agree on one
+        parted = in_parts()
+        lines[parted] = shapely.line_merge(lines[parted], directed=directed)
+    lines[shapely.is_empty(lines)] = None
+    gapped = in_parts()
+    for i in np.flatnonzero(gapped):
+        lines[i] = shapely.linestrings(shapely.get_coordinates(lines[i]))
+    return lines, gapped
+
+
+def _points(shapes: Array, sheet: Sheet) -> Array:
+    points = _keep_types(shapes, sheet, [GeometryType.POINT, GeometryType.MULTIPOINT], "point")
+    multi = shapely.get_type_id(points) == GeometryType.MULTIPOINT
+    points[multi] = shapely.extract_unique_points(points[multi])
+    sheet.refuse(shapely.get_num_geometries(points) > 1, "geometry", "the node has several points", "Keep one.")
+    points[multi] = shapely.get_geometry(points[multi], 0)
+    return points

@@ -1,0 +1,260 @@
+"""An input table while it is checked: typed values that remember their file, row and heading."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from copy import copy
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from combsig.model import limits
+from combsig.model.cells import allowed_range, blank_cells, read_cells, within_limits
+from combsig.model.faults import Fault
+from combsig.model.headings import REVERSE, near_misses, plain, spellings
+from combsig.model.labels import Array, as_label, as_text, is_blank, match
+from combsig.model.schema import Table
+from combsig.model.wording import counted, quoted, some
+
+MOST_FAULTS_OF_A_KIND = 20
+NO_ROW = -1
+
+Words = str | Callable[[int], str]
+
+
+@dataclass
+class Findings:
+    """The faults and notes of one model, gathered from all its tables."""
+
+    faults: list[Fault] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+class Sheet:
+    """`sheet[name]` is a column's array. Every column of the schema is there, blank if the user gave none.
+
+    The frame's `attrs` may give its "file", and "rows": "index" when its index holds the row numbers that the user
+    sees, or "none" when there are no such numbers. Otherwise rows count from 1. "renamed" maps a column to the user's
+    own heading for it, and a column `_file` gives each row's file where several files were joined.
+    """
+
+    def __init__(self, table: Table, frame: pd.DataFrame | None, findings: Findings) -> None:
+        self.table, self.findings = table, findings
+        self.file = str(frame.attrs.get("file", table.name)) if frame is not None else table.name
+        self.headings: dict[str, str] = {}
+        self.from_twin: dict[str, Array] = {}  # rows whose value came from the column's _ba twin
+        self.complete = True
+        self._faulty: dict[str, set[int]] = {}
+        frame = self._within_size(frame)
+        cells, self.extras = self._sort_columns(frame)
+        self._renamed = dict(frame.attrs.get("renamed", {}))
+        self._files = self.extras.pop("_file").to_numpy() if "_file" in self.extras else None
+        self.rows = _row_numbers(frame)
+        self.source = np.arange(len(frame))
+        self.values = {column.name: blank_cells(column, len(frame)) for column in table.columns}
+        for name, given in cells.items():
+            self._read(name, given)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, name: str) -> Array:
+        return self.values[name]
+
+    def __setitem__(self, name: str, values: Array) -> None:
+        self.values[name] = values
+
+    def blank(self, name: str) -> Array:
+        return np.isnan(self[name]) if self[name].dtype.kind == "f" else is_blank(self[name])
+
+    def faulty(self, *names: str) -> Array:
+        """The rows that already have a fault in one of these columns."""
+        return np.isin(self.source, [i for name in names for i in self._faulty.get(name, ())])
+
+    def take(self, rows: Array) -> Sheet:
+        """Some rows, by mask or position, which still report under their own row numbers."""
+        part = copy(self)
+        part.values = {name: values[rows] for name, values in self.values.items()}
+        part.from_twin = {name: mask[rows] for name, mask in self.from_twin.items()}
+        part.rows, part.source = self.rows[rows], self.source[rows]
+        part.extras = self.extras.iloc[rows].reset_index(drop=True)
+        return part
+
+    def to_frame(self, columns: Mapping[str, Any]) -> pd.DataFrame:
+        """A finished table: these columns, then the user's extra ones."""
+        own = typed_frame(columns)
+        extras = self.extras.drop(columns=list(columns), errors="ignore")
+        return pd.concat([own, extras], axis=1) if len(extras.columns) else own
+
+    def note(self, text: str) -> None:
+        self.findings.notes.append(f"{self.file}: {text}")
+
+    def fault(self, problem: str, fix: str, column: str | None = None) -> None:
+        """A fault of the table as a whole."""
+        self.findings.faults.append(Fault(problem, fix, self.file, None, column))
+
+    def refuse(self, where: Array, column: str, problem: Words, fix: Words) -> None:
+        """A fault in each row of a mask, or of an array of positions. A cell gets only its first fault."""
+        found = np.flatnonzero(where) if where.dtype == bool else where
+        found = found[~self.faulty(column)[found]] if len(found) else found
+        self._faulty.setdefault(column, set()).update(self.source[found].tolist())
+        for i in found[:MOST_FAULTS_OF_A_KIND]:
+            words = [text if isinstance(text, str) else text(i) for text in (problem, fix)]
+            row = None if self.rows[i] == NO_ROW else int(self.rows[i])
+            file = self.file if self._files is None else str(self._files[self.source[i]])
+            self.findings.faults.append(Fault(words[0], words[1], file, row, self._heading(column, i)))
+        if len(rest := found[MOST_FAULTS_OF_A_KIND:]):
+            rows = "" if self.rows[rest[0]] == NO_ROW else f" (rows {some(self.rows[rest].tolist())})"
+            problem = f"the same kind of fault is in {counted(len(rest), 'more row')}{rows}"
+            self.fault(problem, "Correct them in the same way.", self._heading(column, rest[0]))
+
+    def refuse_blanks(self, *names: str) -> None:
+        for name in names:
+            self.refuse(self.blank(name), name, f"{name} is empty", "Fill it in, or delete the row.")
+
+    def refuse_repeats(self, keys: Iterable[Array], column: str, what: Callable[[int], str], fix: str) -> None:
+        """A fault in each row whose keys an earlier row has, which it names too."""
+        group = group_numbers(*keys)
+        first = np.unique(group, return_index=True)[1][group]
+        repeated = (first != np.arange(len(self))) & ~self.blank(column)
+        self.refuse(repeated, column, lambda i: f"{what(i)} is repeated{self.also_in(first[i])}", fix)
+
+    def also_in(self, i: int) -> str:
+        return "" if self.rows[i] == NO_ROW else f" (see row {self.rows[i]})"
+
+    def check_limits(self, *names: str, where: Any = True) -> None:
+        """Refuse numbers outside the schema's limits, in these columns or in all. They then count as blank."""
+        for name in names or [column.name for column in self.table.columns if column.type == "number"]:
+            self._check_limits(name, where)
+
+    def fill(self, name: str, default: float | None = None) -> None:
+        """Put the default in empty cells. Where only some are empty, which may be a slip, say so."""
+        default = self.table[name].default if default is None else default
+        blank = self.blank(name)
+        if default is None or not blank.any():
+            return
+        if default and not blank.all():
+            self.note(f"{name} is empty in {counted(len(set(self.source[blank])), 'row')}; {default:g} is used.")
+        self[name] = np.where(blank, default, self[name])
+
+    def find(self, name: str, known: Array, noun: str, home: str) -> Array:
+        """Each cell's position among the `known` ids of the table `home`. Unknown ones are refused, and give -1."""
+        found = match(self[name], known)
+        unknown = (found < 0) & ~self.blank(name)
+        if unknown.any():
+            hint = look_alike(known)
+            fix = f"Correct it, or add the {noun}."
+            self.refuse(
+                unknown,
+                name,
+                lambda i: f"{noun} {self[name][i]} is not in {home}",
+                lambda i: hint(self[name][i]) or fix,
+            )
+        return found
+
+    def _check_limits(self, name: str, where: Any) -> None:
+        column, values = self.table[name], self[name]
+        wrong = ~within_limits(column, values) & ~np.isnan(values)
+        fix = f"Give a number {allowed_range(column)}{f' ({column.unit})' if column.unit else ''}."
+        self.refuse(wrong & where, name, lambda i: f"{name} is {values[i]:g}", fix)
+        self[name] = np.where(wrong, np.nan, values)
+
+    def _heading(self, name: str, i: int) -> str:
+        twin = name in self.from_twin and self.from_twin[name][i]
+        heading = self.headings.get(name + REVERSE if twin else name, name)
+        return str(self._renamed.get(heading, heading))
+
+    def _read(self, name: str, cells: pd.Series) -> None:
+        self.values[name], unreadable = read_cells(self.table[name.removesuffix(REVERSE)], cells)
+        for where, problem, fix in unreadable:
+            self.refuse(where, name, lambda i, p=problem: f"{quoted(as_text(cells.iloc[i]))} {p}", fix)  # type: ignore[misc]
+
+    def _within_size(self, frame: pd.DataFrame | None) -> pd.DataFrame:
+        if frame is not None:
+            sizes = zip(frame.shape, (limits.MOST_ROWS[self.table.name], limits.MOST_COLUMNS), strict=True)
+            for (size, most), noun in zip(sizes, ("rows", "columns"), strict=True):
+                if size > most:
+                    self.fault(f"it has {size:,} {noun}, and the limit is {most:,}", "Leave out what is not needed.")
+                    self.complete = False
+        if frame is None or not self.complete:
+            return pd.DataFrame(columns=[column.name for column in self.table.columns if column.required])
+        if frame.index.name in self.table.names and frame.index.name not in frame.columns:
+            return frame.reset_index()
+        return frame
+
+    def _sort_columns(self, frame: pd.DataFrame) -> tuple[dict[str, pd.Series], pd.DataFrame]:
+        """The cells of the schema's columns, and the user's extra columns."""
+        known, cells, extra = spellings(self.table), {}, []
+        geometry = getattr(frame, "active_geometry_name", None)
+        # A heading spelt just as the schema has it comes first, and wins.
+        for at, heading in sorted(enumerate(frame.columns), key=lambda item: known.get(item[1]) != item[1]):
+            name = known.get(plain(heading))
+            if name is None:
+                extra += [] if heading == geometry or plain(heading) == "geometry" else [at]
+            elif name not in cells:
+                cells[name], self.headings[name] = frame.iloc[:, at], str(heading)
+            elif self.headings[name] == name != heading:
+                self.note(f"column {heading} is left out, as there is also a column {name}.")
+            else:
+                self.fault(f"columns {self.headings[name]} and {heading} both stand for {name}", "Keep only one.")
+        extras = pd.DataFrame(frame.iloc[:, extra]).reset_index(drop=True).rename(columns=str)
+        extras.attrs = {}
+        self._report_missing(near_misses(extras.columns, self.table, cells), frame.columns)
+        return cells, extras.loc[:, ~extras.columns.duplicated()]
+
+    def _report_missing(self, guesses: dict[str, str], headings: Iterable[Any]) -> None:
+        for name in (c.name for c in self.table.columns if c.required and c.name not in self.headings):
+            fix = (
+                f"If {guesses.pop(name)} is meant, rename it or map it in model.toml." if name in guesses else "Add it."
+            )
+            self.fault(f"there is no column {name} (it has {some(headings, 12) or 'none'})", fix, name)
+            self.complete = False
+        for name, heading in guesses.items():
+            self.note(f"column {heading} is not used. If it means {name}, rename it or map it in model.toml.")
+
+
+def typed_frame(columns: Mapping[str, Any]) -> pd.DataFrame:
+    """A frame whose text columns have pandas' own text dtype, even when it has no rows."""
+    is_text = {name: isinstance(values, np.ndarray) and values.dtype.kind in "OU" for name, values in columns.items()}
+    return pd.DataFrame({name: pd.Series(v, dtype=str) if is_text[name] else v for name, v in columns.items()})
+
+
+def group_numbers(*keys: Array) -> Array:
+    """A number for each distinct combination of keys, in order of first appearance."""
+    group = np.zeros(len(keys[0]), dtype=np.int64)
+    for key in keys:
+        codes, distinct = pd.factorize(key, use_na_sentinel=False)
+        group = pd.factorize(group * len(distinct) + codes)[0]
+    return group
+
+
+def look_alike(known: Array) -> Callable[[Any], str]:
+    """A hint for an unknown id that differs from a known one only in leading zeros, case or accents."""
+
+    def bare(value: Any) -> str:
+        return as_label(value).casefold().lstrip("0")
+
+    def skeleton(value: Any) -> str:
+        return bare(value).encode("ascii", "ignore").decode()
+
+    by_bare = {bare(value): value for value in known.tolist()}
+    by_skeleton = {skeleton(text): value for text, value in by_bare.items() if not text.isascii()}
+
+    def hint(value: Any) -> str:
+        if by_bare.get(bare(value), "") != "":
+            return f"Did you mean {by_bare[bare(value)]}? Leading zeros and case count."
+        if not bare(value).isascii() and skeleton(value) in by_skeleton:
+            return f"Did you mean {by_skeleton[skeleton(value)]}? Save both files as UTF-8, or set their encoding."
+        return ""
+
+    return hint
+
+
+def _row_numbers(frame: pd.DataFrame) -> Array:
+    if frame.attrs.get("rows") == "none":
+        return np.full(len(frame), NO_ROW)
+    if frame.attrs.get("rows") == "index" and frame.index.dtype.kind in "iu":
+        return np.asarray(frame.index)
+    return np.arange(1, len(frame) + 1)

@@ -1,0 +1,168 @@
+"""Turns and their conflicts: which two link directions each row means, and whether it makes sense."""
+
+import numpy as np
+import pandas as pd
+
+from combsig.model.labels import Array, join_list, map_distinct, split_list
+from combsig.model.schema import CONFLICTS, TURNS
+from combsig.model.settings import Settings
+from combsig.model.sheet import Sheet, group_numbers
+from combsig.model.wording import counted, some
+
+
+def turn_name(turns: Sheet, i: int) -> str:
+    return f"the turn from link {turns['from_link'][i]} to link {turns['to_link'][i]}"
+
+
+def read_turns(turns: Sheet, links: Sheet, nodes: Sheet) -> Sheet:
+    """The turns that exist, with `from_row` and `to_row` as positions in `links` and `node` in `nodes`."""
+    for name in ("sat_flow", "lanes", "critical_gap", "follow_up"):
+        turns[name][(turns[name] == 0) & (turns["banned"] == 1)] = np.nan
+    turns.check_limits()
+    for name in ("penalty", "banned"):
+        turns.fill(name)
+    turns = _locate(turns, links, nodes)
+    keys = [turns["from_row"], turns["to_row"]]
+    turns.refuse_repeats(keys, "to_link", lambda i: turn_name(turns, i), "Keep one row for each turn.")
+    return turns
+
+
+def fill_turns(turns: Sheet, links: Sheet, settings: Settings) -> dict[str, Array]:
+    """Give each turn all its stages, and check its lane group. Returns which cells were worked out from others."""
+    derived = {"stage": turns.blank("stage"), "sat_flow": turns.blank("sat_flow")}
+    own = np.where(derived["stage"], links["stage"][turns["from_row"]], turns["stage"])
+    turns["stage"] = map_distinct(own + ";" + turns["yields"], lambda cell: join_list(split_list(cell)))
+    by_lanes = turns["lanes"] * settings.default("lane_sat_flow")
+    turns["sat_flow"] = np.where(derived["sat_flow"], by_lanes, turns["sat_flow"])
+    _check_lane_groups(turns.take(~turns.blank("lane_group") & (turns["banned"] == 0)))
+    return derived
+
+
+def turns_frame(turns: Sheet, links: Sheet, nodes: Sheet) -> pd.DataFrame:
+    columns = _place(turns, links, nodes) | {name: turns[name] for name in ("from_row", "to_row", *TURNS.names[3:])}
+    return turns.to_frame(columns | {"banned": turns["banned"] == 1})
+
+
+def read_conflicts(conflicts: Sheet, links: Sheet, nodes: Sheet) -> pd.DataFrame:
+    conflicts.check_limits()
+    conflicts.fill("weight")
+    conflicts.refuse_blanks("other_from_link")
+    conflicts = _locate(conflicts, links, nodes)
+    other_from = _row_at_node(conflicts, "other_from_link", links, nodes, "head")
+    other_to = _row_at_node(conflicts, "other_to_link", links, nodes, "tail")
+    conflicts.refuse(
+        other_from == conflicts["from_row"],
+        "other_from_link",
+        lambda i: f"{turn_name(conflicts, i)} gives way to its own approach",
+        "Name another approach.",
+    )
+    keys = [conflicts["from_row"], conflicts["to_row"], conflicts["other_from_link"], conflicts["other_to_link"]]
+    conflicts.refuse_repeats(keys, "other_from_link", lambda i: f"a conflict of {turn_name(conflicts, i)}", "Keep one.")
+    if (idle := nodes["control"][conflicts["node"]] == "").any():
+        where = some(nodes["node_id"][conflicts["node"][idle]])
+        conflicts.note(f"{counted(idle.sum(), 'row')} without effect, at nodes with no control ({where}).")
+    ids = links["link_id"]
+    exits = pd.Series(ids[other_to], dtype=str if ids.dtype == object else "Int64").where(other_to >= 0)
+    columns = _place(conflicts, links, nodes) | {"other_from_link": ids[other_from], "other_to_link": exits}
+    columns |= {name: conflicts[name] for name in (CONFLICTS.names[-1], "from_row", "to_row")}
+    return conflicts.to_frame(columns | {"other_from_row": other_from, "other_to_row": other_to})
+
+
+def _place(turns: Sheet, links: Sheet, nodes: Sheet) -> dict[str, Array]:
+    ids = links["link_id"]
+    return {
+        "node_id": nodes["node_id"][turns["node"]],
+        "from_link": ids[turns["from_row"]],
+        "to_link": ids[turns["to_row"]],
+    }
+
+
+def _directions(sheet: Sheet, column: str, links: Sheet) -> Array:
+    """The one or two rows of each named link, as two rows of positions; -1 for none, or for a link with a fault."""
+    first = sheet.find(column, links["link_id"], "link", links.file)
+    whole = np.append((links["tail"] >= 0) & (links["head"] >= 0), False)
+    two_way = np.append(links.source[1:] == links.source[:-1], [False, False])
+    return np.where(whole[first], [first, np.where(two_way[first], first + 1, -1)], -1)
+
+
+def _locate(turns: Sheet, links: Sheet, nodes: Sheet) -> Sheet:
+    turns.refuse_blanks("from_link", "to_link")
+    node = turns.find("node_id", nodes["node_id"], "node", nodes.file)
+    arriving = np.repeat(_directions(turns, "from_link", links), 2, axis=0)
+    leaving = np.tile(_directions(turns, "to_link", links), (2, 1))
+    at = np.append(links["head"], -1)[arriving]
+    meet = (at >= 0) & (at == np.append(links["tail"], -1)[leaving])
+    fits = meet & ((node < 0) | (at == node))
+    known, ids = (arriving[0] >= 0) & (leaving[0] >= 0), nodes["node_id"]
+
+    def course(row: int) -> str:
+        both = (links.source == links.source[row]).sum() > 1
+        ends = ("joins {} and {}" if both else "runs from {} to {}").format(
+            ids[links["tail"][row]], ids[links["head"][row]]
+        )
+        return f"link {links['link_id'][row]} {ends}"
+
+    turns.refuse(
+        known & ~meet.any(axis=0),
+        "to_link",
+        lambda i: (
+            f"{turn_name(turns, i)} joins links that do not meet: {course(arriving[0, i])}, {course(leaving[0, i])}"
+        ),
+        "Name a to_link that starts where from_link ends.",
+    )
+    turns.refuse(
+        meet.any(axis=0) & ~fits.any(axis=0),
+        "node_id",
+        lambda i: f"{turn_name(turns, i)} is not at node {turns['node_id'][i]}",
+        lambda i: f"The links meet at node {some(ids[at[meet[:, i], i]])}: correct node_id or the links.",
+    )
+    turns.refuse(
+        fits.sum(axis=0) > 1,
+        "node_id",
+        lambda i: f"{turn_name(turns, i)} could be at either end ({some(ids[at[fits[:, i], i]])})",
+        "Give its node_id.",
+    )
+    chosen = fits.argmax(axis=0), np.arange(len(turns))
+    turns["from_row"], turns["to_row"], turns["node"] = arriving[chosen], leaving[chosen], at[chosen]
+    return turns.take(fits.sum(axis=0) == 1)
+
+
+def _row_at_node(conflicts: Sheet, column: str, links: Sheet, nodes: Sheet, end: str) -> Array:
+    rows = _directions(conflicts, column, links)
+    fits = np.append(links[end], -1)[rows] == conflicts["node"]
+    verb, ids = "arrive at" if end == "head" else "leave", nodes["node_id"][conflicts["node"]]
+    conflicts.refuse(
+        (rows[0] >= 0) & ~fits.any(axis=0),
+        column,
+        lambda i: f"link {conflicts[column][i]} does not {verb} node {ids[i]}, where {turn_name(conflicts, i)} is",
+        "Name a link that does.",
+    )
+    return np.asarray(np.where(fits, rows, -1).max(axis=0))
+
+
+def _check_lane_groups(turns: Sheet) -> None:
+    group = group_numbers(turns["from_row"], turns["lane_group"])
+
+    def name(i: int) -> str:
+        return f"lane group {turns['lane_group'][i]} of link {turns['from_link'][i]}"
+
+    lanes = pd.Series(turns["lanes"]).groupby(group).transform("first").to_numpy()
+    turns.refuse(
+        ~turns.blank("lanes") & (turns["lanes"] != lanes),
+        "lanes",
+        lambda i: f"{name(i)} has both {lanes[i]:g} and {turns['lanes'][i]:g} lanes",
+        "Give all its turns the lanes of the whole group.",
+    )
+    unstaged = turns.blank("stage")
+    turns.refuse(
+        unstaged & (np.bincount(group, ~unstaged)[group] > 0),
+        "stage",
+        lambda i: f"{turn_name(turns, i)} never has green, yet it queues at the signal in {name(i)}",
+        "Give it a stage, or a lane group of its own if it bypasses the signal.",
+    )
+    first = np.unique(group, return_index=True)[1]
+    unsized = first[np.bincount(group, ~turns.blank("sat_flow")) == 0]
+    split = unsized[np.bincount(turns["from_row"][first])[turns["from_row"][unsized]] > 1]
+    if len(split):
+        which = f"{counted(len(split), 'lane group')} (on link {some(turns['from_link'][split])})"
+        turns.note(f"no sat_flow or lanes for {which}; each gets the saturation flow of its whole link.")

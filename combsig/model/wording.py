@@ -1,0 +1,42 @@
+"""Small pieces of the sentences in faults and notes."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Any
+
+
+def counted(count: Any, noun: str) -> str:
+    """`1 link`, `1,200 links`."""
+    ending = "" if count == 1 else "es" if noun.endswith(("ch", "s")) else "s"
+    return f"{int(count):,} {noun}{ending}"
+
+
+def some(items: Iterable[Any], most: int = 5) -> str:
+    """The first few distinct items, and how many more there are."""
+    distinct = list(dict.fromkeys(items))
+    shown = ", ".join(map(str, distinct[:most]))
+    return shown if len(distinct) <= most else f"{shown} and {len(distinct) - most:,} more"
+
+
+def either(items: Iterable[str]) -> str:
+    """`a, b or c`."""
+    *others, last = items
+    return f"{', '.join(others)} or {last}" if others else last
+
+
+def quoted(text: str) -> str:
+    """A user's cell, cut short if it is long."""
+    return repr(text if len(text) <= 40 else f"{text[:37]}...")
+
+
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that `word` is probably a slip for."""
+    by_spelling = {name.casefold(): name for name in known}
+    found = get_close_matches(str(word).casefold()[:100], by_spelling, n=1, cutoff=0.8)
+    return by_spelling[found[0]] if found else None
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """`Did you mean ...?`, or nothing."""
+    name = nearest(word, known)
+    return f"Did you mean {name}?" if name else ""
