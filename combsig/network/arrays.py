@@ -1,0 +1,33 @@
+"""Small tools for ragged arrays, where item i owns the slice `start[i]:start[i + 1]`."""
+
+import numpy as np
+
+from combsig.compiled import Ints
+
+
+def starts(counts: Ints) -> Ints:
+    """Where each item's slice starts, and last where the final one ends."""
+    start = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=start[1:])
+    return start
+
+
+def spans(first: Ints, counts: Ints) -> Ints:
+    """The ranges `first[i]:first[i] + counts[i]`, one after another."""
+    start = starts(counts)
+    return np.arange(start[-1]) + np.repeat(first - start[:-1], counts)
+
+
+def join(left: Ints, right: Ints) -> tuple[Ints, Ints]:
+    """The positions of every pair of equal keys, ordered by the left position and then the right."""
+    order = np.argsort(right, kind="stable")
+    first, last = np.searchsorted(right[order], left, "left"), np.searchsorted(right[order], left, "right")
+    return np.repeat(np.arange(len(left)), last - first), order[spans(first, last - first)]
+
+
+def find(keys: Ints, known: Ints) -> Ints:
+    """The position of each key among the sorted `known` keys, or -1."""
+    if not len(known):
+        return np.full(len(keys), -1)
+    at = np.minimum(np.searchsorted(known, keys), len(known) - 1)
+    return np.where(known[at] == keys, at, -1)

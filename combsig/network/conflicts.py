@@ -1,0 +1,181 @@
+"""Which turn gives way to which, from the junction's shape and the rank of its roads, unless the model says."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from combsig.compiled import Flags, Floats, Ints
+from combsig.junctions.capacity import FREE, MAJOR_OFFSIDE, MINOR_AHEAD, MINOR_NEARSIDE, MINOR_OFFSIDE
+from combsig.model.faults import Fault, InputError
+from combsig.network.arrays import find, join
+from combsig.network.major_roads import ONCOMING_WITHIN, major_approaches
+from combsig.network.streets import Streets
+from combsig.network.turns import AHEAD_WITHIN, bend, first_by, turn_keys
+
+KERB = 1e-3  # degrees between a two-way arm's exit and its approach
+
+
+class Conflicts(NamedTuple):
+    """`turn` gives way to `other`, whose flow counts `weight` times. Both are positions in the table of turns."""
+
+    turn: Ints
+    other: Ints
+    weight: Floats
+
+
+class _Meetings(NamedTuple):
+    """Every ordered pair of turns from different approaches of one node."""
+
+    turn: Ints
+    other: Ints
+    crosses: Flags
+    merges: Flags
+    passes: Flags  # going round the node, the other turn passes this one's entry
+    oncoming: Flags
+
+
+def find_conflicts(streets: Streets, turns: pd.DataFrame) -> Conflicts:
+    """The conflicts among allowed turns. Sets their `rank` and `major_lanes`, and adds to their `yields_in`."""
+    control, given = streets.nodes("control")[turns["node"].to_numpy()], _given(streets, turns)
+    # A connector that takes no time is not a street: it neither gives way nor is given way to.
+    notional = (streets.links("kind") == "connector") & (streets.links("fftime") == 0)
+    real = ~notional[turns["approach"].to_numpy()]
+    at_signal, at_priority, at_roundabout = (real & (control == kind) for kind in ("signal", "priority", "roundabout"))
+    if not streets.model.settings.opposed_turns:
+        at_signal &= turns["node"].isin(turns["node"][turns["yields_in"] != 0]).to_numpy()
+    stated = np.isin(np.arange(len(turns)), given.turn)
+    _require_bearings(streets, turns, ~stated & (at_priority | at_roundabout | (turns["yields_in"].to_numpy() != 0)))
+    turns["rank"], turns["major_lanes"] = FREE, 1.0
+    parts = [
+        _at_signals(streets, turns, _meetings(streets, turns, at_signal)),
+        _at_priority(streets, turns, at_priority, _meetings(streets, turns, at_priority)),
+        _at_roundabouts(streets, turns, at_roundabout, _meetings(streets, turns, at_roundabout)),
+    ]
+    parts = [Conflicts(*(column[~stated[part.turn]] for column in part)) for part in parts]
+    parts.append(_adopt(turns, Conflicts(*(column[(given.other >= 0) & (given.weight > 0)] for column in given))))
+    return Conflicts(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def _given(streets: Streets, turns: pd.DataFrame) -> Conflicts:
+    table, approach = streets.model.conflicts, turns["approach"].to_numpy()
+    rows = {name: table[f"{name}_row"].to_numpy(np.int64) for name in ("from", "to", "other_from", "other_to")}
+    link = {name: np.where(row >= 0, streets.link_at[row], -1) for name, row in rows.items()}
+    turn = find(turn_keys(streets, link["from"], link["to"]), turn_keys(streets, approach, turns["exit"].to_numpy()))
+    row, other = join(link["other_from"], approach)
+    named = (link["other_to"][row] < 0) | (link["other_to"][row] == turns["exit"].to_numpy()[other])
+    row, other = np.r_[row[named], np.arange(len(table))], np.r_[other[named], np.full(len(table), -1)]
+    allowed = turn[row] >= 0
+    return Conflicts(turn[row][allowed], other[allowed], table["weight"].to_numpy(float)[row][allowed])
+
+
+def _adopt(turns: pd.DataFrame, given: Conflicts) -> Conflicts:
+    """A turn that is told to give way does so, even if its rank or its stages would not make it."""
+    stages, yields, rank = (turns[name].to_numpy().copy() for name in ("green_in", "yields_in", "rank"))
+    unset = yields[given.turn] == 0
+    shared = stages[given.turn] & np.where(stages[given.other], stages[given.other], -1)
+    np.bitwise_or.at(yields, given.turn[unset], shared[unset])
+    np.maximum.at(rank, given.turn, MAJOR_OFFSIDE)
+    turns["yields_in"], turns["rank"] = yields, rank
+    applies = (stages[given.turn] == 0) | (shared & yields[given.turn] != 0)
+    return Conflicts(*(column[applies] for column in given))
+
+
+def _require_bearings(streets: Streets, turns: pd.DataFrame, needed: Flags) -> None:
+    blind = np.unique(turns["node"][needed & turns["angle"].isna()])
+    problem = "node {} has turns that give way, but no coordinates to tell to whom"
+    fix = "Give its links their geometry, or list its conflicts in conflicts.csv."
+    if len(blind):
+        file = streets.model.sources.get("nodes")
+        raise InputError(Fault(problem.format(streets.node_ids[node]), fix, file) for node in blind)
+
+
+def _meetings(streets: Streets, turns: pd.DataFrame, chosen: Flags) -> _Meetings:
+    """Two paths cross when their ends alternate round the node."""
+    rows = np.flatnonzero(chosen)
+    node, approach, exit_link, u_turn = (turns[name].to_numpy() for name in ("node", "approach", "exit", "u_turn"))
+    turn, other = (rows[side] for side in join(node[rows], node[rows]))
+    apart = approach[turn] != approach[other]
+    turn, other = turn[apart], other[apart]
+    leaving, arriving = streets.bearings
+    leaving = leaving.copy()
+    back = _reverse_links(streets)
+    same_arm = (back >= 0) & (np.abs(bend(arriving[back], leaving)) > 180 - AHEAD_WITHIN)
+    leaving[same_arm] = arriving[back[same_arm]]
+    enters, leaves = arriving[approach] + KERB, leaving[exit_link] - KERB
+    sweep = np.where(u_turn, 360 - 2 * KERB, (leaves - enters) % 360)
+
+    def within(path: Ints, point: Floats) -> Flags:
+        return np.asarray((point - enters[path]) % 360 < sweep[path])
+
+    merges = exit_link[turn] == exit_link[other]
+    crosses = ~merges & ~u_turn[turn] & ~u_turn[other] & (within(turn, enters[other]) != within(turn, leaves[other]))
+    oncoming = np.abs(bend(enters[turn], enters[other])) < ONCOMING_WITHIN
+    return _Meetings(turn, other, crosses, merges, within(other, enters[turn]), oncoming)
+
+
+def _reverse_links(streets: Streets) -> Ints:
+    size = len(streets.node_ids)
+    return find(streets.head * size + streets.tail, streets.tail * size + streets.head)
+
+
+def _at_signals(streets: Streets, turns: pd.DataFrame, meet: _Meetings) -> Conflicts:
+    turn, other = meet.turn, meet.other
+    stages, yields = turns["green_in"].to_numpy(), turns["yields_in"].to_numpy().copy()
+    offside = turns["angle"].to_numpy() > AHEAD_WITHIN
+    clash = (meet.crosses | meet.merges) & ~turns["u_turn"].to_numpy()[other]
+    outranked = offside[turn] & ~offside[other]
+    if streets.model.settings.opposed_turns:
+        opposed = clash & outranked & meet.oncoming & (yields[turn] == 0)
+        np.bitwise_or.at(yields, turn[opposed], (stages[turn] & stages[other])[opposed])
+        turns["yields_in"] = yields
+    right_of_way = np.where(outranked, stages[other], stages[other] & ~yields[other])
+    right_of_way[(stages[other] == 0) & meet.crosses] = -1
+    gives_way = clash & (yields[turn] & right_of_way != 0)
+    return Conflicts(turn[gives_way], other[gives_way], np.ones(gives_way.sum()))
+
+
+def _at_priority(streets: Streets, turns: pd.DataFrame, chosen: Flags, meet: _Meetings) -> Conflicts:
+    """The ranks and conflicting flows of the HCM's two-way stop, read off any shape of junction."""
+    turn, other, clash = meet.turn, meet.other, meet.crosses | meet.merges
+    node, approach, exit_link = (turns[name].to_numpy() for name in ("node", "approach", "exit"))
+    is_major = major_approaches(streets, np.unique(approach[chosen]))
+    major, back = is_major[approach], _reverse_links(streets)
+    along_major = (back[exit_link] >= 0) & is_major[back[exit_link]]
+    detour = np.abs(turns["angle"].to_numpy()) + 360 * ~along_major + 720 * turns["u_turn"].to_numpy()
+    main = major & (first_by(approach, detour, len(back))[approach] == np.arange(len(turns)))
+
+    def any_of(pairs: Flags) -> Flags:
+        return np.asarray(np.bincount(turn[pairs], minlength=len(turns)) > 0)
+
+    crosses, joins = any_of(meet.crosses & main[other]), any_of(meet.merges & main[other])
+    cases = [~chosen | main, major & (crosses | joins), major, ~crosses, ~joins]
+    rank = np.select(cases, [FREE, MAJOR_OFFSIDE, FREE, MINOR_NEARSIDE, MINOR_AHEAD], MINOR_OFFSIDE)
+    lanes, major_lanes = np.fmax(streets.links("lanes"), 1.0), np.ones(len(streets.node_ids))
+    np.maximum.at(major_lanes, streets.head[is_major], lanes[is_major])
+    turns["rank"], turns["major_lanes"] = rank, major_lanes[node]
+
+    # A minor driver cannot tell whether a car in a stream that matters will turn off, so it counts half.
+    watched = turn_keys(streets, turn, approach[other])
+    turns_off = ~clash & ~major[turn] & major[other] & (rank[other] == FREE)
+    turns_off &= np.isin(watched, watched[clash & main[other]])
+    higher = clash & (rank[other] < rank[turn])
+    weight = np.select(
+        [turns_off, ~major[other], (rank[other] == MAJOR_OFFSIDE) & (rank[turn] >= MINOR_AHEAD), meet.merges & main[other]],
+        [0.5, 0.0, 2.0, 1.0 / lanes[approach[other]]],
+        1.0,
+    )
+    kept = higher | turns_off
+    return Conflicts(turn[kept], other[kept], weight[kept])
+
+
+def _at_roundabouts(streets: Streets, turns: pd.DataFrame, chosen: Flags, meet: _Meetings) -> Conflicts:
+    """An entry gives way to all that circulates past it, whether the roundabout is one node or a ring of links."""
+    ring, node = streets.links("kind") == "roundabout", turns["node"].to_numpy()
+    from_ring, to_ring = ring[turns["approach"].to_numpy()], ring[turns["exit"].to_numpy()]
+    on_ring = np.isin(node, node[from_ring])
+    enters = chosen & ~from_ring
+    turns["rank"] = np.where(enters, MINOR_NEARSIDE, turns["rank"])
+    circulates = np.where(on_ring[meet.turn], (from_ring & to_ring)[meet.other], meet.passes)
+    kept = circulates & enters[meet.turn]
+    return Conflicts(meet.turn[kept], meet.other[kept], np.ones(kept.sum()))

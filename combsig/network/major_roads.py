@@ -1,0 +1,56 @@
+"""Which approaches of a priority junction are its major road."""
+
+import numpy as np
+import pandas as pd
+
+from combsig.compiled import Flags, Floats, Ints
+from combsig.network.arrays import join
+from combsig.network.streets import Streets
+from combsig.network.turns import bend
+
+ONCOMING_WITHIN = 60.0  # degrees from straight opposite
+
+# Highest first. Other kinds rank with `unclassified`, and a slip road just under its road.
+ROAD_RANKS = (
+    *("roundabout", "motorway", "trunk", "primary", "secondary", "tertiary"),
+    *("unclassified", "residential", "living_street", "service", "connector"),
+)
+
+
+def _kind_rank(kind: str) -> float:
+    road = kind.removesuffix("_link")
+    return -ROAD_RANKS.index(road if road in ROAD_RANKS else "unclassified") - 0.5 * (road != kind)
+
+
+def _ranks(streets: Streets, approaches: Ints) -> Floats:
+    """By road class, and within a class by capacity."""
+    code, kinds = pd.factorize(streets.links("kind")[approaches])
+    capacity = np.nan_to_num(streets.links("capacity")[approaches], posinf=1e6)
+    return np.asarray(np.array([_kind_rank(kind) for kind in kinds])[code] * 1e7 + np.minimum(capacity, 1e6))
+
+
+def major_approaches(streets: Streets, approaches: Ints) -> Flags:
+    """Flag the major ones among `approaches`: those of the highest `priority`, or else the best-ranked pair."""
+    major = np.zeros(len(streets.tail), bool)
+    node, rank = streets.head[approaches], _ranks(streets, approaches)
+    one, two = join(node, node)
+    one, two = one[one != two], two[one != two]
+    arriving = streets.bearings[1][approaches]
+    kink = np.abs(bend(arriving[one], arriving[two]))
+    order = np.lexsort([kink, -rank[two], -rank[one], node[one]])
+    best = order[np.unique(node[one][order], return_index=True)[1]]
+    one, two, kink = one[best], two[best], kink[best]
+    # The second is the same road if it comes from the opposite side, or if it outranks the arms that are left.
+    rest = np.ones(len(approaches), bool)
+    rest[one] = rest[two] = False
+    best_left = np.full(len(streets.node_ids), np.nan)
+    np.fmax.at(best_left, node[rest], rank[rest])
+    same_road = (kink < ONCOMING_WITHIN) | (rank[two] > best_left[node[two]])
+    major[approaches[np.r_[one, two[same_road], np.flatnonzero(np.bincount(node)[node] == 1)]]] = True
+
+    priority, highest = streets.links("priority")[approaches], np.full(len(streets.node_ids), np.nan)
+    np.fmax.at(highest, node, priority)
+    top = priority == highest[node]
+    decided = np.isin(node, node[top]) & np.isin(node, node[~top])
+    major[approaches[decided]] = top[decided]
+    return major
