@@ -1,4 +1,4 @@
-"""What spreadsheets do to cells: local spellings of numbers, damaged labels, and text run as a formula."""
+"""What spreadsheets do to cells: local spellings of numbers, and text run as a formula."""
 
 import re
 from collections.abc import Iterable
@@ -17,13 +17,6 @@ _SPELLINGS = {
 }
 _NOT_PLAIN = re.compile(rf"[,−]|{_GROUP}")
 _LONGEST_NUMBER = 60
-_ROUNDED_ID = re.compile(r"-?\d(?:[.,]\d+)?[eE]\+\d\d")
-_MONTH = (
-    r"(?:jan|feb|fév|m[aäá]r|mrz|a[pbv]r|ma[yij]|jun|jul|jui|aug|ago|aoû|sep|o[ck]t|nov|d[eéi][cz]|ene)[a-zé]{0,6}\.?"
-)
-_DATE = re.compile(
-    rf"\d{{1,4}}([-/.])\d\d?\1\d{{2,4}}(?:[ T][\d:]+)?|\d\d?(?:-|\. ?| ){_MONTH}(?:[- ]\d+)?|{_MONTH}[- ]\d\d", re.I
-)
 # A sign before a plain word or number (-5, -2310#1, -E0) can call nothing, and GIS joins need such ids as they are.
 _FORMULA = re.compile(r"'*\s*(?:[=@＝＠＋－]|-(?![\w#.:-]*\Z)|\+(?![\d.]*\Z))|'*[\t\r]")
 
@@ -71,20 +64,10 @@ def plain_numbers(table: pd.DataFrame, columns: Iterable[str], *, decimal: str |
 
 
 def plain_labels(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
-    """Stop at ids that a spreadsheet rounded and stages that it took for dates. `1,0` becomes `1`."""
-    faults = []
-    table = table.copy()
+    """Make the label `1,0` into `1`: it is how `1.0` is saved where the decimal mark is a comma."""
     for column in columns:
-        texts = [text for text in _texts(table[column]) if not text.isdigit()]
-        staged = column.lower().startswith(("stage", "yields", "greens"))
-        damaged = [text for text in texts if _ROUNDED_ID.fullmatch(text) or (staged and _DATE.fullmatch(text))]
-        faults += [
-            _damage(table, column, row, text) for row, text in table[column][table[column].isin(damaged)].items()
-        ]
-        if whole := {text: text.partition(",")[0] for text in texts if re.fullmatch(r"-?\d+,00?", text)}:
-            table[column] = _swap(table[column], whole)
-    if faults:
-        raise InputError(faults)
+        if whole := {text: text[:-2] for text in _texts(table[column]) if text.endswith(",0") and is_number(text)}:
+            table = table.assign(**{column: _swap(table[column], whole)})
     return table
 
 
@@ -140,9 +123,3 @@ def _two_ways(table: pd.DataFrame, column: str, doubtful: list[str]) -> Fault:
     return cell_fault(
         table, int(cells.index[0]), column, f"{cells.iloc[0]} could be {small:g} or {large:g}{others}", fix
     )
-
-
-def _damage(table: pd.DataFrame, column: str, row: int, text: str) -> Fault:
-    what = "an id that a spreadsheet has rounded" if _ROUNDED_ID.fullmatch(text) else "a stage turned into a date"
-    fix = "Format the column as text, and enter the value again from its source."
-    return cell_fault(table, int(row), column, f"{text} looks like {what}", fix)

@@ -43,7 +43,7 @@ def names_found(row: list[str], expect: Collection[str]) -> int:
     return len({header_key(cell) for cell in row} & {header_key(name) for name in expect}) if expect else 0
 
 
-def read_grid(path: Path, *, expect: Collection[str], encoding: str | None, sheet: str | None) -> Grid:
+def read_grid(path: Path, *, expect: Collection[str], encoding: str | None = None, sheet: str | None = None, prefer: str | None = None) -> Grid:
     """Read a workbook or delimited text, by what the file holds rather than by its name."""
     check_file(path, MOST_TEXT_BYTES)
     with path.open("rb") as file:
@@ -52,7 +52,7 @@ def read_grid(path: Path, *, expect: Collection[str], encoding: str | None, shee
         problem = "This kind of workbook (.xls, .xlsb, .ods, or one with a password) cannot be read"
         raise InputError(Fault(problem, "Save it as .xlsx or CSV.", path.name))
     if magic == b"PK\x03\x04":
-        return _read_workbook(path, sheet)
+        return _read_workbook(path, sheet, prefer)
     text, guess = read_decoded(path, encoding=encoding)
     return split_text(text, path.name, expect)._replace(guess=guess)
 
@@ -102,7 +102,7 @@ def _find_separator(text: str, expect: Collection[str]) -> str:
     return best if cells else ","
 
 
-def _read_workbook(path: Path, sheet: str | None) -> Grid:
+def _read_workbook(path: Path, sheet: str | None, prefer: str | None) -> Grid:
     import openpyxl
 
     try:
@@ -110,7 +110,7 @@ def _read_workbook(path: Path, sheet: str | None) -> Grid:
             check_size(path.name, sum(part.file_size for part in archive.infolist()), MOST_TEXT_BYTES)
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
             values, formulas = (openpyxl.load_workbook(file, read_only=True, data_only=only) for only in (True, False))
-            title = _choose_sheet(values, sheet, path)
+            title = _choose_sheet(values, sheet, prefer, path)
             return _read_sheet(values[title], formulas[title], path.name)
     except (InputError, PermissionError):
         raise
@@ -119,16 +119,17 @@ def _read_workbook(path: Path, sheet: str | None) -> Grid:
         raise InputError(Fault(f"This is not a readable workbook ({error})", fix, path.name)) from None
 
 
-def _choose_sheet(book: Any, asked: str | None, path: Path) -> str:
+def _choose_sheet(book: Any, asked: str | None, prefer: str | None, path: Path) -> str:
     titles: list[str] = [sheet.title for sheet in book.worksheets]
-    named = [title for title in titles if title.lower() == (asked or path.stem).lower()]
+    wanted = [asked] if asked else [prefer or "", path.stem]
+    named = [title for name in wanted for title in titles if title.strip().lower() == name.lower()][:1]
     if not named and not asked:
         named = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible" and _has_table(sheet)]
         named = named or titles[:1]
     if len(named) == 1:
         return named[0]
     problem = f"It has no sheet {asked!r}" if asked else "It has several sheets"
-    fix = f"Call the right one {asked or path.stem!r}, or name it under [layers] in model.toml: {', '.join(titles)}."
+    fix = f"Call the right one {asked or prefer or path.stem!r}, or name it under [layers] in model.toml: {', '.join(titles)}."
     raise InputError(Fault(problem, fix, path.name))
 
 

@@ -22,6 +22,7 @@ from combsig.io.limits import MOST_FEATURES, MOST_LAYER_BYTES, check_count, chec
 from combsig.io.shapefiles import check_parts, decode_attributes, exact_numbers
 from combsig.io.text import guess_notes
 from combsig.model.faults import Fault, InputError
+from combsig.model.ground import on_earth
 
 GEOJSON = (".geojson", ".json")
 LAYERS = (".gpkg", ".shp", *GEOJSON)
@@ -50,16 +51,17 @@ def read_layer(
         raise InputError(Fault("A layer must be GeoJSON, a shapefile or a GeoPackage", fix, path.name))
     if path.suffix.lower() in GEOJSON:
         frame = read_geojson(path, encoding=encoding, with_fid=with_fid)
-        declared = frame.attrs.pop("crs")
-        crs = _geojson_crs(frame, declared and parse_crs(declared, path.name), crs)
+        declared = (name := frame.attrs.pop("crs")) and parse_crs(name, path.name)
     else:
         frame = _read_with_gdal(path, layer, prefer, encoding, with_fid)
         if not isinstance(frame, gpd.GeoDataFrame):
             frame, attrs = gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries(index=frame.index)), frame.attrs
             frame.attrs = attrs
-        crs = frame.crs if frame.crs and "undefined" not in frame.crs.name.lower() else crs
-    guess = frame.attrs.get("guess")
-    frame = _labelled(frame.set_crs(crs, allow_override=True), path, guess)
+        declared = frame.crs
+    chosen = _choose_crs(frame, declared, crs and parse_crs(crs, path.name), path.suffix.lower() in GEOJSON)
+    frame = _labelled(frame.set_crs(chosen, allow_override=True), path, frame.attrs.get("guess"))
+    if crs and chosen and not chosen.equals(crs, ignore_axis_order=True):
+        frame.attrs["notes"].append(f"{path.name} is in {chosen.name}, so the CRS that was set is not used for it.")
     _check_coordinates(frame)
     return frame
 
@@ -114,15 +116,17 @@ def _labelled(frame: pd.DataFrame, path: Path, guess: str | None) -> pd.DataFram
     return frame
 
 
-def _geojson_crs(frame: gpd.GeoDataFrame, declared: pyproj.CRS | None, given: Any) -> Any:
-    """GeoJSON is in degrees by its standard, but many programs write other coordinates into it."""
-    x, y = np.abs(shapely.get_coordinates(frame.geometry.array)).T
-    could_be_degrees = not ((x > 360).any() or (y > 90).any())
-    if declared and (could_be_degrees or not declared.is_geographic):
-        return "EPSG:4326" if declared.equals("OGC:CRS84") else declared
-    if could_be_degrees and len(x) and not (given and pyproj.CRS(given).is_geographic):
-        return "EPSG:4326"
-    return given
+def _choose_crs(frame: gpd.GeoDataFrame, declared: Any, given: Any, geojson: bool) -> pyproj.CRS | None:
+    """The file's own CRS if it can be right. GeoJSON is in degrees by its standard, which many programs ignore."""
+    points = shapely.get_coordinates(frame.geometry.array)
+    could_be_degrees = not (np.abs(points) > (360, 90)).any()
+    if on_earth(declared) and (could_be_degrees or not declared.is_geographic):
+        return pyproj.CRS(4326 if declared.equals("OGC:CRS84") else declared)
+    if geojson and could_be_degrees and len(points):
+        # No network is only a few metres across, so such small numbers are degrees whatever else was set.
+        if given is None or (given.is_projected and np.ptp(points, axis=0).max() < 10):
+            return pyproj.CRS(4326)
+    return given or None
 
 
 def _check_coordinates(frame: gpd.GeoDataFrame) -> None:

@@ -39,3 +39,12 @@ def check_file(path: Path, most: int) -> None:
 def too_deep(name: str) -> InputError:
     """The refusal of a TOML or JSON file that is nested without reason."""
     return InputError(Fault(f"It is nested over {MOST_NESTING} levels deep", "Check that it is the right file.", name))
+
+
+def check_version(version: object, newest: int, name: str) -> None:
+    """Refuse a model or results whose format is later than this combsig knows."""
+    if type(version) is not int or version < 1:
+        raise InputError(Fault(f"format_version is {version!r}", f"It should be {newest}.", name))
+    if version > newest:
+        problem = f"A newer combsig wrote this, in format version {version}; this one reads up to version {newest}"
+        raise InputError(Fault(problem, "Upgrade combsig.", name))

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from combsig.io.cells import is_number
+from combsig.io.cells import is_number, plain_labels, plain_numbers
 from combsig.io.grids import ROWS_SEARCHED, Grid, header_key, read_grid
 from combsig.io.omx import read_omx, write_omx
-from combsig.io.tables import filled_width, find_header, plain_cells, read_table, table_from_grid, write_table
+from combsig.io.tables import filled_width, find_header, read_table, table_from_grid, write_table
 from combsig.model.faults import Fault, InputError
 
 PAIR = ["origin", "destination"]
@@ -62,7 +62,7 @@ def read_matrix(
     expect = [name for group in names.values() for name in group]
     if path.suffix.lower() == ".dbf":
         return _long(read_table(path, numbers=(), encoding=encoding), names, columns, decimal)
-    grid = read_grid(path, expect=expect, encoding=encoding, sheet=sheet)
+    grid = read_grid(path, expect=expect, encoding=encoding, sheet=sheet, prefer="demand")
     header = _square_header(grid, names, zones)
     if header is not None:
         return _square(grid, header, path.name, zones or (), decimal)
@@ -137,7 +137,7 @@ def _long(
     spare = [name for name in table.columns if name not in found.values() and name.lower() not in names]
     long = table[[*found.values(), *spare]].set_axis([*found, *spare], axis="columns")
     long.attrs = table.attrs | {"renamed": found, "notes": table.attrs["notes"] + notes}
-    return plain_cells(long, numbers=["trips"], labels=PAIR, decimal=decimal)
+    return plain_numbers(plain_labels(long, PAIR), ["trips"], decimal=decimal)
 
 
 def _square(grid: Grid, header: int, file: str, zones: Collection[str], decimal: str | None) -> pd.DataFrame:
@@ -164,4 +164,4 @@ def _square(grid: Grid, header: int, file: str, zones: Collection[str], decimal:
         dtype=object,
     )
     long.attrs = table.attrs | {"notes": notes}
-    return plain_cells(long, numbers=["trips"], labels=PAIR, decimal=decimal)
+    return plain_numbers(plain_labels(long, PAIR), ["trips"], decimal=decimal)

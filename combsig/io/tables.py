@@ -23,41 +23,26 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    prefer: str | None = None,
 ) -> pd.DataFrame:
     """Read a table into trimmed text cells, indexed by the row numbers that the user's editor shows.
 
     `expect` lists likely column names, which help to find the header under a title. The columns in `numbers`
-    (by default, all that hold only numbers) are respelt so that `float` reads them. Those in `labels` are checked
-    for spreadsheet damage. `attrs` holds the `file` name and `notes` on what was assumed.
+    (by default, all that hold only numbers) are respelt so that `float` reads them. Those in `labels` are ids, and
+    never numbers. Of a workbook it reads `sheet`, else the one called `prefer` or named like the file, else the only
+    one. `attrs` holds the `file` name and `notes` on what was assumed.
     """
     path = Path(path)
     if path.suffix.lower() == ".dbf":
         table = _read_dbase(path, encoding)
     else:
         expect = [*expect, *(numbers or ()), *labels]
-        table = table_from_grid(read_grid(path, expect=expect, encoding=encoding, sheet=sheet), path.name, expect)
+        grid = read_grid(path, expect=expect, encoding=encoding, sheet=sheet, prefer=prefer)
+        table = table_from_grid(grid, path.name, expect)
     label_columns = _columns_named(table, labels)
     if numbers is None:
         numbers = [name for name in table if name not in label_columns and _holds_numbers(table[name])]
-    return plain_cells(table, numbers=_columns_named(table, numbers), labels=label_columns, decimal=decimal)
-
-
-def plain_cells(
-    table: pd.DataFrame, *, numbers: Collection[str], labels: Collection[str], decimal: str | None
-) -> pd.DataFrame:
-    """Respell the numbers and check the labels, reporting the faults of both together."""
-    faults = []
-    try:
-        table = plain_labels(table, labels)
-    except InputError as error:
-        faults = error.faults
-    try:
-        table = plain_numbers(table, numbers, decimal=decimal)
-    except InputError as error:
-        faults += error.faults
-    if faults:
-        raise InputError(faults)
-    return table
+    return plain_numbers(plain_labels(table, label_columns), _columns_named(table, numbers), decimal=decimal)
 
 
 def write_table(frame: pd.DataFrame, path: str | Path) -> None:

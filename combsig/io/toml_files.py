@@ -1,6 +1,5 @@
 """TOML files, with faults that name the line or the key."""
 
-import difflib
 import re
 import tomllib
 from collections.abc import Collection, Iterable
@@ -10,6 +9,7 @@ from typing import Any
 from combsig.io.limits import MOST_NESTING, MOST_SETTINGS_BYTES, too_deep
 from combsig.io.text import read_decoded
 from combsig.model.faults import Fault, InputError
+from combsig.model.wording import some, suggestion
 
 # Python's parser takes quadratic time and memory over a key of very many parts.
 _LONG_KEY = re.compile(rf"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{MOST_NESTING}}}""", re.M)
@@ -42,9 +42,7 @@ def unknown_keys(given: Iterable[str], known: Collection[str], file: str, sectio
 
 def suggest(word: str, known: Collection[str]) -> str:
     """A fix for a misspelt word: the nearest known one, else all of them."""
-    by_lower = {name.lower(): name for name in known}
-    near = difflib.get_close_matches(word.lower(), by_lower, n=1)
-    return f"Did you mean {by_lower[near[0]]!r}?" if near else f"The choices are: {', '.join(known)}."
+    return suggestion(word, known) or f"The choices are: {some(known, 25)}."
 
 
 def _is_too_deep(contents: object) -> bool:

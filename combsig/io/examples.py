@@ -1,0 +1,36 @@
+"""The example models that come with combsig."""
+
+import shutil
+from pathlib import Path
+
+from combsig.io.bundled import bundled
+from combsig.io.folders import replacing
+from combsig.io.manifests import MANIFEST, SETTINGS
+from combsig.io.model_folder import read_model
+from combsig.io.toml_files import suggest
+from combsig.model.faults import Fault, InputError
+from combsig.model.model import Model
+
+
+def read_example(name: str) -> Model:
+    """Read a model that comes with combsig: `paper`, `town` or `helsinki`."""
+    return read_model(example_folder(name))
+
+
+def copy_example(name: str, folder: str | Path) -> None:
+    """Copy an example's files to a folder of the user's, to be edited there."""
+    source = example_folder(name)
+    with replacing(folder, inputs=[source]) as scratch:
+        # Contents only: an installed package may be read-only, and the copy must not be.
+        for file in source.rglob("*"):
+            if file.is_file() and file.name != MANIFEST and "__pycache__" not in file.parts:
+                (scratch / file.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(file, scratch / file.relative_to(source))
+
+
+def example_folder(name: str) -> Path:
+    """Where an example lies."""
+    names = sorted(settings.parent.name for settings in bundled("data").glob(f"*/{SETTINGS}"))
+    if name.lower() not in names:
+        raise InputError(Fault(f"There is no example called {name!r}", suggest(name, names)))
+    return bundled("data") / name.lower()

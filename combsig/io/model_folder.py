@@ -1,0 +1,164 @@
+"""A model as a folder of files."""
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from combsig.io.folders import Inputs, replacing
+from combsig.io.layers import write_layer
+from combsig.io.manifests import SETTINGS
+from combsig.io.model_files import NETWORK, find_table, unused_files
+from combsig.io.model_tables import demand_sources, read_demand, read_model_table
+from combsig.io.model_toml import CLASS_VALUES, FILE_TABLES, ModelToml, read_model_toml, write_model_toml
+from combsig.io.scratch import recover
+from combsig.io.tables import write_table
+from combsig.io.text import SET_ENCODING
+from combsig.io.units import convert_defaults
+from combsig.model.faults import Fault, InputError
+from combsig.model.model import Model
+from combsig.model.settings import Settings
+
+_BESIDE_DEMAND = [table for table in FILE_TABLES if table != "demand"]
+
+
+def read_model(path: str | Path) -> Model:
+    """Read and check a model folder. Raises one `InputError` with the faults of all its files.
+
+    `path` may also be a TOML file in the folder, to be used in place of model.toml.
+    """
+    faults: list[Fault] = []
+    folder, config = _open(Path(path), faults)
+    settings = _settings(config, folder, faults)
+    frames: dict[str, pd.DataFrame] = {}
+    used: dict[str, list[Path]] = {}
+    for table in _BESIDE_DEMAND:
+        with _gathering(faults):
+            if file := find_table(folder, table, config):
+                used[table] = [file]
+                frames[table] = read_model_table(table, file, config)
+    demands = []
+    with _gathering(faults):
+        for source in demand_sources(folder, config):
+            used.setdefault("demand", []).append(source.path)
+            with _gathering(faults):
+                demands.append(read_demand(source, config, frames.get("nodes")))
+    if frames.keys() >= set(NETWORK):
+        notes = [note for frame in (*frames.values(), *demands) for note in frame.attrs["notes"]]
+        others = {"classes": _classes(config), "settings": settings, "notes": notes + unused_files(folder, used)}
+        with _gathering(faults):
+            model = _build(frames, demands, others)
+    if faults:
+        raise InputError(dict.fromkeys(faults))
+    return model
+
+
+def write_model(model: Model, folder: str | Path, *, inputs: Inputs = ()) -> None:
+    """Write a model folder, which `read_model` reads back as an equal model.
+
+    The folder must be new, empty, or a model that combsig wrote and nobody has edited, and hold none of `inputs`.
+    """
+    with replacing(folder, inputs=inputs) as scratch:
+        for table, frame in model.to_frames().items():
+            if table in NETWORK:
+                write_layer(frame, scratch / f"{table}.gpkg")
+            elif table == "demand" and len(model.classes) == 1:
+                write_table(frame.drop(columns="vehicle_class"), scratch / "demand.csv")
+            elif table in FILE_TABLES:
+                write_table(frame, scratch / f"{table}.csv")
+        write_model_toml(model, scratch / SETTINGS)
+
+
+def model_inputs(path: str | Path) -> list[Path]:
+    """The model's folder and any files elsewhere that it names: what no output may replace."""
+    folder, config = _open(Path(path), [])
+    names = [*config.files.values(), *(keys["demand"] for keys in config.classes.values() if "demand" in keys)]
+    return [folder, *(folder / name.replace("\\", "/") for name in names)]
+
+
+@contextmanager
+def _gathering(faults: list[Fault]) -> Iterator[None]:
+    """Go on past a file that cannot be read, to find the faults of the others too."""
+    try:
+        yield
+    except InputError as error:
+        faults += error.faults
+    except OSError as error:
+        fix = "Check that you may read it, and that no other program holds it open."
+        faults.append(Fault(f"It cannot be read: {error.strerror or error}", fix, error.filename and str(error.filename)))
+
+
+def _open(path: Path, faults: list[Fault]) -> tuple[Path, ModelToml]:
+    recover(path.resolve())
+    if path.suffix.lower() == ".toml" and path.is_file():
+        return path.parent, read_model_toml(path, faults)
+    if path.is_file():
+        fix = "Give the folder that holds the links and nodes, or make one with `combsig import`."
+        raise InputError(Fault("A model is a folder, and this is a file", fix, str(path)))
+    if not path.is_dir():
+        raise InputError(Fault("There is no such folder", "Check the model's path.", str(path)))
+    if (path / "summary.json").exists() and (path / "model" / SETTINGS).exists():
+        raise InputError(Fault("These are results, not a model", f"Their model is {path / 'model'}.", str(path)))
+    # Notepad adds .txt unasked, and settings that are silently passed over would change every result.
+    found = sorted(file for file in path.iterdir() if file.name.lower() in (SETTINGS, f"{SETTINGS}.txt"))
+    return path, read_model_toml(found[0], faults) if found else ModelToml()
+
+
+def _settings(config: ModelToml, folder: Path, faults: list[Fault]) -> Settings:
+    """The settings, less any that are wrong."""
+    keys: dict[str, Any] = {"name": folder.resolve().name}
+    for key, value in config.settings.items():
+        if key == "defaults" and isinstance(value, dict):
+            value = convert_defaults(value, config.units)
+        with _gathering(faults):
+            Settings(**{key: value})
+            keys[key] = value
+    return Settings(**keys)
+
+
+def _classes(config: ModelToml) -> pd.DataFrame | None:
+    if not config.classes:
+        return None
+    rows = [[name, *(keys.get(column) for column in CLASS_VALUES)] for name, keys in config.classes.items()]
+    classes = pd.DataFrame(rows, columns=["vehicle_class", *CLASS_VALUES])
+    classes.attrs = {"file": SETTINGS, "rows": "none"}
+    return classes
+
+
+def _build(frames: dict[str, pd.DataFrame], demands: list[pd.DataFrame], others: dict[str, Any]) -> Model:
+    try:
+        return Model(demand=_joined(demands), **frames, **others)
+    except InputError as error:
+        faults = error.faults
+    if len(demands) > 1:  # check each file again by itself, so that its faults carry its own name
+        joined = _joined_name(demands)
+        alone: list[Fault] = []
+        for demand in demands:
+            with _gathering(alone):
+                Model(demand=demand, **frames, **others)
+        faults = [fault for fault in faults if fault.file != joined or fault.row is None] + alone
+    attrs = {frame.attrs["file"]: frame.attrs for frame in (*frames.values(), *demands)}
+    raise InputError(_in_users_terms(fault, attrs.get(fault.file, {})) for fault in faults)
+
+
+def _joined(demands: list[pd.DataFrame]) -> pd.DataFrame | None:
+    if len(demands) < 2:
+        return demands[0] if demands else None
+    joined = pd.concat([demand.astype(object) for demand in demands])
+    joined.attrs = {"file": _joined_name(demands), "rows": "index"}
+    return joined
+
+
+def _joined_name(demands: list[pd.DataFrame]) -> str:
+    return " and ".join(dict.fromkeys(demand.attrs["file"] for demand in demands))
+
+
+def _in_users_terms(fault: Fault, attrs: dict[str, Any]) -> Fault:
+    """Name the column as the file does, and own up to a guessed encoding that may be the cause."""
+    fix = fault.fix
+    if attrs.get("guess") and not fault.problem.isascii():
+        fix = f"{fix} The file was read as {attrs['guess']}, which is a guess. {SET_ENCODING}"
+    return dataclasses.replace(fault, fix=fix, column=attrs.get("renamed", {}).get(fault.column, fault.column))

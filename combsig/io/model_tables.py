@@ -1,0 +1,140 @@
+"""One table of a model, from its file to the columns and units that `Model` takes."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+
+from combsig.io.cells import plain_numbers
+from combsig.io.columns import find_column, rename_columns, respell_columns
+from combsig.io.directions import read_directions
+from combsig.io.layers import LAYERS, read_layer
+from combsig.io.matrices import read_matrix
+from combsig.io.model_files import NETWORK, find_table, named_file
+from combsig.io.model_toml import ModelToml
+from combsig.io.tables import read_table
+from combsig.io.units import as_numbers, convert_units, scaled
+from combsig.model.headings import spellings
+from combsig.model.labels import as_labels
+from combsig.model.schema import TABLES
+
+_AXES = (("x", "y"), ("x_coord", "y_coord"), ("easting", "northing"))
+_DEGREES = (("lon", "lat"), ("long", "lat"), ("lng", "lat"), ("longitude", "latitude"))
+
+
+class DemandSource(NamedTuple):
+    """One matrix of a model, and what its trips are multiplied by to give vehicles per hour."""
+
+    path: Path
+    vehicle_class: str | None
+    matrix: str | None
+    lookup: str | None
+    sheet: str | None
+    factor: float
+
+
+def read_model_table(table: str, path: Path, config: ModelToml) -> pd.DataFrame:
+    """Any table but the demand. `attrs` is as for `read_table`."""
+    mapping = config.columns.get(table, {})
+    frame = rename_columns(_read(table, path, config), mapping, TABLES[table])
+    frame = respell_columns(frame, TABLES[table], decimal=config.decimal)
+    attrs = frame.attrs
+    if table == "links":
+        frame, notes = read_directions(frame, config.direction)
+        frame.attrs = attrs = attrs | {"notes": attrs["notes"] + notes}
+        frame = convert_units(frame, config.units, lanes=_default_lanes(config))
+    elif table == "turns" and config.units.get("sat_flow", "").endswith("/lane"):
+        frame = convert_units(frame, {"sat_flow": config.units["sat_flow"]}, lanes=1)
+    if table in NETWORK and not isinstance(frame, gpd.GeoDataFrame):
+        frame = _with_geometry(frame, table, config)
+    frame.attrs = attrs
+    return frame
+
+
+def demand_sources(folder: Path, config: ModelToml) -> list[DemandSource]:
+    """The main demand file, and the files or matrices of the vehicle classes."""
+
+    def source(path: Path, name: str | None, keys: dict[str, str | float]) -> DemandSource:
+        given = {**config.demand, "sheet": config.layers.get("demand") if path == main else None, **keys}
+        matrix = given.get("matrix") if path == main or "matrix" in keys else None
+        factor = given.get("scale", 1) / given.get("hours", 1)
+        return DemandSource(path, name, matrix, given.get("lookup"), given["sheet"], factor)
+
+    main = find_table(folder, "demand", config)
+    own = {name: keys for name, keys in config.classes.items() if keys.keys() & {"demand", "matrix", "sheet"}}
+    sources = [
+        source(named_file(folder, keys["demand"]) if "demand" in keys else main or folder / "demand.omx", name, keys)
+        for name, keys in own.items()
+    ]
+    taken = {(part.path, part.matrix, part.sheet) for part in sources}
+    rest = [name for name in config.classes if name not in own]
+    if main:
+        whole = source(main, rest[0] if own and len(rest) == 1 else None, {})
+        shared_out = not whole.matrix and not whole.sheet and any(part.path == main for part in sources)
+        if not shared_out and (whole.path, whole.matrix, whole.sheet) not in taken:
+            sources.insert(0, whole)
+    return sources
+
+
+def read_demand(source: DemandSource, config: ModelToml, nodes: pd.DataFrame | None) -> pd.DataFrame:
+    """One source's trips, in vehicles per hour."""
+    demand = read_matrix(
+        source.path,
+        matrix=source.matrix,
+        lookup=source.lookup,
+        zones=None if nodes is None else _zones(nodes),
+        columns=config.columns.get("demand"),
+        encoding=config.encoding,
+        decimal=config.decimal,
+        sheet=source.sheet,
+    )
+    if source.factor != 1:
+        demand["trips"] = scaled(demand["trips"], source.factor)
+        demand.attrs["notes"].append(f"{source.path.name}: trips are multiplied by {source.factor:g}, as declared.")
+    if source.vehicle_class and "vehicle_class" not in demand:
+        demand["vehicle_class"] = source.vehicle_class
+    return demand
+
+
+def _read(table: str, path: Path, config: ModelToml) -> pd.DataFrame:
+    theirs, part = config.columns.get(table, {}).values(), config.layers.get(table)
+    if path.suffix.lower() not in LAYERS:
+        expect = [*spellings(TABLES[table]), *theirs]
+        return read_table(path, expect=expect, numbers=(), encoding=config.encoding, sheet=part, prefer=table)
+    with_fid = "fid" in map(str.lower, theirs)
+    layer = read_layer(path, part, prefer=table, encoding=config.encoding, crs=config.crs, with_fid=with_fid)
+    if path.suffix.lower() == ".gpkg" and path.stem.lower() != table:
+        layer.attrs["file"] = f"{path.name} ({part or table})"
+    return layer
+
+
+def _default_lanes(config: ModelToml) -> float | None:
+    defaults = config.settings.get("defaults")
+    lanes = defaults.get("lanes") if isinstance(defaults, dict) else None
+    return lanes if isinstance(lanes, int | float) and 0 < lanes < 1e3 else None
+
+
+def _zones(nodes: pd.DataFrame) -> set[str] | None:
+    labels = (set(as_labels(nodes[name])) - {""} for name in ("zone_id", "node_id") if name in nodes)
+    return next(filter(None, labels), None)
+
+
+def _with_geometry(frame: pd.DataFrame, table: str, config: ModelToml) -> pd.DataFrame:
+    """A sheet may give its shapes as well-known text, and its nodes as two columns of coordinates."""
+    if column := find_column(frame, "geometry") or find_column(frame, "wkt"):
+        texts = frame[column]
+        simple = texts.map(lambda text: bool(re.match(r"(multi)?(point|linestring)", text, re.I))).astype(bool)
+        shapes = shapely.from_wkt(texts.where(simple, None).to_numpy(), on_invalid="ignore")
+        if (shapely.is_missing(shapes) & (texts != "")).any():
+            return frame.rename(columns={column: "geometry"})  # the model's checks name the rows
+        return gpd.GeoDataFrame(frame.drop(columns=column), geometry=shapes, crs=config.crs)
+    for pair in (*_AXES, *_DEGREES) if table == "nodes" else ():
+        if len(axes := [column for name in pair if (column := find_column(frame, name))]) == 2:
+            x, y = (as_numbers(column) for _, column in plain_numbers(frame, axes, decimal=config.decimal)[axes].items())
+            points = gpd.GeoSeries.from_xy(x, y).where(x.notna() & y.notna(), None).array
+            crs = "EPSG:4326" if pair in _DEGREES else config.crs
+            return gpd.GeoDataFrame(frame.drop(columns=axes), geometry=points, crs=crs)
+    return frame

@@ -1,0 +1,172 @@
+"""A results folder: the tables, the routes and the model itself, so that it stands alone."""
+
+import json
+import math
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from combsig.io.geojson import parse_json
+from combsig.io.grids import read_grid
+from combsig.io.layers import write_layer
+from combsig.io.limits import MOST_LAYER_BYTES, check_file, check_size, check_version
+from combsig.io.model_folder import read_model, write_model
+from combsig.io.scratch import recover
+from combsig.io.tables import read_table, table_from_grid, write_table
+from combsig.io.text import read_text
+from combsig.model.faults import Fault, InputError
+from combsig.model.model import Model
+from combsig.model.results import FORMAT_VERSION, RESULT_COLUMNS, RouteFlows, Solution
+
+SUMMARY, TYPES, ROUTES, LAYERS, MODEL = "summary.json", "columns.json", "routes.npz", "results.gpkg", "model"
+_RUN_AGAIN = "Run the model again; to edit results, work on a copy."
+_NUMBER_TYPES = {f"{kind}{bits}" for kind in ("int", "Int", "uint") for bits in (8, 16, 32, 64)}
+_NUMBER_TYPES |= {"float32", "float64", "Float64", "bool", "boolean"}
+
+
+def write_results(solution: Solution, folder: str | Path) -> None:
+    """Write everything but the pictures into `folder`, which is a scratch folder from `folders.replacing`."""
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    tables = solution.extras | {name: getattr(solution, name) for name in RESULT_COLUMNS}
+    for name, table in tables.items():
+        write_table(table, folder / f"{name}.csv")
+    types = {name: {str(column): dtype.name for column, dtype in table.dtypes.items()} for name, table in tables.items()}
+    write_json(types, folder / TYPES)
+    write_json(solution.summary | {"format_version": FORMAT_VERSION}, folder / SUMMARY)
+    write_layer(solution.links, folder / LAYERS, "links")
+    write_layer(solution.junctions, folder / LAYERS, "junctions")
+    _write_routes(solution.routes, folder / ROUTES)
+    write_model(solution.model, folder / MODEL)
+
+
+def read_results(folder: str | Path) -> Solution:
+    """Read a results folder back, with the model that it came from."""
+    folder = Path(folder)
+    recover(folder.resolve())
+    if not (folder / SUMMARY).is_file():
+        problem = f"These are not results: there is no {SUMMARY}" if folder.exists() else "There is no such folder"
+        raise InputError(Fault(problem, "Give the folder that `combsig run MODEL -o OUT` wrote.", str(folder)))
+    summary = _read_object(folder / SUMMARY)
+    check_version(summary.get("format_version"), FORMAT_VERSION, str(folder / SUMMARY))
+    model = read_model(folder / MODEL)
+    types = _read_types(folder / TYPES)
+    tables = {name: _read_typed(folder / f"{name}.csv", columns) for name, columns in types.items()}
+    _check_lined_up(tables["links"], model.links, ["link_id", "from_node"], "links.csv")
+    _check_lined_up(tables["stages"], model.stages, ["node_id", "stage"], "stages.csv")
+    nodes = model.nodes.geometry.set_axis(model.nodes["node_id"]).reindex(tables["junctions"]["node_id"])
+    for name, geometry in (("links", model.links.geometry), ("junctions", nodes)):
+        tables[name] = gpd.GeoDataFrame(tables[name], geometry=geometry.array)
+        tables[name] = tables[name][[column for column in types[name] if column in tables[name]]]
+    extras = {name: tables.pop(name) for name in types if name not in RESULT_COLUMNS}
+    return Solution(model=model, routes=_read_routes(folder / ROUTES, model), summary=summary, extras=extras, **tables)
+
+
+def write_json(contents: Any, path: Path) -> None:
+    """Write JSON that any reader accepts: a number that is not finite becomes null."""
+    text = json.dumps(_plain(contents), indent=2, ensure_ascii=False, allow_nan=False, default=str)
+    path.write_text(f"{text}\n", encoding="utf-8", errors="replace")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _changed(file: str, how: str) -> InputError:
+    return InputError(Fault(f"This file is not as combsig wrote it: {how}", _RUN_AGAIN, file))
+
+
+def _read_object(path: Path) -> dict[str, Any]:
+    contents = parse_json(read_text(path), path.name, _RUN_AGAIN)
+    if not isinstance(contents, dict):
+        raise _changed(path.name, "it holds no keys")
+    return contents
+
+
+def _read_types(path: Path) -> dict[str, dict[str, str]]:
+    """Each table's columns and their types, which CSV cannot say."""
+    types = _read_object(path)
+    listed = all(isinstance(columns, dict) and Path(name).name == name for name, columns in types.items())
+    if not listed or not set(RESULT_COLUMNS) <= set(types):
+        raise _changed(path.name, "it does not list the tables")
+    return types
+
+
+def _read_typed(path: Path, types: dict[str, str]) -> pd.DataFrame:
+    types = {column: str(dtype) for column, dtype in types.items() if dtype != "geometry"}
+    if not types:
+        return pd.DataFrame()
+    grid = read_grid(path, expect=types)
+    if grid.separator == ",":
+        text = table_from_grid(grid, path.name, header=0)
+    else:  # saved again by a spreadsheet
+        text = read_table(path, expect=types, numbers=[name for name in types if types[name] in _NUMBER_TYPES])
+    if missing := [column for column in types if column not in text]:
+        raise _changed(path.name, f"it has no column {missing[0]}")
+    try:
+        return pd.DataFrame({column: _typed(text[column].tolist(), dtype) for column, dtype in types.items()})
+    except (ValueError, TypeError, OverflowError) as error:
+        raise _changed(path.name, f"a number is missing or damaged ({error})") from None
+
+
+def _typed(cells: list[str], dtype: str) -> pd.Series:
+    if dtype not in _NUMBER_TYPES:
+        return pd.Series(cells, dtype=dtype if dtype in ("str", "string", "category") else object)
+    if dtype.lower().startswith("float"):
+        return pd.Series([float(cell or "nan") for cell in cells], dtype=dtype)
+    return pd.Series(pd.array([int(cell) if cell else None for cell in cells], dtype="Int64")).astype(dtype)
+
+
+def _check_lined_up(table: pd.DataFrame, own: pd.DataFrame, keys: list[str], file: str) -> None:
+    if any(key not in table or table[key].tolist() != own[key].tolist() for key in keys):
+        raise _changed(file, f"its rows are not those of the model in {MODEL}/, in the same order")
+
+
+def _write_routes(routes: RouteFlows, path: Path) -> None:
+    # As numpy.savez_compressed, but at the quickest level, which takes a fraction of the time on a large model.
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, array in routes._asdict().items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                np.save(file, array, allow_pickle=False)
+
+
+def _read_routes(path: Path, model: Model) -> RouteFlows:
+    check_file(path, MOST_LAYER_BYTES)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            check_size(path.name, sum(part.file_size for part in archive.infolist()), MOST_LAYER_BYTES)
+        with np.load(path, allow_pickle=False) as arrays:
+            routes = RouteFlows(*(arrays[name] for name in RouteFlows._fields))
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, MemoryError, RuntimeError, ValueError) as error:
+        raise _changed(path.name, f"it cannot be read ({error})") from None
+    if not _routes_fit(routes, model):
+        raise _changed(path.name, f"its routes do not fit the model in {MODEL}/")
+    return routes
+
+
+def _routes_fit(routes: RouteFlows, model: Model) -> bool:
+    """Compiled code indexes by these arrays without checking, so they are checked here."""
+    shapes = [(getattr(array, "ndim", 0) == 1 and array.dtype.kind) for array in routes]
+    if shapes != ["i", "f", "i", "i"] or not len(routes.demand_row) == len(routes.flow) == len(routes.start) - 1:
+        return False
+    pairs = 0 if model.demand is None else len(model.demand)
+    return bool(
+        (routes.start[0], routes.start[-1]) == (0, len(routes.links))
+        and (np.diff(routes.start) >= 0).all()
+        and ((routes.links >= 0) & (routes.links < len(model.links))).all()
+        and ((routes.demand_row >= 0) & (routes.demand_row < pairs)).all()
+        and np.isfinite(routes.flow).all()
+    )
