@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from combsig.cli import models
 from combsig.cli.console import say, warn
 from combsig.model.faults import InputError
 from combsig.version import __version__
@@ -29,6 +30,10 @@ def combsig(
 
     Start with `combsig demo`. Exit status: 0 done, 2 bad input, 3 stopped short of the gap.
     """
+
+
+app.command()(models.check)
+app.command()(models.example)
 
 
 def main() -> None:

@@ -43,7 +43,14 @@ def names_found(row: list[str], expect: Collection[str]) -> int:
     return len({header_key(cell) for cell in row} & {header_key(name) for name in expect}) if expect else 0
 
 
-def read_grid(path: Path, *, expect: Collection[str], encoding: str | None = None, sheet: str | None = None, prefer: str | None = None) -> Grid:
+def read_grid(
+    path: Path,
+    *,
+    expect: Collection[str],
+    encoding: str | None = None,
+    sheet: str | None = None,
+    prefer: str | None = None,
+) -> Grid:
     """Read a workbook or delimited text, by what the file holds rather than by its name."""
     check_file(path, MOST_TEXT_BYTES)
     with path.open("rb") as file:
@@ -129,7 +136,7 @@ def _choose_sheet(book: Any, asked: str | None, prefer: str | None, path: Path) 
     if len(named) == 1:
         return named[0]
     problem = f"It has no sheet {asked!r}" if asked else "It has several sheets"
-    fix = f"Call the right one {asked or prefer or path.stem!r}, or name it under [layers] in model.toml: {', '.join(titles)}."
+    fix = f"Keep one, or say which to use (in model.toml, under [layers]): {', '.join(titles)}."
     raise InputError(Fault(problem, fix, path.name))
 
 

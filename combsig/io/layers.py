@@ -122,10 +122,11 @@ def _choose_crs(frame: gpd.GeoDataFrame, declared: Any, given: Any, geojson: boo
     could_be_degrees = not (np.abs(points) > (360, 90)).any()
     if on_earth(declared) and (could_be_degrees or not declared.is_geographic):
         return pyproj.CRS(4326 if declared.equals("OGC:CRS84") else declared)
-    if geojson and could_be_degrees and len(points):
-        # No network is only a few metres across, so such small numbers are degrees whatever else was set.
-        if given is None or (given.is_projected and np.ptp(points, axis=0).max() < 10):
-            return pyproj.CRS(4326)
+    if not (geojson and could_be_degrees and len(points)):
+        return given or None
+    # No network is only a few metres across, so such small numbers are degrees whatever else was set.
+    if given is None or (given.is_projected and np.ptp(points, axis=0).max() < 10):
+        return pyproj.CRS(4326)
     return given or None
 
 

@@ -88,7 +88,9 @@ def _gathering(faults: list[Fault]) -> Iterator[None]:
         faults += error.faults
     except OSError as error:
         fix = "Check that you may read it, and that no other program holds it open."
-        faults.append(Fault(f"It cannot be read: {error.strerror or error}", fix, error.filename and str(error.filename)))
+        faults.append(
+            Fault(f"It cannot be read: {error.strerror or error}", fix, error.filename and str(error.filename))
+        )
 
 
 def _open(path: Path, faults: list[Fault]) -> tuple[Path, ModelToml]:

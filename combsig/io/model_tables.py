@@ -133,7 +133,9 @@ def _with_geometry(frame: pd.DataFrame, table: str, config: ModelToml) -> pd.Dat
         return gpd.GeoDataFrame(frame.drop(columns=column), geometry=shapes, crs=config.crs)
     for pair in (*_AXES, *_DEGREES) if table == "nodes" else ():
         if len(axes := [column for name in pair if (column := find_column(frame, name))]) == 2:
-            x, y = (as_numbers(column) for _, column in plain_numbers(frame, axes, decimal=config.decimal)[axes].items())
+            x, y = (
+                as_numbers(column) for _, column in plain_numbers(frame, axes, decimal=config.decimal)[axes].items()
+            )
             points = gpd.GeoSeries.from_xy(x, y).where(x.notna() & y.notna(), None).array
             crs = "EPSG:4326" if pair in _DEGREES else config.crs
             return gpd.GeoDataFrame(frame.drop(columns=axes), geometry=points, crs=crs)

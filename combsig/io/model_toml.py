@@ -56,7 +56,9 @@ def _unit(quantity: str) -> Rule:
 
 _ANY_NAME = "*"
 _CHECKED_LATER = Rule(lambda value: True, "")
-_TEXT = Rule(lambda value: isinstance(value, str) and value.strip() != "" and "\0" not in value, "Give a name, in quotes.")
+_TEXT = Rule(
+    lambda value: isinstance(value, str) and value.strip() != "" and "\0" not in value, "Give a name, in quotes."
+)
 _NUMBER = Rule(lambda value: type(value) in (int, float) and abs(value) < 1e12, "Give a number, without quotes.")
 _POSITIVE = Rule(lambda value: _NUMBER.holds(value) and value > 0, "Give a number above 0, without quotes.")
 _CODES = Rule(

@@ -36,7 +36,9 @@ def write_results(solution: Solution, folder: str | Path) -> None:
     tables = solution.extras | {name: getattr(solution, name) for name in RESULT_COLUMNS}
     for name, table in tables.items():
         write_table(table, folder / f"{name}.csv")
-    types = {name: {str(column): dtype.name for column, dtype in table.dtypes.items()} for name, table in tables.items()}
+    types = {
+        name: {str(column): dtype.name for column, dtype in table.dtypes.items()} for name, table in tables.items()
+    }
     write_json(types, folder / TYPES)
     write_json(solution.summary | {"format_version": FORMAT_VERSION}, folder / SUMMARY)
     write_layer(solution.links, folder / LAYERS, "links")
@@ -162,11 +164,10 @@ def _routes_fit(routes: RouteFlows, model: Model) -> bool:
     shapes = [(getattr(array, "ndim", 0) == 1 and array.dtype.kind) for array in routes]
     if shapes != ["i", "f", "i", "i"] or not len(routes.demand_row) == len(routes.flow) == len(routes.start) - 1:
         return False
-    pairs = 0 if model.demand is None else len(model.demand)
     return bool(
         (routes.start[0], routes.start[-1]) == (0, len(routes.links))
         and (np.diff(routes.start) >= 0).all()
         and ((routes.links >= 0) & (routes.links < len(model.links))).all()
-        and ((routes.demand_row >= 0) & (routes.demand_row < pairs)).all()
+        and ((routes.demand_row >= 0) & (routes.demand_row < len(model.demand))).all()
         and np.isfinite(routes.flow).all()
     )

@@ -1,7 +1,6 @@
 """The units that input may come in. A model holds metres, km/h, minutes and vehicles per hour."""
 
 from collections.abc import Mapping
-
 from typing import Any
 
 import pandas as pd

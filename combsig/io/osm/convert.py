@@ -53,7 +53,9 @@ def read_osm(
     _count_assumptions(streets, tally)
     notes = (side_note, *(f"{what}: {count:,}." for what, count in tally.items() if count))
     name = path.name.partition(".")[0]
-    return _model(streets, crs, Settings(name=name, driving_side=side, u_turns="dead-ends", credits=(CREDIT,), notes=notes))
+    return _model(
+        streets, crs, Settings(name=name, driving_side=side, u_turns="dead-ends", credits=(CREDIT,), notes=notes)
+    )
 
 
 def _project(extract: Extract, area: shapely.Geometry | None, path: Path) -> tuple[shapely.Point, pyproj.CRS, Places]:
@@ -72,7 +74,9 @@ def _project(extract: Extract, area: shapely.Geometry | None, path: Path) -> tup
 
 def _no_roads(path: Path, area: shapely.Geometry | None) -> InputError:
     if area is None:
-        return InputError(Fault("It holds no public road", "Export the ways tagged highway, with their nodes.", path.name))
+        return InputError(
+            Fault("It holds no public road", "Export the ways tagged highway, with their nodes.", path.name)
+        )
     fix = "Check that the area overlaps the extract, with longitude before latitude."
     return InputError(Fault("It holds no public road inside the area", fix, path.name))
 
@@ -92,7 +96,9 @@ def _count_assumptions(streets: Streets, tally: Counter[str]) -> None:
     ways = {piece.way.id: piece.way for road in streets.graph.roads for piece in road.pieces}
     for way in ways.values():
         forward = directions(way.tags)[0]
-        tally["Ways given their class's default speed, for want of a usable maxspeed"] += not speed_limit(way.tags, forward)
+        tally["Ways given their class's default speed, for want of a usable maxspeed"] += not speed_limit(
+            way.tags, forward
+        )
         tally["Ways given their class's default lanes, for want of a usable count"] += not lane_count(way.tags, forward)
     controls = Counter(streets.control.values())
     tally["Signals whose stages and greens were inferred from the layout, not surveyed"] += controls["signal"]
