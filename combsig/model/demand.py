@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from combsig.model import limits
-from combsig.model.labels import Array, as_ids, as_text, map_distinct, match, split_list
+from combsig.model.labels import Array, as_ids, as_text, group_numbers, look_alike, map_distinct, match, split_list
 from combsig.model.schema import CLASSES
-from combsig.model.sheet import Sheet, group_numbers, look_alike, typed_frame
+from combsig.model.sheet import Sheet, typed_frame
 from combsig.model.wording import counted, nearest, some
 
 DEFAULT_CLASS = "all"

@@ -5,9 +5,9 @@ import pandas as pd
 import shapely
 
 from combsig.model.headings import REVERSE, plain
-from combsig.model.labels import Array, as_ids, match
+from combsig.model.labels import Array, as_ids, group_numbers, match
 from combsig.model.schema import LINKS
-from combsig.model.sheet import Sheet, group_numbers
+from combsig.model.sheet import Sheet
 from combsig.model.wording import counted
 
 # Empty is a value of its own in these columns, so an empty twin does not borrow from the other direction.

@@ -1,15 +1,15 @@
 """Normalised tables back in the form that users give, so that an edited model is checked like any other."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from combsig.model.directions import merge_directions
-from combsig.model.labels import Array, as_ids, match
-from combsig.model.sheet import group_numbers
+from combsig.model.labels import Array, as_ids, group_numbers, match
 
-_KEYS = {"links": ("link_id", "from_node"), "turns": ("node_id", "from_link", "to_link")}
+_KEYS = {"links": ("link_id", "from_node"), "nodes": ("node_id",), "turns": ("node_id", "from_link", "to_link")}
 _POSITIONS = ["from_row", "to_row", "other_from_row", "other_to_row"]
 _ENDS = {"from_link": "to_node", "to_link": "from_node", "other_from_link": "to_node", "other_to_link": "from_node"}
 
@@ -24,14 +24,16 @@ def find_rows(wanted: list[pd.Series], known: list[pd.Series]) -> Array:
 def blank_derived(name: str, edited: pd.DataFrame, old: pd.DataFrame, derived: Mapping[str, Array]) -> pd.DataFrame:
     """Empty the cells that were worked out from others and have not been edited, so that they are worked out anew."""
     edited = edited.reset_index(drop=True)
-    if not len(old) or not set(_KEYS[name]) <= set(edited.columns):
+    if not any(map(np.any, derived.values())) or not set(_KEYS[name]) <= set(edited.columns):
         return edited
     row = find_rows([edited[key] for key in _KEYS[name]], [old[key] for key in _KEYS[name]])
     for column, was_derived in derived.items():
         if column in edited and was_derived.any():
             same = edited[column].to_numpy(dtype=object, na_value=None) == old[column].to_numpy(dtype=object)[row]
-            edited[column] = edited[column].mask((row >= 0) & was_derived[row] & same)
-    if name == "links" and {"link_id", "from_node", "to_node"} <= set(edited.columns):
+            stale = (row >= 0) & was_derived[row] & same
+            if column != "zone_id" or stale.all():  # zones are worked out for all nodes or for none
+                edited[column] = edited[column].mask(stale)
+    if name == "links":
         _restore_borrowers(edited, old, row, derived)
     return edited
 
@@ -39,22 +41,24 @@ def blank_derived(name: str, edited: pd.DataFrame, old: pd.DataFrame, derived: M
 def as_input(name: str, table: pd.DataFrame) -> pd.DataFrame:
     """One normalised table in the form that `Model` takes."""
     table = table.drop(columns=_POSITIONS if name in ("turns", "conflicts") else [], errors="ignore")
-    if name == "links" and {"link_id", "from_node", "to_node"} <= set(table.columns) and "direction" not in table:
-        return merge_directions(table)
-    return table
+    return merge_directions(table) if name == "links" and _by_direction(table) else table
 
 
-def still_there(table: pd.DataFrame, links: pd.DataFrame, nodes: pd.DataFrame) -> pd.DataFrame:
+def still_there(table: pd.DataFrame, links: Any, nodes: Any) -> pd.DataFrame:
     """The rows of stages, turns or conflicts whose node and links have not been taken away."""
-    if "node_id" not in nodes or not {"link_id", "from_node", "to_node"} <= set(links.columns):
-        return table
-    keep = match(table["node_id"], nodes["node_id"]) >= 0
-    for column in _ENDS.keys() & set(table.columns):
+    keep = np.ones(len(table), dtype=bool)
+    if len(table) and "node_id" in getattr(nodes, "columns", ()):
+        keep &= match(table["node_id"], nodes["node_id"]) >= 0
+    for column in _ENDS.keys() & set(table.columns) if len(table) and _by_direction(links) else ():
         found = find_rows([table[column], table["node_id"]], [links["link_id"], links[_ENDS[column]]]) >= 0
-        if "direction" in links:  # rows as drawn: either end may be meant
-            found = match(table[column], links["link_id"]) >= 0
         keep &= found | table[column].isna().to_numpy()
     return table[keep]
+
+
+def _by_direction(links: Any) -> bool:
+    """Whether these are links as a model holds them, one row for each direction."""
+    columns = set(getattr(links, "columns", ()))
+    return {"link_id", "from_node", "to_node"} <= columns and "direction" not in columns
 
 
 def _restore_borrowers(links: pd.DataFrame, old: pd.DataFrame, row: Array, derived: Mapping[str, Array]) -> None:

@@ -7,12 +7,10 @@ from combsig.model.ground import in_metres
 from combsig.model.labels import Array
 from combsig.model.shapes import coordinates, line_ends
 from combsig.model.sheet import Sheet
-from combsig.model.wording import counted
+from combsig.model.wording import counted, either
 
 _SAME_PLACE = 2e-4  # of the tolerance: a millimetre by default
 _PLAIN_TOLERANCE = 1e-3  # of the network's width, at most, when the unit of the coordinates is unknown
-
-JOIN_PARTS = "Join the parts"
 
 
 def find_ends(links: Sheet, nodes: Sheet, crs: CRS | None, tolerance: float) -> None:
@@ -28,7 +26,7 @@ def find_ends(links: Sheet, nodes: Sheet, crs: CRS | None, tolerance: float) -> 
             links.fault(problem, "Add the column, or map it in model.toml.", column)
             continue
         links.refuse(unplaced, column, f"{column} is empty, and no line or point shows it", "Fill it in.")
-        fix = f"{JOIN_PARTS}, or give from_node and to_node."
+        fix = "Join the parts, or give from_node and to_node."
         links.refuse(unnamed & links["gapped"], "geometry", "the line's parts do not touch", fix)
         if len(rows := np.flatnonzero(unnamed & ~unplaced & ~links["gapped"])):
             links[end][rows] = _snap(links.take(rows), column, drawn[column][rows], nodes, crs, tolerance)
@@ -59,14 +57,11 @@ def _snap(links: Sheet, column: str, xy: Array, nodes: Sheet, crs: CRS | None, t
     links.refuse(
         tied,
         column,
-        lambda i: (
-            f"the line's {end} could be at node {min(ids[[node[i], rival[i]]])} or {max(ids[[node[i], rival[i]]])}"
-        ),
+        lambda i: f"the line's {end} could be at node {either(map(str, sorted(ids[[node[i], rival[i]]])))}",
         f"Give {column}, or merge the nodes.",
     )
     moved = ~missed & (near > exact)
     snapped = f"; {moved.sum():,} snapped, by up to {near[moved].max():.2g} {unit}" if moved.any() else ""
-    links.note(
-        f"{column} of {counted(len(links), 'link')} is the node within {tolerance:.3g} {unit} of the line's {end}{snapped}."
-    )
+    rule = f"the node within {tolerance:.3g} {unit} of the line's {end}"
+    links.note(f"{column} of {counted(len(links), 'link')} is {rule}{snapped}.")
     return np.where(missed | tied, -1, node)

@@ -14,8 +14,9 @@ _EARTH = Geod(ellps="WGS84")
 
 def on_earth(crs: CRS | None) -> bool:
     """Whether coordinates in this CRS say where they are. A site grid or an undefined one does not."""
-    placed = crs is not None and (crs.is_geographic or crs.is_projected)
-    return bool(placed and crs and not crs.name.lower().startswith("undefined"))
+    if crs is None or crs.name.lower().startswith("undefined"):
+        return False
+    return crs.is_geographic or crs.is_projected
 
 
 def to_degrees(xy: Array, crs: Any) -> tuple[Array, Array]:

@@ -100,3 +100,34 @@ def split_list(text: Any) -> list[str]:
 def join_list(labels: Iterable[str]) -> str:
     """The canonical cell for a set of labels: each once, in natural order."""
     return ";".join(sorted(set(labels), key=natural_key))
+
+
+def group_numbers(*keys: Array) -> Array:
+    """A number for each distinct combination of keys, in order of first appearance."""
+    group = np.zeros(len(keys[0]), dtype=np.int64)
+    for key in keys:
+        codes, distinct = pd.factorize(key, use_na_sentinel=False)
+        group = pd.factorize(group * len(distinct) + codes)[0]
+    return group
+
+
+def look_alike(known: Array) -> Callable[[Any], str]:
+    """A hint for an unknown id that differs from a known one only in leading zeros, case or accents."""
+
+    def bare(value: Any) -> str:
+        return as_label(value).casefold().lstrip("0")
+
+    def skeleton(value: Any) -> str:
+        return bare(value).encode("ascii", "ignore").decode()
+
+    by_bare = {bare(value): value for value in known[~is_blank(known)].tolist()}
+    by_skeleton = {skeleton(text): value for text, value in by_bare.items() if not text.isascii()}
+
+    def hint(value: Any) -> str:
+        if bare(value) in by_bare:
+            return f"Did you mean {by_bare[bare(value)]}? Leading zeros and case count."
+        if not bare(value).isascii() and skeleton(value) in by_skeleton:
+            return f"Did you mean {by_skeleton[skeleton(value)]}? Save both files as UTF-8, or set their encoding."
+        return ""
+
+    return hint

@@ -5,7 +5,7 @@ import numpy as np
 from pyproj import CRS
 
 from combsig.model.directions import split_directions
-from combsig.model.ends import JOIN_PARTS, find_ends
+from combsig.model.ends import find_ends
 from combsig.model.ground import ground_lengths
 from combsig.model.labels import Array, as_ids, map_distinct
 from combsig.model.schema import LINKS
@@ -19,6 +19,7 @@ DERIVED = ("length", "fftime", "capacity", "sat_flow", "kind")
 _BELIEVABLE_SPEEDS = (2, 200)  # km/h
 _LENGTH_FACTOR = 1.5  # under the 1.6 between miles and kilometres
 _SHORTEST_COMPARED = 30  # m
+_WIDESPREAD = 0.1
 _ZERO_FIX = (
     "Zero could mean closed, unlimited or unknown. If closed, delete the link or that direction; "
     "if unlimited, give a large number such as 99999; if unknown, leave the cell empty."
@@ -47,7 +48,7 @@ def fill_links(
     _fill_times(links, drawn_length, crs)
     _fill_capacities(links, settings, at_stop_line)
     _fill_kinds(links, nodes)
-    _note_oddities(links, drawn_length)
+    _note_oddities(links, drawn_length, derived["length"] & ~derived["fftime"])
     return derived
 
 
@@ -100,7 +101,7 @@ def _refuse_missing(links: Sheet, where: Array, name: str, sources: tuple[str, .
 
 def _fill_times(links: Sheet, drawn_length: Array, crs: CRS | None) -> None:
     untimed, unmeasured = links.blank("fftime"), links.blank("length")
-    fix = f"{JOIN_PARTS}, or give length or fftime."
+    fix = "Join the parts, or give length or fftime."
     links.refuse(untimed & unmeasured & links["gapped"], "geometry", "the line's parts do not touch", fix)
     links["length"] = np.where(unmeasured, drawn_length, links["length"])
     links["fftime"] = np.where(untimed, links["length"] / links["speed"] * 60 / 1000, links["fftime"])
@@ -111,9 +112,8 @@ def _fill_times(links: Sheet, drawn_length: Array, crs: CRS | None) -> None:
     fix = f"{SET_CRS}, or give length (m) or fftime (minutes)."
     _refuse_missing(links, lost, "length", ("fftime", "geometry"), problem, fix)
     if untimed.any():
-        measured = (
-            f" ({(untimed & unmeasured).sum():,} measured along the line)" if (untimed & unmeasured).any() else ""
-        )
+        along_line = (untimed & unmeasured).sum()
+        measured = f" ({along_line:,} measured along the line)" if along_line else ""
         links.note(f"fftime is length / speed for {counted(untimed.sum(), 'link')}{measured}.")
 
 
@@ -144,7 +144,7 @@ def _fill_kinds(links: Sheet, nodes: Sheet) -> None:
     links["kind"] = np.where(links.blank("kind") & connector, "connector", kind)
 
 
-def _note_oddities(links: Sheet, drawn_length: Array) -> None:
+def _note_oddities(links: Sheet, drawn_length: Array, timed_sketch: Array) -> None:
     """Signs of wrong units."""
     road, length, hours = links["kind"] != "connector", links["length"], links["fftime"] / 60
     longer, shorter = np.maximum(length, drawn_length), np.minimum(length, drawn_length)
@@ -152,6 +152,8 @@ def _note_oddities(links: Sheet, drawn_length: Array) -> None:
     slowest, fastest = _BELIEVABLE_SPEEDS
     absurd = (length / 1000 < slowest * hours) | (length / 1000 > fastest * hours)
     absurd &= road & (hours > 0) & ((length > _SHORTEST_COMPARED) | far)
+    if absurd.sum() < _WIDESPREAD * road.sum():
+        absurd &= ~timed_sketch  # a few lines that are only sketched say nothing about their fftime
     for where, what, units in (
         (far, "a length far from that of the line", "length is in metres"),
         (absurd, f"a speed under {slowest} or over {fastest} km/h", "fftime is in minutes and speed in km/h"),

@@ -10,10 +10,11 @@ import geopandas as gpd
 import pandas as pd
 from pyproj import CRS
 
+from combsig.model.demand import DEFAULT_CLASS
 from combsig.model.editing import as_input, blank_derived, still_there
 from combsig.model.normalise import normalise
 from combsig.model.plans import overlay_plan
-from combsig.model.schema import TABLES
+from combsig.model.schema import CLASSES, TABLES
 from combsig.model.settings import Settings
 from combsig.model.wording import counted
 
@@ -99,13 +100,9 @@ class Model:
             raise TypeError(f"a model has no table {min(unknown)!r}; it has {', '.join(TABLES)}")
         edited = {name: tables.get(name, getattr(self, name)) for name in TABLES}
         for name in {"stages", "turns", "conflicts"} - tables.keys():
-            if (
-                len(edited[name])
-                and all(tables.get(key, True) is not None for key in ("links", "nodes"))
-                and tables.keys() & {"links", "nodes"}
-            ):
-                edited[name] = still_there(edited[name], edited["links"], edited["nodes"])
-        if "classes" not in tables and self.classes.to_numpy().tolist() == [["all", 1, 0, 0]]:
+            edited[name] = still_there(edited[name], tables.get("links"), tables.get("nodes"))
+        standard_class = [DEFAULT_CLASS, *(column.default for column in CLASSES.columns[1:])]
+        if "classes" not in tables and self.classes.to_numpy().tolist() == [standard_class]:
             edited["classes"] = None  # nobody asked for it, so it gives way to the new demand's classes
         if "demand" not in tables and self.demand.empty:
             edited["demand"] = None
@@ -130,8 +127,8 @@ class Model:
         return as_input(name, table)
 
     def _as_edited_input(self, name: str, table: Any) -> Any:
-        if not isinstance(table, pd.DataFrame) or "file" in table.attrs and name not in self._derived:
-            return table
+        if not isinstance(table, pd.DataFrame) or "file" in table.attrs:
+            return table  # nothing, or fresh from a file
         frame = self._as_input(name, table)
         frame.attrs = {"file": self.sources[name], "rows": "none"}
         return frame

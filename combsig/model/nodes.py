@@ -1,10 +1,11 @@
 """The nodes table: ids, zones and junction settings."""
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from combsig.model.labels import as_ids
+from combsig.model.labels import Array, as_ids
 from combsig.model.schema import NODES
 from combsig.model.settings import Settings
 from combsig.model.sheet import Sheet
@@ -13,19 +14,20 @@ TIMINGS = ("cycle", "lost_time", "min_green", "max_green")
 _FLAGS = ("through", "locked", "inferred")
 
 
-def read_nodes(nodes: Sheet) -> None:
-    """Check the ids and find the zones."""
+def read_nodes(nodes: Sheet) -> dict[str, Array]:
+    """Check the ids and find the zones. Returns which cells were worked out from others."""
     ids = nodes["node_id"]
     nodes.refuse_blanks("node_id")
     nodes.refuse_repeats([ids], "node_id", lambda i: f"node {ids[i]}", "Give each node its own id.")
     zones = nodes["zone_id"]
     fix = "Load each zone at one node, with connectors to the others, and leave zone_id empty elsewhere."
     nodes.refuse_repeats([zones], "zone_id", lambda i: f"zone {zones[i]}", fix)
-    if nodes.blank("zone_id").all():
+    if no_zones := nodes.blank("zone_id").all():
         nodes["zone_id"] = ids
         nodes.note("no node has a zone_id, so every node is a zone with its own id.")
     for name in _FLAGS:
         nodes.fill(name)
+    return {"zone_id": np.full(len(nodes), no_zones)}
 
 
 def fill_junction_values(nodes: Sheet, settings: Settings) -> None:

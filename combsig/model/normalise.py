@@ -8,6 +8,7 @@ import pandas as pd
 
 from combsig.model.demand import read_classes, read_demand
 from combsig.model.faults import Fault, InputError
+from combsig.model.greens import check_green_limits, complete_plan
 from combsig.model.labels import Array
 from combsig.model.links import fill_links, links_frame, read_links
 from combsig.model.nodes import fill_junction_values, nodes_frame, read_nodes
@@ -16,7 +17,7 @@ from combsig.model.settings import Settings
 from combsig.model.shapes import read_shapes
 from combsig.model.sheet import Findings, Sheet
 from combsig.model.signals import find_signals
-from combsig.model.timings import read_timings
+from combsig.model.timings import Timings
 from combsig.model.turns import fill_turns, read_conflicts, read_turns, turns_frame
 
 
@@ -33,23 +34,25 @@ def normalise(frames: Mapping[str, pd.DataFrame | None], settings: Settings) -> 
     sheets = _open_sheets(frames, findings)
     nodes = sheets["nodes"]
     crs = read_shapes(frames["links"], frames["nodes"], sheets["links"], nodes)
-    read_nodes(nodes)
+    derived = {"nodes": read_nodes(nodes)}
     links = read_links(sheets["links"], nodes, crs, settings)
     turns = read_turns(sheets["turns"], links, nodes)
     signals = find_signals(links, nodes, turns, sheets["stages"])
     fill_junction_values(nodes, settings)
-    derived = {"turns": fill_turns(turns, links, settings)}
+    timings = Timings(signals, nodes, settings)
+    complete_plan(timings)
+    check_green_limits(timings)
+    derived["turns"] = fill_turns(turns, links, settings)
     derived["links"] = fill_links(links, nodes, crs, settings, _uses_sat_flow(links, turns))
     has_demand = frames["demand"] is not None and sheets["demand"].complete
     tables = {
-        "stages": read_timings(signals, nodes, settings),
         "conflicts": read_conflicts(sheets["conflicts"], links, nodes),
         "demand": read_demand(sheets["demand"], sheets["classes"], nodes, given=has_demand),
     }
     tables["classes"] = read_classes(sheets["classes"], tables["demand"], links)
     _stop_on_faults(findings, sheets)
     tables["links"], tables["nodes"] = links_frame(links, nodes, crs), nodes_frame(nodes, crs)
-    tables["turns"] = turns_frame(turns, links, nodes)
+    tables["stages"], tables["turns"] = timings.to_frame(), turns_frame(turns, links, nodes)
     return Normalised(tables, derived, {name: sheet.file for name, sheet in sheets.items()}, findings.notes)
 
 
@@ -80,4 +83,4 @@ def _stop_on_faults(findings: Findings, sheets: Mapping[str, Sheet]) -> None:
     if findings.faults:
         order: dict[str | None, int] = {sheet.file: i for i, sheet in enumerate(sheets.values())}
         faults = dict.fromkeys(findings.faults)  # the two directions of a row share its faults
-        raise InputError(sorted(faults, key=lambda fault: (order.get(fault.file, len(order)), fault.file, fault.row or 0)))
+        raise InputError(sorted(faults, key=lambda f: (order.get(f.file, len(order)), f.file, f.row or 0)))

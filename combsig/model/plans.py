@@ -5,9 +5,9 @@ import pandas as pd
 
 from combsig.model.editing import find_rows
 from combsig.model.faults import InputError
-from combsig.model.labels import Array, as_labels, match
+from combsig.model.labels import Array, as_labels, group_numbers, match
 from combsig.model.schema import STAGES
-from combsig.model.sheet import NO_ROW, Findings, Sheet, group_numbers
+from combsig.model.sheet import NO_ROW, Findings, Sheet
 from combsig.model.wording import counted, some
 
 
@@ -18,8 +18,9 @@ def overlay_plan(plan: pd.DataFrame, stages: pd.DataFrame, nodes: pd.DataFrame) 
     at = _locate(rows, stages) if rows.complete else np.arange(0)
     if findings.faults:
         raise InputError(findings.faults)
-    controller = nodes["controller"].to_numpy(dtype=object)[match(stages["node_id"], nodes["node_id"])]
-    signal = group_numbers(controller, np.where(controller == "", match(stages["node_id"], nodes["node_id"]), -1))
+    node = match(stages["node_id"], nodes["node_id"])
+    controller = nodes["controller"].to_numpy(dtype=object)[node]
+    signal = group_numbers(controller, np.where(controller == "", node, -1))
     stage = group_numbers(signal, stages["stage"].to_numpy(dtype=object))
     planned = stages.copy()
     for name in STAGES.names[2:]:
@@ -30,7 +31,7 @@ def overlay_plan(plan: pd.DataFrame, stages: pd.DataFrame, nodes: pd.DataFrame) 
     # A new cycle with no greens leaves the old greens meaningless.
     no_greens = np.bincount(signal[at], ~rows.blank("green_s"), len(stages))[signal] == 0
     planned.loc[no_greens & (planned["cycle_s"] != stages["cycle_s"]) & (planned["fixed"] == 0), "green_s"] = np.nan
-    notes = _widen_limits(planned, rows.file)
+    notes = _ease_limits(planned, rows.file)
     numbers = np.full(len(stages), NO_ROW)
     numbers[at] = rows.rows
     planned.index, planned.attrs = numbers, {"file": rows.file, "rows": "index"}
@@ -55,21 +56,21 @@ def _locate(plan: Sheet, stages: pd.DataFrame) -> Array:
     return at
 
 
-def _widen_limits(stages: pd.DataFrame, file: str) -> list[str]:
-    """Limits that suited the old cycle may be unable to make the new one. The plan wins."""
-    node = group_numbers(stages["node_id"].to_numpy())
+def _ease_limits(stages: pd.DataFrame, file: str) -> list[str]:
+    """Limits that suited the old cycle may be unable to make the new one. Then they give way to the plan."""
+
+    def total(values: pd.Series) -> pd.Series:
+        return values.groupby(stages["node_id"]).transform("sum")
+
     green, notes = stages["green_s"], []
-    for name, sign, widen in (("min_green", 1, np.fmin), ("max_green", -1, np.fmax)):
-        total = np.bincount(node, stages[name].where(stages["fixed"] == 0, green) + stages["lost_time"])[node]
-        if (unfit := (sign * (total - stages["cycle_s"]) > 1e-6) & green.notna()).any():
-            scaled = (
-                green
-                * (stages["cycle_s"] - np.bincount(node, stages["lost_time"])[node])
-                / np.maximum(np.bincount(node, green)[node], 1e-9)
-            )
-            stages[name] = stages[name].mask(unfit, widen(stages[name], scaled.clip(lower=0)))
+    available = stages["cycle_s"] - total(stages["lost_time"])
+    free = green.where(stages["fixed"] == 0)
+    exact = (free * (available - total(green) + total(free)) / total(free)).clip(lower=0)  # once scaled to the cycle
+    for name, sign, ease in (("min_green", 1, np.fmin), ("max_green", -1, np.fmax)):
+        reach = total(stages[name].where(stages["fixed"] == 0, green))
+        if (unfit := (sign * (reach - available) > 1e-6) & exact.notna()).any():
+            stages[name] = stages[name].mask(unfit, ease(stages[name], exact))
             signals = stages["node_id"][unfit].unique()
-            notes.append(
-                f"{file}: {name} is eased to fit the plan at {counted(len(signals), 'signal')} ({some(signals)})."
-            )
+            which = f"{counted(len(signals), 'signal')} ({some(signals)})"
+            notes.append(f"{file}: {name} is eased to fit the plan at {which}.")
     return notes

@@ -108,7 +108,7 @@ def _layer(frame: pd.DataFrame, sheet: Sheet) -> Layer:
     deep = shapely.get_coordinate_dimension(shapes) > 2
     shapes[deep] = shapely.force_2d(shapes[deep])
     shapes = _finite(shapes, sheet)
-    if not on_earth(crs):
+    if crs is None or not on_earth(crs):
         return Layer(shapes, None)
     if crs.is_geographic and (np.abs(shapely.get_coordinates(shapes)) > (360, 90)).any():
         sheet.note(f"its coordinates cannot be degrees, so its CRS ({crs.name}) is set aside. {SET_CRS}.")

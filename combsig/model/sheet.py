@@ -14,7 +14,7 @@ from combsig.model import limits
 from combsig.model.cells import allowed_range, blank_cells, read_cells, within_limits
 from combsig.model.faults import Fault
 from combsig.model.headings import REVERSE, near_misses, plain, spellings
-from combsig.model.labels import Array, as_label, as_text, is_blank, match
+from combsig.model.labels import Array, as_text, group_numbers, is_blank, look_alike, match
 from combsig.model.schema import Table
 from combsig.model.wording import counted, quoted, some
 
@@ -46,13 +46,13 @@ class Sheet:
         self.headings: dict[str, str] = {}
         self.from_twin: dict[str, Array] = {}  # rows whose value came from the column's _ba twin
         self.complete = True
-        self._faulty: dict[str, set[int]] = {}
+        self._faulty: dict[str, Array] = {}  # by column, over the rows as given; shared with every part
         frame = self._within_size(frame)
         cells, self.extras = self._sort_columns(frame)
         self._renamed = dict(frame.attrs.get("renamed", {}))
         self._files = self.extras.pop("_file").to_numpy() if "_file" in self.extras else None
         self.rows = _row_numbers(frame)
-        self.source = np.arange(len(frame))
+        self.source, self._size = np.arange(len(frame)), len(frame)
         self.values = {column.name: blank_cells(column, len(frame)) for column in table.columns}
         for name, given in cells.items():
             self._read(name, given)
@@ -71,7 +71,8 @@ class Sheet:
 
     def faulty(self, *names: str) -> Array:
         """The rows that already have a fault in one of these columns."""
-        return np.isin(self.source, [i for name in names for i in self._faulty.get(name, ())])
+        masks = [self._faulty[name][self.source] for name in names if name in self._faulty]
+        return np.asarray(np.any([np.zeros(len(self), dtype=bool), *masks], axis=0))
 
     def take(self, rows: Array) -> Sheet:
         """Some rows, by mask or position, which still report under their own row numbers."""
@@ -98,8 +99,10 @@ class Sheet:
     def refuse(self, where: Array, column: str, problem: Words, fix: Words) -> None:
         """A fault in each row of a mask, or of an array of positions. A cell gets only its first fault."""
         found = np.flatnonzero(where) if where.dtype == bool else where
-        found = found[~self.faulty(column)[found]] if len(found) else found
-        self._faulty.setdefault(column, set()).update(self.source[found].tolist())
+        if not len(found):
+            return
+        found = found[~self.faulty(column)[found]]
+        self._faulty.setdefault(column, np.zeros(self._size, dtype=bool))[self.source[found]] = True
         for i in found[:MOST_FAULTS_OF_A_KIND]:
             words = [text if isinstance(text, str) else text(i) for text in (problem, fix)]
             row = None if self.rows[i] == NO_ROW else int(self.rows[i])
@@ -219,37 +222,6 @@ def typed_frame(columns: Mapping[str, Any]) -> pd.DataFrame:
     """A frame whose text columns have pandas' own text dtype, even when it has no rows."""
     is_text = {name: isinstance(values, np.ndarray) and values.dtype.kind in "OU" for name, values in columns.items()}
     return pd.DataFrame({name: pd.Series(v, dtype=str) if is_text[name] else v for name, v in columns.items()})
-
-
-def group_numbers(*keys: Array) -> Array:
-    """A number for each distinct combination of keys, in order of first appearance."""
-    group = np.zeros(len(keys[0]), dtype=np.int64)
-    for key in keys:
-        codes, distinct = pd.factorize(key, use_na_sentinel=False)
-        group = pd.factorize(group * len(distinct) + codes)[0]
-    return group
-
-
-def look_alike(known: Array) -> Callable[[Any], str]:
-    """A hint for an unknown id that differs from a known one only in leading zeros, case or accents."""
-
-    def bare(value: Any) -> str:
-        return as_label(value).casefold().lstrip("0")
-
-    def skeleton(value: Any) -> str:
-        return bare(value).encode("ascii", "ignore").decode()
-
-    by_bare = {bare(value): value for value in known.tolist()}
-    by_skeleton = {skeleton(text): value for text, value in by_bare.items() if not text.isascii()}
-
-    def hint(value: Any) -> str:
-        if by_bare.get(bare(value), "") != "":
-            return f"Did you mean {by_bare[bare(value)]}? Leading zeros and case count."
-        if not bare(value).isascii() and skeleton(value) in by_skeleton:
-            return f"Did you mean {by_skeleton[skeleton(value)]}? Save both files as UTF-8, or set their encoding."
-        return ""
-
-    return hint
 
 
 def _row_numbers(frame: pd.DataFrame) -> Array:

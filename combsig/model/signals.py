@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from combsig.model import limits
-from combsig.model.labels import Array, map_distinct, natural_key, split_list
-from combsig.model.sheet import Sheet, group_numbers
+from combsig.model.labels import Array, group_numbers, map_distinct, natural_key, split_list
+from combsig.model.sheet import Sheet
 from combsig.model.turns import turn_name
 from combsig.model.wording import counted, some
 
@@ -28,29 +28,21 @@ def find_signals(links: Sheet, nodes: Sheet, turns: Sheet, stages: Sheet) -> Sig
     stages = _place_listed(stages, nodes)
     stages = _set_aside(links, nodes, turns, stages)
     controller = _controllers(nodes)
-    uses = [
-        _uses(links["stage"], links["head"], controller),
-        _uses(turns["stage"] + ";" + turns["yields"], turns["node"], controller),
-        _uses(stages["stage"], stages["node"], controller),
-    ]
-    by_link, by_turn, by_list = uses
-    working = np.isin(controller, np.append(by_link["signal"], by_turn["signal"])) & (controller >= 0)
+    by_link = _uses(links["stage"], links["head"], controller)
+    by_turn, by_yield = (_uses(turns[column], turns["node"], controller) for column in ("stage", "yields"))
+    working = np.isin(controller, np.concatenate([use["signal"] for use in (by_link, by_turn, by_yield)]))
     _settle_control(nodes, stages, working)
-    uses[2] = by_list = by_list[working[stages["node"][by_list["row"]]]]
-    signal, label, (link_slot, turn_slot, list_slot) = _number_stages(uses)
-    by_links, listed, by_turns = (np.bincount(s, minlength=len(signal)) > 0 for s in (link_slot, list_slot, turn_slot))
-    _check_turn_stages(turns, by_turn, ~(by_links | listed)[turn_slot], by_link, by_list, stages.file)
-    stages = stages.take(by_list["row"].to_numpy())
-    stages["slot"] = list_slot
-    count = np.bincount(signal, minlength=len(nodes))
-    nodes.refuse(
-        count > limits.MOST_STAGES,
-        "node_id",
-        lambda i: f"signal {nodes['node_id'][i]} has {count[i]:,} stages, and the limit is {limits.MOST_STAGES}",
-        "Check that `stage` holds stages and not ids.",
-    )
-    _note_free_approaches(links, nodes, turns)
-    return Signals(np.where(working, controller, -1), signal, label, by_links | by_turns, stages)
+    stages = stages.take(working[stages["node"]])
+    by_list = _uses(stages["stage"], stages["node"], controller)
+    signal, label = _number_stages([by_link, by_turn, by_yield, by_list])
+    stages["slot"] = by_list["slot"].to_numpy()
+    _check_turn_stages(turns, by_turn, by_yield, by_link, by_list, stages.file)
+    _check_stage_count(nodes, np.bincount(signal, minlength=len(nodes)))
+    _note_free_traffic(links, nodes, turns)
+    for flag in ("locked", "inferred"):
+        nodes[flag] = np.where(working, np.isin(controller, controller[nodes[flag] == 1]), nodes[flag])
+    served = np.isin(np.arange(len(signal)), np.concatenate([use["slot"] for use in (by_link, by_turn, by_yield)]))
+    return Signals(np.where(working, controller, -1), signal, label, served, stages)
 
 
 def _place_listed(stages: Sheet, nodes: Sheet) -> Sheet:
@@ -90,19 +82,21 @@ def _controllers(nodes: Sheet) -> Array:
 def _uses(cells: Array, node: Array, controller: Array) -> pd.DataFrame:
     """One row for each stage that each cell names."""
     rows = np.flatnonzero((cells != "") & (node >= 0))
-    lists = map_distinct(cells[rows], lambda cell: list(dict.fromkeys(split_list(cell))))
+    lists = map_distinct(cells[rows], split_list)
     rows = np.repeat(rows, np.fromiter(map(len, lists), np.int64, len(lists)))
     labels = pd.Series([label for labels in lists for label in labels], dtype=object)
     return pd.DataFrame({"row": rows, "signal": controller[node[rows]], "label": labels})
 
 
-def _number_stages(uses: list[pd.DataFrame]) -> tuple[Array, Array, list[Array]]:
-    """Each stage's signal and label in running order, and the stage that each use means."""
+def _number_stages(uses: list[pd.DataFrame]) -> tuple[Array, Array]:
+    """Each stage's signal and label, in running order. Each use gains its stage's position, `slot`."""
     signal, label = (np.concatenate([use[name].to_numpy() for use in uses]) for name in ("signal", "label"))
     labels = pd.Index(sorted(set(label), key=natural_key), dtype=object)
     width = max(len(labels), 1)
     keys, slot = np.unique(signal * width + labels.get_indexer(label), return_inverse=True)
-    return keys // width, labels.to_numpy()[keys % width], np.split(slot, np.cumsum([len(use) for use in uses[:-1]]))
+    for use, slots in zip(uses, np.split(slot, np.cumsum([len(use) for use in uses[:-1]])), strict=True):
+        use["slot"] = slots
+    return keys // width, labels.to_numpy()[keys % width]
 
 
 def _settle_control(nodes: Sheet, stages: Sheet, working: Array) -> None:
@@ -121,35 +115,55 @@ def _settle_control(nodes: Sheet, stages: Sheet, working: Array) -> None:
     )
 
 
+def _check_stage_count(nodes: Sheet, count: Array) -> None:
+    nodes.refuse(
+        count > limits.MOST_STAGES,
+        "node_id",
+        lambda i: f"signal {nodes['node_id'][i]} has {count[i]:,} stages, and the limit is {limits.MOST_STAGES}",
+        "Check that its approaches' stage cells hold stages, and not ids.",
+    )
+
+
 def _check_turn_stages(
-    turns: Sheet, by_turn: pd.DataFrame, only_turns: Array, by_link: pd.DataFrame, by_list: pd.DataFrame, file: str
+    turns: Sheet, by_turn: pd.DataFrame, by_yield: pd.DataFrame, by_link: pd.DataFrame, by_list: pd.DataFrame, file: str
 ) -> None:
-    """A stage that only a turn names is a slip if the signal's stages are listed, and may be one otherwise."""
-    lone = by_turn[only_turns]
-    slips = lone[lone["signal"].isin(by_list["signal"])]
-    in_stage = np.array([label in split_list(turns["stage"][row]) for row, _, label in slips.to_numpy()], dtype=bool)
-    for column, found in (("stage", slips[in_stage]), ("yields", slips[~in_stage])):
-        wrong = turns.take(found["row"].to_numpy())
-        wrong["unknown"] = found["label"].to_numpy()
-        _refuse_unlisted(wrong, column, file)
-    added = lone[lone["signal"].isin(by_link["signal"]) & ~lone["signal"].isin(by_list["signal"])]
-    if len(added := added.drop_duplicates(["signal", "label"])):
-        names = (f"stage {label} for {turn_name(turns, row)}" for row, _, label in added.to_numpy())
-        turns.note(f"{counted(len(added), 'stage')} that only turns name, added to the cycle: {some(names, 3)}.")
+    """A stage that only turns name is a slip if the signal's stages are listed, or if nobody has right of way in it."""
+    stated = np.append(by_link["slot"], by_list["slot"])
+    lone = by_turn[~by_turn["slot"].isin(stated)]
+    slip = lone["signal"].isin(by_list["signal"])
+    _refuse_unknown_stages(turns, "stage", lone[slip], file)
+    _refuse_unknown_stages(turns, "yields", by_yield[~by_yield["slot"].isin(np.append(stated, by_turn["slot"]))], file)
+    added = lone[~slip & lone["signal"].isin(by_link["signal"])].drop_duplicates("slot")
+    if len(added):
+        names = (f"{label} for {turn_name(turns, row)}" for row, label in added[["row", "label"]].to_numpy())
+        turns.note(f"{counted(len(added), 'stage')} that only turns name, added to the cycle ({some(names, 3)}).")
 
 
-def _refuse_unlisted(turns: Sheet, column: str, file: str) -> None:
-    turns.refuse(
-        np.arange(len(turns)),
+def _refuse_unknown_stages(turns: Sheet, column: str, uses: pd.DataFrame, file: str) -> None:
+    wrong, labels = turns.take(uses["row"].to_numpy()), uses["label"].to_numpy()
+    wrong.refuse(
+        np.arange(len(wrong)),
         column,
-        lambda i: f"{turn_name(turns, i)} never has green in stage {turns['unknown'][i]}: its signal has no such stage",
+        lambda i: f"{turn_name(wrong, i)} never has green in stage {labels[i]}: its signal has no such stage",
         f"Name one of the signal's stages, or add this one to {file}.",
     )
 
 
-def _note_free_approaches(links: Sheet, nodes: Sheet, turns: Sheet) -> None:
-    free = np.append(nodes["control"] == "signal", False)[links["head"]] & links.blank("stage")
-    free[turns["from_row"][~turns.blank("stage") | ~turns.blank("yields")]] = False
-    if free.any():
-        which = f"{counted(free.sum(), 'approach')} to signals (link {some(links['link_id'][free])})"
+def _note_free_traffic(links: Sheet, nodes: Sheet, turns: Sheet) -> None:
+    """Approaches and turns that pass a signal with no stage, and so with no delay."""
+    unstaged = np.append(nodes["control"] == "signal", False)[links["head"]] & links.blank("stage")
+    staged_turn, approach = ~turns.blank("stage") | ~turns.blank("yields"), turns["from_row"]
+    by_turns = np.bincount(approach[staged_turn], minlength=len(links)) > 0
+    if (free := unstaged & ~by_turns).any():
+        which = f"{counted(free.sum(), 'signal approach')} (link {some(links['link_id'][free])})"
         links.note(f"no stage, and so no signal delay, on {which}.")
+    rows = np.flatnonzero(unstaged & by_turns)
+    exits = pd.DataFrame({"node": links["tail"], "to_row": np.arange(len(links))})
+    every = pd.DataFrame({"node": links["head"][rows], "from_row": rows}).merge(exits)
+    start, end = every["from_row"].to_numpy(), every["to_row"].to_numpy()
+    settled = (approach * len(links) + turns["to_row"])[staged_turn | (turns["banned"] == 1)]
+    free = ~np.isin(start * len(links) + end, settled) & (links["tail"][start] != links["head"][end])
+    if free.any():
+        ids = links["link_id"]
+        names = (f"link {ids[one]} to {ids[other]}" for one, other in zip(start[free], end[free], strict=True))
+        turns.note(f"no stage, and so no signal delay, on {counted(free.sum(), 'turn')} at signals ({some(names)}).")

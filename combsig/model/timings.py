@@ -1,4 +1,4 @@
-"""Each stage's green, limits and lost time, from the stages table, else the node, else the defaults."""
+"""Each stage's timings, gathered from the stages table, else the node, else the defaults."""
 
 from collections.abc import Callable
 
@@ -10,222 +10,154 @@ from combsig.model.labels import Array
 from combsig.model.nodes import TIMINGS
 from combsig.model.schema import STAGES
 from combsig.model.settings import Settings
-from combsig.model.sheet import Sheet, Words, typed_frame
+from combsig.model.sheet import Sheet, typed_frame
 from combsig.model.signals import Signals
 from combsig.model.wording import counted, some
 
-_ROUNDING = 0.5  # s a stage: what a plan in whole seconds can be out by
-_EXACT = 1e-9
 _IN_STAGES = {"cycle": "cycle_s", "greens": "green_s"}
 
 
-def read_timings(signals: Signals, nodes: Sheet, settings: Settings) -> pd.DataFrame:
-    """The normalised stages table."""
-    timings = _Timings(signals, nodes)
-    timings.fill(settings)
-    timings.complete_plan()
-    timings.check_limits()
-    return timings.frame()
+class Timings:
+    """`timings[name]` has a value for each stage of each signal. Names are those of the nodes' columns."""
 
-
-class _Timings:
-    """Arrays with one value for each stage of each signal, named as the columns of nodes."""
-
-    def __init__(self, signals: Signals, nodes: Sheet) -> None:
-        self.signals, self.nodes, self.listed, self.signal = signals, nodes, signals.listed, signals.signal
-        self.count = self.total(np.ones(len(self.signal)))
-        self.first = np.diff(self.signal, prepend=-1) != 0
-        members = np.flatnonzero(signals.of_node >= 0)
-        self.members = nodes.take(members)
-        self.members["signal"] = signals.of_node[members]
+    def __init__(self, signals: Signals, nodes: Sheet, settings: Settings) -> None:
+        self.signal, self.label, self.serves_traffic = signals.signal, signals.label, signals.serves_traffic
+        self.count = self.total(np.ones(len(self.signal))).astype(np.int64)
+        self.locked = nodes["locked"][self.signal] == 1
+        self._nodes, self._listed, self._members = nodes, signals.listed, nodes.take(signals.of_node >= 0)
+        self._members["signal"] = signals.of_node[self._members.source]
         self.own = {name: self._from_list(name) for name in (*TIMINGS, "greens", "fixed")}
-        inherited = {name: self._from_nodes(name) for name in TIMINGS} | {"greens": self._node_greens()}
-        self.value = {name: np.where(np.isnan(self.own[name]), v, self.own[name]) for name, v in inherited.items()}
-        for flag in ("locked", "inferred"):
-            flagged = np.isin(self.members["signal"], self.members["signal"][self.members[flag] == 1])
-            nodes[flag][members] = flagged
-        # One fault is enough for a signal: its sums would only repeat it.
-        faulty = self.members["signal"][self.members.faulty(*TIMINGS, "greens", "node_id")]
-        self.broken = np.isin(
-            self.signal, [*faulty, *self.signal[self.listed["slot"][self.listed.faulty(*STAGES.names)]]]
-        )
-        unlimited = np.isnan(self.own["min_green"]) & np.isnan(self.own["max_green"])
-        pedestrian = ~signals.serves_traffic & ~np.isnan(self.value["greens"]) & unlimited
-        self.fixed = np.where(np.isnan(self.own["fixed"]), pedestrian, self.own["fixed"] == 1)
-        self._note(
-            self.fixed & np.isnan(self.own["fixed"]),
-            "a stage that serves no traffic keeps its green, as for pedestrians,",
-        )
+        at_node = {name: self._from_nodes(name) for name in TIMINGS} | {"greens": self._node_greens()}
+        self._values = {name: np.where(np.isnan(self.own[name]), at_node[name], self.own[name]) for name in at_node}
+        self.fixed = self._find_fixed()
+        self._fill_defaults(settings)
+        at_fault = self._members["signal"][self._members.faulty(*TIMINGS, "greens", "node_id")]
+        listed_at_fault = self.signal[self._listed["slot"][self._listed.faulty(*STAGES.names)]]
+        self.faulty = np.isin(self.signal, np.append(at_fault, listed_at_fault))
+
+    def __getitem__(self, name: str) -> Array:
+        return self._values[name]
+
+    def __setitem__(self, name: str, values: Array) -> None:
+        self._values[name] = values
 
     def total(self, values: Array) -> Array:
         """The sum over each stage's signal."""
-        return np.bincount(self.signal, values)[self.signal]
+        return np.bincount(self.signal, values)[self.signal].astype(float)
 
-    def fill(self, settings: Settings) -> None:
-        value = self.value
-        for name in ("lost_time", "min_green", "max_green", "cycle"):
-            if name == "cycle" and name not in settings.defaults:
-                planned = self.total(value["greens"] + value["lost_time"])
-                planned[planned > STAGES["cycle_s"].high] = np.nan
-                self._note(np.isnan(value[name]) & (planned > 0), "the cycle is the sum of greens and lost time")
-                value[name] = np.where(np.isnan(value[name]) & (planned > 0), planned, value[name])
-            blank, default = np.isnan(value[name]), settings.default(name)
-            value[name] = np.where(blank, np.inf if default is None else default, value[name])
-            if default is not None:
-                self._note(blank, f"no {name} is given, so {default:g} s is used")
-
-    def complete_plan(self) -> None:
-        """Share what is left among stages with no green, and make greens and lost time add up to the cycle."""
-        green, cycle, lost = self.value["greens"], self.value["cycle"], self.total(self.value["lost_time"])
-        blank, traffic = np.isnan(green), self.signals.serves_traffic
-        given, blanks = self.total(np.nan_to_num(green)), self.total(blank)
-        left = cycle - lost - given
-        unused = blank & ~traffic & np.isnan(self.own["min_green"])
-        for where, column, problem, fix in (
-            (cycle <= lost, "lost_time", lambda i: f"loses {lost[i]:g} s of a {cycle[i]:g} s cycle", "Lengthen the cycle, or shorten lost_time."),
-            (blank & self.fixed, "greens", lambda i: f"has no green for its fixed stage {self._label(i)}", "Give green_s."),
-            (unused, "stage", lambda i: f"has a stage {self._label(i)} that no link or turn uses", "Correct the stage, or give it a green_s if it is for pedestrians."),
-            (
-                traffic & ((green == 0) | (blank & (left <= _EXACT))),
-                "greens",
-                lambda i: f"leaves no time for stage {self._label(i)}, whose traffic never has green",
-                "Give that stage a green, or correct the stage of its links.",
-            ),
-            (
-                ((blanks == 0) & (np.abs(left) > _ROUNDING * self.count + _EXACT)) | (left < -_ROUNDING * self.count) | ((blanks > 0) & (left < 0)) | ((given == 0) & (blanks == 0)),
-                "greens",
-                lambda i: f"has a plan that does not add up: {self._sum(green, i)}",
-                "Change the greens or the cycle. Greens are effective greens, and every stage has its lost time.",
-            ),
-        ):  # fmt: skip
-            self._refuse(where, column, problem, fix)
-        rounded = (blanks == 0) & (np.abs(left) > _EXACT) & ~self.broken
-        self._note(rounded, "greens are scaled to fit the cycle, which they missed only by rounding,")
-        stretchy = np.where(self.total(np.where(self.fixed, 0, green)) > np.abs(left), ~self.fixed, True) * green
-        share = np.divide(stretchy, self.total(stretchy), out=np.zeros(len(green)), where=rounded)
-        self.value["greens"] = np.where(blank, left / np.maximum(blanks, 1), green + share * left)
-
-    def check_limits(self) -> None:
-        value = self.value
-        available = value["cycle"] - self.total(value["lost_time"])
-        alone = (self.count == 1) & (value["max_green"] < available) & (value["min_green"] <= value["max_green"])
-        self._note(alone, "the only stage takes the whole cycle less its lost time, beyond max_green,")
-        value["max_green"] = np.where(alone, available, value["max_green"])
-        low, high = (np.where(self.fixed, value["greens"], value[name]) for name in ("min_green", "max_green"))
-        free = self.nodes["locked"][self.signal] == 0
-        self._refuse(
-            free & (low > high),
-            "min_green",
-            lambda i: f"has min_green {low[i]:g} s above max_green {high[i]:g} s in stage {self._label(i)}",
-            "Correct one of them.",
-        )
-        self._refuse(
-            free & (self.total(low) > available + 1e-6),
-            "min_green",
-            lambda i: f"has minimum greens too long for its cycle: {self._sum(low, i)}",
-            "Shorten min_green or lost_time, or lengthen the cycle.",
-        )
-        self._refuse(
-            free & (self.total(high) < available - 1e-6),
-            "max_green",
-            lambda i: f"has maximum greens too short to fill its cycle: {self._sum(high, i)}",
-            "Lengthen max_green, leave it empty, or shorten the cycle.",
-        )
-
-    def frame(self) -> pd.DataFrame:
-        """Every node of a controller lists its stages."""
-        start = np.searchsorted(self.signal, self.members["signal"])
-        count = self.count[start].astype(np.int64)
-        node = np.repeat(self.members.source, count)
-        slot = np.arange(count.sum()) + np.repeat(start - (np.cumsum(count) - count), count)
-        columns = {"node_id": self.nodes["node_id"][node], "stage": self.signals.label[slot]}
-        columns |= {_IN_STAGES.get(name, name): values[slot] for name, values in self.value.items()}
-        frame = typed_frame(columns | {"fixed": self.fixed[slot]})[STAGES.names]
-        if not len(self.listed.extras.columns):
-            return frame
-        extras = self.listed.extras.set_axis(self.listed["node"] * len(self.signal) + self.listed["slot"])
-        return pd.concat([frame, extras.reindex(node * len(self.signal) + slot).reset_index(drop=True)], axis=1)
-
-    def _from_list(self, name: str) -> Array:
-        slot, column = self.listed["slot"], _IN_STAGES.get(name, name)
-        if name == "cycle":
-            return _agreed(self.listed, column, self.signal[slot], len(self.nodes), "signal")[self.signal]
-        return _agreed(self.listed, column, slot, len(self.signal), "stage of this controller")
-
-    def _from_nodes(self, name: str) -> Array:
-        return _agreed(self.members, name, self.members["signal"], len(self.nodes), "controller")[self.signal]
-
-    def _node_greens(self) -> Array:
-        planned = self.members.take(~self.members.blank("greens"))
-        plans = [split_numbers(cell) or [] for cell in planned["greens"]]
-        start = np.searchsorted(self.signal, planned["signal"])
-        count = self.count[start].astype(np.int64)
-        wrong = np.array([len(plan) for plan in plans]) != count
-        planned.refuse(
-            wrong,
-            "greens",
-            lambda i: (
-                f"signal {planned['node_id'][i]} has {counted(len(plans[i]), 'green')} for "
-                f"{counted(count[i], 'stage')} ({some(self.signals.label[start[i] : start[i] + count[i]], 12)})"
-            ),
-            "Give one green for each stage, in that order, as 26;26.",
-        )
-        greens, differs = np.full(len(self.signal), np.nan), np.zeros(len(planned), dtype=bool)
-        for i in np.flatnonzero(~wrong):
-            stages = greens[start[i] : start[i] + count[i]]
-            differs[i] = not np.isnan(stages[0]) and stages.tolist() != plans[i]
-            stages[:] = plans[i]
-        planned.refuse(differs, "greens", "another node of this controller has other greens", "Give them once.")
-        return greens
-
-    def _label(self, i: int) -> str:
-        return str(self.signals.label[i])
-
-    def _sum(self, greens: Array, i: int) -> str:
-        own = self.signal == self.signal[i]
-        parts, lost = np.nan_to_num(greens[own]), self.value["lost_time"][own].sum()
-        terms = " + ".join(f"{green:g}" for green in parts)
-        return f"{terms} s of green + {lost:g} s lost = {parts.sum() + lost:g} s, against {self.value['cycle'][i]:g} s"
-
-    def _note(self, where: Array, what: str) -> None:
+    def note(self, where: Array, text: str) -> None:
+        """A note in which `{}` stands for the signals of these stages."""
         if len(found := np.unique(self.signal[where])):
-            self.nodes.findings.notes.append(
-                f"Signals: {what} at {counted(len(found), 'signal')} ({some(self.nodes['node_id'][found])})."
-            )
+            which = f"{counted(len(found), 'signal')} ({some(self._nodes['node_id'][found])})"
+            self._nodes.note(text.format(which))
 
-    def _refuse(self, where: Array, name: str, problem: Callable[[int], str], fix: Words) -> None:
-        """One fault for each signal, in the stages table if that is where its values come from, else at its node."""
-        slots = np.flatnonzero(where & ~self.broken)
+    def refuse(self, where: Array, name: str, problem: Callable[[int], str], fix: str) -> None:
+        """A fault, in the stages table if the signal's values come from there, else at its node.
+
+        A signal gets only its first fault, which its other sums would repeat.
+        """
+        slots = np.flatnonzero(where & ~self.faulty)
         if not len(slots):
             return
         slots = slots[np.unique(self.signal[slots], return_index=True)[1]]
-        self.broken |= np.isin(self.signal, self.signal[slots])
-        column, listed = _IN_STAGES.get(name, name), self.listed
-        given = np.flatnonzero(~listed.blank(column) | ~listed.blank("cycle_s") | (listed["fixed"] == 1))[::-1]
-        row_of_stage, row_of_signal = np.full(len(self.signal), -1), np.full(len(self.nodes), -1)
-        row_of_stage[listed["slot"][given]] = row_of_signal[self.signal[listed["slot"][given]]] = given
-        row = np.where(row_of_stage[slots] >= 0, row_of_stage[slots], row_of_signal[self.signal[slots]])
-        self._refuse_in(listed.take(row[row >= 0]), slots[row >= 0], column, problem, fix)
-        self._refuse_in(self.nodes.take(self.signal[slots[row < 0]]), slots[row < 0], name, problem, fix)
+        self.faulty |= np.isin(self.signal, self.signal[slots])
+        column, listed = _IN_STAGES.get(name, name), self._listed
+        given = ~listed.blank(column) | ~listed.blank("cycle_s") | (listed["fixed"] == 1)
+        own_row = _first_rows(listed["slot"], given, len(self.signal))[slots]
+        any_row = _first_rows(self.signal[listed["slot"]], given, len(self._nodes))[self.signal[slots]]
+        row = np.where(own_row >= 0, own_row, any_row)
+        _refuse_signals(listed.take(row[row >= 0]), slots[row >= 0], column, problem, fix)
+        _refuse_signals(self._nodes.take(self.signal[slots[row < 0]]), slots[row < 0], name, problem, fix)
 
-    @staticmethod
-    def _refuse_in(rows: Sheet, slots: Array, column: str, problem: Callable[[int], str], fix: Words) -> None:
-        rows.refuse(np.arange(len(rows)), column, lambda i: f"signal {rows['node_id'][i]} {problem(slots[i])}", fix)
+    def to_frame(self) -> pd.DataFrame:
+        """The normalised stages table, in which every node of a controller lists its stages."""
+        start = np.searchsorted(self.signal, self._members["signal"])
+        count = self.count[start]
+        node = np.repeat(self._members.source, count)
+        slot = np.arange(count.sum()) + np.repeat(start - (np.cumsum(count) - count), count)
+        columns = {"node_id": self._nodes["node_id"][node], "stage": self.label[slot], "fixed": self.fixed[slot]}
+        columns |= {_IN_STAGES.get(name, name): values[slot] for name, values in self._values.items()}
+        frame = typed_frame({name: columns[name] for name in STAGES.names})
+        if not len(self._listed.extras.columns):
+            return frame
+        extras = self._listed.extras.set_axis(self._listed["node"] * len(self.signal) + self._listed["slot"])
+        return pd.concat([frame, extras.reindex(node * len(self.signal) + slot).reset_index(drop=True)], axis=1)
+
+    def _from_list(self, name: str) -> Array:
+        slot, column = self._listed["slot"], _IN_STAGES.get(name, name)
+        if name == "cycle":
+            return _agreed(self._listed, column, self.signal[slot], len(self._nodes), "signal")[self.signal]
+        return _agreed(self._listed, column, slot, len(self.signal), "stage of this controller")
+
+    def _from_nodes(self, name: str) -> Array:
+        return _agreed(self._members, name, self._members["signal"], len(self._nodes), "controller")[self.signal]
+
+    def _node_greens(self) -> Array:
+        planned = self._members.take(~self._members.blank("greens"))
+        plans = [split_numbers(cell) or [] for cell in planned["greens"]]
+        stages = [slice(start, start + self.count[start]) for start in np.searchsorted(self.signal, planned["signal"])]
+        wrong = np.array([len(plan) != len(self.label[own]) for plan, own in zip(plans, stages, strict=True)], bool)
+
+        def problem(i: int) -> str:
+            labels = self.label[stages[i]]
+            sizes = f"{counted(len(plans[i]), 'green')} for {counted(len(labels), 'stage')}"
+            return f"signal {planned['node_id'][i]} has {sizes} ({some(labels, 12)})"
+
+        planned.refuse(wrong, "greens", problem, "Give one green for each stage, in that order, as 26;26.")
+        greens, differs = np.full(len(self.signal), np.nan), np.zeros(len(planned), dtype=bool)
+        for i in np.flatnonzero(~wrong):
+            differs[i] = not np.isnan(greens[stages[i]]).any() and greens[stages[i]].tolist() != plans[i]
+            greens[stages[i]] = plans[i]
+        planned.refuse(differs, "greens", "another node of this controller has other greens", "Give them once.")
+        return greens
+
+    def _find_fixed(self) -> Array:
+        unstated = np.isnan(self.own["fixed"])
+        unlimited = np.isnan(self.own["min_green"]) & np.isnan(self.own["max_green"])
+        pedestrian = unstated & unlimited & ~self.serves_traffic & ~np.isnan(self["greens"])
+        self.note(pedestrian, "a stage serves no traffic at {}; it keeps its green, as for pedestrians.")
+        return np.asarray(pedestrian | (self.own["fixed"] == 1))
+
+    def _fill_defaults(self, settings: Settings) -> None:
+        for name in ("lost_time", "min_green", "max_green"):
+            self._fill(name, settings.default(name))
+        if "cycle" not in settings.defaults:
+            planned = self.total(self["greens"] + self["lost_time"])
+            from_plan = np.isnan(self["cycle"]) & (planned > 0) & (planned <= STAGES["cycle_s"].high)
+            self.note(from_plan, "no cycle is given at {}; the sum of greens and lost time is used.")
+            self["cycle"] = np.where(from_plan, planned, self["cycle"])
+        self._fill("cycle", settings.default("cycle"))
+
+    def _fill(self, name: str, default: float | None) -> None:
+        blank = np.isnan(self[name])
+        self[name] = np.where(blank, np.inf if default is None else default, self[name])
+        if default is not None:
+            matters = ~self.fixed if name.endswith("green") else True
+            self.note(blank & matters, f"no {name} is given at {{}}; {default:g} s is used.")
+
+
+def _refuse_signals(rows: Sheet, slots: Array, column: str, problem: Callable[[int], str], fix: str) -> None:
+    rows.refuse(np.arange(len(rows)), column, lambda i: f"signal {rows['node_id'][i]} {problem(slots[i])}", fix)
+
+
+def _first_rows(group: Array, where: Array, size: int) -> Array:
+    """For each of `size` groups, its first row in the mask, or -1."""
+    rows = np.flatnonzero(where)
+    found, at = np.unique(group[rows], return_index=True)
+    first = np.full(size, -1)
+    first[found] = rows[at]
+    return first
 
 
 def _agreed(sheet: Sheet, column: str, group: Array, size: int, what: str) -> Array:
     """The one value that the rows of each group give, or NaN. Rows that give another are refused."""
-    values, given = sheet[column], np.flatnonzero(~sheet.blank(column))[::-1]
-    first = np.full(size, -1)
-    first[group[given]] = given
+    values, first = sheet[column], _first_rows(group, ~sheet.blank(column), size)
     agreed = np.append(values, np.nan)[first]
-    sheet.refuse(
-        ~sheet.blank(column) & ~np.isclose(values, agreed[group], rtol=0, atol=1e-6),
-        column,
-        lambda i: (
-            f"{column} is {values[i]:g} at node {sheet['node_id'][i]}, but {agreed[group[i]]:g} "
-            f"elsewhere for the same {what}{sheet.also_in(first[group[i]])}"
-        ),
-        "Make them agree, or give it only once.",
-    )
+
+    def problem(i: int) -> str:
+        elsewhere = f"{agreed[group[i]]:g} elsewhere for the same {what}{sheet.also_in(first[group[i]])}"
+        return f"{column} is {values[i]:g} at node {sheet['node_id'][i]}, but {elsewhere}"
+
+    differs = ~sheet.blank(column) & ~np.isclose(values, agreed[group], rtol=0, atol=1e-6)
+    sheet.refuse(differs, column, problem, "Make them agree, or give it only once.")
     return np.asarray(agreed)

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from combsig.model.labels import Array, join_list, map_distinct, split_list
+from combsig.model.labels import Array, group_numbers, join_list, map_distinct, split_list
 from combsig.model.schema import CONFLICTS, TURNS
 from combsig.model.settings import Settings
-from combsig.model.sheet import Sheet, group_numbers
+from combsig.model.sheet import Sheet
 from combsig.model.wording import counted, some
 
 

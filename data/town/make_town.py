@@ -26,7 +26,8 @@ PLACES = {
 # Route: road class, its junctions in order, and the street name from each of some of them onwards.
 ROUTES = {
     "high": ("primary", [1, 2, 3, 4, 5, 6, 7, 8, 9], {1: "Western Road", 3: "High Street", 7: "London Road"}),
-    "north": ("secondary", [10, 11, 12, 5, 13, 14, 15], {10: "Beacon Hill", 12: "Northgate", 5: "Bridge Street", 14: "Ferry Road"}),
+    "north": ("secondary", [10, 11, 12, 5, 13, 14, 15],
+              {10: "Beacon Hill", 12: "Northgate", 5: "Bridge Street", 14: "Ferry Road"}),
     "bypass": ("trunk", [2, 16, 17, 11, 18, 19, 8], {2: "Northern Way"}),
     "meadow": ("secondary", [2, 20, 21, 14, 22, 23, 8], {2: "Meadow Road", 14: "Wharf Road"}),
     "church": ("tertiary", [24, 25, 12, 26, 27, 19], {24: "Church Street", 12: "College Road"}),
@@ -93,7 +94,7 @@ def curve(points):
 def road(start, end, name, kind, line, **more):
     speed, lanes, lane_capacity = ROADS[kind]
     row = {"from_node": start, "to_node": end, "direction": 0, "name": name, "kind": kind, "speed": speed}
-    return row | {"lanes": lanes, "capacity": lanes * lane_capacity, **more, "geometry": line}
+    return row | {"lanes": lanes, "capacity": lanes * lane_capacity, "alpha": 0.15, "beta": 4, **more, "geometry": line}
 
 
 def stage_at(node, route, way):
