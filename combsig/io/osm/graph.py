@@ -13,10 +13,11 @@ from combsig.io.osm.extract import Way
 from combsig.io.osm.selection import Places
 from combsig.io.osm.tags import directions, is_ring, lane_count, speed_limit
 from combsig.io.road_classes import road_class
-from combsig.io.signal_stages import arrival_heading
+from combsig.io.signal_stages import arrival_heading, turn_angle
 
 SHORTEST_LINK = 30.0  # m: a change of name, class or speed that lasts less than this makes no link of its own
 LONGEST_FLARE = 150.0  # m: likewise a change in lanes, which is mostly a turn lane
+HAIRPIN = 120.0  # degrees
 SMALLEST_ISLAND = 0.1  # of the largest connected part's length
 
 
@@ -96,7 +97,7 @@ class Graph:
 def build_graph(ways: list[Way], places: Places, pinned: Collection[int], tally: Counter[str]) -> Graph:
     """Make the graph. It has a node wherever roads meet or change, and at every `pinned` node."""
     roads = []
-    for pieces in _chains(list(_cut(ways, places)), pinned):
+    for pieces in _chains(list(_cut(ways, places)), pinned, places):
         road = Arc(pieces, places)
         if pieces[0].two_way:
             road.twin = Arc([piece.turned() for piece in reversed(pieces)], places)
@@ -118,7 +119,7 @@ def _cut(ways: list[Way], places: Places) -> Iterator[Piece]:
             yield piece if directions(way.tags)[0] else piece.turned()
 
 
-def _chains(pieces: list[Piece], pinned: Collection[int]) -> Iterator[list[Piece]]:
+def _chains(pieces: list[Piece], pinned: Collection[int], places: Places) -> Iterator[list[Piece]]:
     touching = defaultdict(list)
     for piece in pieces:
         touching[piece.nodes[0]].append(piece)
@@ -135,6 +136,8 @@ def _chains(pieces: list[Piece], pinned: Collection[int]) -> Iterator[list[Piece
             onward = other if leads_away else other.turned()
             if not (other.two_way or leads_away != upstream) or not _is_same_road(piece, onward):
                 break
+            if not other.two_way and _doubles_back(piece, onward, places):
+                break
             used.add(other)
             found.append(piece := onward)
         return found
@@ -144,6 +147,12 @@ def _chains(pieces: list[Piece], pinned: Collection[int]) -> Iterator[list[Piece
             used.add(piece)
             behind = [other.turned() for other in reversed(beyond(piece.turned(), upstream=True))]
             yield [*behind, piece, *beyond(piece, upstream=False)]
+
+
+def _doubles_back(a: Piece, b: Piece, places: Places) -> bool:
+    """Whether two carriageways meet at a point, as where the extract ends before the road that they join."""
+    headings = (arrival_heading([places[node] for node in nodes]) for nodes in (a.nodes, b.nodes[::-1]))
+    return abs(turn_angle(*headings)) < 180 - HAIRPIN
 
 
 def _is_same_road(a: Piece, b: Piece) -> bool:

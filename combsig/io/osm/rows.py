@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import shapely
+from shapely.ops import substring
 
 from combsig.io.osm.graph import Arc
 from combsig.io.osm.junctions import Junction
@@ -17,7 +18,7 @@ from combsig.junctions.capacity import turning_sat_flow
 Row = dict[str, Any]
 
 LANE_SAT_FLOW = 1800.0
-TAPER = 20.0  # m outside a joined junction from which its roads are drawn straight to the centre
+TAPER = 30.0  # m
 
 
 def number_links(streets: Streets) -> dict[Arc, int]:
@@ -40,7 +41,7 @@ def link_rows(streets: Streets, link_id: dict[Arc, int]) -> Iterator[Row]:
             **_one_direction(streets, road),
             **{f"{column}_ba": value for column, value in back.items()},
             "osm_way": str(road.main.way.id),
-            "geometry": _line(streets, road, start, end),
+            "geometry": _line(road, start, end),
         }
 
 
@@ -62,13 +63,13 @@ def _one_direction(streets: Streets, arc: Arc) -> Row:
     }
 
 
-def _line(streets: Streets, road: Arc, start: Junction, end: Junction) -> shapely.LineString:
-    points = road.points[1:-1]
-    for junction, node in ((start, road.start), (end, road.end)):
-        if len(junction.nodes) > 1:
-            reach = math.dist(junction.place, streets.graph.places[node]) + TAPER
-            points = [point for point in points if math.dist(point, junction.place) > reach]
-    return shapely.LineString([start.place, *points, end.place])
+def _line(road: Arc, start: Junction, end: Junction) -> shapely.LineString:
+    """The road's own line, but for a taper to the centre of a joined junction at either end."""
+    cut = [min(TAPER, road.length / 3) if len(junction.nodes) > 1 else 0 for junction in (start, end)]
+    if not any(cut):
+        return shapely.LineString(road.points)
+    points = substring(shapely.LineString(road.points), cut[0], road.length - cut[1]).coords
+    return shapely.LineString(([start.place] if cut[0] else []) + list(points) + ([end.place] if cut[1] else []))
 
 
 def node_rows(streets: Streets) -> Iterator[Row]:

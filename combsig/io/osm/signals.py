@@ -3,14 +3,13 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 
-from combsig.io.osm.graph import Arc, Graph
+from combsig.io.osm.graph import HAIRPIN, Arc, Graph
 from combsig.io.osm.selection import is_signal
 from combsig.io.osm.tags import Tags
 from combsig.io.signal_stages import turn_angle
 
 STOP_LINE_REACH = 40.0  # m from a signal to its junction
 CROSSING_REACH = 20.0  # m from a signalled crossing to a junction that it belongs to
-HAIRPIN = 120.0  # degrees
 
 
 def is_fork(graph: Graph, node: int) -> bool:
