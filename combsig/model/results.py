@@ -112,6 +112,7 @@ SUMMARY_KEYS: dict[str, str] = {
     "notes": "what was assumed on reading the model",
     "credits": "whose data this is",
     "options": "the options used",
+    "path_engine": "`igraph` or `compiled`",
     "version": "of combsig",
     "format_version": "of the results folder",
 }

@@ -1,0 +1,86 @@
+"""Simulated annealing on the gap: over route moves (`sa`), and as Lee's paper has it (`sa-classic`)."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from combsig.solver.moves import move_flows
+from combsig.solver.problem import Problem, State
+
+COOLING = 0.5
+STALL = 8  # iterations without a clearly better gap
+CLEARLY_BETTER = 0.9
+REHEAT = 10.0  # the temperature after a stall, in gaps
+STEP_SPREAD = 0.4
+MOST_DRAWS = 40
+
+
+class Iteration(NamedTuple):
+    """The state that an iteration ends in, and how it got there."""
+
+    state: State
+    step: float
+    accepted: bool
+    temperature: float
+
+
+def metropolis(rise: float, temperature: float, rng: np.random.Generator) -> bool:
+    """Accept a change in the gap with probability min(1, exp(-rise / temperature))."""
+    return rise <= 0 or (temperature > 0 and rng.random() < math.exp(-rise / temperature))
+
+
+class Schedule:
+    """The temperature and the step of `sa`. It cools every iteration, and reheats when the gap has stalled."""
+
+    def __init__(self, state: State, temperature_factor: float) -> None:
+        self.temperature, self._reach = temperature_factor * state.total_cost, 1.0
+        self._best, self._waited = state.gap, 0
+
+    def draw_step(self, rng: np.random.Generator) -> float:
+        return self._reach * rng.uniform(1 - STEP_SPREAD, 1 + STEP_SPREAD)
+
+    def update(self, state: State, accepted: bool) -> None:
+        self._reach = min(1.0, 1.5 * self._reach) if accepted else 0.5 * self._reach
+        self.temperature *= COOLING
+        self._waited += 1
+        if state.gap < CLEARLY_BETTER * self._best:
+            self._best, self._waited = state.gap, 0
+        elif self._waited >= STALL:
+            self.temperature, self._reach, self._waited = REHEAT * state.gap, 1.0, 0
+
+
+def anneal_routes(problem: Problem, state: State, rng: np.random.Generator) -> Iterator[Iteration]:
+    """`sa`. Without `annealing`, steps are fixed and only downhill moves are taken."""
+    schedule, annealing = Schedule(state, problem.options.temperature_factor), problem.options.annealing
+    while True:
+        step, temperature = (schedule.draw_step(rng), schedule.temperature) if annealing else (1.0, 0.0)
+        candidate = problem.state(state.routes, move_flows(problem, state, step))
+        accepted = metropolis(candidate.gap - state.gap, temperature, rng)
+        if accepted:
+            state = candidate
+        schedule.update(state, accepted)
+        yield Iteration(state, step, accepted, temperature)
+
+
+def anneal_links(problem: Problem, state: State, rng: np.random.Generator) -> Iterator[Iteration]:
+    """`sa-classic`: steps 1 to 3 of the paper. An iteration draws until a candidate is accepted."""
+    options = problem.options
+    while True:
+        target = problem.all_or_nothing(state)
+        mean, temperature = options.step_factor * state.relative_gap, options.temperature_factor * state.total_cost
+        for draw in range(1, MOST_DRAWS + 1):
+            step = _draw_beta(min(mean, 0.5), options.step_concentration, rng)
+            candidate = problem.state(state.routes, state.flow + step * (target - state.flow))
+            if accepted := metropolis(candidate.gap - state.gap, temperature, rng):
+                state = candidate
+                break
+            if draw > 1:
+                mean /= 2
+        yield Iteration(state, step, accepted, temperature)
+
+
+def _draw_beta(mean: float, concentration: float, rng: np.random.Generator) -> float:
+    """A step in (0, 1). `concentration` is the beta's first shape: the larger, the closer steps keep to the mean."""
+    return float(rng.beta(concentration, concentration * (1 - mean) / mean))

@@ -1,0 +1,83 @@
+"""From a model to its solution."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import chain, islice
+
+import numpy as np
+import pandas as pd
+
+from combsig.compiled import Clock, running_clock
+from combsig.model.faults import Fault, InputError
+from combsig.model.model import Model
+from combsig.model.results import RESULT_COLUMNS, Solution
+from combsig.network.engines import choose_engine
+from combsig.network.layout import build_network
+from combsig.network.reach import no_route_fault, routable_pairs
+from combsig.solver.annealing import Iteration, anneal_links, anneal_routes
+from combsig.solver.frank_wolfe import frank_wolfe
+from combsig.solver.options import Options
+from combsig.solver.problem import Problem, State
+from combsig.solver.start import cold_start, warm_start
+from combsig.solver.tables import tabulate
+
+Progress = Callable[[str], None]
+Method = Callable[[Problem, State, np.random.Generator], Iterator[Iteration]]
+
+METHODS: dict[str, Method] = {"sa": anneal_routes, "sa-classic": anneal_links, "fw": frank_wolfe}
+
+
+def solve(
+    model: Model, options: Options, *, start_from: Solution | None = None, progress: Progress | None = None
+) -> Solution:
+    """Find flows and greens that agree, in one run from one start."""
+    with running_clock(progress) as clock:
+        problem, rng = set_up(model, options), np.random.default_rng(options.seed)
+        if start_from is not None:
+            state = warm_start(problem, start_from)
+        else:
+            state = cold_start(problem, options.start if options.method == "sa" else _papers_start(options), rng)
+        state, log = equilibrate(problem, state, rng, clock, progress)
+        solution = tabulate(problem, state, log)
+        solution.summary["solve_seconds"] = clock.seconds()
+    return solution
+
+
+def _papers_start(options: Options) -> str:
+    return "one-sided" if options.start == "shared" else options.start
+
+
+def set_up(model: Model, options: Options) -> Problem:
+    """Lay the model out, and deal with the trips that have no route."""
+    network = build_network(model)
+    if not len(network.pairs.trips):
+        fix = "Add a demand.csv with origin, destination and trips, or make one with `combsig demand`."
+        raise InputError(Fault("there are no trips between different zones to assign", fix, model.sources.get("demand")))
+    routable = routable_pairs(network)
+    if not routable.all():
+        if options.unreachable == "stop":
+            raise InputError(no_route_fault(network, routable))
+        if not routable.any():
+            raise InputError(replace(no_route_fault(network, routable), fix="No trip is left to assign: mend the break."))
+        network = replace(network, pairs=network.pairs.take(routable))
+    return Problem(network, options, choose_engine(network, options.paths, options.threads))
+
+
+def equilibrate(
+    problem: Problem, state: State, rng: np.random.Generator, clock: Clock | None = None, progress: Progress | None = None
+) -> tuple[State, pd.DataFrame]:
+    """Iterate until the gap is reached or the iterations run out. Gives the state to report, and the log.
+
+    That is the last state, but for `sa`, which may have climbed away from a better one.
+    """
+    options, best, rows = problem.options, state, []
+    iterations = chain([Iteration(state, 0.0, True, 0.0)], METHODS[options.method](problem, state, rng))
+    for number, (state, *how) in enumerate(islice(iterations, options.max_iterations + 1)):
+        rows.append((number, clock.seconds() if clock else 0.0, state.relative_gap, how[0], int(how[1]), how[2]))
+        if options.method != "sa" or state.relative_gap < best.relative_gap:
+            best = state
+        if progress:
+            progress(f"iteration {number}: relative gap {state.relative_gap:.2e} (target {options.gap:g})")
+        if not state.relative_gap > options.gap:
+            break
+    return best, pd.DataFrame(rows, columns=list(RESULT_COLUMNS["convergence"]))

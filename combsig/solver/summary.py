@@ -1,0 +1,68 @@
+"""A run's headline figures, and what its reader must be warned of."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from combsig.model.results import FORMAT_VERSION, Solution
+from combsig.model.wording import counted, some
+from combsig.solver.problem import Problem, State
+from combsig.version import __version__
+
+WIDESPREAD = 0.25  # the share of used links over capacity that suggests demand for more than an hour
+
+
+def summarise(solution: Solution, problem: Problem, state: State) -> dict[str, Any]:
+    """The contents of summary.json. `solve_seconds` is left for the caller, who holds the clock."""
+    model, demand, options = solution.model, solution.model.demand, problem.options
+    order = problem.network.streets.link_row
+    flow, time, delay, length = (solution.links[n].to_numpy()[order] for n in ("flow", "time_s", "delay_s", "length_m"))
+    distance = float((flow * length)[flow > 0].sum()) / 1000
+    assigned, lost = float(problem.pairs.trips.sum()), float(solution.unassigned["trips"].sum())
+    within = float(demand["trips"][demand["origin"] == demand["destination"]].sum())
+    summary = {
+        "name": model.settings.name,
+        "converged": bool(state.relative_gap <= options.gap),
+        "relative_gap": state.relative_gap,
+        "iterations": len(solution.convergence) - 1,
+        "solve_seconds": 0.0,
+        "total_time_h": float((flow * (time + delay)).sum()) / 3600,
+        "total_delay_h": float((flow * delay).sum()) / 3600,
+        "total_cost_h": state.total_cost / 3600,
+        "total_distance_km": None if np.isnan(distance) else distance,
+        "trips_read": float(demand["trips"].sum()),
+        "trips_assigned": assigned,
+        "trips_within_zone": within,
+        "trips_unassigned": lost,
+        "synthetic_demand": model.settings.synthetic_demand,
+        "inferred_signals": int((model.nodes["inferred"] & (model.nodes["control"] == "signal")).sum()),
+        "warnings": [],
+        "notes": [*model.settings.notes, *model.notes],
+        "credits": list(model.settings.credits),
+        "options": {name: v.item() if isinstance(v, np.generic) else v for name, v in asdict(options).items()},
+        "path_engine": problem.engine.name,
+        "version": __version__,
+        "format_version": FORMAT_VERSION,
+    }
+    return summary | {"warnings": _warnings(solution, summary)}
+
+
+def _warnings(solution: Solution, summary: dict[str, Any]) -> list[str]:
+    links, warnings = solution.links, []
+    if not summary["converged"]:
+        gap, target = summary["relative_gap"], summary["options"]["gap"]
+        warnings.append(f"Not converged: the relative gap is {gap:.1e}, and the target was {target:g}.")
+    if summary["trips_unassigned"]:
+        warnings.append(f"{summary['trips_unassigned']:,.6g} trips have no route and are left out: see unassigned.csv.")
+    overflowing = links[(links["queue_m"] > links["length_m"]) & (links["kind"] != "connector")]
+    if len(overflowing):
+        worst = overflowing.iloc[np.argsort((overflowing["length_m"] - overflowing["queue_m"]).to_numpy(), kind="stable")]
+        warnings.append(
+            f"The queue is longer than the link on {counted(len(worst), 'link')} ({some(worst['link_id'])}). "
+            "The model does not block back, so it understates the delay upstream."
+        )
+    overloaded = (links["saturation"] > 1)[(links["flow"] > 0) & (links["kind"] != "connector")]
+    if overloaded.mean() > WIDESPREAD:
+        warnings.append(f"{overloaded.mean():.0%} of the used links are over capacity. Check that the demand is for one hour.")
+    return warnings

@@ -1,0 +1,223 @@
+"""A solved state as the result tables, in the model's own ids and row order."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from combsig.compiled import Flags, Floats, Ints, kernel
+from combsig.junctions.performance import level_of_service
+from combsig.model.results import RESULT_COLUMNS, RouteFlows, Solution
+from combsig.network.arrays import find, starts
+from combsig.network.layout import LINK, Network
+from combsig.network.turns import first_by, list_turns, movement_names, straightest, turn_keys
+from combsig.solver.group_figures import GroupFigures, group_figures
+from combsig.solver.problem import Problem, State
+from combsig.solver.summary import summarise
+
+Columns = dict[str, NDArray[Any]]
+
+
+def tabulate(problem: Problem, state: State, convergence: pd.DataFrame) -> Solution:
+    """Price the state once more, so that flows, greens, costs and the gap all belong to one point."""
+    network, model = problem.network, problem.network.model
+    edge_flows = problem.edge_flows(state.routes, state.flow)
+    problem.costs.at(state.load)
+    running, delay = problem.costs.parts()
+    groups = group_figures(network, problem.costs.junctions, state.load, delay)
+    links = _link_columns(problem, edge_flows, running, delay, groups)
+    routes = _route_links(problem, state)
+    assigned = np.zeros(len(model.demand), bool)
+    assigned[network.pairs.demand_row] = True
+    lost = ~assigned & (model.demand["origin"] != model.demand["destination"]).to_numpy()
+    solution = Solution(
+        model=model,
+        links=_links_table(network, links),
+        stages=_stages_table(problem),
+        junctions=_junctions_table(problem, links, groups),
+        turns=_turns_table(problem, routes, groups),
+        convergence=convergence,
+        unassigned=model.demand.loc[lost, list(RESULT_COLUMNS["unassigned"])].reset_index(drop=True),
+        routes=routes._replace(links=network.streets.link_row.astype(np.int32).take(routes.links)),
+        summary={},
+    )
+    solution.summary.update(summarise(solution, problem, state))
+    return solution
+
+
+def _link_columns(problem: Problem, edge_flows: Floats, running: Floats, delay: Floats, groups: GroupFigures) -> Columns:
+    network, prices = problem.network, problem.costs.prices
+    links, classes = len(network.streets.tail), network.model.classes["vehicle_class"]
+    by_class = np.array([network.element_totals(flows) for flows in edge_flows])
+    vehicles = by_class.sum(axis=0)
+
+    # The share of a link's traffic that pays for each element at its end. An unused link shows its straightest turn.
+    flow = vehicles[network.element_link]
+    share = np.divide(vehicles, flow, out=np.zeros(len(flow)), where=flow > 0)
+    share[:links] = 1.0
+    onward = straightest(network.turns, links)
+    unused = onward[(vehicles[:links] <= 0) & (onward >= 0)]
+    share[links + unused] = 1.0
+    queues = network.turns["group"].to_numpy()[unused]
+    share[network.junctions.groups["element"][queues[queues >= 0]]] = 1.0
+
+    def along_link(values: Floats) -> Floats:
+        return np.bincount(network.element_link, share * values, links)
+
+    paid = (np.where(edge_flows > 0, network.charges, 0.0) * edge_flows).sum(axis=0)
+    charged = np.bincount(network.graph.legs[:, LINK] + 1, paid, links + 1)[1:]
+    load, waiting = prices.load[:links].copy(), along_link(np.r_[delay[:links], (delay + running)[links:]])
+    worst = first_by(groups.approach[:-1], -groups.saturation[:-1], links)
+    queue = np.full(links, np.nan)
+    np.fmax.at(queue, groups.approach[:-1], groups.queue_m[:-1])
+    return {
+        "flow": vehicles[:links],
+        **{f"flow_{name}": row[:links] for name, row in zip(classes, by_class, strict=True) if len(classes) > 1},
+        "load_pcu": load,
+        "time_s": running[:links],
+        "delay_s": waiting,
+        "cost_s": along_link(prices.cost) + charged / np.where(charged > 0, vehicles[:links], 1.0),
+        "green_s": groups.green[worst],
+        "saturation": np.where(worst >= 0, groups.saturation[worst], _ratio(load, network.elements["capacity"][:links])),
+        "queue_m": queue,
+        "los": _los(waiting, groups.signalled[worst], worst >= 0),
+    }
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)
+
+
+def _los(delay: Floats, signalled: Flags, held: Flags, overloaded: Flags | bool = False) -> NDArray[Any]:
+    return np.where(held, level_of_service(np.nan_to_num(delay), signalled, overloaded), "")
+
+
+def _links_table(network: Network, columns: Columns) -> gpd.GeoDataFrame:
+    links = network.model.links
+    table = {name: links[name] for name in ("link_id", "from_node", "to_node", "name", "kind")}
+    table |= {name: values[network.streets.link_at] for name, values in columns.items()}
+    return gpd.GeoDataFrame(table | {"length_m": links["length"]}, geometry=links.geometry)
+
+
+def _stages_table(problem: Problem) -> pd.DataFrame:
+    given, junctions = problem.network.model.stages, problem.costs.junctions
+    stages = junctions.stages[problem.network.signals.stage_at]
+    columns = {
+        "green_s": stages["green"],
+        "cycle_s": junctions.signals["cycle"][stages["signal"]],
+        "lost_time_s": stages["lost_time"],
+        "today_green_s": given["green_s"],
+        "today_cycle_s": given["cycle_s"],
+    }
+    return pd.DataFrame({"node_id": given["node_id"], "stage": given["stage"], **columns})
+
+
+def _junctions_table(problem: Problem, links: Columns, groups: GroupFigures) -> gpd.GeoDataFrame:
+    streets, nodes = problem.network.streets, problem.network.model.nodes
+    rows = np.flatnonzero((nodes["control"] != "").to_numpy())
+    node, nodes, size = np.argsort(streets.node_row)[rows], nodes.iloc[rows].reset_index(drop=True), len(nodes)
+    flow = np.bincount(streets.head, links["flow"], size)[node]
+    delay = _ratio(np.bincount(streets.head, links["flow"] * links["delay_s"], size)[node], flow)
+    saturation, queue = np.zeros((2, size))
+    np.maximum.at(saturation, streets.head[groups.approach[:-1]], groups.saturation[:-1])
+    np.fmax.at(queue, streets.head, links["queue_m"])
+    signal = problem.network.signals.at_node[node]
+    table = {
+        "node_id": nodes["node_id"],
+        "name": _junction_names(problem.network, node, nodes["name"].tolist()),
+        "control": nodes["control"],
+        "cycle_s": np.append(problem.costs.junctions.signals["cycle"], np.nan)[signal],
+        "flow": flow,
+        "delay_s": delay,
+        "saturation": saturation[node],
+        "queue_m": queue[node],
+        "los": level_of_service(delay, signal >= 0),
+    }
+    return gpd.GeoDataFrame(table, geometry=nodes.geometry)
+
+
+def _junction_names(network: Network, node: Ints, own: list[str]) -> pd.Series:
+    """A junction without a name goes by its two largest streets."""
+    streets, names = network.streets, network.streets.links("name")
+    named = np.flatnonzero((names != "") & (streets.links("kind") != "connector"))
+    named = named[np.argsort(-streets.links("capacity")[named], kind="stable")]
+    meeting: dict[int, dict[str, None]] = {at: {} for at in node.tolist()}
+    for ends in (streets.head, streets.tail):
+        for at, name in zip(ends[named].tolist(), names[named], strict=True):
+            meeting.get(at, {})[name] = None
+    return pd.Series([name or " / ".join(list(meeting[at])[:2]) for at, name in zip(meeting, own, strict=True)], dtype=str)
+
+
+def _route_links(problem: Problem, state: State) -> RouteFlows:
+    """The routes in use, over links in array order."""
+    used = state.flow > 0
+    routes = state.routes.only(used)
+    links, start = routes.edges, routes.start
+    if len(problem.network.turns):
+        links = problem.network.graph.legs[:, LINK][links]
+        links, start = links[links >= 0], starts(np.diff(start) - (links[start[1:] - 1] < 0))
+    return RouteFlows(problem.pairs.demand_row[routes.pairs()], state.flow[used], start, links)
+
+
+@kernel
+def _count_turns(routes: RouteFlows, first_turn: Ints, first_exit: Ints, flow: Floats) -> None:
+    for route in range(len(routes.flow)):
+        for at in range(routes.start[route] + 1, routes.start[route + 1]):
+            first = first_turn[routes.links[at - 1]]
+            if first >= 0:
+                flow[first + routes.links[at] - first_exit[routes.links[at - 1]]] += routes.flow[route]
+
+
+def _turns_table(problem: Problem, routes: RouteFlows, groups: GroupFigures) -> pd.DataFrame:
+    network, streets, model = problem.network, problem.network.streets, problem.network.model
+    shown = streets.nodes("control") != ""
+    shown[streets.node_ids.get_indexer(model.turns["node_id"])] = True
+    turns = list_turns(streets, shown & streets.nodes("through"))
+    node, approach, exit_link, banned = (turns[name].to_numpy() for name in ("node", "approach", "exit", "banned"))
+    flow, first_turn = np.zeros(len(turns)), first_by(approach, exit_link.astype(float), len(streets.tail))
+    if len(turns):
+        _count_turns(routes, first_turn, exit_link[first_turn], flow)
+
+    built, movements = network.turns, problem.costs.junctions.movements
+    keys = turn_keys(streets, built["approach"].to_numpy(), built["exit"].to_numpy())
+    at = find(turn_keys(streets, approach, exit_link), keys)
+    element = np.where(at >= 0, len(streets.tail) + at, approach)
+    movement_of = np.full(len(network.elements), -1)
+    movement_of[movements["element"]] = np.arange(len(movements))
+    movement = np.where(banned, -1, movement_of[element])
+    group = np.searchsorted(network.junctions.groups["first_movement"], movement, "right") - 1
+    stages, yields = (np.append(movements[name], 0)[movement] for name in ("stages", "yields"))
+    delay = np.nan_to_num(groups.delay[group]) + turns["penalty"].to_numpy()
+    first_on_approach = first_by(groups.approach[:-1], np.zeros(len(groups.approach) - 1), len(streets.tail))[approach]
+    number = np.where(group >= 0, (group - first_on_approach + 1).astype(str), "")
+    link_ids = model.links["link_id"].array.take(streets.link_row)
+    table = {
+        "node_id": streets.node_ids[node],
+        "from_link": link_ids[approach],
+        "to_link": link_ids[exit_link],
+        "from_node": streets.node_ids[streets.tail[approach]],
+        "to_node": streets.node_ids[streets.head[exit_link]],
+        "movement": movement_names(turns, model.settings.driving_side),
+        "stage": network.signals.lists(node, stages),
+        "yields": network.signals.lists(node, yields),
+        "lane_group": _group_labels(turns, group, number),
+        "banned": banned.astype(int),
+        "flow": flow,
+        "delay_s": np.where(banned, np.nan, delay),
+        "green_s": np.where(stages != 0, np.append(movements["green"], 0.0)[movement], np.nan),
+        "capacity": groups.capacity[group],
+        "saturation": groups.saturation[group],
+        "queue_m": groups.queue_m[group],
+        "los": _los(delay, groups.signalled[group], group >= 0, groups.saturation[group] > 1),
+    }
+    text = ("movement", "stage", "yields", "lane_group", "los")
+    return pd.DataFrame(table).astype(dict.fromkeys(text, str))
+
+
+def _group_labels(turns: pd.DataFrame, group: Ints, number: NDArray[Any]) -> NDArray[Any]:
+    """The user's labels; other groups are numbered along their approach, apart from any labels there."""
+    label, approach = turns["lane_group"].to_numpy(), turns["approach"].to_numpy()
+    number = np.where(np.isin(approach, approach[label != ""]) & (group >= 0), np.char.add("group ", number), number)
+    return np.where(label != "", label, number.astype(object))
