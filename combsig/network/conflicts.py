@@ -161,7 +161,12 @@ def _at_priority(streets: Streets, turns: pd.DataFrame, chosen: Flags, meet: _Me
     turns_off &= np.isin(watched, watched[clash & main[other]])
     higher = clash & (rank[other] < rank[turn])
     weight = np.select(
-        [turns_off, ~major[other], (rank[other] == MAJOR_OFFSIDE) & (rank[turn] >= MINOR_AHEAD), meet.merges & main[other]],
+        [
+            turns_off,
+            ~major[other],
+            (rank[other] == MAJOR_OFFSIDE) & (rank[turn] >= MINOR_AHEAD),
+            meet.merges & main[other],
+        ],
         [0.5, 0.0, 2.0, 1.0 / lanes[approach[other]]],
         1.0,
     )

@@ -52,7 +52,9 @@ def rank_vertices(graph: Graph) -> Ranking:
     # Only the order is wanted, so a dominant diagonal makes the factorisation itself trivial.
     values = np.r_[np.ones(2 * len(graph.tail)), np.full(size, 1e12)]
     matrix = sparse.csc_array((values, (rows.astype(np.int32), columns.astype(np.int32))), (size, size))
-    factor = spilu(matrix, drop_tol=0.5, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    factor = spilu(
+        matrix, drop_tol=0.5, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+    )
     rank = factor.perm_c.astype(np.int64)
     tail, head = rank[graph.tail], rank[graph.head]
     lower = sparse.csr_array((np.ones(len(tail)), (np.maximum(tail, head), np.minimum(tail, head))), (size, size))

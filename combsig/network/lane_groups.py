@@ -57,7 +57,14 @@ def build_lane_groups(streets: Streets, signals: Signals, turns: pd.DataFrame) -
     unsignalled = unsignalled[np.argsort(movements["rank"][unsignalled], kind="stable")]
     shape = len(groups), int((signal_records["last_stage"] - signal_records["first_stage"]).max(initial=1))
     junctions = Junctions(
-        signal_records, signals.stages, groups, movements, conflict_records, unsignalled, np.zeros(shape), np.zeros(shape)
+        signal_records,
+        signals.stages,
+        groups,
+        movements,
+        conflict_records,
+        unsignalled,
+        np.zeros(shape),
+        np.zeros(shape),
     )
     return LaneGroups(junctions, approach[first], group_of_turn, links + len(turns) + int(own_element.sum()))
 

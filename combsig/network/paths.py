@@ -80,7 +80,9 @@ class IgraphPaths:
             cost[first:last] = np.array(table)[row, column]
         return cost
 
-    def _trace_all(self, costs: Floats, weights: list[float], origin: Ints, destination: Ints, bounds: list[int]) -> Found:
+    def _trace_all(
+        self, costs: Floats, weights: list[float], origin: Ints, destination: Ints, bounds: list[int]
+    ) -> Found:
         routes: list[list[int]] = []
         for first, last in pairwise(bounds):
             source, targets = int(origin[first]), destination[first:last].tolist()

@@ -62,7 +62,9 @@ class Streets:
 
         def bearing(here: Floats, there: Floats, along: Floats) -> Floats:
             there = there.copy()
-            there[bent] = shapely.get_coordinates(shapely.line_interpolate_point(lines[bent], along[bent], normalized=True))
+            there[bent] = shapely.get_coordinates(
+                shapely.line_interpolate_point(lines[bent], along[bent], normalized=True)
+            )
             east, north = (there - here).T
             east = east * np.cos(np.radians(here[:, 1])) if in_degrees else east
             return np.asarray(np.degrees(np.arctan2(north, side * east)))

@@ -35,7 +35,9 @@ def turn_keys(streets: Streets, approach: Ints, exit_link: Ints) -> Ints:
 def nodes_with_turns(streets: Streets) -> Flags:
     """The nodes at which one turn may cost more than another. Only these are expanded."""
     model, control = streets.model, streets.nodes("control")
-    matter = (control == "priority") | (control == "roundabout") | ((control == "signal") & model.settings.opposed_turns)
+    matter = (
+        (control == "priority") | (control == "roundabout") | ((control == "signal") & model.settings.opposed_turns)
+    )
     for table in (model.turns, model.conflicts):
         matter[streets.head[streets.link_at[table["from_row"].to_numpy(np.int64)]]] = True
     # Where no turn costs more than another, nobody gains by a U-turn, and there is nothing to forbid.

@@ -39,7 +39,13 @@ def group_figures(network: Network, junctions: Junctions, load: Floats, delay: F
     cycle = np.where(signalled, groups["cycle"], np.nan)
     at_signal = signal_queue(flow / lanes, capacity / lanes, groups["green"], cycle, overflow)
     queue = np.where(signalled, at_signal, give_way_queue(flow / lanes, capacity / lanes, groups["period"]))
-    figures = np.where(signalled, groups["green"], np.nan), capacity, flow / capacity, delay[element], queue * CAR_LENGTH_M
+    figures = (
+        np.where(signalled, groups["green"], np.nan),
+        capacity,
+        flow / capacity,
+        delay[element],
+        queue * CAR_LENGTH_M,
+    )
     return GroupFigures(
         np.append(network.element_link[element], -1),
         np.append(signalled, False),

@@ -29,7 +29,10 @@ class Routes(NamedTuple):
         """The routes to `keep`, and after each pair's own the one found for it. Gives each one's old number, or -1."""
         most = int(keep.sum()) + np.count_nonzero(np.diff(found.start))
         edges = np.empty(len(self.edges) + len(found.edges), np.int32)
-        routes, source = Routes(np.zeros_like(self.first), np.zeros(most + 1, np.int64), edges), np.empty(most, np.int64)
+        routes, source = (
+            Routes(np.zeros_like(self.first), np.zeros(most + 1, np.int64), edges),
+            np.empty(most, np.int64),
+        )
         _merge(self, keep, found, routes, source)
         return routes._replace(edges=edges[: routes.start[-1]]), source
 

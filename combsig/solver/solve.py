@@ -52,19 +52,27 @@ def set_up(model: Model, options: Options) -> Problem:
     network = build_network(model)
     if not len(network.pairs.trips):
         fix = "Add a demand.csv with origin, destination and trips, or make one with `combsig demand`."
-        raise InputError(Fault("there are no trips between different zones to assign", fix, model.sources.get("demand")))
+        raise InputError(
+            Fault("there are no trips between different zones to assign", fix, model.sources.get("demand"))
+        )
     routable = routable_pairs(network)
     if not routable.all():
         if options.unreachable == "stop":
             raise InputError(no_route_fault(network, routable))
         if not routable.any():
-            raise InputError(replace(no_route_fault(network, routable), fix="No trip is left to assign: mend the break."))
+            raise InputError(
+                replace(no_route_fault(network, routable), fix="No trip is left to assign: mend the break.")
+            )
         network = replace(network, pairs=network.pairs.take(routable))
     return Problem(network, options, choose_engine(network, options.paths, options.threads))
 
 
 def equilibrate(
-    problem: Problem, state: State, rng: np.random.Generator, clock: Clock | None = None, progress: Progress | None = None
+    problem: Problem,
+    state: State,
+    rng: np.random.Generator,
+    clock: Clock | None = None,
+    progress: Progress | None = None,
 ) -> tuple[State, pd.DataFrame]:
     """Iterate until the gap is reached or the iterations run out. Gives the state to report, and the log.
 

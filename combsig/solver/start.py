@@ -93,7 +93,11 @@ def _carry_over(network: Network, earlier: Solution) -> tuple[Routes, Floats]:
     graph, start = network.graph, starts(np.bincount(route, minlength=len(chosen)))
     expected = np.append(-1, graph.head[edges])[:-1]
     expected[start[:-1]] = pairs.origin[pair]
-    broken = (edges < 0) | (graph.tail[edges] != expected) | np.isinf(network.charges[pairs.vehicle_class[pair[route]], edges])
+    broken = (
+        (edges < 0)
+        | (graph.tail[edges] != expected)
+        | np.isinf(network.charges[pairs.vehicle_class[pair[route]], edges])
+    )
     stands = np.bincount(route[broken], minlength=len(chosen)) == 0
     stands &= graph.head[edges[start[1:] - 1]] == pairs.destination[pair]
     routes = Routes(starts(np.bincount(pair, minlength=len(pairs.trips))), start, edges.astype(np.int32))

@@ -57,12 +57,16 @@ def _warnings(solution: Solution, summary: dict[str, Any]) -> list[str]:
         warnings.append(f"{summary['trips_unassigned']:,.6g} trips have no route and are left out: see unassigned.csv.")
     overflowing = links[(links["queue_m"] > links["length_m"]) & (links["kind"] != "connector")]
     if len(overflowing):
-        worst = overflowing.iloc[np.argsort((overflowing["length_m"] - overflowing["queue_m"]).to_numpy(), kind="stable")]
+        worst = overflowing.iloc[
+            np.argsort((overflowing["length_m"] - overflowing["queue_m"]).to_numpy(), kind="stable")
+        ]
         warnings.append(
             f"The queue is longer than the link on {counted(len(worst), 'link')} ({some(worst['link_id'])}). "
             "The model does not block back, so it understates the delay upstream."
         )
     overloaded = (links["saturation"] > 1)[(links["flow"] > 0) & (links["kind"] != "connector")]
     if overloaded.mean() > WIDESPREAD:
-        warnings.append(f"{overloaded.mean():.0%} of the used links are over capacity. Check that the demand is for one hour.")
+        warnings.append(
+            f"{overloaded.mean():.0%} of the used links are over capacity. Check that the demand is for one hour."
+        )
     return warnings

@@ -47,7 +47,9 @@ def tabulate(problem: Problem, state: State, convergence: pd.DataFrame) -> Solut
     return solution
 
 
-def _link_columns(problem: Problem, edge_flows: Floats, running: Floats, delay: Floats, groups: GroupFigures) -> Columns:
+def _link_columns(
+    problem: Problem, edge_flows: Floats, running: Floats, delay: Floats, groups: GroupFigures
+) -> Columns:
     network, prices = problem.network, problem.costs.prices
     links, classes = len(network.streets.tail), network.model.classes["vehicle_class"]
     by_class = np.array([network.element_totals(flows) for flows in edge_flows])
@@ -80,7 +82,9 @@ def _link_columns(problem: Problem, edge_flows: Floats, running: Floats, delay: 
         "delay_s": waiting,
         "cost_s": along_link(prices.cost) + charged / np.where(charged > 0, vehicles[:links], 1.0),
         "green_s": groups.green[worst],
-        "saturation": np.where(worst >= 0, groups.saturation[worst], _ratio(load, network.elements["capacity"][:links])),
+        "saturation": np.where(
+            worst >= 0, groups.saturation[worst], _ratio(load, network.elements["capacity"][:links])
+        ),
         "queue_m": queue,
         "los": _los(waiting, groups.signalled[worst], worst >= 0),
     }
@@ -147,7 +151,9 @@ def _junction_names(network: Network, node: Ints, own: list[str]) -> pd.Series:
     for ends in (streets.head, streets.tail):
         for at, name in zip(ends[named].tolist(), names[named], strict=True):
             meeting.get(at, {})[name] = None
-    return pd.Series([name or " / ".join(list(meeting[at])[:2]) for at, name in zip(meeting, own, strict=True)], dtype=str)
+    return pd.Series(
+        [name or " / ".join(list(meeting[at])[:2]) for at, name in zip(meeting, own, strict=True)], dtype=str
+    )
 
 
 def _route_links(problem: Problem, state: State) -> RouteFlows:
