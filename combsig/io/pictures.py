@@ -1,0 +1,63 @@
+"""Write a result's maps as picture files."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+from combsig.maps.canvas import blank_axes, save
+from combsig.maps.delay import delay_map
+from combsig.maps.flow import flow_map
+from combsig.maps.green import green_map
+from combsig.maps.ground import can_be_mapped
+from combsig.maps.sheet import junction_sheet
+from combsig.model.faults import Fault, InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from combsig.model.results import Solution
+
+FORMATS = ("png", "svg", "pdf")
+NO_MAPS = "No maps were drawn, because the model has no coordinates."
+
+# A table in a result's `extras` may call for a further map: the table's name -> the file's stem and what draws it.
+EXTRA_MAPS: dict[str, tuple[str, Callable[..., Axes]]] = {}
+
+
+def write_maps(
+    solution: Solution,
+    folder: str | Path,
+    *,
+    formats: Sequence[str] = ("png",),
+    junctions: Sequence[object] = (),
+    max_flow: float | None = None,
+    max_delay: float | None = None,
+    **options: Any,
+) -> list[Path]:
+    """Write the flow, green and delay maps, and a sheet for each of `junctions`. Gives the files written.
+
+    `options` are those that the maps share. A model without coordinates gets no maps.
+    """
+    if unknown := [name for name in formats if name not in FORMATS]:
+        raise InputError(Fault(f"Maps cannot be saved as {unknown[0]!r}", f"Choose from {', '.join(FORMATS)}."))
+    drawings = {f"junction-{quote(str(node), safe='')}": partial(junction_sheet, node_id=node) for node in junctions}
+    if can_be_mapped(solution):
+        drawings |= {stem: partial(draw, **options) for stem, draw in _maps(solution, max_flow, max_delay)}
+    written = []
+    for stem, draw in drawings.items():
+        ax = draw(solution, ax=blank_axes())
+        for suffix in dict.fromkeys(formats):
+            written.append(Path(folder) / f"{stem}.{suffix}")
+            save(ax, written[-1])
+    return written
+
+
+def _maps(solution: Solution, max_flow: float | None, max_delay: float | None) -> Iterator[tuple[str, Any]]:
+    yield "flow", partial(flow_map, max_flow=max_flow)
+    yield "green", green_map
+    yield "delay", partial(delay_map, max_delay=max_delay)
+    yield from (EXTRA_MAPS[name] for name in solution.extras if name in EXTRA_MAPS)

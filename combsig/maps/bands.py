@@ -1,0 +1,111 @@
+"""Lines on a map: the plain street network, and a band beside each link on its driving side."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.backend_bases import RendererBase
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.path import Path
+from matplotlib.transforms import IdentityTransform
+from numpy.typing import ArrayLike, NDArray
+
+from combsig.maps import style
+from combsig.maps.frame import Frame
+from combsig.maps.ground import Floats, has_shape
+from combsig.maps.keys import width_key
+
+THINNEST = 0.3
+
+
+def sideways(xy: Floats, line: NDArray[np.int64]) -> Floats:
+    """For each vertex of several lines, the step that moves its line one unit to the right."""
+    along = np.diff(xy, axis=0) * (line[1:] == line[:-1])[:, None]
+    along /= np.maximum(np.hypot(*along.T), 1e-12)[:, None]
+    before, after = np.vstack([[0, 0], along]), np.vstack([along, [0, 0]])
+    # The floor keeps the mitre of a hairpin bend from shooting off.
+    mitre = (before + after) / np.maximum(1 + (before * after).sum(axis=1), 0.6)[:, None]
+    return np.column_stack([mitre[:, 1], -mitre[:, 0]])
+
+
+class Bands(PathCollection):
+    """Lines moved to their right by some points. That is done as they are drawn, so it holds at any zoom or size."""
+
+    def __init__(self, lines: Any, *, widths: Floats, shifts: Floats, colours: ArrayLike, **options: Any) -> None:
+        self.xy, self.line = shapely.get_coordinates(lines, return_index=True)
+        self.shifts = shifts
+        options = {"capstyle": "round", "joinstyle": "round", "facecolors": "none", **options}
+        super().__init__([], linewidths=widths, edgecolors=colours, transform=IdentityTransform(), **options)
+
+    def draw(self, renderer: RendererBase) -> None:
+        if self.axes is not None and len(self.xy):
+            xy = self.axes.transData.transform(self.xy)
+            xy += sideways(xy, self.line) * (self.shifts[self.line] * renderer.points_to_pixels(1.0))[:, None]
+            self.set_paths([Path(part) for part in np.split(xy, np.flatnonzero(np.diff(self.line)) + 1)])
+            super().draw(renderer)
+
+
+def driving_side(frame: Frame) -> int:
+    return -1 if frame.solution.model.settings.driving_side == "left" else 1
+
+
+def median_gap(frame: Frame) -> float:
+    """How far a band keeps from its street's centre line, in points."""
+    return frame.widest / 22
+
+
+def draw_streets(frame: Frame) -> None:
+    """The network in pale grey, as the ground for everything else."""
+    lines = np.asarray(frame.solution.links.geometry)[frame.shown]
+    xy, line = shapely.get_coordinates(lines[frame.in_view(lines)], return_index=True)
+    joined = np.insert(xy, np.flatnonzero(np.diff(line)) + 1, np.nan, axis=0)
+    width = float(np.clip(frame.spacing / 9, 0.35, 1.5))
+    frame.add(LineCollection([joined], colors=style.ROAD, linewidths=width, capstyle="round", zorder=1, gid="streets"))
+
+
+def draw_bands(frame: Frame, widths: ArrayLike, colours: ArrayLike, *, lines: Any = None) -> Floats:
+    """Draw a band for each link, `widths` in points, the widest on top. Gives the widths as drawn, 0 for none.
+
+    The links are the frame's own, or else `lines`, which run in the direction of travel.
+    """
+    shapes = np.asarray(frame.solution.links.geometry if lines is None else lines)
+    wanted = np.nan_to_num(np.broadcast_to(np.asarray(widths, dtype=float), shapes.shape))
+    shown = (frame.shown if lines is None else has_shape(shapes)) & (wanted > 1e-6) & frame.in_view(shapes)
+    drawn = np.where(shown, np.maximum(wanted, THINNEST), 0)
+    rows = np.flatnonzero(shown)[np.argsort(wanted[shown], kind="stable")]
+    shifts = driving_side(frame) * (drawn[rows] / 2 + median_gap(frame))
+    # Kinks smaller than a band is wide would fold it over itself.
+    smooth = shapely.simplify(frame.on_page(shapes[rows]), 0.1 + drawn[rows] / 12)
+    paints = np.broadcast_to(colours, shapes.shape)[rows]
+    lines = shapely.transform(smooth, frame.to_data)
+    frame.add(Bands(lines, widths=drawn[rows], shifts=shifts, colours=paints, zorder=2, gid="bands"))
+    _draw_arrows(frame, smooth, drawn[rows], shifts, paints)
+    return drawn
+
+
+def draw_scaled_bands(
+    frame: Frame, values: ArrayLike, colours: ArrayLike, key_title: str, *, top: float | None = None, lines: Any = None
+) -> Floats:
+    """Draw bands as wide as the size of `values`, with their row of the legend. `top` fixes the scale."""
+    sizes = np.abs(np.asarray(values, dtype=float))
+    seen = frame.in_view(lines) if lines is not None else frame.shown & frame.in_view(frame.solution.links.geometry)
+    top = style.scale_top(sizes[seen], top)
+    frame.key(width_key(key_title, top, frame.widest))
+    return draw_bands(frame, sizes / top * frame.widest, colours, lines=lines)
+
+
+def _draw_arrows(frame: Frame, lines: Any, widths: Floats, shifts: Floats, colours: Any) -> None:
+    """A chevron shows the direction of each band that has room for one."""
+    roomy = (widths >= 3.5) & (shapely.length(lines) >= 45)
+    if not roomy.any():
+        return
+    lines, widths, shifts = lines[roomy], widths[roomy, None], shifts[roomy, None]
+    middle, ahead = (
+        shapely.get_coordinates(shapely.line_interpolate_point(lines, share, normalized=True)) for share in (0.6, 0.61)
+    )
+    along = (ahead - middle) / np.maximum(np.hypot(*(ahead - middle).T), 1e-9)[:, None]
+    right = along[:, ::-1] * (1, -1)
+    tip, size = middle + right * shifts, np.minimum(widths * 0.27, 2.6)
+    chevrons = np.stack([tip - (along + right) * size, tip, tip - (along - right) * size], axis=1)
+    inks = [style.PAPER if style.ink_on(colour) == style.PAPER else style.MUTED for colour in colours[roomy]]
+    frame.add(LineCollection(list(frame.to_data(chevrons)), colors=inks, linewidths=0.7, zorder=2.5))

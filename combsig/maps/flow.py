@@ -1,0 +1,51 @@
+"""The flow map."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from matplotlib.axes import Axes
+
+from combsig.maps import style
+from combsig.maps.bands import draw_scaled_bands, draw_streets
+from combsig.maps.frame import Frame
+from combsig.maps.keys import class_key
+from combsig.maps.labels import Labels, label_bands, label_streets, number_nodes, wanted_labels
+from combsig.maps.wording import number
+
+if TYPE_CHECKING:
+    from combsig.model.results import Solution
+
+
+def flow_map(
+    result: Solution,
+    ax: Axes | None = None,
+    *,
+    extent: Sequence[float] | None = None,
+    labels: Labels = "auto",
+    max_flow: float | None = None,
+    connectors: bool = False,
+    title: str | None = None,
+) -> Axes:
+    """Draw a band for each direction of each link: its width is the flow, and its colour the saturation.
+
+    `extent` is (west, south, east, north) in the model's coordinates. `labels` is "auto", "names", "values", "all"
+    or "none". `max_flow` is the flow that gets the widest band: give two runs the same one to compare them.
+    """
+    side = result.model.settings.driving_side
+    subtitle = f"One band for each direction, on the {side} of the street as traffic drives."
+    frame = Frame(result, "Traffic flow", subtitle, ax=ax, title=title, extent=extent, connectors=connectors)
+    names, values = wanted_labels(frame, labels)
+    links = result.links
+    draw_streets(frame)
+    colours = style.SATURATION.colour(links["saturation"])
+    widths = draw_scaled_bands(frame, links["flow"], colours, "Flow, veh/h", top=max_flow)
+    frame.key(class_key(style.SATURATION))
+    if names:
+        number_nodes(frame, radius=max(8 * frame.zoom, frame.widest * 1.05))
+    if values:
+        label_bands(frame, [number(flow) for flow in links["flow"]], widths)
+    if names:
+        label_streets(frame, widths)
+    return frame.ax

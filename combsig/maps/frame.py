@@ -1,0 +1,155 @@
+"""The frame of every map: heading, caveats, true proportions, legend, scale bar and credits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import shapely
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.transforms import Bbox, TransformedBbox
+from numpy.typing import ArrayLike
+
+from combsig.maps import style
+from combsig.maps.canvas import Canvas
+from combsig.maps.ground import Extent, Floats, can_be_mapped, ground_at, shown_links
+from combsig.maps.keys import ROW_HEIGHT, Key, draw_key
+from combsig.maps.wording import round_number
+from combsig.model.faults import Fault, InputError
+
+if TYPE_CHECKING:
+    from combsig.model.results import Solution
+
+_SCALE_ROW = 24.0
+_FEW_LINKS = 40
+
+
+class Frame(Canvas):
+    """A map that is ready to be drawn on, in the model's own coordinates.
+
+    `subject` and the model's name make the title unless `title` is given. `key_rows` keeps room for that many calls
+    of `key`. `also` lists other results that the map draws on: their caveats and credits are shown too.
+    """
+
+    def __init__(
+        self,
+        solution: Solution,
+        subject: str,
+        subtitle: str,
+        *,
+        ax: Axes | None = None,
+        title: str | None = None,
+        extent: Sequence[float] | None = None,
+        connectors: bool = False,
+        key_rows: int = 2,
+        also: Sequence[Solution] = (),
+    ) -> None:
+        if not can_be_mapped(solution):
+            raise InputError(Fault("The model has no coordinates to draw", "Give its nodes or links a geometry."))
+        self.solution = solution
+        self.shown = shown_links(solution, connectors=connectors)
+        lines = np.asarray(solution.links.geometry)[self.shown]
+        bounds = _checked(extent, lines) if extent is not None else tuple(shapely.total_bounds(lines))
+        super().__init__(ax)
+        name = solution.summary["name"]
+        default_title = f"{name}: {subject[0].lower()}{subject[1:]}" if name else subject
+        self.heading(default_title if title is None else title, subtitle, [solution, *also])
+        self.credits([solution, *also])
+        self.bottom += (key_rows * ROW_HEIGHT + 6) * self.zoom
+        self._next_key = self.bottom - (ROW_HEIGHT / 2 + 3) * self.zoom
+        self.line([self.margin, self.width - self.margin], [self.bottom] * 2, style.RULE, 0.7)
+        self.bottom += _SCALE_ROW * self.zoom
+        padding = 0 if extent is not None else (34 if len(lines) <= _FEW_LINKS else 12) * self.zoom
+        self._fit(bounds, padding)
+        self._scale_bar()
+        self.spacing = self._street_spacing(lines)
+        self.taken: list[shapely.Geometry] = []  # What labels must keep clear of, in points.
+
+    def _fit(self, bounds: Sequence[float], padding: float) -> None:
+        west, south, east, north = bounds
+        self._centre = np.array([west + east, south + north]) / 2
+        self.ground = ground_at(self.solution, *self._centre)
+        wide, tall = (east - west) * self.ground.per_x, (north - south) * self.ground.per_y
+        wide, tall = max(wide, tall / 100) or 1.0, max(tall, wide / 100) or 1.0
+        self.ask_for_height(float(np.clip((self.room - 2 * padding) * tall / wide + 2 * padding, 220, 660)))
+        self.box = (self.margin, self.bottom, self.width - self.margin, max(self.top, self.bottom + 3 * padding + 1))
+        free = np.array([self.room, self.box[3] - self.bottom]) - 2 * padding
+        self.points_per_metre = float(min(free / (wide, tall)))
+        self._scale = self.points_per_metre * np.array([self.ground.per_x, self.ground.per_y])
+        self._middle = np.array([self.width, self.bottom + self.box[3]]) / 2
+        (left, low), (right, high) = self.to_data([[0, 0], [self.width, self.height]])
+        self.ax.set(xlim=(left, right), ylim=(low, high))
+        self.ax.set_aspect(self.ground.per_y / self.ground.per_x, adjustable="box")
+
+    def to_points(self, xy: ArrayLike) -> Floats:
+        return np.asarray((np.asarray(xy) - self._centre) * self._scale + self._middle)
+
+    def to_data(self, points: ArrayLike) -> Floats:
+        return np.asarray((np.asarray(points) - self._middle) / self._scale + self._centre)
+
+    def on_page(self, geometry: Any) -> Any:
+        """Shapes in the model's coordinates, as an array of shapes in points."""
+        return shapely.transform(np.asarray(geometry), self.to_points)
+
+    def in_view(self, geometry: Any) -> Any:
+        return shapely.intersects(self.on_page(geometry), shapely.box(*self.box))
+
+    def add(self, artist: Artist) -> None:
+        """Add something to the map, cut off where the heading and the legend begin."""
+        self.ax.add_artist(artist)
+        corners = np.reshape(self.box, (2, 2)) / (self.width, self.height)
+        artist.set_clip_path(None)
+        artist.set_clip_box(TransformedBbox(Bbox(corners), self.ax.transAxes))
+        artist.set_in_layout(False)
+
+    def key(self, key: Key) -> None:
+        """Add the next row of the legend."""
+        draw_key(self, key, self._next_key)
+        self._next_key -= ROW_HEIGHT * self.zoom
+
+    @property
+    def widest(self) -> float:
+        """The widest band that suits these streets, in points. Flows play no part, so that runs compare."""
+        return float(np.clip(0.42 * self.spacing, 3.6 * self.zoom, 15 * self.zoom))
+
+    def _street_spacing(self, lines: Any) -> float:
+        """The map's area over the length of line on it: about a quarter of a typical block's side."""
+        seen = shapely.clip_by_rect(self.on_page(lines), *self.box)
+        length = float(shapely.length(seen).sum())
+        if length == 0:
+            return self.room
+        west, south, east, north = shapely.total_bounds(seen)
+        return float(max(east - west, 100) * max(north - south, 100) / length)
+
+    def _scale_bar(self) -> None:
+        distance = style.round_down(self.room / 4.5 / self.points_per_metre)
+        right = self.margin + distance * self.points_per_metre
+        y, tick = self.bottom - 15 * self.zoom, 4 * self.zoom
+        xs = [self.margin, self.margin, right, right]
+        self.line(xs, [y + tick, y, y, y + tick], style.INK, 0.9, solid_joinstyle="miter", gid="scale-bar")
+        if not self.ground.measured:
+            label = f"{round_number(distance)} in the model's coordinates"
+        else:
+            label = f"{round_number(distance / 1000)} km" if distance >= 1000 else f"{round_number(distance)} m"
+        self.text(right + 5, y + tick / 2, label, 8.5)
+        if self.ground.north is not None:
+            x = self.width - self.margin - 4
+            self.text(x - 6, y + tick / 2, "N", 8.5, ha="right")
+            turn = math.radians(self.ground.north)
+            dart = np.array([(0, 6), (3.5, -5), (0, -2.5), (-3.5, -5), (0, 6)])
+            dart = dart @ [[math.cos(turn), -math.sin(turn)], [math.sin(turn), math.cos(turn)]]
+            self.line([x], [y + tick / 2], style.INK, 0, marker=dart, markersize=11 * self.zoom, mew=0)
+
+
+def _checked(extent: Sequence[float], lines: Any) -> Extent:
+    """The extent, if it is a rectangle with some of the network in it."""
+    if len(extent) == 4 and np.isfinite(extent).all():
+        west, south, east, north = extent
+        if west < east and south < north and shapely.intersects(lines, shapely.box(west, south, east, north)).any():
+            return west, south, east, north
+    whole = ",".join(f"{edge:.8g}" for edge in shapely.total_bounds(lines))
+    fix = f"Give west,south,east,north in the model's own coordinates; the whole network is {whole}."
+    raise InputError(Fault("The extent is not a rectangle with any of the network in it", fix))

@@ -1,0 +1,141 @@
+"""Labels that never collide: each takes the first free place among its candidates, or is left out."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any, Literal
+
+import numpy as np
+import shapely
+from matplotlib.collections import CircleCollection
+from matplotlib.transforms import IdentityTransform
+from numpy.typing import ArrayLike
+
+from combsig.maps import style
+from combsig.maps.bands import driving_side, median_gap
+from combsig.maps.frame import Frame
+from combsig.maps.ground import Floats, has_shape
+from combsig.maps.text import can_draw, text_width, write
+from combsig.maps.wording import shortened
+from combsig.model.faults import Fault, InputError
+
+Labels = bool | Literal["auto", "names", "values", "all", "none"]
+Place = tuple[float, float, float]  # The centre in points, and the angle in radians.
+
+_SKETCH_NODES = 30
+_FEW_VALUES = 90
+_MOST_NAMES = 28
+
+
+def wanted_labels(frame: Frame, labels: Labels) -> tuple[bool, bool]:
+    """Whether to write names, and whether values. Left to itself, a map has values only if few links are in view."""
+    few = (frame.shown & frame.in_view(frame.solution.links.geometry)).sum() <= _FEW_VALUES
+    choices = {"auto": (True, bool(few)), "names": (True, False), "values": (False, True), "all": (True, True)}
+    choices["none"] = (False, False)
+    choice = labels if isinstance(labels, str) else "auto" if labels else "none"
+    if choice not in choices:
+        raise InputError(Fault(f"There are no labels called {choice!r}", f"Choose from {', '.join(choices)}."))
+    return choices[choice]
+
+
+def claim(frame: Frame, shape: shapely.Geometry) -> bool:
+    """Take this room on the page, if it is inside the map and still free."""
+    if not shapely.box(*frame.box).contains(shape) or shapely.intersects(frame.taken, shape).any():
+        return False
+    frame.taken.append(shape)
+    return True
+
+
+def place_label(frame: Frame, text: str, size: float, places: Iterable[Place], **options: Any) -> bool:
+    size *= frame.zoom
+    half = np.array([text_width(text, size, bold=options.get("bold", False)) / 2 + 1.5, size * 0.62])
+    corners = half * [(-1, -1), (1, -1), (1, 1), (-1, 1)]
+    for x, y, angle in places:
+        turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
+        if claim(frame, shapely.Polygon(corners @ turn + (x, y))):
+            upright = (math.degrees(angle) + 89) % 180 - 89
+            placing: dict[str, Any] = {"ha": "center", "rotation": upright, "rotation_mode": "anchor", "halo": True}
+            east, north = frame.to_data((x, y))
+            write(frame.ax, east, north, text, size, gid="label", in_layout=False, **placing, **options)
+            return True
+    return False
+
+
+def label_point(frame: Frame, point: ArrayLike, radius: float, text: str, size: float = 8, **options: Any) -> bool:
+    """Write beside a symbol of this radius, whose centre is given in points."""
+    x, y = np.asarray(point)
+    wide, tall = text_width(text, size * frame.zoom, bold=options.get("bold", False)) / 2 + 3, size * frame.zoom * 0.7
+    corner = [(a * (0.75 * radius + wide), b * (0.75 * radius + tall)) for b in (1, -1) for a in (1, -1)]
+    sides = [(radius + wide, 0), (-radius - wide, 0), (0, radius + tall + 1), (0, -radius - tall - 1)]
+    places = [(x + dx, y + dy, 0.0) for dx, dy in corner + sides]
+    return can_draw(text) and place_label(frame, text, size, places, **options)
+
+
+def _beside(line: Any, length: float, shifts: Sequence[float], shares: Sequence[float]) -> Iterator[Place]:
+    """Places along the straight stretches of a line, moved to its right by each of `shifts`."""
+    for share in shares:
+        middle = share * line.length
+        if length / 2 <= middle <= line.length - length / 2:
+            start, end = shapely.get_coordinates(line.interpolate([middle - length / 2, middle + length / 2]))
+            if math.dist(start, end) > 0.985 * length:
+                (x, y), angle = (start + end) / 2, math.atan2(*(end - start)[::-1])
+                yield from ((x + shift * math.sin(angle), y - shift * math.cos(angle), angle) for shift in shifts)
+
+
+def label_bands(frame: Frame, texts: Sequence[str], widths: Floats, *, lines: Any = None) -> None:
+    """Write a value beside each band, the widest first. `widths` is what `draw_bands` gave."""
+    shapes = frame.on_page(frame.solution.links.geometry if lines is None else lines)
+    roomy = np.flatnonzero((widths > 0) & (shapely.length(shapes) > 24 * frame.zoom))
+    for row in roomy[np.argsort(-widths[roomy], kind="stable")][:400]:
+        shift = driving_side(frame) * (widths[row] + median_gap(frame) + 6 * frame.zoom)
+        length = text_width(texts[row], 8 * frame.zoom) + 4
+        place_label(frame, texts[row], 8, _beside(shapes[row], length, [shift], (0.4, 0.3, 0.6, 0.72, 0.2)))
+
+
+def label_streets(frame: Frame, widths: ArrayLike = 1.0) -> None:
+    """Name the streets that carry most traffic, each once, clear of bands of these widths."""
+    links = frame.solution.links
+    shapes = shapely.clip_by_rect(frame.on_page(links.geometry), *frame.box)
+    table = links[["name"]].assign(traffic=(links["flow"] + 1) * shapely.length(shapes), width=widths, shape=shapes)
+    table = table[frame.shown & has_shape(shapes) & (table["name"] != "")]
+    busiest = table.groupby("name")["traffic"].sum().nlargest(4 * _MOST_NAMES).index
+    placed = (name for name in busiest if can_draw(name) and _label_street(frame, name, table[table["name"] == name]))
+    list(islice(placed, _MOST_NAMES))
+
+
+def _label_street(frame: Frame, name: str, links: Any) -> bool:
+    text = shortened(name, 36)
+    length = text_width(text, 7.5 * frame.zoom)
+    parts = shapely.get_parts(shapely.line_merge(shapely.union_all(links["shape"].to_numpy(), grid_size=0.05)))
+    longest = sorted(parts, key=lambda part: -part.length)[:4]
+    shift = float(links["width"].quantile(0.8)) + median_gap(frame) + 5.5 * frame.zoom
+    shares = (0.5, 0.35, 0.65, 0.2, 0.8, 0.42, 0.58, 0.12, 0.88)
+    places = (place for part in longest for place in _beside(part, 0.8 * length, [shift, -shift], shares))
+    return place_label(frame, text, 7.5, places, colour=style.MUTED)
+
+
+def draw_dots(frame: Frame, points: ArrayLike, radii: ArrayLike, colours: Any, **options: Any) -> None:
+    """Circles, later ones on top, with centres and radii in points."""
+    options = {"edgecolors": style.PAPER, "linewidths": 0.6, "zorder": 4, **options}
+    areas = np.pi * np.atleast_1d(radii) ** 2
+    placing: dict[str, Any] = {"offset_transform": frame.ax.transData, "transform": IdentityTransform()}
+    if np.size(points):
+        frame.add(CircleCollection(areas, offsets=frame.to_data(points), facecolors=colours, **placing, **options))
+
+
+def number_nodes(frame: Frame, *, but: Iterable[object] = (), radius: float = 8.0) -> None:
+    """A sketch without street names is read by its node ids, so show those."""
+    links, nodes = frame.solution.links[frame.shown], frame.solution.model.nodes
+    nodes = nodes[nodes["node_id"].isin([*links["from_node"], *links["to_node"]]) & has_shape(nodes.geometry)]
+    if len(nodes) > _SKETCH_NODES or (links["name"] != "").any():
+        return
+    nodes = nodes[~nodes["node_id"].isin(list(but)) & frame.in_view(nodes.geometry)]
+    points = frame.to_points(shapely.get_coordinates(np.asarray(nodes.geometry)))
+    draw_dots(frame, points, radius, style.PAPER, edgecolors=style.INK, linewidths=0.8)
+    frame.taken.extend(shapely.buffer(shapely.points(points), radius))
+    for point, label in zip(points, map(str, nodes["node_id"]), strict=True):
+        if text_width(label, 8.5 * frame.zoom, bold=True) < 1.7 * radius:
+            x, y = frame.to_data(point)
+            write(frame.ax, x, y, label, 8.5 * frame.zoom, bold=True, ha="center")
+        else:
+            label_point(frame, point, radius, shortened(label, 24), bold=True)
