@@ -1,0 +1,96 @@
+"""`combsig report`: draw the maps and the report again."""
+
+import math
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from combsig.cli.console import say, warn
+
+
+class Format(StrEnum):
+    png = "png"
+    svg = "svg"
+    pdf = "pdf"
+
+
+class Labels(StrEnum):
+    auto = "auto"
+    names = "names"
+    values = "values"
+    all = "all"
+    none = "none"
+
+
+def _edges(extent: str | None) -> list[float] | None:
+    if extent is None:
+        return None
+    try:
+        west, south, east, north = map(float, extent.split(","))
+    except ValueError:
+        raise typer.BadParameter("give four numbers, as west,south,east,north", param_hint="--extent") from None
+    return [west, south, east, north]
+
+
+def _positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter("give a number above 0")
+    return value
+
+
+def report(
+    results: Annotated[Path, typer.Argument(metavar="OUT", help="The folder that a run wrote.")],
+    out: Annotated[Path | None, typer.Option("--out", "-o", help="Write to this folder and leave OUT alone.")] = None,
+    formats: Annotated[
+        list[Format] | None, typer.Option("--format", help="Of the maps; may be repeated. Default: png.")
+    ] = None,
+    extent: Annotated[
+        str | None, typer.Option(metavar="W,S,E,N", help="The part to draw, in the model's coordinates.")
+    ] = None,
+    labels: Annotated[Labels, typer.Option(help="Street names, figures, both or neither.")] = Labels.auto,
+    max_flow: Annotated[
+        float | None, typer.Option(callback=_positive, help="The flow of the widest band, so that runs compare.")
+    ] = None,
+    max_delay: Annotated[
+        float | None, typer.Option(callback=_positive, help="The vehicle hours per hour of the largest circle.")
+    ] = None,
+    connectors: Annotated[bool, typer.Option("--connectors", help="Draw zone connectors too.")] = False,
+    junction: Annotated[
+        list[str] | None, typer.Option(metavar="NODE_ID", help="Also draw this junction's sheet; may be repeated.")
+    ] = None,
+    background: Annotated[
+        str | None, typer.Option(metavar="URL", help="Tiles that readers may switch on. Default: OpenStreetMap's.")
+    ] = None,
+) -> None:
+    """Draw a run's maps, report and workbook again, without solving."""
+    edges = _edges(extent)
+
+    from combsig.io import folders, pictures
+    from combsig.io.report import write_report
+    from combsig.io.results_folder import read_results
+    from combsig.maps.ground import can_be_mapped
+    from combsig.maps.wording import caveats
+
+    solution = read_results(results)
+    in_place = out is None or out.resolve() == results.resolve()
+    target = out or results
+    with folders.updating(target) if in_place else folders.replacing(target, inputs=[results]) as scratch:
+        written = pictures.write_maps(
+            solution,
+            scratch,
+            formats=[choice.value for choice in formats or [Format.png]],
+            junctions=junction or (),
+            extent=edges,
+            labels=labels.value,
+            max_flow=max_flow,
+            max_delay=max_delay,
+            connectors=connectors,
+        )
+        written += write_report(solution, scratch, background=background)
+    if not can_be_mapped(solution):
+        warn(pictures.NO_MAPS)
+    for caveat in caveats(solution):
+        warn(f"{caveat.headline}: {caveat.detail}.")
+    say(f"Wrote {', '.join(path.name for path in written)} in {target}.")

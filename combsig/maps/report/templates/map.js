@@ -1,0 +1,166 @@
+// The map: its view, its controls and the pointer. Bokeh paints it and pans and zooms it.
+
+class NetworkMap {
+  constructor(plot, onPick) {
+    this.plot = plot;
+    this.box = byId("map");
+    this.selected = null;
+    const roads = network.lines.filter((line, row) => links.road[row] && line.length);
+    this.whole = boundsOf((roads.length ? roads : network.lines).flat());
+    const [west, south, east, north] = this.whole;
+    this.span = Math.max(east - west, north - south) || 1;
+    this.spacing = (Math.max(east - west, this.span / 5) * Math.max(north - south, this.span / 5)) / (sum(roads.map(lengthOf)) || 1);
+    this.padding = roads.length <= 40 ? 56 : 20;
+    this.showWhole();
+    this.wireControls();
+    this.wirePointer(onPick);
+    this.setLayer(byId("layers").firstElementChild.dataset.layer);
+    for (const range of [plot.x_range, plot.y_range]) range.change.connect(() => this.drawSoon());
+    new ResizeObserver(() => this.resize()).observe(this.box);
+  }
+
+  get view() {
+    const { x_range: xs, y_range: ys } = this.plot;
+    const [width, height] = this.size;
+    return { x: xs.start, y: ys.start, width, height, unit: (xs.end - xs.start) / width };
+  }
+
+  get centre() {
+    return [this.plot.x_range, this.plot.y_range].map((range) => (range.start + range.end) / 2);
+  }
+
+  lookAt([x, y], unit) {
+    const [width, height] = (this.size = [this.box.clientWidth || 1, this.box.clientHeight || 1]);
+    this.plot.x_range.setv({ start: x - (unit * width) / 2, end: x + (unit * width) / 2 });
+    this.plot.y_range.setv({ start: y - (unit * height) / 2, end: y + (unit * height) / 2 });
+    this.drawSoon();
+  }
+
+  unitFor([west, south, east, north], padding) {
+    const room = [this.box.clientWidth, this.box.clientHeight].map((pixels) => Math.max(pixels - 2 * padding, 50));
+    return Math.max((east - west) / room[0], (north - south) / room[1]);
+  }
+
+  showWhole() {
+    this.lookAt(between(this.whole.slice(0, 2), this.whole.slice(2), 0.5), this.unitFor(this.whole, this.padding) || 1);
+    this.wholeUnit = this.view.unit;
+    this.wholeCentre = this.centre;
+  }
+
+  resize() {
+    const untouched = this.view.unit === this.wholeUnit && distance(this.centre, this.wholeCentre) === 0;
+    if (untouched) this.showWhole();
+    else this.lookAt(this.centre, this.view.unit);
+  }
+
+  select(target, goThere) {
+    this.selected = target;
+    const points = !target ? [] : "link" in target ? network.lines[target.link] : [network.points[target.junction]];
+    if (goThere && points[0]) {
+      const box = boundsOf(points);
+      const unit = Math.max(Math.min(this.spacing / 70, this.wholeUnit), this.unitFor(box, 80));
+      this.lookAt(between(box.slice(0, 2), box.slice(2), 0.5), unit);
+    }
+    this.draw();
+  }
+
+  setLayer(layer) {
+    this.layer = layer;
+    for (const button of byId("layers").querySelectorAll("button")) {
+      button.setAttribute("aria-pressed", button.dataset.layer === layer);
+    }
+    this.draw();
+  }
+
+  drawSoon() {
+    byId("marker").hidden = byId("tip").hidden = true;
+    this.box.setAttribute("aria-busy", true);
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => this.draw(), 90);
+  }
+
+  draw() {
+    clearTimeout(this.timer);
+    const scene = (this.scene = new Scene(this.view, byId("connectors")?.checked));
+    const widest = clamp((0.5 * this.spacing) / this.view.unit, 5, 20);
+    drawStreets(scene, widest);
+    LAYERS[this.layer](scene, widest);
+    this.markSelected(scene);
+    scene.sendTo(this.plot.document);
+    const entry = ([css, label]) => html("span", css ? {} : { style: "white-space:normal" }, css && html("i", { style: css }), label);
+    const key = ([title, entries]) => html("div", { class: "key" }, title && html("b", {}, title), entries.map(entry));
+    byId("legend").replaceChildren(...scene.keys.map(key));
+    this.drawScale();
+    this.box.setAttribute("aria-busy", false);
+  }
+
+  markSelected(scene) {
+    const [link, point] = [scene.linkTargets.get(this.selected?.link), scene.junctions.get(this.selected?.junction)];
+    if (link) scene.stroke(link.line, style.ink, link.width + 5, -1);
+    byId("marker").hidden = !point;
+    if (!point) return;
+    const size = `${2 * (scene.junctionTargets.get(this.selected.junction) ?? 4) + 12}px`;
+    Object.assign(byId("marker").style, { left: `${point[0]}px`, top: `${scene.view.height - point[1]}px`, width: size, height: size });
+  }
+
+  drawScale() {
+    const perPixel = this.view.unit * (shapes.metresPerUnit ?? 1);
+    const length = roundDown(140 * perPixel);
+    const inMetres = length >= 1000 ? `${roundNumber(length / 1000)} km` : `${roundNumber(length)} m`;
+    byId("scale").textContent = shapes.metresPerUnit ? inMetres : `${roundNumber(length)} units`;
+    byId("scale").style.width = `${length / perPixel}px`;
+  }
+
+  wireControls() {
+    for (const button of byId("layers").querySelectorAll("button")) button.onclick = () => this.setLayer(button.dataset.layer);
+    byId("zoom-in").onclick = () => this.lookAt(this.centre, this.view.unit / 2);
+    byId("zoom-out").onclick = () => this.lookAt(this.centre, this.view.unit * 2);
+    byId("zoom-all").onclick = () => this.showWhole();
+    byId("connectors")?.addEventListener("change", () => this.draw());
+    byId("background")?.addEventListener("change", ({ target }) => this.showBackground(target.checked, target.dataset));
+  }
+
+  showBackground(shown, { url, credit }) {
+    const tiles = this.plot.document.get_model_by_name("background");
+    byId("map-credit").textContent = shown ? credit : "";
+    if (shown) {
+      // Bokeh says nothing when tiles fail, so fetch the world's tile to be able to tell the reader.
+      const trial = new Image();
+      trial.onerror = () => (byId("map-credit").textContent = "The background map could not be loaded.");
+      trial.src = url.replace(/\{[zxy]\}/gi, "0");
+      tiles.tile_source.url = url.replace(/\{[zxy]\}/g, (part) => part.toUpperCase());
+    }
+    tiles.visible = shown;
+  }
+
+  wirePointer(onPick) {
+    const pixel = (event) => {
+      const { left, bottom } = this.box.getBoundingClientRect();
+      return [event.clientX - left, bottom - event.clientY];
+    };
+    let pressed = null;
+    const listen = (name, handler) => this.box.addEventListener(name, handler, true);
+    listen("pointerdown", (event) => (pressed = event.isPrimary ? pixel(event) : null));
+    listen("pointerup", (event) => {
+      const slack = event.pointerType === "mouse" ? 6 : 16;
+      if (pressed && distance(pressed, pixel(event)) < 5) onPick(this.scene.pick(pixel(event), slack));
+    });
+    listen("pointermove", (event) => this.showTip(event.buttons ? null : this.scene.pick(pixel(event), 6), pixel(event)));
+    listen("pointerleave", () => this.showTip(null));
+  }
+
+  showTip(target, point) {
+    const tip = byId("tip");
+    tip.hidden = !target;
+    this.box.classList.toggle("pointing", Boolean(target));
+    if (!target) return;
+    const [name, note, figures] =
+      "link" in target
+        ? [linkName(target.link), linkEnds(target.link), linkFacts(target.link)]
+        : [junctions.name[target.junction], "Click for turns and timings", junctionFacts(target.junction)];
+    tip.replaceChildren(html("b", { dir: "auto" }, name), html("p", { class: "caption" }, note), figures);
+    const [x, y, { width, height }] = [point[0], this.view.height - point[1], this.view];
+    tip.style.left = `${Math.max(x + 16 + tip.offsetWidth > width ? x - 16 - tip.offsetWidth : x + 16, 4)}px`;
+    tip.style.top = `${clamp(y + 12, 4, height - tip.offsetHeight - 4)}px`;
+  }
+}

@@ -1,0 +1,182 @@
+// A scene is what the map shows at one view. It is laid out in pixels, y upwards, and then handed to Bokeh.
+
+function unpackLines() {
+  let [x, y, next] = [0, 0, 0];
+  return shapes.counts.map((count) => Array.from({ length: count }, () => onMap([(x += shapes.moves[next++]), (y += shapes.moves[next++])])));
+}
+const onMap = ([x, y]) => [shapes.corner[0] + x * shapes.step, shapes.corner[1] + y * shapes.step];
+const distance = (a, b) => Math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2);
+const between = (a, b, share) => [a[0] + (b[0] - a[0]) * share, a[1] + (b[1] - a[1]) * share];
+
+function boundsOf(points) {
+  const box = [Infinity, Infinity, -Infinity, -Infinity];
+  for (const [x, y] of points) {
+    box[0] = Math.min(box[0], x);
+    box[1] = Math.min(box[1], y);
+    box[2] = Math.max(box[2], x);
+    box[3] = Math.max(box[3], y);
+  }
+  return box;
+}
+
+function lengthOf(line) {
+  let length = 0;
+  for (let n = 1; n < line.length; n++) length += distance(line[n - 1], line[n]);
+  return length;
+}
+
+// The first `length` of a line.
+function headOf(line, length) {
+  for (let n = 1; n < line.length; n++) {
+    const step = distance(line[n - 1], line[n]);
+    if (step >= length) return [...line.slice(0, n), between(line[n - 1], line[n], length / step || 0)];
+    length -= step;
+  }
+  return line;
+}
+
+// A line moved to the right of its direction. The floor keeps a hairpin's mitre from shooting off.
+function shifted(line, shift) {
+  const heading = (n) => {
+    const length = n > 0 && n < line.length && distance(line[n - 1], line[n]);
+    return length ? [(line[n][0] - line[n - 1][0]) / length, (line[n][1] - line[n - 1][1]) / length] : [0, 0];
+  };
+  return line.map(([x, y], n) => {
+    const [a, b] = [heading(n), heading(n + 1)];
+    const reach = shift / Math.max(1 + a[0] * b[0] + a[1] * b[1], 0.6);
+    return [x + (a[1] + b[1]) * reach, y - (a[0] + b[0]) * reach];
+  });
+}
+
+function distanceToLine(point, line) {
+  let nearest = Infinity;
+  for (let n = 1; n < line.length; n++) {
+    const [a, b] = [line[n - 1], line[n]];
+    const share = ((point[0] - a[0]) * (b[0] - a[0]) + (point[1] - a[1]) * (b[1] - a[1])) / distance(a, b) ** 2;
+    nearest = Math.min(nearest, distance(point, between(a, b, clamp(share || 0, 0, 1))));
+  }
+  return nearest;
+}
+
+const network = shapes && { lines: unpackLines(), points: shapes.points.map((point) => point && onMap(point)) };
+if (network) network.boxes = network.lines.map(boundsOf);
+const ruler = document.createElement("canvas").getContext("2d");
+ruler.font = `11px ${getComputedStyle(document.body).fontFamily}`;
+
+class Scene {
+  // `view` has the map's lower left corner, its size in pixels, and `unit`, the map units in a pixel.
+  constructor(view, connectors) {
+    this.view = view;
+    this.strokes = { lines: new Map(), stubs: new Map() };
+    this.marks = { dots: [], wedges: [], names: [], figures: [] };
+    this.keys = [];
+    this.taken = [];
+    this.linkTargets = new Map();
+    this.junctionTargets = new Map();
+    this.links = this.linksInView(connectors);
+    this.junctions = new Map();
+    network.points.forEach((point, row) => {
+      if (point && this.holds(this.toPixels(point), -20)) this.junctions.set(row, this.toPixels(point));
+    });
+  }
+
+  toPixels([x, y]) {
+    return [(x - this.view.x) / this.view.unit, (y - this.view.y) / this.view.unit];
+  }
+
+  holds([x, y], margin) {
+    return x > margin && y > margin && x < this.view.width - margin && y < this.view.height - margin;
+  }
+
+  // Links a little outside the view are drawn too, so that a drag does not uncover an empty edge.
+  linksInView(connectors) {
+    const { x, y, width, height, unit } = this.view;
+    const [west, south, east, north] = [x - 250 * unit, y - 250 * unit, x + (width + 250) * unit, y + (height + 250) * unit];
+    const found = new Map();
+    network.boxes.forEach((box, row) => {
+      if (box[0] > east || box[2] < west || box[1] > north || box[3] < south || !(connectors || links.road[row])) return;
+      const line = [];
+      network.lines[row].forEach((vertex, n, all) => {
+        const point = this.toPixels(vertex);
+        if (n === 0 || n === all.length - 1 || distance(point, line.at(-1)) > 2) line.push(point);
+      });
+      found.set(row, line);
+    });
+    return found;
+  }
+
+  // Lines of one colour and width become one path, which is what keeps a whole city quick to draw.
+  stroke(line, colour, width, order, source = "lines") {
+    width = Math.round(width * 4) / 4;
+    const key = `${colour} ${width} ${order < 0}`;
+    if (!this.strokes[source].has(key)) this.strokes[source].set(key, { xs: [], ys: [], colour, width, order });
+    const { xs, ys } = this.strokes[source].get(key);
+    for (const [x, y] of line) {
+      xs.push(this.view.x + x * this.view.unit);
+      ys.push(this.view.y + y * this.view.unit);
+    }
+    xs.push(NaN);
+    ys.push(NaN);
+  }
+
+  band(row, colour, width, order = width) {
+    const line = shifted(this.links.get(row), side * (width / 2 + Math.min(0.6, width / 6)));
+    this.stroke(line, colour, width, order);
+    this.linkTargets.set(row, { line, width });
+  }
+
+  mark(source, [x, y], properties) {
+    this.marks[source].push({ x: this.view.x + x * this.view.unit, y: this.view.y + y * this.view.unit, ...properties });
+  }
+
+  dot(row, radius, colour, edge = "#fff") {
+    this.mark("dots", this.junctions.get(row), { size: 2 * radius, colour, edge: radius > 2 ? edge : colour });
+    this.junctionTargets.set(row, radius);
+  }
+
+  // Take the room of some circles if all of it is free.
+  claim(centres, radius) {
+    const free = centres.every((centre) => this.taken.every(([other, reach]) => distance(centre, other) > radius + reach));
+    if (free) this.taken.push(...centres.map((centre) => [centre, radius]));
+    return free;
+  }
+
+  // Write beside the middle of a link, if there is room.
+  label(row, text, colour) {
+    const { line, width } = this.linkTargets.get(row);
+    const [a, b] = headOf(line, lengthOf(line) / 2).slice(-2);
+    const [dx, dy] = [b[0] - a[0], b[1] - a[1]].map((part) => part / distance(a, b));
+    const [half, shift] = [ruler.measureText(text).width / 2, side * (width / 2 + 9)];
+    const centre = [b[0] + dy * shift, b[1] - dx * shift];
+    const count = Math.ceil(half / 5);
+    const spots = Array.from({ length: count + 1 }, (_, n) => half * ((2 * n) / count - 1));
+    const centres = spots.map((reach) => [centre[0] + dx * reach, centre[1] + dy * reach]);
+    if (!centres.every((spot) => this.holds(spot, 12)) || !this.claim(centres, 8)) return false;
+    this.mark("names", centre, { text, angle: Math.atan(dy / dx), colour });
+    return true;
+  }
+
+  // What is under a pixel. A junction wins where the pointer is on its symbol.
+  pick(point, slack) {
+    let [best, found] = [slack, null];
+    for (const [row, radius] of this.junctionTargets) {
+      const off = distance(point, this.junctions.get(row)) - radius;
+      if (off <= best) [best, found] = [off, { junction: row }];
+    }
+    if (found && best < slack / 2) return found;
+    for (const [row, { line, width }] of this.linkTargets) {
+      const off = distanceToLine(point, line) - width / 2;
+      if (off < best) [best, found] = [off, { link: row }];
+    }
+    return found;
+  }
+
+  sendTo(bokehDocument) {
+    const paths = (strokes) => [...strokes.values()].sort((a, b) => a.order - b.order);
+    const tables = { lines: paths(this.strokes.lines), stubs: paths(this.strokes.stubs), ...this.marks };
+    for (const [name, rows] of Object.entries(tables)) {
+      const source = bokehDocument.get_model_by_name(name);
+      source.data = Object.fromEntries(source.columns().map((column) => [column, rows.map((row) => row[column])]));
+    }
+  }
+}
