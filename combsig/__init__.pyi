@@ -1,4 +1,5 @@
 from . import maps as maps
+from .api.importing import import_model as import_model
 from .io.examples import read_example as read_example
 from .io.model_folder import read_model as read_model
 from .io.model_folder import write_model as write_model

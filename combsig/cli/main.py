@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from combsig.cli import models, report
+from combsig.cli import importing, models, report
 from combsig.cli.console import say, warn
 from combsig.model.faults import InputError
 from combsig.version import __version__
@@ -35,6 +35,7 @@ def combsig(
 app.command()(models.check)
 app.command()(models.example)
 app.command()(report.report)
+app.add_typer(importing.import_app, name="import")
 
 
 def main() -> None:

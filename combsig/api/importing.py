@@ -1,0 +1,27 @@
+"""Models from other programs' files."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from combsig.model.faults import Fault, InputError
+from combsig.model.model import Model
+from combsig.model.wording import either
+
+# Each is loaded when it is asked for, since some need an extra.
+_IMPORTERS = {
+    "tntp": ("combsig.io.tntp", "read_tntp"),
+}
+
+
+def import_model(format: str, source: str | Path, **options: Any) -> Model:
+    """Read another program's files as a model. `model.settings.notes` says what was assumed and left out.
+
+    The formats and their keyword options are those of `combsig import`, as in
+    `import_model("tntp", "Chicago-Sketch", toll_weight=0.02, distance_weight=0.04)`.
+    """
+    if format not in _IMPORTERS:
+        raise InputError(Fault(f"There is no format {format!r}", f"Use {either(_IMPORTERS)}."))
+    module, function = _IMPORTERS[format]
+    model: Model = getattr(import_module(module), function)(source, **options)
+    return model

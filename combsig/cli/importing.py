@@ -1,0 +1,68 @@
+"""`combsig import` and `combsig export`."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from combsig.cli.console import say, warn
+
+if TYPE_CHECKING:
+    from combsig.model.model import Model
+
+import_app = typer.Typer(no_args_is_help=True, help="Make a model folder from another program's files.")
+export_app = typer.Typer(no_args_is_help=True, help="Write a result's model and plan for another program.")
+
+ModelFolder = Annotated[Path, typer.Option("--output", "-o", metavar="MODEL", help="The model folder to write.")]
+Crs = Annotated[str | None, typer.Option(help="The CRS of the coordinates, such as EPSG:27700, if the files lack it.")]
+LengthUnit = Annotated[str | None, typer.Option(help="The unit of the links' lengths: m, km, ft or mi.")]
+
+
+def run_import(format: str, source: Path, output: Path, **options: Any) -> None:
+    """Import a model, write its folder, and say what was assumed and what to do next."""
+    from combsig.api.importing import import_model
+    from combsig.io.folders import check_output, replacing
+    from combsig.io.model_folder import write_model
+
+    inputs = [source, *(value for value in options.values() if isinstance(value, Path))]
+    check_output(output, inputs=inputs, model=True)
+    model = import_model(format, source, **options)
+    with replacing(output, inputs=inputs) as scratch:
+        write_model(model, scratch)
+    for note in dict.fromkeys([*model.settings.notes, *model.notes]):
+        warn(f"note: {note}")
+    say(f"Wrote {output}: {_sizes(model)}.")
+    folder = shlex.quote(str(output))
+    say(
+        f"Next: combsig run {folder} -o results"
+        if len(model.demand)
+        else f"It has no demand. Next: combsig demand {folder}"
+    )
+
+
+def _sizes(model: "Model") -> str:
+    from combsig.model.wording import counted
+
+    nodes = model.nodes
+    zones = nodes["zone_id"].notna().sum()
+    sizes = {"link": len(model.links), "node": len(nodes), "signal": (nodes["control"] == "signal").sum()}
+    if len(model.demand) or zones < len(nodes):  # with no zones of its own, every node stands in as one
+        sizes["zone"] = zones
+    trips = f", {model.demand['trips'].sum():,.0f} trips per hour" if len(model.demand) else ""
+    return ", ".join(counted(size, noun) for noun, size in sizes.items()) + trips
+
+
+@import_app.command()
+def tntp(
+    source: Annotated[Path, typer.Argument(help="The folder with *_net.tntp, *_trips.tntp and any *_node.tntp.")],
+    output: ModelFolder,
+    length_unit: LengthUnit = None,
+    time_unit: Annotated[str, typer.Option(help="The unit of the free-flow times: min, s or h.")] = "min",
+    toll_weight: Annotated[float | None, typer.Option(help="Time that one unit of toll is worth.")] = None,
+    distance_weight: Annotated[float | None, typer.Option(help="Time that one unit of length is worth.")] = None,
+    crs: Crs = None,
+) -> None:
+    """A test network from Transportation Networks for Research."""
+    units = {"length_unit": length_unit, "time_unit": time_unit}
+    run_import("tntp", source, output, **units, toll_weight=toll_weight, distance_weight=distance_weight, crs=crs)

@@ -1,0 +1,102 @@
+"""What the importers share: finding a source's files, reading its numbers and units, and wording notes."""
+
+from collections.abc import Collection, Iterable
+from fnmatch import fnmatch
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from combsig.io.cells import cell_fault
+from combsig.io.units import UNITS, unit_name
+from combsig.model.cells import read_cells
+from combsig.model.directions import merge_directions
+from combsig.model.faults import Fault, InputError
+from combsig.model.schema import Column
+from combsig.model.wording import counted, either, quoted, some
+
+_ANY_NUMBER = Column("", "number", "")
+_LARGEST = 1e12
+
+
+class Notes(list[str]):
+    """What an import assumed or left out."""
+
+    def listing(self, things: Collection[Any], noun: str, text: str) -> None:
+        """Note `text` with its `{}` replaced by the count of `things` and the first few, if there are any."""
+        if len(things):
+            self.append(text.replace("{}", f"{counted(len(things), noun)} ({some(things)})", 1))
+
+    def counting(self, count: Any, noun: str, text: str) -> None:
+        """Note `text` with its `{}` replaced by the count, unless that is 0."""
+        if count:
+            self.append(text.replace("{}", counted(count, noun), 1))
+
+
+def source_folder(source: str | Path) -> Path:
+    """The folder that is given, or that holds the given file."""
+    path = Path(source)
+    if not path.exists():
+        raise InputError(Fault("There is no such file or folder", "Check its name.", str(source)))
+    return path if path.is_dir() else path.parent
+
+
+def find_file(folder: Path, *patterns: str, option: str = "") -> Path | None:
+    """The one file that fits the first pattern that any file fits, whatever its case."""
+    files = sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$")))
+    for pattern in patterns:
+        found = [path for path in files if fnmatch(path.name.lower(), pattern)]
+        if len(found) > 1:
+            fix = f"Name the right one{option}, or move the others away."
+            raise InputError(Fault(f"Several files could be meant: {some(p.name for p in found)}", fix, str(folder)))
+        if found:
+            return found[0]
+    return None
+
+
+def numbers(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
+    """The table with these columns as floats, NaN where a cell or the column is absent. Other text is a fault."""
+    faults, table = [], table.copy()
+    for column in columns:
+        if column not in table:
+            table[column] = np.nan
+            continue
+        values, unreadable = read_cells(_ANY_NUMBER, table[column])
+        wrong = np.abs(values) > _LARGEST
+        for where, _, _ in unreadable:
+            wrong |= where
+        fix = "Write a plain number, such as 1200.5."
+        faults += [
+            cell_fault(table, row, column, f"{quoted(str(cell))} is not a usable number", fix)
+            for row, cell in table[column][wrong].items()
+        ]
+        table[column] = values
+    stop_on(faults)
+    return table
+
+
+def stop_on(faults: Iterable[Fault]) -> None:
+    """Raise the faults together, if there are any."""
+    if found := list(faults):
+        raise InputError(found)
+
+
+def known_unit(quantity: str, spelling: str, place: str | None = None) -> str:
+    """Our name for a unit of `length`, `speed`, `fftime` or `capacity`."""
+    unit = unit_name(spelling)
+    if unit not in UNITS[quantity]:
+        raise InputError(Fault(f"{spelling!r} is not a unit of {quantity}", f"Use {either(UNITS[quantity])}.", place))
+    return unit
+
+
+def from_file(frame: pd.DataFrame, file: str, *, rows: bool = True, **renamed: str) -> pd.DataFrame:
+    """Mark a table so that its faults name the source's file, columns and, if they are its index, rows."""
+    frame.attrs = {"file": file, "rows": "index" if rows else "none", "renamed": renamed}
+    return frame
+
+
+def as_drawn(links: pd.DataFrame) -> pd.DataFrame:
+    """Rows for single directions in the form that `Model` takes, still indexed by their rows in the source."""
+    merged = merge_directions(links.assign(_row=links.index).reset_index(drop=True))
+    return merged.set_index("_row").rename_axis(None).drop(columns="_row_ba", errors="ignore")
