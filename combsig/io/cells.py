@@ -39,16 +39,20 @@ def is_number(text: str) -> bool:
 def plain_numbers(table: pd.DataFrame, columns: Iterable[str], *, decimal: str | None = None) -> pd.DataFrame:
     """Respell the numbers stored as text in `columns`, with a decimal point and no thousands marks.
 
-    `1,200` is read as the file's other numbers show, or as `decimal` says; failing both it is a fault.
+    `1,200` is read as the file's other numbers show, else as `decimal` says; failing both it is a fault.
     Text that is no number is left for the caller to report.
     """
     texts = {column: _texts(table[column]) for column in columns}
     separator = table.attrs.get("separator")
-    point_in_doubt = decimal == "," or separator in (";", "\t")
-    if not point_in_doubt and not any(_NOT_PLAIN.search("|".join(cells)) for cells in texts.values()):
+    # Files split by semicolons or tabs often come from where 1.200 means twelve hundred.
+    foreign = separator in (";", "\t") or (decimal == "," and separator != ",")
+    if not foreign and not any(_NOT_PLAIN.search("|".join(cells)) for cells in texts.values()):
         return table
     readings = {text: _readings(text) for cells in texts.values() for text in cells if not text.isdigit()}
-    mark = decimal or _decimal_mark(readings.values(), trust_points=separator is not None)
+    shown = {mark for ways in readings.values() if len(ways) == 1 for mark in ways}
+    # In a workbook or a layer, true numbers come with a point whatever the user typed, so a point shows nothing.
+    mark = min(shown) if shown == {","} or (shown == {"."} and separator) else decimal
+    point_in_doubt = foreign or "," in shown
     spelt = {text: _choose(text, ways, mark, point_in_doubt) for text, ways in readings.items()}
     faults = [
         _two_ways(table, column, doubtful)
@@ -96,15 +100,6 @@ def _readings(text: str) -> dict[str, str]:
         for mark, spelling in _SPELLINGS.items()
         if spelling.fullmatch(text)
     }
-
-
-def _decimal_mark(readings: Iterable[dict[str, str]], *, trust_points: bool) -> str | None:
-    """The mark on which all the numbers that can be read only one way agree.
-
-    In a workbook or a layer, real numbers come with a point whatever the user typed, so they show nothing.
-    """
-    shown = {mark for ways in readings if len(ways) == 1 for mark in ways}
-    return shown.pop() if shown == {","} or (shown == {"."} and trust_points) else None
 
 
 def _choose(text: str, ways: dict[str, str], mark: str | None, point_in_doubt: bool) -> str | None:

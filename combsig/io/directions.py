@@ -7,12 +7,13 @@ import pandas as pd
 
 from combsig.io.cells import cell_fault
 from combsig.model.faults import InputError
+from combsig.model.schema import LINKS
+from combsig.model.wording import counted
 
 MEANINGS = {"forward": 1, "backward": -1, "both": 0, "closed": None}
 _USUAL_CODES = {
-    "forward": ["1", "ft", "ab", "forward"],
-    "backward": ["-1", "tf", "ba", "backward", "reverse"],
-    "both": ["0", "b", "both"],
+    meaning: [code for code, value in LINKS["direction"].choices.items() if value == str(direction)]
+    for meaning, direction in MEANINGS.items()
 }
 _YES, _NO = ["yes", "y", "true"], ["no", "n", "false"]
 
@@ -34,23 +35,30 @@ def read_directions(
     if len(unknown):
         fix = "Under [direction] in model.toml, list every code as forward, backward, both or closed."
         raise InputError(
-            cell_fault(links, int(rows[0]), "direction", f"Unknown direction code {code!r}, in {len(rows)} rows", fix)
+            cell_fault(
+                links,
+                int(rows[0]),
+                "direction",
+                f"Unknown direction code {code!r}, in {counted(len(rows), 'row')}",
+                fix,
+            )
             for code, rows in unknown.groupby(unknown, sort=False).groups.items()
         )
-    notes = [] if codes else [f"{links.attrs.get('file', 'links')}: {note}" for note in notes]
+    file = links.attrs.get("file", "links")
+    notes = [] if codes else [f"{file}: {note}" for note in notes]
     meaning = given.map(meanings)
     links = links.assign(direction=meaning.map(MEANINGS).astype(float))
     if closed := int((meaning == "closed").sum()):
         if "link_id" not in links:  # the other links keep the ids that their rows give them
             links = links.assign(link_id=range(1, len(links) + 1))
         links = links[meaning != "closed"]
-        notes.append(f"{closed} links are closed by their direction code, and were left out.")
+        notes.append(f"{file}: left out {counted(closed, 'link')} whose direction code means closed.")
     return links, notes
 
 
 def direction_code(value: object) -> str:
     """A code as text, whatever type its column has."""
-    return "" if pd.isna(value) else str(value).strip().lower().removesuffix(".0")
+    return "" if pd.isna(value) else re.sub(r"(?<=\w)[- ]", "_", str(value).strip().lower().removesuffix(".0"))
 
 
 def _usual_codes(heading: str, found: set[str]) -> tuple[dict[str, list[str]], list[str]]:

@@ -13,7 +13,7 @@ from combsig.io.scratch import PREFIX, is_scratch, recover, scratch_in, swap_in
 from combsig.model.faults import Fault, InputError
 
 Inputs = Iterable[str | Path | None]
-_ELSEWHERE = "Choose another output folder, or move this one away."
+_ELSEWHERE = "Choose a new or empty folder for the output."
 
 
 def check_output(folder: str | Path, *, inputs: Inputs = (), model: bool | None = False) -> None:
@@ -122,7 +122,7 @@ def _why_kept(target: Path, model: bool | None) -> str | None:
     if edited := manifests.edited_files(target):
         return f"The model here has been edited ({', '.join(edited)}), and replacing it would lose the edits"
     if _is_pinned(target):
-        return "Its files cannot be replaced in one step: it is the current folder, a drive, or in a read-only folder"
+        return "It cannot be replaced in one step, being the current folder, a whole drive or in a read-only folder"
     return None
 
 

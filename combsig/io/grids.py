@@ -31,6 +31,7 @@ class Grid(NamedTuple):
     numbers: list[int]
     separator: str | None = None
     guess: str | None = None
+    ends_mid_line: bool = False
 
 
 def header_key(name: str) -> str:
@@ -90,7 +91,7 @@ def split_text(text: str, name: str, expect: Collection[str] = ()) -> Grid:
         raise InputError(Fault("A quote mark opens here and is never closed", fix, name, numbers[-1]))
     if "'" in text:
         rows = [[unguard(cell) for cell in row] for row in rows]
-    return Grid(rows, numbers[:-1], separator)
+    return Grid(rows, numbers[:-1], separator, ends_mid_line=not text.endswith("\n"))
 
 
 def _find_separator(text: str, expect: Collection[str]) -> str:
@@ -182,7 +183,8 @@ def _cell_text(value: object) -> str:
     if isinstance(value, int | float):
         if abs(value) >= _EXACT_IN_EXCEL:
             return f"{value:.14E}"  # its last digits are lost, so it must not pass for an id
-        return repr(value).removesuffix(".0")
+        text = repr(value).removesuffix(".0")
+        return f"{text}0" if text[-4:-3] == "." else text  # so that a true 1.234 is never taken for thousands
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
     return "" if value is None else str(value).strip()

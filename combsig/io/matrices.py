@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from combsig.io.cells import is_number, plain_labels, plain_numbers
-from combsig.io.grids import ROWS_SEARCHED, Grid, header_key, read_grid
+from combsig.io.grids import ROWS_SEARCHED, Grid, header_key, names_found, read_grid
 from combsig.io.omx import read_omx, write_omx
 from combsig.io.tables import filled_width, find_header, read_table, table_from_grid, write_table
 from combsig.model.faults import Fault, InputError
+from combsig.model.headings import plain
 
 PAIR = ["origin", "destination"]
 _NAMES = {
@@ -66,7 +67,15 @@ def read_matrix(
     header = _square_header(grid, names, zones)
     if header is not None:
         return _square(grid, header, path.name, zones or (), decimal)
-    return _long(table_from_grid(grid, path.name, expect), names, columns, decimal)
+    long = _long(table_from_grid(grid, path.name, expect), names, columns, decimal)
+    if (
+        grid.ends_mid_line
+        and len(long) > 1
+        and (long["trips"] == "").to_numpy().nonzero()[0].tolist() == [len(long) - 1]
+    ):
+        problem = "The last row stops before its trips, so the file may have been cut off"
+        raise InputError(Fault(problem, "Complete or remove the row.", path.name, int(long.index[-1])))
+    return long
 
 
 def write_matrix(
@@ -103,18 +112,18 @@ def _square_header(grid: Grid, names: Mapping[str, Sequence[str]], zones: Collec
     """The place of the row of destinations, or None if the table is not square."""
     if not grid.rows:
         return None
-    header = find_header(grid.rows, [name for group in names.values() for name in group])
-    keys = {header_key(cell) for cell in grid.rows[header]}
-    if sum(bool(keys.intersection(group)) for group in names.values()) > 1 and filled_width(grid.rows[header]) > 2:
-        return None
-    header = find_header(grid.rows[:ROWS_SEARCHED])
+    header = find_header(grid.rows)
     corner, *across = map(_zone_key, grid.rows[header])
-    known = {_zone_key(row[0]) for row in grid.rows[header + 1 :]}.union(zones or ())
     labels = [label for label in across if label and not _TOTAL.fullmatch(label)]
-    # Three numbers may as well be the first row of a long table that has no header.
-    if len(labels) == 2 and (is_number(corner) or corner in known - {""}):
-        return None
-    return header if labels and (any(label in known for label in labels) or all(map(is_number, labels))) else None
+    side = {_zone_key(row[0]) for row in grid.rows[header + 1 :]} - {""}
+    known = sum(label in side or label in (zones or ()) for label in labels)
+    if is_number(corner) or corner in side:  # more likely the first row of a table with no header
+        return header if len(labels) > 2 and set(labels) == side else None
+    if 2 * known > len(labels):
+        return header
+    expect = [name for group in names.values() for name in group]
+    is_long = any(names_found(row, expect) > 1 and filled_width(row) > 2 for row in grid.rows[:ROWS_SEARCHED])
+    return header if labels and not is_long and (known or all(map(is_number, labels))) else None
 
 
 def _long(
@@ -132,7 +141,7 @@ def _long(
             faults.append(Fault(f"{problem}, among {', '.join(table.columns[:12])}", fix, file))
     if faults:
         raise InputError(faults[0] if len(faults) > 2 else faults)
-    guessed = [f"{theirs} as {ours}" for ours, theirs in found.items() if header_key(theirs) != names[ours][0]]
+    guessed = [f"{theirs} as {ours}" for ours, theirs in found.items() if plain(theirs) != ours and ours not in mapped]
     notes = [f"{file}: read {', '.join(guessed)}."] if guessed else []
     spare = [name for name in table.columns if name not in found.values() and name.lower() not in names]
     long = table[[*found.values(), *spare]].set_axis([*found, *spare], axis="columns")
@@ -151,7 +160,7 @@ def _square(grid: Grid, header: int, file: str, zones: Collection[str], decimal:
     rows, columns = origins.map(is_zone).to_numpy(dtype=bool), np.array([is_zone(label) for label in destinations])
     notes = list(table.attrs["notes"])
     if totals := int((~rows).sum() + (~columns).sum()):
-        notes.append(f"{file}: left out {totals} rows and columns that are labelled as totals.")
+        notes.append(f"{file}: left out the rows and columns labelled as totals ({totals}).")
     cells = table.to_numpy()[:, 1:][rows][:, columns]
     down, across = np.nonzero((cells != "") & (cells != "0") & (cells != "-"))
     long = pd.DataFrame(

@@ -1,14 +1,13 @@
 """A model as a folder of files."""
 
 import dataclasses
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from combsig.io.folders import Inputs, replacing
+from combsig.io.gathering import gathering
 from combsig.io.layers import write_layer
 from combsig.io.manifests import SETTINGS
 from combsig.io.model_files import NETWORK, find_table, unused_files
@@ -36,20 +35,20 @@ def read_model(path: str | Path) -> Model:
     frames: dict[str, pd.DataFrame] = {}
     used: dict[str, list[Path]] = {}
     for table in _BESIDE_DEMAND:
-        with _gathering(faults):
+        with gathering(faults):
             if file := find_table(folder, table, config):
                 used[table] = [file]
-                frames[table] = read_model_table(table, file, config)
+                frames[table] = read_model_table(table, file, config, faults)
     demands = []
-    with _gathering(faults):
+    with gathering(faults):
         for source in demand_sources(folder, config):
             used.setdefault("demand", []).append(source.path)
-            with _gathering(faults):
+            with gathering(faults):
                 demands.append(read_demand(source, config, frames.get("nodes")))
     if frames.keys() >= set(NETWORK):
         notes = [note for frame in (*frames.values(), *demands) for note in frame.attrs["notes"]]
         others = {"classes": _classes(config), "settings": settings, "notes": notes + unused_files(folder, used)}
-        with _gathering(faults):
+        with gathering(faults):
             model = _build(frames, demands, others)
     if faults:
         raise InputError(dict.fromkeys(faults))
@@ -79,20 +78,6 @@ def model_inputs(path: str | Path) -> list[Path]:
     return [folder, *(folder / name.replace("\\", "/") for name in names)]
 
 
-@contextmanager
-def _gathering(faults: list[Fault]) -> Iterator[None]:
-    """Go on past a file that cannot be read, to find the faults of the others too."""
-    try:
-        yield
-    except InputError as error:
-        faults += error.faults
-    except OSError as error:
-        fix = "Check that you may read it, and that no other program holds it open."
-        faults.append(
-            Fault(f"It cannot be read: {error.strerror or error}", fix, error.filename and str(error.filename))
-        )
-
-
 def _open(path: Path, faults: list[Fault]) -> tuple[Path, ModelToml]:
     recover(path.resolve())
     if path.suffix.lower() == ".toml" and path.is_file():
@@ -115,7 +100,7 @@ def _settings(config: ModelToml, folder: Path, faults: list[Fault]) -> Settings:
     for key, value in config.settings.items():
         if key == "defaults" and isinstance(value, dict):
             value = convert_defaults(value, config.units)
-        with _gathering(faults):
+        with gathering(faults):
             Settings(**{key: value})
             keys[key] = value
     return Settings(**keys)
@@ -139,7 +124,7 @@ def _build(frames: dict[str, pd.DataFrame], demands: list[pd.DataFrame], others:
         joined = _joined_name(demands)
         alone: list[Fault] = []
         for demand in demands:
-            with _gathering(alone):
+            with gathering(alone):
                 Model(demand=demand, **frames, **others)
         faults = [fault for fault in faults if fault.file != joined or fault.row is None] + alone
     attrs = {frame.attrs["file"]: frame.attrs for frame in (*frames.values(), *demands)}

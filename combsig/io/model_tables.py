@@ -11,12 +11,14 @@ import shapely
 from combsig.io.cells import plain_numbers
 from combsig.io.columns import find_column, rename_columns, respell_columns
 from combsig.io.directions import read_directions
+from combsig.io.gathering import gathering
 from combsig.io.layers import LAYERS, read_layer
 from combsig.io.matrices import read_matrix
 from combsig.io.model_files import NETWORK, find_table, named_file
-from combsig.io.model_toml import ModelToml
+from combsig.io.model_toml import CLASS_SOURCES, ModelToml
 from combsig.io.tables import read_table
 from combsig.io.units import as_numbers, convert_units, scaled
+from combsig.model.faults import Fault, InputError
 from combsig.model.headings import spellings
 from combsig.model.labels import as_labels
 from combsig.model.schema import TABLES
@@ -36,17 +38,25 @@ class DemandSource(NamedTuple):
     factor: float
 
 
-def read_model_table(table: str, path: Path, config: ModelToml) -> pd.DataFrame:
-    """Any table but the demand. `attrs` is as for `read_table`."""
-    mapping = config.columns.get(table, {})
-    frame = rename_columns(_read(table, path, config), mapping, TABLES[table])
-    frame = respell_columns(frame, TABLES[table], decimal=config.decimal)
+def read_model_table(table: str, path: Path, config: ModelToml, faults: list[Fault]) -> pd.DataFrame:
+    """Any table but the demand. Faults in cells are added to `faults`, and the table is still given for checking."""
+    frame = rename_columns(_read(table, path, config), config.columns.get(table, {}), TABLES[table])
+    try:
+        frame = respell_columns(frame, TABLES[table], decimal=config.decimal)
+    except InputError as error:
+        faults += error.faults
+        frame = respell_columns(frame, TABLES[table], decimal=".")
     attrs = frame.attrs
     if table == "links":
-        frame, notes = read_directions(frame, config.direction)
-        frame.attrs = attrs = attrs | {"notes": attrs["notes"] + notes}
-        frame = convert_units(frame, config.units, lanes=_default_lanes(config))
-    elif table == "turns" and config.units.get("sat_flow", "").endswith("/lane"):
+        try:
+            frame, notes = read_directions(frame, config.direction)
+            attrs = attrs | {"notes": attrs["notes"] + notes}
+        except InputError as error:
+            faults += error.faults
+            frame["direction"] = 0
+        with gathering(faults):
+            frame = convert_units(frame, config.units, lanes=_default_lanes(config))
+    elif table == "turns" and "sat_flow" in config.units:
         frame = convert_units(frame, {"sat_flow": config.units["sat_flow"]}, lanes=1)
     if table in NETWORK and not isinstance(frame, gpd.GeoDataFrame):
         frame = _with_geometry(frame, table, config)
@@ -64,7 +74,7 @@ def demand_sources(folder: Path, config: ModelToml) -> list[DemandSource]:
         return DemandSource(path, name, matrix, given.get("lookup"), given["sheet"], factor)
 
     main = find_table(folder, "demand", config)
-    own = {name: keys for name, keys in config.classes.items() if keys.keys() & {"demand", "matrix", "sheet"}}
+    own = {name: keys for name, keys in config.classes.items() if keys.keys() & CLASS_SOURCES}
     sources = [
         source(named_file(folder, keys["demand"]) if "demand" in keys else main or folder / "demand.omx", name, keys)
         for name, keys in own.items()

@@ -22,6 +22,7 @@ from combsig.model.settings import Settings
 FORMAT_VERSION = 1
 FILE_TABLES = [name for name in TABLES if name != "classes"]
 CLASS_VALUES = CLASSES.names[1:]
+CLASS_SOURCES = {"demand", "matrix", "sheet"}
 _SETTINGS = [key.name for key in fields(Settings)]
 
 
@@ -95,6 +96,7 @@ def read_model_toml(path: Path, faults: list[Fault]) -> ModelToml:
     units = {key: unit_name(unit) if key in UNITS else unit for key, unit in keys.pop("units", {}).items()}
     direction = {meaning: _as_list(codes) for meaning, codes in keys.pop("direction", {}).items()}
     faults += _missing_hours(units, path.name) + _codes_listed_twice(direction, path.name)
+    faults += _classes_without_source(keys.get("classes", {}), path.name)
     settings = {key: keys.pop(key) for key in _SETTINGS if key in keys}
     return ModelToml(settings=settings, units=units, direction=direction, **keys)
 
@@ -161,6 +163,16 @@ def _missing_hours(units: dict[str, Any], file: str) -> list[Fault]:
         fix = "Under [units], add capacity_hours: the daily capacity over the hourly one, often 10."
         return [Fault("A daily capacity cannot be turned into an hourly one without a factor", fix, file)]
     return []
+
+
+def _classes_without_source(classes: dict[str, dict[str, Any]], file: str) -> list[Fault]:
+    fix = 'Give the class trips of its own, as demand = "trucks.csv", or move the key to [demand].'
+    return [
+        Fault(f"classes.{name} has a {key} but no demand, matrix or sheet for it to apply to", fix, file)
+        for name, keys in classes.items()
+        for key in sorted(keys.keys() & _DEMAND.keys())
+        if not keys.keys() & CLASS_SOURCES
+    ]
 
 
 def _codes_listed_twice(direction: dict[str, list[Any]], file: str) -> list[Fault]:

@@ -12,6 +12,7 @@ from combsig.io.grids import ROWS_SEARCHED, Grid, header_key, names_found, read_
 from combsig.io.limits import MOST_CELLS, check_count
 from combsig.io.text import guess_notes
 from combsig.model.faults import Fault, InputError
+from combsig.model.wording import counted
 
 
 def read_table(
@@ -70,7 +71,7 @@ def table_from_grid(grid: Grid, name: str, expect: Collection[str] = (), header:
         rows, numbers = [rows[place] for place in kept], [numbers[place] for place in kept]
         faults += _ragged_rows(Grid(rows, numbers, grid.separator), name, slots, width)
         if beside := sum(any(row[width:]) for row in rows):
-            notes.append(f"{name}: cells with no column name above them were ignored, in {beside} rows.")
+            notes.append(f"{name}: cells with no column name above them were ignored, in {counted(beside, 'row')}.")
         rows = [row[:width] + [""] * (width - len(row)) for row in rows]
     if faults:
         raise InputError(faults)

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ _MARKS = {
 }
 _OTHER_CODE_PAGES = "cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp1257 cp874 cp932 cp949 cp950 gb18030 cp850 mac_roman"
 _SAMPLE = 100_000
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 SET_ENCODING = 'Save it as UTF-8, or name its encoding in model.toml, as encoding = "cp1250".'
 
 
@@ -51,21 +53,25 @@ def decode(data: bytes, name: str, *, encoding: str | None = None) -> Decoded:
     marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None) or _unmarked_utf16(data)
     if marked:
         return Decoded(_decode_as(data, marked, name))
-    try:
-        return Decoded(data.decode("utf-8"))
-    except UnicodeDecodeError:
-        guess = None if encoding else guess_code_page(data)
-        return Decoded(_decode_as(data, encoding or guess or "", name), guess)
+    if _decodes(data, "utf-8"):
+        return Decoded(data.decode())
+    if encoding:
+        return Decoded(_decode_as(data, encoding, name))
+    if patched := _patched_utf8(data):
+        return Decoded(patched, "UTF-8 mixed with cp1252")
+    guess = guess_code_page(data)
+    return Decoded(data.decode(guess), guess)
 
 
 def guess_code_page(data: bytes) -> str:
     """Western Windows where that gives plausible words, as detectors are unreliable on a few street names."""
-    sample = b" ".join(re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", data[: 100 * _SAMPLE]))[:_SAMPLE]
+    words = (word for word in re.split(rb"[\x00-\x3f]+", data[: 100 * _SAMPLE]) if not word.isascii())
+    sample = b" ".join(islice(dict.fromkeys(words), _SAMPLE // 10))
     if _looks_western(sample) and _decodes(data, "cp1252"):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    matches = from_bytes(sample, cp_isolation=_OTHER_CODE_PAGES.split())
+    matches = from_bytes(sample, cp_isolation=_OTHER_CODE_PAGES.split(), threshold=0.5)
     candidates = [*(match.encoding for match in matches), "cp1252"]
     return next((codec for codec in candidates if _decodes(data, codec)), "latin-1")
 
@@ -85,10 +91,19 @@ def is_encoding(name: str) -> bool:
         return False
 
 
+def _patched_utf8(data: bytes) -> str | None:
+    """UTF-8 into which a few bytes of Windows text were pasted; None if the strays are more than a few."""
+    text = data.decode(errors="surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text))
+    if len(text) - len(text.encode("ascii", "ignore")) < 5 * strays:
+        return None
+    return _STRAY_BYTE.sub(lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text)
+
+
 def _looks_western(sample: bytes) -> bool:
     text = sample.decode("cp1252", errors="replace")
     # Other alphabets come out as long runs of accents, and Central European ones as symbols inside words.
-    return not re.search(r"[À-ÿ]{4}|[^\W\d][¡-¬®-±¹³µ¶¸¼-¿ƒ†‡ˆ‰˜][^\W\d]", text)
+    return not re.search(r"[À-ÿ]{4}|[^\W\d][¡-¬®-±¹³µ¶¸¼-¿ƒ†‡ˆ‰˜„][^\W\d]", text)
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
