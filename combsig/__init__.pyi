@@ -1,5 +1,8 @@
 from . import maps as maps
 from .api.importing import import_model as import_model
+from .api.result import Result as Result
+from .api.result import read_results as read_results
+from .api.solving import solve as solve
 from .io.examples import read_example as read_example
 from .io.model_folder import read_model as read_model
 from .io.model_folder import write_model as write_model

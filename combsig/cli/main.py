@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from combsig.cli import importing, models, report
+from combsig.cli import importing, models, report, run
 from combsig.cli.console import say, warn
 from combsig.model.faults import InputError
 from combsig.version import __version__
@@ -32,6 +32,8 @@ def combsig(
     """
 
 
+app.command()(run.demo)
+app.command()(run.run)
 app.command()(models.check)
 app.command()(models.example)
 app.command()(report.report)
