@@ -27,7 +27,9 @@ def synchro_signals(path):
 
 
 def mapped_signals(path, to_plane):
-    nodes = osmium.FileProcessor(path, osmium.osm.NODE).with_filter(osmium.filter.TagFilter(("highway", "traffic_signals")))
+    nodes = osmium.FileProcessor(path, osmium.osm.NODE).with_filter(
+        osmium.filter.TagFilter(("highway", "traffic_signals"))
+    )
     return np.array([to_plane.transform(node.lon, node.lat) for node in nodes]) * FOOT
 
 

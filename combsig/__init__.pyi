@@ -1,4 +1,5 @@
 from . import maps as maps
+from .api.demand import make_demand as make_demand
 from .api.importing import import_model as import_model
 from .api.result import Result as Result
 from .api.result import read_results as read_results

@@ -10,6 +10,7 @@ from combsig.model.wording import either
 
 # Each is loaded when it is asked for, since some need an extra.
 _IMPORTERS = {
+    "osm": ("combsig.io.osm.convert", "read_osm"),
     "tntp": ("combsig.io.tntp", "read_tntp"),
 }
 

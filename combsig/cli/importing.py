@@ -66,3 +66,18 @@ def tntp(
     """A test network from Transportation Networks for Research."""
     units = {"length_unit": length_unit, "time_unit": time_unit}
     run_import("tntp", source, output, **units, toll_weight=toll_weight, distance_weight=distance_weight, crs=crs)
+
+
+@import_app.command()
+def osm(
+    source: Annotated[Path, typer.Argument(help="An .osm.pbf or .osm file.")],
+    output: ModelFolder,
+    bbox: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="Import only this box, in degrees.")] = None,
+    polygon: Annotated[Path | None, typer.Option(metavar="FILE", help="Import only this layer's polygons.")] = None,
+    driving_side: Annotated[str | None, typer.Option(help="left or right.  [default: the country's]")] = None,
+    main_roads: Annotated[bool, typer.Option("--main-roads", help="Leave out streets below tertiary.")] = False,
+    merge: Annotated[bool, typer.Option(help="Make each dual-carriageway crossing one node.")] = True,
+) -> None:
+    """An OpenStreetMap extract: roads, turn bans, and signals with inferred stages."""
+    area = {"bbox": bbox, "polygon": polygon}
+    run_import("osm", source, output, **area, driving_side=driving_side, main_roads=main_roads, merge=merge)

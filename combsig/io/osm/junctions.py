@@ -41,7 +41,9 @@ def find_sites(graph: Graph, signalled: set[int], via_arcs: Collection[Arc]) -> 
         if site[a] is not site[b] and len(both) <= MOST_NODES and _width(graph, site[a], site[b]) <= WIDEST_JUNCTION:
             site.update(dict.fromkeys(both, both))
 
-    short = sorted((road for road in graph.roads if _may_be_inside(graph, road, signalled)), key=lambda road: road.length)
+    short = sorted(
+        (road for road in graph.roads if _may_be_inside(graph, road, signalled)), key=lambda road: road.length
+    )
     for road in short:
         is_via = road.length <= WIDEST_MEDIAN and (road in via_arcs or road.twin in via_arcs)
         by_neighbours = {road.start, road.end} <= signalled or is_via

@@ -1,0 +1,100 @@
+"""Zones, connectors and demand for a model that lacks them."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+
+from combsig.io.matrices import read_matrix
+from combsig.io.zones import Source, read_trip_ends, read_zones
+from combsig.model.faults import Fault, InputError
+from combsig.model.labels import as_labels
+from combsig.model.model import Model
+from combsig.planning.demand.connectors import has_own_zones
+from combsig.planning.demand.synthesis import MOST_ZONES, synthesise, with_demand
+from combsig.planning.demand.trip_ends import given_ends
+from combsig.planning.demand.zones import add_zones, describes_own_zones
+
+
+def make_demand(
+    model: Model,
+    *,
+    zones: Source | None = None,
+    zone_count: int | None = None,
+    zone_column: str | None = None,
+    trip_ends: Source | None = None,
+    population: str | None = None,
+    trips: float | None = None,
+    decay: float = 0.1,
+    power: float = 0.0,
+    matrix: str | Path | None = None,
+    matrix_name: str | None = None,
+    replace: bool = False,
+    progress: Callable[[str], None] | None = None,
+) -> Model:
+    """A copy of the model with zones, connectors and a synthetic gravity matrix, by default of a busy peak hour.
+
+    The options are those of `combsig demand`; `zones` and `trip_ends` may be files or data frames. A model keeps its
+    own zones unless `zones` or `zone_count` gives others. With `matrix`, the demand is read from that file.
+    """
+    _check_options(zone_count, trips, decay, power)
+    if zones is not None and zone_count:
+        raise InputError(Fault("--zones and --zone-count both give zones", "Leave one out."))
+    if matrix and (trips or population or trip_ends is not None):
+        raise InputError(Fault("--matrix is the whole demand", "Leave out --trips, --trip-ends and --population."))
+    if population and zones is None and trip_ends is None:
+        raise InputError(Fault("--population names a column, but of no file", "Add --zones or --trip-ends."))
+    if len(model.demand) and not replace:
+        problem = f"The model already has {model.demand['trips'].sum():,.0f} trips per hour"
+        fix = "Run it as it is, or add --replace to make new demand; the earlier model is kept."
+        raise InputError(Fault(problem, fix, model.sources["demand"]))
+
+    table = None if trip_ends is None else read_trip_ends(trip_ends, zone_column=zone_column, population=population)
+    shapes = None
+    if zones is not None:
+        shapes = read_zones(zones, zone_column=zone_column, population=population if table is None else None)
+        if table is None and (ends := given_ends(shapes)) and ends.are_trips:
+            table = shapes  # so that the trips of a zone that cannot be placed are not lost in silence
+    notes: list[str] = []
+    if shapes is not None and describes_own_zones(model, shapes):
+        table = shapes if table is None else table
+    elif shapes is not None or zone_count or not (has_own_zones(model) or table is not None or matrix):
+        model, notes = add_zones(model, shapes, zone_count)
+    elif table is not None and not has_own_zones(model):
+        model = _zones_at_listed_nodes(model, table)
+
+    if matrix:
+        demand = read_matrix(matrix, matrix=matrix_name, zones=list(as_labels(model.nodes["zone_id"].dropna())))
+        return with_demand(
+            model, demand, [f"read from {Path(matrix).name}.", *demand.attrs["notes"], *notes], synthetic=False
+        )
+    demand, made = synthesise(
+        model, table, trips=trips, decay=decay, power=power, progress=progress or (lambda _: None)
+    )
+    return with_demand(model, demand, made + notes, synthetic=True)
+
+
+def _zones_at_listed_nodes(model: Model, table: pd.DataFrame) -> Model:
+    """In a model with no zones of its own, trip ends belong to the nodes with their ids."""
+    listed = as_labels(model.nodes["node_id"]).isin(table["zone_id"])
+    if not listed.any():
+        fix = "Give the zones' shapes with --zones, or give their nodes a zone_id."
+        raise InputError(Fault("The model has no zones for these trip ends", fix, table.attrs["file"]))
+    return model.replace(nodes=model.nodes.assign(zone_id=model.nodes["zone_id"].where(listed)), demand=None)
+
+
+def _check_options(zone_count: int | None, trips: float | None, decay: float, power: float) -> None:
+    limits = {
+        "--zone-count": (zone_count, 2, MOST_ZONES),
+        "--trips": (trips, 1, 1e9),
+        "--decay": (decay, 0, 10),
+        "--power": (power, 0, 10),
+    }
+    faults = [
+        Fault(f"{flag} is {value:g}", f"Give a number from {low} to {high:,.0f}.")
+        for flag, (value, low, high) in limits.items()
+        if value is not None and not (math.isfinite(value) and low <= value <= high)
+    ]
+    if faults:
+        raise InputError(faults)
