@@ -16,8 +16,14 @@ from combsig.model.wording import either
 _NULLS = {"", "-", "na", "n/a", "nan", "null", "none", "<na>", "<null>"}
 _FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y"), 1.0) | dict.fromkeys(("0", "false", "f", "no", "n"), 0.0)
 _ROUNDED_ID = re.compile(r"-?[0-9]([.,][0-9]+)?[Ee]\+[0-9]+")
-_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
-_DATE = re.compile(rf"(\d+[-/.]\d+[-/.]\d+([ T][\d:]+)?|\d+[- ]{_MONTH}([- ]\d+)?|{_MONTH}[- ]\d+)", re.IGNORECASE)
+# The starts of the months' names in the main European languages.
+_MONTH = (
+    "(jan|ene|gen|f[eé][bv]|m[aä]r|mrz|mrt|a[pbv]r|ma[yigj]|mei|ju[nl]|jui|giu|lug|aug|ago|ao[uû]|se[pt]|o[ckut]t|nov"
+    r"|d[eéi][cz])[a-zé]{0,3}\.?"
+)
+_DATE = re.compile(
+    rf"\d+[-/.]\d+[-/.]\d+([ T][\d:]+)?|\d+(\. ?|[- /]){_MONTH}([- /]\d+)?|{_MONTH}[- /]\d\d", re.IGNORECASE
+)
 _AS_TEXT = "Format the column as text and enter it again."
 _UNREADABLE = -1.2345e-300  # marks a cell on its way through an array of floats
 

@@ -27,6 +27,7 @@ def read_demand(demand: Sheet, classes: Sheet, nodes: Sheet, *, given: bool) -> 
         demand.note(f"trips is empty in {counted(blanks, 'row')}; 0 is used.")
     demand = demand.take((demand["trips"] > 0) | demand.faulty("trips"))
     demand.refuse_blanks(*_ENDS)
+    _refuse_lists(demand)
     origin, destination = (_find_zones(demand, end, zones, nodes) for end in _ENDS)
     known = (origin >= 0) & (destination >= 0)
     if given and known.all() and (origin == destination).all() and not demand.faulty("trips").any():
@@ -54,8 +55,7 @@ def read_classes(classes: Sheet, demand: pd.DataFrame, links: Sheet) -> pd.DataF
     names = classes["vehicle_class"]
     classes.refuse_blanks("vehicle_class")
     classes.refuse_repeats([names], "vehicle_class", lambda i: f"class {names[i]}", "List each class once.")
-    listy = map_distinct(names, lambda name: len(split_list(name)) > 1, bool)
-    classes.refuse(listy, "vehicle_class", lambda i: f"class {names[i]} reads as a list", "Leave out ; and ,.")
+    _refuse_lists(classes)
     classes.check_limits()
     listed = set(names)
     unlisted = [name for name in demand["vehicle_class"].unique() if name not in listed]
@@ -70,6 +70,15 @@ def read_classes(classes: Sheet, demand: pd.DataFrame, links: Sheet) -> pd.DataF
         columns[column.name] = np.nan_to_num(values, nan=column.default or 0)
     _check_link_use(links, columns)
     return typed_frame(columns)
+
+
+def _refuse_lists(sheet: Sheet) -> None:
+    """`barred` could not name such a class."""
+    names = sheet["vehicle_class"]
+    wrong = map_distinct(names, lambda name: ";" in (name or "") or "," in (name or ""), bool)
+    sheet.refuse(
+        wrong, "vehicle_class", lambda i: f"class {names[i]} reads as a list", "Give one name, with no ; or comma."
+    )
 
 
 def _check_link_use(links: Sheet, classes: dict[str, Array]) -> None:

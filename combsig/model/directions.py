@@ -30,7 +30,8 @@ def split_directions(drawn: Sheet) -> Sheet:
     links["geometry"][back] = shapely.reverse(links["geometry"][back])
     links["stage"][second] = ""
     for name in (column.name for column in LINKS.columns if column.name + REVERSE in links.headings):
-        twin = links.from_twin[name] = back & (~links.blank(name + REVERSE) | (second & (name in _EMPTY_COUNTS)))
+        empty_counts = name in _EMPTY_COUNTS or not links.twins_borrow
+        twin = links.from_twin[name] = back & (~links.blank(name + REVERSE) | (second & empty_counts))
         links[name] = np.where(twin, links[name + REVERSE], links[name])
     _split_extras(links, back)
     return links

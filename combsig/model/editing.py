@@ -8,6 +8,7 @@ import pandas as pd
 
 from combsig.model.directions import merge_directions
 from combsig.model.labels import Array, as_ids, group_numbers, match
+from combsig.model.links import DERIVED
 
 _KEYS = {"links": ("link_id", "from_node"), "nodes": ("node_id",), "turns": ("node_id", "from_link", "to_link")}
 _POSITIONS = ["from_row", "to_row", "other_from_row", "other_to_row"]
@@ -33,8 +34,6 @@ def blank_derived(name: str, edited: pd.DataFrame, old: pd.DataFrame, derived: M
             stale = (row >= 0) & was_derived[row] & same
             if column != "zone_id" or stale.all():  # zones are worked out for all nodes or for none
                 edited[column] = edited[column].mask(stale)
-    if name == "links":
-        _restore_borrowers(edited, old, row, derived)
     return edited
 
 
@@ -61,11 +60,13 @@ def _by_direction(links: Any) -> bool:
     return {"link_id", "from_node", "to_node"} <= columns and "direction" not in columns
 
 
-def _restore_borrowers(links: pd.DataFrame, old: pd.DataFrame, row: Array, derived: Mapping[str, Array]) -> None:
-    """An empty `_ba` cell borrows the other direction's value, so it may be empty only if that one is too."""
+def stop_borrowing(blanked: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
+    """In a file an empty `_ba` cell stands for the other direction's value, so write out those that differ."""
     link = group_numbers(as_ids(links["link_id"]))
     first = np.unique(link, return_index=True)[1][link]
-    for column in derived.keys() & set(links.columns):
-        empty = links[column].isna().to_numpy()
-        if (borrows := empty & ~empty[first] & (row >= 0) & derived[column][row]).any():
-            links[column] = links[column].mask(borrows, old[column].to_numpy()[row])
+    empty = {name: blanked[name].isna().to_numpy() for name in (*DERIVED, "lanes", "speed")}
+    borrows = {name: mask & ~mask[first] for name, mask in empty.items()}
+    borrows["sat_flow"] |= borrows["lanes"]
+    # For lanes and speed, a 0 that nothing needs is read as unknown.
+    values = {name: links[name] for name in DERIVED} | {"lanes": 0, "speed": 0}
+    return blanked.assign(**{name: blanked[name].mask(borrows[name], values[name]) for name in borrows})

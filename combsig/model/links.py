@@ -104,7 +104,7 @@ def _fill_times(links: Sheet, drawn_length: Array, crs: CRS | None) -> None:
     fix = "Join the parts, or give length or fftime."
     links.refuse(untimed & unmeasured & links["gapped"], "geometry", "the line's parts do not touch", fix)
     links["length"] = np.where(unmeasured, drawn_length, links["length"])
-    links["fftime"] = np.where(untimed, links["length"] / links["speed"] * 60 / 1000, links["fftime"])
+    links["fftime"] = np.where(untimed, 60 * links["length"] / (1000 * links["speed"]), links["fftime"])
     fix = "Give fftime (minutes) or speed (km/h), or set speed under [defaults] in model.toml."
     _refuse_missing(links, untimed & links.blank("speed"), "fftime", ("speed",), "neither fftime nor speed", fix)
     lost = untimed & ~links.blank("speed") & links.blank("length") & (links["tail"] >= 0) & (links["head"] >= 0)

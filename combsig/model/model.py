@@ -11,7 +11,7 @@ import pandas as pd
 from pyproj import CRS
 
 from combsig.model.demand import DEFAULT_CLASS
-from combsig.model.editing import as_input, blank_derived, still_there
+from combsig.model.editing import as_input, blank_derived, still_there, stop_borrowing
 from combsig.model.normalise import normalise
 from combsig.model.plans import overlay_plan
 from combsig.model.schema import CLASSES, TABLES
@@ -87,7 +87,9 @@ class Model:
         Two-way links are one row again. Cells that were worked out from others are empty, and tables with no rows
         are left out.
         """
-        return {name: self._as_input(name, getattr(self, name)) for name in TABLES if len(getattr(self, name))}
+        tables = {name: self._blanked(name, getattr(self, name)) for name in TABLES if len(getattr(self, name))}
+        tables["links"] = stop_borrowing(tables["links"], self.links)
+        return {name: as_input(name, table) for name, table in tables.items()}
 
     def replace(self, *, settings: Settings | None = None, notes: Iterable[str] = (), **tables: Any) -> Model:
         """A new, checked model with some tables replaced by edited copies of this one's; None removes a table.
@@ -121,16 +123,16 @@ class Model:
         stages, notes = overlay_plan(plan, self.stages, self.nodes)
         return self.replace(stages=stages, notes=notes)
 
-    def _as_input(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
-        if name in self._derived:
-            table = blank_derived(name, table, getattr(self, name), self._derived[name])
-        return as_input(name, table)
+    def _blanked(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
+        return blank_derived(name, table, getattr(self, name), self._derived.get(name, {}))
 
     def _as_edited_input(self, name: str, table: Any) -> Any:
         if not isinstance(table, pd.DataFrame) or "file" in table.attrs:
             return table  # nothing, or fresh from a file
-        frame = self._as_input(name, table)
+        frame = as_input(name, self._blanked(name, table))
         frame.attrs = {"file": self.sources[name], "rows": "none"}
+        if name == "links" and "direction" not in table:
+            frame.attrs["twins"] = "complete"
         return frame
 
 

@@ -82,5 +82,5 @@ def _uses_sat_flow(links: Sheet, turns: Sheet) -> Array:
 def _stop_on_faults(findings: Findings, sheets: Mapping[str, Sheet]) -> None:
     if findings.faults:
         order: dict[str | None, int] = {sheet.file: i for i, sheet in enumerate(sheets.values())}
-        faults = dict.fromkeys(findings.faults)  # the two directions of a row share its faults
+        faults = dict.fromkeys(findings.faults)
         raise InputError(sorted(faults, key=lambda f: (order.get(f.file, len(order)), f.file, f.row or 0)))

@@ -180,8 +180,7 @@ CLASSES = Table("classes", "Vehicle classes. In a model folder they are `[classe
     Column("distance_weight", "number", "what a kilometre is worth", "min", default=0, high=1e6),
 ))
 
-# Values that belong to no row. `[defaults]` in model.toml may set these, and any number column of links or nodes.
-CONSTANTS = Table("defaults", "Values that hold for the whole model.", (
+CONSTANTS = Table("defaults", "Keys under `[defaults]`, where any number column of links or nodes may be set too.", (
     Column("lane_capacity", "number", "capacity of a lane", "veh/h", default=1800, positive=True),
     Column("lane_sat_flow", "number", "saturation flow of a lane", "veh/h", default=1800, positive=True),
     Column("snap_tolerance", "number", "how far a line's end may lie from its node, where no column names the node",

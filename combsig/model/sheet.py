@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from combsig.model import limits
-from combsig.model.cells import allowed_range, blank_cells, read_cells, within_limits
+from combsig.model.cells import Unreadable, allowed_range, blank_cells, read_cells, within_limits
 from combsig.model.faults import Fault
 from combsig.model.headings import REVERSE, near_misses, plain, spellings
 from combsig.model.labels import Array, as_text, group_numbers, is_blank, look_alike, match
@@ -36,8 +36,8 @@ class Sheet:
     """`sheet[name]` is a column's array. Every column of the schema is there, blank if the user gave none.
 
     The frame's `attrs` may give its "file", and "rows": "index" when its index holds the row numbers that the user
-    sees, or "none" when there are no such numbers. Otherwise rows count from 1. "renamed" maps a column to the user's
-    own heading for it, and a column `_file` gives each row's file where several files were joined.
+    sees, or "none" when there are no such numbers. Otherwise rows count from 1. "twins": "complete" says that an empty
+    `_ba` cell is really empty, and does not stand for the other direction's value.
     """
 
     def __init__(self, table: Table, frame: pd.DataFrame | None, findings: Findings) -> None:
@@ -45,12 +45,11 @@ class Sheet:
         self.file = str(frame.attrs.get("file", table.name)) if frame is not None else table.name
         self.headings: dict[str, str] = {}
         self.from_twin: dict[str, Array] = {}  # rows whose value came from the column's _ba twin
+        self.twins_borrow = frame is None or frame.attrs.get("twins") != "complete"
         self.complete = True
         self._faulty: dict[str, Array] = {}  # by column, over the rows as given; shared with every part
         frame = self._within_size(frame)
         cells, self.extras = self._sort_columns(frame)
-        self._renamed = dict(frame.attrs.get("renamed", {}))
-        self._files = self.extras.pop("_file").to_numpy() if "_file" in self.extras else None
         self.rows = _row_numbers(frame)
         self.source, self._size = np.arange(len(frame)), len(frame)
         self.values = {column.name: blank_cells(column, len(frame)) for column in table.columns}
@@ -103,15 +102,16 @@ class Sheet:
             return
         found = found[~self.faulty(column)[found]]
         self._faulty.setdefault(column, np.zeros(self._size, dtype=bool))[self.source[found]] = True
-        for i in found[:MOST_FAULTS_OF_A_KIND]:
-            words = [text if isinstance(text, str) else text(i) for text in (problem, fix)]
+        twin = self.from_twin[column][found] if column in self.from_twin else 0
+        found = found[np.unique(self.source[found] * 2 + twin, return_index=True)[1]]  # both directions, one cell
+        shown, rest = found[:MOST_FAULTS_OF_A_KIND], found[MOST_FAULTS_OF_A_KIND:]
+        for i in shown:
+            what, how = (text if isinstance(text, str) else text(i) for text in (problem, fix))
             row = None if self.rows[i] == NO_ROW else int(self.rows[i])
-            file = self.file if self._files is None else str(self._files[self.source[i]])
-            self.findings.faults.append(Fault(words[0], words[1], file, row, self._heading(column, i)))
-        if len(rest := found[MOST_FAULTS_OF_A_KIND:]):
-            rows = "" if self.rows[rest[0]] == NO_ROW else f" (rows {some(self.rows[rest].tolist())})"
-            problem = f"the same kind of fault is in {counted(len(rest), 'more row')}{rows}"
-            self.fault(problem, "Correct them in the same way.", self._heading(column, rest[0]))
+            if len(rest) and i == shown[-1]:
+                numbers = "" if row is None else f" ({some(self.rows[rest].tolist())})"
+                how += f" There are faults like this in {counted(len(rest), 'more row')}{numbers}."
+            self.findings.faults.append(Fault(what, how, self.file, row, self._heading(column, i)))
 
     def refuse_blanks(self, *names: str) -> None:
         for name in names:
@@ -166,13 +166,15 @@ class Sheet:
 
     def _heading(self, name: str, i: int) -> str:
         twin = name in self.from_twin and self.from_twin[name][i]
-        heading = self.headings.get(name + REVERSE if twin else name, name)
-        return str(self._renamed.get(heading, heading))
+        return self.headings.get(name + REVERSE if twin else name, name)
 
     def _read(self, name: str, cells: pd.Series) -> None:
         self.values[name], unreadable = read_cells(self.table[name.removesuffix(REVERSE)], cells)
-        for where, problem, fix in unreadable:
-            self.refuse(where, name, lambda i, p=problem: f"{quoted(as_text(cells.iloc[i]))} {p}", fix)  # type: ignore[misc]
+        for reason in unreadable:
+            self._refuse_cells(name, cells, reason)
+
+    def _refuse_cells(self, name: str, cells: pd.Series, reason: Unreadable) -> None:
+        self.refuse(reason.where, name, lambda i: f"{quoted(as_text(cells.iloc[i]))} {reason.problem}", reason.fix)
 
     def _within_size(self, frame: pd.DataFrame | None) -> pd.DataFrame:
         if frame is not None:
