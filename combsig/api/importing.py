@@ -12,6 +12,9 @@ from combsig.model.wording import either
 _IMPORTERS = {
     "osm": ("combsig.io.osm.convert", "read_osm"),
     "tntp": ("combsig.io.tntp", "read_tntp"),
+    "gis": ("combsig.io.gis.reader", "read_gis"),
+    "gmns": ("combsig.io.gmns.reader", "read_gmns"),
+    "utdf": ("combsig.io.utdf.reader", "read_utdf"),
 }
 
 

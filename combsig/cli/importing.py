@@ -1,6 +1,7 @@
 """`combsig import` and `combsig export`."""
 
 import shlex
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,22 +18,32 @@ export_app = typer.Typer(no_args_is_help=True, help="Write a result's model and 
 ModelFolder = Annotated[Path, typer.Option("--output", "-o", metavar="MODEL", help="The model folder to write.")]
 Crs = Annotated[str | None, typer.Option(help="The CRS of the coordinates, such as EPSG:27700, if the files lack it.")]
 LengthUnit = Annotated[str | None, typer.Option(help="The unit of the links' lengths: m, km, ft or mi.")]
+SpeedUnit = Annotated[str | None, typer.Option(help="The unit of the links' speeds: km/h or mph.")]
+Demand = Annotated[Path | None, typer.Option(help="A trip matrix, long or square, as CSV, Excel or OMX.")]
 
 
-def run_import(format: str, source: Path, output: Path, **options: Any) -> None:
-    """Import a model, write its folder, and say what was assumed and what to do next."""
+def run_import(
+    format: str, source: Path, output: Path, *, beside: Mapping[str, str] | None = None, **options: Any
+) -> None:
+    """Import a model, write its folder with any texts `beside` it, and say what was assumed and what to do next."""
     from combsig.api.importing import import_model
     from combsig.io.folders import check_output, replacing
     from combsig.io.model_folder import write_model
+    from combsig.io.observed import write_counts
 
     inputs = [source, *(value for value in options.values() if isinstance(value, Path))]
     check_output(output, inputs=inputs, model=True)
     model = import_model(format, source, **options)
     with replacing(output, inputs=inputs) as scratch:
         write_model(model, scratch)
+        counts = write_counts(model, scratch / "counts.csv")
+        for name, text in (beside or {}).items():
+            (scratch / name).write_text(text, encoding="utf-8")
     for note in dict.fromkeys([*model.settings.notes, *model.notes]):
         warn(f"note: {note}")
     say(f"Wrote {output}: {_sizes(model)}.")
+    if counts:
+        say(f"Wrote {output / 'counts.csv'}: {counts:,} counts, for `combsig validate` and `combsig estimate`.")
     folder = shlex.quote(str(output))
     say(
         f"Next: combsig run {folder} -o results"
@@ -81,3 +92,60 @@ def osm(
     """An OpenStreetMap extract: roads, turn bans, and signals with inferred stages."""
     area = {"bbox": bbox, "polygon": polygon}
     run_import("osm", source, output, **area, driving_side=driving_side, main_roads=main_roads, merge=merge)
+
+
+@import_app.command()
+def gmns(
+    source: Annotated[Path, typer.Argument(help="The folder with node.csv and link.csv.")],
+    output: ModelFolder,
+    demand: Demand = None,
+    plan: Annotated[str | None, typer.Option(help="The timing_plan_id or time_day of the signal plans to use.")] = None,
+    length_unit: LengthUnit = None,
+    speed_unit: SpeedUnit = None,
+    crs: Crs = None,
+) -> None:
+    """GMNS tables, with movements, signal plans and any demand.csv."""
+    units = {"length_unit": length_unit, "speed_unit": speed_unit}
+    run_import("gmns", source, output, demand=demand, plan=plan, **units, crs=crs)
+
+
+@import_app.command()
+def utdf(
+    source: Annotated[Path, typer.Argument(help="Synchro's combined UTDF file, or its folder.")],
+    output: ModelFolder,
+    midblock_zones: Annotated[bool, typer.Option(help="Let trips start and end where counts do not balance.")] = True,
+    crs: Crs = None,
+) -> None:
+    """A Synchro network, with lane groups, timing plans and turning counts."""
+    run_import("utdf", source, output, midblock_zones=midblock_zones, crs=crs)
+
+
+@import_app.command()
+def gis(
+    source: Annotated[Path, typer.Argument(help="A layer of road lines, or a folder or GeoPackage that holds one.")],
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="MODEL", help="The folder to write.")] = None,
+    mapping: Annotated[Path | None, typer.Option(help="cube, transcad, aequilibrae, or your own TOML file.")] = None,
+    propose: Annotated[bool, typer.Option("--propose", help="Only print the mapping, to save and edit.")] = False,
+    layer: Annotated[str | None, typer.Option(help="Which layer of the source holds the roads.")] = None,
+    nodes: Annotated[Path | None, typer.Option(help="A layer of nodes, or a table of them with X and Y.")] = None,
+    signals: Annotated[Path | None, typer.Option(help="A layer of points at or near signalled junctions.")] = None,
+    demand: Demand = None,
+    last_zone: Annotated[int | None, typer.Option(help="Nodes up to this number are zone centroids.")] = None,
+    length_unit: LengthUnit = None,
+    driving_side: Annotated[str | None, typer.Option(help="right (the default) or left.")] = None,
+    crs: Crs = None,
+) -> None:
+    """Any layer of road lines: a city's centrelines, or an export from Cube, TransCAD or AequilibraE."""
+    from combsig.io.gis.reader import propose_mapping
+
+    if output is None and not propose:
+        raise typer.BadParameter("Give the model folder to write, or ask only to --propose.", param_hint="-o")
+    reading: dict[str, Any] = {"mapping": mapping, "layer": layer, "nodes": nodes, "crs": crs}
+    text = propose_mapping(source, **reading)
+    if output is None or propose:
+        say(text.rstrip())
+        return
+    options = {"last_zone": last_zone, "length_unit": length_unit, "driving_side": driving_side, **reading}
+    run_import("gis", source, output, beside={"mapping.toml": text}, signals=signals, demand=demand, **options)
+    if mapping is None:
+        say(f"To read the layer another way, edit a copy of {output / 'mapping.toml'} and give it as --mapping.")

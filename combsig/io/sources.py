@@ -1,5 +1,6 @@
 """What the importers share: finding a source's files, reading its numbers and units, and wording notes."""
 
+import re
 from collections.abc import Collection, Iterable
 from fnmatch import fnmatch
 from pathlib import Path
@@ -9,10 +10,13 @@ import numpy as np
 import pandas as pd
 
 from combsig.io.cells import cell_fault
+from combsig.io.matrices import read_matrix
+from combsig.io.tables import read_table
 from combsig.io.units import UNITS, unit_name
 from combsig.model.cells import read_cells
 from combsig.model.directions import merge_directions
 from combsig.model.faults import Fault, InputError
+from combsig.model.labels import as_labels
 from combsig.model.schema import Column
 from combsig.model.wording import counted, either, quoted, some
 
@@ -100,3 +104,23 @@ def as_drawn(links: pd.DataFrame) -> pd.DataFrame:
     """Rows for single directions in the form that `Model` takes, still indexed by their rows in the source."""
     merged = merge_directions(links.assign(_row=links.index).reset_index(drop=True))
     return merged.set_index("_row").rename_axis(None).drop(columns="_row_ba", errors="ignore")
+
+
+def filled_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """The table without the columns in which the source has nothing."""
+    cells = table.drop(columns="geometry", errors="ignore")
+    empty = [name for name, column in cells.items() if (as_labels(column) == "").all()]
+    return table.drop(columns=empty) if len(table) else table
+
+
+def read_trips(path: Path, notes: Notes) -> pd.DataFrame:
+    """A source's demand. Three columns with unusual names are known by their order, as `from_taz, to_taz, total`."""
+    try:
+        trips = read_matrix(path)
+    except InputError:
+        headings = list(read_table(path, numbers=()).columns) if path.suffix.lower() != ".omx" else []
+        if not re.fullmatch(r"(o|from)[^|]*\|(d|to)[^|]*\|[^|]*", "|".join(headings), re.I):
+            raise
+        trips = read_matrix(path, columns=dict(zip(("origin", "destination", "trips"), headings, strict=True)))
+    notes += trips.attrs["notes"]
+    return trips

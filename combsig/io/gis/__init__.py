@@ -1,0 +1,1 @@
+"""Any layer of road lines, read through a mapping of its columns."""

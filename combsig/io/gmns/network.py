@@ -1,0 +1,175 @@
+"""The nodes and the motor roads of a GMNS network, one row for each direction."""
+
+import re
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from combsig.io.cells import cell_fault
+from combsig.io.gmns.tables import LINK_EXTRAS, NODE_EXTRAS, Tables, config_value, own_settings
+from combsig.io.layers import parse_crs
+from combsig.io.length_units import settle_length_unit
+from combsig.io.road_defaults import fill_by_class, road_kinds
+from combsig.io.sources import Notes, known_unit, stop_on
+from combsig.io.units import LENGTH, SPEED
+from combsig.model.faults import Fault, InputError
+from combsig.model.ground import ground_lengths
+from combsig.model.labels import Array, map_distinct, match
+from combsig.model.wording import quoted
+
+_NOT_CARS = re.compile(r"none|walk|ped\w*|foot|bi[kc]\w*|cycle|parking|shoulder|bus|transit|rail|tram|[wbp]")
+_NOT_ROADS = r"(?i)walk|foot|path|bike|cycle|pedestrian|trail|steps|rail"
+_DIRECTED = {"": True, "1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+_CONTROLS = {"yield": "priority", "stop": "priority", "4_stop": "priority", "roundabout": "roundabout"}
+_NEXTA_CONTROLS = {"2": "yield", "3": "stop", "4": "4_stop", "5": "signal", "6": "signal", "7": "roundabout"}
+
+
+def read_nodes(tables: Tables, crs: Any, notes: Notes) -> gpd.GeoDataFrame:
+    """The nodes under the model's column names. `ctrl_type` and `node_type` stay, in lower case."""
+    table = tables["node"]
+    xy = table[["x_coord", "y_coord"]].to_numpy()
+    points = np.where(np.isnan(xy).any(axis=1), None, shapely.points(np.nan_to_num(xy)))  # type: ignore[call-overload]
+    coded = table["control_type"].map(_NEXTA_CONTROLS).where(table["ctrl_type"] == "")
+    notes.counting(coded.count(), "node", "control_type gives the control of {}, in NeXTA's codes (5 is a signal).")
+    control = coded.astype(object).fillna(table["ctrl_type"]).map(str.lower).replace({"1": "signal"})
+    nodes = table[["node_id", "name", "zone_id"]].assign(
+        **{name: table[f"opt_{name}"] for name in NODE_EXTRAS},
+        ctrl_type=control,
+        node_type=table["node_type"].map(str.lower),
+    )
+    nodes["control"] = nodes["control"].mask(nodes["control"] == "", control.map(_CONTROLS).fillna(""))
+    all_way = (control == "4_stop").sum()
+    notes.counting(all_way, "all-way stop", "Priority junctions stand in for {}.")
+    return gpd.GeoDataFrame(nodes, geometry=points, crs=_crs(tables, xy, crs, notes))
+
+
+def read_links(
+    tables: Tables, nodes: gpd.GeoDataFrame, notes: Notes, *, length_unit: str | None, speed_unit: str | None
+) -> gpd.GeoDataFrame:
+    """The roads open to cars, in the model's columns and units. `gmns_id` is the id that movements use."""
+    table = tables["link"]
+    named = table["facility_type"].mask(table["facility_type"] == "", table["link_type_name"])
+    kinds = named if own_settings(tables) else road_kinds(named)
+    unstated = (table["allowed_uses"] == "") & named.astype(str).str.contains(_NOT_ROADS) & ~(table["capacity"] > 0)
+    closed = ~admits_cars(table["allowed_uses"], tables) | unstated | ((table["lanes"] == 0) & (kinds != "connector"))
+    notes.listing(table["link_id"][closed], "link", "Left out {} closed to cars, such as footways and cycle paths.")
+    table, kinds = table[~closed], kinds[~closed]
+    lines = _lines(table, tables["geometry"])
+    metres, kmh = _units(tables, table, _drawn(table, lines, nodes), length_unit, speed_unit, notes)
+    lanes = _lanes(table, tables["movement"], notes)
+    columns = {
+        "link_id": table["opt_link_id"].mask(table["opt_link_id"] == "", table["link_id"]),
+        "from_node": table["from_node_id"],
+        "to_node": table["to_node_id"],
+        "name": table["name"],
+        "kind": kinds,
+        "length": table["length"] * metres,
+        "speed": table["free_speed"] * kmh,
+        "lanes": lanes.where(table["opt_lanes_assumed"] != "1"),
+        "capacity": table["capacity"] * lanes.where(lanes > 0, 1),
+        "alpha": table["vdf_alpha"],
+        "beta": table["vdf_beta"],
+        "toll": table["toll"],
+        "barred": table["opt_barred"],
+        "count": table["ref_volume"].where(table["ref_volume"] > 0),
+        "gmns_id": table["link_id"],
+        **{name: table[f"opt_{name}"] for name in LINK_EXTRAS},
+    }
+    links = gpd.GeoDataFrame(columns, geometry=lines, crs=nodes.crs)
+    return fill_by_class(_both_ways(links, table, notes), notes)
+
+
+def admits_cars(allowed_uses: pd.Series, tables: Tables) -> Array:
+    """Which cells are empty or name a use, itself or in a group, that may be a car."""
+    groups = dict(zip(tables["use_group"]["use_group"].map(str.lower), tables["use_group"]["uses"], strict=True))
+
+    def admits(cell: str | None) -> bool:
+        waiting, seen = _uses(cell or ""), set()
+        while waiting - seen:
+            seen |= (new := waiting - seen)
+            waiting = {use for name in new for use in _uses(groups.get(name, ""))}
+        return not seen or any(not _NOT_CARS.fullmatch(use) for use in seen - groups.keys())
+
+    return map_distinct(allowed_uses, admits, bool)
+
+
+def _uses(cell: str) -> set[str]:
+    return set(re.findall(r"[^\s,;]+", cell.lower()))
+
+
+def _crs(tables: Tables, xy: Array, given: Any, notes: Notes) -> CRS | None:
+    if named := given or config_value(tables, "crs"):
+        return parse_crs(named, "--crs" if given else "config.csv")
+    if own_settings(tables) or np.isnan(xy).all():
+        return None
+    if not (np.abs(xy) > (180, 90)).any():
+        notes.append("No CRS is declared, so the coordinates are taken as longitude and latitude (--crs).")
+        return CRS("EPSG:4326")
+    notes.append("No CRS is declared, so the coordinates are drawn as they are (--crs).")
+    return None
+
+
+def _lines(table: pd.DataFrame, shapes: pd.DataFrame) -> Array:
+    """Each link's line, from its first node. `dir_flag` says how it is drawn, and nothing about travel."""
+    stored = np.append(shapes["geometry"].to_numpy(dtype=object), "")[
+        match(table["geometry_id"], shapes["geometry_id"])
+    ]
+    texts = table["geometry"].where(table["geometry"] != "", stored)
+    is_line = texts.astype(str).str.match(r"(?i)(multi)?linestring").to_numpy(dtype=bool)
+    with np.errstate(all="ignore"):
+        lines = shapely.from_wkt(np.where(is_line, texts.to_numpy(dtype=object), None), on_invalid="ignore")  # type: ignore[call-overload]
+    fix = "Write well-known text, such as LINESTRING (0 0, 100 0), or empty the cell for a straight line."
+    unread = texts[(texts != "").to_numpy() & shapely.is_missing(lines)]
+    stop_on(cell_fault(table, row, "geometry", f"{quoted(text)} is not a line", fix) for row, text in unread.items())
+    return np.where(table["dir_flag"] == -1, shapely.reverse(lines), lines)
+
+
+def _drawn(table: pd.DataFrame, lines: Array, nodes: gpd.GeoDataFrame) -> Array:
+    """The ground length of each link's line, or of the straight one between its nodes."""
+    xy = np.vstack([np.column_stack([nodes.geometry.x, nodes.geometry.y]), [np.nan, np.nan]])
+    ends = np.stack([xy[match(table[end], nodes["node_id"])] for end in ("from_node_id", "to_node_id")], axis=1)
+    straight = shapely.linestrings(np.where(np.isnan(ends).any(axis=(1, 2))[:, None, None], 0, ends))
+    return ground_lengths(np.where(shapely.is_missing(lines), straight, lines), nodes.crs)
+
+
+def _units(
+    tables: Tables, table: pd.DataFrame, drawn: Array, length: str | None, speed: str | None, notes: Notes
+) -> tuple[float, float]:
+    if length:
+        length = known_unit("length", length)
+    else:
+        declared = config_value(tables, "long_length")
+        length = known_unit("length", declared, "config.csv") if declared else None
+        length = length if own_settings(tables) else settle_length_unit(table["length"], drawn, length, notes)
+    if length is None and table["length"].notna().any():
+        fix = "Give --length-unit (m, km, ft or mi), or long_length in config.csv."
+        raise InputError(Fault("The unit of length is not declared, and no lines show it", fix, table.attrs["file"]))
+    if not (speed := speed or config_value(tables, "speed")):
+        speed = "mph" if length in ("mi", "ft") else "km/h"
+        notes.append(f"No unit of speed is declared, so {speed} is taken, to go with the lengths (--speed-unit).")
+    return LENGTH[length or "m"], SPEED[known_unit("speed", speed)]
+
+
+def _lanes(table: pd.DataFrame, movements: pd.DataFrame, notes: Notes) -> pd.Series:
+    """Where a link gives none, the highest lane number that its movements use."""
+    used = movements[["start_ib_lane", "end_ib_lane"]].max(axis=1).groupby(movements["ib_link_id"]).max()
+    lanes = table["lanes"].fillna(table["link_id"].map(used[used > 0]).astype(float))
+    unstated = table["lanes"].isna() & table["capacity"].notna()
+    notes.listing(table["link_id"][unstated], "link", "The lanes of {} are taken from their movements, else as 1.")
+    return lanes
+
+
+def _both_ways(links: gpd.GeoDataFrame, table: pd.DataFrame, notes: Notes) -> gpd.GeoDataFrame:
+    directed = table["directed"].map(lambda cell: _DIRECTED.get(cell.lower().removesuffix(".0")))
+    stop_on(
+        cell_fault(table, row, "directed", f"{quoted(cell)} is neither true nor false", "Write 1 or 0.")
+        for row, cell in table["directed"][directed.isna()].items()
+    )
+    notes.counting((table["directed"] == "").sum(), "link", "`directed` is empty for {}, taken as one direction each.")
+    back = links[~directed.astype(bool) & (links["from_node"] != links["to_node"])]
+    back = back.assign(from_node=back["to_node"], to_node=back["from_node"], geometry=back.geometry.reverse())
+    return pd.concat([links, back]).sort_index(kind="stable") if len(back) else links

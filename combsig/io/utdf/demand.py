@@ -1,0 +1,82 @@
+"""A first trip matrix from turning volumes: traffic enters as counted, and turns in the counted shares."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from combsig.io.utdf.movements import Movement
+from combsig.model.labels import Array
+
+Street = tuple[str, str]  # one direction, by its two nodes
+
+_SMALLEST_IMBALANCE = 20  # veh/h; less is as likely an error in the counts
+_FEWEST_TRIPS = 0.1
+_AHEAD_WEIGHT = 6  # of going ahead against turning, lane for lane, where nothing was counted
+_LEAK = 1e-9  # lets traffic out of a loop that has no exit
+
+
+class TurningChain:
+    """Traffic as a Markov chain over streets. Counts that disagree between two junctions start or end trips there."""
+
+    def __init__(self, streets: list[Street], movements: list[Movement], bends: set[str]) -> None:
+        self.streets = streets
+        row = {street: i for i, street in enumerate(streets)}
+        counted = counted_nodes(movements)
+        self.counted = np.zeros(len(streets), dtype=bool)
+        self.volume = np.zeros(len(streets))
+        weights = _round_bends(streets, bends)
+        for movement in (movement for movement in movements if movement.group):
+            approach, was_counted = movement.nodes[:2], movement.entry.node in counted
+            self.counted[row[approach]] = was_counted
+            self.volume[row[approach]] += movement.volume
+            guess = movement.lanes * (_AHEAD_WEIGHT if movement.turn == "T" else 1)
+            weights[approach, movement.nodes[1:]] = movement.volume if was_counted else guess
+        ends = np.array([[row[a], row[b]] for a, b in weights], dtype=int).reshape(-1, 2).T
+        shares = sparse.csr_array((list(weights.values()), tuple(ends)), shape=(len(streets),) * 2, dtype=float)
+        self.onward = (sparse.diags_array((1 - _LEAK) / np.maximum(shares.sum(axis=1), 1e-12)) @ shares).T
+        self.arriving = self._spread(1.0 - self.counted, self.onward @ (self.volume * self.counted))
+
+    def unbalanced(self) -> list[Street]:
+        """The streets on which the traffic counted at the end is not what enters them."""
+        wrong = self.counted & (np.abs(self.volume - self.arriving) >= _SMALLEST_IMBALANCE)
+        return [street for street, differs in zip(self.streets, wrong, strict=True) if differs]
+
+    def trips(self, midblock: Mapping[Street, str], external: set[str]) -> pd.DataFrame:
+        """Trips between the external nodes and the zones that `midblock` places on streets."""
+        origin = np.array([a if a in external else midblock.get((a, b), "") for a, b in self.streets], dtype=object)
+        target = np.array([b if b in external else midblock.get((a, b), "") for a, b in self.streets], dtype=object)
+        surplus = np.where(self.counted, self.volume - self.arriving, 0)
+        starting = np.where(origin != "", np.maximum(surplus, 0), 0)
+        stopping = np.where(target != "", np.maximum(-surplus, 0) / np.maximum(self.arriving, 1e-12), 0)
+        stopping[[b in external for _, b in self.streets]] = 1
+        sources, sinks = np.flatnonzero(starting), np.flatnonzero(stopping)
+        flows = self._spread(1 - stopping, self.onward[:, sources].toarray() * starting[sources])
+        cells = (flows[sinks] * stopping[sinks, None]).T
+        # Most cells are crumbs. They are dropped, and each origin's other trips make up for them.
+        kept = np.where((cells >= _FEWEST_TRIPS) & (origin[sources, None] != target[sinks]), cells, 0)
+        kept *= (cells.sum(axis=1) / np.maximum(kept.sum(axis=1), 1e-12))[:, None]
+        down, across = np.nonzero(kept)
+        pairs = {"origin": origin[sources][down], "destination": target[sinks][across], "trips": kept[down, across]}
+        return pd.DataFrame(pairs).groupby(["origin", "destination"], as_index=False, sort=False).sum().round(3)
+
+    def _spread(self, going_on: Array, entering: Array) -> Array:
+        """All that enters each street, when the share `going_on` of it drives on into the next ones."""
+        if not entering.size:
+            return entering
+        system = sparse.eye_array(len(self.streets)) - self.onward @ sparse.diags_array(going_on)
+        return np.asarray(splu(sparse.csc_array(system)).solve(entering))
+
+
+def counted_nodes(movements: list[Movement]) -> set[str]:
+    """A junction whose volumes are all 0 was not counted."""
+    return {movement.entry.node for movement in movements if movement.volume > 0}
+
+
+def _round_bends(streets: list[Street], bends: set[str]) -> dict[tuple[Street, Street], float]:
+    exits: dict[str, list[Street]] = {}
+    for street in streets:
+        exits.setdefault(street[0], []).append(street)
+    return {((a, b), out): 1.0 for a, b in streets if b in bends for out in exits.get(b, []) if out[1] != a}
