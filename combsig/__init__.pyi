@@ -1,5 +1,6 @@
 from . import maps as maps
 from .api.demand import make_demand as make_demand
+from .api.importing import export_gmns as export_gmns
 from .api.importing import import_model as import_model
 from .api.result import Result as Result
 from .api.result import read_results as read_results

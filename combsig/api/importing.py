@@ -1,4 +1,4 @@
-"""Models from other programs' files."""
+"""Models from other programs' files, and back."""
 
 from importlib import import_module
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Any
 
 from combsig.model.faults import Fault, InputError
 from combsig.model.model import Model
+from combsig.model.results import Solution
 from combsig.model.wording import either
 
 # Each is loaded when it is asked for, since some need an extra.
@@ -29,3 +30,10 @@ def import_model(format: str, source: str | Path, **options: Any) -> Model:
     module, function = _IMPORTERS[format]
     model: Model = getattr(import_module(module), function)(source, **options)
     return model
+
+
+def export_gmns(result: Solution, folder: str | Path) -> None:
+    """Write a result's model, with its greens as fixed-time plans, as a folder of GMNS tables."""
+    from combsig.io.gmns.writer import write_gmns
+
+    write_gmns(result, folder)

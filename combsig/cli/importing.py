@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from combsig.cli.console import say, warn
+from combsig.cli.flags import Output, ResultsFolder
 
 if TYPE_CHECKING:
     from combsig.model.model import Model
@@ -149,3 +150,14 @@ def gis(
     run_import("gis", source, output, beside={"mapping.toml": text}, signals=signals, demand=demand, **options)
     if mapping is None:
         say(f"To read the layer another way, edit a copy of {output / 'mapping.toml'} and give it as --mapping.")
+
+
+@export_app.command("gmns")
+def export_gmns(results: ResultsFolder, output: Output) -> None:
+    """GMNS tables: the network, the demand, and the result's greens as fixed-time plans."""
+    from combsig.io.gmns.writer import write_gmns
+    from combsig.io.results_folder import read_results
+
+    solution = read_results(results)
+    write_gmns(solution, output, inputs=[results])
+    say(f"Wrote {output}: {_sizes(solution.model)}.")

@@ -39,6 +39,7 @@ app.command()(models.check)
 app.command()(models.example)
 app.command()(report.report)
 app.add_typer(importing.import_app, name="import")
+app.add_typer(importing.export_app, name="export")
 
 
 def main() -> None:

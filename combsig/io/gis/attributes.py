@@ -107,7 +107,7 @@ def _with_directions(links: pd.DataFrame, mapping: Mapping, notes: Notes) -> pd.
     try:
         links, said = read_directions(links, mapping.direction)
     except InputError as error:
-        fix = "Under [direction] in a mapping, list every code as forward, backward, both or closed (--propose drafts one)."
+        fix = "In a mapping (see --propose), list each code under [direction] as forward, backward, both or closed."
         raise InputError(Fault(f.problem, fix, f.file, f.row, f.column) for f in error.faults) from None
     notes += said
     links = numbers(links, "direction")

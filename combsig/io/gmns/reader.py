@@ -100,8 +100,11 @@ def _simplified(links: pd.DataFrame, turns: pd.DataFrame, settings: Settings) ->
     turns = turns.assign(stage=turns["stage"].mask(follows, ""))
     details = turns.drop(columns=[*KEY, "u_turn", "banned"])
     telling = (details.notna() & (details != "")).any(axis=1)
-    # Where U-turns are banned unless listed, it is the allowed ones that need a row.
-    unusual = turns["banned"].astype(bool) != (turns["u_turn"].astype(bool) & (settings.u_turns == "dead-ends"))
+    # A U-turn with no row may be banned by the settings, and at a signal waits with the turn beside it.
+    at_signal = turns["node_id"].isin(allowed["node_id"][allowed["stage"] != ""])
+    unusual = turns["banned"].astype(bool) | (
+        turns["u_turn"].astype(bool) & (at_signal | (settings.u_turns != "allow"))
+    )
     return links.assign(stage=link_stage), turns[telling | unusual].drop(columns="u_turn")
 
 

@@ -80,7 +80,7 @@ def _with_centroids(
         for node in members.sort_values(["away", "node_id"])["node_id"].head(_MOST_CONNECTORS):
             link = {"link_id": f"{centroid}_{node}", "kind": "connector", "fftime": 0.0, "capacity": CONNECTOR_CAPACITY}
             connectors += [link | {"from_node": a, "to_node": b} for a, b in ((centroid, node), (node, centroid))]
-    text = f"Each of {{}} that only lie round several nodes gets a loading node, with {len(connectors) // 2} connectors in all."
+    text = f"Several nodes lie in each of {{}}, which get a loading node each, and {len(connectors) // 2} connectors."
     notes.counting(len(new_nodes), "zone", text)
     return _appended(links, connectors), _appended(nodes, new_nodes)
 
