@@ -11,7 +11,7 @@ import igraph
 
 from combsig.io.osm.extract import Way
 from combsig.io.osm.selection import Places
-from combsig.io.osm.tags import directions, is_ring, lane_count, speed_limit
+from combsig.io.osm.tags import directions, is_ring, lane_count, speed_limit, turn_lanes
 from combsig.io.road_classes import road_class
 from combsig.io.signal_stages import arrival_heading, turn_angle
 
@@ -70,6 +70,13 @@ class Arc:
     @cached_property
     def leaving(self) -> float:
         return (arrival_heading(self.points[::-1]) + 180) % 360
+
+    @cached_property
+    def at_stop_line(self) -> Piece:
+        """The last piece, or the one just before it if only that has its lanes mapped."""
+        last, before = self.pieces[-1], self.pieces[-2:][0]
+        is_bare_stub = last.length < SHORTEST_LINK and not turn_lanes(last.way.tags, last.forward)
+        return before if is_bare_stub and turn_lanes(before.way.tags, before.forward) else last
 
     @property
     def kind(self) -> str:

@@ -32,7 +32,7 @@ class LaneGroup:
 def lane_groups(approach: Arc, exits: list[Arc], side: Side) -> list[LaneGroup]:
     """The lane groups at the stop line, from the offside to the kerb. With no arrows mapped, all lanes are shared."""
     angles = _angles(approach, exits, side)
-    last = approach.pieces[-1]
+    last = approach.at_stop_line
     arrows = turn_lanes(last.way.tags, last.forward)[:: 1 if side == "right" else -1]
     lanes = [served for lane in arrows if (served := _served(lane, angles, side))] or [set(exits)] * last.lanes
     for arc in angles:

@@ -9,7 +9,7 @@ from combsig.io.signal_stages import infer_stages, is_oncoming
 LOST_TIME_S = 4
 FILTER_GREEN_S = 12  # a stage for protected offside turns
 PEDESTRIAN_GREEN_S = 15
-LEAST_GREEN_S = 10
+LEAST_GREEN_S = 15  # time to walk across beside the traffic
 CYCLE_S, LONG_CYCLE_S = 90, 120  # for up to three stages, and for more
 
 
@@ -26,6 +26,10 @@ class Plan:
     @property
     def cycle(self) -> int:
         return sum(self.greens.values()) + LOST_TIME_S * len(self.greens)
+
+    def least_green(self, stage: int) -> int | None:
+        """None leaves it to the model's default."""
+        return LEAST_GREEN_S if stage in self.stage.values() else None
 
     def turn_stages(self, approach: Arc, group: LaneGroup, movement: str) -> tuple[int | None, int | None]:
         """A turn's own stage, if it has one, and the stage in which it gives way, if any."""

@@ -39,7 +39,7 @@ def banned_paths(restrictions: Iterable[Restriction], graph: Graph, tally: Count
         if (rule := _rule(restriction)) is None:
             tally["Turn restrictions left out as part-time or not for cars"] += 1
         elif not (paths := _paths(restriction, on_way)):
-            tally["Turn restrictions left out as broken, or on roads that are not in the model"] += 1
+            tally["Turn restrictions left out as broken, or for a turn that the model does not have"] += 1
         else:
             tally["Turn restrictions read"] += 1
             banned.extend(paths if rule.startswith("no_") else _departures(paths, graph))

@@ -11,6 +11,7 @@ from shapely.ops import substring
 from combsig.io.osm.graph import Arc
 from combsig.io.osm.junctions import Junction
 from combsig.io.osm.plans import LOST_TIME_S
+from combsig.io.osm.selection import MINOR_STREETS
 from combsig.io.osm.streets import Streets
 from combsig.io.road_classes import road_class
 from combsig.junctions.capacity import turning_sat_flow
@@ -18,6 +19,8 @@ from combsig.junctions.capacity import turning_sat_flow
 Row = dict[str, Any]
 
 LANE_SAT_FLOW = 1800.0
+# Parked cars and unmarked junctions slow a back street well before it is full. Without this it beats the main road.
+MINOR_STREET_CURVE = {"alpha": 2.0, "beta": 2.0}
 TAPER = 30.0  # m
 
 
@@ -57,8 +60,9 @@ def _one_direction(streets: Streets, arc: Arc) -> Row:
         "speed": round(arc.length / hours if hours else arc.main.speed, 2),
         "lanes": lanes,
         "capacity": lanes * road_class(arc.main.way.kind).lane_capacity,
+        **(MINOR_STREET_CURVE if arc.kind in (*MINOR_STREETS, "service") else {}),
         "stage": str(stage or ""),
-        "sat_flow": (arc.pieces[-1].lanes if stage else lanes) * LANE_SAT_FLOW,
+        "sat_flow": (arc.at_stop_line.lanes if stage else lanes) * LANE_SAT_FLOW,
         "priority": streets.standing.get(arc),
     }
 
@@ -110,6 +114,7 @@ def stage_rows(streets: Streets) -> Iterator[Row]:
                 "stage": str(stage),
                 "green_s": green,
                 "cycle_s": plan.cycle,
+                "min_green": plan.least_green(stage),
                 "lost_time": LOST_TIME_S,
                 "fixed": stage == plan.pedestrian_stage,
             }
