@@ -8,40 +8,35 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.path import Path
 from matplotlib.transforms import IdentityTransform
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from combsig.maps import style
 from combsig.maps.frame import Frame
 from combsig.maps.ground import Floats, has_shape
 from combsig.maps.keys import width_key
+from combsig.maps.lines import ends_of, sideways, unit, with_lips
 
 THINNEST = 0.3
-
-
-def sideways(xy: Floats, line: NDArray[np.int64]) -> Floats:
-    """For each vertex of several lines, the step that moves its line one unit to the right."""
-    along = np.diff(xy, axis=0) * (line[1:] == line[:-1])[:, None]
-    along /= np.maximum(np.hypot(*along.T), 1e-12)[:, None]
-    before, after = np.vstack([[0, 0], along]), np.vstack([along, [0, 0]])
-    # The floor keeps the mitre of a hairpin bend from shooting off.
-    mitre = (before + after) / np.maximum(1 + (before * after).sum(axis=1), 0.6)[:, None]
-    return np.column_stack([mitre[:, 1], -mitre[:, 0]])
+_MOST_AVOIDED = 1500
 
 
 class Bands(PathCollection):
-    """Lines moved to their right by some points. That is done as they are drawn, so it holds at any zoom or size."""
+    """Lines from `with_lips`, moved to their right by some points as they are drawn, so at any zoom or size."""
 
     def __init__(self, lines: Any, *, widths: Floats, shifts: Floats, colours: ArrayLike, **options: Any) -> None:
         self.xy, self.line = shapely.get_coordinates(lines, return_index=True)
         self.shifts = shifts
-        options = {"capstyle": "round", "joinstyle": "round", "facecolors": "none", **options}
+        options = {"capstyle": "butt", "joinstyle": "round", "facecolors": "none", **options}
         super().__init__([], linewidths=widths, edgecolors=colours, transform=IdentityTransform(), **options)
+        self.set_snap(False)
 
     def draw(self, renderer: RendererBase) -> None:
-        if self.axes is not None and len(self.xy):
-            xy = self.axes.transData.transform(self.xy)
-            xy += sideways(xy, self.line) * (self.shifts[self.line] * renderer.points_to_pixels(1.0))[:, None]
-            self.set_paths([Path(part) for part in np.split(xy, np.flatnonzero(np.diff(self.line)) + 1)])
+        if self.axes is not None:
+            xy, (first, last) = self.axes.transData.transform(self.xy), ends_of(self.line)
+            steps = sideways(xy, self.line)
+            steps[first], steps[last] = steps[first + 1], steps[last - 1]
+            xy += steps * (self.shifts[self.line] * renderer.points_to_pixels(1.0))[:, None]
+            self.set_paths([Path(part) for part in np.split(xy, first[1:])])
             super().draw(renderer)
 
 
@@ -54,12 +49,12 @@ def median_gap(frame: Frame) -> float:
     return frame.widest / 22
 
 
-def draw_streets(frame: Frame) -> None:
+def draw_streets(frame: Frame, *, thickest: float = 1.5) -> None:
     """The network in pale grey, as the ground for everything else."""
     lines = np.asarray(frame.solution.links.geometry)[frame.shown]
     xy, line = shapely.get_coordinates(lines[frame.in_view(lines)], return_index=True)
     joined = np.insert(xy, np.flatnonzero(np.diff(line)) + 1, np.nan, axis=0)
-    width = float(np.clip(frame.spacing / 9, 0.35, 1.5))
+    width = float(np.clip(frame.spacing / 9, 0.35, thickest))
     frame.add(LineCollection([joined], colors=style.ROAD, linewidths=width, capstyle="round", zorder=1, gid="streets"))
 
 
@@ -73,12 +68,17 @@ def draw_bands(frame: Frame, widths: ArrayLike, colours: ArrayLike, *, lines: An
     shown = (frame.shown if lines is None else has_shape(shapes)) & (wanted > 1e-6) & frame.in_view(shapes)
     drawn = np.where(shown, np.maximum(wanted, THINNEST), 0)
     rows = np.flatnonzero(shown)[np.argsort(wanted[shown], kind="stable")]
+    if not len(rows):
+        return drawn
     shifts = driving_side(frame) * (drawn[rows] / 2 + median_gap(frame))
     # Kinks smaller than a band is wide would fold it over itself.
-    smooth = shapely.simplify(frame.on_page(shapes[rows]), 0.1 + drawn[rows] / 12)
+    smooth = shapely.simplify(frame.on_page(shapes[rows]), 0.1 + drawn[rows] / 25)
     paints = np.broadcast_to(colours, shapes.shape)[rows]
-    lines = shapely.transform(smooth, frame.to_data)
+    lines = shapely.transform(with_lips(smooth, drawn[rows]), frame.to_data)
     frame.add(Bands(lines, widths=drawn[rows], shifts=shifts, colours=paints, zorder=2, gid="bands"))
+    broad = np.flatnonzero(drawn[rows] >= 1.5)[-_MOST_AVOIDED:]
+    reach = driving_side(frame) * -(drawn[rows][broad] + median_gap(frame))
+    frame.crowded.extend(shapely.buffer(smooth[broad], reach, single_sided=True))
     _draw_arrows(frame, smooth, drawn[rows], shifts, paints)
     return drawn
 
@@ -96,16 +96,16 @@ def draw_scaled_bands(
 
 def _draw_arrows(frame: Frame, lines: Any, widths: Floats, shifts: Floats, colours: Any) -> None:
     """A chevron shows the direction of each band that has room for one."""
-    roomy = (widths >= 3.5) & (shapely.length(lines) >= 45)
+    roomy = (widths >= 4.5) & (shapely.length(lines) >= 45)
     if not roomy.any():
         return
     lines, widths, shifts = lines[roomy], widths[roomy, None], shifts[roomy, None]
     middle, ahead = (
         shapely.get_coordinates(shapely.line_interpolate_point(lines, share, normalized=True)) for share in (0.6, 0.61)
     )
-    along = (ahead - middle) / np.maximum(np.hypot(*(ahead - middle).T), 1e-9)[:, None]
+    along = unit(ahead - middle)
     right = along[:, ::-1] * (1, -1)
-    tip, size = middle + right * shifts, np.minimum(widths * 0.27, 2.6)
+    tip, size = middle + right * shifts, np.minimum(widths * 0.24, 3)
     chevrons = np.stack([tip - (along + right) * size, tip, tip - (along - right) * size], axis=1)
     inks = [style.PAPER if style.ink_on(colour) == style.PAPER else style.MUTED for colour in colours[roomy]]
     frame.add(LineCollection(list(frame.to_data(chevrons)), colors=inks, linewidths=0.7, zorder=2.5))

@@ -41,7 +41,8 @@ def delay_map(
     `max_delay` is the vehicle hours per hour that get the largest circle: give two runs the same one to compare them.
     The other options are those of `flow_map`.
     """
-    frame = Frame(result, "Junction delay", "", ax=ax, title=title, extent=extent, connectors=connectors, key_rows=3)
+    rows = 1 + (result.junctions["control"] == "signal").nunique()
+    frame = Frame(result, "Junction delay", "", ax=ax, title=title, extent=extent, connectors=connectors, key_rows=rows)
     names, values = wanted_labels(frame, labels)
     junctions = result.junctions.assign(hours=vehicle_hours(result.junctions))
     junctions = junctions[frame.in_view(junctions.geometry)]
@@ -50,6 +51,8 @@ def delay_map(
     )
     junctions = junctions[junctions["hours"] > 0].sort_values("hours", kind="stable")
     draw_streets(frame)
+    if names:
+        number_nodes(frame, but=junctions["node_id"], radius=7 * frame.zoom)
     if junctions.empty:
         frame.explain("No junction here holds traffic up.")
     else:
@@ -58,12 +61,11 @@ def delay_map(
         radii = np.maximum(largest * frame.zoom * np.sqrt(junctions["hours"].to_numpy() / top), 0.8)
         points = frame.to_points(shapely.get_coordinates(np.asarray(junctions.geometry)))
         colours = [style.LEVELS.get(level, style.ROAD) for level in junctions["los"]]
-        draw_dots(frame, points, radii, colours, linewidths=np.minimum(radii / 5, 0.7), gid="junctions")
+        draw_dots(frame, points, radii, colours, linewidths=np.minimum(radii / 5, 0.7), gid="junctions", zorder=3.8)
         _draw_keys(frame, junctions, top, largest * frame.zoom)
         if names or values:
             _label(frame, junctions[::-1], points[::-1], radii[::-1], names=names, values=values)
     if names:
-        number_nodes(frame, but=junctions["node_id"], radius=8 * frame.zoom)
         label_streets(frame)
     return frame.ax
 
@@ -80,7 +82,7 @@ def _draw_keys(frame: Frame, junctions: Any, top: float, largest: float) -> None
 
 def _label(frame: Frame, junctions: Any, points: Floats, radii: Floats, *, names: bool, values: bool) -> None:
     """Letter the circles that have room, then name the worst and give their delay. The largest come first."""
-    rows = list(islice(zip(junctions.itertuples(), points, radii, strict=True), 150))
+    rows = list(islice(zip(junctions.itertuples(), points, radii, strict=True), 600))
     for junction, point, radius in rows:
         circle = shapely.Point(point).buffer(radius, 4)
         if not claim(frame, circle):
@@ -92,5 +94,6 @@ def _label(frame: Frame, junctions: Any, points: Floats, radii: Floats, *, names
     for rank, (junction, point, radius) in enumerate(rows[: _MOST_VALUES if values else _MOST_NAMED]):
         delay = f"{number(junction.delay_s)} s"
         name = junction_name(junction.node_id, junction.name if can_draw(junction.name) else "")
-        if not (names and rank < _MOST_NAMED and label_point(frame, point, radius, f"{shortened(name, 44)}, {delay}")):
+        named = names and rank < _MOST_NAMED and label_point(frame, point, radius, f"{shortened(name, 44)}, {delay}")
+        if values and not named:
             label_point(frame, point, radius, delay)

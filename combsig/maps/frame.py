@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from combsig.model.results import Solution
 
 _SCALE_ROW = 24.0
-_FEW_LINKS = 40
+_WIDEST = 15.0
+_PADDING = ((20, 200), (36, 14))  # From so many links, so many points: few links get large symbols.
 
 
 class Frame(Canvas):
@@ -62,11 +63,12 @@ class Frame(Canvas):
         self._next_key = self.bottom - (ROW_HEIGHT / 2 + 3) * self.zoom
         self.line([self.margin, self.width - self.margin], [self.bottom] * 2, style.RULE, 0.7)
         self.bottom += _SCALE_ROW * self.zoom
-        padding = 0 if extent is not None else (34 if len(lines) <= _FEW_LINKS else 12) * self.zoom
+        padding = 0 if extent is not None else float(np.interp(len(lines), *_PADDING)) * self.zoom
         self._fit(bounds, padding)
         self._scale_bar()
-        self.spacing = self._street_spacing(lines)
+        self.spacing, self.widest = self._measure_streets(lines)
         self.taken: list[shapely.Geometry] = []  # What labels must keep clear of, in points.
+        self.crowded: list[shapely.Geometry] = []  # What they keep clear of if they can.
 
     def _fit(self, bounds: Sequence[float], padding: float) -> None:
         west, south, east, north = bounds
@@ -110,19 +112,19 @@ class Frame(Canvas):
         draw_key(self, key, self._next_key)
         self._next_key -= ROW_HEIGHT * self.zoom
 
-    @property
-    def widest(self) -> float:
-        """The widest band that suits these streets, in points. Flows play no part, so that runs compare."""
-        return float(np.clip(0.42 * self.spacing, 3.6 * self.zoom, 15 * self.zoom))
+    def _measure_streets(self, lines: Any) -> tuple[float, float]:
+        """The map's area over the length of line on it, and the widest band that suits those lines, in points.
 
-    def _street_spacing(self, lines: Any) -> float:
-        """The map's area over the length of line on it: about a quarter of a typical block's side."""
+        Flows play no part, so that two runs compare.
+        """
         seen = shapely.clip_by_rect(self.on_page(lines), *self.box)
-        length = float(shapely.length(seen).sum())
-        if length == 0:
-            return self.room
+        lengths = shapely.length(seen)
+        if not lengths.any():
+            return self.room, _WIDEST * self.zoom
         west, south, east, north = shapely.total_bounds(seen)
-        return float(max(east - west, 100) * max(north - south, 100) / length)
+        spacing = float(max(east - west, 100) * max(north - south, 100) / lengths.sum())
+        widest = min(2.2 * math.sqrt(spacing * self.zoom), 2.4 * self.zoom + float(np.median(lengths[lengths > 0])))
+        return spacing, float(np.clip(widest, 3.2 * self.zoom, _WIDEST * self.zoom))
 
     def _scale_bar(self) -> None:
         distance = style.round_down(self.room / 4.5 / self.points_per_metre)
@@ -131,7 +133,7 @@ class Frame(Canvas):
         xs = [self.margin, self.margin, right, right]
         self.line(xs, [y + tick, y, y, y + tick], style.INK, 0.9, solid_joinstyle="miter", gid="scale-bar")
         if not self.ground.measured:
-            label = f"{round_number(distance)} in the model's coordinates"
+            label = f"{round_number(distance)} coordinate units"
         else:
             label = f"{round_number(distance / 1000)} km" if distance >= 1000 else f"{round_number(distance)} m"
         self.text(right + 5, y + tick / 2, label, 8.5)

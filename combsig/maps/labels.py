@@ -10,6 +10,7 @@ import shapely
 from matplotlib.collections import CircleCollection
 from matplotlib.transforms import IdentityTransform
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from combsig.maps import style
 from combsig.maps.bands import driving_side, median_gap
@@ -25,6 +26,7 @@ Place = tuple[float, float, float]  # The centre in points, and the angle in rad
 _SKETCH_NODES = 30
 _FEW_VALUES = 90
 _MOST_NAMES = 28
+_MOST_COVERED = 0.2
 
 
 def wanted_labels(frame: Frame, labels: Labels) -> tuple[bool, bool]:
@@ -47,15 +49,21 @@ def claim(frame: Frame, shape: shapely.Geometry) -> bool:
 
 
 def place_label(frame: Frame, text: str, size: float, places: Iterable[Place], **options: Any) -> bool:
+    """Write at the first free place, preferring those that cover least of the bands."""
     size *= frame.zoom
-    half = np.array([text_width(text, size, bold=options.get("bold", False)) / 2 + 1.5, size * 0.62])
+    half = np.array([text_width(text, size, bold=options.get("bold", False)) / 2 + 1.5, size * 0.6])
     corners = half * [(-1, -1), (1, -1), (1, 1), (-1, 1)]
+    crowded = np.array(frame.crowded, dtype=object)
+    choices = []
     for x, y, angle in places:
         turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
-        if claim(frame, shapely.Polygon(corners @ turn + (x, y))):
-            upright = (math.degrees(angle) + 89) % 180 - 89
-            placing: dict[str, Any] = {"ha": "center", "rotation": upright, "rotation_mode": "anchor", "halo": True}
-            east, north = frame.to_data((x, y))
+        box = shapely.Polygon(corners @ turn + (x, y))
+        covered = shapely.area(shapely.intersection(crowded[shapely.intersects(crowded, box)], box)).sum() / box.area
+        choices.append((round(covered * 20) / 20, box, (x, y), angle))
+    for covered, box, centre, angle in sorted(choices, key=lambda choice: choice[0]):
+        if covered <= _MOST_COVERED and claim(frame, box):
+            east, north = frame.to_data(centre)
+            placing: dict[str, Any] = {"ha": "center", "rotation": (math.degrees(angle) + 89) % 180 - 89, "halo": True}
             write(frame.ax, east, north, text, size, gid="label", in_layout=False, **placing, **options)
             return True
     return False
@@ -89,7 +97,7 @@ def label_bands(frame: Frame, texts: Sequence[str], widths: Floats, *, lines: An
     for row in roomy[np.argsort(-widths[roomy], kind="stable")][:400]:
         shift = driving_side(frame) * (widths[row] + median_gap(frame) + 6 * frame.zoom)
         length = text_width(texts[row], 8 * frame.zoom) + 4
-        place_label(frame, texts[row], 8, _beside(shapes[row], length, [shift], (0.4, 0.3, 0.6, 0.72, 0.2)))
+        place_label(frame, texts[row], 8, _beside(shapes[row], length, [shift], (0.3, 0.45, 0.6, 0.72, 0.2)))
 
 
 def label_streets(frame: Frame, widths: ArrayLike = 1.0) -> None:
@@ -108,9 +116,10 @@ def _label_street(frame: Frame, name: str, links: Any) -> bool:
     length = text_width(text, 7.5 * frame.zoom)
     parts = shapely.get_parts(shapely.line_merge(shapely.union_all(links["shape"].to_numpy(), grid_size=0.05)))
     longest = sorted(parts, key=lambda part: -part.length)[:4]
-    shift = float(links["width"].quantile(0.8)) + median_gap(frame) + 5.5 * frame.zoom
+    clear = np.unique(links["width"].quantile([0.5, 1])) + median_gap(frame) + 5.2 * frame.zoom
+    shifts = [side * shift for shift in clear for side in (1, -1)]
     shares = (0.5, 0.35, 0.65, 0.2, 0.8, 0.42, 0.58, 0.12, 0.88)
-    places = (place for part in longest for place in _beside(part, 0.8 * length, [shift, -shift], shares))
+    places = (place for part in longest for place in _beside(part, 0.8 * length, shifts, shares))
     return place_label(frame, text, 7.5, places, colour=style.MUTED)
 
 
@@ -123,19 +132,28 @@ def draw_dots(frame: Frame, points: ArrayLike, radii: ArrayLike, colours: Any, *
         frame.add(CircleCollection(areas, offsets=frame.to_data(points), facecolors=colours, **placing, **options))
 
 
+def is_sketch(frame: Frame) -> bool:
+    """A few nodes and no street names: such a network is read by its node ids."""
+    links = frame.solution.links[frame.shown]
+    return len({*links["from_node"], *links["to_node"]}) <= _SKETCH_NODES and not (links["name"] != "").any()
+
+
 def number_nodes(frame: Frame, *, but: Iterable[object] = (), radius: float = 8.0) -> None:
-    """A sketch without street names is read by its node ids, so show those."""
-    links, nodes = frame.solution.links[frame.shown], frame.solution.model.nodes
-    nodes = nodes[nodes["node_id"].isin([*links["from_node"], *links["to_node"]]) & has_shape(nodes.geometry)]
-    if len(nodes) > _SKETCH_NODES or (links["name"] != "").any():
+    """Show a sketch's node ids, in circles of this radius where there is room."""
+    if not is_sketch(frame):
         return
-    nodes = nodes[~nodes["node_id"].isin(list(but)) & frame.in_view(nodes.geometry)]
+    links, nodes = frame.solution.links[frame.shown], frame.solution.model.nodes
+    nodes = nodes[nodes["node_id"].isin({*links["from_node"], *links["to_node"]} - set(but))]
+    nodes = nodes[frame.in_view(nodes.geometry)]
     points = frame.to_points(shapely.get_coordinates(np.asarray(nodes.geometry)))
-    draw_dots(frame, points, radius, style.PAPER, edgecolors=style.INK, linewidths=0.8)
-    frame.taken.extend(shapely.buffer(shapely.points(points), radius))
-    for point, label in zip(points, map(str, nodes["node_id"]), strict=True):
-        if text_width(label, 8.5 * frame.zoom, bold=True) < 1.7 * radius:
+    gaps = KDTree(points).query(points, k=2)[0][:, 1] if len(points) else []
+    for point, gap, label in zip(points, gaps, map(str, nodes["node_id"]), strict=True):
+        reach = float(np.clip(gap / 2 - 0.3, 6 * frame.zoom, max(radius, 6 * frame.zoom)))
+        if not claim(frame, shapely.Point(point).buffer(reach)):
+            continue
+        draw_dots(frame, [point], reach, style.PAPER, edgecolors=style.INK, linewidths=0.8)
+        if text_width(label, 8.5 * frame.zoom, bold=True) < 1.8 * reach:
             x, y = frame.to_data(point)
             write(frame.ax, x, y, label, 8.5 * frame.zoom, bold=True, ha="center")
         else:
-            label_point(frame, point, radius, shortened(label, 24), bold=True)
+            label_point(frame, point, reach, shortened(label, 24), bold=True)

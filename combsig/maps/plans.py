@@ -83,9 +83,3 @@ def approach_stages(solution: Solution, plans: dict[Any, Plan]) -> list[list[int
         plans[end].positions(";".join(filter(None, named.get((link, start), [own])))) if end in plans else []
         for link, start, end, own in zip(*columns, strict=True)
     ]
-
-
-def green_share(solution: Solution) -> Any:
-    """Each link's green as a percentage of its signal's cycle; NaN without a signal."""
-    cycles = solution.stages.groupby("node_id")["cycle_s"].first()
-    return 100 * solution.links["green_s"] / solution.links["to_node"].map(cycles).astype(float)

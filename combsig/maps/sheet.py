@@ -25,7 +25,7 @@ from combsig.model.labels import match
 if TYPE_CHECKING:
     from combsig.model.results import Solution
 
-_RADIUS = 128.0
+_RADIUS = 122.0
 _FLOWS_HEIGHT = 385.0
 _STAGE_HEIGHT = 124.0
 _STAGES_ACROSS = 6
@@ -68,7 +68,7 @@ def junction_row(solution: Solution, node_id: object) -> int:
 def _subtitle(junction: Any) -> str:
     level = f", level of service {junction['los']}" if junction["los"] else ""
     return (
-        f"{CONTROLS[junction['control']]} at node {junction['node_id']}. {number(junction['flow'])} veh/h arrive, "
+        f"{CONTROLS[junction['control']]} at node {junction['node_id']}: {number(junction['flow'])} veh/h, "
         f"with a mean delay of {number(junction['delay_s'], 1)} s{level}."
     )
 
@@ -104,14 +104,14 @@ def _write_along(canvas: Canvas, point: complex, angle: float, text: str, **opti
     """Write outwards from a point, along an arm, the right way up."""
     flipped = math.cos(angle) < -0.02
     placing = {"rotation": math.degrees(angle) + 180 * flipped, "ha": "right" if flipped else "left"}
-    canvas.text(point.real, point.imag, text, 8.5, rotation_mode="anchor", **placing, **options)
+    canvas.text(point.real, point.imag, text, 8.5, **placing, **options)
 
 
 def _draw_flows(canvas: Canvas, top: float, solution: Solution, schematic: Schematic) -> float:
     z, turns = canvas.zoom, solution.turns
     _section(canvas, top, "Turning flows, veh/h")
     centre, radius = complex(canvas.width / 2, top - (_FLOWS_HEIGHT / 2 - 10) * z), _RADIUS * z
-    _paint_roads(canvas, schematic.arms, centre, 1.12 * radius, 0.8 * radius)
+    _paint_roads(canvas, schematic.arms, centre, 1.14 * radius, 0.8 * radius)
     for ribbon in schematic.ribbons:
         turn, angle = turns.iloc[ribbon.turn], schematic.arms[ribbon.start].angle
         colour = str(style.SATURATION.colour(turn["saturation"])) if turn["flow"] >= 0.5 else style.ROAD
@@ -124,7 +124,7 @@ def _draw_flows(canvas: Canvas, top: float, solution: Solution, schematic: Schem
         total = number(solution.links["flow"].iloc[arm.exit])
         _write_along(canvas, base + cmath.rect(0.1 * radius, arm.angle), arm.angle, total, colour=style.MUTED)
     for arm in schematic.arms:
-        _name_arm(canvas, centre + cmath.rect(1.17 * radius, arm.angle), arm, _street(solution, arm))
+        _name_arm(canvas, centre + cmath.rect(1.2 * radius, arm.angle), arm, _street(solution, arm))
     draw_key(canvas, class_key(style.SATURATION), top - (_FLOWS_HEIGHT - 14) * z)
     return top - _FLOWS_HEIGHT * z
 
@@ -140,7 +140,7 @@ def _name_arm(canvas: Canvas, point: complex, arm: Arm, street: str) -> None:
     side = "left" if across > 0.3 else "right" if across < -0.3 else "center"
     lines = list(wrapped(f"{arm.tag} · {street}", 9, 130))[:2] if side != "center" else [f"{arm.tag} · {street}"]
     for n, line in enumerate(lines):
-        y = point.imag + (4 * up + 11 * ((len(lines) - 1) * (1 + up) / 2 - n)) * canvas.zoom
+        y = point.imag + (8 * up + 11 * ((len(lines) - 1) * (1 + up) / 2 - n)) * canvas.zoom
         canvas.text(point.real, y, fitted(line, 9, 200), 9, ha=side, bold=True)
 
 
@@ -172,7 +172,7 @@ def _draw_stage(canvas: Canvas, centre: complex, turns: Any, schematic: Schemati
         tip, angle = centre + radius * ribbon.path[-1], schematic.arms[ribbon.end].angle
         _arrowhead(canvas, tip, angle, 0.06 * radius, 0.14 * radius, colour)
     if not running:
-        canvas.text(centre.real, centre.imag, "no traffic here", 8, ha="center", colour=style.MUTED)
+        canvas.text(centre.real, centre.imag, "no traffic", 8, ha="center", colour=style.MUTED)
 
 
 def _draw_timing(canvas: Canvas, y: float, name: str, timing: Timing, per_second: float) -> None:

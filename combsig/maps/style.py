@@ -14,6 +14,7 @@ from combsig.junctions.performance import SIGNAL_LOS_S, UNSIGNALLED_LOS_S
 
 INK = "#1f2933"
 MUTED = "#5b6672"
+FAINT = "#8d96a0"
 RULE = "#d9dde2"
 ROAD = "#d3d6da"
 TARMAC = "#f0f2f4"
@@ -49,7 +50,7 @@ class Classes:
         return np.array([*self.colours, ROAD])[self.index(values)]
 
 
-SATURATION = Classes("Flow / capacity", (0.5, 0.7, 0.85, 1), ("#a9d6d5", "#68b2c8", "#d27a12", "#ba2239", "#46104f"))
+SATURATION = Classes("Flow / capacity", (0.5, 0.7, 0.85, 1), ("#a0d2d1", "#62adc6", "#d27a12", "#ba2239", "#46104f"))
 DELAY = Classes(
     "Delay per vehicle",
     SIGNAL_LOS_S,
@@ -57,9 +58,6 @@ DELAY = Classes(
     " s",
 )
 DELAY_WITHOUT_SIGNAL = replace(DELAY, limits=UNSIGNALLED_LOS_S)
-GREEN_SHARE = Classes(
-    "Green share of cycle", (20, 35, 50, 65), ("#e9dc9a", "#b3cc7e", "#6bab6c", "#2a7d5b", "#0c4439"), "%"
-)
 LEVELS = dict(zip("ABCDEF", DELAY.colours, strict=True))
 
 # Neighbours in the running order differ in lightness as well as in hue.

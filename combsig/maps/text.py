@@ -1,5 +1,6 @@
 """Lettering for pictures. Users' text is never read as TeX, and finds a font for its script if there is one."""
 
+import math
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
@@ -11,6 +12,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
+from matplotlib.transforms import ScaledTranslation
 
 from combsig.maps.style import INK, PAPER
 from combsig.maps.wording import printable, shortened
@@ -110,8 +112,12 @@ def write(
     halo: bool = False,
     **placing: Any,
 ) -> Text:
-    """Add text to an Axes."""
-    placing = {"va": "center_baseline", "zorder": 9, "clip_on": False, **placing}
+    """Add text to an Axes. Unless `va` says otherwise, the middle of its capitals and digits is at `y`."""
+    if "va" not in placing:
+        angle, drop = math.radians(placing.get("rotation", 0)), 0.36 * size / 72
+        shift = ScaledTranslation(drop * math.sin(angle), -drop * math.cos(angle), ax.figure.dpi_scale_trans)
+        placing["transform"] = placing.get("transform", ax.transData) + shift
+    placing = {"va": "baseline", "rotation_mode": "anchor", "zorder": 9, "clip_on": False, **placing}
     artist = (_HaloText if halo else Text)(
         x, y, drawable(text), **lettering(text, size, bold=bold, colour=colour), **placing
     )

@@ -12,7 +12,7 @@ import shapely
 from combsig.maps import style
 from combsig.maps.arms import Schematic, exit_arrows, schematics
 from combsig.maps.ground import can_be_mapped, ground_at, roads
-from combsig.maps.plans import Plan, approach_stages, green_share
+from combsig.maps.plans import Plan, approach_stages
 from combsig.maps.wording import CONTROLS, QUANTITIES, junction_name, level_labels, vehicle_hours
 
 if TYPE_CHECKING:
@@ -37,15 +37,14 @@ def map_data(solution: Solution, plans: dict[Any, Plan]) -> dict[str, Any]:
 
 def _style() -> dict[str, Any]:
     colours = [*style.SATURATION.colours, *style.DELAY.colours, *style.STAGES, style.LOST_TIME]
-    scales = {"saturation": style.SATURATION, "share": style.GREEN_SHARE}
     return {
-        **{name: {"title": c.title, "colours": c.colours, "labels": c.labels} for name, c in scales.items()},
+        "saturation": {name: getattr(style.SATURATION, name) for name in ("title", "colours", "labels")},
         "levels": style.LEVELS,
         "signalLevels": level_labels(signal=True),
         "otherLevels": level_labels(signal=False),
         "stages": style.STAGES,
         "inkOn": {colour: style.ink_on(colour) for colour in colours},
-        **{name.lower(): getattr(style, name) for name in ("INK", "MUTED", "ROAD", "TARMAC", "LOST_TIME")},
+        **{name.lower(): getattr(style, name) for name in ("INK", "MUTED", "FAINT", "ROAD", "TARMAC", "LOST_TIME")},
     }
 
 
@@ -69,7 +68,6 @@ def _links(solution: Solution, plans: dict[Any, Plan]) -> dict[str, Any]:
         **{name: _texts(links[name]) for name in ("link_id", "from_node", "to_node", "name")},
         **_figures(links, "flow", "saturation", "time_s", "delay_s", "green_s", "queue_m"),
         "road": roads(solution).astype(int).tolist(),
-        "share": style.GREEN_SHARE.index(green_share(solution)).tolist(),
         "stages": approach_stages(solution, plans),
     }
 

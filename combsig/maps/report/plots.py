@@ -50,9 +50,8 @@ def map_plot() -> Any:
     # The tile source has no address until the reader asks for a background.
     tiles = plot.add_tile(models.WMTSTileSource(url="", max_zoom=19), visible=False, alpha=0.45)
     tiles.name = "background"
-    for name, cap in (("lines", "round"), ("stubs", "butt")):
-        source = _source(name, "xs", "ys", "colour", "width")
-        plot.multi_line("xs", "ys", color="colour", line_width="width", line_cap=cap, line_join="round", source=source)
+    lines = _source("lines", "xs", "ys", "colour", "width")
+    plot.multi_line("xs", "ys", color="colour", line_width="width", line_join="round", source=lines)
     dots = _source("dots", "x", "y", "size", "colour", "edge")
     plot.scatter("x", "y", size="size", fill_color="colour", line_color="edge", source=dots)
     radii = {

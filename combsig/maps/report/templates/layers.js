@@ -1,6 +1,8 @@
 // The map's four layers. Each draws on a scene and lists its legend.
+// `widest` is the widest band that suits the streets at this zoom, in pixels.
 
-const MOST_RINGS = 220;
+const PIXELS_PER_RING = 2600;
+const FEW_JUNCTIONS = 220;
 const HOLE = 0.42;
 const topFlow = largest(links.flow.filter((_, row) => links.road[row])) || 1;
 const topHours = largest(junctions.size) || 1;
@@ -14,18 +16,19 @@ function sizeKey(title, top, css) {
   return [title, values.map((value) => [css(value), roundNumber(value)])];
 }
 
-// `widest` is the widest band that suits the streets at this zoom, in pixels.
-function drawStreets(scene, widest) {
+function drawStreets(scene, width) {
   for (const [row, line] of scene.links) {
-    scene.stroke(line, style.road, clamp(widest / 8, 0.5, 2), -2);
+    scene.stroke(line, style.road, width, -2);
     scene.linkTargets.set(row, { line, width: 0 });
   }
 }
 
 function drawJunctionDots(scene, widest) {
-  if (scene.junctions.size > 400) return;
+  const signals = [...scene.junctions.keys()].filter((row) => junctions.plan[row]);
+  const radius = clamp(widest / 4, 2.2, 5);
   for (const row of scene.junctions.keys()) {
-    if (junctions.plan[row] || scene.junctions.size < 120) scene.dot(row, clamp(widest / 3.5, 2.2, 6), "#fff", style.ink);
+    if (junctions.plan[row] && signals.length <= 120) scene.dot(row, radius, "#fff", style.ink);
+    else if (scene.junctions.size <= 60) scene.dot(row, 0.7 * radius, style.muted);
   }
 }
 
@@ -67,16 +70,16 @@ function drawDelay(scene, widest) {
   const reach = clamp(widest * 1.4, 9, 24);
   const radiusOf = (hours) => reach * Math.sqrt(hours / topHours);
   const rows = [...scene.junctions.keys()].sort((a, b) => junctions.size[a] - junctions.size[b]);
-  if (rows.length <= MOST_RINGS) {
+  if (rows.length <= FEW_JUNCTIONS) {
     for (const row of scene.links.keys()) {
       if (links.los[row] && links.flow[row]) scene.band(row, style.levels[links.los[row]], Math.max(widest / 6, 1));
     }
   }
   for (const row of rows) {
-    const least = rows.length > MOST_RINGS ? 0.8 : 2.5;
+    const least = rows.length > FEW_JUNCTIONS ? 0.8 : 2.5;
     scene.dot(row, Math.max(radiusOf(junctions.size[row]), least), style.levels[junctions.los[row]] ?? style.road);
   }
-  for (const row of rows.reverse().slice(0, MOST_RINGS)) {
+  for (const row of rows.reverse().slice(0, FEW_JUNCTIONS)) {
     const [point, radius, level] = [scene.junctions.get(row), scene.junctionTargets.get(row), junctions.los[row]];
     if (scene.claim([point], radius) && radius >= 7 && level) {
       scene.mark("figures", point, { text: level, angle: 0, colour: style.inkOn[style.levels[level]] });
@@ -108,40 +111,51 @@ function drawRing(scene, row, radius) {
   });
 }
 
-function drawStubs(scene, radius) {
-  for (const [row, line] of scene.links) {
-    const stages = links.stages[row];
-    const width = (clamp(radius * 0.36, 2, 8) * Math.min(1.5, stages.length)) / stages.length;
-    stages.forEach((position, lane) => {
-      const stub = headOf([...line].reverse(), 2.4 * radius + 4);
-      scene.stroke(shifted(stub, -side * (lane + 0.5) * width), stageColour(position), width, 0, "stubs");
-    });
+// The last stretch of an approach, followed back along its street but less than half way to the signal before.
+function lastStretch(scene, row, length, signalled) {
+  const line = [];
+  for (let steps = 0; scene.links.has(row) && steps < 30 && lengthOf(line) < 2 * length; steps++) {
+    line.push(...[...scene.links.get(row)].reverse().slice(steps ? 1 : 0));
+    if (signalled.has(links.from_node[row])) return headOf(line, Math.min(length, 0.47 * lengthOf(line)));
+    row = network.behind[row];
+  }
+  return headOf(line, length);
+}
+
+function drawApproaches(scene, signals, radius) {
+  const signalled = new Set(signals.map((row) => junctions.node_id[row]));
+  for (const row of scene.links.keys()) {
+    const count = signalled.has(links.to_node[row]) ? links.stages[row].length : 0;
+    const width = (clamp(radius * 0.33, 2.5, 8) * Math.min(1.4, count)) / count;
+    for (let lane = 0; lane < count; lane++) {
+      const stripe = shifted(lastStretch(scene, row, 2 * radius + 4, signalled), (lane - (count - 1) / 2) * width);
+      scene.stroke(stripe, stageColour(links.stages[row][lane]), width, 1);
+    }
   }
 }
 
-function drawGreen(scene, widest) {
-  const signals = [...scene.junctions.keys()].filter((row) => junctions.plan[row]);
-  if (signals.length > MOST_RINGS * Math.min(1, (scene.view.width * scene.view.height) / 400_000)) {
-    for (const row of scene.links.keys()) {
-      const width = widest * (links.flow[row] >= 1000 ? 0.5 : links.flow[row] >= 300 ? 0.3 : 0.15);
-      if (links.share[row] >= 0) scene.band(row, style.share.colours[links.share[row]], Math.max(width, 0.5));
-    }
-    scene.keys.push(classKey(style.share), ["", [[null, "Wider approaches are busier. Zoom in to see each signal's stages."]]]);
-    return;
-  }
-  const points = signals.map((row) => scene.junctions.get(row));
+function ringRadius(points) {
   const gaps = points.map((point) => Math.min(...points.map((other) => distance(point, other) || Infinity)));
-  const radius = clamp(0.38 * (gaps.sort((a, b) => a - b)[gaps.length >> 1] ?? 0), 7, signals.length > 25 ? 22 : 30);
-  drawStubs(scene, radius);
+  const typical = gaps.sort((a, b) => a - b)[gaps.length >> 1] ?? 0;
+  return clamp(0.3 * typical, points.length > 25 ? 8 : 12, 30);
+}
+
+function drawGreen(scene) {
+  const signals = [...scene.junctions.keys()].filter((row) => junctions.plan[row]);
   signals.sort((a, b) => junctions.flow[b] - junctions.flow[a]);
-  const ringed = signals.filter((row) => scene.claim([scene.junctions.get(row)], radius));
-  for (const row of signals) scene.dot(row, 2.5, style.ink);
+  const overview = signals.length > (scene.view.width * scene.view.height) / PIXELS_PER_RING;
+  const radius = overview ? 8 : ringRadius(signals.map((row) => scene.junctions.get(row)));
+  const wanted = (row) => !overview || junctions.flow[row] > 0;
+  const ringed = signals.filter((row) => wanted(row) && scene.claim([scene.junctions.get(row)], overview ? 2.1 * radius : radius));
+  drawApproaches(scene, overview ? ringed : signals, radius);
+  for (const row of signals) scene.dot(row, overview ? 0.8 : 2.5, overview ? style.faint : style.ink);
   for (const row of ringed) drawRing(scene, row, radius);
   drawLabels(scene, null);
   const count = Math.min(largest(signals.map((row) => junctions.plan[row][0].length)), style.stages.length);
   const ordinals = style.stages.slice(0, count).map((_, n) => `${n + 1}${["st", "nd", "rd"][n] ?? "th"}`);
   scene.keys.push(swatches("Green of stage", [...style.stages.slice(0, count), style.lost_time], [...ordinals, "lost time"]));
-  scene.keys.push(["", [[null, "A ring is one cycle, clockwise from the top. An approach has the colour of its stage."]]]);
+  const rest = ringed.length < signals.length ? ` Zoom in for ${withCommas(signals.length - ringed.length)} more.` : "";
+  scene.keys.push(["", [[null, `A ring is one cycle, clockwise from the top. An approach has its stage's colour.${rest}`]]]);
 }
 
 const LAYERS = { flow: drawFlow, saturation: drawSaturation, delay: drawDelay, green: drawGreen };

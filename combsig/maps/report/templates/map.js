@@ -10,6 +10,7 @@ class NetworkMap {
     const [west, south, east, north] = this.whole;
     this.span = Math.max(east - west, north - south) || 1;
     this.spacing = (Math.max(east - west, this.span / 5) * Math.max(north - south, this.span / 5)) / (sum(roads.map(lengthOf)) || 1);
+    this.typicalLength = roads.map(lengthOf).sort((a, b) => a - b)[Math.floor(0.6 * roads.length)] || this.span;
     this.padding = roads.length <= 40 ? 56 : 20;
     this.showWhole();
     this.wireControls();
@@ -48,6 +49,7 @@ class NetworkMap {
   }
 
   resize() {
+    if (this.size[0] === this.box.clientWidth && this.size[1] === this.box.clientHeight) return;
     const untouched = this.view.unit === this.wholeUnit && distance(this.centre, this.wholeCentre) === 0;
     if (untouched) this.showWhole();
     else this.lookAt(this.centre, this.view.unit);
@@ -58,7 +60,7 @@ class NetworkMap {
     const points = !target ? [] : "link" in target ? network.lines[target.link] : [network.points[target.junction]];
     if (goThere && points[0]) {
       const box = boundsOf(points);
-      const unit = Math.max(Math.min(this.spacing / 70, this.wholeUnit), this.unitFor(box, 80));
+      const unit = Math.max(Math.min(this.typicalLength / 70, this.wholeUnit), this.unitFor(box, 80));
       this.lookAt(between(box.slice(0, 2), box.slice(2), 0.5), unit);
     }
     this.draw();
@@ -82,8 +84,9 @@ class NetworkMap {
   draw() {
     clearTimeout(this.timer);
     const scene = (this.scene = new Scene(this.view, byId("connectors")?.checked));
-    const widest = clamp((0.5 * this.spacing) / this.view.unit, 5, 20);
-    drawStreets(scene, widest);
+    const { unit } = this.view;
+    const widest = clamp(Math.min(2.4 * Math.sqrt(this.spacing / unit), 3 + this.typicalLength / unit), 4, 22);
+    drawStreets(scene, ["flow", "saturation"].includes(this.layer) ? 0.75 : clamp(widest / 8, 0.75, 2));
     LAYERS[this.layer](scene, widest);
     this.markSelected(scene);
     scene.sendTo(this.plot.document);

@@ -8,6 +8,11 @@ const onMap = ([x, y]) => [shapes.corner[0] + x * shapes.step, shapes.corner[1] 
 const distance = (a, b) => Math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2);
 const between = (a, b, share) => [a[0] + (b[0] - a[0]) * share, a[1] + (b[1] - a[1]) * share];
 
+function heading(from, to) {
+  const length = from && to && distance(from, to);
+  return length ? [(to[0] - from[0]) / length, (to[1] - from[1]) / length] : [0, 0];
+}
+
 function boundsOf(points) {
   const box = [Infinity, Infinity, -Infinity, -Infinity];
   for (const [x, y] of points) {
@@ -37,12 +42,8 @@ function headOf(line, length) {
 
 // A line moved to the right of its direction. The floor keeps a hairpin's mitre from shooting off.
 function shifted(line, shift) {
-  const heading = (n) => {
-    const length = n > 0 && n < line.length && distance(line[n - 1], line[n]);
-    return length ? [(line[n][0] - line[n - 1][0]) / length, (line[n][1] - line[n - 1][1]) / length] : [0, 0];
-  };
   return line.map(([x, y], n) => {
-    const [a, b] = [heading(n), heading(n + 1)];
+    const [a, b] = [heading(line[n - 1], line[n]), heading(line[n], line[n + 1])];
     const reach = shift / Math.max(1 + a[0] * b[0] + a[1] * b[1], 0.6);
     return [x + (a[1] + b[1]) * reach, y - (a[0] + b[0]) * reach];
   });
@@ -58,8 +59,26 @@ function distanceToLine(point, line) {
   return nearest;
 }
 
+// For each link, the one that it comes from and the one that it goes on into: the straightest and busiest.
+function neighboursOf(lines) {
+  const leaving = new Map();
+  links.from_node.forEach((node, row) => leaving.get(node)?.push(row) ?? leaving.set(node, [row]));
+  const [behind, ahead, bestBehind, bestAhead] = [-1, -1, 0, 0].map((value) => lines.map(() => value));
+  lines.forEach((line, row) => {
+    for (const next of leaving.get(links.to_node[row]) ?? []) {
+      if (!line.length || !lines[next].length || links.road[row] !== links.road[next]) continue;
+      const [a, b] = [heading(line.at(-2), line.at(-1)), heading(lines[next][0], lines[next][1])];
+      const straightness = a[0] * b[0] + a[1] * b[1];
+      const merit = straightness > 0.4 ? straightness ** 4 * (1 + Math.min(links.flow[row], links.flow[next])) : 0;
+      if (merit > bestAhead[row]) [bestAhead[row], ahead[row]] = [merit, next];
+      if (merit > bestBehind[next]) [bestBehind[next], behind[next]] = [merit, row];
+    }
+  });
+  return { behind, ahead };
+}
+
 const network = shapes && { lines: unpackLines(), points: shapes.points.map((point) => point && onMap(point)) };
-if (network) network.boxes = network.lines.map(boundsOf);
+if (network) Object.assign(network, neighboursOf(network.lines), { boxes: network.lines.map(boundsOf) });
 const ruler = document.createElement("canvas").getContext("2d");
 ruler.font = `11px ${getComputedStyle(document.body).fontFamily}`;
 
@@ -67,7 +86,7 @@ class Scene {
   // `view` has the map's lower left corner, its size in pixels, and `unit`, the map units in a pixel.
   constructor(view, connectors) {
     this.view = view;
-    this.strokes = { lines: new Map(), stubs: new Map() };
+    this.strokes = new Map();
     this.marks = { dots: [], wedges: [], names: [], figures: [] };
     this.keys = [];
     this.taken = [];
@@ -106,11 +125,11 @@ class Scene {
   }
 
   // Lines of one colour and width become one path, which is what keeps a whole city quick to draw.
-  stroke(line, colour, width, order, source = "lines") {
+  stroke(line, colour, width, order) {
     width = Math.round(width * 4) / 4;
     const key = `${colour} ${width} ${order < 0}`;
-    if (!this.strokes[source].has(key)) this.strokes[source].set(key, { xs: [], ys: [], colour, width, order });
-    const { xs, ys } = this.strokes[source].get(key);
+    if (!this.strokes.has(key)) this.strokes.set(key, { xs: [], ys: [], colour, width, order });
+    const { xs, ys } = this.strokes.get(key);
     for (const [x, y] of line) {
       xs.push(this.view.x + x * this.view.unit);
       ys.push(this.view.y + y * this.view.unit);
@@ -119,9 +138,16 @@ class Scene {
     ys.push(NaN);
   }
 
+  // Each end has a tiny lip towards the neighbouring link, which closes the bend between their bands.
   band(row, colour, width, order = width) {
-    const line = shifted(this.links.get(row), side * (width / 2 + Math.min(0.6, width / 6)));
-    this.stroke(line, colour, width, order);
+    const own = this.links.get(row);
+    const [before, after] = [this.links.get(network.behind[row]), this.links.get(network.ahead[row])];
+    const guides = [before?.at(-2), ...own, after?.[1]];
+    const moved = shifted(guides.filter(Boolean), side * (width / 2 + Math.min(0.7, width / 6)));
+    const line = moved.slice(before ? 1 : 0, after ? -1 : undefined);
+    const lip = ([x, y], [dx, dy]) => [x + 0.4 * dx, y + 0.4 * dy];
+    const lips = [lip(line[0], heading(own[0], guides[0])), lip(line.at(-1), heading(own.at(-1), guides.at(-1)))];
+    this.stroke([lips[0], ...line, lips[1]], colour, width, order);
     this.linkTargets.set(row, { line, width });
   }
 
@@ -144,14 +170,14 @@ class Scene {
   // Write beside the middle of a link, if there is room.
   label(row, text, colour) {
     const { line, width } = this.linkTargets.get(row);
-    const [a, b] = headOf(line, lengthOf(line) / 2).slice(-2);
-    const [dx, dy] = [b[0] - a[0], b[1] - a[1]].map((part) => part / distance(a, b));
-    const [half, shift] = [ruler.measureText(text).width / 2, side * (width / 2 + 9)];
-    const centre = [b[0] + dy * shift, b[1] - dx * shift];
+    const [half, middle] = [ruler.measureText(text).width / 2, lengthOf(line) / 2];
+    const [a, b] = [Math.max(middle - half, 0), middle + half].map((length) => headOf(line, length).at(-1));
+    const [[dx, dy], [x, y], shift] = [heading(a, b), between(a, b, 0.5), side * (width / 2 + 9)];
+    const centre = [x + dy * shift, y - dx * shift];
     const count = Math.ceil(half / 5);
     const spots = Array.from({ length: count + 1 }, (_, n) => half * ((2 * n) / count - 1));
     const centres = spots.map((reach) => [centre[0] + dx * reach, centre[1] + dy * reach]);
-    if (!centres.every((spot) => this.holds(spot, 12)) || !this.claim(centres, 8)) return false;
+    if (!(dx || dy) || !centres.every((spot) => this.holds(spot, 12)) || !this.claim(centres, 8)) return false;
     this.mark("names", centre, { text, angle: Math.atan(dy / dx), colour });
     return true;
   }
@@ -172,8 +198,7 @@ class Scene {
   }
 
   sendTo(bokehDocument) {
-    const paths = (strokes) => [...strokes.values()].sort((a, b) => a.order - b.order);
-    const tables = { lines: paths(this.strokes.lines), stubs: paths(this.strokes.stubs), ...this.marks };
+    const tables = { lines: [...this.strokes.values()].sort((a, b) => a.order - b.order), ...this.marks };
     for (const [name, rows] of Object.entries(tables)) {
       const source = bokehDocument.get_model_by_name(name);
       source.data = Object.fromEntries(source.columns().map((column) => [column, rows.map((row) => row[column])]));
