@@ -12,6 +12,7 @@ from combsig.model.wording import either
 # Each is loaded when it is asked for, since some need an extra.
 _IMPORTERS = {
     "osm": ("combsig.io.osm.convert", "read_osm"),
+    "sumo": ("combsig.io.sumo.importer", "read_sumo"),
     "tntp": ("combsig.io.tntp", "read_tntp"),
     "gis": ("combsig.io.gis.reader", "read_gis"),
     "gmns": ("combsig.io.gmns.reader", "read_gmns"),

@@ -161,3 +161,28 @@ def export_gmns(results: ResultsFolder, output: Output) -> None:
     solution = read_results(results)
     write_gmns(solution, output, inputs=[results])
     say(f"Wrote {output}: {_sizes(solution.model)}.")
+
+
+@import_app.command()
+def sumo(
+    source: Annotated[Path, typer.Argument(help="A .sumocfg, or a .net.xml by itself.")],
+    output: ModelFolder,
+    begin: Annotated[float | None, typer.Option(metavar="S", help="Take the demand from this time on.")] = None,
+    end: Annotated[float | None, typer.Option(metavar="S", help="And up to this time.")] = None,
+) -> None:
+    """A SUMO scenario: lanes, connections, the signal programs that run, and its vehicles as demand."""
+    run_import("sumo", source, output, begin=begin, end=end)
+
+
+@export_app.command("sumo")
+def export_sumo(
+    results: ResultsFolder,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="PLAN.add.xml", help="The file to write.")],
+) -> None:
+    """The signal plan, as an additional file for the SUMO network."""
+    from combsig.api.result import read_results
+    from combsig.io.sumo.exporter import write_programs
+
+    for note in write_programs(read_results(results), output, inputs=[results]):
+        warn(f"note: {note}")
+    say(f"Wrote {output}. Load it after the scenario's other additional files.")

@@ -1,0 +1,4 @@
+<additional>
+    <vType id="bus" vClass="bus"/>
+    <taz id="outside" edges="w -e -w"/>
+</additional>
