@@ -66,20 +66,21 @@ TURN_LANES = [(6, 7, 31), (8, 7, 27), (17, 11, 12), (18, 11, 10)]
 BANNED = [(3, 4, 29)]
 # Zone: name, trips out and in, and its gateway or its side street (name, between which junctions, metres to the left).
 ZONES = {
-    101: ("West", 620, 420, 1), 102: ("East", 660, 560, 9), 103: ("North", 440, 300, 10), 104: ("South", 420, 280, 15),
-    105: ("Market Place", 120, 520, ("Corn Street", 4, 5, -130)),
-    106: ("Station", 120, 340, ("Station Approach", 13, 30, -150)),
-    107: ("College", 60, 300, ("Scholars Walk", 12, 26, 190)),
-    108: ("Infirmary", 140, 360, ("Hospital Drive", 18, 27, -140)),
-    109: ("Foundry Estate", 100, 460, ("Anvil Way", 7, 31, 190)),
-    110: ("Retail Park", 100, 240, ("Eastgate Drive", 7, 8, 170)),
-    111: ("Orchards", 300, 70, ("Pippin Close", 24, 3, -170)),
-    112: ("Millfield", 320, 80, ("Millfield Avenue", 17, 25, 180)),
-    113: ("Meadows", 340, 70, ("Cowslip Drive", 20, 21, -210)),
-    114: ("Tanneries", 240, 110, ("Currier Row", 29, 13, -170)),
-    115: ("Wharfside", 320, 120, ("Bargeman Close", 14, 22, -200)),
-    116: ("Beacon Park", 280, 60, ("Larch Avenue", 10, 11, -230)),
-    117: ("Brookside", 260, 60, ("Alder Grove", 22, 23, -200)),
+    101: ("West", 1000, 760, 1), 102: ("East", 1100, 900, 9),
+    103: ("North", 620, 460, 10), 104: ("South", 640, 460, 15),
+    105: ("Market Place", 160, 640, ("Corn Street", 4, 5, -130)),
+    106: ("Station", 160, 460, ("Station Approach", 13, 30, -150)),
+    107: ("College", 80, 420, ("Scholars Walk", 12, 26, 190)),
+    108: ("Infirmary", 160, 440, ("Hospital Drive", 18, 27, -140)),
+    109: ("Foundry Estate", 120, 500, ("Anvil Way", 7, 31, 190)),
+    110: ("Retail Park", 120, 280, ("Eastgate Drive", 7, 8, 170)),
+    111: ("Orchards", 420, 70, ("Pippin Close", 24, 3, -170)),
+    112: ("Millfield", 440, 80, ("Millfield Avenue", 17, 25, 180)),
+    113: ("Meadows", 300, 70, ("Cowslip Drive", 20, 21, -210)),
+    114: ("Tanneries", 320, 110, ("Currier Row", 29, 13, -170)),
+    115: ("Wharfside", 220, 120, ("Bargeman Close", 14, 22, -200)),
+    116: ("Beacon Park", 160, 60, ("Larch Avenue", 10, 11, -230)),
+    117: ("Brookside", 300, 60, ("Alder Grove", 22, 23, -200)),
 }
 # fmt: on
 
@@ -189,10 +190,10 @@ def make_turns(links):
 
 def make_demand(nodes):
     """A morning peak by a doubly constrained gravity model, with more weight on trips right through the town."""
-    points = nodes.dropna(subset="zone_id").set_index("zone_id").geometry[list(ZONES)].to_numpy()
+    points = nodes.dropna(subset="zone_id").set_index("zone_id").loc[list(ZONES)].get_coordinates().to_numpy()
     out, into = np.array([zone[1:3] for zone in ZONES.values()], dtype=float).T
     gateway = np.array([isinstance(zone[3], int) for zone in ZONES.values()])
-    km = shapely.distance(points[:, None], points) / 1000
+    km = np.linalg.norm(points[:, None] - points, axis=2) / 1000
     trips = km * np.exp(-km) * np.where(np.outer(gateway, gateway), 2.5, 1)  # the shortest trips are walked
     for _ in range(50):
         trips *= into / trips.sum(axis=0)
