@@ -19,6 +19,7 @@ DERIVED = ("length", "fftime", "capacity", "sat_flow", "kind")
 _BELIEVABLE_SPEEDS = (2, 200)  # km/h
 _LENGTH_FACTOR = 1.5  # under the 1.6 between miles and kilometres
 _SHORTEST_COMPARED = 30  # m
+_SHORTEST_NETWORK = 5  # m: degrees taken for metres give less
 _WIDESPREAD = 0.1
 _ZERO_FIX = (
     "Zero could mean closed, unlimited or unknown. If closed, delete the link or that direction; "
@@ -149,6 +150,8 @@ def _note_oddities(links: Sheet, drawn_length: Array, timed_sketch: Array) -> No
     road, length, hours = links["kind"] != "connector", links["length"], links["fftime"] / 60
     longer, shorter = np.maximum(length, drawn_length), np.minimum(length, drawn_length)
     far = road & (longer > _SHORTEST_COMPARED) & (longer > _LENGTH_FACTOR * shorter)
+    if np.isfinite(drawn_length).all() and drawn_length.max() < _SHORTEST_NETWORK:
+        links.note(f"no line is as long as {_SHORTEST_NETWORK} m on the ground. Check the layer's CRS.")
     slowest, fastest = _BELIEVABLE_SPEEDS
     absurd = (length / 1000 < slowest * hours) | (length / 1000 > fastest * hours)
     absurd &= road & (hours > 0) & ((length > _SHORTEST_COMPARED) | far)

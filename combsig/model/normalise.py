@@ -30,6 +30,8 @@ class Normalised(NamedTuple):
 
 def normalise(frames: Mapping[str, pd.DataFrame | None], settings: Settings) -> Normalised:
     """Raises one `InputError` with every fault."""
+    if not isinstance(settings, Settings):
+        raise TypeError("settings must be a combsig.Settings, such as Settings(driving_side='left')")
     findings = Findings()
     sheets = _open_sheets(frames, findings)
     nodes = sheets["nodes"]

@@ -13,6 +13,8 @@ from combsig.model.wording import counted, some
 
 def overlay_plan(plan: pd.DataFrame, stages: pd.DataFrame, nodes: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """The stages with the plan's values, and notes. Rows are numbered as the plan's, so faults point into it."""
+    if not isinstance(plan, pd.DataFrame):
+        raise TypeError("a plan must be a data frame with the columns node_id, stage, green_s and cycle_s")
     findings = Findings()
     rows = Sheet(STAGES, plan, findings)
     at = _locate(rows, stages) if rows.complete else np.arange(0)

@@ -17,6 +17,7 @@ from combsig.model.sheet import Sheet
 from combsig.model.wording import counted, some
 
 SET_CRS = 'Set the CRS in model.toml, as crs = "EPSG:27700"'
+_ASTRAY = 1.0  # a line is astray when its ends miss their nodes by more than this share of its length
 
 
 @dataclass
@@ -34,7 +35,9 @@ def read_shapes(link_frame: pd.DataFrame, node_frame: pd.DataFrame, links: Sheet
     for layer, sheet in ((lines, links), (points, nodes)):
         if crs is None or shapely.is_missing(layer.shapes).all():
             continue
-        if layer.crs is None:
+        if layer.crs is None and not _overlap(lines.shapes, points.shapes):
+            sheet.fault(f"it has no CRS, and lies nowhere near the other layer in {crs.name}", f"{SET_CRS}.")
+        elif layer.crs is None:
             sheet.note(f"it has no CRS, and is taken to share the other layer's, {crs.name}.")
         elif not layer.crs.equals(crs, ignore_axis_order=True):
             sheet.note(f"reprojected from {layer.crs.name} to the links' CRS, {crs.name}.")
@@ -63,15 +66,28 @@ def fit_to_nodes(links: Sheet, nodes: Sheet) -> None:
     xy = np.vstack([coordinates(nodes["geometry"]), [np.nan, np.nan]])
     tail, head, lines = xy[links["tail"]], xy[links["head"]], links["geometry"].copy()
     start, end = line_ends(lines)
-    backwards = _apart(start, head) + _apart(end, tail) < _apart(start, tail) + _apart(end, head)
+    as_drawn, turned = _apart(start, tail) + _apart(end, head), _apart(start, head) + _apart(end, tail)
+    backwards, astray = turned < as_drawn, np.minimum(turned, as_drawn) > _ASTRAY * shapely.length(lines)
     lines[backwards] = shapely.reverse(lines[backwards])
     undrawn = shapely.is_missing(lines) & ~np.isnan(tail + head).any(axis=1)
     lines[undrawn] = shapely.linestrings(np.stack([tail[undrawn], head[undrawn]], axis=1))
     links["geometry"] = lines
     if backwards.any():
         links.note(f"{counted(backwards.sum(), 'line')} drawn from to_node to from_node; the columns are followed.")
+    if astray.any():
+        which = f"{counted(astray.sum(), 'line')} (link {some(links['link_id'][astray])})"
+        links.note(f"{which} far from the nodes in from_node and to_node; the columns are followed.")
     if undrawn.any():
         links.note(f"{counted(undrawn.sum(), 'link')} with no line, drawn straight between the nodes.")
+
+
+def _overlap(one: Array, other: Array) -> bool:
+    """Whether two layers lie in the same area, or one has no shapes to tell by."""
+    if shapely.is_missing(one).all() or shapely.is_missing(other).all():
+        return True
+    a, b = shapely.total_bounds(one), shapely.total_bounds(other)
+    margin = np.ptp(a.reshape(2, 2), axis=0).max()
+    return bool((a[:2] - margin <= b[2:]).all() and (b[:2] <= a[2:] + margin).all())
 
 
 def _apart(one: Array, other: Array) -> Array:

@@ -185,9 +185,8 @@ class Sheet:
                     self.complete = False
         if frame is None or not self.complete:
             return pd.DataFrame(columns=[column.name for column in self.table.columns if column.required])
-        if frame.index.name in self.table.names and frame.index.name not in frame.columns:
-            return frame.reset_index()
-        return frame
+        ids = [name for name in frame.index.names if name in self.table.names and name not in frame.columns]
+        return frame.reset_index(ids) if ids else frame
 
     def _sort_columns(self, frame: pd.DataFrame) -> tuple[dict[str, pd.Series], pd.DataFrame]:
         """The cells of the schema's columns, and the user's extra columns."""

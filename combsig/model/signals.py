@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from combsig.model import limits
 from combsig.model.labels import Array, group_numbers, map_distinct, natural_key, split_list
 from combsig.model.sheet import Sheet
-from combsig.model.turns import turn_name
+from combsig.model.stage_checks import check_spellings, check_stage_count, check_turn_stages, note_free_traffic
 from combsig.model.wording import counted, some
 
 
@@ -36,9 +35,11 @@ def find_signals(links: Sheet, nodes: Sheet, turns: Sheet, stages: Sheet) -> Sig
     by_list = _uses(stages["stage"], stages["node"], controller)
     signal, label = _number_stages([by_link, by_turn, by_yield, by_list])
     stages["slot"] = by_list["slot"].to_numpy()
-    _check_turn_stages(turns, by_turn, by_yield, by_link, by_list, stages.file)
-    _check_stage_count(nodes, np.bincount(signal, minlength=len(nodes)))
-    _note_free_traffic(links, nodes, turns)
+    check_turn_stages(turns, by_turn, by_yield, by_link, by_list, stages.file)
+    for sheet, uses in ((links, by_link), (turns, by_turn)):
+        check_spellings(sheet, uses[~uses["slot"].isin(by_list["slot"])], signal, label)
+    check_stage_count(nodes, np.bincount(signal, minlength=len(nodes)))
+    note_free_traffic(links, nodes, turns)
     for flag in ("locked", "inferred"):
         nodes[flag] = np.where(working, np.isin(controller, controller[nodes[flag] == 1]), nodes[flag])
     served = np.isin(np.arange(len(signal)), np.concatenate([use["slot"] for use in (by_link, by_turn, by_yield)]))
@@ -113,57 +114,3 @@ def _settle_control(nodes: Sheet, stages: Sheet, working: Array) -> None:
     nodes["control"] = np.where(
         working, "signal", np.where(stated | (nodes["control"] == "none"), "", nodes["control"])
     )
-
-
-def _check_stage_count(nodes: Sheet, count: Array) -> None:
-    nodes.refuse(
-        count > limits.MOST_STAGES,
-        "node_id",
-        lambda i: f"signal {nodes['node_id'][i]} has {count[i]:,} stages, and the limit is {limits.MOST_STAGES}",
-        "Check that its approaches' stage cells hold stages, and not ids.",
-    )
-
-
-def _check_turn_stages(
-    turns: Sheet, by_turn: pd.DataFrame, by_yield: pd.DataFrame, by_link: pd.DataFrame, by_list: pd.DataFrame, file: str
-) -> None:
-    """A stage that only turns name is a slip if the signal's stages are listed, or if nobody has right of way in it."""
-    stated = np.append(by_link["slot"], by_list["slot"])
-    lone = by_turn[~by_turn["slot"].isin(stated)]
-    slip = lone["signal"].isin(by_list["signal"])
-    _refuse_unknown_stages(turns, "stage", lone[slip], file)
-    _refuse_unknown_stages(turns, "yields", by_yield[~by_yield["slot"].isin(np.append(stated, by_turn["slot"]))], file)
-    added = lone[~slip & lone["signal"].isin(by_link["signal"])].drop_duplicates("slot")
-    if len(added):
-        names = (f"{label} for {turn_name(turns, row)}" for row, label in added[["row", "label"]].to_numpy())
-        turns.note(f"{counted(len(added), 'stage')} that only turns name, added to the cycle ({some(names, 3)}).")
-
-
-def _refuse_unknown_stages(turns: Sheet, column: str, uses: pd.DataFrame, file: str) -> None:
-    wrong, labels = turns.take(uses["row"].to_numpy()), uses["label"].to_numpy()
-    wrong.refuse(
-        np.arange(len(wrong)),
-        column,
-        lambda i: f"{turn_name(wrong, i)} never has green in stage {labels[i]}: its signal has no such stage",
-        f"Name one of the signal's stages, or add this one to {file}.",
-    )
-
-
-def _note_free_traffic(links: Sheet, nodes: Sheet, turns: Sheet) -> None:
-    """Approaches and turns that pass a signal with no stage, and so with no delay."""
-    unstaged = np.append(nodes["control"] == "signal", False)[links["head"]] & links.blank("stage")
-    staged_turn, approach = ~turns.blank("stage") | ~turns.blank("yields"), turns["from_row"]
-    by_turns = np.bincount(approach[staged_turn], minlength=len(links)) > 0
-    if (free := unstaged & ~by_turns).any():
-        which = f"{counted(free.sum(), 'signal approach')} (link {some(links['link_id'][free])})"
-        links.note(f"no stage, and so no signal delay, on {which}.")
-    rows = np.flatnonzero(unstaged & by_turns)
-    exits = pd.DataFrame({"node": links["tail"], "to_row": np.arange(len(links))})
-    every = pd.DataFrame({"node": links["head"][rows], "from_row": rows}).merge(exits)
-    start, end = every["from_row"].to_numpy(), every["to_row"].to_numpy()
-    settled = (approach * len(links) + turns["to_row"])[staged_turn | (turns["banned"] == 1)]
-    free = ~np.isin(start * len(links) + end, settled) & (links["tail"][start] != links["head"][end])
-    if free.any():
-        ids = links["link_id"]
-        names = (f"link {ids[one]} to {ids[other]}" for one, other in zip(start[free], end[free], strict=True))
-        turns.note(f"no stage, and so no signal delay, on {counted(free.sum(), 'turn')} at signals ({some(names)}).")

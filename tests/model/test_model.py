@@ -86,7 +86,9 @@ def test_missing_tables_and_columns():
 
 
 def test_ids_may_be_the_index():
-    assert_same(build(nodes=nodes().set_index("node_id")), build())
+    assert_same(
+        build(nodes=nodes().set_index("node_id"), demand=demand().set_index(["origin", "destination"])), build()
+    )
 
 
 def test_limits(monkeypatch):

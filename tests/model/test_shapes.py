@@ -169,3 +169,11 @@ def test_wrong_shapes():
         ("links", 3, "geometry"),
         ("nodes", 2, "geometry"),
     ]
+
+
+def test_signs_of_a_wrong_crs():
+    fault(("nodes", None, None), "nowhere near", "Set the CRS", links=links().to_crs(4326), nodes=without_crs(nodes()))
+    assert noted(build(links=links().set_crs(27700, allow_override=True)), "4 lines", "far from the nodes")
+    degrees = {name: make().to_crs(4326) for name, make in (("links", links), ("nodes", nodes))}
+    as_metres = {name: layer.set_crs(32631, allow_override=True) for name, layer in degrees.items()}
+    assert noted(build(**as_metres), "Check the layer's CRS")

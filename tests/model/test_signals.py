@@ -170,3 +170,17 @@ def test_faults_of_a_plan_point_into_it(row, words):
     plan.attrs = {"file": "plan.csv", "rows": "index"}
     with pytest.raises(InputError, match=f"plan.csv, row 7, .*{words}"):
         build().with_plan(plan)
+
+
+@pytest.mark.parametrize(
+    ("stages", "meant"), [(["1", "2", "01", "2"], "1"), (["A", "B", "a", "B"], "A"), (["1", "2", "1 + 2", "2"], "1;2")]
+)
+def test_a_misspelt_stage_is_not_added_to_the_cycle(stages, meant):
+    fault(("links", 3, "stage"), f"Write {meant},", links=links(stage=stages))
+    assert len(build(links=links(stage=stages), stages=table("node_id,stage", f"5,{stages[2]}")).stages) == 3
+
+
+def test_stage_0_is_a_stage_but_is_pointed_out():
+    model = build(links=links(stage=[1, 2, 0, 2]))
+    assert model.stages["stage"].tolist() == ["0", "1", "2"]
+    assert noted(model, "stage is 0 in 1 row")
