@@ -53,6 +53,7 @@ def read_osm(
     _count_assumptions(streets, tally)
     notes = (side_note, *(f"{what}: {count:,}." for what, count in tally.items() if count))
     name = path.name.partition(".")[0]
+    name = name.capitalize() if name.islower() else name
     return _model(
         streets, crs, Settings(name=name, driving_side=side, u_turns="dead-ends", credits=(CREDIT,), notes=notes)
     )

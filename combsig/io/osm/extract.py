@@ -73,22 +73,27 @@ def _read_objects(osmium: Any, source: Any, extract: Extract, bounds: Bounds | N
             continue
         if item.is_node():
             if item.location.valid() and _is_within((item.lon, item.lat), bounds):
-                extract.node_tags[item.id] = dict(item.tags)
+                extract.node_tags[item.id] = _tags(item)
         elif item.is_way():
             _add_way(item, extract, bounds)
         elif item.tags.get("type") in ("restriction", "restriction:motorcar"):
             roles = (("w", "from"), ("n", "via"), ("w", "via"), ("w", "to"))
             members = [[member.ref for member in item.members if (member.type, member.role) == role] for role in roles]
-            extract.restrictions[item.id] = Restriction(dict(item.tags), *members)
+            extract.restrictions[item.id] = Restriction(_tags(item), *members)
 
 
 def _add_way(item: Any, extract: Extract, bounds: Bounds | None) -> None:
     if (kind := kind_of(item.tags)) is None:
         return
-    places = {node.ref: (node.lon, node.lat) for node in item.nodes if node.location.valid()}
+    nodes = [(node.ref, node.location) for node in item.nodes]
+    places = {node: (place.lon, place.lat) for node, place in nodes if place.valid()}
     if not places or any(_is_within(place, bounds) for place in places.values()):
-        extract.ways[item.id] = Way(item.id, kind, [node.ref for node in item.nodes], dict(item.tags))
+        extract.ways[item.id] = Way(item.id, kind, [node for node, _ in nodes], _tags(item))
         extract.places.update(places)
+
+
+def _tags(item: Any) -> Tags:
+    return {tag.k: tag.v for tag in item.tags}
 
 
 def _is_within(place: tuple[float, float], bounds: Bounds | None) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
 
-import igraph
+from scipy.cluster.hierarchy import DisjointSet
 
 from combsig.io.osm.extract import Way
 from combsig.io.osm.selection import Places
@@ -176,10 +176,11 @@ def _is_same_road(a: Piece, b: Piece) -> bool:
 
 
 def _without_islands(roads: list[Arc]) -> list[Arc]:
-    graph = igraph.Graph.TupleList((road.start, road.end) for road in roads)
-    part = dict(zip(graph.vs["name"], graph.connected_components().membership, strict=True))
+    part = DisjointSet(node for road in roads for node in (road.start, road.end))
+    for road in roads:
+        part.merge(road.start, road.end)
     lengths: defaultdict[int, float] = defaultdict(float)
     for road in roads:
         lengths[part[road.start]] += road.length
-    least = SMALLEST_ISLAND * max(lengths.values())
+    least = SMALLEST_ISLAND * max(lengths.values(), default=0)
     return [road for road in roads if lengths[part[road.start]] >= least]

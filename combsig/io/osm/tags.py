@@ -145,6 +145,8 @@ def _by_lane(tags: Tags, key: str, forward: bool) -> list[str]:
 
 def _open_lanes(tags: Tags, forward: bool) -> list[bool]:
     """Lane by lane, whether cars may use it. These lists count cycle lanes, which `lanes` does not."""
+    if not any(":lanes" in key for key in tags):
+        return []
     lists = [[value not in ("no", "private") for value in _by_lane(tags, key, forward)] for key in _ACCESS_KEYS]
     lists += [[value != "designated" for value in _by_lane(tags, key, forward)] for key in ("bus", "psv", "hov")]
     width = max(map(len, lists))
