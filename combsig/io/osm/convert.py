@@ -89,7 +89,7 @@ def _driving_side(asked: str | None, ways: list[Way], centre: shapely.Point) -> 
         return side, f"Traffic keeps {side}, as {'asked' if asked else 'the roads are tagged'}."
     country = country_at(centre.x, centre.y)
     side = driving_side_in(country)
-    reason = f"as is the rule in {country}" if country else "by default, as no country was found"
+    reason = f"as is the rule in this country ({country})" if country else "by default, as no country was found"
     return side, f"Traffic keeps {side}, {reason}; --driving-side changes that."
 
 

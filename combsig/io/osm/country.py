@@ -16,6 +16,8 @@ _KEEP_LEFT = """
 def country_at(longitude: float, latitude: float) -> str | None:
     """The ISO 3166 code of the country, by way of its time zone; None at sea."""
     zone = require("tzfpy", "osm").get_tz(longitude, latitude)
+    if zone == "Asia/Bangkok" and (longitude > 105.7 or (longitude > 102 and latitude > 18.5)):
+        return "VN"  # northern Vietnam shares Thailand's zone
     table = files(require("tzdata", "osm")).joinpath("zoneinfo/zone.tab").read_text(encoding="utf-8")
     rows = (line.split("\t") for line in table.splitlines() if not line.startswith("#"))
     return next((row[0] for row in rows if row[2] == zone), None)

@@ -18,19 +18,18 @@ def deterrence(minutes: Floats, *, decay: float, power: float) -> Floats:
 
 
 def furness(seed: Floats, origins: Floats, destinations: Floats, *, passes: int = MOST_PASSES) -> Floats:
-    """Scale the seed's columns to `destinations` and its rows to `origins`, in turn, until both agree.
+    """Scale the seed's rows to `origins` and its columns to `destinations`, in turn, until both agree.
 
-    The destinations are first scaled to the origins' total. Rows come last, so where no matrix can meet both,
-    the origins are met.
+    The destinations are first scaled to the origins' total. Where no matrix can meet both, they are the ones met.
     """
     destinations = destinations * _ratio(origins.sum(), destinations.sum())
     trips = seed * destinations
     for _ in range(passes):
         trips *= _ratio(origins, trips.sum(axis=1))[:, None]
-        if np.allclose(arriving := trips.sum(axis=0), destinations, rtol=TOLERANCE, atol=0):
+        trips *= _ratio(destinations, trips.sum(axis=0))
+        if np.allclose(trips.sum(axis=1), origins, rtol=TOLERANCE, atol=0):
             break
-        trips *= _ratio(destinations, arriving)
-    return np.asarray(trips * _ratio(origins, trips.sum(axis=1))[:, None])
+    return trips
 
 
 def _ratio(wanted: Floats, found: Floats) -> Floats:

@@ -18,7 +18,8 @@ CLOSE_ENOUGH = 0.04
 MOST_RESHAPING = 3.0  # a guessed trip end moves by at most this factor, beside the others
 # The level is the highest at which no quantile of saturation passes its limit.
 SIGNAL_LIMITS = {0.6: 0.8, 0.9: 0.92, 0.97: 1.05}
-TRAFFIC_LIMITS = {0.7: 0.85, 0.97: 1.1}  # of links, weighted by their flow
+LINK_LIMITS = {0.7: 0.85, 0.97: 1.1}  # weighted by flow
+LINK_LIMITS_WITH_SIGNALS = {0.8: 1.1, 0.97: 1.6}  # looser, as a town's link capacities are mostly guesses
 ROUGH = Options(gap=5e-3, max_iterations=5)
 
 
@@ -60,7 +61,7 @@ def _strain(solution: Solution) -> float:
     strains = [np.quantile(signals, share) / limit for share, limit in SIGNAL_LIMITS.items() if len(signals)]
     strains += [
         np.quantile(used["saturation"].fillna(0), share, weights=used["flow"], method="inverted_cdf") / limit
-        for share, limit in TRAFFIC_LIMITS.items()
+        for share, limit in (LINK_LIMITS_WITH_SIGNALS if len(signals) else LINK_LIMITS).items()
         if len(used)
     ]
     return float(max(strains, default=0) or 1)

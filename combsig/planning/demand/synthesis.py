@@ -87,6 +87,6 @@ def _shortfalls(gravity: Gravity, ends: TripEnds, matrix: Floats) -> list[str]:
         starting, ending = ends.origins.sum(), ends.destinations.sum()
         if not np.isclose(starting, ending, rtol=1e-3):
             notes.append(f"destinations ({ending:,.0f}) were scaled to the origins' total ({starting:,.0f}).")
-        if (astray := np.abs(matrix.sum(0) - ends.destinations * matrix.sum() / ending).sum() / 2) > 1e-3 * starting:
-            notes.append(f"no matrix between different zones meets all trip ends; {astray:,.0f} trips end elsewhere.")
+        if (astray := np.maximum(matrix.sum(1) - ends.origins, 0).sum()) > 1e-3 * starting:
+            notes.append(f"no matrix between different zones meets all trip ends; {astray:,.0f} trips start elsewhere.")
     return notes
