@@ -12,7 +12,7 @@ from combsig.model.faults import Fault, InputError
 from combsig.model.labels import as_labels
 from combsig.model.model import Model
 from combsig.planning.demand.connectors import has_own_zones
-from combsig.planning.demand.synthesis import MOST_ZONES, synthesise, with_demand
+from combsig.planning.demand.synthesis import MOST_ZONES, NOTE, synthesise, with_demand
 from combsig.planning.demand.trip_ends import given_ends
 from combsig.planning.demand.zones import add_zones, describes_own_zones
 
@@ -45,7 +45,7 @@ def make_demand(
         raise InputError(Fault("--matrix is the whole demand", "Leave out --trips, --trip-ends and --population."))
     if population and zones is None and trip_ends is None:
         raise InputError(Fault("--population names a column, but of no file", "Add --zones or --trip-ends."))
-    if len(model.demand) and not replace:
+    if len(model.demand) and not (replace or model.settings.synthetic_demand):
         problem = f"The model already has {model.demand['trips'].sum():,.0f} trips per hour"
         fix = "Run it as it is, or add --replace to make new demand; the earlier model is kept."
         raise InputError(Fault(problem, fix, model.sources["demand"]))
@@ -57,6 +57,7 @@ def make_demand(
         if table is None and (ends := given_ends(shapes)) and ends.are_trips:
             table = shapes  # so that the trips of a zone that cannot be placed are not lost in silence
     notes: list[str] = []
+    replaces = ["it replaces the demand that the model came with."] * _came_with_demand(model)
     if shapes is not None and describes_own_zones(model, shapes):
         table = shapes if table is None else table
     elif shapes is not None or zone_count or not (has_own_zones(model) or table is not None or matrix):
@@ -67,12 +68,19 @@ def make_demand(
     if matrix:
         demand = read_matrix(matrix, matrix=matrix_name, zones=list(as_labels(model.nodes["zone_id"].dropna())))
         return with_demand(
-            model, demand, [f"read from {Path(matrix).name}.", *demand.attrs["notes"], *notes], synthetic=False
+            model,
+            demand,
+            [f"read from {Path(matrix).name}.", *demand.attrs["notes"], *notes, *replaces],
+            synthetic=False,
         )
     demand, made = synthesise(
         model, table, trips=trips, decay=decay, power=power, progress=progress or (lambda _: None)
     )
-    return with_demand(model, demand, made + notes, synthetic=True)
+    return with_demand(model, demand, made + notes + replaces, synthetic=True)
+
+
+def _came_with_demand(model: Model) -> bool:
+    return not model.demand.empty and not any(note.startswith(NOTE) for note in model.settings.notes)
 
 
 def _zones_at_listed_nodes(model: Model, table: pd.DataFrame) -> Model:

@@ -25,7 +25,7 @@ def demand(
     power: Annotated[float, typer.Option(help="They also fall off as minutes to minus this power.")] = 0.0,
     matrix: Annotated[Path | None, typer.Option(metavar=_FILE, help="Use this matrix and make none.")] = None,
     matrix_name: Annotated[str | None, typer.Option(help="Which matrix, if the file has several.")] = None,
-    replace: Annotated[bool, typer.Option("--replace", help="Set the model's present demand aside.")] = False,
+    replace: Annotated[bool, typer.Option("--replace", help="Set aside demand that is not synthetic.")] = False,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="NEW_MODEL", help="Write here and leave MODEL as it is.")
     ] = None,

@@ -1,6 +1,7 @@
 """Zones as shapes, and tables of their trip ends, population and jobs."""
 
 from pathlib import Path
+from typing import TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -14,7 +15,7 @@ from combsig.io.toml_files import suggest
 from combsig.model.faults import Fault, InputError
 from combsig.model.labels import as_labels
 
-Source = str | Path | pd.DataFrame
+Source: TypeAlias = str | Path | pd.DataFrame
 
 _ID_NAMES = ("zone_id", "zone", "zone_no", "taz", "taz_id", "z", "geoid", "geoid20", "geoid10", "id", "no", "fid")
 _SIZE_NAMES = {

@@ -26,15 +26,15 @@ def test_a_fresh_import_is_updated_in_place(city):
     assert not (city / "before-demand").exists()
 
 
-def test_existing_demand_is_replaced_only_when_asked_and_then_kept(city):
-    demand(city, "--trips", 800)
+def test_real_demand_is_replaced_only_when_asked_and_any_demand_is_kept(city):
+    (city / "demand.csv").write_text("origin,destination,trips\n0,55,800\n")
     before = files(city)
     with pytest.raises(InputError, match="--replace"):
         demand(city)
     demand(city, "--trips", 100, "-o", city.parent / "other")
     assert files(city) == before
     demand(city, "--trips", 900, "--replace")
-    demand(city, "--trips", 950, "--replace")
+    demand(city, "--trips", 950)
     folders = [city / "before-demand", city / "before-demand-2", city, city.parent / "other"]
     assert [read_model(folder).demand["trips"].sum() for folder in folders] == pytest.approx([800, 900, 950, 100])
 

@@ -65,7 +65,7 @@ class Roads:
     def street_points(self, among: Flags) -> tuple[Floats, Floats]:
         """The places of some nodes, and the metres of street at each, counting both directions."""
         ends, half = np.r_[self.tail, self.head], np.tile(self.length * self.is_street / 2, 2)
-        return self.xy[among], np.bincount(ends, half, len(self.xy))[among]
+        return self.xy[among], np.bincount(ends, half, len(self.xy))[among].astype(float)
 
     def in_id_order(self, flags: Flags) -> Ints:
         """The flagged nodes, in an order that does not depend on that of the rows."""

@@ -68,7 +68,7 @@ def ends_of_own_zones(roads: Roads, zone_nodes: Ints) -> TripEnds:
     length = np.zeros(len(zone_nodes))
     if roads.model.has_geometry and np.isfinite(roads.xy[zone_nodes]).all():
         places, lengths = roads.street_points(roads.touching(roads.is_street))
-        length = np.bincount(KDTree(roads.xy[zone_nodes]).query(places)[1], lengths, len(zone_nodes))
+        length += np.bincount(KDTree(roads.xy[zone_nodes]).query(places)[1], lengths, len(zone_nodes))
     weights = np.ones(len(zone_nodes))
     for group, size in ((capacity > 0, capacity), (capacity == 0, length)):
         if size[group].any():

@@ -70,7 +70,7 @@ class Zoning:
                     self._zone(middle if shapely.contains_xy(shape, *middle) else centre, self.usable[inside], size)
                 )
             elif outline.distance(shape) <= EDGE_MARGIN * np.sqrt(outline.area):
-                zones.append(self._zone(centre, self.usable[[np.hypot(*(usable - centre).T).argmin()]], size))
+                zones.append(self._zone(centre, self._nearest(self.usable, centre), size))
             else:
                 zones.append(None)
         return zones
@@ -116,7 +116,10 @@ class Zoning:
         if able[nodes].any():
             return nodes[able[nodes]]
         others = np.r_[self.usable, self.roads.in_id_order(able & (self.fitness <= GIVE_WAY))]
-        return others[[np.hypot(*(self.roads.xy[others] - self.roads.xy[nodes[0]]).T).argmin()]]
+        return self._nearest(others, self.roads.xy[nodes[0]])
+
+    def _nearest(self, nodes: Ints, xy: Floats) -> Ints:
+        return nodes[np.hypot(*(self.roads.xy[nodes] - xy).T).argmin(keepdims=True)]  # type: ignore[no-any-return]
 
     def _side_by_side(self, ends: Ints) -> list[Ints]:
         if len(ends) < 2:
