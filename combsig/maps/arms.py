@@ -9,6 +9,7 @@ import cmath
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -24,8 +25,9 @@ _STOP_LINE = 0.58
 _LANE = 0.125
 _WIDEST = 0.105
 _THINNEST = 0.012
-_BEARING_METRES = 25.0
+_BEARING_METRES = 50.0
 _DUAL_CARRIAGEWAY = math.radians(40)
+_SAME_NAME = math.radians(80)
 _LEAST_APART = math.radians(58)
 _COMPASS = ("E", "NE", "N", "NW", "W", "SW", "S", "SE")
 
@@ -54,10 +56,19 @@ class Schematic(NamedTuple):
     ribbons: list[Ribbon]
 
 
+class _End(NamedTuple):
+    """A link as seen from a junction."""
+
+    row: int
+    neighbour: Any
+    name: str
+    angle: float
+
+
 def schematics(solution: Solution, nodes: Iterable[Any]) -> list[Schematic]:
     """The schematic of each of these nodes. Banned turns and unused U-turns are left out."""
     links, turns = solution.links, solution.turns
-    ids, starts, ends = (links[column].tolist() for column in ("link_id", "from_node", "to_node"))
+    ids, starts, ends, names = (links[column].tolist() for column in ("link_id", "from_node", "to_node", "name"))
     row_of = {key: row for row, key in enumerate(zip(ids, starts, strict=True))}
     entries, exits = (links.groupby(column, sort=False).indices for column in ("to_node", "from_node"))
     leaving, arriving = _bearings(solution)
@@ -69,8 +80,8 @@ def schematics(solution: Solution, nodes: Iterable[Any]) -> list[Schematic]:
     side = -1 if solution.model.settings.driving_side == "left" else 1
     found = []
     for node in nodes:
-        ins = [(int(row), starts[row], arriving[row]) for row in entries.get(node, ())]
-        outs = [(int(row), ends[row], leaving[row]) for row in exits.get(node, ())]
+        ins = [_End(int(row), starts[row], names[row], arriving[row]) for row in entries.get(node, ())]
+        outs = [_End(int(row), ends[row], names[row], leaving[row]) for row in exits.get(node, ())]
         arms = _spread(_paired(ins, outs))
         found.append(Schematic(arms, _ribbons(arms, moves[node], side)))
     return found
@@ -84,26 +95,27 @@ def _bearings(solution: Solution) -> tuple[Floats, Floats]:
         lines = shapely.transform(np.asarray(solution.links.geometry), lambda xy: xy * (ground.per_x, ground.per_y))
         drawn = shapely.length(lines) > 0
         for end, shapes in enumerate((lines[drawn], shapely.reverse(lines[drawn]))):
-            reach = np.minimum(shapely.length(shapes) / 2, _BEARING_METRES if ground.measured else np.inf)
+            reach = np.minimum(0.7 * shapely.length(shapes), _BEARING_METRES if ground.measured else np.inf)
             here, there = (shapely.get_coordinates(shapely.line_interpolate_point(shapes, d)) for d in (0, reach))
             angles[end, drawn] = np.arctan2(*(there - here).T[::-1]) + math.radians(ground.north or 0)
     return angles[0], angles[1]
 
 
-def _paired(ins: list[tuple[int, Any, float]], outs: list[tuple[int, Any, float]]) -> list[Arm]:
+def _paired(ins: list[_End], outs: list[_End]) -> list[Arm]:
     """An arm is the two directions of one street, or the two halves of a dual carriageway, or a lone link."""
-    pairs = sorted(
-        (near != far, abs(math.remainder(a - b, math.tau)), entry, exit_, cmath.rect(1, a) + cmath.rect(1, b))
-        for entry, near, a in ins
-        for exit_, far, b in outs
-        if near == far or abs(math.remainder(a - b, math.tau)) < _DUAL_CARRIAGEWAY
-    )
+    pairs = []
+    for a, b in product(ins, outs):
+        apart = abs(math.remainder(a.angle - b.angle, math.tau))
+        if a.neighbour == b.neighbour or apart < (_SAME_NAME if a.name and a.name == b.name else _DUAL_CARRIAGEWAY):
+            direction = cmath.rect(1, a.angle) + cmath.rect(1, b.angle)
+            pairs.append((a.neighbour != b.neighbour, apart, a.row, b.row, direction))
+    pairs.sort(key=lambda pair: pair[:2])
     arms: list[Arm] = []
     for *_, entry, exit_, direction in pairs:
         if all(arm.entry != entry and arm.exit != exit_ for arm in arms):
             arms.append(Arm("", cmath.phase(direction), entry, exit_))
-    arms += [Arm("", angle, row, NO_LINK) for row, _, angle in ins if all(arm.entry != row for arm in arms)]
-    return arms + [Arm("", angle, NO_LINK, row) for row, _, angle in outs if all(arm.exit != row for arm in arms)]
+    arms += [Arm("", end.angle, end.row, NO_LINK) for end in ins if all(arm.entry != end.row for arm in arms)]
+    return arms + [Arm("", end.angle, NO_LINK, end.row) for end in outs if all(arm.exit != end.row for arm in arms)]
 
 
 def _spread(arms: list[Arm]) -> list[Arm]:

@@ -76,7 +76,7 @@ class Frame(Canvas):
         self.ground = ground_at(self.solution, *self._centre)
         wide, tall = (east - west) * self.ground.per_x, (north - south) * self.ground.per_y
         wide, tall = max(wide, tall / 100) or 1.0, max(tall, wide / 100) or 1.0
-        self.ask_for_height(float(np.clip((self.room - 2 * padding) * tall / wide + 2 * padding, 220, 660)))
+        self.ask_for_height(float(np.clip((self.room - 2 * padding) * tall / wide + 2 * padding, 220, 730)))
         self.box = (self.margin, self.bottom, self.width - self.margin, max(self.top, self.bottom + 3 * padding + 1))
         free = np.array([self.room, self.box[3] - self.bottom]) - 2 * padding
         self.points_per_metre = float(min(free / (wide, tall)))
@@ -123,7 +123,7 @@ class Frame(Canvas):
             return self.room, _WIDEST * self.zoom
         west, south, east, north = shapely.total_bounds(seen)
         spacing = float(max(east - west, 100) * max(north - south, 100) / lengths.sum())
-        widest = min(2.2 * math.sqrt(spacing * self.zoom), 2.4 * self.zoom + float(np.median(lengths[lengths > 0])))
+        widest = min(2.2 * math.sqrt((spacing + 5) * self.zoom), 2.6 * self.zoom + float(np.median(lengths[lengths > 0])))
         return spacing, float(np.clip(widest, 3.2 * self.zoom, _WIDEST * self.zoom))
 
     def _scale_bar(self) -> None:

@@ -43,7 +43,7 @@ if TYPE_CHECKING:
 _MOST_RINGS = 180  # On a full page. Beyond this they crowd each other out, and the overview takes over.
 _LETTERED_RADIUS = 12.0
 _OVERVIEW_RADIUS = 7.0
-_HOLE = 0.42
+_ROOM_FOR_CYCLE = 16.0
 
 
 def green_map(
@@ -99,13 +99,14 @@ def _draw_signals(frame: Frame, signals: Any, *, overview: bool, names: bool, va
     if names and is_sketch(frame):
         for centre, node in zip(centres[ringed], signals["node_id"][ringed], strict=True):
             label_point(frame, centre, radius + 1, shortened(str(node), 24), 8.5, bold=True)
-    _draw_keys(frame, [plans[node] for node in signals["node_id"]], lettered=lettered, bare=int((~ringed).sum()))
+    centred = lettered and radius >= _ROOM_FOR_CYCLE
+    _draw_keys(frame, [plans[node] for node in signals["node_id"]], centred=centred, bare=int((~ringed).sum()))
 
 
 def _ring_radius(frame: Frame, points: Floats) -> float:
     """As large as leaves most approaches in sight, but large enough to read: few signals may push each other aside."""
     nearest = float(np.median(KDTree(points).query(points, k=2)[0][:, 1]))
-    least = np.interp(len(points), (25, 60, 120, _MOST_RINGS), (_LETTERED_RADIUS, 9, 6.5, 5))
+    least = np.interp(len(points), (45, 70, 120, _MOST_RINGS), (_LETTERED_RADIUS, 9, 6.5, 5))
     return float(np.clip(0.29 * nearest, least * frame.zoom, 27 * frame.zoom))
 
 
@@ -122,7 +123,7 @@ def _spaced(points: Floats, apart: float) -> Flags:
 def _choose_rings(frame: Frame, points: Floats, radius: float, flows: Floats) -> Floats:
     """For an overview: the centres of well-spaced signals that carry traffic, and NaN for the rest."""
     centres = np.full_like(points, np.nan)
-    for row in np.flatnonzero(_spaced(points, 4.2 * radius) & (flows > 0)):
+    for row in np.flatnonzero(_spaced(points, 4.6 * radius) & (flows > 0)):
         if claim(frame, shapely.Point(points[row]).buffer(radius, 4)):
             centres[row] = points[row]
     return centres
@@ -211,25 +212,32 @@ def _draw_rings(frame: Frame, centres: Floats, timings: list[Timing], radius: fl
         in_points = Affine2D().scale(1 / 72) + frame.ax.figure.dpi_scale_trans
         placing: dict[str, Any] = {"offsets": offsets, "offset_transform": frame.ax.transData, "transform": in_points}
         frame.add(PathCollection(paths, facecolors=colours, linewidths=0, zorder=6, gid="rings", **placing))
-    draw_dots(frame, centres, radius * _HOLE, style.PAPER, zorder=7, linewidths=0)
+    draw_dots(frame, centres, radius * _hole(radius, lettered), style.PAPER, zorder=7, linewidths=0)
     if lettered:
         for centre, timing in zip(centres, timings, strict=True):
             _letter_ring(frame, centre, timing, radius)
 
 
+def _hole(radius: float, lettered: bool) -> float:
+    """A small ring gives up most of its hole, and the cycle written in it, so that its greens can be read."""
+    return 0.2 if lettered and radius < _ROOM_FOR_CYCLE else 0.42
+
+
 def _letter_ring(frame: Frame, centre: Floats, timing: Timing, radius: float) -> None:
-    size, middle = min(0.42 * radius, 9), radius * (1 + _HOLE) / 2
-    x, y = frame.to_data(centre)
-    write(frame.ax, x, y, str(timing.cycle), size * (0.95 if timing.cycle < 100 else 0.8), ha="center")
+    hole = _hole(radius, True)
+    size, middle = min(0.7 * radius * (1 - hole), 9), radius * (1.04 + hole) / 2
+    if radius >= _ROOM_FOR_CYCLE:
+        x, y = frame.to_data(centre)
+        write(frame.ax, x, y, str(timing.cycle), size * (0.95 if timing.cycle < 100 else 0.8), ha="center")
     for position, (start, end) in enumerate(_arcs(timing)):
-        if math.radians(end - start) * middle >= size * (1.15 if timing.greens[position] > 9 else 0.7):
+        if math.radians(end - start) * middle >= size * (1.1 if timing.greens[position] > 9 else 0.7):
             angle = math.radians((start + end) / 2)
             x, y = frame.to_data(centre + middle * np.array([math.sin(angle), math.cos(angle)]))
             ink = style.ink_on(style.stage_colour(position))
             write(frame.ax, x, y, str(timing.greens[position]), size, bold=True, colour=ink, ha="center")
 
 
-def _draw_keys(frame: Frame, plans: list[Plan], *, lettered: bool, bare: int) -> None:
+def _draw_keys(frame: Frame, plans: list[Plan], *, centred: bool, bare: int) -> None:
     longest = max((plan.stages for plan in plans), key=len)
     alike = all(plan.stages == longest[: len(plan.stages)] for plan in plans) and len(longest) <= len(style.STAGES)
     ordinals = ["1st", "2nd", "3rd", *(f"{n}th" for n in range(4, len(style.STAGES) + 1))]
@@ -238,7 +246,7 @@ def _draw_keys(frame: Frame, plans: list[Plan], *, lettered: bool, bare: int) ->
     frame.key(colour_key("Green of stage", colours, [*labels, "lost time"]))
     cycles = sorted({plan.new.cycle for plan in plans})
     span = f"{cycles[0]} s" if len(cycles) == 1 else f"{cycles[0]} to {cycles[-1]} s"
-    entries = [(dot_symbol(style.PAPER, 9), f"cycle of {span}" + (", in the ring's centre" if lettered else ""))]
+    entries = [(dot_symbol(style.PAPER, 9), f"cycle of {span}" + (", in the ring's centre" if centred else ""))]
     if bare:
         entries.append((dot_symbol(style.MUTED, 2.5), f"{counted(bare, 'signal')} without a ring at this scale"))
     frame.key(Key(counted(len(plans), "signal"), entries))

@@ -60,7 +60,7 @@ class NetworkMap {
     const points = !target ? [] : "link" in target ? network.lines[target.link] : [network.points[target.junction]];
     if (goThere && points[0]) {
       const box = boundsOf(points);
-      const unit = Math.max(Math.min(this.typicalLength / 70, this.wholeUnit), this.unitFor(box, 80));
+      const unit = Math.max(Math.min(this.typicalLength / 90, this.wholeUnit), this.unitFor(box, 80));
       this.lookAt(between(box.slice(0, 2), box.slice(2), 0.5), unit);
     }
     this.draw();
@@ -85,7 +85,7 @@ class NetworkMap {
     clearTimeout(this.timer);
     const scene = (this.scene = new Scene(this.view, byId("connectors")?.checked));
     const { unit } = this.view;
-    const widest = clamp(Math.min(2.4 * Math.sqrt(this.spacing / unit), 3 + this.typicalLength / unit), 4, 22);
+    const widest = clamp(Math.min(2.4 * Math.sqrt(this.spacing / unit + 5), 3 + this.typicalLength / unit), 4, 22);
     drawStreets(scene, ["flow", "saturation"].includes(this.layer) ? 0.75 : clamp(widest / 8, 0.75, 2));
     LAYERS[this.layer](scene, widest);
     this.markSelected(scene);
