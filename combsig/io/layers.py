@@ -51,14 +51,14 @@ def read_layer(
         raise InputError(Fault("A layer must be GeoJSON, a shapefile or a GeoPackage", fix, path.name))
     if path.suffix.lower() in GEOJSON:
         frame = read_geojson(path, encoding=encoding, with_fid=with_fid)
-        declared = (name := frame.attrs.pop("crs")) and parse_crs(name, path.name)
+        declared = parse_crs(name, path.name) if (name := frame.attrs.pop("crs")) else None
     else:
         frame = _read_with_gdal(path, layer, prefer, encoding, with_fid)
         if not isinstance(frame, gpd.GeoDataFrame):
             frame, attrs = gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries(index=frame.index)), frame.attrs
             frame.attrs = attrs
         declared = frame.crs
-    chosen = _choose_crs(frame, declared, crs and parse_crs(crs, path.name), path.suffix.lower() in GEOJSON)
+    chosen = _choose_crs(frame, declared, parse_crs(crs, path.name) if crs else None, path.suffix.lower() in GEOJSON)
     frame = _labelled(frame.set_crs(chosen, allow_override=True), path, frame.attrs.get("guess"))
     if crs and chosen and not chosen.equals(crs, ignore_axis_order=True):
         frame.attrs["notes"].append(f"{path.name} is in {chosen.name}, so the CRS that was set is not used for it.")
@@ -204,7 +204,9 @@ def _read_with_gdal(
     guess = None
     if not packaged:
         frame, guess = decode_attributes(exact_numbers(frame, path), path, encoding)
-    for name in {"fid" if with_fid else "", info["fid_column"] if info["fid_column"] != "fid" else ""} - {""}:
+    # A GeoPackage's feature id is a column like any other once it has been given a name, such as zone_id.
+    named = [info["fid_column"]] if info["fid_column"].rstrip("_") not in ("", "fid") else []
+    for name in ["fid", *named] if with_fid else named:
         if name not in frame:
             frame.insert(0, name, frame.index.to_numpy())
     frame.attrs = {"guess": guess}

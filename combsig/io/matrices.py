@@ -16,23 +16,13 @@ from combsig.model.faults import Fault, InputError
 from combsig.model.headings import plain
 
 PAIR = ["origin", "destination"]
-_NAMES = {
-    "origin": ("origin", "o", "orig", "from", "from_zone", "o_zone_id", "o_zone", "origin_zone", "origin_id"),
-    "destination": (
-        "destination",
-        "d",
-        "dest",
-        "to",
-        "to_zone",
-        "d_zone_id",
-        "d_zone",
-        "destination_zone",
-        "destination_id",
-        "destinatio",
-    ),
-    "trips": ("trips", "volume", "demand", "flow", "vehicles"),
-    "vehicle_class": ("vehicle_class", "vehicle_cl"),
+_OTHER_NAMES = {
+    "origin": "o orig from from_zone from_zone_id o_zone o_zone_id origin_zone origin_id orig_taz",
+    "destination": "d dest to to_zone to_zone_id d_zone d_zone_id destination_zone destination_id dest_taz destinatio",
+    "trips": "volume demand flow vehicles total",
+    "vehicle_class": "vehicle_cl",
 }
+_NAMES = {ours: (ours, *others.split()) for ours, others in _OTHER_NAMES.items()}
 _TOTAL = re.compile(r"((grand|row|col|column)[ _])?(totals?|sum)|all|summe|gesamt\w*|totaal|totale|σ|∑", re.I)
 _LAYOUTS = (
     "Head its columns origin, destination, trips; or make it square, with zones across the top and down the side."
@@ -162,7 +152,7 @@ def _square(grid: Grid, header: int, file: str, zones: Collection[str], decimal:
     if totals := int((~rows).sum() + (~columns).sum()):
         notes.append(f"{file}: left out the rows and columns labelled as totals ({totals}).")
     cells = table.to_numpy()[:, 1:][rows][:, columns]
-    down, across = np.nonzero((cells != "") & (cells != "0") & (cells != "-"))
+    down, across = np.nonzero((cells != "") & (cells != "0") & (cells != "0.0") & (cells != "-"))
     long = pd.DataFrame(
         {
             "origin": origins.to_numpy()[rows][down],

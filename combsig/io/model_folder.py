@@ -20,6 +20,7 @@ from combsig.io.units import convert_defaults
 from combsig.model.faults import Fault, InputError
 from combsig.model.model import Model
 from combsig.model.settings import Settings
+from combsig.solver.options import Options
 
 _BESIDE_DEMAND = [table for table in FILE_TABLES if table != "demand"]
 
@@ -101,7 +102,7 @@ def _settings(config: ModelToml, folder: Path, faults: list[Fault]) -> Settings:
         if key == "defaults" and isinstance(value, dict):
             value = convert_defaults(value, config.units)
         with gathering(faults):
-            Settings(**{key: value})
+            Options.from_settings(Settings(**{key: value}).run)
             keys[key] = value
     return Settings(**keys)
 

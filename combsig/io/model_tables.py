@@ -124,7 +124,7 @@ def _read(table: str, path: Path, config: ModelToml) -> pd.DataFrame:
 def _default_lanes(config: ModelToml) -> float | None:
     defaults = config.settings.get("defaults")
     lanes = defaults.get("lanes") if isinstance(defaults, dict) else None
-    return lanes if isinstance(lanes, int | float) and 0 < lanes < 1e3 else None
+    return float(lanes) if isinstance(lanes, int | float) and 0 < lanes < 1e3 else None
 
 
 def _zones(nodes: pd.DataFrame) -> set[str] | None:

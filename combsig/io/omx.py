@@ -20,7 +20,7 @@ _LONGEST_LABEL = 1000
 def read_omx(path: Path, *, matrix: str | None, lookup: str | None, zones: Collection[str] | None) -> pd.DataFrame:
     """The cells that are not zero, as rows of origin, destination and trips."""
     check_file(path, MOST_LAYER_BYTES)
-    # h5py rather than PyTables, on which openmatrix is built: PyTables unpickles a file's attributes as it opens it.
+    # Not openmatrix, whose releases before 0.4 use PyTables, which unpickles a file's attributes.
     h5py = require("h5py", "omx")
     try:
         with h5py.File(path, "r") as file:

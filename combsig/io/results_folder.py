@@ -16,6 +16,7 @@ from combsig.io.grids import read_grid
 from combsig.io.layers import write_layer
 from combsig.io.limits import MOST_LAYER_BYTES, check_file, check_size, check_version
 from combsig.io.model_folder import read_model, write_model
+from combsig.io.qgis import add_styles
 from combsig.io.scratch import recover
 from combsig.io.tables import read_table, table_from_grid, write_table
 from combsig.io.text import read_text
@@ -43,6 +44,7 @@ def write_results(solution: Solution, folder: str | Path) -> None:
     write_json(solution.summary | {"format_version": FORMAT_VERSION}, folder / SUMMARY)
     write_layer(solution.links, folder / LAYERS, "links")
     write_layer(solution.junctions, folder / LAYERS, "junctions")
+    add_styles(solution, folder / LAYERS)
     _write_routes(solution.routes, folder / ROUTES)
     write_model(solution.model, folder / MODEL)
 

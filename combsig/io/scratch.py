@@ -18,14 +18,16 @@ def scratch_in(parent: Path) -> Iterator[Path]:
     """A new folder in `parent`, removed afterwards. Those left by killed runs are cleared away first."""
     for left in parent.glob(f"{PREFIX}*"):
         with ExitStack() as locks:
-            # An empty one may belong to a run that is just about to lock it.
-            if _lock(left, locks) and os.path.lexists(left / "new"):
+            if _lock(left, locks, wait=False):
                 shutil.rmtree(left, ignore_errors=True)
-    holder = parent / f"{PREFIX}{secrets.token_hex(4)}"
-    holder.mkdir()
     with ExitStack() as stack:
+        while True:
+            holder = parent / f"{PREFIX}{secrets.token_hex(4)}"
+            holder.mkdir()
+            _lock(holder, stack, wait=True)
+            if holder.exists():  # another run may have cleared it away before it was locked
+                break
         stack.callback(shutil.rmtree, holder, ignore_errors=True)
-        _lock(holder, stack)
         (holder / "new").mkdir()
         yield holder / "new"
 
@@ -70,7 +72,7 @@ def _exchange(one: Path, other: Path) -> bool:
     return hasattr(system, "renamex_np") and bool(system.renamex_np(first, second, _EXCHANGE) == 0)
 
 
-def _lock(folder: Path, stack: ExitStack) -> bool:
+def _lock(folder: Path, stack: ExitStack, *, wait: bool) -> bool:
     """Hold a lock until `stack` closes or the process dies. False if another run holds it, or there are no locks."""
     if sys.platform == "win32":
         return False
@@ -79,7 +81,7 @@ def _lock(folder: Path, stack: ExitStack) -> bool:
     try:
         handle = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
         stack.callback(os.close, handle)
-        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(handle, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
     except OSError:
         return False
     return True

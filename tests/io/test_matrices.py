@@ -1,0 +1,125 @@
+import h5py
+import numpy as np
+import openmatrix
+import pandas as pd
+import pytest
+
+from combsig.io.layers import read_layer
+from combsig.io.matrices import read_matrix, write_matrix
+
+TRIPS = {("30", "10"): 1.5, ("10", "20"): 200.0, ("20", "20"): 3.0, ("20", "30"): 40.0}
+CELLS = np.array([[0, 1.5, 0], [0, 0, 200], [40, 0, 3]])
+SAVED = {
+    "long": "origin,destination,trips\n30,10,1.5\n10,20,200\n20,20,3\n20,30,40\n",
+    "long, other order and case": "Trips;DESTINATION;Origin\n1,5;10,0;30\n200;20;10\n3;20;20\n40;30;20\n",
+    "long, other names": "o_zone_id,d_zone_id,volume\n30,10,1.5\n10,20,200\n20,20,3\n20,30,40\n",
+    "long, with an index": ",origin,destination,trips\n0,30,10,1.5\n1,10,20,200\n2,20,20,3\n3,20,30,40\n",
+    "square": ",30,10,20\n30,0,1.5,0\n10,0,0,200\n20,40,0,3\n",
+    "square, rows in another order": "origin,30,10,20\n10,,,200\n20,40,,3\n30,-,1.5,\n",
+    "square, 0 in the corner": "0,30,10,20\n30,0,1.5,0\n10,0,0,200\n20,40,0,3\n",
+    "square, under a title": "Cars, morning\n\nFrom \\ To;30;10;20\n30;0;1,5;0\n10;0;0;200\n20;40;0;3\n",
+    "pivot table": "Sum of trips,destination,,,\norigin,10,20,30,Grand Total\n10,,200,,200\n20,,3,40,43\n30,1.5,,,1.5\n"
+    "Grand Total,1.5,203,40,244.5\n",
+}
+
+
+def trips(long):
+    rows = zip(long["origin"], long["destination"], long["trips"], strict=True)
+    return {(str(origin), str(destination)): float(count) for origin, destination, count in rows}
+
+
+def omx(path, matrices, lookups):
+    """Written by the format's own library."""
+    with openmatrix.open_file(str(path), "w") as file:
+        for name in matrices:
+            file[name] = CELLS * (2 if name == "double" else 1)
+        for name, labels in lookups.items():
+            file.create_mapping(name, np.array(labels))
+    return path
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_every_layout_gives_the_same_trips(saved, way):
+    assert trips(read_matrix(saved(SAVED[way]))) == TRIPS
+
+
+def test_totals_and_guessed_columns_are_noted(saved):
+    assert "totals (2)" in read_matrix(saved(SAVED["pivot table"])).attrs["notes"][0]
+    assert "volume as trips" in read_matrix(saved(SAVED["long, other names"])).attrs["notes"][0]
+
+
+def test_zones_may_be_called_like_columns_or_totals(saved):
+    long = read_matrix(saved("from,O,D,All\nO,0,1,2\nD,3,0,0\nAll,4,0,0\n"), zones={"O", "D", "All"})
+    assert trips(long) == {("O", "D"): 1, ("O", "All"): 2, ("D", "O"): 3, ("All", "O"): 4}
+
+
+def test_a_square_table_of_two_zones(saved):
+    assert trips(read_matrix(saved("zone,1,2\n1,0,5\n2,7,0\n"))) == {("1", "2"): 5, ("2", "1"): 7}
+
+
+@pytest.mark.parametrize("text", ["1,2,3\n2,3,1\n3,1,2\n", "0,5,7,9\n5,0,3,2\n1,2,0,4\n6,6,6,0\n", "a,b,c\n1,2,3\n"])
+def test_a_table_with_no_usable_header_is_not_guessed_at(saved, faults_of, text):
+    [fault] = faults_of(read_matrix, saved(text))
+    assert "origin, destination, trips" in fault.fix
+
+
+@pytest.mark.parametrize("text", ["origin,destination,trips\n1,2,5\n2,1,", ",1,2,3\n1,0,5,5\n2,7"])
+def test_a_cut_off_matrix_stops(saved, faults_of, text):
+    [fault] = faults_of(read_matrix, saved(text))
+    assert (fault.row, "cut off" in fault.problem) == (3, True)
+
+
+@pytest.mark.parametrize("labels", [[30, 10, 20], [b"30", b"10", b"20"]])
+def test_omx_is_matched_by_label(tmp_path, labels):
+    assert trips(read_matrix(omx(tmp_path / "d.omx", ["cars"], {"taz": labels}))) == TRIPS
+
+
+def test_omx_with_several_matrices_and_lookups_lists_them(tmp_path, faults_of):
+    path = omx(tmp_path / "d.omx", ["cars", "double"], {"taz": [30, 10, 20], "ward": [1, 1, 2]})
+    matrices, lookups = faults_of(read_matrix, path)
+    assert ("cars, double" in matrices.fix, "taz, ward" in lookups.fix) == (True, True)
+    assert trips(read_matrix(path, matrix="double", lookup="taz")) == {pair: 2 * n for pair, n in TRIPS.items()}
+    assert "zone 1 twice" in faults_of(read_matrix, path, matrix="cars", lookup="ward")[0].problem
+    assert "no matrix 'vans'" in faults_of(read_matrix, path, matrix="vans", lookup="taz")[0].problem
+
+
+def test_omx_with_no_lookup_serves_only_zones_1_to_n(tmp_path, faults_of):
+    path = omx(tmp_path / "d.omx", ["cars"], {})
+    long = read_matrix(path, zones={"3", "1", "2"})
+    assert (trips(long)["2", "3"], "zones 1 to 3" in long.attrs["notes"][0]) == (200, True)
+    assert "not 1 to 3" in faults_of(read_matrix, path, zones={"1", "2", "30"})[0].problem
+
+
+def test_omx_that_is_huge_damaged_or_points_elsewhere_is_refused(tmp_path, saved, faults_of):
+    with h5py.File(tmp_path / "huge.omx", "w") as file:
+        file.create_dataset("data/cars", shape=(10**6, 10**6), dtype="f8", chunks=(10, 10))
+    assert "limit" in faults_of(read_matrix, tmp_path / "huge.omx")[0].problem
+    with h5py.File(tmp_path / "link.omx", "w") as file:
+        file["data/cars"] = h5py.ExternalLink(str(omx(tmp_path / "d.omx", ["cars"], {})), "/data/cars")
+    assert "no square matrix" in faults_of(read_matrix, tmp_path / "link.omx")[0].problem
+    assert "not a readable OMX" in faults_of(read_matrix, saved("text", "text.omx"))[0].problem
+
+
+@pytest.mark.parametrize(("name", "square"), [("m.csv", False), ("m.csv", True), ("m.omx", False)])
+@pytest.mark.parametrize("label", [int, "zöne {}".format])
+def test_what_is_written_reads_back(tmp_path, name, square, label):
+    frame = pd.DataFrame(
+        [(*map(label, pair), n) for pair, n in TRIPS.items()], columns=["origin", "destination", "trips"]
+    )
+    write_matrix(frame, tmp_path / name, square=square)
+    assert trips(read_matrix(tmp_path / name)) == trips(frame)
+
+
+def test_the_formats_own_library_reads_our_omx(tmp_path):
+    write_matrix(pd.DataFrame({"origin": [20, 10], "destination": [10, 20], "cost_s": [5.0, 7.0]}), tmp_path / "m.omx")
+    with openmatrix.open_file(str(tmp_path / "m.omx")) as file:
+        assert (file.list_matrices(), file.mapping("zone"), file.shape()) == (["cost_s"], {10: 0, 20: 1}, (2, 2))
+        np.testing.assert_array_equal(file["cost_s"], [[np.nan, 7], [5, np.nan]])
+
+
+def test_helsinkis_zones_match_its_matrix_by_label(outside):
+    folder = outside / "data/planner/helsinki_emme"
+    zones = set(read_layer(folder / "zones.gpkg")["zone_id"])  # stored only as the GeoPackage's feature id
+    long = read_matrix(folder / "demand_aht.omx", matrix="car_work")
+    assert zones - {35039} == set(long["origin"]) == set(long["destination"])
+    assert (len(zones), long["trips"].sum()) == (13, pytest.approx(14.4))
