@@ -26,15 +26,20 @@ def has_own_zones(model: Model) -> bool:
 
 
 def without_zones(model: Model) -> Model:
-    """The bare roads: no demand, no zones, and none of the nodes that only connectors reach."""
+    """The bare roads: no demand, no zones, and none of the nodes that only connectors reach.
+
+    A connector that is a signal's approach stands for a real street, so it stays.
+    """
     links, nodes = model.links, model.nodes
-    roads = links[links["kind"] != "connector"]
-    centroids = nodes["node_id"][
-        nodes["zone_id"].notna() & ~nodes["node_id"].isin([*roads["from_node"], *roads["to_node"]])
-    ]
+    is_staged = links["stage"] != ""
+    is_staged.iloc[model.turns["from_row"][model.turns["stage"] != ""]] = True
+    roads = links[(links["kind"] != "connector") | is_staged]
+    is_on_road = nodes["node_id"].isin([*roads["from_node"], *roads["to_node"]])
+    centroids = nodes["node_id"][nodes["zone_id"].notna() & ~is_on_road]
     links = links[~links["from_node"].isin(centroids) & ~links["to_node"].isin(centroids)]
     nodes = nodes[~nodes["node_id"].isin(centroids)]
-    nodes = nodes.assign(zone_id=None, through=nodes["through"] | nodes["zone_id"].notna())
+    is_stub = nodes["node_id"].map(links.groupby("from_node")["to_node"].nunique()).fillna(0) <= 1
+    nodes = nodes.assign(zone_id=None, through=nodes["through"] | (nodes["zone_id"].notna() & is_stub))
     return model.replace(links=links, nodes=nodes, demand=None)
 
 

@@ -18,8 +18,8 @@ CLOSE_ENOUGH = 0.04
 MOST_RESHAPING = 3.0  # a guessed trip end moves by at most this factor, beside the others
 # The level is the highest at which no quantile of saturation passes its limit.
 SIGNAL_LIMITS = {0.6: 0.8, 0.9: 0.92, 0.97: 1.05}
-LINK_LIMITS = {0.7: 0.85, 0.97: 1.1}  # weighted by flow
-LINK_LIMITS_WITH_SIGNALS = {0.8: 1.1, 0.97: 1.6}  # looser, as a town's link capacities are mostly guesses
+LINK_LIMITS = {0.7: 0.85, 0.97: 1.1, 0.995: 1.4}  # weighted by flow
+LINK_LIMITS_WITH_SIGNALS = {0.8: 1.1, 0.97: 1.6, 0.995: 2.0}  # looser, as a town's link capacities are mostly guesses
 ROUGH = Options(gap=5e-3, max_iterations=5)
 
 
