@@ -9,7 +9,7 @@ from combsig.cli.closing import close
 from combsig.cli.console import progress
 from combsig.cli.flags import ModelFolder, NoMaps, Output, solve_flags
 
-DEMO = "town"
+DEMO = "helsinki"
 
 
 @solve_flags()

@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from combsig.solver.drag import Drag
 from combsig.solver.moves import move_flows
 from combsig.solver.problem import Problem, State
 
-COOLING = 0.5
+COOLING = 0.5  # each iteration, until the temperature is down to the gap itself
 STALL = 8  # iterations without a clearly better gap
 CLEARLY_BETTER = 0.9
 REHEAT = 10.0  # the temperature after a stall, in gaps
-STEP_SPREAD = 0.4
+STEP_SPREAD = 0.3
+ROUNDS, MOST_ROUNDS = 12, 48  # of sweeps in one move; each stall doubles them
 MOST_DRAWS = 40
 
 
@@ -32,35 +34,32 @@ def metropolis(rise: float, temperature: float, rng: np.random.Generator) -> boo
 
 
 class Schedule:
-    """The temperature and the step of `sa`. It cools every iteration, and reheats when the gap has stalled."""
+    """The temperature of `sa`, and how far its moves go. It cools every iteration, and reheats on a stall."""
 
     def __init__(self, state: State, temperature_factor: float) -> None:
-        self.temperature, self._reach = temperature_factor * state.total_cost, 1.0
+        self.temperature, self.rounds = temperature_factor * state.total_cost, ROUNDS
         self._best, self._waited = state.gap, 0
 
-    def draw_step(self, rng: np.random.Generator) -> float:
-        return self._reach * rng.uniform(1 - STEP_SPREAD, 1 + STEP_SPREAD)
-
-    def update(self, state: State, accepted: bool) -> None:
-        self._reach = min(1.0, 1.5 * self._reach) if accepted else 0.5 * self._reach
-        self.temperature *= COOLING
+    def update(self, state: State) -> None:
+        self.temperature = max(COOLING * self.temperature, min(self.temperature, state.gap))
         self._waited += 1
         if state.gap < CLEARLY_BETTER * self._best:
             self._best, self._waited = state.gap, 0
         elif self._waited >= STALL:
-            self.temperature, self._reach, self._waited = REHEAT * state.gap, 1.0, 0
+            self.temperature, self.rounds, self._waited = REHEAT * state.gap, min(2 * self.rounds, MOST_ROUNDS), 0
 
 
 def anneal_routes(problem: Problem, state: State, rng: np.random.Generator) -> Iterator[Iteration]:
     """`sa`. Without `annealing`, steps are fixed and only downhill moves are taken."""
-    schedule, annealing = Schedule(state, problem.options.temperature_factor), problem.options.annealing
+    schedule, drag = Schedule(state, problem.options.temperature_factor), Drag.none(problem.network)
     while True:
-        step, temperature = (schedule.draw_step(rng), schedule.temperature) if annealing else (1.0, 0.0)
-        candidate = problem.state(state.routes, move_flows(problem, state, step))
+        step, temperature = 1.0, 0.0
+        if problem.options.annealing:
+            step, temperature = rng.uniform(1 - STEP_SPREAD, 1 + STEP_SPREAD), schedule.temperature
+        candidate = problem.neighbour(state, move_flows(problem, state, step, drag, schedule.rounds))
         accepted = metropolis(candidate.gap - state.gap, temperature, rng)
-        if accepted:
-            state = candidate
-        schedule.update(state, accepted)
+        state = candidate if accepted else problem.back_to(state, candidate)
+        schedule.update(state)
         yield Iteration(state, step, accepted, temperature)
 
 

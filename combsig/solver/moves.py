@@ -1,95 +1,51 @@
 """The neighbourhood of `sa`: flow moves from each pair's dearer routes to its cheapest, and the greens follow."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from combsig.compiled import Floats, Ints, kernel
+from combsig.compiled import Floats, kernel
+from combsig.solver.choices import Choices, list_choices
 from combsig.solver.costs import Prices, reprice, reprice_all
+from combsig.solver.drag import Drag, adapt
 from combsig.solver.problem import Problem, State
-from combsig.solver.routes import Routes
 
-MOST_SWEEPS = 40
-FULL_SWEEP_EVERY = 6  # the sweeps between pass over the pairs with little excess cost
-LITTLE_EXCESS = 0.3  # as a share of the mean
-ENOUGH = 0.02  # sweeping ends once this share of the gap is left among the known routes
-
-
-class Choices(NamedTuple):
-    """The pairs with several routes. Each route is cut down to the elements that not all of its pair's routes share."""
-
-    first: Ints  # pair -> its options
-    route: Ints
-    start: Ints  # option -> its elements
-    elements: Ints
-    charge: Floats  # an option's tolls and distance cost
-    pce: Floats  # by pair
-    excess: Floats  # by pair, when last seen
-    mark: Ints  # working room, by element
+SWEEPS_A_ROUND = 3  # the first visits every pair, and the others skip those with little excess cost
+LITTLE_EXCESS = 0.05  # as a share of the mean
+ENOUGH = 0.02  # moving ends once this share of the gap is left among the known routes
+SAME_WAY = 0.8  # the cosine between two rounds' changes of load from which they count as a drift
+LEAP = 3.0  # how many rounds' worth of a drift are then made at once
 
 
-def move_flows(problem: Problem, state: State, step: float) -> Floats:
-    """New route flows, after sweeps of Newton moves that are each scaled by `step`."""
-    choices, flow, prices = _choices(problem, state.routes), state.flow.copy(), problem.costs.prices
+def move_flows(problem: Problem, state: State, step: float, drag: Drag, rounds: int) -> Floats:
+    """New route flows, after at most `rounds` rounds of sweeps whose Newton moves are each scaled by `step`."""
+    choices, flow, prices = list_choices(problem, state), state.flow.copy(), problem.costs.prices
     problem.costs.at(state.load)
+    drag.anchor[:] = state.load
     enough = max(ENOUGH * state.gap, 0.05 * problem.options.gap * state.total_cost)
-    little = 0.0
-    for sweep in range(MOST_SWEEPS):
-        full = sweep % FULL_SWEEP_EVERY == 0
-        excess = _sweep(choices, flow, prices, step, -1.0 if full else little)
-        if full and excess <= enough:
+    last_change = np.zeros(len(state.load))
+    for _ in range(rounds):
+        flow_before, load_before = flow[choices.route], prices.load.copy()
+        excess = _sweep(choices, flow, prices, drag, step, -1.0)
+        if excess <= enough:
             break
-        little = LITTLE_EXCESS * excess / len(choices.pce)
-        if len(prices.groups):
-            problem.costs.control.respond(prices.load)
+        for _ in range(SWEEPS_A_ROUND - 1):
+            _respond(problem, drag)
+            excess = _sweep(choices, flow, prices, drag, step, LITTLE_EXCESS * excess / len(choices.pce))
+        change = prices.load - load_before
+        if (change * last_change).sum() > SAME_WAY * math.sqrt((change**2).sum() * (last_change**2).sum()):
+            _leap(choices, flow, flow_before, prices, drag)
             reprice_all(prices)
+        last_change = change
+        _respond(problem, drag)
     return flow
 
 
-def _choices(problem: Problem, routes: Routes) -> Choices:
-    network, counts = problem.network, np.diff(routes.first)
-    pairs = np.flatnonzero(counts > 1)
-    options, vehicle_class = int(counts[pairs].sum()), problem.pairs.vehicle_class[pairs]
-    most = int((routes.start[routes.first[pairs + 1]] - routes.start[routes.first[pairs]]).sum())
-    choices = Choices(
-        first=np.zeros(len(pairs) + 1, np.int64),
-        route=np.empty(options, np.int64),
-        start=np.zeros(options + 1, np.int64),
-        elements=np.empty(most * (3 if len(network.turns) else 1), np.uint32),
-        charge=np.zeros(options),
-        pce=network.pce[vehicle_class],
-        excess=np.zeros(len(pairs)),
-        mark=np.zeros(len(network.elements), np.int32),
-    )
-    _list_choices(routes, pairs, vehicle_class, network.graph.legs, network.charges, choices)
-    return choices
-
-
-@kernel
-def _list_choices(routes: Routes, pairs: Ints, vehicle_class: Ints, legs: Ints, charges: Floats, out: Choices) -> None:
-    option = used = 0
-    uses = out.mark
-    for at in range(len(pairs)):
-        first, last = routes.first[pairs[at]], routes.first[pairs[at] + 1]
-        all_edges = routes.edges[routes.start[first] : routes.start[last]]
-        for edge in all_edges:
-            for leg in range(3):
-                if legs[edge, leg] >= 0:
-                    uses[legs[edge, leg]] += 1
-        for route in range(first, last):
-            for edge in routes.edges[routes.start[route] : routes.start[route + 1]]:
-                out.charge[option] += charges[vehicle_class[at], edge]
-                for leg in range(3):
-                    if legs[edge, leg] >= 0 and uses[legs[edge, leg]] < last - first:
-                        out.elements[used], used = legs[edge, leg], used + 1
-            out.route[option], option = route, option + 1
-            out.start[option] = used
-        out.first[at + 1] = option
-        for edge in all_edges:
-            for leg in range(3):
-                if legs[edge, leg] >= 0:
-                    uses[legs[edge, leg]] = 0
+def _respond(problem: Problem, drag: Drag) -> None:
+    prices = problem.costs.prices
+    if len(prices.groups):
+        problem.costs.control.respond(prices.load)
+        adapt(drag, prices)
 
 
 @kernel
@@ -101,7 +57,9 @@ def _option_cost(choices: Choices, option: int, cost: Floats) -> float:
 
 
 @kernel
-def _shift(choices: Choices, pair: int, dearer: int, cheaper: int, flow: Floats, prices: Prices, step: float) -> None:
+def _shift(
+    choices: Choices, pair: int, dearer: int, cheaper: int, flow: Floats, prices: Prices, drag: Drag, step: float
+) -> None:
     """Move flow between two options, by the Newton step that would make their costs equal."""
     losing = choices.elements[choices.start[dearer] : choices.start[dearer + 1]]
     gaining = choices.elements[choices.start[cheaper] : choices.start[cheaper + 1]]
@@ -111,10 +69,10 @@ def _shift(choices: Choices, pair: int, dearer: int, cheaper: int, flow: Floats,
     for element in losing:
         mark[element] -= 1
         if mark[element]:
-            saving, slope = saving + prices.cost[element], slope + prices.slope[element]
+            saving, slope = saving + prices.cost[element], slope + prices.slope[element] + drag.stiffness[element]
     for element in gaining:
         if mark[element]:
-            saving, slope = saving - prices.cost[element], slope + prices.slope[element]
+            saving, slope = saving - prices.cost[element], slope + prices.slope[element] + drag.stiffness[element]
     moved = min(flow[choices.route[dearer]], step * saving / (slope * choices.pce[pair])) if saving > 0.0 else 0.0
     flow[choices.route[dearer]] -= moved
     flow[choices.route[cheaper]] += moved
@@ -124,10 +82,11 @@ def _shift(choices: Choices, pair: int, dearer: int, cheaper: int, flow: Floats,
                 prices.load[element] += mark[element] * moved * choices.pce[pair]
                 mark[element] = 0
                 reprice(prices, element)
+                prices.cost[element] += drag.stiffness[element] * (prices.load[element] - drag.anchor[element])
 
 
 @kernel
-def _sweep(choices: Choices, flow: Floats, prices: Prices, step: float, little: float) -> float:
+def _sweep(choices: Choices, flow: Floats, prices: Prices, drag: Drag, step: float, little: float) -> float:
     """Visit the pairs whose excess cost was above `little`. Returns all pairs' excess, as each was last seen."""
     total = 0.0
     for pair in range(len(choices.pce)):
@@ -142,6 +101,25 @@ def _sweep(choices: Choices, flow: Floats, prices: Prices, step: float, little: 
             choices.excess[pair] = excess
             for option in range(choices.first[pair], choices.first[pair + 1]):
                 if excess > 0.0 and option != cheapest and flow[choices.route[option]] > 0.0:
-                    _shift(choices, pair, option, cheapest, flow, prices, step)
+                    _shift(choices, pair, option, cheapest, flow, prices, drag, step)
         total += choices.excess[pair]
     return total
+
+
+@kernel
+def _leap(choices: Choices, flow: Floats, before: Floats, prices: Prices, drag: Drag) -> None:
+    """Carry each pair's last change further, as far as its flows allow."""
+    for pair in range(len(choices.pce)):
+        factor = LEAP
+        for option in range(choices.first[pair], choices.first[pair + 1]):
+            now = flow[choices.route[option]]
+            if now < before[option]:
+                factor = min(factor, now / (before[option] - now))
+        for option in range(choices.first[pair], choices.first[pair + 1]):
+            now = flow[choices.route[option]]
+            moved = max(factor * (now - before[option]), -now)
+            if moved != 0.0:
+                flow[choices.route[option]] += moved
+                for element in choices.elements[choices.start[option] : choices.start[option + 1]]:
+                    prices.load[element] += moved * choices.pce[pair]
+                    drag.anchor[element] += moved * choices.pce[pair]

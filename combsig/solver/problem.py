@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from combsig.compiled import Flags, Floats
+from combsig.compiled import Flags, Floats, Ints
 from combsig.network.layout import Network
 from combsig.network.paths import Found, PathEngine
 from combsig.solver.costs import Costs
@@ -26,6 +26,8 @@ class State:
     least_cost: Floats  # of each pair
     total_cost: float  # T.v, in vehicle-seconds per hour
     gap: float  # G, likewise
+    source: Ints  # each route's number among those that this state was made from, or -1 if newly found
+    discount: Floats | None = None  # seconds that route moves take off each route's cost
 
     @property
     def relative_gap(self) -> float:
@@ -88,7 +90,20 @@ class Problem:
         wanted = (flow > 0) | (excess <= 0)
         routes, source = routes.revised(wanted if keep is None else wanted | keep, found)
         route_cost = np.where(source >= 0, np.append(route_cost, 0.0)[source], least[routes.pairs()])
-        return State(routes, np.append(flow, 0.0)[source], load, route_cost, least, total, gap)
+        return State(routes, np.append(flow, 0.0)[source], load, route_cost, least, total, gap, source)
+
+    def neighbour(self, state: State, flow: Floats) -> State:
+        """The state at other flows on the same routes. It keeps those that `state` needs, so there is a way back."""
+        cheapest = state.route_cost <= state.least_cost[state.routes.pairs()]
+        return self.state(state.routes, flow, keep=(state.flow > 0) | cheapest)
+
+    def back_to(self, state: State, neighbour: State) -> State:
+        """`state` again, but knowing the routes that its neighbour found. Without them the same move would recur."""
+        route_cost, least = self.route_costs(neighbour.routes, self.edge_costs(state.load))
+        flow, source = np.append(state.flow, 0.0)[neighbour.source], neighbour.source
+        return replace(
+            state, routes=neighbour.routes, flow=flow, route_cost=route_cost, least_cost=least, source=source
+        )
 
     def all_or_nothing(self, state: State) -> Floats:
         """Route flows with every trip on its pair's cheapest route."""

@@ -59,7 +59,8 @@ def warm_start(problem: Problem, earlier: Solution) -> State:
     routes, flow = _carry_over(problem.network, earlier)
     trips, pair = problem.pairs.trips, routes.pairs()
     carried = np.bincount(pair, flow, len(trips))
-    flow = flow * (trips[pair] / carried[pair])
+    scale = trips[pair] / carried[pair]
+    flow = flow * np.where(np.abs(scale - 1) < 1e-12, 1.0, scale)  # an unchanged model restarts bit for bit
     if not carried.all():
         costs = problem.edge_costs(problem.load(routes, flow))
         found = problem.cheaper_routes(costs, np.where(carried > 0, -np.inf, np.inf))

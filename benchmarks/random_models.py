@@ -1,0 +1,79 @@
+"""Small random models with every kind of junction, and demand from almost none to three times capacity."""
+
+import itertools
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from combsig import Model, Settings
+
+BLOCK_M = 300
+CONTROLS = ("", "signal", "turn-lanes", "priority", "roundabout")
+
+
+def random_model(seed, *, load=None, mirrored=False):
+    """A bent grid. `load` is about the busiest link's flow over its capacity; drawn from 0 to 3 if not given."""
+    rng = np.random.default_rng(seed)
+    columns, rows = rng.integers(2, 6, 2)
+    places = np.array(list(itertools.product(range(columns), range(rows))), float)
+    ends = [(a, b) for a, b in itertools.permutations(range(len(places)), 2) if abs(places[a] - places[b]).sum() == 1]
+    xy = (places + rng.uniform(-0.2, 0.2, places.shape)) * BLOCK_M * [-1 if mirrored else 1, 1]
+    links = pd.DataFrame(ends, columns=["from_node", "to_node"]).rename_axis("link_id").reset_index()
+    links["lanes"] = rng.choice([1, 1, 2], len(links))
+    links["capacity"] = links["lanes"] * rng.choice([900, 1200, 1800], len(links))
+    links["fftime"] = rng.uniform(0.3, 1.0, len(links))
+    heading = places[links["to_node"]] - places[links["from_node"]]
+    control = rng.choice(CONTROLS, len(places))
+    signalled = np.isin(control, ["signal", "turn-lanes"])
+    links["stage"] = np.where(signalled[links["to_node"]], np.where(heading[:, 0] != 0, "1", "3"), "")
+    nodes = pd.DataFrame({"node_id": range(len(places)), "control": np.where(signalled, "signal", control)})
+    nodes["cycle"] = rng.choice([60, 90, 120], len(places))
+    nodes["locked"] = signalled & (rng.random(len(places)) < 0.15)
+    zones = rng.choice(len(places), rng.integers(2, min(len(places), 8) + 1), replace=False)
+    demand = pd.DataFrame(itertools.permutations(zones, 2), columns=["origin", "destination"])
+    demand["trips"] = rng.lognormal(0, 1, len(demand))
+    drawn = max(rng.uniform(-0.2, 3), 1e-6)
+    demand["trips"] *= (drawn if load is None else load) * 1200 / demand.groupby("origin")["trips"].sum().max()
+    settings = Settings(
+        driving_side="left" if mirrored else "right",
+        opposed_turns=bool(rng.random() < 0.7),
+        u_turns=str(rng.choice(["allow", "dead-ends"])),
+    )
+    lines = shapely.linestrings(np.stack([xy[links["from_node"]], xy[links["to_node"]]], axis=1))
+    return Model(
+        gpd.GeoDataFrame(links, geometry=lines),
+        gpd.GeoDataFrame(nodes, geometry=shapely.points(xy)),
+        demand,
+        turns=_turns(links, heading, control, rng),
+        settings=settings,
+    )
+
+
+def _turns(links, heading, control, rng):
+    """Offside lanes with a stage of their own after a shared one, a few bans and a few penalties."""
+    rows = []
+    for a, b in itertools.permutations(links.itertuples(), 2):
+        if a.to_node != b.from_node or a.from_node == b.to_node:
+            continue
+        turn = {"from_link": a.link_id, "to_link": b.link_id}
+        offside = heading[a.Index, 0] * heading[b.Index, 1] > heading[a.Index, 1] * heading[b.Index, 0]
+        if offside and control[a.to_node] == "turn-lanes":
+            own = str(int(a.stage) + 1)
+            rows.append(turn | {"stage": f"{a.stage};{own}", "yields": a.stage, "sat_flow": 1700})
+        elif offside and rng.random() < 0.1:
+            rows.append(turn | {"banned": 1})
+        elif rng.random() < 0.1:
+            rows.append(turn | {"penalty": rng.uniform(0, 20)})
+    return pd.DataFrame(rows) if rows else None
+
+
+def with_every_junction(model):
+    """The same model with opposed turns at all its signals, and priority control wherever else three streets meet."""
+    streets = model.links[model.links["kind"] != "connector"]
+    ends = streets[["from_node", "to_node"]].to_numpy()
+    arms = pd.DataFrame(np.vstack([ends, ends[:, ::-1]])).groupby(0)[1].nunique()
+    nodes = model.nodes.copy()
+    nodes.loc[(nodes["control"] == "") & nodes["node_id"].isin(arms.index[arms >= 3]), "control"] = "priority"
+    return model.replace(nodes=nodes, settings=Settings(opposed_turns=True, u_turns="dead-ends"))
