@@ -19,7 +19,7 @@ import shapely
 
 from combsig.io.geojson import read_geojson
 from combsig.io.limits import MOST_FEATURES, MOST_LAYER_BYTES, check_count, check_file
-from combsig.io.shapefiles import check_parts, decode_attributes, exact_numbers
+from combsig.io.shapefiles import accented_projection, check_parts, decode_attributes, exact_numbers
 from combsig.io.text import guess_notes
 from combsig.model.faults import Fault, InputError
 from combsig.model.ground import on_earth
@@ -97,9 +97,10 @@ def write_layer(frame: pd.DataFrame, path: str | Path, layer: str | None = None)
                 layer_options=own,  # older QGIS warns of later versions
             )
     except _GDAL_ERRORS as error:
-        full = shutil.disk_usage(path.parent).free < 2**20 or "disk is full" in str(error)
-        reason = "No space left on device" if full else f"It could not be written ({str(error)[-200:]})"
-        raise OSError(errno.ENOSPC if full else errno.EIO, reason, str(path)) from None
+        # GDAL reports a full disk as whichever of its SQL statements failed next.
+        if shutil.disk_usage(path.parent).free < 2**20 or "disk is full" in str(error):
+            raise OSError(errno.ENOSPC, "No space left on device", str(path)) from error
+        raise OSError(errno.EIO, f"{path.name} could not be saved (is a quota used up?)", str(path)) from error
 
 
 def parse_crs(name: Any, file: str) -> pyproj.CRS:
@@ -140,16 +141,19 @@ def _check_coordinates(frame: gpd.GeoDataFrame) -> None:
 
 @contextmanager
 def _plain_path(path: Path, *, writing: bool = False) -> Iterator[Path]:
-    """pyogrio takes a path with one of these marks for an address or an archive, so it is given a copy."""
+    """Give pyogrio a copy where it would take the path for an address, or fail on the accents in a .prj."""
     path = path.absolute()
-    if not re.search(r"[!?;#]", str(path)):
+    projection = accented_projection(path) if path.suffix.lower() == ".shp" else None
+    if not projection and not re.search(r"[!?;#]", str(path)):
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:
         for part in path.parent.iterdir():
             if part.stem.lower() == path.stem.lower() and part.is_file():
-                shutil.copyfile(part, Path(folder, f"layer{part.suffix}"))
-        copy = Path(folder, f"layer{path.suffix}")
+                shutil.copyfile(part, Path(folder, f"layer{part.suffix.lower()}"))
+        if projection:
+            Path(folder, "layer.prj").write_text(projection, encoding="utf-8")
+        copy = Path(folder, f"layer{path.suffix.lower()}")
         yield copy
         if writing:
             shutil.copyfile(copy, path)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from combsig.io.text import Decoded, decode, is_encoding
+from combsig.io.text import Decoded, decode, is_encoding, read_text
 from combsig.model.faults import Fault, InputError
 
 # dBase language ids. Western ones are left out, because programs write them whatever the text is.
@@ -27,6 +27,12 @@ def check_parts(path: Path) -> None:
         declared = 2 * int.from_bytes(file.read(28)[24:], "big")
     if path.stat().st_size < declared:
         raise InputError(Fault("The file has been cut off", "Copy it again.", path.name))
+
+
+def accented_projection(path: Path) -> str | None:
+    """The text of the .prj, if it is not plain ASCII, as with Gauß-Krüger in a Windows code page."""
+    part = _part(path, ".prj")
+    return read_text(part) if part and not part.read_bytes().isascii() else None
 
 
 def exact_numbers(frame: pd.DataFrame, path: Path) -> pd.DataFrame:

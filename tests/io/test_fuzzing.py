@@ -163,3 +163,16 @@ def test_a_local_number_is_read_rightly_or_not_at_all(numbers, places, marks):
     assert plain_numbers(table, ["trips"], decimal=marks[0])["trips"].astype(float).tolist() == values
     with contextlib.suppress(InputError):
         assert plain_numbers(table, ["trips"])["trips"].astype(float).tolist() == values
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:pyogrio")
+@pytest.mark.parametrize("part", ["dbf", "cpg", "prj", "shp"])
+def test_damaged_shapefiles(street, part):
+    folder = street({"name": ["Töölö"] * 4, "link_id": [2**62 + n for n in range(4)]})
+    read_layer(folder / "links.geojson").to_file(folder / "a.shp")
+    path, chance = folder / f"a.{part}", random.Random(6)
+    files = [bytearray(path.read_bytes()) for _ in range(12 * EFFORT)]
+    for data in files:
+        for _ in range(chance.randint(1, 4)):
+            data[chance.randrange(len(data))] = chance.choice([0, 1, 32, 255, chance.randrange(256)])
+    assert outcomes(lambda path: read_layer(folder / "a.shp"), path, files) > 0

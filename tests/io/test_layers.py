@@ -100,6 +100,13 @@ def test_a_right_cpg_is_followed(tmp_path):
     assert read_layer(tmp_path / "n.shp")["name"].tolist() == ["Łódź", "Národní třída"]
 
 
+def test_a_prj_in_a_windows_code_page(tmp_path):
+    pyogrio.write_dataframe(points(31467, name=NAMES), tmp_path / "n.shp")
+    text = (tmp_path / "n.prj").read_text()
+    (tmp_path / "n.prj").write_bytes(text.replace("DHDN_3_Degree_Gauss_Zone_3", "Gauß-Krüger").encode("cp1252"))
+    assert read_layer(tmp_path / "n.shp").crs.name == "Gauß-Krüger"
+
+
 @pytest.mark.parametrize("part", ["dbf", "shx"])
 def test_a_missing_part_of_a_shapefile_is_named(tmp_path, faults_of, part):
     pyogrio.write_dataframe(points(name=NAMES), tmp_path / "n.shp")
