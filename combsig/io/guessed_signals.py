@@ -15,10 +15,11 @@ from combsig.model.model import Model
 _METRES_PER_DEGREE = 111_200
 
 
-def with_guessed_signals(model: Model, signal_of: pd.Series, *, cycles: pd.Series | None = None) -> Model:
+def with_guessed_signals(model: Model, signal_of: pd.Series, *, cycles: pd.Series | None = None, opposed: bool = True) -> Model:
     """Give stages to the approaches of signals. `signal_of` maps node ids to a label that one signal's nodes share.
 
     Traffic waits where it enters a signal, and not again between its nodes. `cycles` is by node id too.
+    With `opposed`, offside turns give way to oncoming traffic.
     """
     if signal_of.empty:
         return model
@@ -42,12 +43,14 @@ def with_guessed_signals(model: Model, signal_of: pd.Series, *, cycles: pd.Serie
     notes.counting(len(timed), "signal", "The stages of {} with no timing plan are guessed from the roads' directions.")
     idle = sorted(set(signal_of) - set(timed))
     notes.listing(idle, "signal", "Left out {} with no rival approaches, such as crossings for people on foot.")
-    opposed = model.settings.opposed_turns or bool(timed)
+    if timed and not opposed:
+        notes.append("With no turning lanes to wait in, turns there do not give way; opposed_turns = true makes them.")
+    opposed = model.settings.opposed_turns or (opposed and bool(timed))
     settings = replace(model.settings, opposed_turns=opposed, notes=(*model.settings.notes, *notes))
     return model.replace(links=links.assign(stage=stage), nodes=nodes, settings=settings)
 
 
-def local_metres(xy: Array, model: Model) -> Array:
+def _local_metres(xy: Array, model: Model) -> Array:
     """Coordinates as metres east and north, true near the model; unchanged if it has no CRS."""
     if not on_earth(model.crs) or not len(xy):
         return xy
@@ -57,4 +60,4 @@ def local_metres(xy: Array, model: Model) -> Array:
 
 
 def _local_lines(model: Model) -> Array:
-    return np.asarray(shapely.transform(model.links.geometry.to_numpy(), lambda xy: local_metres(xy, model)))
+    return np.asarray(shapely.transform(model.links.geometry.to_numpy(), lambda xy: _local_metres(xy, model)))

@@ -69,7 +69,7 @@ def read_gmns(
         settings=replace(settings, notes=(*settings.notes, *notes)),
     )
     cycles = tables["node"].set_index("node_id")["cycle_length_in_second"]
-    return with_guessed_signals(model, untimed.set_axis(untimed), cycles=cycles[cycles > 0])
+    return with_guessed_signals(model, untimed.set_axis(untimed), cycles=cycles[cycles > 0], opposed=False)
 
 
 def _on_roads(nodes: pd.DataFrame, links: pd.DataFrame, tables: Tables, notes: Notes) -> pd.DataFrame:
