@@ -15,7 +15,9 @@ from combsig.model.model import Model
 _METRES_PER_DEGREE = 111_200
 
 
-def with_guessed_signals(model: Model, signal_of: pd.Series, *, cycles: pd.Series | None = None, opposed: bool = True) -> Model:
+def with_guessed_signals(
+    model: Model, signal_of: pd.Series, *, cycles: pd.Series | None = None, opposed: bool = True
+) -> Model:
     """Give stages to the approaches of signals. `signal_of` maps node ids to a label that one signal's nodes share.
 
     Traffic waits where it enters a signal, and not again between its nodes. `cycles` is by node id too.

@@ -10,6 +10,7 @@ from combsig.model.labels import as_text, map_distinct
 
 CONNECTOR_CAPACITY = 99_999
 CONNECTOR_SPEED = 30  # km/h
+_SLOWEST = {"motorway": 85, "trunk": 68, "primary": 55, "secondary": 45, "tertiary": 35, "residential": 0}  # km/h
 _KINDS = {
     "connector|centroid": "connector",
     "ramp|slip": "motorway_link",
@@ -31,6 +32,11 @@ def road_kinds(names: pd.Series) -> pd.Series:
         return name.lower() if name.lower() in ROAD_CLASSES else next(fits, name)
 
     return pd.Series(map_distinct(names, kind), names.index, dtype=object)
+
+
+def kind_by_speed(speed: float) -> str:
+    """The class of road that a free-flow speed in km/h suggests."""
+    return next(kind for kind, slowest in _SLOWEST.items() if speed >= slowest)
 
 
 def fill_by_class(links: pd.DataFrame, notes: Notes) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
@@ -16,12 +17,17 @@ from combsig.io.units import UNITS, unit_name
 from combsig.model.cells import read_cells
 from combsig.model.directions import merge_directions
 from combsig.model.faults import Fault, InputError
+from combsig.model.headings import REVERSE
 from combsig.model.labels import as_labels
+from combsig.model.model import Model
 from combsig.model.schema import Column
+from combsig.model.settings import Settings
+from combsig.model.shapes import SET_CRS
 from combsig.model.wording import counted, either, quoted, some
 
 _ANY_NUMBER = Column("", "number", "")
 _LARGEST = 1e12
+_IN_MODEL_TOML = re.compile(r",? or [^,.]* in model\.toml")
 
 
 class Notes(list[str]):
@@ -110,7 +116,9 @@ def filled_columns(table: pd.DataFrame) -> pd.DataFrame:
     """The table without the columns in which the source has nothing."""
     cells = table.drop(columns="geometry", errors="ignore")
     empty = [name for name, column in cells.items() if (as_labels(column) == "").all()]
-    return table.drop(columns=empty) if len(table) else table
+    # An empty twin of a filled column says that the other direction has nothing.
+    twins = {f"{name}{REVERSE}" for name in cells if name not in empty}
+    return table.drop(columns=[name for name in empty if name not in twins]) if len(table) else table
 
 
 def read_trips(path: Path, notes: Notes) -> pd.DataFrame:
@@ -124,3 +132,19 @@ def read_trips(path: Path, notes: Notes) -> pd.DataFrame:
         trips = read_matrix(path, columns=dict(zip(("origin", "destination", "trips"), headings, strict=True)))
     notes += trips.attrs["notes"]
     return trips
+
+
+def checked_model(*, settings: Settings, settings_file: str | None = None, **tables: pd.DataFrame | None) -> Model:
+    """The model of these tables. Its faults name the source's own columns, and advise only what an import offers."""
+    try:
+        return Model(**tables, settings=settings)  # type: ignore[arg-type]
+    except InputError as error:
+        faults = error.faults
+    headings = {t.attrs.get("file"): t.attrs.get("renamed", {}) for t in reversed(tables.values()) if t is not None}
+
+    def reworded(fault: Fault) -> Fault:
+        fix = fault.fix.replace(SET_CRS, "Give the CRS, as --crs EPSG:27700")
+        fix = fix.replace("model.toml", settings_file) if settings_file else _IN_MODEL_TOML.sub("", fix)
+        return replace(fault, fix=fix, column=headings.get(fault.file, {}).get(fault.column, fault.column))
+
+    raise InputError(map(reworded, faults))

@@ -11,7 +11,7 @@ import shapely
 from pyproj import CRS
 
 from combsig.io.layers import parse_crs, read_layer
-from combsig.io.sources import Notes, find_file, from_file, known_unit, numbers, source_folder, stop_on
+from combsig.io.sources import Notes, checked_model, find_file, from_file, known_unit, numbers, source_folder, stop_on
 from combsig.io.text import read_text
 from combsig.io.units import LENGTH, TIME, unit_name
 from combsig.model.faults import Fault, InputError
@@ -75,10 +75,10 @@ def read_tntp(
         notes.counting((links["toll"] > 0).sum(), "link", "Tolls on {} cost nothing until a toll weight is given.")
     trips = _beside(path, name, "trips")
     demand = _demand(_read_file(trips), notes) if trips else None
-    return Model(
-        from_file(links, net.name, **_NAMES),
-        from_file(nodes, net.name, rows=False),
-        demand,
+    return checked_model(
+        links=from_file(links, net.name, **_NAMES),
+        nodes=from_file(nodes, net.name, rows=False),
+        demand=demand,
         classes=pd.DataFrame([{"vehicle_class": "all", **weights}]) if tolls or distances else None,
         settings=Settings(name=name, notes=tuple(notes)),
     )

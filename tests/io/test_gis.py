@@ -69,7 +69,9 @@ def test_node_numbers_that_contradict_the_lines_are_not_proposed(tmp_path):
 def test_cube_rows_are_one_way_and_its_lowest_nodes_are_zones(tmp_path):
     pairs = ROADS + [(b, a) for a, b in ROADS[:4]]
     a, b = zip(*pairs, strict=True)
-    model = imported(tmp_path, roads(pairs, A=a, B=b, DIR=0, DISTANCE=0.25, POST_SPD=30, LANES=[0, 0, 0, 2, 2, 0, 0, 0, 2]))
+    model = imported(
+        tmp_path, roads(pairs, A=a, B=b, DIR=0, DISTANCE=0.25, POST_SPD=30, LANES=[0, 0, 0, 2, 2, 0, 0, 0, 2])
+    )
     assert len(model.links) == 9
     assert model.nodes["zone_id"].dropna().tolist() == [1, 2, 3]
     assert (model.links["kind"] == "connector").sum() == 6
@@ -130,11 +132,11 @@ def test_given_nodes_name_the_ends_and_load_the_demand(tmp_path):
 @pytest.mark.parametrize(
     ("mapping", "message"),
     [
-        ('[columns.links]\nspeed = "SPEDE"', "Did you mean 'SPEED'"),
-        ('[columns.links]\nsped = "SPEED"', "Did you mean 'speed'"),
+        ('[columns.links]\nspeed = "SPEDE"', "Did you mean SPEED"),
+        ('[columns.links]\nsped = "SPEED"', "Did you mean speed"),
         ('[units]\nspeed = "knots"', "km/h"),
         ('[columns.links]\ndirection = "SPEED"', r"Unknown direction code '30'.*\[direction\]"),
-        ('[keep]\nSPEED = [1]', "No links are left"),
+        ("[keep]\nSPEED = [1]", "No links are left"),
     ],
 )
 def test_faults_of_a_mapping(tmp_path, mapping, message):

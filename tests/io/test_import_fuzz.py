@@ -14,7 +14,26 @@ import combsig
 
 SAMPLES = Path(__file__).parent / "samples"
 SEEDS = range(int(os.environ.get("COMBSIG_FUZZ_SEEDS", 20)))
-CELLS = ["", "0", "-1", "1", "2", "4", "0.5", "99", "1e400", "nan", "inf", "9" * 25, "x", "é", '"', "1;2", "=1+1", "[Lanes]"]
+CELLS = [
+    "",
+    "0",
+    "-1",
+    "1",
+    "2",
+    "4",
+    "0.5",
+    "99",
+    "1e400",
+    "nan",
+    "inf",
+    "9" * 25,
+    "x",
+    "é",
+    '"',
+    "1;2",
+    "=1+1",
+    "[Lanes]",
+]
 
 
 def damaged(text, draw):
@@ -56,7 +75,20 @@ def test_damaged_text(tmp_path, format, seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_odd_layers(tmp_path, seed):
     draw = random.Random(seed)
-    names = ["A", "B", "ID", "DIR", "AB_LANES", "BA_LANES", "LENGTH", "SPEED", "from_node", "to_node", "capacity", "name"]
+    names = [
+        "A",
+        "B",
+        "ID",
+        "DIR",
+        "AB_LANES",
+        "BA_LANES",
+        "LENGTH",
+        "SPEED",
+        "from_node",
+        "to_node",
+        "capacity",
+        "name",
+    ]
     rows = draw.randint(1, 6)
 
     def place():

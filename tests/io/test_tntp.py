@@ -34,7 +34,9 @@ def test_weights_are_in_the_files_own_units():
 
 
 def test_a_network_without_coordinates_solves_and_says_why_it_has_no_maps(tmp_path):
-    model = combsig.import_model("tntp", shutil.copytree(SAMPLE, tmp_path / "s", ignore=shutil.ignore_patterns("*node*")))
+    model = combsig.import_model(
+        "tntp", shutil.copytree(SAMPLE, tmp_path / "s", ignore=shutil.ignore_patterns("*node*"))
+    )
     assert any("no maps" in note for note in model.settings.notes)
     assert combsig.solve(model).links["flow"][0] == pytest.approx(900.5)
 

@@ -72,6 +72,14 @@ def test_the_first_demand_gives_the_counts_where_there_is_no_choice_of_route(mod
     assert model.nodes["zone_id"].dropna().tolist() == [3, 4, 5, 6, 7, 11]  # 100 trips start between 1 and 2
 
 
+def test_traffic_enters_at_an_uncounted_junction_to_meet_the_next_count(tmp_path):
+    model = combsig.import_model("utdf", edited(tmp_path, ("Volume,2,50,,25,,,,,630,0,0,450", "Volume,2,0")))
+    entering = model.demand.groupby("origin")["trips"].sum()
+    assert entering[6] > entering[7] > 0
+    assert 11 not in entering or entering[11] < 100  # of the 500 counted next
+    assert model.turns["count"][model.turns["node_id"] == 2].isna().all()
+
+
 def test_without_midblock_zones_only_external_nodes_load():
     model = combsig.import_model("utdf", SAMPLE, midblock_zones=False)
     assert model.nodes["zone_id"].dropna().tolist() == [3, 4, 5, 6, 7]
@@ -131,13 +139,13 @@ def synchro_greens(path):
             yield (int(node), column), cycle, clock.sum() / 10 - runs * float(lane["LostTime"])
 
 
-@pytest.mark.parametrize(("name", "signals", "groups"), [("Bullhead_UTDF", 8, 46), ("Tempe_UTDF", 243, 1900)])
+@pytest.mark.parametrize(("name", "signals", "groups"), [("Bullhead_UTDF", 8, 46), ("Tempe_UTDF", 243, 1891)])
 def test_real_signals_keep_their_cycles_and_greens(outside, name, signals, groups):
     path = outside / "data" / "utdf" / name / "UTDF.csv"
     model = combsig.import_model("utdf", path)
     result = combsig.solve(model.replace(demand=model.demand.head(5)), policy="fixed")
     greens, cycles = turns_of(model, result)["green_s"].to_dict(), result.junctions.set_index("node_id")["cycle_s"]
     expected = list(synchro_greens(path))
-    assert cycles.count() == signals and len(expected) >= groups
+    assert cycles.count() == signals and len(expected) == groups
     for movement, cycle, green in expected:
         assert (cycles[movement[0]], greens[movement]) == pytest.approx((cycle, green)), movement

@@ -15,7 +15,7 @@ from combsig.io.directions import direction_code, read_directions
 from combsig.io.gis.mapping import Mapping
 from combsig.io.length_units import fitting_unit, settle_length_unit
 from combsig.io.road_classes import ROAD_CLASSES
-from combsig.io.road_defaults import fill_by_class, road_kinds
+from combsig.io.road_defaults import fill_by_class, kind_by_speed, road_kinds
 from combsig.io.sources import Notes, numbers
 from combsig.io.toml_files import suggest
 from combsig.io.units import as_numbers, convert_defaults, convert_units
@@ -26,7 +26,6 @@ from combsig.model.labels import Array, map_distinct
 from combsig.model.schema import LINKS, Table
 
 _FILLED = ("speed", "fftime", "lanes", "capacity")
-_SLOWEST = {"motorway": 85, "trunk": 68, "primary": 55, "secondary": 45, "tertiary": 35, "residential": 0}  # km/h
 
 
 def renamed(frame: pd.DataFrame, mapping: Mapping, table: Table) -> pd.DataFrame:
@@ -142,7 +141,7 @@ def _kinds(links: pd.DataFrame, mapping: Mapping, notes: Notes) -> pd.Series:
     unknown = ~kinds.isin([*ROAD_CLASSES, *mapping.kinds, "connector", "roundabout"]) & (speeds > 0)
     if "capacity" in links:  # the class would set nothing
         unknown &= links["capacity"].isna()
-    kinds[unknown] = [next(kind for kind, low in _SLOWEST.items() if speed >= low) for speed in speeds[unknown]]
+    kinds[unknown] = [kind_by_speed(speed) for speed in speeds[unknown]]
     notes.counting(
         unknown.sum(), "link", "The road class of {} is guessed from the speed; [kinds] in a mapping sets it."
     )

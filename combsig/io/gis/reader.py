@@ -18,7 +18,7 @@ from combsig.io.guessed_signals import with_guessed_signals
 from combsig.io.layers import parse_crs, read_layer
 from combsig.io.model_tables import read_model_table
 from combsig.io.model_toml import ModelToml
-from combsig.io.sources import Notes, filled_columns, known_unit, read_trips, stop_on
+from combsig.io.sources import Notes, checked_model, filled_columns, known_unit, read_trips, stop_on
 from combsig.io.units import convert_defaults
 from combsig.model.faults import Fault, InputError
 from combsig.model.labels import as_labels
@@ -60,7 +60,8 @@ def read_gis(
     links.attrs, all_nodes.attrs = link_attrs, given.attrs
     trips = read_trips(Path(demand), notes) if demand else None
     signal_place = Place(Path(signals)) if signals else signal_place
-    return _with_signals(Model(links, all_nodes, trips, settings=settings), all_nodes, signal_place, notes)
+    model = checked_model(links=links, nodes=all_nodes, demand=trips, settings=settings, settings_file="a mapping")
+    return _with_signals(model, all_nodes, signal_place, notes)
 
 
 def propose_mapping(
@@ -126,5 +127,4 @@ def _with_signals(model: Model, nodes: pd.DataFrame, points: Place | None, notes
         matched = signal_nodes(model, read_layer(*points, prefer="signals"), notes)
         signal_of = as_labels(matched).set_axis(as_labels(matched.index)).combine_first(signal_of)
     untimed = signal_of[~signal_of.index.isin(as_labels(model.stages["node_id"]))]
-    model.settings = replace(model.settings, notes=tuple(notes))
-    return with_guessed_signals(model, untimed)
+    return with_guessed_signals(model.replace(settings=replace(model.settings, notes=tuple(notes))), untimed)

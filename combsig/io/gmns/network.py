@@ -57,6 +57,9 @@ def read_links(
     unstated = (table["allowed_uses"] == "") & named.astype(str).str.contains(_NOT_ROADS) & ~(table["capacity"] > 0)
     closed = ~admits_cars(table["allowed_uses"], tables) | unstated | ((table["lanes"] == 0) & (kinds != "connector"))
     notes.listing(table["link_id"][closed], "link", "Left out {} closed to cars, such as footways and cycle paths.")
+    if closed.all():
+        fix = "Check that it is the right file, and its allowed_uses and lanes."
+        raise InputError(Fault("It has no link that is open to cars", fix, table.attrs["file"]))
     table, kinds = table[~closed], kinds[~closed]
     lines = _lines(table, tables["geometry"])
     metres, kmh = _units(tables, table, _drawn(table, lines, nodes), length_unit, speed_unit, notes)

@@ -13,7 +13,16 @@ from combsig.io.gmns.signals import read_signals
 from combsig.io.gmns.tables import CLASS_EXTRAS, Tables, config_value, own_settings, read_tables
 from combsig.io.gmns.zones import place_zones
 from combsig.io.guessed_signals import with_guessed_signals
-from combsig.io.sources import Notes, as_drawn, filled_columns, find_file, from_file, read_trips, source_folder
+from combsig.io.sources import (
+    Notes,
+    as_drawn,
+    checked_model,
+    filled_columns,
+    find_file,
+    from_file,
+    read_trips,
+    source_folder,
+)
 from combsig.model.model import Model
 from combsig.model.settings import Settings
 
@@ -58,10 +67,12 @@ def read_gmns(
     if not stored:
         twice = links["link_id"].duplicated().sum() - links.index.duplicated().sum()
         notes.counting(max(twice, 0), "link id", "Two rows with one id are read as the two directions of a road: {}.")
-    model = Model(
-        from_file(filled_columns(as_drawn(links.drop(columns="gmns_id"))), tables["link"].attrs["file"], **_LINK_NAMES),
-        from_file(filled_columns(nodes.drop(columns=["ctrl_type", "node_type"])), tables["node"].attrs["file"]),
-        trips,
+    model = checked_model(
+        links=from_file(
+            filled_columns(as_drawn(links.drop(columns="gmns_id"))), tables["link"].attrs["file"], **_LINK_NAMES
+        ),
+        nodes=from_file(filled_columns(nodes.drop(columns=["ctrl_type", "node_type"])), tables["node"].attrs["file"]),
+        demand=trips,
         stages=None if signals.stages is None else from_file(signals.stages, "signal_timing_phase.csv", rows=False),
         turns=from_file(filled_columns(turns), "movement.csv", rows=False) if len(turns) else None,
         conflicts=tables["opt_conflict"] if len(tables["opt_conflict"]) else None,

@@ -37,6 +37,10 @@ def place_zones(
     lying = nodes.assign(zone_id=zones)[(zones != "") & ~zones.isin(zones[loading])]
     through = nodes["through"].mask((nodes["through"] == "") & centroid & loading, "0")
     nodes = nodes.assign(zone_id=zones.where(loading, ""), through=through.mask(through == "", "1"))
+    # Left without a class, the real road to an external node would be taken for a connector.
+    links = links.assign(
+        kind=links["kind"].mask((links["kind"] == "") & (nodes["node_type"] == "external").any(), "road")
+    )
     ends = set(nodes["node_id"][centroid & loading & (nodes["node_type"] != "external")])
     links = links.assign(
         kind=links["kind"].mask(links["from_node"].isin(ends) | links["to_node"].isin(ends), "connector")

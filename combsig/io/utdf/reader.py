@@ -13,7 +13,8 @@ import shapely
 
 from combsig.io.guessed_signals import with_guessed_signals
 from combsig.io.layers import parse_crs
-from combsig.io.sources import Notes, find_file, from_file, source_folder, stop_on
+from combsig.io.road_defaults import kind_by_speed
+from combsig.io.sources import Notes, checked_model, find_file, from_file, source_folder, stop_on
 from combsig.io.units import LENGTH, SPEED
 from combsig.io.utdf.demand import Street, TurningChain, counted_nodes
 from combsig.io.utdf.movements import Movement, read_movements
@@ -57,17 +58,17 @@ def read_utdf(source: str | Path, *, midblock_zones: bool = True, crs: Any = Non
     movements = read_movements(sections["lanes"], streets.entries, notes)
     timings = read_timings(sections["timeplans"], sections["phases"], of_type[SIGNAL], movements, notes)
     junctions = {movement.entry.node for movement in movements}
-    chain = TurningChain(list(streets.entries), movements, places.keys() - junctions - of_type[EXTERNAL])
+    chain = TurningChain(list(streets.entries), movements, places.keys() - junctions, of_type[EXTERNAL])
     if midblock_zones:
         streets.midblock = _midblock_zones(chain.unbalanced(), places, of_type[EXTERNAL])
-    demand = chain.trips(streets.midblock, of_type[EXTERNAL])
+    demand = chain.trips(streets.midblock)
     _note_traffic(streets, of_type, movements, demand, notes)
     metric = any(entry.number("metric") for entry in sections["network"].get("", {}).values())
     stages = pd.concat(timings.stages, ignore_index=True) if timings.stages else None
-    model = Model(
-        from_file(_links(streets, movements, metric=metric), path.name, rows=False),
-        from_file(_nodes(places, streets, timings, crs and parse_crs(crs, "--crs")), path.name, rows=False),
-        demand if len(demand) else None,
+    model = checked_model(
+        links=from_file(_links(streets, movements, metric=metric), path.name, rows=False),
+        nodes=from_file(_nodes(places, streets, timings, crs and parse_crs(crs, "--crs")), path.name, rows=False),
+        demand=demand if len(demand) else None,
         stages=None if stages is None else from_file(stages, path.name, rows=False),
         turns=from_file(_turns(streets, movements, timings), path.name, rows=False) if movements else None,
         settings=Settings(
@@ -152,6 +153,7 @@ def _links(streets: _Streets, movements: list[Movement], *, metric: bool) -> pd.
         parts = streets.link_ids(street)
         road = {
             "name": entry.texts.get("name"),
+            "kind": kind_by_speed(entry.number("speed") * kmh),
             "length": entry.number("distance") * metres / len(parts),
             "speed": entry.number("speed") * kmh,
             "lanes": lanes,

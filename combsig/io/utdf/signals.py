@@ -42,6 +42,7 @@ def read_timings(
         if not 1 <= (cycle := plan.number("cycle length")) <= _LONGEST_CYCLE:
             faults.append(plan.fault("cycle length", f"Signal {controller} has a cycle of {cycle:g} s", "Correct it."))
             continue
+        faults += _beyond_cycle(running, cycle)
         services = {movement.name: _runnable(movement, running) for movement in served}
         faults += [_never_green(movement) for movement in served if not services[movement.name].phases]
         untimed += [m.name for m in served if m.service and not running.keys() >= set(m.service.phases)]
@@ -57,6 +58,16 @@ def read_timings(
 
 def _is_timed(phase: Entry) -> bool:
     return {"start", "end"} <= phase.numbers.keys()
+
+
+def _beyond_cycle(running: dict[str, Entry], cycle: float) -> list[Fault]:
+    fix = "Correct Cycle Length or the phase's times."
+    return [
+        phase.fault(record, f"Phase {name} of signal {phase.node} lies beyond its cycle of {cycle:g} s", fix)
+        for name, phase in running.items()
+        for record in ("start", "end")
+        if not 0 <= phase.number(record) <= cycle
+    ]
 
 
 def _runnable(movement: Movement, running: dict[str, Entry]) -> Service:
