@@ -19,6 +19,7 @@ DERIVED = ("length", "fftime", "capacity", "sat_flow", "kind")
 _BELIEVABLE_SPEEDS = (2, 200)  # km/h
 _LENGTH_FACTOR = 1.5  # under the 1.6 between miles and kilometres
 _SHORTEST_COMPARED = 30  # m
+_JUNCTION_WIDTH = 50  # m; a length may stop at the stop lines, while its line runs on to the nodes
 _SHORTEST_NETWORK = 5  # m: degrees taken for metres give less
 _WIDESPREAD = 0.1
 _ZERO_FIX = (
@@ -150,6 +151,7 @@ def _note_oddities(links: Sheet, drawn_length: Array, timed_sketch: Array) -> No
     road, length, hours = links["kind"] != "connector", links["length"], links["fftime"] / 60
     longer, shorter = np.maximum(length, drawn_length), np.minimum(length, drawn_length)
     far = road & (longer > _SHORTEST_COMPARED) & (longer > _LENGTH_FACTOR * shorter)
+    far &= (length > drawn_length) | (drawn_length - length > _JUNCTION_WIDTH)
     if np.isfinite(drawn_length).all() and drawn_length.max() < _SHORTEST_NETWORK:
         links.note(f"no line is as long as {_SHORTEST_NETWORK} m on the ground. Check the layer's CRS.")
     slowest, fastest = _BELIEVABLE_SPEEDS

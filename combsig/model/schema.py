@@ -163,6 +163,8 @@ TURNS = Table("turns", "Turning movements. A turn with no row is allowed and fol
            absent="the standard value", positive=True, high=60),
     Column("follow_up", "number", "the headway of drivers who use one gap", "s", absent="the standard value",
            positive=True, high=60),
+    Column("sneakers", "number", "drivers who give way at a signal and clear as each green ends", absent="2",
+           positive=True, high=20),
 ))
 
 CONFLICTS = Table("conflicts", "Whom a turn gives way to. A turn's rows replace what geometry suggests for it.", (

@@ -76,6 +76,7 @@ def _refuse_unknown_stages(turns: Sheet, column: str, uses: pd.DataFrame, file: 
 def note_free_traffic(links: Sheet, nodes: Sheet, turns: Sheet) -> None:
     """Approaches and turns that pass a signal with no stage, and so with no delay."""
     unstaged = np.append(nodes["control"] == "signal", False)[links["head"]] & links.blank("stage")
+    unstaged &= links["kind"] != "connector"
     staged_turn, approach = ~turns.blank("stage") | ~turns.blank("yields"), turns["from_row"]
     by_turns = np.bincount(approach[staged_turn], minlength=len(links)) > 0
     if (free := unstaged & ~by_turns).any():

@@ -16,7 +16,7 @@ def turn_name(turns: Sheet, i: int) -> str:
 
 def read_turns(turns: Sheet, links: Sheet, nodes: Sheet) -> Sheet:
     """The turns that exist, with `from_row` and `to_row` as positions in `links` and `node` in `nodes`."""
-    for name in ("sat_flow", "lanes", "critical_gap", "follow_up"):
+    for name in ("sat_flow", "lanes", "critical_gap", "follow_up", "sneakers"):
         turns[name][(turns[name] == 0) & (turns["banned"] == 1)] = np.nan
     turns.check_limits()
     for name in ("penalty", "banned"):
