@@ -12,6 +12,7 @@ import pyproj
 import shapely
 
 from combsig.io.sumo.config import read_config
+from combsig.io.sumo.lane_use import likely_routes, peak_factors, saturation_flows, turning_flows
 from combsig.io.sumo.movements import Crossing, Movement, find_movements
 from combsig.io.sumo.network import CAR, Edge, Network, read_network
 from combsig.io.sumo.programs import running_programs
@@ -48,6 +49,8 @@ def read_sumo(source: str | Path, *, begin: float | None = None, end: float | No
     links = [
         _link(edge, network, classes, quickest.get(edge.id, Crossing(0, 0))) for edge in roads.values()
     ] + zones.connectors
+    peaks = peak_factors(traffic, likely_routes(set(traffic.profiles), roads, movements))
+    links = [link | {"peak_factor": peaks.get(link["link_id"])} for link in links]
     nodes = _nodes(network, roads.values(), movements, controllers) + zones.nodes
     notes = [*traffic.notes, *zones.notes, *signal_notes, *_notes(network, roads, movements, classes)]
     return Model(
@@ -55,7 +58,7 @@ def read_sumo(source: str | Path, *, begin: float | None = None, end: float | No
         _layer(nodes, network),
         _frame(zones.demand),
         stages=_frame(stages),
-        turns=_frame(_turns(movements, car, quickest, traffic) + _bans(links, movements, zones)),
+        turns=_frame(_turns(movements, car, quickest, traffic, roads) + _bans(links, movements, zones)),
         conflicts=_frame(_conflicts(movements, zones, roads)),
         classes=_frame([{"vehicle_class": name, "pce": _pce(kind, car)} for name, kind in classes.items()]),
         settings=Settings(name=config.name, driving_side="left" if network.left_hand else "right", notes=tuple(notes)),
@@ -111,7 +114,7 @@ def _link(edge: Edge, network: Network, classes: dict[str, VehicleType], crossin
         "to_node": edge.end,
         "name": edge.name,
         "kind": "connector" if edge.is_connector else "roundabout" if edge.id in network.roundabout_edges else kind,
-        "length": max(round(fastest.length + crossing.metres, 2), 0.1),
+        "length": max(fastest.length, 0.1),
         "fftime": (fastest.length / fastest.speed + crossing.seconds) / 60,
         "lanes": len(lanes),
         "capacity": round(sum(next(iter(classes.values())).saturation_flow(lane.speed) for lane in lanes)),
@@ -141,15 +144,19 @@ def _names(movement: Movement) -> dict[str, Any]:
     return {"node_id": movement.node, "from_link": movement.from_edge, "to_link": movement.to_edge}
 
 
-def _turns(movements: list[Movement], car: VehicleType, quickest: dict[str, Crossing], traffic: Traffic) -> Rows:
+def _turns(movements: list[Movement], car: VehicleType, quickest: dict[str, Crossing], traffic: Traffic, roads) -> Rows:
     counts = _turning_counts(traffic)
+    flows = turning_flows(traffic, likely_routes({journey for journey, _ in traffic.rates}, roads, movements))
+    rates = saturation_flows(movements, flows, car)
+    import os
+    if os.environ.get("FF"): counts = flows
     return [
         _names(each)
         | {
             "stage": ";".join(each.stages),
             "yields": ";".join(each.yields),
             "lane_group": each.lane_group,
-            "sat_flow": round(each.saturation_flow(car)),
+            "sat_flow": round(rates[each]),
             "lanes": each.group_lanes,
             "penalty": round(each.crossing.seconds - quickest[each.from_edge].seconds, 1),
         }

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from combsig.model.faults import Fault, InputError
 
 HOUR_S, DAY_S, STEP_S = 3600.0, 86400.0, 300.0
 LONGEST_PERIOD_S = 2 * HOUR_S
-_MOST_HOURS_TRIED = 2000
+_MOST_HOURS_TRIED, _MOST_STEPS = 2000, 48
 _SIGNAL_TAGS = ("tlLogic", "WAUT", "wautJunction")
 _STOPPING_PLACES = ("busStop", "trainStop", "containerStop", "chargingStation", "parkingArea")
 
@@ -51,11 +52,15 @@ class Departures(NamedTuple):
 
 @dataclass
 class Traffic:
-    """Vehicles per hour from `begin` to `end`. `signal_elements` are the programs and schedules met on the way."""
+    """Vehicles per hour from `begin` to `end`. `signal_elements` are the programs and schedules met on the way.
+
+    `profiles` has each journey's rate in each five minutes or so of the period.
+    """
 
     begin: float
     end: float
     rates: dict[tuple[Journey, VehicleType], float] = field(default_factory=dict)
+    profiles: dict[Journey, np.ndarray] = field(default_factory=dict)
     signal_elements: list[Element] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -71,10 +76,14 @@ def read_traffic(config: Config, network: Network, *, begin: float | None, end: 
     traffic = Traffic(*_period(times, config, begin, end), signal_elements=reader.signal_elements)
     inside = _vehicles_within(times, traffic.begin, traffic.end)
     per_hour = config.scale * HOUR_S / (traffic.end - traffic.begin)
-    for each, vehicles in zip(reader.departures, inside.tolist(), strict=True):
+    steps = int(np.clip((traffic.end - traffic.begin) // STEP_S, 1, _MOST_STEPS))
+    bounds = np.linspace(traffic.begin, traffic.end, steps + 1)
+    profiles = np.column_stack([_vehicles_within(times, *step) for step in pairwise(bounds)]) * per_hour * steps
+    for each, vehicles, profile in zip(reader.departures, inside.tolist(), profiles, strict=True):
         if vehicles * per_hour > 0:
             key = each.journey, each.type
             traffic.rates[key] = traffic.rates.get(key, 0) + vehicles * per_hour
+            traffic.profiles[each.journey] = traffic.profiles.get(each.journey, 0) + profile
     if len(times):
         traffic.notes.append(_period_note(traffic, inside.sum(), times[:, 2].sum(), config.scale))
     traffic.notes += [f"{what}: {count:,}." for what, count in reader.remarks.items()]
