@@ -25,7 +25,7 @@ def give_way_queue(flow: Floats, capacity: Floats, period: Floats) -> Floats:
     return np.asarray(served / 4 * (x - 1 + np.sqrt((x - 1) ** 2 + 24 * x / served)))
 
 
-def level_of_service(delay: Floats, signalled: Flags, overloaded: Flags | bool = False) -> NDArray[np.str_]:
+def level_of_service(delay: Floats, signalled: Flags, overloaded: Flags | bool = False) -> NDArray[np.object_]:
     """A to F by delay. A lane group that is `overloaded` is F whatever its delay."""
     level = np.where(signalled, np.searchsorted(SIGNAL_LOS_S, delay), np.searchsorted(UNSIGNALLED_LOS_S, delay))
-    return np.array(list("ABCDEF"))[np.where(overloaded, 5, level)]
+    return np.array(list("ABCDEF"), object)[np.where(overloaded, 5, level)]

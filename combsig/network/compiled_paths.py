@@ -159,15 +159,16 @@ def _connect(tree: Hierarchy, ends: Climbs, batch: Batch, first: int, edges: Int
         origin, row = batch.origin[pair], np.uint64(batch.target[pair])
         if pair == first or origin != batch.origin[pair - 1]:
             _climb(tree, origin, np.int64(UP), climb, np.int64(0))
-        least, summit = math.inf, 0
+        least = math.inf
         for depth in range(np.uint64(tree.depth[origin] + 1)):
             if ends.vertex[row, depth] != climb.vertex[0, depth]:
                 break
-            total = climb.cost[0, depth] + ends.cost[row, depth]
-            if total < least:
-                least, summit = total, np.int64(depth)
+            least = min(least, climb.cost[0, depth] + ends.cost[row, depth])
         batch.cost[pair] = least
         if least < batch.to_beat[pair]:
+            summit = np.int64(0)
+            while climb.cost[0, summit] + ends.cost[row, summit] != least:
+                summit += 1
             last = _unpack(tree, batch, pair, _stack_ways(tree, ends, batch, pair, summit), edges, used)
             batch.length[pair], used = last - used, last
     return len(batch.origin), used

@@ -88,7 +88,8 @@ def build_network(model: Model) -> Network:
     streets = Streets(model)
     signals, expanded = Signals(streets), nodes_with_turns(streets)
     turns = list_turns(streets, expanded)
-    turns = turns[~turns["banned"]].reset_index(drop=True)
+    if turns["banned"].any():
+        turns = turns[~turns["banned"]].reset_index(drop=True)
     groups = build_lane_groups(streets, signals, turns)
     links, approach = len(streets.tail), turns["approach"].to_numpy()
 
@@ -104,10 +105,11 @@ def build_network(model: Model) -> Network:
         background[element] = streets.links("background")
 
     graph = _graph(streets, expanded, turns, queue, onward_queue)
+    turns["group"] = groups.of_turn
     return Network(
         streets=streets,
         signals=signals,
-        turns=turns.assign(group=groups.of_turn),
+        turns=turns,
         junctions=groups.junctions,
         elements=_elements(streets, turns, groups),
         element_link=element_link,
@@ -154,9 +156,9 @@ def _graph(streets: Streets, expanded: Flags, turns: pd.DataFrame, queue: Ints, 
 
 
 def _zone_nodes(streets: Streets, zones: pd.Series) -> Ints:
-    zone_ids = streets.model.nodes["zone_id"].take(streets.node_row)
-    is_zone = zone_ids.notna().to_numpy()
-    return np.flatnonzero(is_zone)[pd.Index(zone_ids[is_zone].tolist()).get_indexer(zones)]  # type: ignore[no-any-return]
+    zone_ids = streets.model.nodes["zone_id"].array.take(streets.node_row)
+    nodes = np.flatnonzero(~zone_ids.isna())
+    return np.asarray(nodes[pd.Index(zone_ids[nodes].tolist()).get_indexer(np.asarray(zones))])
 
 
 def _pairs(streets: Streets, graph: Graph) -> Pairs:

@@ -74,13 +74,8 @@ def no_route_fault(network: Network, routable: Flags) -> Fault:
         "Look there for a missing or one-way link, a banned turn or `through` 0; "
         "or pass --unreachable skip to leave these trips out and list them in unassigned.csv.",
         file=model.sources.get("demand"),
-        row=_demand_row(model, int(lost.demand_row[worst])),
-        column="trips",
+        column="origin, destination",
     )
-
-
-def _demand_row(model: Model, position: int) -> int | None:
-    return int(model.demand["row"].iloc[position]) if "row" in model.demand else None
 
 
 def _likely_break(network: Network, vehicle_class: int, origin: int, destination: int) -> str:

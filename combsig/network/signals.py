@@ -1,5 +1,7 @@
 """The model's signals and stages as records. Nodes that share a controller are one signal."""
 
+from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -42,26 +44,33 @@ class Signals:
         for limit in ("min_green", "max_green"):
             self.stages[limit] = np.where(fixed, self.stages["green"], table[limit].to_numpy(float)[rows])
 
+        # Most signals name their stages alike, so lists and masks are converted once for each naming.
         labels = table["stage"].to_numpy()[rows].tolist()
-        self._labels = [tuple(labels[first:last]) for first, last in zip(start[:-1], start[1:], strict=True)]
+        namings: dict[tuple[str, ...], int] = {(): 0}
+        own = [namings.setdefault(tuple(labels[first:last]), len(namings)) for first, last in pairwise(start.tolist())]
+        self._namings, self._naming_at = list(namings), np.array([*own, 0])[self.at_node]
 
     def masks(self, node: Ints, stages: NDArray[Any]) -> Ints:
         """Lists of stages such as `1;2` as bit masks over their node's signal; 0 where there is none."""
-        signal, masks = self.at_node[node], np.zeros(len(node), np.int64)
-        rows = np.flatnonzero((signal >= 0) & (stages != ""))
-        known: dict[tuple[tuple[str, ...], str], int] = {}
-        cases = [(self._labels[s], text) for s, text in zip(signal[rows].tolist(), stages[rows], strict=True)]
-        for labels, text in set(cases):
-            known[labels, text] = sum(1 << labels.index(stage) for stage in set(split_list(text)))
-        masks[rows] = [known[case] for case in cases]
-        return masks
 
-    def lists(self, node: Ints, masks: Ints) -> list[str]:
+        def mask(labels: tuple[str, ...], text: str) -> int:
+            return sum(1 << labels.index(stage) for stage in set(split_list(text))) if labels else 0
+
+        return self._convert(node, stages, mask, np.int64)
+
+    def lists(self, node: Ints, masks: Ints) -> NDArray[Any]:
         """The reverse of `masks`."""
-        pairs = zip(self.at_node[node].tolist(), masks.tolist(), strict=True)
-        cases = [(self._labels[signal] if mask else (), mask) for signal, mask in pairs]
-        known = {case: ";".join(label for k, label in enumerate(case[0]) if case[1] >> k & 1) for case in set(cases)}
-        return [known[case] for case in cases]
+
+        def text(labels: tuple[str, ...], mask: int) -> str:
+            return ";".join(label for k, label in enumerate(labels) if mask >> k & 1)
+
+        return self._convert(node, masks, text, object)
+
+    def _convert(self, node: Ints, values: NDArray[Any], rule: Callable[..., Any], dtype: type) -> NDArray[Any]:
+        code, distinct = pd.factorize(values)
+        case, cases = pd.factorize(code * len(self._namings) + self._naming_at[node])
+        pairs = (divmod(int(key), len(self._namings)) for key in cases)
+        return np.asarray(np.array([rule(self._namings[naming], distinct[at]) for at, naming in pairs], dtype)[case])
 
     def head_start(self, node: Ints, theirs: Ints, ours: Ints) -> Ints:
         """The stages in which `theirs` already has green, without a break, when `ours` joins it."""

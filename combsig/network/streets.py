@@ -24,6 +24,7 @@ class Streets:
 
     def __init__(self, model: Model) -> None:
         self.model = model
+        self._columns: dict[tuple[str, str], NDArray[Any]] = {}
         links = model.links
         self.node_row = np.argsort(_ranks(model.nodes["node_id"]))
         self.node_ids = pd.Index(model.nodes["node_id"]).take(self.node_row)
@@ -35,11 +36,17 @@ class Streets:
 
     def links(self, column: str) -> NDArray[Any]:
         """A column of the links, in array order."""
-        return np.asarray(self.model.links[column].to_numpy()[self.link_row])
+        return self._column("links", column, self.link_row)
 
     def nodes(self, column: str) -> NDArray[Any]:
         """A column of the nodes, in array order."""
-        return np.asarray(self.model.nodes[column].to_numpy()[self.node_row])
+        return self._column("nodes", column, self.node_row)
+
+    def _column(self, table: str, column: str, rows: Ints) -> NDArray[Any]:
+        if (table, column) not in self._columns:
+            self._columns[table, column] = np.asarray(getattr(self.model, table)[column])[rows]
+            self._columns[table, column].flags.writeable = False
+        return self._columns[table, column]
 
     @cached_property
     def bearings(self) -> tuple[Floats, Floats]:
@@ -47,8 +54,6 @@ class Streets:
 
         They are mirrored for left-hand traffic, so that everything that uses them may assume right-hand traffic.
         """
-        if not self.model.has_geometry:
-            return np.full(len(self.tail), np.nan), np.full(len(self.tail), np.nan)
         lines = np.asarray(self.model.links.geometry)[self.link_row]
         reach = np.fmin(BEARING_OVER, BEARING_OVER_M / np.maximum(self.links("length"), 1e-9))
         crs = self.model.links.crs

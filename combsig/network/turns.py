@@ -1,7 +1,10 @@
 """Every turn at chosen nodes: its shape, what the model says of it, and which nodes need their turns at all."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from combsig.compiled import Flags, Floats, Ints
 from combsig.network.arrays import find, join
@@ -74,10 +77,11 @@ def list_turns(streets: Streets, nodes: Flags) -> pd.DataFrame:
         columns[name][row[row >= 0]] = given[name].to_numpy()[row >= 0]
     columns["listed"][row[row >= 0]] = True
     _rule_on_u_turns(streets, columns)
-    return pd.DataFrame({name: pd.Series(values, dtype=values.dtype) for name, values in columns.items()})
+    text = {name: pd.Series(values, dtype=object) for name, values in columns.items() if values.dtype == object}
+    return pd.DataFrame(columns | text, copy=False)
 
 
-def _rule_on_u_turns(streets: Streets, turns: dict[str, np.ndarray]) -> None:  # type: ignore[type-arg]
+def _rule_on_u_turns(streets: Streets, turns: dict[str, NDArray[Any]]) -> None:
     approach, unlisted = turns["approach"], turns["u_turn"] & ~turns["listed"]
     onward = ~turns["u_turn"] & ~turns["banned"]
     if streets.model.settings.u_turns == "dead-ends":
@@ -105,9 +109,9 @@ def straightest(turns: pd.DataFrame, links: int) -> Ints:
     return first_by(turns["approach"].to_numpy(), np.nan_to_num(np.abs(turns["angle"].to_numpy())), links)
 
 
-def movement_names(turns: pd.DataFrame, driving_side: str) -> pd.Series:
+def movement_names(turns: pd.DataFrame, driving_side: str) -> NDArray[Any]:
     """`left`, `ahead`, `right` or `u-turn`, as a driver would say it."""
     offside, nearside = ("left", "right") if driving_side == "right" else ("right", "left")
     angle = turns["angle"].to_numpy()
     cases = [turns["u_turn"].to_numpy(), angle > AHEAD_WITHIN, angle < -AHEAD_WITHIN, ~np.isnan(angle)]
-    return pd.Series(np.array(["u-turn", offside, nearside, "ahead", ""], object)[np.select(cases, range(4), 4)])
+    return np.asarray(np.array(["u-turn", offside, nearside, "ahead", ""], object)[np.select(cases, range(4), 4)])

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from combsig.compiled import Floats, Ints, kernel
+from combsig.network.layout import LINK
 from combsig.solver.problem import Problem, State
 from combsig.solver.routes import Routes
 
 
 class Choices(NamedTuple):
-    """The pairs with several routes. Each route is cut down to the elements that not all of its pair's routes share."""
+    """The pairs with several routes. Each route is cut down to its elements between where they part and meet."""
 
     first: Ints  # pair -> its options
     route: Ints
@@ -19,7 +20,7 @@ class Choices(NamedTuple):
     charge: Floats  # an option's tolls and distance cost
     pce: Floats  # by pair
     excess: Floats  # by pair, when last seen
-    mark: Ints  # working room, by element
+    mark: Ints  # working room by element, all zero between uses
 
 
 def list_choices(problem: Problem, state: State) -> Choices:
@@ -39,33 +40,43 @@ def list_choices(problem: Problem, state: State) -> Choices:
         excess=np.zeros(len(pairs)),
         mark=np.zeros(len(network.elements), np.int32),
     )
-    _list_choices(routes, pairs, vehicle_class, network.graph.legs, network.charges, choices)
+    legs = network.graph.legs if len(network.turns) else network.graph.legs[:, LINK:].copy()
+    _list_choices(routes, pairs, vehicle_class, legs, network.charges, choices)
     if state.discount is not None:
         choices.charge[:] -= state.discount[choices.route]
     return choices
 
 
 @kernel
+def _shared_ends(routes: Routes, first: int, last: int) -> tuple[int, int]:
+    """How many edges all of some routes begin with, and how many they end with."""
+    model = routes.edges[routes.start[first] : routes.start[first + 1]]
+    before = after = len(model)
+    for route in range(first + 1, last):
+        edges, same = routes.edges[routes.start[route] : routes.start[route + 1]], 0
+        while same < min(before, len(edges)) and edges[same] == model[same]:
+            same += 1
+        before, same = same, 0
+        while same < min(after, len(edges) - before, len(model) - before) and edges[-1 - same] == model[-1 - same]:
+            same += 1
+        after = same
+    return before, after
+
+
+@kernel
 def _list_choices(routes: Routes, pairs: Ints, vehicle_class: Ints, legs: Ints, charges: Floats, out: Choices) -> None:
     option = used = 0
-    uses = out.mark
     for at in range(len(pairs)):
         first, last = routes.first[pairs[at]], routes.first[pairs[at] + 1]
-        all_edges = routes.edges[routes.start[first] : routes.start[last]]
-        for edge in all_edges:
-            for leg in range(3):
-                if legs[edge, leg] >= 0:
-                    uses[legs[edge, leg]] += 1
+        before, after = _shared_ends(routes, first, last)
         for route in range(first, last):
-            for edge in routes.edges[routes.start[route] : routes.start[route + 1]]:
-                out.charge[option] += charges[vehicle_class[at], edge]
-                for leg in range(3):
-                    if legs[edge, leg] >= 0 and uses[legs[edge, leg]] < last - first:
-                        out.elements[used], used = legs[edge, leg], used + 1
-            out.route[option], option = route, option + 1
+            charge = 0.0
+            for edge in routes.edges[routes.start[route] + before : routes.start[route + 1] - after]:
+                charge += charges[vehicle_class[at], np.uint32(edge)]
+                for leg in range(legs.shape[1]):
+                    element = legs[np.uint32(edge), leg]
+                    if element >= 0:
+                        out.elements[np.uint64(used)], used = element, used + 1
+            out.route[option], out.charge[option], option = route, charge, option + 1
             out.start[option] = used
         out.first[at + 1] = option
-        for edge in all_edges:
-            for leg in range(3):
-                if legs[edge, leg] >= 0:
-                    uses[legs[edge, leg]] = 0

@@ -57,3 +57,7 @@ def adapt(drag: Drag, prices: Prices) -> None:
                 drag.stiffness[at] *= LOOSEN
             drag.change[at] = change
         drag.anchor[at] = prices.load[at]
+    for at in range(len(prices.load)):
+        if prices.load[at] != drag.anchor[at]:
+            drag.anchor[at] = prices.load[at]
+            reprice(prices, at)

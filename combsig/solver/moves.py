@@ -10,9 +10,10 @@ from combsig.solver.costs import Prices, reprice, reprice_all
 from combsig.solver.drag import Drag, adapt
 from combsig.solver.problem import Problem, State
 
-SWEEPS_A_ROUND = 3  # the first visits every pair, and the others skip those with little excess cost
-LITTLE_EXCESS = 0.05  # as a share of the mean
-ENOUGH = 0.02  # moving ends once this share of the gap is left among the known routes
+SWEEPS_A_ROUND = 4  # the first visits every pair, and the others skip those with little excess cost
+LITTLE_EXCESS = 0.3  # as a share of the mean
+ENOUGH = 0.03  # moving ends once this share of the gap is left among the known routes
+NEARLY_LINEAR = 0.01  # a load that changes by less than this share within a sweep is priced along its slope
 SAME_WAY = 0.8  # the cosine between two rounds' changes of load from which they count as a drift
 LEAP = 3.0  # how many rounds' worth of a drift are then made at once
 
@@ -42,10 +43,8 @@ def move_flows(problem: Problem, state: State, step: float, drag: Drag, rounds: 
 
 
 def _respond(problem: Problem, drag: Drag) -> None:
-    prices = problem.costs.prices
-    if len(prices.groups):
-        problem.costs.control.respond(prices.load)
-        adapt(drag, prices)
+    problem.costs.control.respond(problem.costs.prices.load)
+    adapt(drag, problem.costs.prices)
 
 
 @kernel
@@ -54,6 +53,17 @@ def _option_cost(choices: Choices, option: int, cost: Floats) -> float:
     for element in choices.elements[choices.start[option] : choices.start[option + 1]]:
         total += cost[element]
     return total  # type: ignore[no-any-return]
+
+
+@kernel
+def _add_load(prices: Prices, drag: Drag, element: int, added: float) -> None:
+    prices.load[element] += added
+    change = prices.load[element] - drag.anchor[element]
+    if abs(change) < NEARLY_LINEAR * drag.anchor[element]:
+        prices.cost[element] += added * (prices.slope[element] + drag.stiffness[element])
+    else:
+        reprice(prices, element)
+        prices.cost[element] += drag.stiffness[element] * change
 
 
 @kernel
@@ -76,13 +86,14 @@ def _shift(
     moved = min(flow[choices.route[dearer]], step * saving / (slope * choices.pce[pair])) if saving > 0.0 else 0.0
     flow[choices.route[dearer]] -= moved
     flow[choices.route[cheaper]] += moved
-    for side in (losing, gaining):
-        for element in side:
-            if mark[element]:
-                prices.load[element] += mark[element] * moved * choices.pce[pair]
-                mark[element] = 0
-                reprice(prices, element)
-                prices.cost[element] += drag.stiffness[element] * (prices.load[element] - drag.anchor[element])
+    for element in losing:
+        if mark[element]:
+            mark[element] = 0
+            _add_load(prices, drag, element, -moved * choices.pce[pair])
+    for element in gaining:
+        if mark[element]:
+            mark[element] = 0
+            _add_load(prices, drag, element, moved * choices.pce[pair])
 
 
 @kernel

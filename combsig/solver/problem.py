@@ -84,13 +84,15 @@ class Problem:
         edge_costs = self.edge_costs(load)
         route_cost, known = self.route_costs(routes, edge_costs)
         found = self.cheaper_routes(edge_costs, known)
-        least = np.where(np.diff(found.start) > 0, found.cost, known)
+        beaten = found.start[1:] > found.start[:-1]
+        least = np.where(beaten, found.cost, known)
         excess = route_cost - least[routes.pairs()]
         total, gap = float((flow * route_cost).sum()), float((flow * excess).sum())
         wanted = (flow > 0) | (excess <= 0)
         routes, source = routes.revised(wanted if keep is None else wanted | keep, found)
-        route_cost = np.where(source >= 0, np.append(route_cost, 0.0)[source], least[routes.pairs()])
-        return State(routes, np.append(flow, 0.0)[source], load, route_cost, least, total, gap, source)
+        route_cost, flow = route_cost.take(source), flow.take(source)
+        route_cost[source < 0], flow[source < 0] = least[beaten], 0.0
+        return State(routes, flow, load, route_cost, least, total, gap, source)
 
     def neighbour(self, state: State, flow: Floats) -> State:
         """The state at other flows on the same routes. It keeps those that `state` needs, so there is a way back."""

@@ -23,7 +23,9 @@ class Routes(NamedTuple):
 
     def pairs(self) -> Ints:
         """The pair of each route."""
-        return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
+        pair = np.empty(len(self.start) - 1, np.int64)
+        _number_pairs(self.first, pair)
+        return pair
 
     def revised(self, keep: Flags, found: Found) -> "tuple[Routes, Ints]":
         """The routes to `keep`, and after each pair's own the one found for it. Gives each one's old number, or -1."""
@@ -43,26 +45,39 @@ class Routes(NamedTuple):
 
 
 @kernel
-def _append(routes: Routes, route: int, edges: Ints) -> None:
-    at = routes.start[route]
-    room = routes.edges[at : at + len(edges)]
-    for k in range(len(edges)):
-        room[k] = edges[k]
-    routes.start[route + 1] = at + len(edges)
+def _number_pairs(first: Ints, pair: Ints) -> None:
+    for at in range(len(first) - 1):
+        for route in range(first[at], first[at + 1]):
+            pair[route] = at
+
+
+@kernel
+def _copy_up_to(edges: Ints, end: int, piece: Ints) -> None:
+    room = edges[end - len(piece) : end]
+    for k in range(len(piece)):
+        room[k] = piece[k]
 
 
 @kernel
 def _merge(old: Routes, keep: Flags, found: Found, new: Routes, source: Ints) -> None:
-    count = np.int64(0)
+    # Most routes are kept, so their edges are copied in long runs: old.edges[waiting:] is yet to be copied.
+    count = waiting = 0
     for pair in range(len(old.first) - 1):
         for route in range(old.first[pair], old.first[pair + 1]):
             if keep[route]:
-                _append(new, count, old.edges[old.start[route] : old.start[route + 1]])
+                new.start[count + 1] = new.start[count] + old.start[route + 1] - old.start[route]
                 source[count], count = route, count + 1
+            else:
+                _copy_up_to(new.edges, new.start[count], old.edges[waiting : old.start[route]])
+                waiting = old.start[route + 1]
         if found.start[pair + 1] > found.start[pair]:
-            _append(new, count, found.edges[found.start[pair] : found.start[pair + 1]])
+            end, fresh = old.start[old.first[pair + 1]], found.edges[found.start[pair] : found.start[pair + 1]]
+            _copy_up_to(new.edges, new.start[count], old.edges[waiting:end])
+            new.start[count + 1], waiting = new.start[count] + len(fresh), end
+            _copy_up_to(new.edges, new.start[count + 1], fresh)
             source[count], count = -1, count + 1
         new.first[pair + 1] = count
+    _copy_up_to(new.edges, new.start[count], old.edges[waiting:])
 
 
 @kernel

@@ -55,17 +55,17 @@ def _warnings(solution: Solution, summary: dict[str, Any]) -> list[str]:
         warnings.append(f"Not converged: the relative gap is {gap:.1e}, and the target was {target:g}.")
     if summary["trips_unassigned"]:
         warnings.append(f"{summary['trips_unassigned']:,.6g} trips have no route and are left out: see unassigned.csv.")
-    overflowing = links[(links["queue_m"] > links["length_m"]) & (links["kind"] != "connector")]
-    if len(overflowing):
-        worst = overflowing.iloc[
-            np.argsort((overflowing["length_m"] - overflowing["queue_m"]).to_numpy(), kind="stable")
-        ]
+    flow, saturation, queue, length = (links[name].to_numpy() for name in ("flow", "saturation", "queue_m", "length_m"))
+    road = np.asarray(links["kind"]) != "connector"
+    worst = np.flatnonzero((queue > length) & road)
+    worst = worst[np.argsort((length - queue)[worst], kind="stable")]
+    if len(worst):
         warnings.append(
-            f"The queue is longer than the link on {counted(len(worst), 'link')} ({some(worst['link_id'])}). "
+            f"The queue is longer than the link on {counted(len(worst), 'link')} ({some(links['link_id'].iloc[worst])}). "
             "The model does not block back, so it understates the delay upstream."
         )
-    overloaded = (links["saturation"] > 1)[(links["flow"] > 0) & (links["kind"] != "connector")]
-    if overloaded.mean() > WIDESPREAD:
+    overloaded = saturation[(flow > 0) & road] > 1
+    if overloaded.sum() > WIDESPREAD * len(overloaded):
         warnings.append(
             f"{overloaded.mean():.0%} of the used links are over capacity. Check that the demand is for one hour."
         )

@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from combsig.compiled import Flags, Floats, Ints, kernel
+from combsig.compiled import Floats, Ints
 from combsig.junctions.performance import level_of_service
 from combsig.model.results import RESULT_COLUMNS, RouteFlows, Solution
-from combsig.network.arrays import find, starts
+from combsig.network.arrays import starts
 from combsig.network.layout import LINK, Network
-from combsig.network.turns import first_by, list_turns, movement_names, straightest, turn_keys
+from combsig.network.turns import first_by, straightest
+from combsig.solver.columns import as_frame, los_where
 from combsig.solver.group_figures import GroupFigures, group_figures
 from combsig.solver.problem import Problem, State
 from combsig.solver.summary import summarise
+from combsig.solver.turn_table import turns_table
 
 Columns = dict[str, NDArray[Any]]
 
@@ -37,9 +39,9 @@ def tabulate(problem: Problem, state: State, convergence: pd.DataFrame) -> Solut
         links=_links_table(network, links),
         stages=_stages_table(problem),
         junctions=_junctions_table(problem, links, groups),
-        turns=_turns_table(problem, routes, groups),
+        turns=turns_table(problem, routes, groups),
         convergence=convergence,
-        unassigned=model.demand.loc[lost, list(RESULT_COLUMNS["unassigned"])].reset_index(drop=True),
+        unassigned=pd.DataFrame({name: model.demand[name].array[lost] for name in RESULT_COLUMNS["unassigned"]}),
         routes=routes._replace(links=network.streets.link_row.astype(np.int32).take(routes.links)),
         summary={},
     )
@@ -86,7 +88,7 @@ def _link_columns(
             worst >= 0, groups.saturation[worst], _ratio(load, network.elements["capacity"][:links])
         ),
         "queue_m": queue,
-        "los": _los(waiting, groups.signalled[worst], worst >= 0),
+        "los": los_where(waiting, groups.signalled[worst], worst >= 0),
     }
 
 
@@ -94,15 +96,11 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)
 
 
-def _los(delay: Floats, signalled: Flags, held: Flags, overloaded: Flags | bool = False) -> NDArray[Any]:
-    return np.where(held, level_of_service(np.nan_to_num(delay), signalled, overloaded), "")
-
-
 def _links_table(network: Network, columns: Columns) -> gpd.GeoDataFrame:
     links = network.model.links
-    table = {name: links[name] for name in ("link_id", "from_node", "to_node", "name", "kind")}
+    table = {name: links[name].copy() for name in ("link_id", "from_node", "to_node", "name", "kind")}
     table |= {name: values[network.streets.link_at] for name, values in columns.items()}
-    return gpd.GeoDataFrame(table | {"length_m": links["length"]}, geometry=links.geometry)
+    return gpd.GeoDataFrame(as_frame(table | {"length_m": links["length"].copy(), "geometry": links.geometry.copy()}))
 
 
 def _stages_table(problem: Problem) -> pd.DataFrame:
@@ -119,9 +117,9 @@ def _stages_table(problem: Problem) -> pd.DataFrame:
 
 
 def _junctions_table(problem: Problem, links: Columns, groups: GroupFigures) -> gpd.GeoDataFrame:
-    streets, nodes = problem.network.streets, problem.network.model.nodes
-    rows = np.flatnonzero((nodes["control"] != "").to_numpy())
-    node, nodes, size = np.argsort(streets.node_row)[rows], nodes.iloc[rows].reset_index(drop=True), len(nodes)
+    streets, given = problem.network.streets, problem.network.model.nodes
+    rows = np.sort(streets.node_row[streets.nodes("control") != ""])
+    node, size = np.argsort(streets.node_row)[rows], len(given)
     flow = np.bincount(streets.head, links["flow"], size)[node]
     delay = _ratio(np.bincount(streets.head, links["flow"] * links["delay_s"], size)[node], flow)
     saturation, queue = np.zeros((2, size))
@@ -129,9 +127,9 @@ def _junctions_table(problem: Problem, links: Columns, groups: GroupFigures) -> 
     np.fmax.at(queue, streets.head, links["queue_m"])
     signal = problem.network.signals.at_node[node]
     table = {
-        "node_id": nodes["node_id"],
-        "name": _junction_names(problem.network, node, nodes["name"].tolist()),
-        "control": nodes["control"],
+        "node_id": streets.node_ids[node],
+        "name": _junction_names(problem.network, node, streets.nodes("name")[node].tolist()),
+        "control": streets.nodes("control")[node],
         "cycle_s": np.append(problem.costs.junctions.signals["cycle"], np.nan)[signal],
         "flow": flow,
         "delay_s": delay,
@@ -139,7 +137,7 @@ def _junctions_table(problem: Problem, links: Columns, groups: GroupFigures) -> 
         "queue_m": queue[node],
         "los": level_of_service(delay, signal >= 0),
     }
-    return gpd.GeoDataFrame(table, geometry=nodes.geometry)
+    return gpd.GeoDataFrame(as_frame(table | {"geometry": given.geometry.array.take(rows)}))
 
 
 def _junction_names(network: Network, node: Ints, own: list[str]) -> pd.Series:
@@ -165,65 +163,3 @@ def _route_links(problem: Problem, state: State) -> RouteFlows:
         links = problem.network.graph.legs[:, LINK][links]
         links, start = links[links >= 0], starts(np.diff(start) - (links[start[1:] - 1] < 0))
     return RouteFlows(problem.pairs.demand_row[routes.pairs()], state.flow[used], start, links)
-
-
-@kernel
-def _count_turns(routes: RouteFlows, first_turn: Ints, first_exit: Ints, flow: Floats) -> None:
-    for route in range(len(routes.flow)):
-        for at in range(routes.start[route] + 1, routes.start[route + 1]):
-            first = first_turn[routes.links[at - 1]]
-            if first >= 0:
-                flow[first + routes.links[at] - first_exit[routes.links[at - 1]]] += routes.flow[route]
-
-
-def _turns_table(problem: Problem, routes: RouteFlows, groups: GroupFigures) -> pd.DataFrame:
-    network, streets, model = problem.network, problem.network.streets, problem.network.model
-    shown = streets.nodes("control") != ""
-    shown[streets.node_ids.get_indexer(model.turns["node_id"])] = True
-    turns = list_turns(streets, shown & streets.nodes("through"))
-    node, approach, exit_link, banned = (turns[name].to_numpy() for name in ("node", "approach", "exit", "banned"))
-    flow, first_turn = np.zeros(len(turns)), first_by(approach, exit_link.astype(float), len(streets.tail))
-    if len(turns):
-        _count_turns(routes, first_turn, exit_link[first_turn], flow)
-
-    built, movements = network.turns, problem.costs.junctions.movements
-    keys = turn_keys(streets, built["approach"].to_numpy(), built["exit"].to_numpy())
-    at = find(turn_keys(streets, approach, exit_link), keys)
-    element = np.where(at >= 0, len(streets.tail) + at, approach)
-    movement_of = np.full(len(network.elements), -1)
-    movement_of[movements["element"]] = np.arange(len(movements))
-    movement = np.where(banned, -1, movement_of[element])
-    group = np.searchsorted(network.junctions.groups["first_movement"], movement, "right") - 1
-    stages, yields = (np.append(movements[name], 0)[movement] for name in ("stages", "yields"))
-    delay = np.nan_to_num(groups.delay[group]) + turns["penalty"].to_numpy()
-    first_on_approach = first_by(groups.approach[:-1], np.zeros(len(groups.approach) - 1), len(streets.tail))[approach]
-    number = np.where(group >= 0, (group - first_on_approach + 1).astype(str), "")
-    link_ids = model.links["link_id"].array.take(streets.link_row)
-    table = {
-        "node_id": streets.node_ids[node],
-        "from_link": link_ids[approach],
-        "to_link": link_ids[exit_link],
-        "from_node": streets.node_ids[streets.tail[approach]],
-        "to_node": streets.node_ids[streets.head[exit_link]],
-        "movement": movement_names(turns, model.settings.driving_side),
-        "stage": network.signals.lists(node, stages),
-        "yields": network.signals.lists(node, yields),
-        "lane_group": _group_labels(turns, group, number),
-        "banned": banned.astype(int),
-        "flow": flow,
-        "delay_s": np.where(banned, np.nan, delay),
-        "green_s": np.where(stages != 0, np.append(movements["green"], 0.0)[movement], np.nan),
-        "capacity": groups.capacity[group],
-        "saturation": groups.saturation[group],
-        "queue_m": groups.queue_m[group],
-        "los": _los(delay, groups.signalled[group], group >= 0, groups.saturation[group] > 1),
-    }
-    text = ("movement", "stage", "yields", "lane_group", "los")
-    return pd.DataFrame(table).astype(dict.fromkeys(text, str))
-
-
-def _group_labels(turns: pd.DataFrame, group: Ints, number: NDArray[Any]) -> NDArray[Any]:
-    """The user's labels; other groups are numbered along their approach, apart from any labels there."""
-    label, approach = turns["lane_group"].to_numpy(), turns["approach"].to_numpy()
-    number = np.where(np.isin(approach, approach[label != ""]) & (group >= 0), np.char.add("group ", number), number)
-    return np.where(label != "", label, number.astype(object))
