@@ -17,8 +17,8 @@ _TOTAL = re.compile(r"((grand|row|col|column)[ _]?)?(totals?|sums?)\W*|all", re.
 _ENDS = ("origin", "destination")
 
 
-def read_demand(demand: Sheet, classes: Sheet, nodes: Sheet, *, given: bool) -> pd.DataFrame:
-    """One row for each pair and class that has trips, in order of first appearance."""
+def read_demand(demand: Sheet, classes: Sheet, nodes: Sheet, *, given: bool) -> tuple[pd.DataFrame, Array]:
+    """One row for each pair and class that has trips, in order of first appearance, and the row that it first had."""
     is_zone = ~nodes.blank("zone_id")
     zones = as_ids(nodes["zone_id"][is_zone])
     demand = _without_totals(demand, zones)
@@ -40,7 +40,7 @@ def read_demand(demand: Sheet, classes: Sheet, nodes: Sheet, *, given: bool) -> 
     first = np.unique(pair, return_index=True)[1]
     if repeats := len(pair) - len(first):
         demand.note(f"{counted(repeats, 'row')} with the same origin and destination as an earlier one, added to it.")
-    return typed_frame(
+    table = typed_frame(
         {
             "origin": zones[origin[first]],
             "destination": zones[destination[first]],
@@ -48,6 +48,7 @@ def read_demand(demand: Sheet, classes: Sheet, nodes: Sheet, *, given: bool) -> 
             "vehicle_class": vehicle_class[first],
         }
     )
+    return table, demand.rows[known][first]
 
 
 def read_classes(classes: Sheet, demand: pd.DataFrame, links: Sheet) -> pd.DataFrame:

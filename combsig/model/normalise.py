@@ -26,6 +26,7 @@ class Normalised(NamedTuple):
     derived: dict[str, dict[str, Array]]  # table -> column -> the cells that were worked out from others
     sources: dict[str, str]
     notes: list[str]
+    demand_rows: Array
 
 
 def normalise(frames: Mapping[str, pd.DataFrame | None], settings: Settings) -> Normalised:
@@ -47,15 +48,15 @@ def normalise(frames: Mapping[str, pd.DataFrame | None], settings: Settings) -> 
     derived["turns"] = fill_turns(turns, links, settings)
     derived["links"] = fill_links(links, nodes, crs, settings, _uses_sat_flow(links, turns))
     has_demand = frames["demand"] is not None and sheets["demand"].complete
-    tables = {
-        "conflicts": read_conflicts(sheets["conflicts"], links, nodes),
-        "demand": read_demand(sheets["demand"], sheets["classes"], nodes, given=has_demand),
-    }
+    tables = {"conflicts": read_conflicts(sheets["conflicts"], links, nodes)}
+    tables["demand"], demand_rows = read_demand(sheets["demand"], sheets["classes"], nodes, given=has_demand)
     tables["classes"] = read_classes(sheets["classes"], tables["demand"], links)
     _stop_on_faults(findings, sheets)
     tables["links"], tables["nodes"] = links_frame(links, nodes, crs), nodes_frame(nodes, crs)
     tables["stages"], tables["turns"] = timings.to_frame(), turns_frame(turns, links, nodes)
-    return Normalised(tables, derived, {name: sheet.file for name, sheet in sheets.items()}, findings.notes)
+    return Normalised(
+        tables, derived, {name: sheet.file for name, sheet in sheets.items()}, findings.notes, demand_rows
+    )
 
 
 def _open_sheets(frames: Mapping[str, pd.DataFrame | None], findings: Findings) -> dict[str, Sheet]:
