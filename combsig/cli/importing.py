@@ -24,7 +24,7 @@ Demand = Annotated[Path | None, typer.Option(help="A trip matrix, long or square
 
 
 def run_import(
-    format: str, source: Path, output: Path, *, beside: Mapping[str, str] | None = None, **options: Any
+    format: str, source: Path, output: Path, beside: Mapping[str, str] | None = None, /, **options: Any
 ) -> None:
     """Import a model, write its folder with any texts `beside` it, and say what was assumed and what to do next."""
     from combsig.api.importing import import_model
@@ -147,7 +147,7 @@ def gis(
         say(text.rstrip())
         return
     options = {"last_zone": last_zone, "length_unit": length_unit, "driving_side": driving_side, **reading}
-    run_import("gis", source, output, beside={"mapping.toml": text}, signals=signals, demand=demand, **options)
+    run_import("gis", source, output, {"mapping.toml": text}, signals=signals, demand=demand, **options)
     if mapping is None:
         say(f"To read the layer another way, edit a copy of {output / 'mapping.toml'} and give it as --mapping.")
 

@@ -58,7 +58,7 @@ def _local_metres(xy: Array, model: Model) -> Array:
         return xy
     lon, lat = to_degrees(xy, model.crs)
     middle = np.median(to_degrees(shapely.get_coordinates(model.nodes.geometry.array), model.crs)[1])
-    return np.column_stack([lon * np.cos(np.radians(middle)), lat]) * _METRES_PER_DEGREE
+    return np.asarray(np.column_stack([lon * np.cos(np.radians(middle)), lat]) * _METRES_PER_DEGREE)
 
 
 def _local_lines(model: Model) -> Array:

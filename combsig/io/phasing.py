@@ -123,7 +123,7 @@ def _greens(phases: list[Phase], lost_time: float | None, cycle: int) -> list[Sp
     greens = []
     for start in {start for start, _ in splits if not any(_holds(other, start - 1, cycle) for other in splits)}:
         length, lost = min(((end - start) % cycle, lost) for end, lost in ends.items())
-        greens.append((start, max(length - max(lost, 0), 1)))
+        greens.append((start, min(max(length - lost, 1), cycle)))
     return greens
 
 

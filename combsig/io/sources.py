@@ -1,7 +1,7 @@
 """What the importers share: finding a source's files, reading its numbers and units, and wording notes."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path
@@ -100,9 +100,11 @@ def known_unit(quantity: str, spelling: str, place: str | None = None) -> str:
     return unit
 
 
-def from_file(frame: pd.DataFrame, file: str, *, rows: bool = True, **renamed: str) -> pd.DataFrame:
+def from_file(
+    frame: pd.DataFrame, file: str, renamed: Mapping[str, str] | None = None, *, rows: bool = True
+) -> pd.DataFrame:
     """Mark a table so that its faults name the source's file, columns and, if they are its index, rows."""
-    frame.attrs = {"file": file, "rows": "index" if rows else "none", "renamed": renamed}
+    frame.attrs = {"file": file, "rows": "index" if rows else "none", "renamed": renamed or {}}
     return frame
 
 

@@ -76,7 +76,7 @@ def read_tntp(
     trips = _beside(path, name, "trips")
     demand = _demand(_read_file(trips), notes) if trips else None
     return checked_model(
-        links=from_file(links, net.name, **_NAMES),
+        links=from_file(links, net.name, _NAMES),
         nodes=from_file(nodes, net.name, rows=False),
         demand=demand,
         classes=pd.DataFrame([{"vehicle_class": "all", **weights}]) if tolls or distances else None,
@@ -114,7 +114,7 @@ def _links(net: _File, notes: Notes) -> pd.DataFrame:
         raise InputError(Fault(problem, "Copy the file again if it was cut off, or correct that number.", net.name))
     notes.counting(len(rows) - stated, "link", "The network has {} more than <NUMBER OF LINKS> says.")
     padded = [cells + [""] * (len(_COLUMNS) - len(cells)) for cells in rows.values()]
-    links = from_file(pd.DataFrame(padded, list(rows), _COLUMNS, dtype=object), net.name, **_NAMES)
+    links = from_file(pd.DataFrame(padded, list(rows), _COLUMNS, dtype=object), net.name, _NAMES)
     links = numbers(links, *_COLUMNS[:-1])
     ends = links[["from_node", "to_node"]]
     wrong = links.index[~((ends >= 0) & (ends % 1 == 0)).all(axis=1)]

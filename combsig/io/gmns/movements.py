@@ -98,7 +98,7 @@ def _check_links(table: pd.DataFrame, links: pd.DataFrame) -> None:
 
 def _lane_groups(movements: pd.DataFrame, free: set[tuple[str, ...]]) -> dict[tuple[str, ...], tuple[str, int]]:
     """Each turn's group and its lanes, for approaches whose movements all name their lanes."""
-    groups = {}
+    groups: dict[tuple[str, ...], tuple[str, int]] = {}
     for _, approach in movements.groupby(KEY[:2], sort=False):
         first, last = approach["start_ib_lane"], approach["end_ib_lane"].fillna(approach["start_ib_lane"])
         if not ((first.abs() <= _MOST_LANES) & (last.abs() <= _MOST_LANES)).all():

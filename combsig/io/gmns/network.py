@@ -32,7 +32,7 @@ def read_nodes(tables: Tables, crs: Any, notes: Notes) -> gpd.GeoDataFrame:
     """The nodes under the model's column names. `ctrl_type` and `node_type` stay, in lower case."""
     table = tables["node"]
     xy = table[["x_coord", "y_coord"]].to_numpy()
-    points = np.where(np.isnan(xy).any(axis=1), None, shapely.points(np.nan_to_num(xy)))  # type: ignore[call-overload]
+    points = np.where(np.isnan(xy).any(axis=1), None, shapely.points(np.nan_to_num(xy)))
     coded = table["control_type"].map(_NEXTA_CONTROLS).where(table["ctrl_type"] == "")
     notes.counting(coded.count(), "node", "control_type gives the control of {}, in NeXTA's codes (5 is a signal).")
     control = coded.astype(object).fillna(table["ctrl_type"]).map(str.lower).replace({"1": "signal"})
@@ -91,7 +91,7 @@ def admits_cars(allowed_uses: pd.Series, tables: Tables) -> Array:
     groups = dict(zip(tables["use_group"]["use_group"].map(str.lower), tables["use_group"]["uses"], strict=True))
 
     def admits(cell: str | None) -> bool:
-        waiting, seen = _uses(cell or ""), set()
+        waiting, seen = _uses(cell or ""), set[str]()
         while waiting - seen:
             seen |= (new := waiting - seen)
             waiting = {use for name in new for use in _uses(groups.get(name, ""))}
@@ -124,11 +124,11 @@ def _lines(table: pd.DataFrame, shapes: pd.DataFrame) -> Array:
     texts = table["geometry"].where(table["geometry"] != "", stored)
     is_line = texts.astype(str).str.match(r"(?i)(multi)?linestring").to_numpy(dtype=bool)
     with np.errstate(all="ignore"):
-        lines = shapely.from_wkt(np.where(is_line, texts.to_numpy(dtype=object), None), on_invalid="ignore")  # type: ignore[call-overload]
+        lines = shapely.from_wkt(np.where(is_line, texts.to_numpy(dtype=object), None), on_invalid="ignore")
     fix = "Write well-known text, such as LINESTRING (0 0, 100 0), or empty the cell for a straight line."
     unread = texts[(texts != "").to_numpy() & shapely.is_missing(lines)]
     stop_on(cell_fault(table, row, "geometry", f"{quoted(text)} is not a line", fix) for row, text in unread.items())
-    return np.where(table["dir_flag"] == -1, shapely.reverse(lines), lines)
+    return np.asarray(np.where(table["dir_flag"] == -1, shapely.reverse(lines), lines))
 
 
 def _drawn(table: pd.DataFrame, lines: Array, nodes: gpd.GeoDataFrame) -> Array:

@@ -51,10 +51,9 @@ def read_gmns(
     possible = possible_turns(links)
     movements = car_movements(tables, possible, notes)
     signals = read_signals(tables, movements, plan, notes)
-    links["priority"] = np.where(
-        links["priority"].isna() & (not stored), priorities(movements, links), links["priority"]
-    )
-    nodes = _with_controls(nodes, links["to_node"][links["priority"].notna() & (not stored)], signals.controllers)
+    by_signs = priorities(movements, links)
+    links["priority"] = np.where(by_signs.notna(), by_signs, links["priority"])
+    nodes = _with_controls(nodes, links["to_node"][by_signs.notna()], signals.controllers)
     for name, cells in (("stage", signals.green), ("yields", signals.yields)):
         movements[name] = [cells.get(movement, "") for movement in movements["mvmt_id"]]
     turns = as_turns(movements, {*signals.controllers, *nodes["node_id"][nodes["control"] != ""]}, notes)
@@ -64,12 +63,11 @@ def read_gmns(
     if not stored or demand:
         links, nodes = place_zones(links, nodes, trips, movements, notes)
     untimed = nodes["node_id"][(nodes["ctrl_type"] == "signal") & ~nodes["node_id"].isin(signals.controllers)]
-    if not stored:
-        twice = links["link_id"].duplicated().sum() - links.index.duplicated().sum()
-        notes.counting(max(twice, 0), "link id", "Two rows with one id are read as the two directions of a road: {}.")
+    repeated = tables["link"]["link_id"].duplicated().sum()
+    notes.counting(repeated, "link id", "Two rows with one id are read as the two directions of a road: {}.")
     model = checked_model(
         links=from_file(
-            filled_columns(as_drawn(links.drop(columns="gmns_id"))), tables["link"].attrs["file"], **_LINK_NAMES
+            filled_columns(as_drawn(links.drop(columns="gmns_id"))), tables["link"].attrs["file"], _LINK_NAMES
         ),
         nodes=from_file(filled_columns(nodes.drop(columns=["ctrl_type", "node_type"])), tables["node"].attrs["file"]),
         demand=trips,

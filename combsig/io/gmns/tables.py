@@ -88,7 +88,11 @@ def read_tables(folder: Path, notes: Notes) -> Tables:
         except InputError as error:
             faults += error.faults
     stop_on(faults)
-    used = {table.attrs["file"].lower() for table in tables.values()} | {"demand.csv", "signal_controller.csv"}
+    used = {table.attrs["file"].lower() for table in tables.values()} | {
+        "demand.csv",
+        "signal_controller.csv",
+        "zone.csv",
+    }
     others = sorted(path.name for path in folder.glob("*.csv") if path.name.lower() not in used)
     notes.listing(others, "table", "Not used: {}.")
     return tables

@@ -91,7 +91,7 @@ def _grouped(entries: list[Entry]) -> Iterator[Movement]:
     for entry in entries:
         used = _host(entry, hosts, entries)
         group = next((group for group in groups if any(member is used for member in group)), [])
-        yield Movement(entry, group, used and _service(entry, used))
+        yield Movement(entry, group, _service(entry, used) if used else None)
 
 
 def _shares(host: Entry, other: Entry, entries: list[Entry]) -> bool:
