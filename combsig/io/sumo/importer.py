@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +11,13 @@ import pyproj
 import shapely
 
 from combsig.io.sumo.config import read_config
-from combsig.io.sumo.lane_use import likely_routes, peak_factors, saturation_flows, turning_flows
-from combsig.io.sumo.movements import Crossing, Movement, find_movements
+from combsig.io.sumo.movements import Movement, find_movements
 from combsig.io.sumo.network import CAR, Edge, Network, read_network
 from combsig.io.sumo.programs import running_programs
+from combsig.io.sumo.road_use import RoadUse
 from combsig.io.sumo.signals import signal_stages
 from combsig.io.sumo.traffic import Traffic, read_traffic
-from combsig.io.sumo.vehicles import CRITICAL_GAP_S, FOLLOW_UP_S, VehicleType, mean_type
+from combsig.io.sumo.vehicles import CRITICAL_GAP_S, FOLLOW_UP_S, SNEAKERS, VehicleType, mean_type
 from combsig.io.sumo.zones import Zones
 from combsig.model.faults import Fault, InputError
 from combsig.model.model import Model
@@ -26,7 +25,6 @@ from combsig.model.settings import Settings
 
 Rows = list[dict[str, Any]]
 
-NEARLY_ALL = 0.95
 TOWN_SPEED = 10.0  # m/s; vehicle classes are compared as their queues leave at this speed
 
 
@@ -46,11 +44,8 @@ def read_sumo(source: str | Path, *, begin: float | None = None, end: float | No
     movements = [each for each in movements if each.stages or controllers.get(each.node) != each.signal]
     zones = Zones(network, roads, traffic)
     quickest = _quickest_crossings(movements)
-    links = [
-        _link(edge, network, classes, quickest.get(edge.id, Crossing(0, 0))) for edge in roads.values()
-    ] + zones.connectors
-    peaks = peak_factors(traffic, likely_routes(set(traffic.profiles), roads, movements))
-    links = [link | {"peak_factor": peaks.get(link["link_id"])} for link in links]
+    use = RoadUse(traffic, roads, movements)
+    links = [_link(edge, network, classes, quickest.get(edge.id, 0), use) for edge in roads.values()] + zones.connectors
     nodes = _nodes(network, roads.values(), movements, controllers) + zones.nodes
     notes = [*traffic.notes, *zones.notes, *signal_notes, *_notes(network, roads, movements, classes)]
     return Model(
@@ -58,7 +53,7 @@ def read_sumo(source: str | Path, *, begin: float | None = None, end: float | No
         _layer(nodes, network),
         _frame(zones.demand),
         stages=_frame(stages),
-        turns=_frame(_turns(movements, car, quickest, traffic, roads) + _bans(links, movements, zones)),
+        turns=_frame(_turns(movements, car, quickest, use) + _bans(links, movements, zones)),
         conflicts=_frame(_conflicts(movements, zones, roads)),
         classes=_frame([{"vehicle_class": name, "pce": _pce(kind, car)} for name, kind in classes.items()]),
         settings=Settings(name=config.name, driving_side="left" if network.left_hand else "right", notes=tuple(notes)),
@@ -95,15 +90,17 @@ def _open_to(edge: Edge, classes: Iterable[str]) -> list[str]:
     return [name for name in classes if any(lane.admits(name) for lane in edge.lanes)]
 
 
-def _quickest_crossings(movements: list[Movement]) -> dict[str, Crossing]:
-    quickest: dict[str, Crossing] = {}
+def _quickest_crossings(movements: list[Movement]) -> dict[str, float]:
+    quickest: dict[str, float] = {}
     for each in movements:
-        quickest[each.from_edge] = min(each.crossing, quickest.get(each.from_edge, each.crossing))
+        quickest[each.from_edge] = min(each.crossing_time, quickest.get(each.from_edge, each.crossing_time))
     return quickest
 
 
-def _link(edge: Edge, network: Network, classes: dict[str, VehicleType], crossing: Crossing) -> dict[str, Any]:
-    """A link's length and time take in the quickest way across the junction at its end."""
+def _link(
+    edge: Edge, network: Network, classes: dict[str, VehicleType], crossing: float, use: RoadUse
+) -> dict[str, Any]:
+    """A link's time takes in the quickest way across the junction at its end."""
     usable = [lane for lane in edge.lanes if any(lane.admits(name) for name in classes)]
     lanes = [lane for lane in usable if lane.admits(CAR)] or usable
     fastest = max(lanes, key=lambda lane: lane.speed)
@@ -115,10 +112,11 @@ def _link(edge: Edge, network: Network, classes: dict[str, VehicleType], crossin
         "name": edge.name,
         "kind": "connector" if edge.is_connector else "roundabout" if edge.id in network.roundabout_edges else kind,
         "length": max(fastest.length, 0.1),
-        "fftime": (fastest.length / fastest.speed + crossing.seconds) / 60,
+        "fftime": (fastest.length / fastest.speed + crossing) / 60,
         "lanes": len(lanes),
         "capacity": round(sum(next(iter(classes.values())).saturation_flow(lane.speed) for lane in lanes)),
         "barred": ";".join(name for name in classes if name not in _open_to(edge, classes)),
+        "peak_factor": use.peak_factor(edge.id),
         "geometry": shapely.LineString(edge.shape),
     }
 
@@ -144,37 +142,25 @@ def _names(movement: Movement) -> dict[str, Any]:
     return {"node_id": movement.node, "from_link": movement.from_edge, "to_link": movement.to_edge}
 
 
-def _turns(movements: list[Movement], car: VehicleType, quickest: dict[str, Crossing], traffic: Traffic, roads) -> Rows:
-    counts = _turning_counts(traffic)
-    flows = turning_flows(traffic, likely_routes({journey for journey, _ in traffic.rates}, roads, movements))
-    rates = saturation_flows(movements, flows, car)
-    import os
-    if os.environ.get("FF"): counts = flows
-    return [
-        _names(each)
-        | {
+def _turns(movements: list[Movement], car: VehicleType, quickest: dict[str, float], use: RoadUse) -> Rows:
+    rates, rows = use.saturation_flows(car), []
+    for each in movements:
+        row = _names(each) | {
             "stage": ";".join(each.stages),
             "yields": ";".join(each.yields),
             "lane_group": each.lane_group,
             "sat_flow": round(rates[each]),
             "lanes": each.group_lanes,
-            "penalty": round(each.crossing.seconds - quickest[each.from_edge].seconds, 1),
+            "penalty": round(each.crossing_time - quickest[each.from_edge], 1),
         }
-        | ({"critical_gap": CRITICAL_GAP_S, "follow_up": FOLLOW_UP_S} if each.gives_way_to else {})
-        | ({"count": round(counts[each.from_edge, each.to_edge], 1)} if counts else {})
-        for each in movements
-    ]
-
-
-def _turning_counts(traffic: Traffic) -> dict[tuple[str, str], float]:
-    """Vehicles per hour on each turn, if nearly all of them have a route. Otherwise there are no counts."""
-    counts: dict[tuple[str, str], float] = defaultdict(float)
-    routed = {key: rate for key, rate in traffic.rates.items() if key[0].route}
-    if sum(routed.values()) >= NEARLY_ALL * sum(traffic.rates.values()):
-        for (journey, _), rate in routed.items():
-            for turn in pairwise(journey.route):
-                counts[turn] += rate
-    return counts
+        if each.gives_way_to:
+            row |= {"critical_gap": CRITICAL_GAP_S, "follow_up": FOLLOW_UP_S}
+        if each.yields:
+            row["sneakers"] = SNEAKERS
+        if use.is_exact:
+            row["count"] = round(use.flow(each), 1)
+        rows.append(row)
+    return rows
 
 
 def _bans(links: Rows, movements: list[Movement], zones: Zones) -> Rows:

@@ -3,19 +3,11 @@
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import igraph
 
 from combsig.io.sumo.network import CAR, Connection, Network
 from combsig.io.sumo.vehicles import MERGING_WEIGHT, VehicleType
-
-
-class Crossing(NamedTuple):
-    """The way across a junction, at the speed limit."""
-
-    seconds: float
-    metres: float
 
 
 @dataclass(eq=False)
@@ -45,19 +37,16 @@ class Movement:
         return [connection.index for connection in self.connections]
 
     @property
-    def crossing(self) -> Crossing:
-        return min(
-            Crossing(sum(lane.length / lane.speed for lane in each.inside), sum(lane.length for lane in each.inside))
-            for each in self.connections
-        )
+    def crossing_time(self) -> float:
+        return min(sum(lane.length / lane.speed for lane in each.inside) for each in self.connections)
 
-    def saturation_flow(self, vehicle: VehicleType) -> float:
-        """What its lanes discharge, each at the lowest speed on its way across the junction."""
+    def lane_saturation_flow(self, vehicle: VehicleType) -> float:
+        """What one of its lanes discharges, at the lowest speed on its way across the junction."""
         speeds = {
             each.from_lane.id: min(lane.speed for lane in (each.from_lane, *each.inside, each.to_lane))
             for each in self.connections
         }
-        return sum(vehicle.saturation_flow(speed) for speed in speeds.values())
+        return sum(vehicle.saturation_flow(speed) for speed in speeds.values()) / len(speeds)
 
 
 def find_movements(network: Network, roads: Collection[str], classes: Collection[str]) -> list[Movement]:

@@ -14,7 +14,7 @@ _LENGTHS_M = {"bus": 12, "coach": 14, "truck": 7.1, "trailer": 16.5, "delivery":
 
 # Fitted to one saturated junction in SUMO, by benchmarks/sumo_junction.py. Its drivers want a longer gap to join a
 # stream than to cross it, so a vehicle in the stream joined counts for more than one.
-CRITICAL_GAP_S, FOLLOW_UP_S, MERGING_WEIGHT = 6.2, 2.5, 1.6
+CRITICAL_GAP_S, FOLLOW_UP_S, MERGING_WEIGHT, SNEAKERS = 6.2, 2.5, 1.6, 0.5
 _DAWDLING_S, _DAWDLING_SPEED, _CRAWL_SPEED = 0.3, 0.8, 2.0
 
 
