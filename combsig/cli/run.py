@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from combsig.cli.closing import close
-from combsig.cli.console import progress
+from combsig.cli.console import progress, say
 from combsig.cli.flags import ModelFolder, NoMaps, Output, solve_flags
 
 DEMO = "helsinki"
@@ -19,6 +19,9 @@ def run(
     plan: Annotated[
         Path | None, typer.Option(metavar="STAGES_CSV", help="Run these greens and cycles; implies --policy fixed.")
     ] = None,
+    scenario: Annotated[
+        Path | None, typer.Option(metavar="TOML", help="Make these changes, starting from the base's solution.")
+    ] = None,
     start_from: Annotated[Path | None, typer.Option(metavar="OUT", help="Start from these results.")] = None,
     no_maps: NoMaps = False,
     *,
@@ -29,12 +32,14 @@ def run(
     from combsig.io.folders import check_output
     from combsig.io.model_folder import model_inputs
 
-    inputs = [*model_inputs(model), plan]
+    inputs = [*model_inputs(model), plan, scenario, start_from if scenario else None]
     check_output(output, inputs=inputs)
     with progress() as show:
-        result = solve(model, plan=plan, start_from=start_from, progress=show, **options)
+        result = solve(model, plan=plan, scenario=scenario, start_from=start_from, progress=show, **options)
         show("Writing the results.")
         result.write(output, maps=not no_maps, inputs=inputs)
+    for change in result.extras["scenario"]["change"] if scenario else ():
+        say(change)
     close(result, output)
 
 

@@ -1,0 +1,1 @@
+"""Scenarios: a short list of changes to a base model."""
