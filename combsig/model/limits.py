@@ -8,6 +8,7 @@ MOST_ROWS = {
     "turns": 10_000_000,
     "conflicts": 10_000_000,
     "classes": 30,
+    "counts": 2_000_000,
 }
 MOST_COLUMNS = 1_000
 MOST_ZONES = 30_000
