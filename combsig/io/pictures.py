@@ -14,6 +14,7 @@ from combsig.maps.flow import flow_map
 from combsig.maps.green import green_map
 from combsig.maps.ground import can_be_mapped
 from combsig.maps.sheet import junction_sheet
+from combsig.maps.study.spread import spread_map
 from combsig.model.faults import Fault, InputError
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ FORMATS = ("png", "svg", "pdf")
 NO_MAPS = "No maps were drawn, because the model has no coordinates."
 
 # A table in a result's `extras` may call for a further map: the table's name -> the file's stem and what draws it.
-EXTRA_MAPS: dict[str, tuple[str, Callable[..., Axes]]] = {}
+EXTRA_MAPS: dict[str, tuple[str, Callable[..., Axes]]] = {"green_spread": ("spread", spread_map)}
 
 
 def write_maps(

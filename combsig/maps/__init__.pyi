@@ -3,3 +3,14 @@ from .delay import delay_map as delay_map
 from .flow import flow_map as flow_map
 from .green import green_map as green_map
 from .sheet import junction_sheet as junction_sheet
+from .study.changes import benefit_map as benefit_map
+from .study.changes import delay_change_map as delay_change_map
+from .study.changes import flow_change_map as flow_change_map
+from .study.changes import green_change_map as green_change_map
+from .study.counts import counts_chart as counts_chart
+from .study.counts import counts_map as counts_map
+from .study.counts import demand_change_map as demand_change_map
+from .study.routes import route_map as route_map
+from .study.routes import select_link_map as select_link_map
+from .study.routes import skim_map as skim_map
+from .study.spread import spread_map as spread_map

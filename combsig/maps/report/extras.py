@@ -6,12 +6,18 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from combsig.maps.report.blocks import Section, table_of
+from combsig.maps.study.run_sections import scenario_section, starts_section
 
 if TYPE_CHECKING:
     from combsig.model.results import Solution
 
 # By the name of the extra table that calls for it. None is for a table that another section already shows.
-SECTIONS: dict[str, Callable[[Solution], Section] | None] = {}
+SECTIONS: dict[str, Callable[[Solution], Section] | None] = {
+    "scenario": scenario_section,
+    "starts": starts_section,
+    "green_spread": None,
+    "flow_spread": None,
+}
 
 
 def extra_sections(solution: Solution) -> list[Section]:

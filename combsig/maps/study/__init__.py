@@ -1,0 +1,1 @@
+"""The maps and charts of a study: differences, routes, counts and starts."""
