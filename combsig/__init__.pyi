@@ -4,7 +4,15 @@ from .api.importing import export_gmns as export_gmns
 from .api.importing import import_model as import_model
 from .api.result import Result as Result
 from .api.result import read_results as read_results
+from .api.solving import apply_scenario as apply_scenario
 from .api.solving import solve as solve
+from .api.study import cheapest_route as cheapest_route
+from .api.study import compare as compare
+from .api.study import select_link as select_link
+from .api.study import skim as skim
+from .api.study_batch import batch as batch
+from .api.study_counts import estimate as estimate
+from .api.study_counts import validate as validate
 from .io.examples import read_example as read_example
 from .io.model_folder import read_model as read_model
 from .io.model_folder import write_model as write_model

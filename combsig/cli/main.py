@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from combsig.cli import demand, importing, models, report, run
+from combsig.cli import demand, importing, models, report, run, study, study_batch, study_counts
 from combsig.cli.console import say, warn
 from combsig.model.faults import InputError
 from combsig.version import __version__
@@ -38,6 +38,13 @@ app.command()(demand.demand)
 app.command()(models.check)
 app.command()(models.example)
 app.command()(report.report)
+app.command()(study_counts.validate)
+app.command()(study_counts.estimate)
+app.command()(study.compare)
+app.command()(study_batch.batch)
+app.command()(study.skim)
+app.command(context_settings=study.IDS_AS_ARGUMENTS)(study.select_link)
+app.command(context_settings=study.IDS_AS_ARGUMENTS)(study.route)
 app.add_typer(importing.import_app, name="import")
 app.add_typer(importing.export_app, name="export")
 

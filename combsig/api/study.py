@@ -1,0 +1,102 @@
+"""Questions to put to results: what differs, who uses a link, and what a journey costs."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from combsig.api.result import read_results
+from combsig.io.findings import write_files, write_findings
+from combsig.io.folders import Inputs, replacing, replacing_file
+from combsig.io.matrices import PAIR, write_matrix
+from combsig.model.faults import Fault, InputError
+from combsig.model.results import Solution
+from combsig.planning import comparison, findings, selection, skims
+
+Results = Solution | str | Path
+
+
+def as_results(results: Results) -> Solution:
+    return results if isinstance(results, Solution) else read_results(results)
+
+
+class Comparison(findings.Comparison):
+    """Two results side by side: `totals`, `links`, `junctions`, `stages`, `zones` and `summary`."""
+
+    def write(self, folder: str | Path, *, maps: bool = True, inputs: Inputs = ()) -> Path:
+        """Write the tables, the maps and the report, as `Result.write` does."""
+        tables = {name: getattr(self, name) for name in ("totals", "links", "junctions", "stages", "zones")}
+        with replacing(folder, inputs=inputs) as scratch:
+            write_findings(scratch, "comparison", tables, self.summary)
+            if maps:
+                from combsig.maps.study.comparison_page import comparison_files
+
+                write_files(scratch, comparison_files(self))
+        return Path(folder)
+
+
+class Selection(findings.Selection):
+    """The trips that use a link: their `demand`, their flows on all `links`, their `zones`, and a `summary`."""
+
+    def write(self, folder: str | Path, *, maps: bool = True, inputs: Inputs = ()) -> Path:
+        """Write the tables, the map and the report, as `Result.write` does."""
+        tables = {name: getattr(self, name) for name in ("demand", "links", "zones")}
+        with replacing(folder, inputs=inputs) as scratch:
+            write_findings(scratch, "select-link", tables, self.summary)
+            if maps:
+                from combsig.maps.study.routes_page import selection_files
+
+                write_files(scratch, selection_files(self))
+        return Path(folder)
+
+
+class Route(findings.Route):
+    """A cheapest route: its `links` in order, and their totals in `summary`."""
+
+    def write(self, folder: str | Path, *, maps: bool = True, inputs: Inputs = ()) -> Path:
+        """Write the table and the map, as `Result.write` does."""
+        with replacing(folder, inputs=inputs) as scratch:
+            write_findings(scratch, "route", {"links": self.links}, self.summary)
+            if maps:
+                from combsig.maps.study.routes_page import route_files
+
+                write_files(scratch, route_files(self))
+        return Path(folder)
+
+
+def compare(base: Results, other: Results) -> Comparison:
+    """What differs between two results, or their folders. Each change is the other less the base."""
+    return Comparison(**vars(comparison.compare(as_results(base), as_results(other))))
+
+
+def select_link(result: Results, link_id: object, *, from_node: object = None) -> Selection:
+    """The trips that use a link: in the direction that leaves `from_node`, or else in both."""
+    return Selection(**vars(selection.select_link(as_results(result), link_id, from_node=from_node)))
+
+
+def cheapest_route(result: Results, from_node: object, to_node: object, *, vehicle_class: str | None = None) -> Route:
+    """The cheapest route between two nodes at the result's costs, for one vehicle class; by default the first."""
+    return Route(**vars(skims.cheapest_route(as_results(result), from_node, to_node, vehicle_class=vehicle_class)))
+
+
+def skim(
+    result: Results, output: str | Path | None = None, *, vehicle_class: str | None = None, inputs: Inputs = ()
+) -> pd.DataFrame:
+    """Cost, time, delay and distance between every two zones by their cheapest route; empty where there is none.
+
+    With `output`, the table is also written as CSV or OMX, by its ending; but never over any of `inputs`.
+    """
+    if output is not None and Path(output).suffix.lower() not in (".csv", ".omx"):
+        raise InputError(Fault("A skim is a CSV or an OMX file", "End its name in .csv or .omx.", str(output)))
+    table = skims.skim(as_results(result), vehicle_class=vehicle_class)
+    if output is not None:
+        with replacing_file(output, inputs=[*inputs, None if isinstance(result, Solution) else result]) as scratch:
+            write_matrix(_by_class(table) if scratch.suffix.lower() == ".omx" else table, scratch)
+    return table
+
+
+def _by_class(table: pd.DataFrame) -> pd.DataFrame:
+    """One row for each pair. With several classes each has its own columns, such as `cost_s_truck`."""
+    if "vehicle_class" not in table or table["vehicle_class"].nunique() == 1:
+        return table
+    wide = table.pivot(index=PAIR, columns="vehicle_class")
+    return wide.set_axis(["_".join(names) for names in wide.columns], axis="columns").reset_index()

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+import shapely
+
+import combsig
+from combsig.solver.options import Options
+from combsig.solver.solve import solve
+
+
+@pytest.mark.parametrize("scenario", [{}, {"scale_demand": {"factor": 1}}])
+@pytest.mark.parametrize("example", ["town", "helsinki"])
+def test_a_scenario_that_changes_nothing_shows_no_difference(example, scenario):
+    model = combsig.read_example(example)
+    base, result = combsig.solve(model, gap=1e-3), combsig.solve(model, scenario=scenario, gap=1e-3)
+    assert base.summary["relative_gap"] > 0
+    assert result.summary["iterations"] == 0
+    assert result.links["flow"].tolist() == base.links["flow"].tolist()
+    assert result.stages["green_s"].tolist() == base.stages["green_s"].tolist()
+    assert not combsig.compare(base, result).zones["benefit_h"].any()
+
+
+def test_a_trifling_change_has_a_trifling_effect_where_a_plain_restart_shows_noise():
+    model, scenario = combsig.read_example("helsinki"), {"scale_demand": {"factor": 1.00001}}
+    base = combsig.solve(model, gap=1e-2)
+    held = combsig.solve(model, scenario=scenario, start_from=base, gap=1e-2)
+    plain = solve(held.model, Options(gap=0, max_iterations=1), start_from=base)
+    assert held.summary["iterations"] == 1
+    assert np.abs(held.links["flow"] - base.links["flow"]).max() < 0.5
+    assert np.abs(plain.links["flow"] - base.links["flow"]).max() > 5
+
+
+def test_a_change_too_small_to_break_the_gap_is_still_answered():
+    model = combsig.read_example("paper")
+    slower = {"change_link": {"from_node": 3, "scale": {"fftime": 1.001}}}
+    base = combsig.solve(model, policy="fixed", gap=1e-3)
+    result = combsig.solve(model, scenario=slower, policy="fixed", gap=1e-3)
+    assert result.convergence["relative_gap"][0] < 1e-3
+    assert (result.links["flow"] < base.links["flow"] - 0.1)[result.links["from_node"] == 3].all()
+
+
+def test_the_reported_gap_is_the_true_one():
+    model = combsig.read_example("helsinki")
+    result = combsig.solve(model, scenario={"scale_demand": {"factor": 1.05}}, gap=1e-3)
+    measured = solve(result.model, Options(max_iterations=0), start_from=result)
+    assert result.summary["relative_gap"] == pytest.approx(measured.summary["relative_gap"], rel=1e-6)
+    assert result.summary["relative_gap"] == pytest.approx(result.convergence["relative_gap"].iloc[-1])
+    assert result.summary["converged"]
+
+
+def test_a_base_short_of_the_gap_is_taken_further_and_the_comparison_says_so():
+    model = combsig.read_example("town")
+    base = combsig.solve(model, gap=1e-2)
+    result = combsig.solve(model, scenario={}, start_from=base, gap=1e-9)
+    assert result.summary["relative_gap"] <= 1e-9
+    assert "tighter gap" in combsig.compare(base, result).summary["warnings"][0]
+
+
+@pytest.mark.parametrize("gap", [1e-4, 1e-6])
+def test_closing_a_minor_link_in_berlin_is_quick_and_leaves_distant_flows_alone(outside, gap):
+    model = combsig.read_model(outside / "cases/berlin-mitte")
+    options = {"gap": gap, "paths": "compiled", "unreachable": "skip"}
+    base = combsig.solve(model, **options)
+    roads = base.links[(base.links["kind"] != "connector") & (base.links["flow"] > 10)]
+    minor = roads.loc[roads["flow"].idxmin()]
+    result = combsig.solve(model, scenario={"close_link": {"link_id": minor["link_id"]}}, start_from=base, **options)
+    assert result.summary["converged"]
+    assert result.summary["iterations"] < combsig.solve(result.model, **options).summary["iterations"]
+    links = combsig.compare(base, result).links
+    distance = shapely.distance(links.geometry.to_numpy(), minor.geometry)
+    distant = links["flow_change"][distance > np.median(distance)].abs()
+    assert distant.max() < minor["flow"]
+    assert (distant < 1).mean() > 0.95

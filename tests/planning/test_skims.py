@@ -1,0 +1,76 @@
+import numpy as np
+import openmatrix
+import pandas as pd
+import pytest
+
+import combsig
+
+TOWN = combsig.read_example("town")
+
+
+@pytest.fixture(scope="module")
+def town():
+    return combsig.solve(TOWN, gap=1e-10)
+
+
+def total(result, column):
+    trips = result.model.demand.merge(combsig.skim(result))
+    return (trips["trips"] * trips[column]).sum()
+
+
+@pytest.mark.parametrize("options", [{}, {"gamma": 0.3}, {"policy": "p0", "cycles": "each"}, {"delay": "hcm"}])
+def test_trips_times_skimmed_cost_are_the_total_cost_less_the_gap(options):
+    result = combsig.solve(combsig.read_example("helsinki"), gap=1e-2, **options)
+    cheapest = result.summary["total_cost_h"] * (1 - result.summary["relative_gap"])
+    assert total(result, "cost_s") / 3600 == pytest.approx(cheapest, rel=1e-9)
+
+
+def test_time_and_delay_make_the_cost_and_resemble_the_runs_totals(town):
+    skim = combsig.skim(town)
+    assert len(skim) == 17 * 17
+    assert (skim["time_s"] + skim["delay_s"]).tolist() == pytest.approx(skim["cost_s"].tolist())
+    # Routes of equal cost may differ in their parts, so these agree only roughly.
+    assert total(town, "delay_s") / 3600 == pytest.approx(town.summary["total_delay_h"], rel=0.05)
+    assert total(town, "distance_km") == pytest.approx(town.summary["total_distance_km"], rel=0.02)
+
+
+def test_a_pair_with_no_route_is_empty_in_csv_and_omx(tmp_path):
+    result = combsig.solve(combsig.read_example("paper"))
+    for name in ("skim.csv", "skim.omx"):
+        combsig.skim(result, tmp_path / name)
+    costs = pd.read_csv(tmp_path / "skim.csv").set_index(["origin", "destination"])["cost_s"]
+    assert np.isnan(costs[5, 1])
+    with openmatrix.open_file(tmp_path / "skim.omx") as file:
+        zone, matrix = file.mapping("zone"), np.array(file["cost_s"])
+    assert matrix[zone[1], zone[5]] == pytest.approx(costs[1, 5])
+    assert np.isnan(matrix[zone[5], zone[1]])
+
+
+def test_a_skim_never_replaces_a_table_of_its_results(town, tmp_path):
+    out = town.write(tmp_path / "out", maps=False)
+    with pytest.raises(combsig.InputError, match="an input"):
+        combsig.skim(out, out / "links.csv")
+
+
+def test_a_route_between_zones_is_the_skims(town):
+    skimmed = combsig.skim(town).set_index(["origin", "destination"]).loc[101, 102]
+    route = combsig.cheapest_route(town, 1, 9)
+    assert route.summary["cost_s"] == pytest.approx(skimmed["cost_s"])
+    assert route.links["from_node"].tolist() == [1, *route.links["to_node"][:-1]]
+
+
+def test_a_route_between_junctions_pays_each_turn_on_its_approach_and_keeps_the_bans(town):
+    route = combsig.cheapest_route(town, 3, 29).links
+    turns = town.turns.set_index(["node_id", "from_link", "to_link"])
+    made = turns.loc[list(zip(route["to_node"], route["link_id"], route["link_id"][1:], strict=False))]
+    assert not made["banned"].any()
+    assert route["delay_s"][:-1].tolist() == pytest.approx(made["delay_s"].tolist())
+    assert route["time_s"].tolist() == pytest.approx(
+        route[["link_id", "from_node"]].merge(town.links)["time_s"].tolist()
+    )
+
+
+@pytest.mark.parametrize(("ends", "message"), [((5, 1), "no route"), ((1, "05"), "Did you mean 5"), ((1, 1), "two")])
+def test_an_impossible_route_is_explained(ends, message):
+    with pytest.raises(combsig.InputError, match=message):
+        combsig.cheapest_route(combsig.solve(combsig.read_example("paper")), *ends)
