@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 import platformdirs
 from numba.core import event
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.signedinteger[Any]]
-Flags = NDArray[np.bool_]
+# These tell the reader what an array holds; numpy's stubs cannot follow that through its functions.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Flags = NDArray[Any]
 Records = Any  # a structured array, or one row of it
 
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -58,6 +58,9 @@ def main() -> None:
     except InputError as error:
         warn(f"combsig: {error}")
         sys.exit(BAD_INPUT)
+    except MemoryError:
+        warn("combsig: there is not enough memory for this model. Earlier results are unchanged.")
+        sys.exit(BAD_INPUT)
     except OSError as error:
         warn(f"combsig: {error.filename or 'a file'}: {error.strerror or error}. Earlier results are unchanged.")
         sys.exit(BAD_INPUT)

@@ -16,6 +16,7 @@ from combsig.model.normalise import normalise
 from combsig.model.plans import overlay_plan
 from combsig.model.schema import CLASSES, TABLES
 from combsig.model.settings import Settings
+from combsig.model.sheet import NO_ROW
 from combsig.model.wording import counted
 
 
@@ -53,7 +54,8 @@ class Model:
     ) -> None:
         self.settings = settings or Settings()
         frames = dict(zip(TABLES, (links, nodes, demand, stages, turns, conflicts, classes), strict=True))
-        tables, self._derived, self.sources, found = normalise(frames, self.settings)
+        tables, self._derived, sources, found, self._demand_rows = normalise(frames, self.settings)
+        self.sources: dict[str, str] = sources
         self.links: gpd.GeoDataFrame = tables["links"]
         self.nodes: gpd.GeoDataFrame = tables["nodes"]
         self.demand: pd.DataFrame = tables["demand"]
@@ -114,6 +116,10 @@ class Model:
         known = {_gist(note) for note in self.notes}
         model.notes = list(dict.fromkeys([*self.notes, *notes, *(n for n in model.notes if _gist(n) not in known)]))
         return model
+
+    def _row_of_demand(self, position: int) -> int | None:
+        """The row of the user's file that a row of `demand` came from, for a fault."""
+        return None if self._demand_rows[position] == NO_ROW else int(self._demand_rows[position])
 
     def with_plan(self, plan: pd.DataFrame) -> Model:
         """This model with today's greens and cycles taken from `node_id, stage, green_s, cycle_s` rows.

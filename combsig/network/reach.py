@@ -7,7 +7,8 @@ import pandas as pd
 from combsig.compiled import Flags, Ints
 from combsig.model.faults import Fault, InputError
 from combsig.model.model import Model
-from combsig.network.layout import LINK, Network, build_network
+from combsig.model.wording import counted, some
+from combsig.network.layout import LINK, Network, Pairs, build_network
 from combsig.network.paths import as_igraph
 
 PAIRS_SHOWN = 5
@@ -59,37 +60,33 @@ def no_route_fault(network: Network, routable: Flags) -> Fault:
     """Name the largest pairs without a route, and the likely break for the first."""
     model, lost = network.model, network.pairs.take(~routable)
     largest = np.argsort(-lost.trips, kind="stable")[:PAIRS_SHOWN]
-    rows = model.demand.iloc[lost.demand_row[largest]]
-    of_class = " {}" if len(network.pce) > 1 else ""
-    named = [
-        f"{row.origin} to {row.destination} ({row.trips:,.6g}{of_class.format(row.vehicle_class)} trips)"
-        for row in rows.itertuples()
-    ]
-    count, worst = len(lost.trips), largest[0]
-    more = f" and {count - len(named):,} more" if count > len(named) else ""
-    why = _likely_break(network, int(lost.vehicle_class[worst]), int(lost.origin[worst]), int(lost.destination[worst]))
+    rows = model.demand.iloc[lost.demand_row[largest]].to_dict("records")
+    kind = (lambda row: f"{row['vehicle_class']} ") if len(network.pce) > 1 else (lambda row: "")
+    named = [f"{row['origin']} to {row['destination']} ({row['trips']:,.6g} {kind(row)}trips)" for row in rows]
+    more = f" and {len(lost.trips) - len(named):,} more" if len(lost.trips) > len(named) else ""
+    why = _likely_break(network, lost.take(largest[:1]), rows[0]["origin"], rows[0]["destination"])
     return Fault(
-        f"{lost.trips.sum():,.6g} trips in {count:,} {'pair' if count == 1 else 'pairs'} of zones have no route: "
-        f"{', '.join(named)}{more}. {why.format(origin=rows['origin'].iloc[0], destination=rows['destination'].iloc[0])}",
+        f"{lost.trips.sum():,.6g} trips in {counted(len(lost.trips), 'pair')} of zones have no route: "
+        f"{', '.join(named)}{more}. {why}",
         "Look there for a missing or one-way link, a banned turn or `through` 0; "
         "or pass --unreachable skip to leave these trips out and list them in unassigned.csv.",
         file=model.sources.get("demand"),
-        column="origin, destination",
+        row=model._row_of_demand(lost.demand_row[largest[0]]),
+        column="destination",
     )
 
 
-def _likely_break(network: Network, vehicle_class: int, origin: int, destination: int) -> str:
+def _likely_break(network: Network, pair: Pairs, origin: object, destination: object) -> str:
     """The smaller side of the break is the one that is cut off."""
-    reach, graph, streets = Reach(network, vehicle_class), network.graph, network.streets
-    ahead, behind = reach.around(origin, "out"), reach.around(destination, "in")
+    reach, graph, streets = Reach(network, pair.vehicle_class[0]), network.graph, network.streets
+    ahead, behind = reach.around(int(pair.origin[0]), "out"), reach.around(int(pair.destination[0]), "in")
     link = graph.legs[:, LINK]
-    usable = (link >= 0) & np.isfinite(network.charges[vehicle_class])
+    usable = (link >= 0) & np.isfinite(network.charges[pair.vehicle_class[0]])
     if ahead.sum() <= behind.sum():
         nodes = streets.head[link[usable & ahead[graph.tail]]]
-        alone, some = "No usable link leaves zone {origin}", "From zone {origin}, traffic reaches only "
+        alone, lead_in = f"No usable link leaves zone {origin}", f"From zone {origin}, traffic reaches only"
     else:
         nodes = streets.tail[link[usable & behind[graph.head]]]
-        alone, some = "No usable link enters zone {destination}", "Zone {destination} is reached only from "
-    ids = [str(node).replace("{", "{{").replace("}", "}}") for node in streets.node_ids[np.unique(nodes)]]
-    more = f" and {len(ids) - PAIRS_SHOWN:,} more" if len(ids) > PAIRS_SHOWN else ""
-    return f"{some}{'node' if len(ids) == 1 else 'nodes'} {', '.join(ids[:PAIRS_SHOWN])}{more}" if ids else alone
+        alone, lead_in = f"No usable link enters zone {destination}", f"Zone {destination} is reached only from"
+    ids = streets.node_ids[np.unique(nodes)]
+    return f"{lead_in} {'node' if len(ids) == 1 else 'nodes'} {some(ids)}" if len(ids) else alone

@@ -60,8 +60,9 @@ def _warnings(solution: Solution, summary: dict[str, Any]) -> list[str]:
     worst = np.flatnonzero((queue > length) & road)
     worst = worst[np.argsort((length - queue)[worst], kind="stable")]
     if len(worst):
+        ids = some(links["link_id"].iloc[worst])
         warnings.append(
-            f"The queue is longer than the link on {counted(len(worst), 'link')} ({some(links['link_id'].iloc[worst])}). "
+            f"The queue is longer than the link on {counted(len(worst), 'link')} ({ids}). "
             "The model does not block back, so it understates the delay upstream."
         )
     overloaded = saturation[(flow > 0) & road] > 1
