@@ -11,6 +11,8 @@ from combsig.io.model_toml import FILE_TABLES
 from combsig.model.faults import Fault, InputError
 from combsig.model.model import Model
 
+_SUFFIXES = "gpkg gpkg-wal gpkg-shm geojson json shp shx dbf prj cpg qix sbn sbx csv tsv txt xlsx xlsm xls xlsb ods omx"
+
 
 def check_closed(folder: Path) -> None:
     """Refuse a model that a GIS has open: the journal that it keeps would corrupt the new layer."""
@@ -43,11 +45,9 @@ def update_model(model: Model, folder: Path, *, backup: str, always: bool = Fals
 
 def _model_files(folder: Path) -> list[Path]:
     """The files named for a table, with their sidecars, and model.toml."""
-    return [
-        file
-        for file in sorted(folder.iterdir())
-        if file.is_file() and (file.stem.lower() in FILE_TABLES or file.name.lower().startswith(manifests.SETTINGS))
-    ]
+    names = {manifests.SETTINGS, f"{manifests.SETTINGS}.txt"}
+    names |= {f"{table}.{suffix}" for table in FILE_TABLES for suffix in _SUFFIXES.split()}
+    return [file for file in sorted(folder.iterdir()) if file.is_file() and file.name.lower() in names]
 
 
 def _keep(folder: Path, files: list[Path], name: str) -> Path:

@@ -44,10 +44,10 @@ def test_a_folder_of_the_users_own_files_loses_none(tmp_path):
     links.to_file(tmp_path / "links.shp")
     nodes.to_file(tmp_path / "Junctions.geojson")
     (tmp_path / "model.toml").write_text('# mine\n[files]\nnodes = "Junctions.geojson"\n[units]\nspeed = "mph"\n')
-    (tmp_path / "notes.txt").write_text("keep")
+    (tmp_path / "links.qml").write_text("keep")
     before, minutes = files(tmp_path), read_model(tmp_path).links["fftime"].tolist()
     assert "before-demand" in demand(tmp_path, "--trips", 500)
-    assert files(tmp_path / "before-demand") | {"notes.txt": files(tmp_path)["notes.txt"]} == before
+    assert files(tmp_path / "before-demand") | {"links.qml": files(tmp_path)["links.qml"]} == before
     assert read_model(tmp_path).links["fftime"].tolist()[: len(minutes)] == pytest.approx(minutes)
 
 

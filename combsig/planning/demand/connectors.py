@@ -1,5 +1,6 @@
 """Put zones into a model as nodes with connectors, and take them out again."""
 
+import copy
 from collections.abc import Sequence
 from itertools import count, islice
 from typing import Any
@@ -58,7 +59,7 @@ def with_zones(roads: Roads, zones: list[Zone], table: pd.DataFrame) -> Model:
     connectors["link_id"] = _new_ids(model.links["link_id"], len(connectors), "connector")
     back = connectors[two_way].rename(columns={"from_node": "to_node", "to_node": "from_node"})
     back["geometry"] = shapely.reverse(back["geometry"].to_numpy())
-    bare = model.replace(notes=())
+    bare = copy.copy(model)
     bare.notes = [note for note in model.notes if "every node is a zone" not in note]
     return bare.replace(
         nodes=_appended(model.nodes.drop(columns="zone_id"), centroids.astype({"zone_id": object})),
