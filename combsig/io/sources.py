@@ -136,10 +136,10 @@ def read_trips(path: Path, notes: Notes) -> pd.DataFrame:
     return trips
 
 
-def checked_model(*, settings: Settings, settings_file: str | None = None, **tables: pd.DataFrame | None) -> Model:
+def checked_model(*, settings: Settings, settings_file: str | None = None, **tables: Any) -> Model:
     """The model of these tables. Its faults name the source's own columns, and advise only what an import offers."""
     try:
-        return Model(**tables, settings=settings)  # type: ignore[arg-type]
+        return Model(**tables, settings=settings)
     except InputError as error:
         faults = error.faults
     headings = {t.attrs.get("file"): t.attrs.get("renamed", {}) for t in reversed(tables.values()) if t is not None}
@@ -147,6 +147,8 @@ def checked_model(*, settings: Settings, settings_file: str | None = None, **tab
     def reworded(fault: Fault) -> Fault:
         fix = fault.fix.replace(SET_CRS, "Give the CRS, as --crs EPSG:27700")
         fix = fix.replace("model.toml", settings_file) if settings_file else _IN_MODEL_TOML.sub("", fix)
+        if fault.column in ("origin", "destination") and "zone_id" in (nodes := tables["nodes"]):
+            fix += f" The network's zones are {some(filter(None, as_labels(nodes['zone_id']))) or 'its nodes'}."
         return replace(fault, fix=fix, column=headings.get(fault.file, {}).get(fault.column, fault.column))
 
     raise InputError(map(reworded, faults))
