@@ -70,7 +70,7 @@ def write_sheets(tables: list[tuple[str, pd.DataFrame]], path: str | Path) -> No
 
 def _summary_table(solution: Solution) -> pd.DataFrame:
     summary = solution.summary
-    rows = [(caveat.headline, caveat.detail, "") for caveat in caveats(solution)]
+    rows: list[tuple[str, Any, str]] = [(caveat.headline, caveat.detail, "") for caveat in caveats(solution)]
     for key, meaning in SUMMARY_KEYS.items():
         if key == "options":
             rows += [(f"--{name}", value, "an option of the run") for name, value in option_texts(summary)]
@@ -98,7 +98,10 @@ def _fill(book: Any, sheet: Any, table: pd.DataFrame) -> None:
         width = max(len(str(name)) + 4, *(len(v) + 2 for v in values.head(500) if isinstance(v, str)), 10)
         sheet.set_column(column, column, min(width, 70), book.add_format(_column_format(str(name), values)))
         sheet.write_string(0, column, str(name), heading)
-        for row, value in enumerate(values.tolist(), start=1):
+    for row, cells in enumerate(
+        zip(*(values.tolist() for _, values in table.head(_MOST_ROWS).items()), strict=True), 1
+    ):
+        for column, value in enumerate(cells):
             _write_cell(sheet, row, column, value)
     sheet.freeze_panes(1, 0)
     sheet.set_landscape()
@@ -121,7 +124,7 @@ def _write_cell(sheet: Any, row: int, column: int, value: Any) -> None:
         sheet.write_boolean(row, column, value)
     elif (isinstance(value, float) and math.isfinite(value)) or (isinstance(value, int) and abs(value) < _EXACT):
         sheet.write_number(row, column, value)
-    elif not pd.isna(value) and value != "":
+    elif value if isinstance(value, str) else not pd.isna(value):
         _write_text(sheet, row, column, str(value))
 
 

@@ -29,6 +29,7 @@ _BEARING_METRES = 50.0
 _DUAL_CARRIAGEWAY = math.radians(40)
 _SAME_NAME = math.radians(80)
 _LEAST_APART = math.radians(58)
+_ROOMY_ARMS = 5  # With more, unused turns are left out.
 _COMPASS = ("E", "NE", "N", "NW", "W", "SW", "S", "SE")
 
 
@@ -144,8 +145,9 @@ def _spread(arms: list[Arm]) -> list[Arm]:
 def _ribbons(arms: list[Arm], moves: list[tuple[int, int, int, float]], side: int) -> list[Ribbon]:
     """Each turn has a lane of its own on its approach, and the turns into one exit lie side by side."""
     by_entry, by_exit = ({arm[end]: n for n, arm in enumerate(arms)} for end in (2, 3))
+    roomy = len(arms) <= _ROOMY_ARMS
     turns = [(turn, by_entry[entry], by_exit[exit_], flow) for turn, entry, exit_, flow in moves]
-    turns = [(turn, start, end, flow) for turn, start, end, flow in turns if start != end or flow >= 0.5]
+    turns = [(turn, start, end, flow) for turn, start, end, flow in turns if flow >= 0.5 or (start != end and roomy)]
     # From the centre line outwards: U-turns, offside turns, ahead, nearside turns. So no two of one arm cross.
     turns.sort(key=lambda turn: side * (turn[2] - turn[1]) % len(arms))
     top = max((flow for *_, flow in turns), default=0) or 1

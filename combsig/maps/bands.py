@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 from matplotlib.backend_bases import RendererBase
 from matplotlib.collections import LineCollection, PathCollection
@@ -70,14 +71,16 @@ def draw_bands(frame: Frame, widths: ArrayLike, colours: ArrayLike, *, lines: An
     rows = np.flatnonzero(shown)[np.argsort(wanted[shown], kind="stable")]
     if not len(rows):
         return drawn
-    shifts = driving_side(frame) * (drawn[rows] / 2 + median_gap(frame))
+    # Parallel links that share a line lie side by side.
+    outer = pd.Series(drawn[rows] + median_gap(frame)).groupby(shapely.to_wkb(shapes[rows])).cumsum().to_numpy()
+    shifts = driving_side(frame) * (outer - drawn[rows] / 2)
     # Kinks smaller than a band is wide would fold it over itself.
     smooth = shapely.simplify(frame.on_page(shapes[rows]), 0.1 + drawn[rows] / 25)
     paints = np.broadcast_to(colours, shapes.shape)[rows]
     lines = shapely.transform(with_lips(smooth, drawn[rows]), frame.to_data)
     frame.add(Bands(lines, widths=drawn[rows], shifts=shifts, colours=paints, zorder=2, gid="bands"))
     broad = np.flatnonzero(drawn[rows] >= 1.5)[-_MOST_AVOIDED:]
-    reach = driving_side(frame) * -(drawn[rows][broad] + median_gap(frame))
+    reach = driving_side(frame) * -outer[broad]
     frame.crowded.extend(shapely.buffer(smooth[broad], reach, single_sided=True))
     _draw_arrows(frame, smooth, drawn[rows], shifts, paints)
     return drawn

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, cast
 
 import matplotlib as mpl
 import numpy as np
@@ -66,11 +66,11 @@ class Canvas:
         if (engine := figure.get_layout_engine()) and not self.whole_page:
             engine.execute(figure)
         self.width, self.height = (float(side) * 72 / figure.dpi for side in ax.bbox.size)
-        self.zoom = float(np.clip(min(self.width / 560, self.height / 420), 0.5, 1))
+        self.zoom = float(np.clip(min(self.width / 560, self.height / 420), 0.1, 1))
         self.margin = 22.0 if self.whole_page else 2.0
         self.room = self.width - 2 * self.margin
-        self.points = Affine2D().scale(1 / 72) + figure.dpi_scale_trans + ScaledTranslation(0, 0, ax.transAxes)
-        self._from_top = Affine2D().scale(1 / 72) + figure.dpi_scale_trans + ScaledTranslation(0, 1, ax.transAxes)
+        inches = Affine2D().scale(1 / 72) + figure.dpi_scale_trans
+        self.points, self._from_top = (inches + ScaledTranslation(0, y, cast(Any, ax.transAxes)) for y in (0, 1))
         self.bottom = self._heading_depth = 0.7 * self.margin
 
     @property
@@ -88,10 +88,10 @@ class Canvas:
 
     def line(self, xs: Sequence[float], ys: Sequence[float], colour: str, width: float, **options: Any) -> None:
         options = {"transform": self.points, "solid_capstyle": "butt", "zorder": 8, "clip_on": False, **options}
-        self.ax.add_artist(Line2D(xs, ys, color=colour, linewidth=width, **options))
+        self.ax.add_artist(Line2D(xs, ys, in_layout=False, color=colour, linewidth=width, **options))
 
     def shape(self, patch: Patch) -> None:
-        patch.set(transform=self.points, clip_on=False)
+        patch.set(transform=self.points, clip_on=False, in_layout=False)
         self.ax.add_artist(patch)
 
     def heading(self, title: str, subtitle: str, solutions: Sequence[Solution]) -> None:

@@ -49,7 +49,7 @@ def flow_map(
     if names and is_sketch(frame):
         number_nodes(frame, radius=max(8 * frame.zoom, frame.widest))
     elif _mark_signals(frame):
-        key = Key(key.title, [*key.entries, (dot_symbol(style.PAPER, 5), "signal")])
+        key = Key(key.title, [*key.entries, (dot_symbol(style.PAPER, 5 * frame.zoom), "signal")])
     frame.key(key)
     if values:
         label_bands(frame, [number(flow) for flow in links["flow"]], widths)

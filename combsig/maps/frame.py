@@ -82,7 +82,7 @@ class Frame(Canvas):
         self.points_per_metre = float(min(free / (wide, tall)))
         self._scale = self.points_per_metre * np.array([self.ground.per_x, self.ground.per_y])
         self._middle = np.array([self.width, self.bottom + self.box[3]]) / 2
-        (left, low), (right, high) = self.to_data([[0, 0], [self.width, self.height]])
+        (left, low), (right, high) = self.to_data([[0.0, 0.0], [self.width, self.height]])
         self.ax.set(xlim=(left, right), ylim=(low, high))
         self.ax.set_aspect(self.ground.per_y / self.ground.per_x, adjustable="box")
 
@@ -123,7 +123,9 @@ class Frame(Canvas):
             return self.room, _WIDEST * self.zoom
         west, south, east, north = shapely.total_bounds(seen)
         spacing = float(max(east - west, 100) * max(north - south, 100) / lengths.sum())
-        widest = min(2.2 * math.sqrt((spacing + 5) * self.zoom), 2.6 * self.zoom + float(np.median(lengths[lengths > 0])))
+        widest = min(
+            2.2 * math.sqrt((spacing + 5) * self.zoom), 2.6 * self.zoom + float(np.median(lengths[lengths > 0]))
+        )
         return spacing, float(np.clip(widest, 3.2 * self.zoom, _WIDEST * self.zoom))
 
     def _scale_bar(self) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import compress
 from typing import TYPE_CHECKING, Any
@@ -166,13 +167,15 @@ def _draw_approaches(frame: Frame, plans: dict[Any, Plan], nodes: set[Any], radi
     behind, _ = neighbours(lines, links["flow"].to_numpy() + 1)
     after_signal = links["from_node"].isin(nodes).to_numpy()
     width = float(np.clip(radius * 0.3, 1.8, 7))
+    served: dict[Any, set[int]] = defaultdict(set)  # By stretch, which parallel links may share.
+    for row in np.flatnonzero(links["to_node"].isin(nodes) & (shapely.length(lines) > 0)).tolist():
+        served[_last_stretch(row, lines, behind, after_signal, 2 * radius + 3)].update(stages[row])
     stripes = []
-    for row in np.flatnonzero(links["to_node"].isin(nodes) & (shapely.length(lines) > 0)):
-        stub, count = _last_stretch(row, lines, behind, after_signal, 2 * radius + 3), len(stages[row])
+    for stub, positions in served.items():
         frame.crowded.append(stub.buffer(width / 2, 1, cap_style="flat"))
-        for lane, position in enumerate(stages[row]):
-            each = width * min(1.4, count) / count
-            stripes.append((stub, each, (lane - (count - 1) / 2) * each, style.stage_colour(position)))
+        for lane, position in enumerate(sorted(positions)):
+            each = width * min(1.4, len(positions)) / len(positions)
+            stripes.append((stub, each, (lane - (len(positions) - 1) / 2) * each, style.stage_colour(position)))
     if stripes:
         stubs, widths, shifts, colours = map(np.array, zip(*stripes, strict=True))
         lines = shapely.transform(with_lips(stubs, widths), frame.to_data)
@@ -246,7 +249,9 @@ def _draw_keys(frame: Frame, plans: list[Plan], *, centred: bool, bare: int) -> 
     frame.key(colour_key("Green of stage", colours, [*labels, "lost time"]))
     cycles = sorted({plan.new.cycle for plan in plans})
     span = f"{cycles[0]} s" if len(cycles) == 1 else f"{cycles[0]} to {cycles[-1]} s"
-    entries = [(dot_symbol(style.PAPER, 9), f"cycle of {span}" + (", in the ring's centre" if centred else ""))]
+    entries = [
+        (dot_symbol(style.PAPER, 9 * frame.zoom), f"cycle of {span}" + (", in the ring's centre" if centred else ""))
+    ]
     if bare:
         entries.append((dot_symbol(style.MUTED, 2.5), f"{counted(bare, 'signal')} without a ring at this scale"))
     frame.key(Key(counted(len(plans), "signal"), entries))

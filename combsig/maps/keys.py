@@ -71,6 +71,7 @@ def draw_key(canvas: Canvas, key: Key, y: float) -> None:
         handletextpad=_PAD,
         columnspacing=_SPACING,
     )
+    legend.set_in_layout(False)
     for text in legend.get_texts():
         text.set(parse_math=False, usetex=False)
     if canvas.ax.get_legend() is None:

@@ -64,7 +64,7 @@ def place_label(frame: Frame, text: str, size: float, places: Iterable[Place], *
         if covered <= _MOST_COVERED and claim(frame, box):
             east, north = frame.to_data(centre)
             placing: dict[str, Any] = {"ha": "center", "rotation": (math.degrees(angle) + 80) % 180 - 80, "halo": True}
-            write(frame.ax, east, north, text, size, gid="label", in_layout=False, **placing, **options)
+            write(frame.ax, east, north, text, size, gid="label", **placing, **options)
             return True
     return False
 

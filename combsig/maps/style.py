@@ -50,11 +50,11 @@ class Classes:
         return np.array([*self.colours, ROAD])[self.index(values)]
 
 
-SATURATION = Classes("Flow / capacity", (0.5, 0.7, 0.85, 1), ("#a0d2d1", "#62adc6", "#d27a12", "#ba2239", "#46104f"))
+SATURATION = Classes("Flow / capacity", (0.5, 0.7, 0.85, 1), ("#a3d4d2", "#6ab4cb", "#cd7210", "#ba2239", "#46104f"))
 DELAY = Classes(
     "Delay per vehicle",
     SIGNAL_LOS_S,
-    ("#c9e6e0", "#92c9d3", "#58a5c4", "#cb6d10", "#b11f37", "#46104f"),
+    ("#c9e6e0", "#97cdd6", "#62adc8", "#c5650d", "#b11f37", "#46104f"),
     " s",
 )
 DELAY_WITHOUT_SIGNAL = replace(DELAY, limits=UNSIGNALLED_LOS_S)

@@ -121,5 +121,6 @@ def write(
     artist = (_HaloText if halo else Text)(
         x, y, drawable(text), **lettering(text, size, bold=bold, colour=colour), **placing
     )
+    artist.set_in_layout(False)
     ax.add_artist(artist)
     return artist

@@ -88,11 +88,15 @@ def level_labels(*, signal: bool) -> list[str]:
     return [f"{level} {label}" for level, label in zip(style.LEVELS, classes.labels, strict=True)]
 
 
+def _tiny(value: float) -> str:
+    return re.sub(r"(\.0)?e-0?", "e-", f"{value:.1e}") if 0 < abs(value) < 0.01 else f"{value:.2g}"
+
+
 def gap_text(summary: dict[str, Any]) -> str:
     """The gap that a run reached, when, and its target."""
     target = summary["options"].get("gap")
-    reached = f"relative gap {summary['relative_gap']:.1e} after {counted(summary['iterations'], 'iteration')}"
-    return reached if target is None else f"{reached} (target {target:.1e})"
+    reached = f"relative gap {_tiny(summary['relative_gap'])} after {counted(summary['iterations'], 'iteration')}"
+    return reached if target is None else f"{reached} (target {_tiny(target)})"
 
 
 def option_texts(summary: dict[str, Any]) -> list[tuple[str, str]]:
@@ -112,7 +116,7 @@ def _caveats(summary: dict[str, Any]) -> list[Caveat]:
     if not summary["converged"]:
         found.append(Caveat("Not converged", f"{gap_text(summary)}, so flows and greens may still change", True))
     if lost := summary["trips_unassigned"]:
-        trips = number(lost, 0 if lost >= 10 else 2)
+        trips = number(lost) if lost >= 10 else f"{lost:.2g}"
         found.append(Caveat("Trips left out", f"{trips} trips per hour have no route", True))
     if summary["synthetic_demand"]:
         found.append(Caveat("Synthetic demand", "the trips are made up, not observed"))

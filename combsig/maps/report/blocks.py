@@ -27,13 +27,16 @@ class Cell(NamedTuple):
 
 
 class Column(NamedTuple):
+    """A `minor` column is left out on a phone."""
+
     heading: str
     cells: Sequence[Cell]
     numeric: bool = False
+    minor: bool = False
 
 
-def words(heading: str, values: Iterable[Any]) -> Column:
-    return Column(heading, [Cell("" if pd.isna(value) else str(value)) for value in values])
+def words(heading: str, values: Iterable[Any], *, minor: bool = False) -> Column:
+    return Column(heading, [Cell("" if pd.isna(value) else str(value)) for value in values], minor=minor)
 
 
 def numbers(

@@ -71,17 +71,18 @@ def _figures(table: Any, *columns: str) -> list[Column]:
 
 def _junction_columns(junctions: Any) -> list[Column]:
     names = map(junction_name, junctions["node_id"], junctions["name"])
-    return [words("Junction", names), words("Node", junctions["node_id"])]
+    return [words("Junction", names), words("Node", junctions["node_id"], minor=True)]
 
 
 def traffic_section(solution: Solution, *, mapped: bool) -> Section:
     links = solution.links.reset_index(drop=True)[roads(solution)]
     notable = links.nlargest(_MOST_LINKS, "saturation").index.union(links.nlargest(_MOST_LINKS, "flow").index)
     listed = links.loc[notable].sort_values("saturation", ascending=False, kind="stable")
+    names = dict(zip(solution.junctions["node_id"], solution.junctions["name"], strict=True))
     columns = [
         words("Street", map(link_name, listed["link_id"], listed["name"])),
-        words("Link", listed["link_id"]),
-        words("Nodes", (f"{start} → {end}" for start, end in zip(listed["from_node"], listed["to_node"], strict=True))),
+        words("Link", listed["link_id"], minor=True),
+        words("Towards", (names.get(node) or f"Node {node}" for node in listed["to_node"]), minor=True),
         *_figures(listed, "flow", "saturation", "time_s", "delay_s"),
     ]
     caption = "Each direction of each link, the fullest first."
@@ -98,7 +99,7 @@ def delay_section(solution: Solution) -> Section:
     junctions = junctions.sort_values("hours", ascending=False, kind="stable")
     columns = [
         *_junction_columns(junctions),
-        words("Control", (CONTROLS.get(control, "") for control in junctions["control"])),
+        words("Control", (CONTROLS.get(control, "") for control in junctions["control"]), minor=True),
         *_figures(junctions, "flow", "hours", "delay_s", "saturation", "queue_m"),
         levels(junctions["los"]),
     ]
@@ -130,7 +131,7 @@ def greens_section(solution: Solution, plans: dict[Any, Plan]) -> Section:
     ]
     columns = [
         *_junction_columns(signals),
-        words("Stages", (" · ".join(plan.stages) for plan in listed)),
+        words("Stages", (" · ".join(plan.stages) for plan in listed), minor=True),
         Column("Today's greens, s", [timing_cell(plan.today) for plan in listed]),
         Column("New greens, s", [timing_cell(plan.new) for plan in listed]),
         numbers("Largest change, s", signals["change"]),

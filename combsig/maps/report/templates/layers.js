@@ -2,9 +2,11 @@
 // `widest` is the widest band that suits the streets at this zoom, in pixels.
 
 const PIXELS_PER_RING = 2600;
+const PIXELS_PER_NAME = 22_000;
 const FEW_JUNCTIONS = 220;
 const HOLE = 0.42;
 const topFlow = largest(links.flow.filter((_, row) => links.road[row])) || 1;
+const isSketch = links.name.length <= 100 && !links.name.some(Boolean) && links.to_node.every((id) => id.length <= 3);
 const topHours = largest(junctions.size) || 1;
 
 const swatches = (title, colours, labels) => [title, labels.map((label, n) => [`background:${colours[n]}`, label])];
@@ -23,26 +25,42 @@ function drawStreets(scene, width) {
   }
 }
 
+// A sketch without street names is read by its node ids.
+function drawNodeIds(scene, radius) {
+  const ends = [...scene.links].flatMap(([row, line]) => [[links.from_node[row], line[0]], [links.to_node[row], line.at(-1)]]);
+  for (const [id, point] of new Map(ends)) {
+    if (!scene.claim([point], radius)) continue;
+    scene.mark("dots", point, { size: 2 * radius, colour: "#fff", edge: style.ink });
+    scene.mark("figures", point, { text: id, angle: 0, colour: style.ink });
+    if (junctionAt.has(id)) scene.junctionTargets.set(junctionAt.get(id), radius);
+  }
+}
+
 function drawJunctionDots(scene, widest) {
+  if (isSketch) return drawNodeIds(scene, Math.max(0.8 * widest, 9));
   const signals = [...scene.junctions.keys()].filter((row) => junctions.plan[row]);
   const radius = clamp(widest / 4, 2.2, 5);
+  if (signals.length > 120) return;
   for (const row of scene.junctions.keys()) {
-    if (junctions.plan[row] && signals.length <= 120) scene.dot(row, radius, "#fff", style.ink);
+    if (junctions.plan[row]) scene.dot(row, radius, "#fff", style.ink);
     else if (scene.junctions.size <= 60) scene.dot(row, 0.7 * radius, style.muted);
   }
+  if (signals.length) scene.keys.at(-1)[1].push(["width:9px;height:9px;border:1px solid;border-radius:50%", "signal"]);
 }
 
 function drawLabels(scene, values) {
   const busiest = [...scene.links.keys()].filter((row) => scene.holds(scene.links.get(row)[0], 0));
   busiest.sort((a, b) => links.flow[b] - links.flow[a]);
   const roomy = (row, pixels) => lengthOf(scene.links.get(row)) > pixels;
-  if (values && busiest.length <= 120) {
-    for (const row of busiest) if (links.flow[row] && roomy(row, 60)) scene.label(row, values(row), style.ink);
-  }
+  const label = (row, text, colour) => [0.33, 0.5, 0.7].some((share) => scene.label(row, text, colour, share));
   const named = new Set([""]);
+  const most = (scene.view.width * scene.view.height) / PIXELS_PER_NAME;
   for (const row of busiest.slice(0, 1500)) {
     const name = links.name[row];
-    if (named.size <= 22 && !named.has(name) && roomy(row, 36) && scene.label(row, name.slice(0, 40), style.muted)) named.add(name);
+    if (named.size <= most && !named.has(name) && roomy(row, 40) && label(row, name.slice(0, 40), style.muted)) named.add(name);
+  }
+  if (values && busiest.length <= 120) {
+    for (const row of busiest) if (links.flow[row] && roomy(row, 60)) label(row, values(row), style.ink);
   }
 }
 
@@ -50,10 +68,10 @@ function drawFlow(scene, widest) {
   for (const row of scene.links.keys()) {
     if (links.flow[row]) scene.band(row, saturationColour(links, row), Math.max((widest * links.flow[row]) / topFlow, 0.5));
   }
-  drawJunctionDots(scene, widest);
-  drawLabels(scene, (row) => figure(links, "flow", row));
   const band = (flow) => `background:${style.muted};height:${(widest * flow) / topFlow}px`;
   scene.keys.push(sizeKey(quantities.flow.heading, topFlow, band), classKey(style.saturation));
+  drawJunctionDots(scene, widest);
+  drawLabels(scene, (row) => figure(links, "flow", row));
 }
 
 function drawSaturation(scene, widest) {
@@ -61,12 +79,13 @@ function drawSaturation(scene, widest) {
     const band = links.band[row];
     if (links.flow[row]) scene.band(row, saturationColour(links, row), Math.max(widest * (0.13 + 0.07 * band), 0.75), band);
   }
+  scene.keys.push(classKey(style.saturation));
   drawJunctionDots(scene, widest);
   drawLabels(scene, (row) => figure(links, "saturation", row));
-  scene.keys.push(classKey(style.saturation));
 }
 
 function drawDelay(scene, widest) {
+  if (!scene.junctions.size) return scene.keys.push(["No junction here holds traffic up.", []]);
   const reach = clamp(widest * 1.4, 9, 24);
   const radiusOf = (hours) => reach * Math.sqrt(hours / topHours);
   const rows = [...scene.junctions.keys()].sort((a, b) => junctions.size[a] - junctions.size[b]);
@@ -124,13 +143,17 @@ function lastStretch(scene, row, length, signalled) {
 
 function drawApproaches(scene, signals, radius) {
   const signalled = new Set(signals.map((row) => junctions.node_id[row]));
+  const served = new Map(); // By stretch, which parallel links may share.
   for (const row of scene.links.keys()) {
-    const count = signalled.has(links.to_node[row]) ? links.stages[row].length : 0;
-    const width = (clamp(radius * 0.33, 2.5, 8) * Math.min(1.4, count)) / count;
-    for (let lane = 0; lane < count; lane++) {
-      const stripe = shifted(lastStretch(scene, row, 2 * radius + 4, signalled), (lane - (count - 1) / 2) * width);
-      scene.stroke(stripe, stageColour(links.stages[row][lane]), width, 1);
-    }
+    if (!signalled.has(links.to_node[row])) continue;
+    const stretch = lastStretch(scene, row, 2 * radius + 4, signalled);
+    served.set(`${stretch}`, [stretch, [...new Set([...(served.get(`${stretch}`)?.[1] ?? []), ...links.stages[row]])]]);
+  }
+  for (const [stretch, stages] of served.values()) {
+    const width = (clamp(radius * 0.33, 2.5, 8) * Math.min(1.4, stages.length)) / stages.length;
+    stages.forEach((position, lane) => {
+      scene.stroke(shifted(stretch, (lane - (stages.length - 1) / 2) * width), stageColour(position), width, 1);
+    });
   }
 }
 
@@ -142,6 +165,7 @@ function ringRadius(points) {
 
 function drawGreen(scene) {
   const signals = [...scene.junctions.keys()].filter((row) => junctions.plan[row]);
+  if (!signals.length) return scene.keys.push(["There are no signals here.", []]);
   signals.sort((a, b) => junctions.flow[b] - junctions.flow[a]);
   const overview = signals.length > (scene.view.width * scene.view.height) / PIXELS_PER_RING;
   const radius = overview ? 8 : ringRadius(signals.map((row) => scene.junctions.get(row)));

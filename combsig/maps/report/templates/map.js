@@ -11,7 +11,7 @@ class NetworkMap {
     this.span = Math.max(east - west, north - south) || 1;
     this.spacing = (Math.max(east - west, this.span / 5) * Math.max(north - south, this.span / 5)) / (sum(roads.map(lengthOf)) || 1);
     this.typicalLength = roads.map(lengthOf).sort((a, b) => a - b)[Math.floor(0.6 * roads.length)] || this.span;
-    this.padding = roads.length <= 40 ? 56 : 20;
+    this.padding = roads.length <= 40 ? Math.min(70, this.box.clientWidth / 9) : 20;
     this.showWhole();
     this.wireControls();
     this.wirePointer(onPick);

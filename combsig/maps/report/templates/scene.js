@@ -90,6 +90,8 @@ class Scene {
     this.marks = { dots: [], wedges: [], names: [], figures: [] };
     this.keys = [];
     this.taken = [];
+    this.broad = [];
+    this.stacked = new Map();
     this.linkTargets = new Map();
     this.junctionTargets = new Map();
     this.links = this.linksInView(connectors);
@@ -143,12 +145,24 @@ class Scene {
     const own = this.links.get(row);
     const [before, after] = [this.links.get(network.behind[row]), this.links.get(network.ahead[row])];
     const guides = [before?.at(-2), ...own, after?.[1]];
-    const moved = shifted(guides.filter(Boolean), side * (width / 2 + Math.min(0.7, width / 6)));
+    // Parallel links that share a line lie side by side.
+    const course = `${links.from_node[row]} ${links.to_node[row]} ${network.boxes[row]}`;
+    const inside = this.stacked.get(course) ?? 0;
+    this.stacked.set(course, inside + width + 0.7);
+    const moved = shifted(guides.filter(Boolean), side * (inside + width / 2 + Math.min(0.7, width / 6)));
     const line = moved.slice(before ? 1 : 0, after ? -1 : undefined);
     const lip = ([x, y], [dx, dy]) => [x + 0.4 * dx, y + 0.4 * dy];
     const lips = [lip(line[0], heading(own[0], guides[0])), lip(line.at(-1), heading(own.at(-1), guides.at(-1)))];
     this.stroke([lips[0], ...line, lips[1]], colour, width, order);
     this.linkTargets.set(row, { line, width });
+    if (width >= 4) this.broad.push({ line, width });
+    if (width >= 7 && lengthOf(line) >= 60) this.chevron(line, width, style.inkOn[colour] === style.ink ? style.muted : "#fff");
+  }
+
+  chevron(line, width, colour) {
+    const [from, [x, y]] = headOf(line, 0.62 * lengthOf(line)).slice(-2);
+    const [dx, dy] = heading(from, [x, y]).map((part) => part * Math.min(0.24 * width, 4));
+    this.stroke([[x - dx - dy, y - dy + dx], [x, y], [x - dx + dy, y - dy - dx]], colour, 1, Number.MAX_VALUE);
   }
 
   mark(source, [x, y], properties) {
@@ -167,18 +181,20 @@ class Scene {
     return free;
   }
 
-  // Write beside the middle of a link, if there is room.
-  label(row, text, colour) {
+  // Write beside a link, some share of the way along it, if there is room.
+  label(row, text, colour, share) {
     const { line, width } = this.linkTargets.get(row);
-    const [half, middle] = [ruler.measureText(text).width / 2, lengthOf(line) / 2];
+    const [half, middle] = [ruler.measureText(text).width / 2, lengthOf(line) * share];
     const [a, b] = [Math.max(middle - half, 0), middle + half].map((length) => headOf(line, length).at(-1));
     const [[dx, dy], [x, y], shift] = [heading(a, b), between(a, b, 0.5), side * (width / 2 + 9)];
     const centre = [x + dy * shift, y - dx * shift];
     const count = Math.ceil(half / 5);
     const spots = Array.from({ length: count + 1 }, (_, n) => half * ((2 * n) / count - 1));
     const centres = spots.map((reach) => [centre[0] + dx * reach, centre[1] + dy * reach]);
+    const covers = (band) => centres.some((spot) => distanceToLine(spot, band.line) < band.width / 2 + 4);
+    if (this.broad.length < 600 && this.broad.some(covers)) return false;
     if (!(dx || dy) || !centres.every((spot) => this.holds(spot, 12)) || !this.claim(centres, 8)) return false;
-    this.mark("names", centre, { text, angle: Math.atan(dy / dx), colour });
+    this.mark("names", centre, { text, angle: ((Math.atan2(dy, dx) + 2 * Math.PI + 1.4) % Math.PI) - 1.4, colour });
     return true;
   }
 

@@ -1,0 +1,49 @@
+"""Redraw this gallery and the QGIS styles: `python maps/draw_gallery.py`. The report's picture needs Chromium."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+import combsig
+from combsig import maps
+from combsig.io.qgis import junctions_style, links_style
+
+HERE = Path(__file__).parent
+MAPS = {"flow": maps.flow_map, "green": maps.green_map, "delay": maps.delay_map}
+
+
+def keep(ax, name):
+    maps.save(ax, HERE / f"{name}.png", dpi=150)
+
+
+def photograph_report(result):
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as driver:
+        folder = result.write(Path(scratch) / "out")
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1440, "height": 1130})
+        page.goto((folder / "report.html").as_uri())
+        page.wait_for_selector("body[data-ready]")
+        page.click(".choices button")
+        page.wait_for_timeout(1000)
+        page.screenshot(path=HERE / "report.png")
+
+
+def main():
+    results = {
+        name: combsig.solve(combsig.read_model(HERE.parent / "data" / name)) for name in ("paper", "town", "helsinki")
+    }
+    for name, result in results.items():
+        for subject, draw in MAPS.items():
+            keep(draw(result), f"{name}-{subject}")
+    town = results["town"]
+    keep(maps.junction_sheet(town, town.junctions.nlargest(1, "flow")["node_id"].item()), "town-junction")
+    styles = {"links-drive-on-right": links_style(left=False), "links-drive-on-left": links_style(left=True)}
+    for name, qml in (styles | {"junctions": junctions_style()}).items():
+        (HERE / "qgis" / f"{name}.qml").write_text(qml, encoding="utf-8")
+    photograph_report(results["helsinki"])
+
+
+if __name__ == "__main__":
+    main()
