@@ -1,0 +1,116 @@
+"""How surely and how soon `sa` converges.
+
+baseline   the time that it takes to reach a hundredth of the gap that `fw` has after 50 iterations
+annealing  how many runs reach 1e-8, with the annealing on and off
+junctions  berlin-mitte with turns and control at every junction, against the plain model
+stress     random models of every junction type, each checked for NaN, lost trips and a false gap
+"""
+
+import argparse
+import statistics
+
+import numpy as np
+from common import GAMMAS, SMALLER_CASES, outside, print_machine, print_table
+from random_models import random_model, with_every_junction
+
+import combsig
+
+
+def case(name):
+    return combsig.read_model(outside("cases", name))
+
+
+def baseline():
+    for name in (*SMALLER_CASES, "berlin-center"):
+        model = case(name)
+        fw = combsig.solve(model, method="fw", gap=0, max_iterations=50).summary
+        sa = combsig.solve(model, gap=fw["relative_gap"] / 100).summary
+        yield {
+            "case": name,
+            "fw's gap": f"{fw['relative_gap']:.1e}",
+            "sa's gap": f"{sa['relative_gap']:.1e}",
+            "sa's time over fw's": f"{sa['solve_seconds'] / fw['solve_seconds']:.2f}",
+        }
+
+
+def _count(runs):
+    iterations = [run["iterations"] for run in runs if run["converged"]]
+    return f"{len(iterations)} of {len(runs)}, median {statistics.median(iterations or [np.nan]):.0f} iterations"
+
+
+def annealing():
+    sets = {
+        name: [(model, {"gamma": gamma, "seed": seed}) for gamma in (None, *GAMMAS) for seed in range(5)]
+        for name in SMALLER_CASES
+        for model in [case(name)]
+    }
+    sets["helsinki"] = [(combsig.read_example("helsinki"), {"seed": seed}) for seed in range(5)]
+    sets["random models"] = [(random_model(seed), {"unreachable": "skip"}) for seed in range(60)]
+    for name, runs in sets.items():
+        yield {"models": name} | {
+            title: _count(
+                [combsig.solve(m, gap=1e-8, max_iterations=200, annealing=on, **how).summary for m, how in runs]
+            )
+            for title, on in (("annealing on", True), ("annealing off", False))
+        }
+
+
+def junctions():
+    plain = case("berlin-mitte")
+    for paths in ("igraph", "compiled"):
+        runs = [
+            [combsig.solve(model, gap=1e-6, paths=paths, seed=seed).summary for seed in range(5)]
+            for model in (plain, with_every_junction(plain))
+        ]
+        before, after = (statistics.median(run["solve_seconds"] for run in part) for part in runs)
+        yield {
+            "engine": paths,
+            "plain": _count(runs[0]),
+            "with junctions": _count(runs[1]),
+            "time": f"{after / before:.1f} x",
+        }
+
+
+def flaws(result):
+    """What is wrong with a result, by checks that use only its tables and a fresh skim."""
+    links, summary = result.links, result.summary
+    if not np.isfinite(links[["flow", "time_s", "delay_s", "cost_s", "saturation"]].to_numpy()).all():
+        yield "NaN"
+    demand = result.model.demand.merge(combsig.skim(result), on=["origin", "destination"]).dropna(subset="cost_s")
+    demand = demand[np.isfinite(demand["cost_s"])]
+    size = len(result.model.nodes)
+    net_flow = np.bincount(links["to_node"], links["flow"], size) - np.bincount(links["from_node"], links["flow"], size)
+    net_trips = np.bincount(demand["destination"], demand["trips"], size) - np.bincount(
+        demand["origin"], demand["trips"], size
+    )
+    counted = summary["trips_assigned"] + summary["trips_unassigned"]
+    if not np.allclose(net_flow, net_trips, atol=1e-6) or not np.isclose(counted, summary["trips_read"]):
+        yield "lost trips"
+    gap = 1 - (demand["trips"] * demand["cost_s"]).sum() / (links["flow"] * links["cost_s"]).sum()
+    if abs(gap - summary["relative_gap"]) > 1e-9 or summary["converged"] != (
+        summary["relative_gap"] <= summary["options"]["gap"]
+    ):
+        yield "false gap"
+
+
+def stress(count=300):
+    policies, delays = ("webster", "min-delay", "p0", "fixed"), ("webster", "hcm", "webster")
+    models = [random_model(seed) for seed in range(count)]
+    for gap in (1e-4, 1e-6):
+        runs, flawed = [], []
+        for seed, model in enumerate(models):
+            result = combsig.solve(
+                model, gap=gap, policy=policies[seed % 4], delay=delays[seed % 3], unreachable="skip"
+            )
+            runs.append(result.summary)
+            flawed += [f"{flaw} (seed {seed})" for flaw in flaws(result)]
+        missed = [seed for seed, run in enumerate(runs) if not run["converged"]]
+        yield {"gap": gap, "converged": _count(runs), "marked short": missed or "none", "flaws": flawed or "none"}
+
+
+if __name__ == "__main__":
+    tests = {test.__name__: test for test in (baseline, annealing, junctions, stress)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("test", choices=tests)
+    print_machine()
+    print_table(list(tests[parser.parse_args().test]()))

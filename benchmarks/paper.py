@@ -1,0 +1,67 @@
+"""Rerun the experiments of Lee's paper: `table` is its small example, and `networks` its larger test."""
+
+import argparse
+
+import numpy as np
+import pandas as pd
+from common import GAMMAS, SMALLER_CASES, outside, print_machine, print_table
+from matplotlib.figure import Figure
+
+import combsig
+
+DEMANDS = (200, 800, 1400, 2000, 2600)
+RUNS = {
+    "sa": {"gap": 1e-8},
+    "sa from a one-sided start": {"gap": 1e-8, "start": "one-sided"},
+    "sa-classic, 50 iterations": {"gap": 0, "method": "sa-classic", "max_iterations": 50},
+}
+COLOURS = {"sa": "#0072b2", "sa-classic": "#d55e00", "fw": "#666666"}
+
+
+def cell(model, first, second, options):
+    """Stage 1's green at the two signals, the share of each stream through signal 3, and any gap that is left."""
+    demand = pd.DataFrame({"origin": [1, 2], "destination": [5, 6], "trips": [first, second]})
+    result = combsig.solve(model.replace(demand=demand), **options)
+    greens = result.stages.query("stage == '1'")["green_s"]
+    shares = result.links.query("to_node == 3").sort_values("from_node")["flow"] / [first, second]
+    gap = result.summary["relative_gap"]
+    left = f" **{gap:.0e}**" if gap > 1e-8 else ""
+    return f"{'/'.join(f'{g:.0f}' for g in greens)} ({'/'.join(f'{100 * s:.0f}' for s in shares)}){left}"
+
+
+def table(_):
+    model = combsig.read_example("paper")
+    for title, options in RUNS.items():
+        print(f"\n{title}")
+        print_table([{"1 to 5 \\ 2 to 6": a} | {str(b): cell(model, a, b, options) for b in DEMANDS} for a in DEMANDS])
+
+
+def networks(chart):
+    figure, rows = Figure(figsize=(14, 10), layout="constrained"), []
+    axes = figure.subplots(len(SMALLER_CASES), len(GAMMAS), sharex="row", sharey=True)
+    for case, row_of_axes in zip(SMALLER_CASES, axes, strict=True):
+        model = combsig.read_model(outside("cases", case))
+        for gamma, ax in zip(GAMMAS, row_of_axes, strict=True):
+            rows.append({"case": case, "gamma": gamma})
+            for method, colour in COLOURS.items():
+                log = combsig.solve(model, method=method, gamma=gamma, gap=1e-14, max_iterations=50).convergence
+                ax.loglog(log["seconds"], np.maximum(log["relative_gap"], 1e-15), color=colour, label=method)
+                rows[-1][method] = f"{log['relative_gap'].iloc[-1]:.0e} in {log['seconds'].iloc[-1]:.2f} s"
+            ax.set_title(f"{case}, gamma {gamma}", fontsize=10)
+            ax.tick_params(which="minor", labelbottom=False)
+            ax.grid(color="#eeeeee")
+    figure.supxlabel("seconds")
+    figure.supylabel("relative gap")
+    figure.suptitle("At most 50 iterations of each method (synthetic signals)")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=3, frameon=False)
+    figure.savefig(chart, dpi=80)
+    print_machine()
+    print_table(rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("experiment", choices=["table", "networks"])
+    parser.add_argument("--chart", default="methods.png")
+    arguments = parser.parse_args()
+    {"table": table, "networks": networks}[arguments.experiment](arguments.chart)
