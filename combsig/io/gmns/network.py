@@ -18,7 +18,7 @@ from combsig.io.sources import Notes, known_unit, stop_on
 from combsig.io.units import LENGTH, SPEED
 from combsig.model.faults import Fault, InputError
 from combsig.model.ground import ground_lengths
-from combsig.model.labels import Array, map_distinct, match
+from combsig.model.labels import Array, as_label, map_distinct, match
 from combsig.model.wording import quoted
 
 _NOT_CARS = re.compile(r"none|walk|ped\w*|foot|bi[kc]\w*|cycle|parking|shoulder|bus|transit|rail|tram|[wbp]")
@@ -105,7 +105,7 @@ def _uses(cell: str) -> set[str]:
 
 
 def _crs(tables: Tables, xy: Array, given: Any, notes: Notes) -> CRS | None:
-    if named := given or config_value(tables, "crs"):
+    if named := given or as_label(config_value(tables, "crs")):
         return parse_crs(named, "--crs" if given else "config.csv")
     if own_settings(tables) or np.isnan(xy).all():
         return None
