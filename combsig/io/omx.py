@@ -78,7 +78,8 @@ def _choose(arrays: dict[str, Any], asked: str | None, kind: str, file: str) -> 
         return next(iter(arrays.values()), None)
     problem = f"It has no {kind} {asked!r}" if asked else f"It has more than one {kind}"
     choices = ", ".join(arrays) or "(there is none)"
-    return Fault(problem, f'Under [demand] in model.toml, set {kind} = "..." to one of: {choices}.', file)
+    flag = " With --matrix, give it as --matrix-name." if kind == "matrix" else ""
+    return Fault(problem, f'Under [demand] in model.toml, set {kind} = "..." to one of: {choices}.{flag}', file)
 
 
 def _cells(array: Any, file: str) -> Any:

@@ -39,7 +39,9 @@ def read_decoded(path: Path, *, encoding: str | None = None, most: int = MOST_TE
     """As `read_text`, but also telling whether the encoding was a guess."""
     check_file(path, most)
     text, guess = decode(path.read_bytes(), path.name, encoding=encoding)
-    text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # DOS's end-of-file mark goes wherever it is, since a spreadsheet saves it again as a row of its own.
+    text = text.lstrip("\ufeff").replace("\x1a", "").rstrip("\0")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise InputError(Fault("This is not a text file", "Check that its name has the right ending.", path.name))
     return Decoded(text, guess)

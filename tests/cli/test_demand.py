@@ -59,7 +59,9 @@ def test_a_model_that_is_open_in_a_gis_is_left_alone(city):
 
 def test_trip_ends_as_a_spreadsheet_saves_them(city, tmp_path):
     quarters(ZONE=["Å", "B", "C", "D"]).to_file(tmp_path / "zones.shp")
-    text = "Morning peak\n\nZone;Productions;Attractions\nÅ;100,5;100\nB;100;100,5\nC;100;100\nTotal;300,5;300,5\n"
+    text = (
+        "Morning peak\n\nZone;Productions;Attractions\nÅ;100,5;100\nB;100;100,5\nC;100;100\nTotal;300,5;300,5\n\x1a;;\n"
+    )
     (tmp_path / "ends.csv").write_text(text, "utf-16")
     assert "omits (D)" in demand(city, "--zones", tmp_path / "zones.shp", "--trip-ends", tmp_path / "ends.csv")
     origins = read_model(city).demand.groupby("origin")["trips"].sum().to_dict()

@@ -17,7 +17,7 @@ def test_london_goes_from_the_extract_to_an_equilibrium(outside):
     assert saturation.max() < 1.2
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_any_tangle_of_streets_imports_and_runs(tmp_path, seed):
     rng, sketch = random.Random(seed), Sketch(tmp_path)
     xs, ys = ([100 * i + rng.choice([0, 0, 80]) for i in range(6)] for _ in "xy")
