@@ -1,7 +1,9 @@
 from . import maps as maps
 from .api.demand import make_demand as make_demand
 from .api.importing import export_gmns as export_gmns
+from .api.importing import export_sumo as export_sumo
 from .api.importing import import_model as import_model
+from .api.optimising import optimise as optimise
 from .api.result import Result as Result
 from .api.result import read_results as read_results
 from .api.solving import apply_scenario as apply_scenario

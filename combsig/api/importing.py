@@ -38,3 +38,10 @@ def export_gmns(result: Solution, folder: str | Path) -> None:
     from combsig.io.gmns.writer import write_gmns
 
     write_gmns(result, folder)
+
+
+def export_sumo(result: Solution, path: str | Path) -> list[str]:
+    """Write a result's plan as an additional file for the SUMO network that its model came from. Gives notes."""
+    from combsig.io.sumo.exporter import write_programs
+
+    return write_programs(result, Path(path))

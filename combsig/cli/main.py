@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from combsig.cli import demand, importing, models, report, run, study, study_batch, study_counts
+from combsig.cli import demand, importing, models, optimise, report, run, study, study_batch, study_counts
 from combsig.cli.console import say, warn
 from combsig.model.faults import InputError
 from combsig.version import __version__
@@ -34,6 +34,7 @@ def combsig(
 
 app.command()(run.demo)
 app.command()(run.run)
+app.command()(optimise.optimise)
 app.command()(demand.demand)
 app.command()(models.check)
 app.command()(models.example)

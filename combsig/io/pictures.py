@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 from combsig.maps.canvas import blank_axes, save
+from combsig.maps.changed_greens import green_change_map
 from combsig.maps.delay import delay_map
 from combsig.maps.flow import flow_map
 from combsig.maps.green import green_map
@@ -26,7 +27,10 @@ FORMATS = ("png", "svg", "pdf")
 NO_MAPS = "No maps were drawn, because the model has no coordinates."
 
 # A table in a result's `extras` may call for a further map: the table's name -> the file's stem and what draws it.
-EXTRA_MAPS: dict[str, tuple[str, Callable[..., Axes]]] = {"green_spread": ("spread", spread_map)}
+EXTRA_MAPS: dict[str, tuple[str, Callable[..., Axes]]] = {
+    "green_spread": ("spread", spread_map),
+    "plans": ("green-change", green_change_map),
+}
 
 
 def write_maps(

@@ -1,4 +1,5 @@
 from .canvas import save as save
+from .changed_greens import green_change_map as green_change_map
 from .delay import delay_map as delay_map
 from .flow import flow_map as flow_map
 from .green import green_map as green_map

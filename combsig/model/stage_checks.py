@@ -88,6 +88,7 @@ def note_free_traffic(links: Sheet, nodes: Sheet, turns: Sheet) -> None:
     start, end = every["from_row"].to_numpy(), every["to_row"].to_numpy()
     settled = (approach * len(links) + turns["to_row"])[staged_turn | (turns["banned"] == 1)]
     free = ~np.isin(start * len(links) + end, settled) & (links["tail"][start] != links["head"][end])
+    free &= links["kind"][end] != "connector"
     if free.any():
         ids = links["link_id"]
         names = (f"link {ids[one]} to {ids[other]}" for one, other in zip(start[free], end[free], strict=True))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from combsig.maps.report.blocks import Section, table_of
+from combsig.maps.report.optimised import plans_section
 from combsig.maps.study.run_sections import scenario_section, starts_section
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ SECTIONS: dict[str, Callable[[Solution], Section] | None] = {
     "starts": starts_section,
     "green_spread": None,
     "flow_spread": None,
+    "plans": plans_section,
 }
 
 

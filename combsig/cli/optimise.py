@@ -1,0 +1,85 @@
+"""`combsig optimise`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from combsig.cli.closing import close
+from combsig.cli.console import progress, say
+from combsig.cli.flags import ModelFolder, NoMaps, Output, solve_flags
+
+if TYPE_CHECKING:
+    from combsig.model.results import Solution
+
+_REWORDED = ("cycles", "min_cycle", "max_cycle")
+_UNUSED = (
+    "method",
+    "policy",
+    "start",
+    "starts",
+    "annealing",
+    "step_factor",
+    "step_concentration",
+    "temperature_factor",
+)
+
+
+def _flag(metavar: str, text: str, default: str) -> Any:
+    return typer.Option(metavar=metavar, help=f"{text}  [default: {default}]", show_default=False)
+
+
+@solve_flags(without=_REWORDED + _UNUSED)
+def optimise(
+    model: ModelFolder,
+    output: Output,
+    cycles: Annotated[
+        str | None, _flag("keep|common|each", "Today's cycles, one for all, or one each.", "keep")
+    ] = None,
+    min_cycle: Annotated[float | None, _flag("S", "The shortest cycle that --cycles may choose.", "60")] = None,
+    max_cycle: Annotated[float | None, _flag("S", "The longest.", "120")] = None,
+    time_limit: Annotated[float | None, _flag("S", "Stop searching after this long.", "40")] = None,
+    restarts: Annotated[int | None, _flag("N", "Times to shake the best plan and descend again.", "8")] = None,
+    safeguards: Annotated[bool, typer.Option(help="Without them, only total time counts.")] = True,
+    headroom: Annotated[float | None, _flag("SHARE", "Safeguard: also rate this much more traffic.", "0.2")] = None,
+    queue_limit: Annotated[float | None, _flag("SHARE", "Safeguard: how much of a link a queue may fill.", "1")] = None,
+    habit: Annotated[float | None, _flag("SHARE", "Safeguard: the weight of today's routes.", "0.5")] = None,
+    no_maps: NoMaps = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Find the best signal plan, given that drivers reroute. Ctrl-C keeps the best so far."""
+    from combsig.api import optimising
+    from combsig.io.folders import check_output
+    from combsig.io.model_folder import model_inputs
+
+    inputs = model_inputs(model)
+    check_output(output, inputs=inputs)
+    options |= {"cycles": cycles, "min_cycle": min_cycle, "max_cycle": max_cycle}
+    options |= {"time_limit": time_limit, "restarts": restarts, "safeguards": safeguards}
+    options |= {"headroom": headroom, "queue_limit": queue_limit, "habit": habit}
+    with progress() as show:
+        result = optimising.optimise(model, progress=show, **options)
+        show("Writing the results.")
+        result.write(output, maps=not no_maps, inputs=inputs)
+    say(_comparison(result))
+    close(result, output)
+
+
+def _comparison(solution: Solution) -> str:
+    plans, search = solution.extras["plans"], solution.summary["optimisation"]
+    today = plans["total_time_h"].iloc[0]
+    lines = [f"Vehicle hours, after trying {search['plans_tried']:,} plans:"]
+    for name, hours in zip(plans["plan"], plans["total_time_h"], strict=True):
+        lines.append(
+            f"  {name:<9} {hours:>12,.1f}" + (f"  {hours / today - 1:+.1%}" if name != "today" and today else "")
+        )
+    if not search["improved"]:
+        lines.append("No better plan than today's was found, so the results are today's.")
+    elif search["cycles"] != "keep":
+        kept = (solution.stages["cycle_s"] == solution.stages["today_cycle_s"]).all()
+        low, high = solution.stages["cycle_s"].agg(["min", "max"])
+        span = f"{low:g} s" if low == high else f"{low:g} to {high:g} s"
+        lines.append("Today's cycles rate best, and stay." if kept else f"Cycles are now {span}.")
+    return "\n".join(lines)
