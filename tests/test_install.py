@@ -1,0 +1,58 @@
+"""The package works away from its checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+
+def python(*arguments, cwd, **env):
+    command = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, cwd=cwd, env=os.environ | env, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def install(source, target):
+    options = "--quiet", "--no-deps", "--no-build-isolation", "--no-index", "--no-compile"
+    python("-m", "pip", "install", *options, "--target", target, source, cwd=target.parent)
+    return {path.relative_to(target) for path in (target / "combsig").rglob("*") if path.is_file()}
+
+
+@pytest.fixture(scope="module")
+def from_wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    python("-m", "build", "--wheel", "--no-isolation", "--outdir", folder, cwd=ROOT)
+    return folder / "site", install(next(folder.glob("*.whl")), folder / "site")
+
+
+def test_demo_runs_from_a_wheel_with_nowhere_to_cache(from_wheel, tmp_path):
+    site, files = from_wheel
+    (tmp_path / "file").touch()
+    env = {"PYTHONPATH": str(site), "NUMBA_CACHE_DIR": str(tmp_path / "file/cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+    assert python("-c", "import combsig; print(combsig.__file__)", cwd=tmp_path, **env).stdout.startswith(str(site))
+    done = python("-m", "combsig", "demo", "-o", "out", cwd=tmp_path, **env)
+    assert "Compiling" in done.stderr
+    assert "Warning" not in done.stderr
+    assert {"flow.png", "green.png", "report.html"} <= {path.name for path in (tmp_path / "out").iterdir()}
+    assert {path.relative_to(site) for path in (site / "combsig").rglob("*") if path.is_file()} == files
+
+
+def test_a_git_url_installs_the_same_files(from_wheel, tmp_path):
+    if not (shutil.which("git") and (ROOT / ".git").exists()):
+        pytest.skip("needs git and a git checkout")
+    untracked = subprocess.check_output(["git", "status", "--porcelain", "combsig", "data", "io"], cwd=ROOT, text=True)
+    if any(not line.startswith((" M", "M ")) for line in untracked.splitlines()):
+        pytest.skip("files were added or removed since the last commit")
+    assert install(f"git+{ROOT.as_uri()}", tmp_path / "site") == from_wheel[1]
+
+
+def test_help_loads_no_heavy_library(tmp_path):
+    code = "import sys, combsig.cli.main; print(*{name.split('.')[0] for name in sys.modules})"
+    loaded = set(python("-c", code, cwd=ROOT).stdout.split())
+    assert not loaded & {"numpy", "pandas", "numba", "matplotlib", "geopandas", "bokeh"}
