@@ -50,7 +50,8 @@ def _summary_lines(solution: Solution) -> list[str]:
     if len(signals := junctions[junctions["control"] == "signal"]):
         guessed = f" ({summary['inferred_signals']:,} with inferred stages)" if summary["inferred_signals"] else ""
         over = (signals["saturation"] > 1).sum()
-        rows["Signals"] = f"{len(signals):,}{guessed}, policy {summary['options']['policy']}; {over:,} over capacity"
+        timed = "optimised" if "optimisation" in summary else f"policy {summary['options']['policy']}"
+        rows["Signals"] = f"{len(signals):,}{guessed}, {timed}; {over:,} over capacity"
     if len(junctions):
         worst = junctions.loc[[junctions["delay_s"].idxmax()]].to_dict("records")[0]
         place = f"{worst['name']} (node {worst['node_id']})" if worst["name"] else f"node {worst['node_id']}"

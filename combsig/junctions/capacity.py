@@ -46,9 +46,9 @@ def clearing_time(flow: float, sat_flow: float, red: float) -> float:
 
 
 @kernel
-def opposed_capacity(unblocked_green: float, gap_rate: float, cycle: float) -> float:
+def opposed_capacity(unblocked_green: float, gap_rate: float, sneakers: float, cycle: float) -> float:
     """The capacity of a turn across oncoming traffic: gaps once the oncoming queue has gone, and the sneakers."""
-    return (unblocked_green * gap_rate + 3600.0 * SNEAKERS) / cycle
+    return (unblocked_green * gap_rate + 3600.0 * sneakers) / cycle
 
 
 @kernel

@@ -26,7 +26,7 @@ GROUP = _record(
 )
 MOVEMENT = _record(
     whole="element stages yields rank first_conflict last_conflict",
-    real="capacity green share yielding_rate sat_flow lanes critical_gap follow_up circulating_lanes",
+    real="capacity green share yielding_rate sat_flow lanes critical_gap follow_up sneakers circulating_lanes",
 )
 # What a movement gives way to. `queue` is the element whose queue must clear first; `lead` holds the stages in which
 # it has had a head start; `impedes` is the movement whose own queue is in the way, or -1.

@@ -51,7 +51,8 @@ def _serve_opposed(movement: Records, conflicts: Records, stages: Records, cycle
     unblocked = max(0.0, yielding - blocked)
     gaps = gap_capacity(_conflicting_flow(movement, conflicts, load), movement["critical_gap"], movement["follow_up"])
     rate = min(gaps * movement["lanes"], movement["sat_flow"])
-    capacity = opposed_capacity(unblocked, rate, cycle) + protected * movement["sat_flow"] / cycle
+    capacity = opposed_capacity(unblocked, rate, movement["sneakers"], cycle)
+    capacity += protected * movement["sat_flow"] / cycle
     movement["capacity"] = min(movement["capacity"], capacity)
     return rate * unblocked / max(yielding, 1e-9)  # type: ignore[no-any-return]
 

@@ -125,6 +125,7 @@ def _turn_movements(streets: Streets, turns: pd.DataFrame) -> Records:
     opposed = capacity.OPPOSED_CRITICAL_GAP_S, capacity.OPPOSED_FOLLOW_UP_S
     for name, at_priority, at_signal in zip(("critical_gap", "follow_up"), standard, opposed, strict=True):
         movements[name] = np.where(np.isnan(column[name]), np.where(signalled, at_signal, at_priority), column[name])
+    movements["sneakers"] = np.nan_to_num(column["sneakers"], nan=capacity.SNEAKERS)
     return movements
 
 

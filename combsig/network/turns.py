@@ -22,6 +22,7 @@ _UNLISTED = {
     "banned": False,
     "critical_gap": np.nan,
     "follow_up": np.nan,
+    "sneakers": np.nan,
 }
 
 
