@@ -172,7 +172,9 @@ function drawGreen(scene) {
   const wanted = (row) => !overview || junctions.flow[row] > 0;
   const ringed = signals.filter((row) => wanted(row) && scene.claim([scene.junctions.get(row)], overview ? 2.1 * radius : radius));
   drawApproaches(scene, overview ? ringed : signals, radius);
-  for (const row of signals) scene.dot(row, overview ? 0.8 : 2.5, overview ? style.faint : style.ink);
+  const cellOf = (row) => `${scene.junctions.get(row).map((pixels) => Math.round(pixels / 5))}`;
+  const dotted = overview ? new Map(signals.map((row) => [cellOf(row), row])).values() : signals;
+  for (const row of dotted) scene.dot(row, overview ? 0.8 : 2.5, overview ? style.faint : style.ink);
   for (const row of ringed) drawRing(scene, row, radius);
   drawLabels(scene, null);
   const count = Math.min(largest(signals.map((row) => junctions.plan[row][0].length)), style.stages.length);
