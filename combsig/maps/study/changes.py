@@ -15,7 +15,7 @@ from combsig.maps.frame import Frame
 from combsig.maps.ground import has_shape
 from combsig.maps.keys import Key, colour_key
 from combsig.maps.labels import Labels, label_bands, label_streets, number_nodes, wanted_labels
-from combsig.maps.study.circles import captions, draw_circles, signed
+from combsig.maps.study.circles import captions, draw_circles, signed, zone_frame
 from combsig.maps.wording import vehicle_hours
 from combsig.model.labels import match
 from combsig.planning.findings import Comparison
@@ -46,7 +46,11 @@ def flow_change_map(
     change = links["flow_change"].where(shown & (links["flow_change"].abs() >= SMALLEST_FLOW), 0.0).to_numpy()
     draw_streets(frame)
     changed = change.any()
-    frame.explain("Each direction against the base." if changed else "No flow differs from the base's.")
+    frame.explain(
+        "One band for each direction, as wide as its change from the base."
+        if changed
+        else "No flow differs from the base's."
+    )
     top = max_change or max(np.abs(change[frame.in_view(links.geometry)]).max(initial=0), _LEAST_TOP)
     colours = np.where(change > 0, style.MORE, style.LESS)
     widths = draw_scaled_bands(frame, change, colours, "Change, veh/h", top=top, lines=links.geometry)
@@ -93,7 +97,9 @@ def delay_change_map(
     frame, junctions = _frame(comparison, "Change in junction delay", ax, options), comparison.junctions
     hours = delay_hours_change(junctions)
     seconds = junctions["delay_s"].fillna(0) - junctions["base_delay_s"].fillna(0)
-    texts = captions(junctions["name"], junctions["node_id"], "Junction", [f"{signed(s)} s" for s in seconds])
+    texts = captions(
+        junctions["name"], junctions["node_id"], "Junction", [f"{signed(s, int(abs(s) < 10))} s" for s in seconds]
+    )
     about = "A circle's area is the change in the time that all drivers lose. Figures are for each vehicle."
     hours = hours.where(hours.abs() >= SMALLEST_HOURS, 0.0)
     frame.explain(about if hours.any() else "No junction's delay differs from the base's.")
@@ -103,14 +109,14 @@ def delay_change_map(
     return frame.ax
 
 
-def green_change_map(
+def green_difference_map(
     comparison: Comparison, ax: Axes | None = None, *, labels: Labels = "auto", **options: Any
 ) -> Axes:
     """Draw a circle at each signal, as large as the largest change in any of its stages' greens."""
     frame = _frame(comparison, "Change in green time", ax, options, key_rows=1)
     stages = largest_green_changes(comparison)
     figures = [
-        f"stage {stage} {signed(s, 1)} s" for stage, s in zip(stages["stage"], stages["green_change_s"], strict=True)
+        f"stage {stage}: {signed(s, 1)} s" for stage, s in zip(stages["stage"], stages["green_change_s"], strict=True)
     ]
     texts = captions(stages["name"], stages["node_id"], "Signal", figures)
     about = "A circle's area is the largest change in the green of any of the signal's stages."
@@ -121,7 +127,7 @@ def green_change_map(
 
 def benefit_map(comparison: Comparison, ax: Axes | None = None, *, labels: Labels = "auto", **options: Any) -> Axes:
     """Draw a circle at each zone, as large as what the trips that start or end there gain or lose."""
-    frame = _frame(comparison, "Who gains and who loses", ax, {"connectors": True} | options)
+    frame = zone_frame(comparison.other, "Who gains and who loses", "", ax=ax, also=[comparison.base], **options)
     zones = comparison.zones
     hours = zones["benefit_h"].where(zones["saving_s"].abs() >= SMALLEST_SECONDS, 0.0)
     texts = captions(

@@ -9,14 +9,23 @@ from numpy.typing import ArrayLike
 
 from combsig.maps import style
 from combsig.maps.frame import Frame
-from combsig.maps.ground import has_shape
+from combsig.maps.ground import has_shape, shown_links
 from combsig.maps.keys import Key, dot_symbol
 from combsig.maps.labels import draw_dots, label_point
 from combsig.maps.text import can_draw
 from combsig.maps.wording import round_number, shortened
+from combsig.model.results import Solution
 
 _KEY_RADIUS = 9.0  # the most that a row of the legend has room for
-_MOST_LABELS = 12
+_MOST_LABELS = 8
+
+
+def zone_frame(solution: Solution, subject: str, subtitle: str, **options: Any) -> Frame:
+    """A frame with room for the zones, which lie at the ends of the connectors. Those are still drawn only if asked."""
+    connectors = options.pop("connectors", False)
+    frame = Frame(solution, subject, subtitle, connectors=True, **options)
+    frame.shown = shown_links(solution, connectors=connectors)
+    return frame
 
 
 def draw_circles(
@@ -45,7 +54,8 @@ def draw_circles(
     symbols = [(dot_symbol(style.PAPER, 2 * largest * (value / top) ** 0.5), round_number(value)) for value in shown]
     frame.key(Key(key_title, symbols))
     frame.taken.extend(shapely.buffer(shapely.points(points[:60]), radii[:60], quad_segs=4))
-    for row, point, radius in zip(rows[:_MOST_LABELS] if len(texts) else (), points, radii, strict=False):
+    named = rows[sizes[rows] >= 0.1 * sizes[rows].max(initial=0)][:_MOST_LABELS] if len(texts) else ()
+    for row, point, radius in zip(named, points, radii, strict=False):
         label_point(frame, point, radius, texts[row])
 
 

@@ -14,7 +14,7 @@ from combsig.maps.canvas import Canvas
 from combsig.maps.frame import Frame
 from combsig.maps.keys import ROW_HEIGHT, Key, colour_key, dot_symbol, draw_key, line_symbol
 from combsig.maps.labels import Labels, draw_dots, label_streets, wanted_labels
-from combsig.maps.study.circles import captions, draw_circles, signed
+from combsig.maps.study.circles import captions, draw_circles, signed, zone_frame
 from combsig.planning.findings import GOOD_GEH, Estimate, Validation
 
 _COLOURS = ("#1c4f7c", style.LESS, "#9bb096", "#e08a3c", "#8f2410")
@@ -109,8 +109,7 @@ def demand_change_map(estimate: Estimate, ax: Axes | None = None, *, labels: Lab
     before = zones["prior_trips_from"] + zones["prior_trips_to"]
     change = zones["trips_from"] + zones["trips_to"] - before
     about = "The trips that start or end in each zone, after fitting to the counts against before."
-    options.setdefault("connectors", True)
-    frame = Frame(estimate.after.result, "Change in demand", about, ax=ax, **options)
+    frame = zone_frame(estimate.after.result, "Change in demand", about, ax=ax, **options)
     names, values = wanted_labels(frame, labels)
     draw_streets(frame)
     texts = captions(zones["name"], zones["zone_id"], "Zone", [f"{signed(p)}%" for p in 100 * change / before])

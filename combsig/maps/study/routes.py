@@ -13,6 +13,7 @@ from combsig.maps.bands import draw_scaled_bands, draw_streets
 from combsig.maps.frame import Frame
 from combsig.maps.keys import class_key, colour_key
 from combsig.maps.labels import Labels, draw_dots, label_bands, label_point, label_streets, number_nodes, wanted_labels
+from combsig.maps.study.circles import zone_frame
 from combsig.maps.wording import number, shortened
 from combsig.model.labels import match
 from combsig.model.results import Solution
@@ -52,8 +53,7 @@ def route_map(route: Route, ax: Axes | None = None, *, labels: Labels = "auto", 
     ends, nodes = [route.summary["from_node"], route.summary["to_node"]], route.result.model.nodes
     nodes = nodes.iloc[match(ends, nodes["node_id"])]
     start, end = (name or f"node {node}" for name, node in zip(nodes["name"], ends, strict=True))
-    options.setdefault("connectors", True)
-    frame = Frame(route.result, "Cheapest route", route.describe(), ax=ax, key_rows=1, **options)
+    frame = zone_frame(route.result, "Cheapest route", route.describe(), ax=ax, key_rows=1, **options)
     draw_streets(frame)
     paths = [shapely.get_coordinates(line) for line in route.links.geometry]
     for width, colours in ((6.5, style.INK), (4.7, style.DELAY.colour(route.links["delay_s"]))):
@@ -62,6 +62,7 @@ def route_map(route: Route, ax: Axes | None = None, *, labels: Labels = "auto", 
     frame.key(class_key(style.DELAY)._replace(title="Delay at its end"))
     points = frame.to_points(shapely.get_coordinates(nodes.geometry.to_numpy()))
     draw_dots(frame, points, 5 * frame.zoom, [style.PAPER, style.INK], edgecolors=style.INK, linewidths=1.4)
+    frame.crowded.extend(shapely.buffer(frame.on_page(route.links.geometry), 3))
     if wanted_labels(frame, labels)[0]:
         for point, text in zip(points, (f"From {start}", f"To {end}"), strict=True):
             label_point(frame, point, 7, shortened(text, 36), 9, bold=True)
@@ -73,8 +74,7 @@ def skim_map(result: Solution, skim: pd.DataFrame, ax: Axes | None = None, **opt
     """Colour each zone by the mean of its skimmed journey times to the other zones that it can reach."""
     minutes = skim[skim["origin"] != skim["destination"]].groupby("origin")["total_time_s"].mean().dropna() / 60
     about = "The mean time from each zone to all the others, by the cheapest routes."
-    options.setdefault("connectors", True)
-    frame = Frame(result, "Journey times", about, ax=ax, key_rows=1, **options)
+    frame = zone_frame(result, "Journey times", about, ax=ax, key_rows=1, **options)
     nodes = result.model.nodes
     places = nodes.geometry.to_numpy()[match(minutes.index, nodes["zone_id"])]
     low, high = np.percentile(minutes, [5, 95])

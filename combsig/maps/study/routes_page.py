@@ -12,7 +12,7 @@ def selection_files(selection: Selection) -> dict[str, bytes]:
     """The page and its map."""
     album, summary, demand = Album(selection.result), selection.summary, selection.demand[:MOST_ROWS]
     names = {
-        zone: f"{zone} {name}".strip()
+        zone: name if str(zone) in name.split() else f"{zone} {name}".strip()
         for zone, name in zip(selection.zones["zone_id"], selection.zones["name"], strict=True)
     }
     headlines = [
