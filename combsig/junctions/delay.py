@@ -62,11 +62,13 @@ def group_delay(group: Records, flow: float, capacity: float, green: float) -> t
     """A lane group's delay by the formula of its kind of junction, at the given capacity and green."""
     if group["formula"] == WEBSTER_SIGNAL:
         return webster_delay(flow, capacity, green / group["cycle"], group["cycle"], group["period"])
-    delay, slope = overflow_delay(flow, capacity, group["period"], group["randomness"])
+    # Without a signal each lane is a queue of its own, and lanes are taken to be equally used.
+    queues = 1.0 if group["formula"] == HCM_SIGNAL else group["lanes"]
+    delay, slope = overflow_delay(flow, capacity, group["period"], group["randomness"] * queues)
     if group["formula"] == HCM_SIGNAL:
         uniform, uniform_slope = uniform_delay(flow, capacity, green / group["cycle"], group["cycle"])
         return delay + uniform, slope + uniform_slope
-    delay += 3600.0 / capacity
+    delay += 3600.0 * queues / capacity
     if group["formula"] == GIVE_WAY or flow >= capacity:
         return delay + STOPPING_S, slope
     return delay + STOPPING_S * flow / capacity, slope + STOPPING_S / capacity

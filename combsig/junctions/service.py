@@ -47,7 +47,9 @@ def _serve_opposed(movement: Records, conflicts: Records, stages: Records, cycle
         if other["stages"]:
             red = cycle - green_time(stages, other["stages"])
             clearing = clearing_time(load[other["queue"]], other["sat_flow"], red)
-            blocked = max(blocked, clearing - green_time(stages, other["lead"]))
+            together = other["stages"] & movement["yields"]
+            head_start = green_time(stages, other["lead"] | together) - green_time(stages, together)
+            blocked = max(blocked, clearing - head_start)
     unblocked = max(0.0, yielding - blocked)
     gaps = gap_capacity(_conflicting_flow(movement, conflicts, load), movement["critical_gap"], movement["follow_up"])
     rate = min(gaps * movement["lanes"], movement["sat_flow"])

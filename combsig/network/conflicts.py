@@ -11,9 +11,10 @@ from combsig.model.faults import Fault, InputError
 from combsig.network.arrays import find, join
 from combsig.network.major_roads import ONCOMING_WITHIN, major_approaches
 from combsig.network.streets import Streets
-from combsig.network.turns import AHEAD_WITHIN, bend, first_by, turn_keys
+from combsig.network.turns import AHEAD_WITHIN, bend, first_by, straightest, turn_keys
 
 KERB = 1e-3  # degrees between a two-way arm's exit and its approach
+FORKS_FROM = 20.0  # degrees from which a turn off the straightest way counts as offside
 
 
 class Conflicts(NamedTuple):
@@ -45,6 +46,12 @@ def find_conflicts(streets: Streets, turns: pd.DataFrame) -> Conflicts:
     if not streets.model.settings.opposed_turns:
         at_signal &= turns["node"].isin(turns["node"][turns["yields_in"] != 0]).to_numpy()
     stated = np.isin(np.arange(len(turns)), given.turn)
+    # Without coordinates, a junction's listed conflicts are all that it has.
+    node = turns["node"].to_numpy()
+    by_list = np.isin(node, np.intersect1d(node[stated], node[turns["angle"].isna().to_numpy()])) & (
+        control != "signal"
+    )
+    at_priority, at_roundabout = at_priority & ~by_list, at_roundabout & (stated | ~by_list)
     _require_bearings(streets, turns, ~stated & (at_priority | at_roundabout | (turns["yields_in"].to_numpy() != 0)))
     turns["rank"], turns["major_lanes"] = FREE, 1.0
     parts = [
@@ -52,6 +59,8 @@ def find_conflicts(streets: Streets, turns: pd.DataFrame) -> Conflicts:
         _at_priority(streets, turns, at_priority, _meetings(streets, turns, at_priority)),
         _at_roundabouts(streets, turns, at_roundabout, _meetings(streets, turns, at_roundabout)),
     ]
+    if by_list.any():
+        _rank_by_list(turns, by_list, stated)
     parts = [Conflicts(*(column[~stated[part.turn]] for column in part)) for part in parts]
     parts.append(_adopt(turns, Conflicts(*(column[(given.other >= 0) & (given.weight > 0)] for column in given))))
     return Conflicts(*(np.concatenate(column) for column in zip(*parts, strict=True)))
@@ -65,8 +74,15 @@ def _given(streets: Streets, turns: pd.DataFrame) -> Conflicts:
     row, other = join(link["other_from"], approach)
     named = (link["other_to"][row] < 0) | (link["other_to"][row] == turns["exit"].to_numpy()[other])
     row, other = np.r_[row[named], np.arange(len(table))], np.r_[other[named], np.full(len(table), -1)]
-    allowed = turn[row] >= 0
+    allowed = (turn[row] >= 0) & (streets.nodes("control")[streets.head[link["from"][row]]] != "")
     return Conflicts(turn[row][allowed], other[allowed], table["weight"].to_numpy(float)[row][allowed])
+
+
+def _rank_by_list(turns: pd.DataFrame, chosen: Flags, stated: Flags) -> None:
+    """An approach is minor if all its turns give way, U-turns apart."""
+    approach = turns["approach"].to_numpy()
+    minor = chosen & ~np.isin(approach, approach[~stated & ~turns["u_turn"].to_numpy()])
+    turns["rank"] = np.where(minor, MINOR_NEARSIDE, turns["rank"])
 
 
 def _adopt(turns: pd.DataFrame, given: Conflicts) -> Conflicts:
@@ -122,7 +138,8 @@ def _reverse_links(streets: Streets) -> Ints:
 def _at_signals(streets: Streets, turns: pd.DataFrame, meet: _Meetings) -> Conflicts:
     turn, other = meet.turn, meet.other
     stages, yields = turns["green_in"].to_numpy(), turns["yields_in"].to_numpy().copy()
-    offside = turns["angle"].to_numpy() > AHEAD_WITHIN
+    angle, ahead = turns["angle"].to_numpy(), straightest(turns, len(streets.tail))[turns["approach"].to_numpy()]
+    offside = (angle > AHEAD_WITHIN) | ((angle > FORKS_FROM) & (angle > angle[ahead]))
     clash = (meet.crosses | meet.merges) & ~turns["u_turn"].to_numpy()[other]
     outranked = offside[turn] & ~offside[other]
     if streets.model.settings.opposed_turns:
@@ -139,10 +156,13 @@ def _at_priority(streets: Streets, turns: pd.DataFrame, chosen: Flags, meet: _Me
     """The ranks and conflicting flows of the HCM's two-way stop, read off any shape of junction."""
     turn, other, clash = meet.turn, meet.other, meet.crosses | meet.merges
     node, approach, exit_link = (turns[name].to_numpy() for name in ("node", "approach", "exit"))
-    is_major = major_approaches(streets, np.unique(approach[chosen]))
-    major, back = is_major[approach], _reverse_links(streets)
+    # A connector's direction means nothing, so a road goes on along one only if it must.
+    swerve = np.abs(turns["angle"].to_numpy()) + 180 * (streets.links("kind") == "connector")[exit_link]
+    back, arms = _reverse_links(streets), np.unique(approach[chosen])
+    is_major = major_approaches(streets, arms, swerve[first_by(approach, swerve, len(back))[arms]], back[arms] >= 0)
+    major = is_major[approach]
     along_major = (back[exit_link] >= 0) & is_major[back[exit_link]]
-    detour = np.abs(turns["angle"].to_numpy()) + 360 * ~along_major + 720 * turns["u_turn"].to_numpy()
+    detour = swerve + 360 * ~along_major + 720 * turns["u_turn"].to_numpy()
     main = major & (first_by(approach, detour, len(back))[approach] == np.arange(len(turns)))
 
     def any_of(pairs: Flags) -> Flags:

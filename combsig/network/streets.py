@@ -72,6 +72,6 @@ class Streets:
             )
             east, north = (there - here).T
             east = east * np.cos(np.radians(here[:, 1])) if in_degrees else east
-            return np.asarray(np.degrees(np.arctan2(north, side * east)))
+            return np.asarray(np.degrees(np.arctan2(north, side * east + 0.0)))  # -0.0 would point west
 
         return bearing(start, end, reach), bearing(end, start, 1 - reach)

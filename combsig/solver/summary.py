@@ -55,6 +55,9 @@ def _warnings(solution: Solution, summary: dict[str, Any]) -> list[str]:
         warnings.append(f"Not converged: the relative gap is {gap:.1e}, and the target was {target:g}.")
     if summary["trips_unassigned"]:
         warnings.append(f"{summary['trips_unassigned']:,.6g} trips have no route and are left out: see unassigned.csv.")
+    model = solution.model
+    if model.settings.opposed_turns and not model.has_geometry and len(model.stages):
+        warnings.append("opposed_turns has no effect, as there are no coordinates to tell which turns are opposed.")
     flow, saturation, queue, length = (links[name].to_numpy() for name in ("flow", "saturation", "queue_m", "length_m"))
     road = np.asarray(links["kind"]) != "connector"
     worst = np.flatnonzero((queue > length) & road)

@@ -1,0 +1,42 @@
+"""Both engines against scipy, on graphs with loops, parallel edges, zero costs, closed edges and islands."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
+
+from combsig.network.compiled_paths import CompiledPaths
+from combsig.network.hierarchy import rank_vertices
+from combsig.network.layout import Graph
+from combsig.network.paths import IgraphPaths
+
+ENGINES = {
+    "igraph": IgraphPaths,
+    "compiled": lambda graph: CompiledPaths(graph, rank_vertices(graph), 1),
+    "three threads": lambda graph: CompiledPaths(graph, rank_vertices(graph), 3),
+}
+
+
+@pytest.mark.parametrize("name", ENGINES)
+@pytest.mark.parametrize("seed", range(20))
+def test_costs_are_least_and_routes_are_real(seed, name):
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(2, 30))
+    tail, head = rng.integers(0, size, (2, int(size * rng.uniform(1, 5))))
+    engine = ENGINES[name](Graph(size, tail, head, np.empty((len(tail), 3), np.int32), np.arange(size)))
+    origin, destination = np.nonzero(~np.eye(size, dtype=bool))
+    tied, distinct = rng.choice([0, 0, 1, 2, np.inf], len(tail)), rng.lognormal(0, 2, len(tail))
+    for costs, limits in ((tied, [np.inf]), (distinct, [0.5, 3.5, np.inf]), (tied, [0.5, np.inf])):
+        table = np.full((size, size), np.inf)
+        np.minimum.at(table, (tail, head), costs)
+        least = dijkstra(csgraph_from_dense(table, null_value=np.inf))[origin, destination]
+        to_beat = rng.choice(limits, len(origin))
+        found = engine.search(costs, origin, destination, to_beat)
+        assert found.cost == approx(least, rel=1e-12)
+        assert (np.diff(found.start) > 0).tolist() == (least < to_beat).tolist()
+        for pair in np.flatnonzero(least < to_beat):
+            edges = found.edges[found.start[pair] : found.start[pair + 1]]
+            visited = [origin[pair], *head[edges]]
+            assert visited == [*tail[edges], destination[pair]]
+            assert len(set(visited)) == len(visited)
+            assert abs(costs[edges].sum() - least[pair]) <= 1e-12 * least[pair]
