@@ -126,7 +126,7 @@ def _links(net: _File, notes: Notes) -> pd.DataFrame:
 def _length_unit(net: _File, links: pd.DataFrame, given: str | None, notes: Notes) -> str:
     if given:
         return known_unit("length", given)
-    stated = re.search(r"length ?\((\w+)\)", net.comments, re.I)
+    stated = re.search(r"length\s*\((\w+)\)", net.comments, re.I)
     if stated and unit_name(stated[1]) in LENGTH:
         notes.append(f"Lengths are in {stated[1]}, as the header says.")
         return unit_name(stated[1])

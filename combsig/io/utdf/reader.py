@@ -109,6 +109,7 @@ def _drivable(links: Section, places: dict[str, Entry], notes: Notes) -> dict[St
     ]
     stop_on(faults)
     notes.counting(len(entries) - len(drivable), "link", "Left out {} with no lanes, against one-way streets.")
+    notes.counting(sum("lanes" not in e.numbers for e in drivable), "link", "One lane is assumed for {} with no Lanes.")
     return {(entry.label("up id"), entry.node): entry for entry in drivable}
 
 
