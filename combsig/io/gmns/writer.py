@@ -121,7 +121,7 @@ def _movements(solution: Solution, ids: Array) -> pd.DataFrame:
     """The allowed turns of each junction that has a control or a listed turn, with their `stage` and `yields`."""
     model, streets = solution.model, Streets(solution.model)
     turns = list_turns(streets, np.asarray(streets.node_ids.isin(solution.turns["node_id"])))
-    turns["type"] = movement_names(turns, model.settings.driving_side).map(_TYPES)
+    turns["type"] = [_TYPES[name] for name in movement_names(turns, model.settings.driving_side)]
     turns["node_id"] = streets.node_ids[turns["node"]]
     for end, link, gmns in (("approach", "from_link", "ib_link_id"), ("exit", "to_link", "ob_link_id")):
         rows = streets.link_row[turns[end]]
