@@ -175,7 +175,7 @@ def test_tables_sort_filter_and_lead_to_the_map(page, folder):
     section.get_by_role("button", name="Flow, veh/h").click()
     expect(section.locator("tbody .place").first).to_have_text(junctions.nsmallest(1, "flow")["name"].item())
     section.get_by_role("searchbox").fill("eastg")
-    expect(section.locator("tbody tr")).to_have_count(junctions["name"].str.contains("Eastg").sum())
+    expect(section.locator("tbody tr")).to_have_count(sum("Eastg" in name for name in junctions["name"]))
     section.get_by_role("button", name="Eastgate", exact=True).click()
     expect(page.locator("#panel h3")).to_have_text("Eastgate")
     box = page.locator("#map").bounding_box()
