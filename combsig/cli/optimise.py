@@ -40,7 +40,7 @@ def optimise(
     min_cycle: Annotated[float | None, _flag("S", "The shortest cycle that --cycles may choose.", "60")] = None,
     max_cycle: Annotated[float | None, _flag("S", "The longest.", "120")] = None,
     time_limit: Annotated[float | None, _flag("S", "Stop searching after this long.", "40")] = None,
-    restarts: Annotated[int | None, _flag("N", "Times to shake the best plan and descend again.", "8")] = None,
+    restarts: Annotated[int | None, _flag("N", "Shake the best plan and descend again, at most N times.", "8")] = None,
     safeguards: Annotated[bool, typer.Option(help="Without them, only total time counts.")] = True,
     headroom: Annotated[float | None, _flag("SHARE", "Safeguard: also rate this much more traffic.", "0.2")] = None,
     queue_limit: Annotated[float | None, _flag("SHARE", "Safeguard: how much of a link a queue may fill.", "1")] = None,

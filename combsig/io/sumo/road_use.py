@@ -44,7 +44,8 @@ class RoadUse:
 
     def saturation_flows(self, car: VehicleType) -> dict[Movement, float]:
         """Each movement's rate over all the lanes of its group, less what is lost where they cannot fill evenly."""
-        groups, rates = defaultdict(list), {}
+        groups = defaultdict(list)
+        rates: dict[Movement, float] = {}
         for each in self._movements:
             groups[each.from_edge, each.lane_group].append(each)
         for group in groups.values():
@@ -74,7 +75,7 @@ def _quickest_routes(
         sources, sinks = journey.origin.sources, journey.destination.sinks
         if len(sources) == len(sinks) == 1 and sources[0] in vertex and sinks[0] in vertex:
             leaving[vertex[sources[0]]][journey] = vertex[sinks[0]]
-    routes = {}
+    routes: dict[Journey, list[str]] = {}
     for start, ends in leaving.items():
         reached = set(graph.subcomponent(start, "out"))
         wanted = {journey: end for journey, end in ends.items() if end in reached}

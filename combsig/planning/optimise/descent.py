@@ -70,7 +70,8 @@ class Descent:
         _, first, variable = np.unique(variable[space.free], return_index=True, return_inverse=True)
         curvature = np.bincount(variable, self._sensitivity.curvature(space, origin, start.traffic)[space.free])
         scale = np.sqrt((curvature + 0.1 * np.median(curvature)) / 3600 + 1e-6)
-        lowest, ratings = start, []
+        lowest = start
+        ratings: list[float] = []
 
         def rating_and_gradient(scaled: Floats) -> tuple[float, Floats]:
             nonlocal lowest

@@ -23,6 +23,7 @@ from combsig.solver.tables import tabulate
 
 POLICIES = ("min-delay", "webster", "p0")
 POLICY_ITERATIONS = 60
+MOST_FRUITLESS, FRUITFUL = 3, 1e-4  # restarts in a row, and the share that one must gain to count
 TIME_FOR_POLICIES, TIME_FOR_TODAYS_CYCLES = 0.25, 0.45  # shares of the time limit
 
 
@@ -102,8 +103,13 @@ def _descents(search: Search, starts: list[Rated], options: Options) -> Iterator
     else:
         kept = descent.greens(starts[0], until=TIME_FOR_TODAYS_CYCLES)
         yield descent.cycles(kept, options.cycles, options.min_cycle, options.max_cycle)
+    fruitless = 0
     for _ in range(search.options.restarts):
+        before = search.best.rating
         yield descent.greens(descent.shaken(search.best))
+        fruitless = fruitless + 1 if search.best.rating > (1 - FRUITFUL) * before else 0
+        if fruitless == MOST_FRUITLESS:
+            return
 
 
 def _side_by_side(search: Search, plans: dict[str, Rated]) -> pd.DataFrame:

@@ -88,7 +88,7 @@ class PlanSpace:
         greens = np.append(plan.greens, 0.0)[self._stage]
         spare = np.maximum(greens - self._least, 0) + 1e-12 * (self._most > self._least)
         greens = self._least + spare * ((left - self._least.sum(axis=1)) / spare.sum(axis=1))[:, None]
-        for column in range(point.shape[1] - 1):
+        for column in range(self._stage.shape[1] - 1):
             low, high = self._room(column, left)
             point[:, column + 1] = _share(greens[:, column], low, high)
             left = left - low - point[:, column + 1] * (high - low)

@@ -55,7 +55,7 @@ class Rating:
         ordinary, groups = self._groups(load)
         excess = np.maximum(self._fill(groups) - NEARLY_FULL, 0)
         charge = np.bincount(groups.approach[:-1], BLOCKING_S * np.log1p(excess**2 / (excess + ONSET)), len(load))
-        return (ordinary + self.time(load * self._busy)) / 2 + charge
+        return np.asarray((ordinary + self.time(load * self._busy)) / 2 + charge)
 
     def by_element(self, traffic: Traffic) -> Floats:
         """The rating in vehicle-seconds per hour, element by element, if those who reroute do so as `traffic` has."""

@@ -48,7 +48,9 @@ class Search:
     ) -> None:
         self.options, self._clock, self._progress = options, clock, progress
         self.rng = np.random.default_rng(problem.options.seed)
-        iterations = min(problem.options.max_iterations, SEARCH_ITERATIONS)
+        iterations = min(
+            problem.options.max_iterations, SEARCH_ITERATIONS * (1 if problem.options.gap >= SEARCH_GAP else 4)
+        )
         self.problem = problem.with_options(gap=min(problem.options.gap, SEARCH_GAP), max_iterations=iterations)
         self.rating = Rating(problem, options, Traffic.of(problem, today[0]))
         self.today = self.best = self.rate(Plan.of(problem.network.junctions), *today)

@@ -214,3 +214,22 @@ def test_damaged_files_give_a_model_or_a_fault_and_never_a_crash(scenario):
         except InputError:
             outcomes.add(InputError)
     assert len(outcomes) == 2
+
+
+def test_peaks_and_counts_come_from_the_vehicles(scenario):
+    routes = '<route id="r" edges="w m#0 e"/><flow id="all" route="r" end="3600" number="400"/>'
+    model = read_sumo(scenario(routes + '<flow id="rush" route="r" begin="600" end="1200" number="150"/>'))
+    assert model.links.set_index("link_id")["peak_factor"]["m#0"] == pytest.approx((1300 + 50) / (550 + 50))
+    assert (turn(model, "w", "m#0")["count"], turn(model, "w", "n")["count"]) == (550, 0)
+    assert "count" not in read_sumo(scenario()).turns
+
+
+@pytest.mark.parametrize(("left", "ahead", "lanes"), [(100, 700, 2), (600, 200, 4 / 3), (800, 0, 1)])
+def test_a_turn_confined_to_one_of_two_shared_lanes_can_fill_it_first(scenario, left, ahead, lanes):
+    flows = (("n", left), ("e", ahead))
+    config = scenario("".join(f'<flow id="{to}" from="w" to="{to}" end="3600" number="{n}"/>' for to, n in flows))
+    network = config.with_name("crossroads.net.xml")
+    shared = '<connection from="w" to="m#0" fromLane="1" toLane="0" tl="cross" linkIndex="5"/></net>'
+    network.write_text(network.read_text().replace("</net>", shared).replace('speed="6.94"', 'speed="13.89"'))
+    one_lane = turn(model := read_sumo(config), "s", "n").sat_flow
+    assert turn(model, "w", "n").sat_flow == pytest.approx(lanes * one_lane, rel=0.01)
