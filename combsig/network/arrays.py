@@ -15,7 +15,7 @@ def starts(counts: Ints) -> Ints:
 def spans(first: Ints, counts: Ints) -> Ints:
     """The ranges `first[i]:first[i] + counts[i]`, one after another."""
     start = starts(counts)
-    return np.arange(start[-1]) + np.repeat(first - start[:-1], counts)
+    return np.asarray(np.arange(start[-1]) + np.repeat(first - start[:-1], counts))
 
 
 def join(left: Ints, right: Ints) -> tuple[Ints, Ints]:

@@ -1,6 +1,7 @@
 """A model as flat arrays: the elements that carry flow and cost, and the graph that routes are sought in."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -67,18 +68,25 @@ class Network:
     def model(self) -> Model:
         return self.streets.model
 
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether edges, elements and links are all the same. A node may be expanded and yet have no allowed turn."""
+        return np.array_equal(self.graph.legs[:, LINK], np.arange(len(self.elements)))
+
     def zone_nodes(self, zones: pd.Series) -> Ints:
         """The node at which each zone is loaded. It is also the vertex that its trips start from."""
         return _zone_nodes(self.streets, zones)
 
     def edge_totals(self, values: Floats) -> Floats:
         """Add up a value of the elements, such as their cost, along each edge."""
+        if self.is_plain:
+            return values
         padded, legs = np.append(values, 0.0), self.graph.legs
-        return padded[legs[:, LINK]] + padded[legs[:, TURN]] + padded[legs[:, QUEUE]] if len(self.turns) else values
+        return np.asarray(padded[legs[:, LINK]] + padded[legs[:, TURN]] + padded[legs[:, QUEUE]])
 
     def element_totals(self, flows: Floats) -> Floats:
         """Add up the edges' flows on each element."""
-        if not len(self.turns):
+        if self.is_plain:
             return flows
         return np.bincount(self.graph.legs.ravel() + 1, np.repeat(flows, 3), len(self.elements) + 1)[1:]
 

@@ -159,7 +159,7 @@ def _route_links(problem: Problem, state: State) -> RouteFlows:
     used = state.flow > 0
     routes = state.routes.only(used)
     links, start = routes.edges, routes.start
-    if len(problem.network.turns):
+    if not problem.network.is_plain:
         links = problem.network.graph.legs[:, LINK][links]
         links, start = links[links >= 0], starts(np.diff(start) - (links[start[1:] - 1] < 0))
     return RouteFlows(problem.pairs.demand_row[routes.pairs()], state.flow[used], start, links)

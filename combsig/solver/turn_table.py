@@ -75,4 +75,5 @@ def _group_labels(turns: pd.DataFrame, number: Ints) -> NDArray[Any]:
     label, approach = turns["lane_group"].to_numpy(), turns["approach"].to_numpy()
     numbers = range(1, number.max(initial=0) + 1)
     names = np.array([["", *(f"{prefix}{n}" for n in numbers)] for prefix in ("", "group ")], object)
-    return np.where(label != "", label, names[np.isin(approach, approach[label != ""]).astype(int), number])
+    beside_labels = np.isin(approach, approach[label != ""]).astype(int)
+    return np.asarray(np.where(label != "", label, names[beside_labels, number]))
