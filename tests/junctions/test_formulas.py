@@ -50,7 +50,7 @@ def test_opposed_turn_of_chapter_31():
     assert capacity.gap_capacity(624.0, 4.5, 2.5) == approx(813, abs=1)
     unblocked = 30 - capacity.clearing_time(287.0, 1398.0, CYCLE - 30)
     assert unblocked == approx(11.4, abs=0.1)
-    assert capacity.opposed_capacity(unblocked, 702.0, CYCLE) == approx(149, abs=1)
+    assert capacity.opposed_capacity(unblocked, 702.0, capacity.SNEAKERS, CYCLE) == approx(149, abs=1)
     assert capacity.turning_sat_flow(1683, "offside") == approx(1603, abs=1)
     assert capacity.turning_sat_flow(1000, "nearside") == approx(847, abs=1)
 

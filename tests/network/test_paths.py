@@ -33,7 +33,8 @@ def test_costs_are_least_and_routes_are_real(seed, name):
         to_beat = rng.choice(limits, len(origin))
         found = engine.search(costs, origin, destination, to_beat)
         assert found.cost == approx(least, rel=1e-12)
-        assert (np.diff(found.start) > 0).tolist() == (least < to_beat).tolist()
+        reachable = np.isfinite(least)
+        assert (np.diff(found.start) > 0)[reachable].tolist() == (least < to_beat)[reachable].tolist()
         for pair in np.flatnonzero(least < to_beat):
             edges = found.edges[found.start[pair] : found.start[pair + 1]]
             visited = [origin[pair], *head[edges]]

@@ -37,6 +37,12 @@ def test_a_ban_that_cuts_the_only_route_stops_the_run():
         solved("WC CE CS", {"WS": 100, "WE": 5}, turns={"WCS": BANNED})
 
 
+def test_a_model_whose_only_turn_is_banned():
+    result = solved("WC CE WE", {"WC": 5, "CE": 7, "WE": 100}, turns={"WCE": BANNED})
+    assert by_link(result, "flow") == {"WC": 5, "CE": 7, "WE": 100}
+    assert sorted(result.routes.links) == [0, 1, 2]
+
+
 def test_a_loop_carries_nothing_unless_a_ban_makes_it_useful():
     assert by_link(solved("WC CC CE", {"WE": 100}), "flow")["CC"] == 0
     assert by_link(solved("WC CC CE", {"WE": 100}, turns={"WCE": BANNED}), "flow")["CC"] == 100
@@ -125,6 +131,12 @@ def test_a_head_start_clears_the_oncoming_queue():
     stages = {"C": {"stage": [1, 2, 3], "green_s": [8, 30, 40], "cycle_s": 90}}
     result = solved(CROSS, {"WN": 50, "EW": 500}, links=links, turns=turns, stages=stages, options=FIXED)
     assert by_turn(result, "capacity")["WCN"] == approx(opposed(500, 30, lead=12))
+
+
+def test_only_the_sneakers_get_through_a_stream_that_never_clears():
+    turns = {"WCN": {"yields": 1, "sat_flow": 1700, "sneakers": 3}}
+    result = solved(CROSS, {"WN": 50, "EW": 1900}, links=SIGNAL, turns=turns, options=FIXED)
+    assert by_turn(result, "capacity")["WCN"] == approx(3 * 3600 / 90)
 
 
 def test_opposed_turners_hold_up_a_shared_lane():
