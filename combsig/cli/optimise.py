@@ -69,17 +69,17 @@ def optimise(
 
 def _comparison(solution: Solution) -> str:
     plans, search = solution.extras["plans"], solution.summary["optimisation"]
-    today = plans["total_time_h"].iloc[0]
-    lines = [f"Vehicle hours, after trying {search['plans_tried']:,} plans:"]
-    for name, hours in zip(plans["plan"], plans["total_time_h"], strict=True):
-        lines.append(
-            f"  {name:<9} {hours:>12,.1f}" + (f"  {hours / today - 1:+.1%}" if name != "today" and today else "")
-        )
+    today, guarded = plans["total_time_h"].iloc[0], search["safeguards"]
+    heading = f"{search['plans_tried']:,} plans tried"
+    lines = [f"{heading:<18}{'vehicle hours':>14}{'change':>9}" + (f"{'with safeguards':>18}" if guarded else "")]
+    for name, hours, rating in zip(plans["plan"], plans["total_time_h"], plans["rating_h"], strict=True):
+        change = f"{hours / today - 1:+.1%}" if name != "today" and today else ""
+        lines.append(f"  {name:<16}{hours:>14,.1f}{change:>9}" + (f"{rating:>18,.1f}" if guarded else ""))
     if not search["improved"]:
         lines.append("No better plan than today's was found, so the results are today's.")
     elif search["cycles"] != "keep":
         kept = (solution.stages["cycle_s"] == solution.stages["today_cycle_s"]).all()
         low, high = solution.stages["cycle_s"].agg(["min", "max"])
         span = f"{low:g} s" if low == high else f"{low:g} to {high:g} s"
-        lines.append("Today's cycles rate best, and stay." if kept else f"Cycles are now {span}.")
+        lines.append("Today's cycles stay." if kept else f"Cycles are now {span}.")
     return "\n".join(lines)

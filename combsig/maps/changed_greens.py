@@ -84,10 +84,11 @@ def _last_stretches(frame: Frame, lines: Any) -> Any:
 
 
 def _draw_signals(frame: Frame, solution: Solution, *, labelled: bool) -> None:
-    """A dot for each signal. Where there is room, the busiest that changed show their greens before and after."""
+    """A dot for each signal. Where there is room, the busiest and most changed show their greens before and after."""
     plans, junctions = signal_plans(solution), solution.junctions
     signals = junctions[junctions["node_id"].isin(plans) & frame.in_view(junctions.geometry)]
-    signals = signals.sort_values("flow", ascending=False, kind="stable")
+    weight = signals["flow"].to_numpy() * [plans[node].largest_change for node in signals["node_id"]]
+    signals = signals.iloc[np.argsort(-weight, kind="stable")]
     if signals.empty:
         return
     points = frame.to_points(shapely.get_coordinates(np.asarray(signals.geometry)))
