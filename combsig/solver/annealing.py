@@ -15,7 +15,7 @@ STALL = 8  # iterations without a clearly better gap
 CLEARLY_BETTER = 0.9
 REHEAT = 10.0  # the temperature after a stall, in gaps
 STEP_SPREAD = 0.3
-ROUNDS, MOST_ROUNDS = 10, 40  # of sweeps in one move; each stall doubles them
+ROUNDS, MOST_ROUNDS = 12, 48  # of sweeps in one move; each stall doubles them
 MOST_DRAWS = 40
 
 
