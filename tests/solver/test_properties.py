@@ -88,13 +88,11 @@ def test_a_mirror_image_with_the_other_driving_side_gives_the_same_numbers(seed)
     assert left.links["cost_s"].to_numpy() == approx(right.links["cost_s"].to_numpy())
 
 
-def test_a_warm_start_survives_a_closed_link_and_more_trips(town):
-    base = combsig.solve(town, policy="fixed")
-    streets = base.links[base.links[["from_node", "to_node"]].isin(set(base.junctions["node_id"])).all(axis=1)]
-    changed = town.replace(
-        links=town.links.drop(index=streets["flow"].idxmax()),
-        demand=town.demand.assign(trips=town.demand["trips"] * 1.1),
-    )
+def test_a_warm_start_survives_a_closed_link_and_more_trips():
+    model = random_model(0, load=0.5)
+    base = combsig.solve(model, policy="fixed")
+    more = model.demand.assign(trips=model.demand["trips"] * 1.1)
+    changed = model.replace(links=model.links.drop(index=base.links["flow"].idxmax()), demand=more)
     warm, cold = (combsig.solve(changed, policy="fixed", gap=1e-8, start_from=start) for start in (base, None))
     assert warm.summary["converged"]
     assert warm.routes.flow.sum() == approx(1.1 * base.summary["trips_assigned"])
