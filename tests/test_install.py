@@ -1,9 +1,12 @@
 """The package works away from its checkout."""
 
+import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -56,3 +59,16 @@ def test_help_loads_no_heavy_library(tmp_path):
     code = "import sys, combsig.cli.main; print(*{name.split('.')[0] for name in sys.modules})"
     loaded = set(python("-c", code, cwd=ROOT).stdout.split())
     assert not loaded & {"numpy", "pandas", "numba", "matplotlib", "geopandas", "bokeh"}
+
+
+def test_the_dependencies_are_the_libraries_that_the_code_imports():
+    imported = set()
+    for path in (ROOT / "combsig").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                imported.add(node.module)
+    libraries = {name.split(".")[0] for name in imported} - sys.stdlib_module_names - {"combsig"}
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
+    assert libraries == {re.match(r"[\w-]+", line)[0].replace("-", "_") for line in declared}
