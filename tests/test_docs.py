@@ -86,3 +86,10 @@ def test_running_page_has_every_option():
     options = [field.name for field in dataclasses.fields(Options)]
     assert sorted(options) == sorted(SOLVE_FLAGS)
     assert [name for name in options if not re.search(f"`--(no-)?{name.replace('_', '-')}[` ]", page)] == []
+
+
+@pytest.mark.parametrize("group", ["", "import", "export"])
+def test_help_cuts_no_summary_short(group, monkeypatch, capsys):
+    monkeypatch.setenv("COLUMNS", "80")
+    run_line(f"combsig {group} --help", monkeypatch)
+    assert "..." not in capsys.readouterr().out.split("Commands:")[1]

@@ -30,7 +30,7 @@ def demand(
         Path | None, typer.Option("--output", "-o", metavar="NEW_MODEL", help="Write here and leave MODEL as it is.")
     ] = None,
 ) -> None:
-    """Give a model zones, connectors and a synthetic peak hour of trips."""
+    """Give a model zones, connectors and a synthetic peak hour."""
     from combsig.api.demand import make_demand
     from combsig.io.folders import check_output
     from combsig.io.model_folder import model_inputs, read_model, write_model

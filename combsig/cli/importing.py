@@ -90,7 +90,7 @@ def osm(
     main_roads: Annotated[bool, typer.Option("--main-roads", help="Leave out streets below tertiary.")] = False,
     merge: Annotated[bool, typer.Option(help="Make each dual-carriageway crossing one node.")] = True,
 ) -> None:
-    """An OpenStreetMap extract: roads, turn bans, and signals with inferred stages."""
+    """An OpenStreetMap extract. Signal stages are inferred."""
     area = {"bbox": bbox, "polygon": polygon}
     run_import("osm", source, output, **area, driving_side=driving_side, main_roads=main_roads, merge=merge)
 
@@ -117,7 +117,7 @@ def utdf(
     midblock_zones: Annotated[bool, typer.Option(help="Let trips start and end where counts do not balance.")] = True,
     crs: Crs = None,
 ) -> None:
-    """A Synchro network, with lane groups, timing plans and turning counts."""
+    """A Synchro network, with lanes, timings and turning counts."""
     run_import("utdf", source, output, midblock_zones=midblock_zones, crs=crs)
 
 
@@ -136,7 +136,7 @@ def gis(
     driving_side: Annotated[str | None, typer.Option(help="right (the default) or left.")] = None,
     crs: Crs = None,
 ) -> None:
-    """Any layer of road lines: a city's centrelines, or an export from Cube, TransCAD or AequilibraE."""
+    """Any layer of road lines. It may be a city's centrelines, or come from Cube, TransCAD or AequilibraE."""
     from combsig.io.gis.reader import propose_mapping
 
     if output is None and not propose:
@@ -154,7 +154,7 @@ def gis(
 
 @export_app.command("gmns")
 def export_gmns(results: ResultsFolder, output: Output) -> None:
-    """GMNS tables: the network, the demand, and the result's greens as fixed-time plans."""
+    """GMNS tables. They hold the network, the demand, and the result's greens as fixed-time plans."""
     from combsig.io.gmns.writer import write_gmns
     from combsig.io.results_folder import read_results
 
@@ -170,7 +170,7 @@ def sumo(
     begin: Annotated[float | None, typer.Option(metavar="S", help="Take the demand from this time on.")] = None,
     end: Annotated[float | None, typer.Option(metavar="S", help="And up to this time.")] = None,
 ) -> None:
-    """A SUMO scenario: lanes, connections, the signal programs that run, and its vehicles as demand."""
+    """A SUMO scenario. Its lanes, running signal programs and vehicles make the model."""
     run_import("sumo", source, output, begin=begin, end=end)
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def check(model: Annotated[Path, typer.Argument(metavar="MODEL", help="The model's folder.")]) -> None:
-    """List every fault of a model, or else describe it and say what was assumed."""
+    """List a model's faults, or describe it and its assumptions."""
     from combsig.api.checking import check_model
 
     checked = check_model(model)

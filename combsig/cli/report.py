@@ -64,7 +64,7 @@ def report(
         str | None, typer.Option(metavar="URL", help="Tiles that readers may switch on. Default: OpenStreetMap's.")
     ] = None,
 ) -> None:
-    """Draw a run's maps, report and workbook again, without solving."""
+    """Redraw a run's maps, report and workbook without solving."""
     edges = _edges(extent)
 
     from combsig.io import folders, pictures

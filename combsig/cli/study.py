@@ -22,7 +22,7 @@ def compare(
     output: Output,
     no_maps: NoMaps = False,
 ) -> None:
-    """Map what differs between two results, and who gains and loses."""
+    """Map how two results differ, and who gains and loses."""
     from combsig.api import study
     from combsig.io.folders import check_output
     from combsig.planning.findings import TOTALS
@@ -94,7 +94,7 @@ def skim(
         Path | None, typer.Option("--map", metavar="FILE", help="Also map each zone's mean time: .png, .svg or .pdf.")
     ] = None,
 ) -> None:
-    """Write the cost, time, delay and distance between every two zones."""
+    """Write the cost, time, delay and distance between zones."""
     from combsig.api import study
     from combsig.io.folders import replacing_file
     from combsig.model.wording import counted

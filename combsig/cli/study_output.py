@@ -29,7 +29,7 @@ def finish(summary: Mapping[str, Any], folder: Path) -> None:
     for warning in summary.get("warnings", ()):
         say(f"Warning: {warning}")
     shown = [name for name in ("report.html", "route.png") if (folder / name).exists()]
-    say(f"The tables are in {folder}" + (f": open {shown[0]}." if shown else "."))
+    say(f"Results are in {folder}" + (f": open {shown[0]}." if shown else "."))
 
 
 def say_caveats(*solutions: Any) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 from matplotlib.ticker import StrMethodFormatter
 
 from combsig.maps import style
@@ -18,7 +19,7 @@ from combsig.maps.study.circles import captions, draw_circles, signed, zone_fram
 from combsig.planning.findings import GOOD_GEH, Estimate, Validation
 
 _COLOURS = ("#1c4f7c", style.LESS, "#9bb096", "#e08a3c", "#8f2410")
-_LABELS = ("low, over 10", "low, 5–10", "under 5", "high, 5–10", "high, over 10")
+_LABELS = ("over 10, too low", "5–10, too low", "under 5", "5–10, too high", "over 10, too high")
 
 
 def fit_colours(counts: pd.DataFrame) -> Any:
@@ -45,7 +46,7 @@ def counts_map(validation: Validation, ax: Axes | None = None, *, labels: Labels
     draw_bands(frame, widths.to_numpy(), fit_colours(links), lines=lines)
     radius = float(np.clip(65 / np.sqrt(max(len(turns), 1)), 2, 7)) * frame.zoom
     draw_dots(frame, frame.to_points(shapely.get_coordinates(turns.geometry.to_numpy())), radius, fit_colours(turns))
-    frame.key(colour_key("Model, by GEH", _COLOURS, _LABELS))
+    frame.key(colour_key("GEH of the model", _COLOURS, _LABELS))
     kinds = [(line_symbol(style.MUTED, 3), "a link")] * bool(len(links))
     kinds += [(dot_symbol(style.MUTED, 7, edge=style.MUTED), "a junction's worst turn")] * bool(len(turns))
     frame.key(Key("Counted", kinds))
@@ -61,7 +62,9 @@ def counts_chart(
     canvas, counts = Canvas(ax), validation.counts.sort_values("geh", kind="stable")
     canvas.heading(title, validation.describe(), [validation.result])
     canvas.credits([validation.result])
-    keys = [colour_key("Model, by GEH", _COLOURS, _LABELS)]
+    band = Patch(facecolor=style.TARMAC, edgecolor=style.ROAD, linewidth=0.6)
+    guides = [(line_symbol(style.MUTED, 0.7), "model equals count"), (band, "GEH under 5")]
+    keys = [colour_key("GEH of the model", _COLOURS, _LABELS), Key("Guides", guides)]
     if counts["held_out"].any():
         keys.append(
             Key("Counts", [(dot_symbol(style.PAPER, 6, marker=m), t) for m, t in (("o", "fitted"), ("^", "held out"))])
@@ -108,7 +111,7 @@ def demand_change_map(estimate: Estimate, ax: Axes | None = None, *, labels: Lab
     zones = estimate.zones
     before = zones["prior_trips_from"] + zones["prior_trips_to"]
     change = zones["trips_from"] + zones["trips_to"] - before
-    about = "The trips that start or end in each zone, after fitting to the counts against before."
+    about = "How fitting to the counts changed the trips that start or end in each zone."
     frame = zone_frame(estimate.after.result, "Change in demand", about, ax=ax, **options)
     names, values = wanted_labels(frame, labels)
     draw_streets(frame)
