@@ -158,3 +158,48 @@ def test_planners_own_files(outside, name, links, zones, signals):
     model = combsig.import_model("gis", outside / "data" / "planner" / name)
     assert (len(model.links), (~model.nodes["through"]).sum(), model.nodes["inferred"].sum()) == (links, zones, signals)
     assert model.crs.is_geographic
+
+
+def streets(*lines, **columns):
+    shapes = [shapely.LineString([(X + x, Y + y) for x, y in line]) for line in lines]
+    return gpd.GeoDataFrame(columns, geometry=shapes, crs=CRS)
+
+
+@pytest.mark.parametrize("crs", [CRS, "EPSG:4326"])
+def test_streets_drawn_past_their_junctions_are_cut_but_not_at_a_bridge(tmp_path, crs):
+    main, side = [(0, 0), (300, 0), (400, 0)], [(100, 0), (100, 100)]
+    cross, bridge = [(300, -50), (300, 0), (300, 50)], [(200, -50), (200, 50)]
+    model = imported(tmp_path, streets(main, side, cross, bridge, length=[400, 100, 100, 100]).to_crs(crs))
+    lengths = model.links.groupby("link_id")["length"].first().to_dict()
+    expected = {"1_1": 100, "1_2": 200, "1_3": 100, "2": 100, "3_1": 50, "3_2": 50, "4": 100}
+    assert lengths == pytest.approx(expected, rel=0.01)
+    assert len(model.nodes) == 9
+
+
+def test_lines_with_end_nodes_are_not_split(tmp_path):
+    with pytest.raises(combsig.InputError, match="cannot be split"):
+        imported(tmp_path, roads(ROADS[:1], from_node=[1], to_node=[2]), "split = true")
+
+
+def test_a_shapefile_made_from_openstreetmap_keeps_its_one_ways_and_loses_its_paths(tmp_path):
+    kinds = ["primary", "primary", "residential", "footway", "track_grade2"]
+    model = imported(tmp_path, roads(fclass=kinds, oneway=[*"BFTBB"], maxspeed=[50, 0, 30, 0, 0]))
+    assert model.links["link_id"].tolist() == [1, 1, 2, 3]
+    assert model.links.geometry.iloc[3].coords[0] == point(101).coords[0]
+    assert any("footway" in note for note in model.settings.notes)
+
+
+def test_centrelines_count_the_lanes_of_both_ways_and_may_spell_out_speeds(tmp_path):
+    speeds = ["25 mph", "25MPH", "25", "40 km/h", "25"]
+    model = imported(tmp_path, roads(NUM_LANES=[2, 2, 4, 5, 2], ONE_WAY=[*"NYNNN"], SPEED_MPH=speeds))
+    links = model.links.groupby("link_id").first(numeric_only=True)
+    assert links["lanes"].tolist() == [1, 2, 2, 2, 1]
+    assert (links["length"] / links["fftime"] * 0.06).tolist() == pytest.approx([40.2, 40.2, 40.2, 40, 40.2], abs=0.05)
+
+
+def test_nodes_marked_as_signals_get_stages_and_no_note_denies_it(tmp_path):
+    nodes = gpd.GeoDataFrame({"node_id": [101], "control": ["Traffic Signal"]}, geometry=[point(101)], crs=CRS)
+    nodes.to_file(tmp_path / "nodes.gpkg")
+    model = imported(tmp_path, roads(), nodes=tmp_path / "nodes.gpkg")
+    assert model.stages["node_id"].tolist() == [101, 101]
+    assert not any("no signal delay" in note for note in model.notes)

@@ -164,3 +164,18 @@ def test_lima_has_its_lengths_in_feet_and_its_demand_by_node(outside):
     assert model.links["length"].median() == pytest.approx(1311 * 0.3048)
     assert model.demand["trips"].sum() == 32041
     assert noted(model, "25 zones")
+
+
+@pytest.mark.parametrize("table", ["movement.csv", "signal_timing_phase.csv"])
+def test_a_missing_table_is_one_fault_and_the_way_on_works(tmp_path, table):
+    folder = edited(tmp_path, without=[table])
+    with pytest.raises(combsig.InputError, match=f"{table} is missing") as stopped:
+        combsig.import_model("gmns", folder)
+    assert len(stopped.value.faults) == 1
+    (folder / "signal_phase_mvmt.csv").unlink()
+    assert combsig.import_model("gmns", folder).nodes["inferred"].sum() == 1
+
+
+def test_phases_that_lack_their_plan_are_not_dropped_in_silence(tmp_path):
+    model = combsig.import_model("gmns", edited(tmp_path, without=["signal_timing_plan.csv"]))
+    assert noted(model, "signal_timing_plan.csv")

@@ -18,12 +18,13 @@ from combsig.io.road_classes import ROAD_CLASSES
 from combsig.io.road_defaults import fill_by_class, kind_by_speed, road_kinds
 from combsig.io.sources import Notes, numbers
 from combsig.io.toml_files import suggest
-from combsig.io.units import as_numbers, convert_defaults, convert_units
+from combsig.io.units import as_numbers, convert_defaults, convert_units, plain_speeds
 from combsig.model.faults import Fault, InputError
 from combsig.model.ground import ground_lengths
 from combsig.model.headings import REVERSE
-from combsig.model.labels import Array, map_distinct
+from combsig.model.labels import Array, as_labels, map_distinct
 from combsig.model.schema import LINKS, Table
+from combsig.model.wording import some
 
 _FILLED = ("speed", "fftime", "lanes", "capacity")
 
@@ -44,10 +45,18 @@ def read_attributes(layer: gpd.GeoDataFrame, mapping: Mapping, notes: Notes, *, 
     links = _with_directions(links, mapping, notes)
     links.attrs = attrs
     present = [name for column in ("length", *_FILLED) for name in (column, column + REVERSE) if name in links]
+    if "speed" in links:
+        links["speed"] = plain_speeds(links["speed"], mapping.units.get("speed", "km/h"))
     links = numbers(links, *present)
     for name in (name for name in present if name.removesuffix(REVERSE) in mapping.zero_is_unknown):
         notes.counting((links[name] == 0).sum(), "row", f"0 in {name} is taken as unknown, in {{}}.")
         links[name] = links[name].where(links[name] != 0)
+    if mapping.lanes_both_ways and "lanes" in links:
+        shared = (links["direction"] == 0) & (links["lanes"] > 0)
+        links["lanes"] = links["lanes"].mask(shared, (links["lanes"] // 2).clip(lower=1))
+        notes.counting(
+            shared.sum(), "two-way line", "Halved the lanes of {}, as they count both ways (lanes_both_ways)."
+        )
     units = dict(mapping.units)
     if "length" in links:
         links = links if links.crs else _in_degrees_if_lengths_agree(links, notes)
@@ -95,7 +104,8 @@ def _wanted(layer: gpd.GeoDataFrame, mapping: Mapping, notes: Notes) -> gpd.GeoD
                 problem = f"The mapping chooses links by a column {name}, which is not there"
                 raise InputError(Fault(problem, suggest(name, list(layer.columns)), layer.attrs["file"]))
             kept = _matches(layer[column], patterns) == keeping
-            notes.counting((~kept).sum(), "link", f"Left out {{}} by their {column}, as the mapping says.")
+            left_out = as_labels(layer[column][~kept]).replace("", "empty").unique()
+            notes.counting((~kept).sum(), "link", f"Left out {{}} by their {column}: {some(left_out)}.")
             layer = layer[kept]
     if layer.empty:
         raise InputError(Fault("No links are left", "Check the mapping's [keep] and [leave_out].", layer.attrs["file"]))
@@ -111,7 +121,7 @@ def _with_directions(links: pd.DataFrame, mapping: Mapping, notes: Notes) -> pd.
     notes += said
     links = numbers(links, "direction")
     way = "two-way" if mapping.two_way else "one-way, as drawn"
-    notes.counting(links["direction"].isna().sum(), "line", f"With no direction given, {{}} are taken as {way}.")
+    notes.counting(links["direction"].isna().sum(), "line", f"No direction is given for {{}}: taken as {way}.")
     return links.assign(direction=links["direction"].fillna(0 if mapping.two_way else 1).astype(int))
 
 

@@ -31,6 +31,8 @@ class Mapping:
     decimal: str | None = None
     driving_side: Any = "right"
     two_way: bool = False
+    lanes_both_ways: bool = False
+    split: bool = False
     centroids: bool = False
     last_zone: int | str | None = None
     zero_is_unknown: list[str] = field(default_factory=list)
@@ -88,6 +90,8 @@ _RULES: dict[str, Any] = {
     **{key: KEYS[key] for key in ("crs", "encoding", "decimal", "units", "driving_side")},
     "recognise": Rule(lambda value: isinstance(value, list) and all(map(_COLUMN.holds, value)), _COLUMN.fix),
     "two_way": _FLAG,
+    "lanes_both_ways": _FLAG,
+    "split": _FLAG,
     "centroids": _FLAG,
     "last_zone": Rule(lambda value: value == "auto" or type(value) is int, 'Give a node number, or "auto".'),
     "zero_is_unknown": Rule(lambda v: _are(v, str) and set(v) <= set(_ZEROS), f"List any of {either(_ZEROS)}."),

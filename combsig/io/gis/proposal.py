@@ -1,16 +1,17 @@
 """A mapping for a layer that comes with none: a shipped one that fits, or one proposed from its column names."""
 
 import re
-from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from combsig.io.directions import direction_code
 from combsig.io.gis.mapping import Mapping, Names, read_mapping, shipped_mappings
-from combsig.io.gis.topology import end_points, gather
+from combsig.io.gis.splitting import ends_on_other_lines
+from combsig.io.gis.topology import ENDS, end_points, gather
 from combsig.io.sources import Notes
-from combsig.io.units import as_numbers
+from combsig.io.units import as_numbers, plain_speeds
 from combsig.model.headings import column_for
 from combsig.model.labels import as_labels
 from combsig.model.schema import LINKS
@@ -36,6 +37,10 @@ _NODES: dict[str, Names] = {
 }
 _FAR_APART = 5.0  # m between ends that name one node
 _MOST_ASTRAY = 0.01
+_UNSPLIT = 0.05  # ends against the middle of a line, for each line; fewer are slips of the pen or bridges
+_NOT_FOR_CARS = re.compile(
+    r"(foot|cycle|bridle|bus|rail|walk)(way|path|road)?|path|trail|steps|stairs|pedestrian|sidewalk|track(_grade\d)?"
+)
 
 
 def choose_mapping(links: gpd.GeoDataFrame, notes: Notes) -> Mapping:
@@ -46,12 +51,18 @@ def choose_mapping(links: gpd.GeoDataFrame, notes: Notes) -> Mapping:
             return mapping
     names = _checked(_guess_columns(links), links, notes)
     guessed = [f"{theirs} as {ours}" for ours, theirs in names.items() if theirs and theirs.lower() != ours]
-    notes.append(
-        f"No mapping was given, so one is proposed from the column names: {', '.join(guessed) or 'as they are'}."
-    )
-    mapping = Mapping(columns={"links": {**names}, "nodes": _NODES}, units=_units(names, links, notes))
-    return replace(
-        mapping, two_way=_is_two_way(links), zero_is_unknown=[] if "capacity" in names else ["speed", "lanes"]
+    listed = f": {', '.join(guessed)}" if guessed else ""
+    notes.append(f"No mapping was given, so one is proposed from the column names{listed}.")
+    two_way = _is_two_way(links)
+    return Mapping(
+        columns={"links": {**names}, "nodes": _NODES},
+        units=_units(names, links, notes),
+        two_way=two_way,
+        lanes_both_ways=two_way and _lanes_count_both_ways(names, links),
+        split=_is_unsplit(names, links, notes),
+        direction=_direction_codes(names, links),
+        leave_out=_paths(names, links),
+        zero_is_unknown=[] if "capacity" in names else ["speed", "lanes"],
     )
 
 
@@ -76,7 +87,7 @@ def _checked(names: dict[str, str], links: gpd.GeoDataFrame, notes: Notes) -> di
     if "link_id" in guessed and not ((ids := as_labels(links[names["link_id"]])).is_unique and (ids != "").all()):
         wrong.add("link_id")
     for ours in guessed & {"length", "speed", "fftime", "lanes", "capacity"}:
-        cells = links[names[ours]]
+        cells = plain_speeds(links[names[ours]], "km/h") if ours == "speed" else links[names[ours]]
         if (as_numbers(cells).isna() & (as_labels(cells) != "")).any():
             notes.append(f"{names[ours]} holds text as well as numbers, so it is not read as {ours}.")
             wrong.add(ours)
@@ -105,6 +116,8 @@ def _units(names: dict[str, str], links: pd.DataFrame, notes: Notes) -> dict[str
     name, speeds = _bare(names["speed"]), as_numbers(links[names["speed"]]).dropna()
     if re.search("mph|kph|kmh", name):
         return {"speed": "mph" if "mph" in name else "km/h"}
+    if speeds.empty:  # every cell names its own unit
+        return {}
     unit = "mph" if (speeds % 10 == 5).mean() > 0.5 and speeds.max() <= 85 else "km/h"
     notes.append(f"{names['speed']} is taken to be in {unit}, from its values.")
     return {"speed": unit}
@@ -116,3 +129,35 @@ def _is_two_way(links: gpd.GeoDataFrame) -> bool:
     reversed_too = pd.MultiIndex.from_arrays([start, end]).isin(pd.MultiIndex.from_arrays([end, start]))
     modelled = any(column_for(name, LINKS) in ("capacity", "fftime", "stage") for name in links.columns)
     return bool(reversed_too.mean() < 0.25 and not modelled)
+
+
+def _lanes_count_both_ways(names: dict[str, str], links: pd.DataFrame) -> bool:
+    """A street with a lane each way is the commonest, so few 1s among centrelines' lanes mean that they are totals."""
+    if "lanes" not in names or any(column_for(name, LINKS) == "lanes_ba" for name in links.columns):
+        return False
+    lanes = as_numbers(links[names["lanes"]])
+    return bool((lanes == 2).sum() > 2 * (lanes == 1).sum())
+
+
+def _is_unsplit(names: dict[str, str], links: gpd.GeoDataFrame, notes: Notes) -> bool:
+    """Whether streets are drawn past their junctions, as in shapefiles made from OpenStreetMap."""
+    if set(ENDS) & names.keys() or any(column_for(name, LINKS) == "stage" for name in links.columns):
+        return False
+    touching = ends_on_other_lines(links)
+    if touching > _UNSPLIT * len(links):
+        return True
+    notes.counting(touching, "place", "A line ends against the middle of another at {}; split = true would join them.")
+    return False
+
+
+def _direction_codes(names: dict[str, str], links: pd.DataFrame) -> dict[str, list[str]]:
+    """Geofabrik's shapefiles have B, F and T. Without a B, F and T could as well be false and true."""
+    codes = set(map(direction_code, links[names["direction"]].unique())) - {""} if "direction" in names else set()
+    return {"both": ["B"], "forward": ["F"], "backward": ["T"]} if {"b"} < codes <= {"b", "f", "t"} else {}
+
+
+def _paths(names: dict[str, str], links: pd.DataFrame) -> dict[str, list[str]]:
+    """The classes of line that cars cannot use."""
+    kinds = as_labels(links[names["kind"]]).unique() if "kind" in names else []
+    paths = sorted(kind for kind in kinds if _NOT_FOR_CARS.fullmatch(kind.lower()))
+    return {names["kind"]: paths} if paths else {}

@@ -12,6 +12,7 @@ from combsig.io.gis.files import Place, find_layers
 from combsig.io.gis.mapping import Mapping, read_mapping
 from combsig.io.gis.proposal import choose_mapping
 from combsig.io.gis.signal_points import signal_nodes
+from combsig.io.gis.splitting import split_at_junctions
 from combsig.io.gis.topology import ENDS, join_ends
 from combsig.io.gis.zones import mark_zones
 from combsig.io.guessed_signals import with_guessed_signals
@@ -25,6 +26,7 @@ from combsig.model.labels import as_labels
 from combsig.model.model import Model
 from combsig.model.schema import NODES
 from combsig.model.settings import Settings
+from combsig.model.wording import either
 
 
 def read_gis(
@@ -51,17 +53,23 @@ def read_gis(
         defaults=convert_defaults(rules.defaults, rules.units),
     )
     links = read_attributes(lines, rules, notes, length_unit=length_unit and known_unit("length", length_unit))
+    if rules.split:
+        if named := links.columns.intersection([*ENDS, "stage"]).tolist():
+            fix = 'Remove split = true from the mapping, or set those columns aside with "".'
+            raise InputError(Fault(f"Lines that have their own {either(named)} cannot be split", fix, str(source)))
+        links = split_at_junctions(links, notes)
     link_attrs = links.attrs
     given = _nodes(points, links, rules)
     tolerance = settings.default("snap_tolerance") or 0
     links, all_nodes = join_ends(links, given, tolerance, notes, all_given=len(given) > 0)
     links, all_nodes = mark_zones(links, all_nodes, rules, notes)
     links, all_nodes = filled_columns(completed(links, rules, notes)), filled_columns(all_nodes)
+    all_nodes, signalled = _take_signals(all_nodes)
     links.attrs, all_nodes.attrs = link_attrs, given.attrs
     trips = read_trips(Path(demand), notes) if demand else None
     signal_place = Place(Path(signals)) if signals else signal_place
     model = checked_model(links=links, nodes=all_nodes, demand=trips, settings=settings, settings_file="a mapping")
-    return _with_signals(model, all_nodes, signal_place, notes)
+    return _with_signals(model, signalled, signal_place, notes)
 
 
 def propose_mapping(
@@ -117,11 +125,16 @@ def _nodes(points: pd.DataFrame | None, links: gpd.GeoDataFrame, rules: Mapping)
     return nodes
 
 
-def _with_signals(model: Model, nodes: pd.DataFrame, points: Place | None, notes: Notes) -> Model:
-    """Guess the stages of the signals that the points or the nodes' `control` show, unless their links have stages."""
-    marked = as_labels(nodes["node_id"])[:0]
-    if "control" in nodes:
-        marked = as_labels(nodes["node_id"])[as_labels(nodes["control"]).str.lower().str.contains("signal").to_numpy()]
+def _take_signals(nodes: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
+    """The nodes with `signal` cleared from `control` until they have stages, and the ids of those that had it."""
+    if "control" not in nodes:
+        return nodes, as_labels(nodes["node_id"])[:0]
+    marked = as_labels(nodes["control"]).str.lower().str.contains("signal").to_numpy()
+    return nodes.assign(control=nodes["control"].mask(marked, "")), as_labels(nodes["node_id"])[marked]
+
+
+def _with_signals(model: Model, marked: pd.Series, points: Place | None, notes: Notes) -> Model:
+    """Guess the stages of the signals at the points and the `marked` nodes, unless their links have stages."""
     signal_of = pd.Series(marked.to_numpy(), marked.to_numpy(), dtype=object)
     if points:
         matched = signal_nodes(model, read_layer(*points, prefer="signals"), notes)

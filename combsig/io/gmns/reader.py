@@ -63,6 +63,7 @@ def read_gmns(
     if not stored or demand:
         links, nodes = place_zones(links, nodes, trips, movements, notes)
     untimed = nodes["node_id"][(nodes["ctrl_type"] == "signal") & ~nodes["node_id"].isin(signals.controllers)]
+    nodes["control"] = nodes["control"].mask(nodes["node_id"].isin(untimed), "")  # until their stages are guessed
     repeated = tables["link"]["link_id"].duplicated().sum()
     notes.counting(repeated, "link id", "Two rows with one id are read as the two directions of a road: {}.")
     model = checked_model(

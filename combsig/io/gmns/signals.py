@@ -27,6 +27,9 @@ class Signals(NamedTuple):
 def read_signals(tables: Tables, movements: pd.DataFrame, plan: str | None, notes: Notes) -> Signals:
     """Time the car `movements`. `plan` is a timing_plan_id or a time of day, for controllers that have several."""
     plans = tables["signal_timing_plan"].drop_duplicates("timing_plan_id").set_index("timing_plan_id", drop=False)
+    if len(tables["signal_timing_phase"]):
+        lacking = [f"{name}.csv" for name in ("signal_timing_plan", "signal_phase_mvmt") if tables[name].empty]
+        notes.listing(lacking, "table", "The timing phases cannot be used for want of {}.")
     uses = _uses(tables, _choose_plans(tables, plans, plan, notes))
     on_red = uses["protection"] == "rtor"
     notes.listing(uses["node_id"][on_red].unique(), "signal", "Right turns on red are left out at {}.")
@@ -85,6 +88,12 @@ def _uses(tables: Tables, chosen: dict[str, str]) -> pd.DataFrame:
         "mvmt_id": ~uses["mvmt_id"].isin(nodes.index),
         "timing_phase_id": by_phase & ~uses["timing_phase_id"].isin(phases.index),
     }
+    fix = f"Add that table, or remove {table.attrs['file']} to have the stages guessed."
+    stop_on(
+        Fault(f"It names a {name}, but {source}.csv is missing or empty", fix, table.attrs["file"])
+        for name, source in (("mvmt_id", "movement"), ("timing_phase_id", "signal_timing_phase"))
+        if unknown[name].any() and tables[source].empty
+    )
     stop_on(
         cell_fault(table, row, name, f"No table defines {name} {value}", "Correct it, or delete the row.")
         for name, where in unknown.items()
