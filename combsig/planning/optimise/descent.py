@@ -12,7 +12,7 @@ from combsig.planning.optimise.search import Rated, Search
 
 PATIENCE, WORTHWHILE = 10, 2e-5  # a descent ends after so many plans that gain less than this share between them
 MOST_PLANS = 150  # in one descent
-SHAKEN_SHARE, SHAKE = 0.1, 0.4  # of the signals, and of a green's range
+SHAKES = ((0.3, 0.25), (1.0, 0.15), (0.1, 0.4))  # in turn: the share of signals moved, and of a green's range
 TIME_FOR_CYCLES = 0.7  # the share of the time limit by which the cycles must be chosen
 
 
@@ -47,13 +47,14 @@ class Descent:
             rated = self.greens(self._stretched(rated, np.where(beyond, today, whole)))
         return rated
 
-    def shaken(self, start: Rated) -> Rated:
+    def shaken(self, start: Rated, number: int) -> Rated:
         """The plan with some signals' greens moved at random, to lead out of a local optimum."""
         space, rng = PlanSpace(self._junctions, start.plan), self._search.rng
         point = space.point(start.plan)
-        chosen = rng.random(len(point)) < SHAKEN_SHARE
+        share, size = SHAKES[number % len(SHAKES)]
+        chosen = rng.random(len(point)) < share
         chosen[rng.integers(len(point))] = True
-        point += SHAKE * rng.standard_normal(point.shape) * chosen[:, None]
+        point += size * rng.standard_normal(point.shape) * chosen[:, None]
         return self._search.attempt(space.plan(np.clip(point, 0, 1)), start.state)
 
     def _stretched(self, start: Rated, cycles: Floats) -> Rated:

@@ -104,9 +104,9 @@ def _descents(search: Search, starts: list[Rated], options: Options) -> Iterator
         kept = descent.greens(starts[0], until=TIME_FOR_TODAYS_CYCLES)
         yield descent.cycles(kept, options.cycles, options.min_cycle, options.max_cycle)
     fruitless = 0
-    for _ in range(search.options.restarts):
+    for number in range(search.options.restarts):
         before = search.best.rating
-        yield descent.greens(descent.shaken(search.best))
+        yield descent.greens(descent.shaken(search.best, number))
         fruitless = fruitless + 1 if search.best.rating > (1 - FRUITFUL) * before else 0
         if fruitless == MOST_FRUITLESS:
             return
