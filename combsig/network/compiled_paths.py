@@ -10,6 +10,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64  # a bare constant would be a type of its own, and compile its callee again
 
 from combsig.compiled import Floats, Ints, kernel
 from combsig.network.arrays import starts
@@ -106,7 +107,7 @@ def _climb(tree: Hierarchy, vertex: int, direction: int, climbs: Climbs, row: in
 @kernel
 def _climb_all(tree: Hierarchy, targets: Ints, ends: Climbs) -> None:
     for row in range(len(targets)):
-        _climb(tree, targets[row], np.int64(DOWN), ends, row)
+        _climb(tree, targets[row], int64(DOWN), ends, row)
 
 
 @kernel
@@ -158,7 +159,7 @@ def _connect(tree: Hierarchy, ends: Climbs, batch: Batch, first: int, edges: Int
             return pair, used
         origin, row = batch.origin[pair], np.uint64(batch.target[pair])
         if pair == first or origin != batch.origin[pair - 1]:
-            _climb(tree, origin, np.int64(UP), climb, np.int64(0))
+            _climb(tree, origin, int64(UP), climb, int64(0))
         least = math.inf
         for depth in range(np.uint64(tree.depth[origin] + 1)):
             if ends.vertex[row, depth] != climb.vertex[0, depth]:
@@ -166,7 +167,7 @@ def _connect(tree: Hierarchy, ends: Climbs, batch: Batch, first: int, edges: Int
             least = min(least, climb.cost[0, depth] + ends.cost[row, depth])
         batch.cost[pair] = least
         if least < batch.to_beat[pair]:
-            summit = np.int64(0)
+            summit = int64(0)
             while climb.cost[0, summit] + ends.cost[row, summit] != least:
                 summit += 1
             last = _unpack(tree, batch, pair, _stack_ways(tree, ends, batch, pair, summit), edges, used)

@@ -152,7 +152,9 @@ def _attach_conflicts(
     movements["first_conflict"], movements["last_conflict"] = start[:-1], start[1:]
     rank, stages = turns["rank"].to_numpy(), turns["green_in"].to_numpy()
     records["element"], records["queue"], records["weight"] = turns["element"].to_numpy()[other], queue[other], weight
-    records["stages"], records["sat_flow"] = stages[other], turns["sat_flow"].to_numpy()[other]
+    # The whole queue must clear, and it does so at the pace of its main stream, not of a slow turn within it.
+    pace = turns["sat_flow"].groupby(queue).transform("max").to_numpy()
+    records["stages"], records["sat_flow"] = stages[other], pace[other]
     queued_ahead = (rank[turn] >= capacity.MINOR_AHEAD) & (rank[other] > capacity.FREE) & (rank[other] < rank[turn])
     records["impedes"] = np.where(queued_ahead & (stages[other] == 0), movement_of[other], -1)
     timed = np.flatnonzero(stages[other])

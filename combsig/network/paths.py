@@ -61,7 +61,7 @@ class IgraphPaths:
         bounds = np.flatnonzero(np.diff(origin, prepend=-1, append=-1)).tolist()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Couldn't reach some vertices")
-            if np.isposinf(to_beat).all():
+            if np.isposinf(to_beat).all() and np.isfinite(costs).all():
                 return self._trace_all(costs, weights, origin, destination, bounds)
             cost = self._costs(weights, origin, destination, bounds)
             wanted = np.flatnonzero(cost < to_beat)

@@ -61,8 +61,8 @@ def no_route_fault(network: Network, routable: Flags) -> Fault:
     model, lost = network.model, network.pairs.take(~routable)
     largest = np.argsort(-lost.trips, kind="stable")[:PAIRS_SHOWN]
     rows = model.demand.iloc[lost.demand_row[largest]].to_dict("records")
-    kind = (lambda row: f"{row['vehicle_class']} ") if len(network.pce) > 1 else (lambda row: "")
-    named = [f"{row['origin']} to {row['destination']} ({row['trips']:,.6g} {kind(row)}trips)" for row in rows]
+    kinds = [f"{row['vehicle_class']} trips" if len(network.pce) > 1 else "trips" for row in rows]
+    named = [f"{r['origin']} to {r['destination']} ({r['trips']:,.6g} {k})" for r, k in zip(rows, kinds, strict=True)]
     more = f" and {len(lost.trips) - len(named):,} more" if len(lost.trips) > len(named) else ""
     why = _likely_break(network, lost.take(largest[:1]), rows[0]["origin"], rows[0]["destination"])
     return Fault(

@@ -32,8 +32,9 @@ class Drag(NamedTuple):
         signal = network.signals.at_node[node]
         junction, junctions = np.where(signal >= 0, nodes + signal, node), network.junctions
         counted = [junctions.groups["element"], junctions.movements["element"], junctions.conflicts["element"]]
-        by_junction = np.zeros((2, nodes + len(junctions.signals)))
-        return cls(*np.zeros((3, len(node))), np.unique(np.concatenate(counted)), junction, *by_junction)
+        stiffness, anchor, change = np.zeros((3, len(node)))
+        surprise, swing = np.zeros((2, nodes + len(junctions.signals)))
+        return cls(stiffness, anchor, change, np.unique(np.concatenate(counted)), junction, surprise, swing)
 
 
 @kernel

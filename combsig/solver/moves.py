@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numba import int64
 
 from combsig.compiled import Floats, kernel
 from combsig.solver.choices import Choices, list_choices, share_out
@@ -100,7 +101,7 @@ def _sweep(choices: Choices, prices: Prices, drag: Drag, step: float, little: fl
     total = 0.0
     for choice in range(len(choices.pce)):
         if choices.excess[choice] > little:
-            cheapest, least, excess, trips = np.int64(0), math.inf, 0.0, 0.0
+            cheapest, least, excess, trips = int64(0), math.inf, 0.0, 0.0
             for option in range(choices.first[choice], choices.first[choice + 1]):
                 cost, on_it = _option_cost(choices, option, prices.cost), choices.flow[option]
                 if cost < least:
