@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,20 @@ def outside():
     if not (folder / "cases").is_dir():
         pytest.skip("needs the outside data: set COMBSIG_DATA to its folder")
     return folder
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Run the `combsig` command, and give its exit status and all that it printed."""
+    from combsig.cli.main import main
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["combsig", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code, "".join(capsys.readouterr())
+
+    return run
 
 
 @pytest.hookimpl(wrapper=True)

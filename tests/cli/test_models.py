@@ -1,23 +1,13 @@
-import sys
-
 import pytest
 
 from combsig import read_example, write_model
-from combsig.cli.main import main
 
 
 @pytest.fixture
-def combsig(monkeypatch, capsys, tmp_path):
-    """Run the command in an empty folder, and give its exit status and all that it printed."""
+def combsig(command, monkeypatch, tmp_path):
+    """The command, in an empty folder."""
     monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["combsig", *arguments])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code, "".join(capsys.readouterr())
-
-    return run
+    return command
 
 
 def test_an_example_is_copied_and_described(combsig):

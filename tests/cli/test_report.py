@@ -1,8 +1,4 @@
-import sys
-
 import pytest
-
-from combsig.cli.main import main
 
 
 @pytest.fixture
@@ -11,14 +7,8 @@ def results(town_result, tmp_path):
 
 
 @pytest.fixture
-def report(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["combsig", "report", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, capsys.readouterr().err
-
-    return run
+def report(command):
+    return lambda *arguments: command("report", *arguments)
 
 
 def contents(folder):

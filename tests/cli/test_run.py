@@ -1,6 +1,5 @@
 import json
 import runpy
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -8,7 +7,6 @@ import pytest
 from pytest import approx
 
 from combsig import write_model
-from combsig.cli.main import main
 from combsig.model.results import RESULT_COLUMNS, SUMMARY_KEYS
 from tests.network.sketches import CROSS, TEE, TWO_STAGES, sketch
 
@@ -21,17 +19,10 @@ SMALL = {
 
 
 @pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
+def run(command, monkeypatch, tmp_path):
     """Solve a model into `out` in an empty folder, and give the exit status and all that was printed."""
     monkeypatch.chdir(tmp_path)
-
-    def run(model, *flags):
-        monkeypatch.setattr(sys, "argv", ["combsig", "run", str(model), "-o", "out", "--no-maps", *flags])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code, "".join(capsys.readouterr())
-
-    return run
+    return lambda model, *flags: command("run", model, "-o", "out", "--no-maps", *flags)
 
 
 def small_model(changes=None):
