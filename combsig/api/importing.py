@@ -10,7 +10,7 @@ from combsig.model.results import Solution
 from combsig.model.wording import either
 
 # Each is loaded when it is asked for, since some need an extra.
-_IMPORTERS = {
+IMPORTERS = {
     "osm": ("combsig.io.osm.convert", "read_osm"),
     "sumo": ("combsig.io.sumo.importer", "read_sumo"),
     "tntp": ("combsig.io.tntp", "read_tntp"),
@@ -26,9 +26,9 @@ def import_model(format: str, source: str | Path, **options: Any) -> Model:
     The formats and their keyword options are those of `combsig import`, as in
     `import_model("tntp", "Chicago-Sketch", toll_weight=0.02, distance_weight=0.04)`.
     """
-    if format not in _IMPORTERS:
-        raise InputError(Fault(f"There is no format {format!r}", f"Use {either(_IMPORTERS)}."))
-    module, function = _IMPORTERS[format]
+    if format not in IMPORTERS:
+        raise InputError(Fault(f"There is no format {format!r}", f"Use {either(IMPORTERS)}."))
+    module, function = IMPORTERS[format]
     model: Model = getattr(import_module(module), function)(source, **options)
     return model
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from combsig.cli.console import say, warn
+from combsig.cli.console import note, say
 
 if TYPE_CHECKING:
     from combsig.model.results import Solution
@@ -18,8 +18,7 @@ SHORT_OF_THE_GAP = 3
 def close(solution: Solution, folder: Path) -> None:
     """Print the notes, the summary and the warnings. Exits with status 3 if the gap was missed."""
     summary = solution.summary
-    for note in solution.model.notes:
-        warn(f"Note: {note}")
+    note(solution.model.notes)
     say("\n".join(_summary_lines(solution)))
     for warning in summary["warnings"]:
         say(f"Warning: {warning}")
@@ -56,8 +55,9 @@ def _summary_lines(solution: Solution) -> list[str]:
         worst = junctions.loc[[junctions["delay_s"].idxmax()]].to_dict("records")[0]
         place = f"{worst['name']} (node {worst['node_id']})" if worst["name"] else f"node {worst['node_id']}"
         rows["Worst"] = f"{place}: {worst['delay_s']:,.0f} s a vehicle, level of service {worst['los']}"
+    name = f"{summary['name']}: " if summary["name"] else ""
     title = (
-        f"{summary['name'] + ': ' if summary['name'] else ''}{state} after {counted(summary['iterations'], 'iteration')}"
+        f"{name}{state} after {counted(summary['iterations'], 'iteration')}"
         f" and {summary['solve_seconds']:.2f} s, at a relative gap of {summary['relative_gap']:.1e}."
     )
     return [title, *(f"  {label:<9} {text}" for label, text in rows.items())]

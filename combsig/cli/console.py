@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -20,6 +20,12 @@ def say(text: str = "") -> None:
 def warn(text: str) -> None:
     """Print a note, a fault or progress on standard error."""
     print(_plain(text), file=sys.stderr, flush=True)
+
+
+def note(notes: Iterable[str]) -> None:
+    """Print what was assumed, on standard error."""
+    for text in notes:
+        warn(f"Note: {text}")
 
 
 @contextmanager

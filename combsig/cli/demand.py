@@ -6,31 +6,28 @@ from typing import Annotated
 
 import typer
 
-from combsig.cli.console import progress, say, warn
-
-_FILE = "FILE"
+from combsig.cli.console import note, progress, say
+from combsig.cli.flags import ModelFolder, output_flag
 
 
 def demand(
-    model: Annotated[Path, typer.Argument(metavar="MODEL", help="The model's folder.")],
-    zones: Annotated[Path | None, typer.Option(metavar=_FILE, help="A layer of zone polygons or points.")] = None,
+    model: ModelFolder,
+    zones: Annotated[Path | None, typer.Option(metavar="FILE", help="A layer of zone polygons or points.")] = None,
     zone_count: Annotated[int | None, typer.Option(help="How many zones to make, gateways aside.")] = None,
     zone_column: Annotated[str | None, typer.Option(help="The column of zone ids.")] = None,
     trip_ends: Annotated[
-        Path | None, typer.Option(metavar=_FILE, help="zone_id with origins and destinations, or population and jobs.")
+        Path | None, typer.Option(metavar="FILE", help="zone_id with origins and destinations, or population and jobs.")
     ] = None,
     population: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column that sizes the zones.")] = None,
     trips: Annotated[float | None, typer.Option(help="Trips per hour in all.  [default: enough to be busy]")] = None,
     decay: Annotated[float, typer.Option(help="Trips fall off as exp(-DECAY x minutes).")] = 0.1,
     power: Annotated[float, typer.Option(help="They also fall off as minutes to minus this power.")] = 0.0,
-    matrix: Annotated[Path | None, typer.Option(metavar=_FILE, help="Use this matrix and make none.")] = None,
+    matrix: Annotated[Path | None, typer.Option(metavar="FILE", help="Use this matrix and make none.")] = None,
     matrix_name: Annotated[str | None, typer.Option(help="Which matrix, if the file has several.")] = None,
     replace: Annotated[bool, typer.Option("--replace", help="Set aside demand that is not synthetic.")] = False,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="NEW_MODEL", help="Write here and leave MODEL as it is.")
-    ] = None,
+    output: Annotated[Path | None, output_flag("NEW_MODEL", "Write here and leave MODEL as it is.")] = None,
 ) -> None:
-    """Give a model zones, connectors and a synthetic peak hour."""
+    """Give a model zones, connectors and synthetic trips."""
     from combsig.api.demand import make_demand
     from combsig.io.folders import check_output
     from combsig.io.model_folder import model_inputs, read_model, write_model
@@ -61,12 +58,10 @@ def demand(
             replace=replace or output is not None,
             progress=show,
         )
-    for note in after.settings.notes:
-        if note.startswith(NOTE):
-            warn(f"note: {note}")
+    note(text for text in after.settings.notes if text.startswith(NOTE))
     rezoned = before.nodes["zone_id"].isna().any() and bool(zones or zone_count)
     if output:
-        write_model(after, output, inputs=inputs)
+        write_model(after, output)
     elif kept := update_model(after, folder, backup="before-demand", always=rezoned or len(before.demand) > 0):
         say(f"The earlier model is kept in {kept}.")
     kind = "synthetic " if after.settings.synthetic_demand else ""

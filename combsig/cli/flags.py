@@ -8,9 +8,20 @@ from typing import Annotated, Any
 
 import typer
 
+
+def output_flag(metavar: str, text: str) -> Any:
+    """`-o`, which every command spells alike."""
+    return typer.Option("--output", "-o", metavar=metavar, help=text)
+
+
+def flag(metavar: str, text: str, default: str) -> Any:
+    """A flag that is None unless given, though its help names a default."""
+    return typer.Option(metavar=metavar, help=f"{text}  [default: {default}]", show_default=False)
+
+
 ModelFolder = Annotated[Path, typer.Argument(metavar="MODEL", help="The model's folder.")]
 ResultsFolder = Annotated[Path, typer.Argument(metavar="OUT", help="A results folder.")]
-Output = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")]
+Output = Annotated[Path, output_flag("DIR", "The folder to write.")]
 NoMaps = Annotated[bool, typer.Option("--no-maps", help="Leave out every picture and the report.")]
 
 # Each is None unless given, so that the model's [run] table can stand in.

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from combsig.cli.console import say, warn
-from combsig.cli.flags import Output, ResultsFolder
+from combsig.cli.console import note, say
+from combsig.cli.flags import Output, ResultsFolder, output_flag
 
 if TYPE_CHECKING:
     from combsig.model.model import Model
@@ -16,11 +16,11 @@ if TYPE_CHECKING:
 import_app = typer.Typer(no_args_is_help=True, help="Make a model folder from another program's files.")
 export_app = typer.Typer(no_args_is_help=True, help="Write a result's model and plan for another program.")
 
-ModelFolder = Annotated[Path, typer.Option("--output", "-o", metavar="MODEL", help="The model folder to write.")]
+NewModel = Annotated[Path, output_flag("MODEL", "The model folder to write.")]
 Crs = Annotated[str | None, typer.Option(help="The CRS of the coordinates, such as EPSG:27700, if the files lack it.")]
 LengthUnit = Annotated[str | None, typer.Option(help="The unit of the links' lengths: m, km, ft or mi.")]
 SpeedUnit = Annotated[str | None, typer.Option(help="The unit of the links' speeds: km/h or mph.")]
-Demand = Annotated[Path | None, typer.Option(help="A trip matrix, long or square, as CSV, Excel or OMX.")]
+Matrix = Annotated[Path | None, typer.Option(metavar="FILE", help="Trips, long or square, as CSV, Excel or OMX.")]
 
 
 def run_import(
@@ -40,8 +40,7 @@ def run_import(
         counts = write_counts(model, scratch / "counts.csv")
         for name, text in (beside or {}).items():
             (scratch / name).write_text(text, encoding="utf-8")
-    for note in dict.fromkeys([*model.settings.notes, *model.notes]):
-        warn(f"note: {note}")
+    note(dict.fromkeys([*model.settings.notes, *model.notes]))
     say(f"Wrote {output}: {_sizes(model)}.")
     if counts:
         say(f"Wrote {output / 'counts.csv'}: {counts:,} counts, for `combsig validate` and `combsig estimate`.")
@@ -68,7 +67,7 @@ def _sizes(model: "Model") -> str:
 @import_app.command()
 def tntp(
     source: Annotated[Path, typer.Argument(help="The folder with *_net.tntp, *_trips.tntp and any *_node.tntp.")],
-    output: ModelFolder,
+    output: NewModel,
     length_unit: LengthUnit = None,
     time_unit: Annotated[str, typer.Option(help="The unit of the free-flow times: min, s or h.")] = "min",
     toll_weight: Annotated[float | None, typer.Option(help="Time that one unit of toll is worth.")] = None,
@@ -83,14 +82,14 @@ def tntp(
 @import_app.command()
 def osm(
     source: Annotated[Path, typer.Argument(help="An .osm.pbf or .osm file.")],
-    output: ModelFolder,
+    output: NewModel,
     bbox: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="Import only this box, in degrees.")] = None,
     polygon: Annotated[Path | None, typer.Option(metavar="FILE", help="Import only this layer's polygons.")] = None,
     driving_side: Annotated[str | None, typer.Option(help="left or right.  [default: the country's]")] = None,
     main_roads: Annotated[bool, typer.Option("--main-roads", help="Leave out streets below tertiary.")] = False,
     merge: Annotated[bool, typer.Option(help="Make each dual-carriageway crossing one node.")] = True,
 ) -> None:
-    """An OpenStreetMap extract. Signal stages are inferred."""
+    """An OpenStreetMap extract: roads, turn bans and guessed signals."""
     area = {"bbox": bbox, "polygon": polygon}
     run_import("osm", source, output, **area, driving_side=driving_side, main_roads=main_roads, merge=merge)
 
@@ -98,45 +97,48 @@ def osm(
 @import_app.command()
 def gmns(
     source: Annotated[Path, typer.Argument(help="The folder with node.csv and link.csv.")],
-    output: ModelFolder,
-    demand: Demand = None,
-    plan: Annotated[str | None, typer.Option(help="The timing_plan_id or time_day of the signal plans to use.")] = None,
+    output: NewModel,
+    matrix: Matrix = None,
+    timing_plan: Annotated[str | None, typer.Option(help="The timing_plan_id or time_day of the plans to use.")] = None,
     length_unit: LengthUnit = None,
     speed_unit: SpeedUnit = None,
     crs: Crs = None,
 ) -> None:
     """GMNS tables, with movements, signal plans and any demand.csv."""
     units = {"length_unit": length_unit, "speed_unit": speed_unit}
-    run_import("gmns", source, output, demand=demand, plan=plan, **units, crs=crs)
+    run_import("gmns", source, output, matrix=matrix, timing_plan=timing_plan, **units, crs=crs)
 
 
 @import_app.command()
 def utdf(
     source: Annotated[Path, typer.Argument(help="Synchro's combined UTDF file, or its folder.")],
-    output: ModelFolder,
+    output: NewModel,
     midblock_zones: Annotated[bool, typer.Option(help="Let trips start and end where counts do not balance.")] = True,
     crs: Crs = None,
 ) -> None:
-    """A Synchro network, with lanes, timings and turning counts."""
+    """A Synchro network, with lane groups, timing plans and counts."""
     run_import("utdf", source, output, midblock_zones=midblock_zones, crs=crs)
 
 
 @import_app.command()
 def gis(
     source: Annotated[Path, typer.Argument(help="A layer of road lines, or a folder or GeoPackage that holds one.")],
-    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="MODEL", help="The folder to write.")] = None,
+    output: Annotated[Path | None, output_flag("MODEL", "The model folder to write.")] = None,
     mapping: Annotated[Path | None, typer.Option(help="cube, transcad, aequilibrae, or your own TOML file.")] = None,
     propose: Annotated[bool, typer.Option("--propose", help="Only print the mapping, to save and edit.")] = False,
     layer: Annotated[str | None, typer.Option(help="Which layer of the source holds the roads.")] = None,
     nodes: Annotated[Path | None, typer.Option(help="A layer of nodes, or a table of them with X and Y.")] = None,
     signals: Annotated[Path | None, typer.Option(help="A layer of points at or near signalled junctions.")] = None,
-    demand: Demand = None,
+    matrix: Matrix = None,
     last_zone: Annotated[int | None, typer.Option(help="Nodes up to this number are zone centroids.")] = None,
     length_unit: LengthUnit = None,
     driving_side: Annotated[str | None, typer.Option(help="right (the default) or left.")] = None,
     crs: Crs = None,
 ) -> None:
-    """Any layer of road lines. It may be a city's centrelines, or come from Cube, TransCAD or AequilibraE."""
+    """Any layer of road lines.
+
+    It may be a city's centrelines, or an export from Cube, TransCAD or AequilibraE.
+    """
     from combsig.io.gis.reader import propose_mapping
 
     if output is None and not propose:
@@ -147,14 +149,14 @@ def gis(
         say(text.rstrip())
         return
     options = {"last_zone": last_zone, "length_unit": length_unit, "driving_side": driving_side, **reading}
-    run_import("gis", source, output, {"mapping.toml": text}, signals=signals, demand=demand, **options)
+    run_import("gis", source, output, {"mapping.toml": text}, signals=signals, matrix=matrix, **options)
     if mapping is None:
         say(f"To read the layer another way, edit a copy of {output / 'mapping.toml'} and give it as --mapping.")
 
 
 @export_app.command("gmns")
 def export_gmns(results: ResultsFolder, output: Output) -> None:
-    """GMNS tables. They hold the network, the demand, and the result's greens as fixed-time plans."""
+    """GMNS tables: the network, the demand and the signal plan."""
     from combsig.io.gmns.writer import write_gmns
     from combsig.io.results_folder import read_results
 
@@ -166,23 +168,22 @@ def export_gmns(results: ResultsFolder, output: Output) -> None:
 @import_app.command()
 def sumo(
     source: Annotated[Path, typer.Argument(help="A .sumocfg, or a .net.xml by itself.")],
-    output: ModelFolder,
+    output: NewModel,
     begin: Annotated[float | None, typer.Option(metavar="S", help="Take the demand from this time on.")] = None,
     end: Annotated[float | None, typer.Option(metavar="S", help="And up to this time.")] = None,
 ) -> None:
-    """A SUMO scenario. Its lanes, running signal programs and vehicles make the model."""
+    """A SUMO scenario: its network, signal programs and vehicles."""
     run_import("sumo", source, output, begin=begin, end=end)
 
 
 @export_app.command("sumo")
 def export_sumo(
     results: ResultsFolder,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="PLAN.add.xml", help="The file to write.")],
+    output: Annotated[Path, output_flag("PLAN.add.xml", "The file to write.")],
 ) -> None:
     """The signal plan, as an additional file for the SUMO network."""
     from combsig.api.result import read_results
     from combsig.io.sumo.exporter import write_programs
 
-    for note in write_programs(read_results(results), output, inputs=[results]):
-        warn(f"note: {note}")
+    note(write_programs(read_results(results), output, inputs=[results]))
     say(f"Wrote {output}. Load it after the scenario's other additional files.")

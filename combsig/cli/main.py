@@ -2,9 +2,10 @@
 
 import io
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from combsig.cli import demand, importing, models, optimise, report, run, study, study_batch, study_counts
 from combsig.cli.console import say, warn
@@ -13,7 +14,23 @@ from combsig.version import __version__
 
 BAD_INPUT = 2
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+# As a study goes: try it, make a model, solve it, calibrate it, test changes, and question the results.
+_ORDER = (
+    *("demo", "example", "import", "demand", "check", "run", "report", "validate", "estimate"),
+    *("compare", "batch", "optimise", "select-link", "route", "skim", "export"),
+)
+
+
+class _InOrder(TyperGroup):
+    """By itself, typer lists `import` and `export` last."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return sorted(self.commands, key=_ORDER.index)
+
+
+app = typer.Typer(
+    cls=_InOrder, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 
 
 def _show_version(asked: bool) -> None:

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from combsig.cli.console import say
+from combsig.cli.flags import ModelFolder, output_flag
 
 if TYPE_CHECKING:
     from combsig.model.model import Model
 
 
-def check(model: Annotated[Path, typer.Argument(metavar="MODEL", help="The model's folder.")]) -> None:
-    """List a model's faults, or describe it and its assumptions."""
+def check(model: ModelFolder) -> None:
+    """List a model's faults, or describe it and what was assumed."""
     from combsig.api.checking import check_model
 
     checked = check_model(model)
@@ -26,9 +27,7 @@ def check(model: Annotated[Path, typer.Argument(metavar="MODEL", help="The model
 
 def example(
     name: Annotated[str, typer.Argument(metavar="NAME", help="paper, town or helsinki.")],
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.  [default: NAME]")
-    ] = None,
+    output: Annotated[Path | None, output_flag("DIR", "The folder to write.  [default: NAME]")] = None,
 ) -> None:
     """Copy an example model, to run or to edit."""
     from combsig.io.examples import copy_example

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from combsig.cli.console import say, warn
+from combsig.cli.flags import ResultsFolder, output_flag
 
 
 class Format(StrEnum):
@@ -41,8 +42,8 @@ def _positive(value: float | None) -> float | None:
 
 
 def report(
-    results: Annotated[Path, typer.Argument(metavar="OUT", help="The folder that a run wrote.")],
-    out: Annotated[Path | None, typer.Option("--out", "-o", help="Write to this folder and leave OUT alone.")] = None,
+    results: ResultsFolder,
+    output: Annotated[Path | None, output_flag("DIR", "Write here and leave OUT as it is.")] = None,
     formats: Annotated[
         list[Format] | None, typer.Option("--format", help="Of the maps; may be repeated. Default: png.")
     ] = None,
@@ -64,7 +65,7 @@ def report(
         str | None, typer.Option(metavar="URL", help="Tiles that readers may switch on. Default: OpenStreetMap's.")
     ] = None,
 ) -> None:
-    """Redraw a run's maps, report and workbook without solving."""
+    """Draw the maps, report and workbook again, without solving."""
     edges = _edges(extent)
 
     from combsig.io import folders, pictures
@@ -74,8 +75,8 @@ def report(
     from combsig.maps.wording import caveats
 
     solution = read_results(results)
-    in_place = out is None or out.resolve() == results.resolve()
-    target = out or results
+    in_place = output is None or output.resolve() == results.resolve()
+    target = output or results
     with folders.updating(target) if in_place else folders.replacing(target, inputs=[results]) as scratch:
         written = pictures.write_maps(
             solution,

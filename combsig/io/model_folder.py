@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from combsig.io.folders import Inputs, replacing
+from combsig.io.folders import replacing
 from combsig.io.gathering import gathering
 from combsig.io.layers import write_layer
 from combsig.io.manifests import SETTINGS
@@ -56,12 +56,12 @@ def read_model(path: str | Path) -> Model:
     return model
 
 
-def write_model(model: Model, folder: str | Path, *, inputs: Inputs = ()) -> None:
+def write_model(model: Model, folder: str | Path) -> None:
     """Write a model folder, which `read_model` reads back as an equal model.
 
-    The folder must be new, empty, or a model that combsig wrote and nobody has edited, and hold none of `inputs`.
+    The folder must be new, empty, or a model that combsig wrote and nobody has edited.
     """
-    with replacing(folder, inputs=inputs) as scratch:
+    with replacing(folder) as scratch:
         for table, frame in model.to_frames().items():
             if table in NETWORK:
                 write_layer(frame, scratch / f"{table}.gpkg")

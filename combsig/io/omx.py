@@ -78,7 +78,7 @@ def _choose(arrays: dict[str, Any], asked: str | None, kind: str, file: str) -> 
         return next(iter(arrays.values()), None)
     problem = f"It has no {kind} {asked!r}" if asked else f"It has more than one {kind}"
     choices = ", ".join(arrays) or "(there is none)"
-    flag = " With --matrix, give it as --matrix-name." if kind == "matrix" else ""
+    flag = " With `combsig demand --matrix`, give it as --matrix-name." if kind == "matrix" else ""
     return Fault(problem, f'Under [demand] in model.toml, set {kind} = "..." to one of: {choices}.{flag}', file)
 
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 from combsig.maps.canvas import blank_axes, save
-from combsig.maps.changed_greens import green_change_map
 from combsig.maps.delay import delay_map
 from combsig.maps.flow import flow_map
 from combsig.maps.green import green_map
 from combsig.maps.ground import can_be_mapped
+from combsig.maps.plan_change import plan_change_map
 from combsig.maps.sheet import junction_sheet
 from combsig.maps.study.spread import spread_map
 from combsig.model.faults import Fault, InputError
@@ -29,7 +29,7 @@ NO_MAPS = "No maps were drawn, because the model has no coordinates."
 # A table in a result's `extras` may call for a further map: the table's name -> the file's stem and what draws it.
 EXTRA_MAPS: dict[str, tuple[str, Callable[..., Axes]]] = {
     "green_spread": ("spread", spread_map),
-    "plans": ("green-change", green_change_map),
+    "plans": ("plan-change", plan_change_map),
 }
 
 

@@ -1,8 +1,8 @@
 from .canvas import save as save
-from .changed_greens import green_change_map as green_change_map
 from .delay import delay_map as delay_map
 from .flow import flow_map as flow_map
 from .green import green_map as green_map
+from .plan_change import plan_change_map as plan_change_map
 from .sheet import junction_sheet as junction_sheet
 from .study.changes import benefit_map as benefit_map
 from .study.changes import delay_change_map as delay_change_map

@@ -26,7 +26,7 @@ _APPROACH_PT = 34.0
 _MOST_LABELLED = 8
 
 
-def green_change_map(
+def plan_change_map(
     result: Solution,
     ax: Axes | None = None,
     *,

@@ -124,7 +124,7 @@ def test_given_nodes_name_the_ends_and_load_the_demand(tmp_path):
     nodes = gpd.GeoDataFrame({"NodeID": ["w", "e"], "zone_id": [7, 8]}, geometry=[point(1), point(2, east=1)], crs=CRS)
     nodes.to_crs(4326).to_file(tmp_path / "points.geojson")
     pd.DataFrame({"from_taz": [7], "to_taz": [8], "cars": [100]}).to_csv(tmp_path / "od.csv", index=False)
-    model = imported(tmp_path, roads(), nodes=tmp_path / "points.geojson", demand=tmp_path / "od.csv")
+    model = imported(tmp_path, roads(), nodes=tmp_path / "points.geojson", matrix=tmp_path / "od.csv")
     links = combsig.solve(model).links
     assert links["from_node"][links["flow"] > 0].tolist()[0] == "w"
 

@@ -54,12 +54,12 @@ def test_movements_keep_their_greens_lanes_and_penalties(model):
 
 @pytest.mark.parametrize("plan", ["2", "01111100_1500_1900"])
 def test_a_plan_is_chosen_by_its_id_or_its_time(plan):
-    assert combsig.import_model("gmns", SAMPLE, plan=plan).stages["green_s"].tolist() == [30, 21]
+    assert combsig.import_model("gmns", SAMPLE, timing_plan=plan).stages["green_s"].tolist() == [30, 21]
 
 
 def test_an_actuated_plan_fills_its_cycle_between_its_limits(tmp_path):
     changes = [("signal_timing_phase.csv", f"{n},2,{phase},30,30", f"{n},2,{phase},10,50") for n, phase in ("52", "66")]
-    stages = combsig.import_model("gmns", edited(tmp_path, *changes), plan="2").stages
+    stages = combsig.import_model("gmns", edited(tmp_path, *changes), timing_plan="2").stages
     assert stages["green_s"].tolist() == pytest.approx([30, 21], abs=0.02)
     assert stages["min_green"][0] == pytest.approx(10, abs=0.1)
 
@@ -67,7 +67,9 @@ def test_an_actuated_plan_fills_its_cycle_between_its_limits(tmp_path):
 def test_a_plan_that_does_not_add_up_stops_and_the_way_on_works(tmp_path):
     with pytest.raises(combsig.InputError, match=r"55 \+ 25 = 80 s, against a cycle of 45 s.*empty cycle_length"):
         combsig.import_model("gmns", edited(tmp_path / "a", ("signal_timing_plan.csv", ",80", ",45")))
-    model = combsig.import_model("gmns", edited(tmp_path / "b", ("signal_timing_plan.csv", ",80", ",")), plan="1")
+    model = combsig.import_model(
+        "gmns", edited(tmp_path / "b", ("signal_timing_plan.csv", ",80", ",")), timing_plan="1"
+    )
     assert set(model.stages["cycle_s"]) == {80}
 
 

@@ -36,7 +36,7 @@ def read_gis(
     layer: str | None = None,
     nodes: str | Path | None = None,
     signals: str | Path | None = None,
-    demand: str | Path | None = None,
+    matrix: str | Path | None = None,
     last_zone: int | None = None,
     length_unit: str | None = None,
     driving_side: str | None = None,
@@ -66,7 +66,7 @@ def read_gis(
     links, all_nodes = filled_columns(completed(links, rules, notes)), filled_columns(all_nodes)
     all_nodes, signalled = _take_signals(all_nodes)
     links.attrs, all_nodes.attrs = link_attrs, given.attrs
-    trips = read_trips(Path(demand), notes) if demand else None
+    trips = read_trips(Path(matrix), notes) if matrix else None
     signal_place = Place(Path(signals)) if signals else signal_place
     model = checked_model(links=links, nodes=all_nodes, demand=trips, settings=settings, settings_file="a mapping")
     return _with_signals(model, signalled, signal_place, notes)

@@ -32,8 +32,8 @@ _LINK_NAMES = {"from_node": "from_node_id", "to_node": "to_node_id", "speed": "f
 def read_gmns(
     source: str | Path,
     *,
-    demand: str | Path | None = None,
-    plan: str | None = None,
+    matrix: str | Path | None = None,
+    timing_plan: str | None = None,
     length_unit: str | None = None,
     speed_unit: str | None = None,
     crs: Any = None,
@@ -45,12 +45,12 @@ def read_gmns(
     settings = Settings(**{"name": config_value(tables, "dataset_name") or folder.resolve().name, **stored})
     nodes = read_nodes(tables, crs, notes)
     links = read_links(tables, nodes, notes, length_unit=length_unit, speed_unit=speed_unit)
-    matrix = Path(demand) if demand else find_file(folder, "demand.csv", "demand.xlsx", "demand.omx")
-    trips = read_trips(matrix, notes) if matrix else None
+    trips_file = Path(matrix) if matrix else find_file(folder, "demand.csv", "demand.xlsx", "demand.omx")
+    trips = read_trips(trips_file, notes) if trips_file else None
     nodes = _on_roads(nodes, links, tables, notes)
     possible = possible_turns(links)
     movements = car_movements(tables, possible, notes)
-    signals = read_signals(tables, movements, plan, notes)
+    signals = read_signals(tables, movements, timing_plan, notes)
     by_signs = priorities(movements, links)
     links["priority"] = np.where(by_signs.notna(), by_signs, links["priority"])
     nodes = _with_controls(nodes, links["to_node"][by_signs.notna()], signals.controllers)
@@ -60,7 +60,7 @@ def read_gmns(
     banned = bans(tables, possible, turns)
     notes.counting(len(banned), "turn", "Banned {} that are not among their approaches' movements.")
     links, turns = _simplified(links, pd.concat([turns.assign(banned=False), banned], ignore_index=True), settings)
-    if not stored or demand:
+    if not stored or matrix:
         links, nodes = place_zones(links, nodes, trips, movements, notes)
     untimed = nodes["node_id"][(nodes["ctrl_type"] == "signal") & ~nodes["node_id"].isin(signals.controllers)]
     nodes["control"] = nodes["control"].mask(nodes["node_id"].isin(untimed), "")  # until their stages are guessed

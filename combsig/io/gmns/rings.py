@@ -78,7 +78,7 @@ def _standard_rings(phases: pd.DataFrame) -> pd.DataFrame | None:
 def _misfit(phases: pd.DataFrame, cycle: float, plan: str) -> Fault:
     parts = _barriers(phases, phases["min_green"])
     total = f"{' + '.join(f'{part:g}' for part in parts)} = {parts.sum():g} s, against a cycle of {cycle:g} s"
-    fix = "Correct the phases or cycle_length, empty cycle_length to take the sum, or choose another plan with --plan."
+    fix = "Correct the phases or cycle_length, empty cycle_length to take the sum, or choose another --timing-plan."
     return cell_fault(phases, phases.index[0], "min_green", f"Timing plan {plan} does not add up: {total}", fix)
 
 

@@ -60,7 +60,7 @@ def _choose_plans(tables: Tables, plans: pd.DataFrame, wanted: str | None, notes
     """Each controller's plan: the wanted one, else its first with a cycle. One with none may be coordinated by one."""
     asked = plans[["timing_plan_id", "time_day", "time_day_id", "timeday_id"]].eq(str(wanted)).any(axis=1)
     if wanted is not None and not asked.any():
-        fix = f"Give one of: {some(plans.index, 12)}." if len(plans) else "Leave --plan out."
+        fix = f"Give one of: {some(plans.index, 12)}." if len(plans) else "Leave --timing-plan out."
         raise InputError(Fault(f"There is no timing plan {wanted}", fix, plans.attrs["file"]))
     columns = ["controller_id", "timing_plan_id"]
     owned = plans[columns].reset_index(drop=True)
@@ -71,7 +71,7 @@ def _choose_plans(tables: Tables, plans: pd.DataFrame, wanted: str | None, notes
     choices = pd.concat([owned, lent]).groupby("controller_id", sort=False)["timing_plan_id"].agg(list)
     chosen = {controller: max(ids, key=rank.get) for controller, ids in choices.items()}
     several = [f"{controller}: plan {chosen[controller]}" for controller, ids in choices.items() if len(ids) > 1]
-    notes.listing(several, "controller", "One of several timing plans is used for {}; --plan chooses.")
+    notes.listing(several, "controller", "One of several timing plans is used for {}; --timing-plan chooses.")
     return chosen
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from combsig.maps.canvas import blank_axes
-from combsig.maps.changed_greens import green_change_map
 from combsig.maps.ground import can_be_mapped
+from combsig.maps.plan_change import plan_change_map
 from combsig.maps.report.blocks import Block, Headline, Headlines, Section, Table, numbers, picture_of, words
 from combsig.maps.wording import number
 
@@ -58,7 +58,7 @@ def plans_section(solution: Solution) -> Section:
         _LEFT_OUT,
     ]
     if can_be_mapped(solution):
-        blocks.append(picture_of(green_change_map(solution, blank_axes()), "Map of the approaches whose green changed"))
+        blocks.append(picture_of(plan_change_map(solution, blank_axes()), "Map of the approaches whose green changed"))
     return Section("How much better is the optimised plan?", blocks, tab="Plans")
 
 

@@ -161,7 +161,7 @@ def test_the_command_writes_an_ordinary_folder_with_its_comparison(tmp_path):
     for hours in stored.extras["plans"]["total_time_h"]:
         assert f"{hours:,.1f}" in page
         assert f"{hours:,.1f}" in done.stdout
-    assert (tmp_path / "out/green-change.png").exists()
+    assert (tmp_path / "out/plan-change.png").exists()
 
 
 def test_the_independent_checker_accepts_sioux_falls(outside, tmp_path):
