@@ -9,6 +9,7 @@ from typer.core import TyperGroup
 
 from combsig.cli import demand, importing, models, optimise, report, run, study, study_batch, study_counts
 from combsig.cli.console import say, warn
+from combsig.cli.interrupts import interruptible
 from combsig.model.faults import InputError
 from combsig.version import __version__
 
@@ -72,7 +73,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        app(prog_name="combsig")
+        with interruptible():
+            app(prog_name="combsig")
     except InputError as error:
         warn(f"combsig: {error}")
         sys.exit(BAD_INPUT)

@@ -74,9 +74,11 @@ def report(
     from combsig.maps.ground import can_be_mapped
     from combsig.maps.wording import caveats
 
-    solution = read_results(results)
     in_place = output is None or output.resolve() == results.resolve()
     target = output or results
+    if not in_place:
+        folders.check_output(target, inputs=[results])
+    solution = read_results(results)
     with folders.updating(target) if in_place else folders.replacing(target, inputs=[results]) as scratch:
         written = pictures.write_maps(
             solution,

@@ -107,6 +107,8 @@ def _read_file(path: Path) -> _File:
 def _links(net: _File, notes: Notes) -> pd.DataFrame:
     rows = {row: line.replace(";", " ").split()[: len(_COLUMNS)] for row, line in net.lines.items()}
     fix = "A link needs init_node, term_node, capacity, length, free_flow_time, b and power; comments start with ~."
+    if rows and not net.tags and all(len(cells) < _NEEDED for cells in rows.values()):
+        raise InputError(Fault("This is not a TNTP network", "Name the folder of a *_net.tntp file.", net.name))
     stop_on(Fault("This is not a link", fix, net.name, row) for row, cells in rows.items() if len(cells) < _NEEDED)
     stated = net.number("NUMBER OF LINKS", len(rows))
     if not rows or len(rows) < stated:

@@ -14,13 +14,15 @@ import xlsxwriter
 from combsig.maps import style
 from combsig.maps.plans import signal_plans
 from combsig.maps.wording import QUANTITIES, caveats, option_texts
+from combsig.model.labels import as_labels
 from combsig.model.results import RESULT_COLUMNS, SUMMARY_KEYS
 
 if TYPE_CHECKING:
     from combsig.model.results import Solution
 
 _MOST_ROWS = 1_048_575  # Excel's limit, less the headings.
-_EXACT = 10**15  # Excel keeps fifteen digits, so longer ids go as text.
+_EXACT = 10**15  # Excel keeps fifteen digits, so longer numbers go as text.
+_IDS = re.compile(r"(.*_)?(id|node|link|zone|origin|destination)")
 _SCIENTIFIC = {"relative_gap", "step", "temperature"}
 _TIMING_COLUMNS = {
     "node_id": "the signal",
@@ -64,8 +66,14 @@ def write_sheets(tables: list[tuple[str, pd.DataFrame]], path: str | Path) -> No
             title = re.sub(r"[\W_]+", " ", name).strip().capitalize()[:28]
             taken = any(sheet.name.lower() == title.lower() for sheet in book.worksheets())
             sheet = book.add_worksheet(f"{title} {len(book.worksheets())}" if taken else title)
-            _fill(book, sheet, table.drop(columns="geometry", errors="ignore"))
+            _fill(book, sheet, _ids_as_text(table.drop(columns="geometry", errors="ignore")))
     Path(path).write_bytes(buffer.getvalue())
+
+
+def _ids_as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """A spreadsheet would show a long id as 5.41E+09, and save it so."""
+    ids = [name for name in table if _IDS.fullmatch(str(name)) and pd.api.types.is_integer_dtype(table[name])]
+    return table.assign(**{name: as_labels(table[name]) for name in ids})
 
 
 def _summary_table(solution: Solution) -> pd.DataFrame:

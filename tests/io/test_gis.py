@@ -203,3 +203,11 @@ def test_nodes_marked_as_signals_get_stages_and_no_note_denies_it(tmp_path):
     model = imported(tmp_path, roads(), nodes=tmp_path / "nodes.gpkg")
     assert model.stages["node_id"].tolist() == [101, 101]
     assert not any("no signal delay" in note for note in model.notes)
+
+
+def test_a_geodatabase_and_a_wrong_side_get_advice_that_fits(tmp_path):
+    (tmp_path / "city.gdb").mkdir()
+    with pytest.raises(combsig.InputError, match="Export the layer from your GIS"):
+        combsig.import_model("gis", tmp_path / "city.gdb")
+    with pytest.raises(combsig.InputError, match="--driving-side"):
+        imported(tmp_path, roads(), driving_side="UK")

@@ -69,3 +69,9 @@ def test_public_networks(outside, name, links, trips, degrees):
     model = combsig.import_model("tntp", outside / "data" / "tntp" / name)
     assert (len(model.links), model.crs is not None) == (links, degrees)
     assert model.demand["trips"].sum() == pytest.approx(trips)
+
+
+def test_a_file_of_another_kind_is_one_fault(tmp_path):
+    (tmp_path / "demand.csv").write_text("origin,destination,trips\n1,2,3\n")
+    with pytest.raises(combsig.InputError, match="not a TNTP network"):
+        combsig.import_model("tntp", tmp_path / "demand.csv")

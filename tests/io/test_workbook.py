@@ -36,5 +36,12 @@ def test_long_ids_keep_their_digits_and_any_table_name_makes_a_sheet(tmp_path):
     table = pd.DataFrame({"id": [2**62 + 1, 7], "label": ["007", "https://example.org"]})
     write_sheets([("a/b", table), ("A:B", table.head(0))], tmp_path / "book.xlsx")
     first, second = openpyxl.load_workbook(tmp_path / "book.xlsx")
-    assert list(first.values)[1:] == [(str(2**62 + 1), "007"), (7, "https://example.org")]
+    assert list(first.values)[1:] == [(str(2**62 + 1), "007"), ("7", "https://example.org")]
     assert list(second.values) == [("id", "label")]
+
+
+def test_ids_are_text_cells(workbook):
+    headings, *rows = openpyxl.load_workbook(workbook)["Links"].values
+    types = {name: {type(cell) for cell in cells} for name, *cells in zip(headings, *rows, strict=True)}
+    assert types["link_id"] == types["from_node"] == types["to_node"] == {str}
+    assert types["flow"] <= {int, float}

@@ -67,7 +67,7 @@ def find_layers(source: str | Path, layer: str | None, encoding: str | None, not
 
 def _places(source: Path) -> list[Place]:
     files = [source]
-    if source.is_dir():
+    if source.is_dir() and source.suffix.lower() != ".gdb":  # a geodatabase is refused as any other format is
         files = [path for path in sorted(source.iterdir()) if not path.name.startswith(".") and _may_be_used(path)]
     packaged = [Place(path, name) for path in files if path.suffix.lower() == ".gpkg" for name in list_layers(path)]
     return packaged + [Place(path) for path in files if path.suffix.lower() != ".gpkg"]

@@ -43,6 +43,8 @@ def read_gis(
     crs: Any = None,
 ) -> Model:
     """Read a line layer, or a folder or GeoPackage that holds one. The options overrule the mapping."""
+    if driving_side not in (None, "left", "right"):
+        raise InputError(Fault(f"{driving_side!r} is no side of the road", "Give left or right.", "--driving-side"))
     notes = Notes()
     lines, points, signal_place, rules = _open(source, mapping, layer, nodes, crs, notes)
     zoned = {"last_zone": last_zone, "centroids": True} if last_zone is not None else {}
