@@ -92,7 +92,7 @@ def returned_objects():
     findings = (
         combsig.compare(result, result),
         combsig.select_link(result, "west"),
-        combsig.cheapest_route(result, 1, 3),
+        combsig.route(result, 1, 3),
         combsig.validate(result, counts),
         combsig.estimate(result.model, counts, rounds=1),
     )

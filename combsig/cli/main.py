@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from combsig.cli import demand, importing, models, optimise, report, run, study, study_batch, study_counts
+from combsig.cli import batch, calibrate, demand, importing, models, optimise, questions, report, run
 from combsig.cli.console import say, warn
 from combsig.cli.interrupts import interruptible
 from combsig.model.faults import InputError
@@ -57,13 +57,13 @@ app.command()(demand.demand)
 app.command()(models.check)
 app.command()(models.example)
 app.command()(report.report)
-app.command()(study_counts.validate)
-app.command()(study_counts.estimate)
-app.command()(study.compare)
-app.command()(study_batch.batch)
-app.command()(study.skim)
-app.command(context_settings=study.IDS_AS_ARGUMENTS)(study.select_link)
-app.command(context_settings=study.IDS_AS_ARGUMENTS)(study.route)
+app.command()(calibrate.validate)
+app.command()(calibrate.estimate)
+app.command()(questions.compare)
+app.command()(batch.batch)
+app.command()(questions.skim)
+app.command(context_settings=questions.IDS_AS_ARGUMENTS)(questions.select_link)
+app.command(context_settings=questions.IDS_AS_ARGUMENTS)(questions.route)
 app.add_typer(importing.import_app, name="import")
 app.add_typer(importing.export_app, name="export")
 

@@ -37,7 +37,7 @@ def run(
     with progress() as show:
         result = solve(model, plan=plan, scenario=scenario, start_from=start_from, progress=show, **options)
         show("Writing the results.")
-        result.write(output, maps=not no_maps, inputs=inputs)
+        result.write(output, maps=not no_maps)
     for change in result.extras["scenario"]["change"] if scenario else ():
         say(change)
     close(result, output)

@@ -7,7 +7,7 @@ from .sheet import junction_sheet as junction_sheet
 from .study.changes import benefit_map as benefit_map
 from .study.changes import delay_change_map as delay_change_map
 from .study.changes import flow_change_map as flow_change_map
-from .study.changes import green_difference_map as green_difference_map
+from .study.changes import green_change_map as green_change_map
 from .study.counts import counts_chart as counts_chart
 from .study.counts import counts_map as counts_map
 from .study.counts import demand_change_map as demand_change_map

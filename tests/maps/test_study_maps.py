@@ -39,7 +39,7 @@ def test_the_difference_map_has_a_band_of_the_right_colour_for_each_change(base)
 def test_no_difference_draws_nothing(base):
     same = combsig.compare(base, base)
     assert not drawn(maps.flow_change_map(same, blank_axes()), "bands")
-    for draw in (maps.delay_change_map, maps.green_difference_map, maps.benefit_map):
+    for draw in (maps.delay_change_map, maps.green_change_map, maps.benefit_map):
         assert not drawn(draw(same, blank_axes()), "circles")
 
 

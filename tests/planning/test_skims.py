@@ -54,13 +54,13 @@ def test_a_skim_never_replaces_a_table_of_its_results(town, tmp_path):
 
 def test_a_route_between_zones_is_the_skims(town):
     skimmed = combsig.skim(town).set_index(["origin", "destination"]).loc[101, 102]
-    route = combsig.cheapest_route(town, 1, 9)
+    route = combsig.route(town, 1, 9)
     assert route.summary["cost_s"] == pytest.approx(skimmed["cost_s"])
     assert route.links["from_node"].tolist() == [1, *route.links["to_node"][:-1]]
 
 
 def test_a_route_between_junctions_pays_each_turn_on_its_approach_and_keeps_the_bans(town):
-    route = combsig.cheapest_route(town, 3, 29).links
+    route = combsig.route(town, 3, 29).links
     turns = town.turns.set_index(["node_id", "from_link", "to_link"])
     made = turns.loc[list(zip(route["to_node"], route["link_id"], route["link_id"][1:], strict=False))]
     assert not made["banned"].any()
@@ -73,4 +73,4 @@ def test_a_route_between_junctions_pays_each_turn_on_its_approach_and_keeps_the_
 @pytest.mark.parametrize(("ends", "message"), [((5, 1), "no route"), ((1, "05"), "Did you mean 5"), ((1, 1), "two")])
 def test_an_impossible_route_is_explained(ends, message):
     with pytest.raises(combsig.InputError, match=message):
-        combsig.cheapest_route(combsig.solve(combsig.read_example("paper")), *ends)
+        combsig.route(combsig.solve(combsig.read_example("paper")), *ends)

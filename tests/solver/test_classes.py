@@ -44,7 +44,7 @@ def test_a_barred_class_keeps_off_and_the_others_make_room():
     assert result.links["flow_truck"].tolist() == [0, 100]
     assert result.links["flow_car"].tolist() == pytest.approx([500, 300])
     assert result.summary["total_time_h"] == pytest.approx(900 * 15 / 60)
-    assert combsig.cheapest_route(result, 1, 2, vehicle_class="truck").links["link_id"].tolist() == [2]
+    assert combsig.route(result, 1, 2, vehicle_class="truck").links["link_id"].tolist() == [2]
     counts = pd.DataFrame({"link_id": 2, "vehicle_class": ["truck", "car", ""], "count": 1})
     assert combsig.validate(result, counts).counts["modelled"].tolist() == pytest.approx([100, 300, 400])
 

@@ -1,5 +1,6 @@
 """The maps of a comparison: flows, junctions, greens and zones."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -32,17 +33,28 @@ def flow_change_map(
     comparison: Comparison,
     ax: Axes | None = None,
     *,
+    extent: Sequence[float] | None = None,
     labels: Labels = "auto",
     max_change: float | None = None,
-    **options: Any,
+    connectors: bool = False,
+    title: str | None = None,
 ) -> Axes:
     """Draw a band for each direction whose flow differs: its width is the change, and its colour the sign.
 
     `max_change` is the change that gets the widest band. The other options are those of `flow_map`.
     """
-    frame = _frame(comparison, "Change in flow", ax, options)
+    frame = Frame(
+        comparison.other,
+        "Change in flow",
+        "",
+        ax=ax,
+        also=[comparison.base],
+        extent=extent,
+        connectors=connectors,
+        title=title,
+    )
     links, (names, values) = comparison.links, wanted_labels(frame, labels)
-    shown = (links["kind"] != "connector") | options.get("connectors", False) | (links["kind"] == "connector").all()
+    shown = (links["kind"] != "connector") | connectors | (links["kind"] == "connector").all()
     change = links["flow_change"].where(shown & (links["flow_change"].abs() >= SMALLEST_FLOW), 0.0).to_numpy()
     draw_streets(frame)
     changed = change.any()
@@ -91,10 +103,26 @@ def _mark_altered(frame: Frame, links: pd.DataFrame) -> list[tuple[Line2D, str]]
 
 
 def delay_change_map(
-    comparison: Comparison, ax: Axes | None = None, *, labels: Labels = "auto", **options: Any
+    comparison: Comparison,
+    ax: Axes | None = None,
+    *,
+    extent: Sequence[float] | None = None,
+    labels: Labels = "auto",
+    connectors: bool = False,
+    title: str | None = None,
 ) -> Axes:
     """Draw a circle at each junction, as large as the change in the time that all drivers lose there."""
-    frame, junctions = _frame(comparison, "Change in junction delay", ax, options), comparison.junctions
+    frame = Frame(
+        comparison.other,
+        "Change in junction delay",
+        "",
+        ax=ax,
+        also=[comparison.base],
+        extent=extent,
+        connectors=connectors,
+        title=title,
+    )
+    junctions = comparison.junctions
     hours = delay_hours_change(junctions)
     seconds = junctions["delay_s"].fillna(0) - junctions["base_delay_s"].fillna(0)
     texts = captions(
@@ -109,11 +137,27 @@ def delay_change_map(
     return frame.ax
 
 
-def green_difference_map(
-    comparison: Comparison, ax: Axes | None = None, *, labels: Labels = "auto", **options: Any
+def green_change_map(
+    comparison: Comparison,
+    ax: Axes | None = None,
+    *,
+    extent: Sequence[float] | None = None,
+    labels: Labels = "auto",
+    connectors: bool = False,
+    title: str | None = None,
 ) -> Axes:
     """Draw a circle at each signal, as large as the largest change in any of its stages' greens."""
-    frame = _frame(comparison, "Change in green time", ax, options, key_rows=1)
+    frame = Frame(
+        comparison.other,
+        "Change in green time",
+        "",
+        ax=ax,
+        also=[comparison.base],
+        key_rows=1,
+        extent=extent,
+        connectors=connectors,
+        title=title,
+    )
     stages = largest_green_changes(comparison)
     figures = [
         f"stage {stage}: {signed(s, 1)} s" for stage, s in zip(stages["stage"], stages["green_change_s"], strict=True)
@@ -125,9 +169,26 @@ def green_difference_map(
     return frame.ax
 
 
-def benefit_map(comparison: Comparison, ax: Axes | None = None, *, labels: Labels = "auto", **options: Any) -> Axes:
+def benefit_map(
+    comparison: Comparison,
+    ax: Axes | None = None,
+    *,
+    extent: Sequence[float] | None = None,
+    labels: Labels = "auto",
+    connectors: bool = False,
+    title: str | None = None,
+) -> Axes:
     """Draw a circle at each zone, as large as what the trips that start or end there gain or lose."""
-    frame = zone_frame(comparison.other, "Who gains and who loses", "", ax=ax, also=[comparison.base], **options)
+    frame = zone_frame(
+        comparison.other,
+        "Who gains and who loses",
+        "",
+        ax=ax,
+        also=[comparison.base],
+        extent=extent,
+        connectors=connectors,
+        title=title,
+    )
     zones = comparison.zones
     hours = zones["benefit_h"].where(zones["saving_s"].abs() >= SMALLEST_SECONDS, 0.0)
     texts = captions(
@@ -154,10 +215,6 @@ def largest_green_changes(comparison: Comparison) -> pd.DataFrame:
     stages = stages.sort_values("green_change_s", key=abs, ascending=False, kind="stable").drop_duplicates("node_id")
     at = junctions.iloc[match(stages["node_id"], junctions["node_id"])]
     return stages.assign(name=at["name"].to_numpy(), geometry=at.geometry.to_numpy())
-
-
-def _frame(comparison: Comparison, subject: str, ax: Axes | None, options: dict[str, Any], key_rows: int = 2) -> Frame:
-    return Frame(comparison.other, subject, "", ax=ax, also=[comparison.base], key_rows=key_rows, **options)
 
 
 def _draw_points(

@@ -20,9 +20,8 @@ _KEY_RADIUS = 9.0  # the most that a row of the legend has room for
 _MOST_LABELS = 8
 
 
-def zone_frame(solution: Solution, subject: str, subtitle: str, **options: Any) -> Frame:
+def zone_frame(solution: Solution, subject: str, subtitle: str, *, connectors: bool, **options: Any) -> Frame:
     """A frame with room for the zones, which lie at the ends of the connectors. Those are still drawn only if asked."""
-    connectors = options.pop("connectors", False)
     frame = Frame(solution, subject, subtitle, connectors=True, **options)
     frame.shown = shown_links(solution, connectors=connectors)
     return frame

@@ -111,7 +111,7 @@ def _greens(comparison: Comparison, album: Album) -> list[Block]:
     ]
     if comparison.stages.empty:
         return ["There are no signals."]
-    picture = album.map("green-change", "Map of the change in green time", changes.green_difference_map, comparison)
+    picture = album.map("green-change", "Map of the change in green time", changes.green_change_map, comparison)
     return [*picture, Table(columns, "The largest changes first.") if len(stages) else "No stage's green changes."]
 
 

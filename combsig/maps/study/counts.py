@@ -1,5 +1,6 @@
 """The map and the chart of a fit to counts, and the map of what estimation did to the zones."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,15 @@ def fit_colours(counts: pd.DataFrame) -> Any:
     return np.array(_COLOURS)[2 + grade]
 
 
-def counts_map(validation: Validation, ax: Axes | None = None, *, labels: Labels = "auto", **options: Any) -> Axes:
+def counts_map(
+    validation: Validation,
+    ax: Axes | None = None,
+    *,
+    extent: Sequence[float] | None = None,
+    labels: Labels = "auto",
+    connectors: bool = False,
+    title: str | None = None,
+) -> Axes:
     """Colour each counted link by its GEH, and each counted junction by that of its worst turn.
 
     The options are those of `flow_map`.
@@ -36,7 +45,15 @@ def counts_map(validation: Validation, ax: Axes | None = None, *, labels: Labels
     counts = validation.counts.sort_values("geh", kind="stable")
     turns = counts[counts["node_id"].notna()].drop_duplicates("node_id", keep="last")
     links = counts[counts["node_id"].isna()]
-    frame = Frame(validation.result, "Fit to counts", validation.describe(), ax=ax, **options)
+    frame = Frame(
+        validation.result,
+        "Fit to counts",
+        validation.describe(),
+        ax=ax,
+        extent=extent,
+        connectors=connectors,
+        title=title,
+    )
     draw_streets(frame)
     both_ways = links[links["from_node"].isna()]
     lines = np.r_[links.geometry.to_numpy(), shapely.reverse(both_ways.geometry.to_numpy())]
@@ -106,13 +123,23 @@ def style_plot(plot: Axes, zoom: float, across: str, up: str = "") -> None:
     plot.spines[["left", "bottom"]].set_color(style.RULE)
 
 
-def demand_change_map(estimate: Estimate, ax: Axes | None = None, *, labels: Labels = "auto", **options: Any) -> Axes:
+def demand_change_map(
+    estimate: Estimate,
+    ax: Axes | None = None,
+    *,
+    extent: Sequence[float] | None = None,
+    labels: Labels = "auto",
+    connectors: bool = False,
+    title: str | None = None,
+) -> Axes:
     """Draw a circle at each zone, as large as the change that estimation made to the trips that start or end there."""
     zones = estimate.zones
     before = zones["prior_trips_from"] + zones["prior_trips_to"]
     change = zones["trips_from"] + zones["trips_to"] - before
     about = "How fitting to the counts changed the trips that start or end in each zone."
-    frame = zone_frame(estimate.after.result, "Change in demand", about, ax=ax, **options)
+    frame = zone_frame(
+        estimate.after.result, "Change in demand", about, ax=ax, extent=extent, connectors=connectors, title=title
+    )
     names, values = wanted_labels(frame, labels)
     draw_streets(frame)
     texts = captions(zones["name"], zones["zone_id"], "Zone", [f"{signed(p)}%" for p in 100 * change / before])

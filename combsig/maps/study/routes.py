@@ -1,5 +1,6 @@
 """Maps of where trips go: those that use a link, one cheapest route, and the zones' journey times."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,12 +24,22 @@ _TRIPS = style.SATURATION.colours[1]
 _EASILY_MISSED = 25.0  # points: a shorter link is ringed
 
 
-def select_link_map(selection: Selection, ax: Axes | None = None, *, labels: Labels = "auto", **options: Any) -> Axes:
+def select_link_map(
+    selection: Selection,
+    ax: Axes | None = None,
+    *,
+    extent: Sequence[float] | None = None,
+    labels: Labels = "auto",
+    connectors: bool = False,
+    title: str | None = None,
+) -> Axes:
     """Draw the routes of the trips that use a link, as bands as wide as their flow. Options are those of `flow_map`."""
     links = selection.links
     about = f"{selection.describe()} Route flows are not unique, so trust only the broad pattern."
-    options = {"connectors": bool((links["kind"][links["selected"]] == "connector").any())} | options
-    frame = Frame(selection.result, "Who uses the link", about, ax=ax, **options)
+    connectors = connectors or bool((links["kind"][links["selected"]] == "connector").any())
+    frame = Frame(
+        selection.result, "Who uses the link", about, ax=ax, extent=extent, connectors=connectors, title=title
+    )
     names, values = wanted_labels(frame, labels)
     draw_streets(frame)
     # The link itself is given a hair more, so that it is drawn on top.
@@ -48,12 +59,29 @@ def select_link_map(selection: Selection, ax: Axes | None = None, *, labels: Lab
     return frame.ax
 
 
-def route_map(route: Route, ax: Axes | None = None, *, labels: Labels = "auto", **options: Any) -> Axes:
+def route_map(
+    route: Route,
+    ax: Axes | None = None,
+    *,
+    extent: Sequence[float] | None = None,
+    labels: Labels = "auto",
+    connectors: bool = False,
+    title: str | None = None,
+) -> Axes:
     """Draw a route, each link in the colour of the delay at its end. Options are those of `flow_map`."""
     ends, nodes = [route.summary["from_node"], route.summary["to_node"]], route.result.model.nodes
     nodes = nodes.iloc[match(ends, nodes["node_id"])]
     start, end = (name or f"node {node}" for name, node in zip(nodes["name"], ends, strict=True))
-    frame = zone_frame(route.result, "Cheapest route", route.describe(), ax=ax, key_rows=1, **options)
+    frame = zone_frame(
+        route.result,
+        "Cheapest route",
+        route.describe(),
+        ax=ax,
+        key_rows=1,
+        extent=extent,
+        connectors=connectors,
+        title=title,
+    )
     draw_streets(frame)
     paths = [shapely.get_coordinates(line) for line in route.links.geometry]
     for width, colours in ((6.5, style.INK), (4.7, style.DELAY.colour(route.links["delay_s"]))):
@@ -70,11 +98,21 @@ def route_map(route: Route, ax: Axes | None = None, *, labels: Labels = "auto", 
     return frame.ax
 
 
-def skim_map(result: Solution, skim: pd.DataFrame, ax: Axes | None = None, **options: Any) -> Axes:
+def skim_map(
+    result: Solution,
+    skim: pd.DataFrame,
+    ax: Axes | None = None,
+    *,
+    extent: Sequence[float] | None = None,
+    connectors: bool = False,
+    title: str | None = None,
+) -> Axes:
     """Colour each zone by the mean of its skimmed journey times to the other zones that it can reach."""
     minutes = skim[skim["origin"] != skim["destination"]].groupby("origin")["total_time_s"].mean().dropna() / 60
     about = "The mean time from each zone to all the others, by the cheapest routes."
-    frame = zone_frame(result, "Journey times", about, ax=ax, key_rows=1, **options)
+    frame = zone_frame(
+        result, "Journey times", about, ax=ax, key_rows=1, extent=extent, connectors=connectors, title=title
+    )
     nodes = result.model.nodes
     places = nodes.geometry.to_numpy()[match(minutes.index, nodes["zone_id"])]
     low, high = np.percentile(minutes, [5, 95])

@@ -1,6 +1,6 @@
 """The map of the signals whose greens depend on where a run starts."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,15 @@ from combsig.model.wording import counted
 from combsig.planning.findings import UNSETTLED_S
 
 
-def spread_map(result: Solution, ax: Axes | None = None, *, labels: Labels = "auto", **options: Any) -> Axes:
+def spread_map(
+    result: Solution,
+    ax: Axes | None = None,
+    *,
+    extent: Sequence[float] | None = None,
+    labels: Labels = "auto",
+    connectors: bool = False,
+    title: str | None = None,
+) -> Axes:
     """Draw a circle at each signal whose greens differ between a run's starts, as large as the widest difference.
 
     The options are those of `flow_map`.
@@ -31,7 +39,9 @@ def spread_map(result: Solution, ax: Axes | None = None, *, labels: Labels = "au
         f"Over {counted(len(result.extras['starts']), 'start')}, a green differs by more than {UNSETTLED_S:g} s "
         f"at {f'{unsettled.sum():,}' if unsettled.any() else 'none'} of the {counted(len(signals), 'signal')}."
     )
-    frame = Frame(result, "Greens that depend on the start", about, ax=ax, **options)
+    frame = Frame(
+        result, "Greens that depend on the start", about, ax=ax, extent=extent, connectors=connectors, title=title
+    )
     names, values = wanted_labels(frame, labels)
     draw_streets(frame)
     settled = frame.to_points(shapely.get_coordinates(signals["geometry"][~unsettled].to_numpy()))

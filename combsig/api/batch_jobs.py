@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from combsig.api.questions import compare
 from combsig.api.result import Result, read_results
-from combsig.api.study import compare
 from combsig.io.extras import require
 from combsig.io.findings import write_files
 from combsig.io.manifests import MANIFEST

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from combsig.cli.console import say
-from combsig.cli.flags import NoMaps, Output, ResultsFolder
-from combsig.cli.study_output import figure, finish, say_caveats, say_table
+from combsig.cli.findings import figure, finish, say_caveats, say_table
+from combsig.cli.flags import NoMaps, Output, ResultsFolder, output_flag
 
 # An id such as -5 is no option.
 IDS_AS_ARGUMENTS = {"ignore_unknown_options": True}
@@ -23,13 +23,13 @@ def compare(
     no_maps: NoMaps = False,
 ) -> None:
     """Map how two results differ, and who gains and loses."""
-    from combsig.api import study
+    from combsig.api import questions
     from combsig.io.folders import check_output
     from combsig.planning.findings import TOTALS
 
     check_output(output, inputs=[base, other])
-    found = study.compare(base, other)
-    found.write(output, maps=not no_maps, inputs=[base, other])
+    found = questions.compare(base, other)
+    found.write(output, maps=not no_maps)
     rows = [
         (TOTALS[name], figure(old, 1), figure(new, 1), figure(change, 1, signed=True), figure(percent, 1, signed=True))
         for name, old, new, change, percent in found.totals.itertuples(index=False)
@@ -49,12 +49,12 @@ def select_link(
     no_maps: NoMaps = False,
 ) -> None:
     """Find the trips that use a link, and map their routes."""
-    from combsig.api import study
+    from combsig.api import questions
     from combsig.io.folders import check_output
 
     check_output(output, inputs=[results])
-    found = study.select_link(results, link_id, from_node=from_node)
-    found.write(output, maps=not no_maps, inputs=[results])
+    found = questions.select_link(results, link_id, from_node=from_node)
+    found.write(output, maps=not no_maps)
     say(found.describe())
     if len(largest := found.demand.groupby(["origin", "destination"])["trips"].sum().nlargest(_MOST_PAIRS)):
         say_table(["From zone", "To zone", "Trips"], [(*pair, figure(n, 1)) for pair, n in largest.items()], words=2)
@@ -66,14 +66,17 @@ def route(
     results: ResultsFolder,
     from_node: Annotated[str, typer.Argument(metavar="FROM_NODE", help="Where it starts.")],
     to_node: Annotated[str, typer.Argument(metavar="TO_NODE", help="Where it ends.")],
-    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="DIR", help="For its table and map.")] = None,
+    output: Annotated[Path | None, output_flag("DIR", "For its table and map.")] = None,
     vehicle_class: VehicleClass = None,
     no_maps: NoMaps = False,
 ) -> None:
     """Find the cheapest route between two nodes."""
-    from combsig.api import study
+    from combsig.api import questions
+    from combsig.io.folders import check_output
 
-    found = study.cheapest_route(results, from_node, to_node, vehicle_class=vehicle_class)
+    if output:
+        check_output(output, inputs=[results])
+    found = questions.route(results, from_node, to_node, vehicle_class=vehicle_class)
     say(found.describe())
     rows = []
     for street, run in groupby(found.links.itertuples(), lambda link: link.name or f"Link {link.link_id}"):
@@ -83,26 +86,26 @@ def route(
     say_table(["Along", "To node", "km", "Running, s", "Delay, s"], rows, words=2)
     say_caveats(found.result)
     if output:
-        finish(found.summary, found.write(output, maps=not no_maps, inputs=[results]))
+        finish(found.summary, found.write(output, maps=not no_maps))
 
 
 def skim(
     results: ResultsFolder,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .csv or .omx file to write.")],
+    output: Annotated[Path, output_flag("FILE", "A .csv or .omx file to write.")],
     vehicle_class: VehicleClass = None,
     picture: Annotated[
         Path | None, typer.Option("--map", metavar="FILE", help="Also map each zone's mean time: .png, .svg or .pdf.")
     ] = None,
 ) -> None:
     """Write the cost, time, delay and distance between zones."""
-    from combsig.api import study
+    from combsig.api import questions
     from combsig.io.folders import replacing_file
     from combsig.model.wording import counted
 
     if picture and picture.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise typer.BadParameter("end its name in .png, .svg or .pdf", param_hint="--map")
-    result = study.as_results(results)
-    table = study.skim(result, output, vehicle_class=vehicle_class, inputs=[results])
+    result = questions.as_results(results)
+    table = questions.skim_to_file(result, output, vehicle_class, [results])
     say(f"The skim of {counted(table['origin'].nunique(), 'zone')} is in {output}.")
     if lost := table["cost_s"].isna().sum():
         say(f"It is empty where there is no route: {counted(lost, 'pair')} of zones.")

@@ -7,8 +7,8 @@ import typer
 
 from combsig.cli.closing import SHORT_OF_THE_GAP
 from combsig.cli.console import progress, warn
+from combsig.cli.findings import figure, finish, say_caveats, say_table
 from combsig.cli.flags import ModelFolder, NoMaps, Output, solve_flags
-from combsig.cli.study_output import figure, finish, say_caveats, say_table
 
 
 @solve_flags()
@@ -23,12 +23,12 @@ def batch(
     options: dict[str, Any],
 ) -> None:
     """Run many scenarios against one base. A rerun does only what is missing or changed."""
-    from combsig.api import study_batch
+    from combsig.api import batching
     from combsig.api.result import read_results
     from combsig.model.faults import Fault, InputError
 
     with progress() as show:
-        table = study_batch.batch(
+        table = batching.batch(
             model,
             scenarios,
             output,

@@ -7,20 +7,20 @@ import typer
 
 from combsig.cli.closing import SHORT_OF_THE_GAP
 from combsig.cli.console import progress, say
-from combsig.cli.flags import ModelFolder, NoMaps, Output, ResultsFolder, solve_flags
-from combsig.cli.study_output import figure, finish, say_caveats, say_table
+from combsig.cli.findings import figure, finish, say_caveats, say_table
+from combsig.cli.flags import ModelFolder, NoMaps, Output, ResultsFolder, output_flag, solve_flags
 
 CountsFile = Annotated[Path, typer.Argument(metavar="COUNTS_CSV", help="link_id,count or from_link,to_link,count.")]
 
 
 def validate(results: ResultsFolder, counts: CountsFile, output: Output, no_maps: NoMaps = False) -> None:
     """Check results against link and turn counts."""
-    from combsig.api import study_counts
+    from combsig.api import calibrating
     from combsig.io.folders import check_output
 
     check_output(output, inputs=[results, counts])
-    found = study_counts.validate(results, counts)
-    found.write(output, maps=not no_maps, inputs=[results, counts])
+    found = calibrating.validate(results, counts)
+    found.write(output, maps=not no_maps)
     _say_fit({"": found.fit})
     say(f"UK TAG's criterion, that over 85% pass either test, is {'' if found.summary['meets_tag'] else 'not '}met.")
     if len(lines := found.screenlines):
@@ -33,7 +33,7 @@ def validate(results: ResultsFolder, counts: CountsFile, output: Output, no_maps
 def estimate(
     model: ModelFolder,
     counts: CountsFile,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="NEW_MODEL", help="The model folder to write.")],
+    output: Annotated[Path, output_flag("NEW_MODEL", "The model folder to write.")],
     rounds: Annotated[int, typer.Option(metavar="N", help="The most times to adjust and solve again.")] = 30,
     max_factor: Annotated[float, typer.Option(metavar="X", help="No pair's trips change by a larger factor.")] = 5.0,
     hold_out: Annotated[
@@ -44,21 +44,21 @@ def estimate(
     options: dict[str, Any],
 ) -> None:
     """Fit a model's demand to counts, with the signals responding."""
-    from combsig.api import study_counts
+    from combsig.api import calibrating
     from combsig.io.folders import check_output
     from combsig.io.model_folder import model_inputs
 
     inputs, limits = [*model_inputs(model), counts], {"max_factor": max_factor, "hold_out": hold_out}
     check_output(output, inputs=inputs, model=True)
     with progress() as show:
-        found = study_counts.estimate(model, counts, rounds=rounds, progress=show, **limits, **options)
+        found = calibrating.estimate(model, counts, rounds=rounds, progress=show, **limits, **options)
         show("Writing the model.")
-        found.write(output, maps=not no_maps, inputs=inputs)
+        found.write(output, maps=not no_maps)
     _say_fit({", before": found.before.fit, ", after": found.after.fit})
     say(found.describe())
     say_caveats(found.after.result)
     say(f"The fitted model is in {output}.")
-    finish(found.summary, output / study_counts.ESTIMATE)
+    finish(found.summary, output / calibrating.ESTIMATE)
     if not found.after.result.summary["converged"]:
         raise typer.Exit(SHORT_OF_THE_GAP)
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from combsig.api.questions import Results, as_results
 from combsig.api.solving import as_model
-from combsig.api.study import Results, as_results
 from combsig.io.counts import read_counts
 from combsig.io.findings import write_files, write_findings
-from combsig.io.folders import Inputs, replacing
+from combsig.io.folders import replacing
 from combsig.io.model_folder import write_model
 from combsig.model.model import Model
 from combsig.planning import estimation, findings, validation
@@ -23,9 +23,9 @@ ESTIMATE = "estimate"  # the folder within a fitted model that says how it was f
 class Validation(findings.Validation):
     """A result against counts: `counts` one by one, the `fit` of each set of them, `screenlines` and `summary`."""
 
-    def write(self, folder: str | Path, *, maps: bool = True, inputs: Inputs = ()) -> Path:
+    def write(self, folder: str | Path, *, maps: bool = True) -> Path:
         """Write the tables, the map, the scatter plot and the report, as `Result.write` does."""
-        with replacing(folder, inputs=inputs) as scratch:
+        with replacing(folder) as scratch:
             write_findings(scratch, "validation", _tables(self), self.summary)
             if maps:
                 from combsig.maps.study.counts_page import validation_files
@@ -37,13 +37,13 @@ class Validation(findings.Validation):
 class Estimate(findings.Estimate):
     """The fitted `model`, its fit `before` and `after`, and what moved: `demand`, `zones`, `rounds` and `summary`."""
 
-    def write(self, folder: str | Path, *, maps: bool = True, inputs: Inputs = ()) -> Path:
+    def write(self, folder: str | Path, *, maps: bool = True) -> Path:
         """Write the fitted model, and within it the folder `estimate`, with the tables, the maps and the report."""
         fits = [self.before.fit.assign(when="before"), self.after.fit.assign(when="after")]
         tables = _tables(self.after) | {"demand": self.demand, "zones": self.zones, "rounds": self.rounds}
         tables["fit"] = pd.concat(fits)[["when", *self.after.fit.columns]]
         tables["counts"] = self.after.counts.assign(**self.before.counts[["modelled", "geh"]].add_prefix("prior_"))
-        with replacing(folder, inputs=inputs) as scratch:
+        with replacing(folder) as scratch:
             write_model(self.model, scratch)
             write_findings(scratch / ESTIMATE, ESTIMATE, tables, self.summary)
             if maps:

@@ -1,11 +1,11 @@
-"""What the study commands print."""
+"""How the commands of a study print what they find."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from math import isnan
 from pathlib import Path
 from typing import Any
 
-from combsig.cli.console import say, warn
+from combsig.cli.console import note, say
 
 
 def figure(value: float, decimals: int = 0, *, signed: bool = False) -> str:
@@ -24,8 +24,7 @@ def say_table(headings: Sequence[str], rows: Iterable[Sequence[object]], *, word
 
 def finish(summary: Mapping[str, Any], folder: Path) -> None:
     """Print the notes and the warnings, and where to look."""
-    for note in summary.get("notes", ()):
-        warn(f"Note: {note}")
+    note(summary.get("notes", ()))
     for warning in summary.get("warnings", ()):
         say(f"Warning: {warning}")
     shown = [name for name in ("report.html", "route.png") if (folder / name).exists()]

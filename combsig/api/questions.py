@@ -22,10 +22,10 @@ def as_results(results: Results) -> Solution:
 class Comparison(findings.Comparison):
     """Two results side by side: `totals`, `links`, `junctions`, `stages`, `zones` and `summary`."""
 
-    def write(self, folder: str | Path, *, maps: bool = True, inputs: Inputs = ()) -> Path:
+    def write(self, folder: str | Path, *, maps: bool = True) -> Path:
         """Write the tables, the maps and the report, as `Result.write` does."""
         tables = {name: getattr(self, name) for name in ("totals", "links", "junctions", "stages", "zones")}
-        with replacing(folder, inputs=inputs) as scratch:
+        with replacing(folder) as scratch:
             write_findings(scratch, "comparison", tables, self.summary)
             if maps:
                 from combsig.maps.study.comparison_page import comparison_files
@@ -37,10 +37,10 @@ class Comparison(findings.Comparison):
 class Selection(findings.Selection):
     """The trips that use a link: their `demand`, their flows on all `links`, their `zones`, and a `summary`."""
 
-    def write(self, folder: str | Path, *, maps: bool = True, inputs: Inputs = ()) -> Path:
+    def write(self, folder: str | Path, *, maps: bool = True) -> Path:
         """Write the tables, the map and the report, as `Result.write` does."""
         tables = {name: getattr(self, name) for name in ("demand", "links", "zones")}
-        with replacing(folder, inputs=inputs) as scratch:
+        with replacing(folder) as scratch:
             write_findings(scratch, "select-link", tables, self.summary)
             if maps:
                 from combsig.maps.study.routes_page import selection_files
@@ -52,9 +52,9 @@ class Selection(findings.Selection):
 class Route(findings.Route):
     """A cheapest route: its `links` in order, and their totals in `summary`."""
 
-    def write(self, folder: str | Path, *, maps: bool = True, inputs: Inputs = ()) -> Path:
+    def write(self, folder: str | Path, *, maps: bool = True) -> Path:
         """Write the table and the map, as `Result.write` does."""
-        with replacing(folder, inputs=inputs) as scratch:
+        with replacing(folder) as scratch:
             write_findings(scratch, "route", {"links": self.links}, self.summary)
             if maps:
                 from combsig.maps.study.routes_page import route_files
@@ -73,24 +73,27 @@ def select_link(result: Results, link_id: object, *, from_node: object = None) -
     return Selection(**vars(selection.select_link(as_results(result), link_id, from_node=from_node)))
 
 
-def cheapest_route(result: Results, from_node: object, to_node: object, *, vehicle_class: str | None = None) -> Route:
+def route(result: Results, from_node: object, to_node: object, *, vehicle_class: str | None = None) -> Route:
     """The cheapest route between two nodes at the result's costs, for one vehicle class; by default the first."""
     return Route(**vars(skims.cheapest_route(as_results(result), from_node, to_node, vehicle_class=vehicle_class)))
 
 
-def skim(
-    result: Results, output: str | Path | None = None, *, vehicle_class: str | None = None, inputs: Inputs = ()
-) -> pd.DataFrame:
+def skim(result: Results, path: str | Path | None = None, *, vehicle_class: str | None = None) -> pd.DataFrame:
     """Cost, time, delay and distance between every two zones by their cheapest route; empty where there is none.
 
-    With `output`, the table is also written as CSV or OMX, by its ending; but never over any of `inputs`.
+    With `path`, the table is also written as CSV or OMX, by its ending.
     """
-    if output is not None and Path(output).suffix.lower() not in (".csv", ".omx"):
-        raise InputError(Fault("A skim is a CSV or an OMX file", "End its name in .csv or .omx.", str(output)))
-    table = skims.skim(as_results(result), vehicle_class=vehicle_class)
-    if output is not None:
-        with replacing_file(output, inputs=[*inputs, None if isinstance(result, Solution) else result]) as scratch:
-            write_matrix(_by_class(table) if scratch.suffix.lower() == ".omx" else table, scratch)
+    if path is None:
+        return skims.skim(as_results(result), vehicle_class=vehicle_class)
+    return skim_to_file(as_results(result), path, vehicle_class, [] if isinstance(result, Solution) else [result])
+
+
+def skim_to_file(solution: Solution, path: str | Path, vehicle_class: str | None, inputs: Inputs) -> pd.DataFrame:
+    if Path(path).suffix.lower() not in (".csv", ".omx"):
+        raise InputError(Fault("A skim is a CSV or an OMX file", "End its name in .csv or .omx.", str(path)))
+    with replacing_file(path, inputs=inputs) as scratch:
+        table = skims.skim(solution, vehicle_class=vehicle_class)
+        write_matrix(_by_class(table) if scratch.suffix.lower() == ".omx" else table, scratch)
     return table
 
 

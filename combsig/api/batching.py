@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
+from combsig.api.batch_jobs import CHANGES, FIGURES, Job, Outcome, connect, failure, figures_of, run_here, run_on
+from combsig.api.questions import Results, as_results
 from combsig.api.result import Result, read_results
 from combsig.api.solving import as_model
-from combsig.api.study import Results, as_results
-from combsig.api.study_jobs import CHANGES, FIGURES, Job, Outcome, connect, failure, figures_of, run_here, run_on
 from combsig.io import batch_folder
 from combsig.io.batch_folder import BASE, digest, model_digest, stored_row
 from combsig.io.folders import replacing
