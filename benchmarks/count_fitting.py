@@ -10,13 +10,13 @@ tempe-strict: those junctions' volumes are blanked before the import, so that th
 
 import argparse
 import csv
-import os
 import tempfile
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from common import outside
 
 import combsig
 
@@ -88,7 +88,7 @@ def main() -> None:
     arguments, fits = parser.parse_args(), []
     for seed in range(arguments.seeds):
         prepare = CASES[arguments.case]
-        found = combsig.estimate(*prepare(Path(os.environ["COMBSIG_DATA"]), np.random.default_rng(seed)))
+        found = combsig.estimate(*prepare(outside(), np.random.default_rng(seed)))
         print(
             f"seed {seed}, {found.summary['rounds']} rounds: {found.describe()}", *found.summary["warnings"], flush=True
         )

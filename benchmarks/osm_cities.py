@@ -4,7 +4,6 @@ COMBSIG_DATA=folder python benchmarks/osm_cities.py
 """
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -12,6 +11,7 @@ import time
 from pathlib import Path
 
 import pandas as pd
+from common import outside
 
 
 def seconds(*arguments):
@@ -44,5 +44,5 @@ if __name__ == "__main__":
     rows = {}
     for city in ("london", "tempe"):
         with tempfile.TemporaryDirectory() as scratch:
-            rows[city] = measure(Path(os.environ["COMBSIG_DATA"], "data/osm", city, f"{city}.osm.pbf"), Path(scratch))
+            rows[city] = measure(outside("data/osm", city, f"{city}.osm.pbf"), Path(scratch))
     print(pd.DataFrame(rows).T.to_string())

@@ -4,13 +4,12 @@ COMBSIG_DATA=folder python benchmarks/osm_signals.py
 """
 
 import io
-import os
-from pathlib import Path
 
 import numpy as np
 import osmium
 import pandas as pd
 import pyproj
+from common import outside
 from scipy.spatial import KDTree
 
 from combsig.io.osm.convert import read_osm
@@ -60,7 +59,7 @@ def match_signals(data):
 
 
 if __name__ == "__main__":
-    signals = match_signals(Path(os.environ["COMBSIG_DATA"]) / "data")
+    signals = match_signals(outside("data"))
     once, missed = signals["found"] == 1, signals["found"] == 0
     print(f"{len(signals)} signals inside the extract; {once.sum()} ({once.mean():.1%}) found as exactly one junction")
     print(f"{(signals['found'] > 1).sum()} found as several")

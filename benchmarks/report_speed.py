@@ -3,7 +3,6 @@
 CASE is a model folder, or one of COMBSIG_DATA's cases; the default is berlin-center. Each time is the median of three.
 """
 
-import os
 import shutil
 import statistics
 import subprocess
@@ -12,6 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from common import outside
 from playwright.sync_api import sync_playwright
 
 import combsig
@@ -49,7 +49,7 @@ def time_page(path):
 
 
 def main(case="berlin-center"):
-    model = Path(case) if Path(case).is_dir() else Path(os.environ["COMBSIG_DATA"]) / "cases" / case
+    model = Path(case) if Path(case).is_dir() else outside("cases", case)
     result = combsig.solve(combsig.read_model(model))
     with tempfile.TemporaryDirectory() as scratch:
         folder = result.write(Path(scratch) / "out", maps=False)

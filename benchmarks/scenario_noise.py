@@ -8,13 +8,12 @@ The error is against the change found with the base and the closure both taken t
 """
 
 import argparse
-import os
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import shapely
+from common import outside
 
 import combsig
 from combsig.solver.options import Options
@@ -52,7 +51,7 @@ def main() -> None:
     parser.add_argument("--gap", type=float, default=1e-4)
     parser.add_argument("--links", type=int, default=20)
     arguments = parser.parse_args()
-    model = combsig.read_model(Path(os.environ["COMBSIG_DATA"], "cases", arguments.case))
+    model = combsig.read_model(outside("cases", arguments.case))
     base = combsig.solve(model, gap=arguments.gap, paths="compiled")
     table = pd.concat(islice(closures(model, base, arguments.gap), arguments.links))
     print(table.drop(columns="link").groupby("way", sort=False).agg(["median", "mean", "max"]).round(2).to_string())

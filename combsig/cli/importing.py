@@ -29,8 +29,8 @@ def run_import(
     """Import a model, write its folder with any texts `beside` it, and say what was assumed and what to do next."""
     from combsig.api.importing import import_model
     from combsig.io.folders import check_output, replacing
+    from combsig.io.imported_counts import write_counts
     from combsig.io.model_folder import write_model
-    from combsig.io.observed import write_counts
 
     inputs = [source, *(value for value in options.values() if isinstance(value, Path))]
     check_output(output, inputs=inputs, model=True)

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import pandas as pd
 
 from combsig.io.cells import plain_labels, plain_numbers
-from combsig.io.toml_files import suggest
 from combsig.model.faults import Fault, InputError
 from combsig.model.headings import REVERSE, SHAPEFILE_NAME_LENGTH, column_for, plain
 from combsig.model.schema import Table
+from combsig.model.wording import suggestion_or_choices
 
 
 def find_column(frame: pd.DataFrame, name: str) -> str | None:
@@ -33,7 +33,7 @@ def rename_columns(frame: pd.DataFrame, mapping: Mapping[str, str], table: Table
         raise InputError(
             Fault(f"{ours} is mapped to a column {mapping[ours]}, which is not there", fix, frame.attrs.get("file"))
             for ours in missing
-            for fix in [suggest(mapping[ours], headings)]
+            for fix in [suggestion_or_choices(mapping[ours], headings)]
         )
     others = [heading for heading in frame.columns if heading not in found.values()]
     meanings = {heading: column_for(heading, table) for heading in others}

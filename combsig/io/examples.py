@@ -7,9 +7,9 @@ from combsig.io.bundled import bundled
 from combsig.io.folders import replacing
 from combsig.io.manifests import MANIFEST, SETTINGS
 from combsig.io.model_folder import read_model
-from combsig.io.toml_files import suggest
 from combsig.model.faults import Fault, InputError
 from combsig.model.model import Model
+from combsig.model.wording import suggestion_or_choices
 
 
 def read_example(name: str) -> Model:
@@ -32,5 +32,5 @@ def example_folder(name: str) -> Path:
     """Where an example lies."""
     names = sorted(settings.parent.name for settings in bundled("data").glob(f"*/{SETTINGS}"))
     if name.lower() not in names:
-        raise InputError(Fault(f"There is no example called {name!r}", suggest(name, names)))
+        raise InputError(Fault(f"There is no example called {name!r}", suggestion_or_choices(name, names)))
     return bundled("data") / name.lower()

@@ -17,7 +17,6 @@ from combsig.io.limits import MOST_CELLS, MOST_TEXT_BYTES, check_count, check_fi
 from combsig.io.text import read_decoded
 from combsig.model.faults import Fault, InputError
 
-WORKBOOKS = (".xlsx", ".xlsm")
 ROWS_SEARCHED = 60
 _SEPARATORS = "\t;,|"
 _END = "\x01end"

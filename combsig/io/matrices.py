@@ -12,6 +12,7 @@ from combsig.io.cells import is_number, plain_labels, plain_numbers
 from combsig.io.grids import ROWS_SEARCHED, Grid, header_key, names_found, read_grid
 from combsig.io.omx import read_omx, write_omx
 from combsig.io.tables import filled_width, find_header, read_table, table_from_grid, write_table
+from combsig.model.demand import TOTAL
 from combsig.model.faults import Fault, InputError
 from combsig.model.headings import plain
 
@@ -23,7 +24,6 @@ _OTHER_NAMES = {
     "vehicle_class": "vehicle_cl",
 }
 _NAMES = {ours: (ours, *others.split()) for ours, others in _OTHER_NAMES.items()}
-_TOTAL = re.compile(r"((grand|row|col|column)[ _])?(totals?|sum)|all|summe|gesamt\w*|totaal|totale|σ|∑", re.I)
 _LAYOUTS = (
     "Head its columns origin, destination, trips; or make it square, with zones across the top and down the side."
 )
@@ -104,7 +104,7 @@ def _square_header(grid: Grid, names: Mapping[str, Sequence[str]], zones: Collec
         return None
     header = find_header(grid.rows)
     corner, *across = map(_zone_key, grid.rows[header])
-    labels = [label for label in across if label and not _TOTAL.fullmatch(label)]
+    labels = [label for label in across if label and not TOTAL.fullmatch(label)]
     side = {_zone_key(row[0]) for row in grid.rows[header + 1 :]} - {""}
     known = sum(label in side or label in (zones or ()) for label in labels)
     if is_number(corner) or corner in side:  # more likely the first row of a table with no header
@@ -145,7 +145,7 @@ def _square(grid: Grid, header: int, file: str, zones: Collection[str], decimal:
     origins, destinations = table.iloc[:, 0], table.columns[1:]
 
     def is_zone(label: str) -> bool:
-        return label in zones or not _TOTAL.fullmatch(label)
+        return label in zones or not TOTAL.fullmatch(label)
 
     rows, columns = origins.map(is_zone).to_numpy(dtype=bool), np.array([is_zone(label) for label in destinations])
     notes = list(table.attrs["notes"])

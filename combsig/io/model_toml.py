@@ -11,13 +11,14 @@ from combsig.io.directions import MEANINGS, direction_code
 from combsig.io.layers import parse_crs
 from combsig.io.limits import check_version
 from combsig.io.text import is_encoding
-from combsig.io.toml_files import read_toml, suggest, unknown_keys
+from combsig.io.toml_files import read_toml, unknown_keys
 from combsig.io.units import UNITS, unit_name
 from combsig.model.faults import Fault, InputError
 from combsig.model.headings import spellings
 from combsig.model.model import Model
 from combsig.model.schema import CLASSES, TABLES
 from combsig.model.settings import Settings
+from combsig.model.wording import suggestion_or_choices
 
 FORMAT_VERSION = 1
 FILE_TABLES = [name for name in TABLES if name != "classes"]
@@ -141,7 +142,7 @@ def _unknown(key: str, rules: dict[str, Any], section: str, file: str) -> Fault:
     [fault] = unknown_keys([key], rules, file, section)
     homes = [name for name, keys in KEYS.items() if isinstance(keys, dict) and key in keys]
     if section.startswith("columns"):
-        fix = f'Write our name = "your column", under [columns.links] or the like. {suggest(key, rules)}'
+        fix = f'Write our name = "your column", under [columns.links] or the like. {suggestion_or_choices(key, rules)}'
     elif section and key in KEYS:
         fix = "Move it to the top of the file, above every [heading]."
     else:

@@ -4,9 +4,9 @@ import re
 
 import pandas as pd
 
-from combsig.io.road_classes import ROAD_CLASSES, road_class
 from combsig.io.sources import Notes
 from combsig.model.labels import as_text, map_distinct
+from combsig.model.road_classes import ROAD_CLASSES, road_class
 
 CONNECTOR_CAPACITY = 99_999
 CONNECTOR_SPEED = 30  # km/h

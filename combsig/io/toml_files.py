@@ -9,7 +9,7 @@ from typing import Any
 from combsig.io.limits import MOST_NESTING, MOST_SETTINGS_BYTES, too_deep
 from combsig.io.text import read_decoded
 from combsig.model.faults import Fault, InputError
-from combsig.model.wording import some, suggestion
+from combsig.model.wording import suggestion_or_choices
 
 # Python's parser takes quadratic time and memory over a key of very many parts.
 _LONG_KEY = re.compile(rf"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{MOST_NESTING}}}""", re.M)
@@ -37,12 +37,11 @@ def read_toml(path: str | Path) -> dict[str, Any]:
 def unknown_keys(given: Iterable[str], known: Collection[str], file: str, section: str = "") -> list[Fault]:
     """A fault for each key that is not known, suggesting the nearest that is."""
     place = f" in [{section}]" if section else ""
-    return [Fault(f"Unknown key {key!r}{place}", suggest(key, known), file) for key in given if key not in known]
-
-
-def suggest(word: str, known: Collection[str]) -> str:
-    """A fix for a misspelt word: the nearest known one, else all of them."""
-    return suggestion(word, known) or f"The choices are: {some(known, 25)}."
+    return [
+        Fault(f"Unknown key {key!r}{place}", suggestion_or_choices(key, known), file)
+        for key in given
+        if key not in known
+    ]
 
 
 def _is_too_deep(contents: object) -> bool:

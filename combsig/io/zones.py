@@ -11,9 +11,9 @@ from combsig.io.cells import plain_labels, plain_numbers
 from combsig.io.columns import find_column
 from combsig.io.layers import LAYERS, read_layer
 from combsig.io.tables import read_table
-from combsig.io.toml_files import suggest
 from combsig.model.faults import Fault, InputError
 from combsig.model.labels import as_labels
+from combsig.model.wording import suggestion_or_choices
 
 Source: TypeAlias = str | Path | pd.DataFrame
 
@@ -70,7 +70,9 @@ def read_trip_ends(source: Source, *, zone_column: str | None = None, population
 
 def _heading(frame: pd.DataFrame, asked: str | None, usual: tuple[str, ...]) -> str | None:
     if asked and not find_column(frame, asked):
-        raise InputError(Fault(f"There is no column {asked!r}", suggest(asked, list(frame)), frame.attrs.get("file")))
+        raise InputError(
+            Fault(f"There is no column {asked!r}", suggestion_or_choices(asked, list(frame)), frame.attrs.get("file"))
+        )
     return next(filter(None, (find_column(frame, name) for name in ([asked] if asked else usual))), None)
 
 

@@ -13,7 +13,7 @@ from combsig.model.wording import counted, nearest, some
 
 DEFAULT_CLASS = "all"
 
-_TOTAL = re.compile(r"((grand|row|col|column)[ _]?)?(totals?|sums?)\W*|all", re.IGNORECASE)
+TOTAL = re.compile(r"((grand|row|col|column)[ _]?)?(totals?|sums?)\W*|all|summe|gesamt\w*|totaal|totale|σ|∑", re.I)
 _ENDS = ("origin", "destination")
 
 
@@ -99,7 +99,7 @@ def _without_totals(demand: Sheet, zones: Array) -> Sheet:
     total = np.zeros(len(demand), dtype=bool)
     for end in _ENDS:
         if demand[end].dtype == object:
-            called_total = map_distinct(demand[end], lambda label: bool(_TOTAL.fullmatch(as_text(label))), bool)
+            called_total = map_distinct(demand[end], lambda label: bool(TOTAL.fullmatch(as_text(label))), bool)
             total |= called_total & (match(demand[end], zones) < 0)
     if not total.any():
         return demand

@@ -61,7 +61,8 @@ _CONTROLS = _spellings(
         "none": "uncontrolled",
     }
 )
-_LONGEST_CYCLE = 3600
+LONGEST_CYCLE = 3600  # s
+LANE_FLOW = 1800  # veh/h: a lane's capacity and saturation flow, where nothing says otherwise
 
 # fmt: off
 LINKS = Table("links", "Road links, as lines. Parallel links are distinct links.", (
@@ -106,10 +107,10 @@ NODES = Table("nodes", "Junctions and zones, as points.", (
     Column("through", "flag", "0: trips only start or end here", default=1),
     Column("control", "choice", "the kind of junction; any but `signal` sets the node's stages aside",
            absent="`signal` if an approach has a stage", choices=_CONTROLS),
-    Column("cycle", "number", "cycle length", "s", default=90, positive=True, high=_LONGEST_CYCLE,
+    Column("cycle", "number", "cycle length", "s", default=90, positive=True, high=LONGEST_CYCLE,
            absent="what a complete plan adds up to"),
-    Column("lost_time", "number", "time lost after each stage", "s", default=4, high=_LONGEST_CYCLE),
-    Column("min_green", "number", "shortest effective green", "s", default=7, high=_LONGEST_CYCLE),
+    Column("lost_time", "number", "time lost after each stage", "s", default=4, high=LONGEST_CYCLE),
+    Column("min_green", "number", "shortest effective green", "s", default=7, high=LONGEST_CYCLE),
     Column("max_green", "number", "longest effective green", "s", absent="what the other stages leave",
            positive=True, high=inf),
     Column("greens", "numbers", "today's effective greens in stage order: `26;26`", "s", absent="equal split"),
@@ -132,12 +133,12 @@ DEMAND = Table("demand", "Trips between zones. Repeated pairs are added.", (
 STAGES = Table("stages", "One row for each stage of a signal. Its values overrule the node's.", (
     Column("node_id", "id", "the signal; one node may speak for its whole controller", required=True),
     Column("stage", "label", "the stage; stages run in natural order, 2 before 10", required=True, known_as=("phase",)),
-    Column("green_s", "number", "today's effective green", "s", high=_LONGEST_CYCLE,
+    Column("green_s", "number", "today's effective green", "s", high=LONGEST_CYCLE,
            absent="the node's `greens`, else an equal share of what is left"),
-    Column("cycle_s", "number", "cycle length", "s", absent="the node's", positive=True, high=_LONGEST_CYCLE),
-    Column("min_green", "number", "shortest effective green", "s", absent="the node's", high=_LONGEST_CYCLE),
+    Column("cycle_s", "number", "cycle length", "s", absent="the node's", positive=True, high=LONGEST_CYCLE),
+    Column("min_green", "number", "shortest effective green", "s", absent="the node's", high=LONGEST_CYCLE),
     Column("max_green", "number", "longest effective green", "s", absent="the node's", positive=True, high=inf),
-    Column("lost_time", "number", "time lost after the stage", "s", absent="the node's", high=_LONGEST_CYCLE),
+    Column("lost_time", "number", "time lost after the stage", "s", absent="the node's", high=LONGEST_CYCLE),
     Column("fixed", "flag", "1: always keeps `green_s`",
            absent="1 for a stage that serves no traffic and has a green but no limits of its own (pedestrians)"),
 ))
@@ -183,8 +184,8 @@ CLASSES = Table("classes", "Vehicle classes. In a model folder they are `[classe
 ))
 
 CONSTANTS = Table("defaults", "Keys under `[defaults]`, where any number column of links or nodes may be set too.", (
-    Column("lane_capacity", "number", "capacity of a lane", "veh/h", default=1800, positive=True),
-    Column("lane_sat_flow", "number", "saturation flow of a lane", "veh/h", default=1800, positive=True),
+    Column("lane_capacity", "number", "capacity of a lane", "veh/h", default=LANE_FLOW, positive=True),
+    Column("lane_sat_flow", "number", "saturation flow of a lane", "veh/h", default=LANE_FLOW, positive=True),
     Column("snap_tolerance", "number", "how far a line's end may lie from its node, where no column names the node",
            "m", default=5, high=1e4),
 ))

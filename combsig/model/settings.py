@@ -8,7 +8,7 @@ from typing import Any, Literal
 from combsig.model.cells import allowed_range, within_limits
 from combsig.model.faults import Fault, InputError
 from combsig.model.schema import DEFAULTS, Column
-from combsig.model.wording import either, suggestion
+from combsig.model.wording import either, suggestion_or_choices
 
 _WORDS = {"driving_side": ("right", "left"), "u_turns": ("allow", "dead-ends")}
 _NUMBERS = (Column("period", "number", "", "s", low=60, high=86_400), Column("heavy_share", "number", "", high=1))
@@ -72,7 +72,7 @@ class Settings:
             if key in DEFAULTS:
                 yield from _wrong_number(f"defaults.{key}", value, DEFAULTS[key])
             else:
-                yield f"[defaults] has no key {key!r}", suggestion(key, DEFAULTS) or f"Use {either(DEFAULTS)}."
+                yield f"[defaults] has no key {key!r}", suggestion_or_choices(key, DEFAULTS)
 
 
 def _wrong_number(key: str, value: Any, column: Column) -> Iterator[tuple[str, str]]:

@@ -1,6 +1,6 @@
 """Small pieces of the sentences in faults and notes."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from typing import Any
 
@@ -40,3 +40,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """`Did you mean ...?`, or nothing."""
     name = nearest(word, known)
     return f"Did you mean {name}?" if name else ""
+
+
+def suggestion_or_choices(word: str, known: Collection[str]) -> str:
+    """A fix for a misspelt word: the nearest known one, else all of them."""
+    return suggestion(word, known) or f"The choices are: {some(known, 25)}."

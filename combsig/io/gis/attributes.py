@@ -14,17 +14,16 @@ from combsig.io.columns import find_column, rename_columns, respell_columns
 from combsig.io.directions import direction_code, read_directions
 from combsig.io.gis.mapping import Mapping
 from combsig.io.length_units import fitting_unit, settle_length_unit
-from combsig.io.road_classes import ROAD_CLASSES
 from combsig.io.road_defaults import fill_by_class, kind_by_speed, road_kinds
 from combsig.io.sources import Notes, numbers
-from combsig.io.toml_files import suggest
 from combsig.io.units import as_numbers, convert_defaults, convert_units, plain_speeds
 from combsig.model.faults import Fault, InputError
 from combsig.model.ground import ground_lengths
 from combsig.model.headings import REVERSE
 from combsig.model.labels import Array, as_labels, map_distinct
+from combsig.model.road_classes import ROAD_CLASSES
 from combsig.model.schema import LINKS, Table
-from combsig.model.wording import some
+from combsig.model.wording import some, suggestion_or_choices
 
 _FILLED = ("speed", "fftime", "lanes", "capacity")
 
@@ -102,7 +101,7 @@ def _wanted(layer: gpd.GeoDataFrame, mapping: Mapping, notes: Notes) -> gpd.GeoD
         for name, patterns in rules.items():
             if (column := find_column(layer, name)) is None:
                 problem = f"The mapping chooses links by a column {name}, which is not there"
-                raise InputError(Fault(problem, suggest(name, list(layer.columns)), layer.attrs["file"]))
+                raise InputError(Fault(problem, suggestion_or_choices(name, list(layer.columns)), layer.attrs["file"]))
             kept = _matches(layer[column], patterns) == keeping
             left_out = as_labels(layer[column][~kept]).replace("", "empty").unique()
             notes.counting((~kept).sum(), "link", f"Left out {{}} by their {column}: {some(left_out)}.")

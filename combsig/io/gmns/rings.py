@@ -7,11 +7,11 @@ from combsig.io.cells import cell_fault
 from combsig.io.phasing import Phase
 from combsig.io.sources import Notes, stop_on
 from combsig.model.faults import Fault, InputError
+from combsig.model.schema import LONGEST_CYCLE
 
 _ROUNDING = 0.5  # s a phase
 _USUAL_CLEARANCE = 4.0
 _USUAL_MIN_GREEN = 7.0
-_LONGEST_CYCLE = 3600
 
 
 def lay_out(phases: pd.DataFrame, cycle: float, plan: str, notes: Notes) -> tuple[float, dict[str, Phase]]:
@@ -29,7 +29,7 @@ def lay_out(phases: pd.DataFrame, cycle: float, plan: str, notes: Notes) -> tupl
             f"its cycle of {cycle:g} s. The standard layout (1 2 | 3 4 over 5 6 | 7 8) does fit, and is used."
         )
         phases = standard
-    if not 1 <= cycle <= _LONGEST_CYCLE:
+    if not 1 <= cycle <= LONGEST_CYCLE:
         raise InputError(_misfit(phases, cycle, plan))
     greens = _greens(phases, cycle)
     if abs(spare := cycle - _length(phases, greens)) > 0.01:

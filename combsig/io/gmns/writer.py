@@ -14,13 +14,12 @@ from combsig.io.tables import write_table
 from combsig.model.labels import Array, as_labels, split_list
 from combsig.model.model import Model
 from combsig.model.results import Solution
-from combsig.model.schema import CONFLICTS
+from combsig.model.schema import CONFLICTS, LANE_FLOW
 from combsig.network.streets import Streets
 from combsig.network.turns import list_turns, movement_names
 
 _VERSION = "0.96"
 _FASTEST = 200  # the most that GMNS allows
-_LANE_FLOW = 1800
 _TYPES = {"left": "left", "right": "right", "u-turn": "uturn", "ahead": "thru", "": "thru"}
 _CONTROLS = {"signal": "signal", "priority": "yield", "roundabout": "yield", "": "none"}
 
@@ -92,7 +91,7 @@ def _links(solution: Solution, ids: Array) -> pd.DataFrame:
     links = solution.model.links
     speed = links["length"] / links["fftime"] * 60 / 1000
     speed = speed.where((speed > 0) & (speed <= _FASTEST))
-    lanes = links["lanes"].fillna((links["sat_flow"] / _LANE_FLOW).round().clip(1, 20))
+    lanes = links["lanes"].fillna((links["sat_flow"] / LANE_FLOW).round().clip(1, 20))
     columns = {
         "link_id": ids,
         "name": links["name"],

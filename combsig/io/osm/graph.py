@@ -12,8 +12,8 @@ from scipy.cluster.hierarchy import DisjointSet
 from combsig.io.osm.extract import Way
 from combsig.io.osm.selection import Places
 from combsig.io.osm.tags import directions, is_ring, lane_count, speed_limit, turn_lanes
-from combsig.io.road_classes import road_class
 from combsig.io.signal_stages import arrival_heading, turn_angle
+from combsig.model.road_classes import road_class
 
 SHORTEST_LINK = 30.0  # m: a change of name, class or speed that lasts less than this makes no link of its own
 LONGEST_FLARE = 150.0  # m: likewise a change in lanes, which is mostly a turn lane

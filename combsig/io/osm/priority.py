@@ -6,8 +6,8 @@ from combsig.io.osm.graph import Arc, Graph
 from combsig.io.osm.junctions import Junction
 from combsig.io.osm.signals import STOP_LINE_REACH, applies_along, has_rivals
 from combsig.io.osm.tags import Tags
-from combsig.io.road_classes import road_class
 from combsig.io.signal_stages import is_oncoming
+from combsig.model.road_classes import road_class
 
 MAJOR, MINOR = 2, 1
 

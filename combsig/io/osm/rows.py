@@ -13,12 +13,12 @@ from combsig.io.osm.junctions import Junction
 from combsig.io.osm.plans import LOST_TIME_S
 from combsig.io.osm.selection import MINOR_STREETS
 from combsig.io.osm.streets import Streets
-from combsig.io.road_classes import road_class
 from combsig.junctions.capacity import turning_sat_flow
+from combsig.model.road_classes import road_class
+from combsig.model.schema import LANE_FLOW
 
 Row = dict[str, Any]
 
-LANE_SAT_FLOW = 1800.0
 # Parked cars and unmarked junctions slow a back street well before it is full. Without this it beats the main road.
 MINOR_STREET_CURVE = {"alpha": 2.0, "beta": 2.0}
 TAPER = 30.0  # m
@@ -62,7 +62,7 @@ def _one_direction(streets: Streets, arc: Arc) -> Row:
         "capacity": lanes * road_class(arc.main.way.kind).lane_capacity,
         **(MINOR_STREET_CURVE if arc.kind in (*MINOR_STREETS, "service") else {}),
         "stage": str(stage or ""),
-        "sat_flow": (arc.at_stop_line.lanes if stage else lanes) * LANE_SAT_FLOW,
+        "sat_flow": (arc.at_stop_line.lanes if stage else lanes) * LANE_FLOW,
         "priority": streets.standing.get(arc),
     }
 
@@ -141,4 +141,4 @@ def _signalled_turns(streets: Streets, junction: Junction, approach: Arc) -> Ite
         for arc, movement in group.movements.items():
             own, yields = streets.plans[junction].turn_stages(approach, group, movement)
             row = {"stage": str(own or ""), "yields": str(yields or ""), "lane_group": label, "lanes": group.lanes}
-            yield arc, row | {"sat_flow": round(turning_sat_flow(group.lanes * LANE_SAT_FLOW, movement))}
+            yield arc, row | {"sat_flow": round(turning_sat_flow(group.lanes * LANE_FLOW, movement))}

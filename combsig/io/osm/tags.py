@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from combsig.io.road_classes import ROAD_CLASSES
+from combsig.model.road_classes import ROAD_CLASSES
 
 Tags = Mapping[str, str]
 

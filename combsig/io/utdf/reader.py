@@ -22,11 +22,11 @@ from combsig.io.utdf.sections import Entry, Section, read_sections
 from combsig.io.utdf.signals import Timings, read_timings
 from combsig.model.faults import Fault, InputError
 from combsig.model.model import Model
+from combsig.model.schema import LANE_FLOW
 from combsig.model.settings import Settings
 
 SIGNAL, EXTERNAL, BEND, UNSIGNALISED, ROUNDABOUT = range(5)
 _CONTROLS = {UNSIGNALISED: "priority", ROUNDABOUT: "roundabout"}
-_LANE_CAPACITY = 1800
 
 
 @dataclass
@@ -158,7 +158,7 @@ def _links(streets: _Streets, movements: list[Movement], *, metric: bool) -> pd.
             "length": entry.number("distance") * metres / len(parts),
             "speed": entry.number("speed") * kmh,
             "lanes": lanes,
-            "capacity": lanes * _LANE_CAPACITY,
+            "capacity": lanes * LANE_FLOW,
             "priority": (1 if any(signs) else 2) if signs else np.nan,
         }
         rows += [{"link_id": link, "from_node": a, "to_node": b, **road} for link, (a, b) in parts.items()]

@@ -10,8 +10,7 @@ from combsig.io.sources import Notes, stop_on
 from combsig.io.utdf.movements import Movement
 from combsig.io.utdf.sections import Entry, Section
 from combsig.model.faults import Fault
-
-_LONGEST_CYCLE = 3600
+from combsig.model.schema import LONGEST_CYCLE
 
 
 @dataclass
@@ -39,7 +38,7 @@ def read_timings(
         running = {name[1:]: entry for name, entry in phases.get(controller, {}).items() if _is_timed(entry)}
         if not served or not running:
             continue
-        if not 1 <= (cycle := plan.number("cycle length")) <= _LONGEST_CYCLE:
+        if not 1 <= (cycle := plan.number("cycle length")) <= LONGEST_CYCLE:
             faults.append(plan.fault("cycle length", f"Signal {controller} has a cycle of {cycle:g} s", "Correct it."))
             continue
         faults += _beyond_cycle(running, cycle)

@@ -12,8 +12,8 @@ import shapely
 
 from combsig.model.labels import as_ids, as_labels
 from combsig.model.model import Model
+from combsig.planning.demand.placement import Zone
 from combsig.planning.demand.roads import Roads
-from combsig.planning.demand.zoning import Zone
 
 CONNECTOR_SPEED = 20.0  # km/h, as the crow flies
 UNLIMITED = 99_999.0

@@ -8,13 +8,12 @@ from combsig.compiled import Flags, Floats, Ints
 from combsig.model.ground import in_metres, on_earth
 from combsig.model.labels import match
 from combsig.model.model import Model
+from combsig.model.road_classes import MAIN_ROADS, MINOR_ROADS
 from combsig.network.layout import LINK, build_network
 from combsig.network.reach import Reach
 
 MOTORWAYS = ("motorway", "freeway", "interstate", "expressway", "ramp")  # words in a link's kind
 MOTORWAY_SPEED = 95.0  # km/h: tells a motorway where the kinds are another tool's codes
-MAIN_ROADS = ("trunk", "primary", "secondary", "tertiary")
-MINOR_ROADS = ("unclassified", "residential", "living_street", "service")
 
 # How fit a node is to take a connector.
 FREE, GIVE_WAY, SIGNAL, UNFIT = range(4)

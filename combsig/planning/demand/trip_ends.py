@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from combsig.compiled import Floats, Ints
+from combsig.planning.demand.placement import Zone
 from combsig.planning.demand.roads import Roads
-from combsig.planning.demand.zoning import Zone
 
 FROM_HOME = 0.75  # the share of the peak hour's trips that start where people live and end where they work
 GATEWAY_SHARE = (0.25, 0.6)  # of all trip ends: the least, in a city, and the most, in a small cut-out

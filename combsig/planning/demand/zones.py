@@ -11,9 +11,9 @@ from combsig.model.labels import as_labels, match
 from combsig.model.model import Model
 from combsig.model.wording import counted, some
 from combsig.planning.demand.connectors import has_own_zones, with_zones, without_zones
+from combsig.planning.demand.placement import Zone, Zoning
 from combsig.planning.demand.roads import SIGNAL, Roads
 from combsig.planning.demand.trip_ends import road_weights
-from combsig.planning.demand.zoning import Zone, Zoning
 
 
 def describes_own_zones(model: Model, shapes: gpd.GeoDataFrame) -> bool:

@@ -1,6 +1,10 @@
-"""What to assume of a road whose source gives no speed, lanes or capacity. The classes are OpenStreetMap's."""
+"""OpenStreetMap's classes of road, and what to assume of one whose source gives no speed, lanes or capacity."""
 
 from typing import NamedTuple
+
+# Highest first.
+MAIN_ROADS = ("trunk", "primary", "secondary", "tertiary")
+MINOR_ROADS = ("unclassified", "residential", "living_street", "service")
 
 
 class RoadClass(NamedTuple):
