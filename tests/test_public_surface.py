@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 
 import combsig
 from combsig.api.importing import IMPORTERS
+from combsig.cli.flags import SOLVE_FLAGS
 from combsig.cli.main import app
 from combsig.io.model_toml import KEYS
 from combsig.model.faults import Fault
@@ -134,6 +135,16 @@ def test_every_flag_is_a_keyword_of_the_same_name(name):
     flags = {each.opts[0] for each in dict(commands())[name].params if each.param_type_name == "option"}
     of_the_command_alone = {"--output", "--no-maps", "--propose"}
     assert flags - of_the_command_alone <= {f"--{keyword.replace('_', '-')}" for keyword in known[name]}
+
+
+def test_the_help_gives_the_choices_and_defaults_that_the_solver_has():
+    """The flags spell them out, since importing the solver would slow the help."""
+    assert list(SOLVE_FLAGS) == [field.name for field in fields(Options)]
+    for name, (kind, metavar, text) in SOLVE_FLAGS.items():
+        if name in CHOICES:
+            assert tuple(metavar.split("|")) == CHOICES[name]
+        if kind is not bool and (default := getattr(Options, name)) is not None:
+            assert kind(text.split("[default: ")[1].rstrip("]")) == default, name
 
 
 @pytest.mark.parametrize("group", [[], ["import"], ["export"]])

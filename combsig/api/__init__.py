@@ -1,1 +1,1 @@
-"""The public functions. Only here do the layers meet."""
+"""The public functions, which join reading, solving and writing."""
