@@ -12,7 +12,7 @@ from combsig.planning.optimise.search import Rated, Search
 
 PATIENCE, WORTHWHILE = 10, 2e-5  # a descent ends after so many plans that gain less than this share between them
 MOST_PLANS = 150  # in one descent
-SHAKES = ((0.3, 0.25), (1.0, 0.15), (0.1, 0.4))  # in turn: the share of signals moved, and of a green's range
+SHAKES = ((0.3, 0.25), (1.0, 0.05), (0.1, 0.4))  # in turn: the share of signals moved, and of a green's range
 TIME_FOR_CYCLES = 0.7  # the share of the time limit by which the cycles must be chosen
 
 

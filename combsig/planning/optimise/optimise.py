@@ -23,7 +23,7 @@ from combsig.solver.tables import tabulate
 
 POLICIES = ("min-delay", "webster", "p0")
 POLICY_ITERATIONS = 60
-MOST_FRUITLESS, FRUITFUL = 3, 1e-4  # restarts in a row, and the share that one must gain to count
+MOST_FRUITLESS, FRUITFUL = 5, 1e-4  # restarts in a row, and the share that one must gain to count
 TIME_FOR_POLICIES, TIME_FOR_TODAYS_CYCLES = 0.25, 0.45  # shares of the time limit
 
 
