@@ -97,6 +97,7 @@ def returned_objects():
         combsig.validate(result, counts),
         combsig.estimate(result.model, counts, rounds=1),
     )
+    yield from (f"Result.routes.{name}" for name in result.routes._fields)
     fault = Fault("", "")
     for instance in (result.model, result.model.settings, result, combsig.InputError(fault), fault, *findings):
         yield from members(instance)

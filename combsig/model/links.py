@@ -9,7 +9,7 @@ from combsig.model.ends import find_ends
 from combsig.model.ground import ground_lengths
 from combsig.model.labels import Array, as_ids, map_distinct
 from combsig.model.schema import LINKS
-from combsig.model.settings import Settings
+from combsig.model.settings import Settings, default_of
 from combsig.model.shapes import SET_CRS, fit_to_nodes
 from combsig.model.sheet import Sheet
 from combsig.model.wording import counted, some
@@ -31,7 +31,7 @@ _ZERO_FIX = (
 def read_links(drawn: Sheet, nodes: Sheet, crs: CRS | None, settings: Settings) -> Sheet:
     """One row for each direction, with `tail` and `head` as positions in `nodes`."""
     _number_rows(drawn)
-    find_ends(drawn, nodes, crs, settings.default("snap_tolerance") or 0)
+    find_ends(drawn, nodes, crs, default_of(settings, "snap_tolerance") or 0)
     fit_to_nodes(drawn, nodes)
     return split_directions(drawn)
 
@@ -87,7 +87,7 @@ def _refuse_zeros(links: Sheet, at_stop_line: Array) -> None:
 
 
 def _fill_default(links: Sheet, name: str, settings: Settings) -> None:
-    default = settings.default(name)
+    default = default_of(settings, name)
     if default and len(links) and links.blank(name).all():
         links.note(f"no {name} is given; {default:g} is used for {counted(len(links), 'link')}.")
     links.fill(name, default)
@@ -120,7 +120,7 @@ def _fill_times(links: Sheet, drawn_length: Array, crs: CRS | None) -> None:
 
 
 def _fill_capacities(links: Sheet, settings: Settings, at_stop_line: Array) -> None:
-    lane_capacity, lane_sat_flow = settings.default("lane_capacity"), settings.default("lane_sat_flow")
+    lane_capacity, lane_sat_flow = default_of(settings, "lane_capacity"), default_of(settings, "lane_sat_flow")
     no_capacity, no_sat_flow, no_lanes = (links.blank(name) for name in ("capacity", "sat_flow", "lanes"))
     fix = "Give capacity (veh/h) or lanes, or set either under [defaults] in model.toml."
     _refuse_missing(links, no_capacity & no_lanes, "capacity", ("lanes",), "neither capacity nor lanes", fix)

@@ -7,7 +7,7 @@ from pyproj import CRS
 
 from combsig.model.labels import Array, as_ids
 from combsig.model.schema import NODES
-from combsig.model.settings import Settings
+from combsig.model.settings import Settings, default_of
 from combsig.model.sheet import Sheet
 
 TIMINGS = ("cycle", "lost_time", "min_green", "max_green")
@@ -36,7 +36,7 @@ def fill_junction_values(nodes: Sheet, settings: Settings) -> None:
     nodes.check_limits(*TIMINGS, where=signal)
     for name, where in (("hcm_k", signal), ("hcm_i", signal), ("circulating_lanes", roundabout)):
         nodes.check_limits(name, where=where)
-        nodes[name][nodes.blank(name)] = settings.default(name)
+        nodes[name][nodes.blank(name)] = default_of(settings, name)
 
 
 def nodes_frame(nodes: Sheet, crs: CRS | None) -> gpd.GeoDataFrame:

@@ -47,10 +47,6 @@ class Settings:
         if faults := [Fault(problem, fix, "model.toml") for problem, fix in (*self._wrong(), *self._wrong_defaults())]:
             raise InputError(faults)
 
-    def default(self, column: str) -> float | None:
-        """The value for an empty cell of links or nodes, or a constant such as `lane_capacity`."""
-        return self.defaults.get(column, DEFAULTS[column].default)
-
     def _wrong(self) -> Iterator[tuple[str, str]]:
         for column in _NUMBERS:
             yield from _wrong_number(column.name, getattr(self, column.name), column)
@@ -73,6 +69,11 @@ class Settings:
                 yield from _wrong_number(f"defaults.{key}", value, DEFAULTS[key])
             else:
                 yield f"[defaults] has no key {key!r}", suggestion_or_choices(key, DEFAULTS)
+
+
+def default_of(settings: Settings, column: str) -> float | None:
+    """The value for an empty cell of links or nodes, or a constant such as `lane_capacity`."""
+    return settings.defaults.get(column, DEFAULTS[column].default)
 
 
 def _wrong_number(key: str, value: Any, column: Column) -> Iterator[tuple[str, str]]:

@@ -9,7 +9,7 @@ from combsig.model.cells import split_numbers
 from combsig.model.labels import Array
 from combsig.model.nodes import TIMINGS
 from combsig.model.schema import STAGES
-from combsig.model.settings import Settings
+from combsig.model.settings import Settings, default_of
 from combsig.model.sheet import Sheet, typed_frame
 from combsig.model.signals import Signals
 from combsig.model.wording import counted, some
@@ -120,13 +120,13 @@ class Timings:
 
     def _fill_defaults(self, settings: Settings) -> None:
         for name in ("lost_time", "min_green", "max_green"):
-            self._fill(name, settings.default(name))
+            self._fill(name, default_of(settings, name))
         if "cycle" not in settings.defaults:
             planned = self.total(self["greens"] + self["lost_time"])
             from_plan = np.isnan(self["cycle"]) & (planned > 0) & (planned <= STAGES["cycle_s"].high)
             self.note(from_plan, "no cycle is given at {}; the sum of greens and lost time is used.")
             self["cycle"] = np.where(from_plan, planned, self["cycle"])
-        self._fill("cycle", settings.default("cycle"))
+        self._fill("cycle", default_of(settings, "cycle"))
 
     def _fill(self, name: str, default: float | None) -> None:
         blank = np.isnan(self[name])

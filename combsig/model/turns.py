@@ -5,7 +5,7 @@ import pandas as pd
 
 from combsig.model.labels import Array, group_numbers, join_list, map_distinct, split_list
 from combsig.model.schema import CONFLICTS, TURNS
-from combsig.model.settings import Settings
+from combsig.model.settings import Settings, default_of
 from combsig.model.sheet import Sheet
 from combsig.model.wording import counted, some
 
@@ -32,7 +32,7 @@ def fill_turns(turns: Sheet, links: Sheet, settings: Settings) -> dict[str, Arra
     derived = {"stage": turns.blank("stage"), "sat_flow": turns.blank("sat_flow")}
     own = np.where(derived["stage"], links["stage"][turns["from_row"]], turns["stage"])
     turns["stage"] = map_distinct(own + ";" + turns["yields"], lambda cell: join_list(split_list(cell)))
-    by_lanes = turns["lanes"] * settings.default("lane_sat_flow")
+    by_lanes = turns["lanes"] * default_of(settings, "lane_sat_flow")
     turns["sat_flow"] = np.where(derived["sat_flow"], by_lanes, turns["sat_flow"])
     _check_lane_groups(turns.take(~turns.blank("lane_group") & (turns["banned"] == 0)))
     return derived

@@ -25,7 +25,7 @@ from combsig.model.faults import Fault, InputError
 from combsig.model.labels import as_labels
 from combsig.model.model import Model
 from combsig.model.schema import NODES
-from combsig.model.settings import Settings
+from combsig.model.settings import Settings, default_of
 from combsig.model.wording import either
 
 
@@ -62,7 +62,7 @@ def read_gis(
         links = split_at_junctions(links, notes)
     link_attrs = links.attrs
     given = _nodes(points, links, rules)
-    tolerance = settings.default("snap_tolerance") or 0
+    tolerance = default_of(settings, "snap_tolerance") or 0
     links, all_nodes = join_ends(links, given, tolerance, notes, all_given=len(given) > 0)
     links, all_nodes = mark_zones(links, all_nodes, rules, notes)
     links, all_nodes = filled_columns(completed(links, rules, notes)), filled_columns(all_nodes)
