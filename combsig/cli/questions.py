@@ -35,7 +35,7 @@ def compare(
         for name, old, new, change, percent in found.totals.itertuples(index=False)
         if old > 0 or new > 0
     ]
-    say_table(["An hour", "Base", "Other", "Change", "%"], rows)
+    say_table(["In the hour", "Base", "Other", "Change", "%"], rows)
     say(found.describe())
     say_caveats(found.base, found.other)
     finish(found.summary, output)

@@ -46,6 +46,7 @@ def numbers(
     *,
     classes: style.Classes | None = None,
     signed: bool = False,
+    minor: bool = False,
 ) -> Column:
     """A column of figures: on their class's colour if there are `classes`, and with a plus sign if `signed`."""
     figures = [math.nan if pd.isna(value) else float(value) for value in values]
@@ -56,7 +57,7 @@ def numbers(
         else Cell("+" * (signed and round(figure, decimals) > 0) + number(figure, decimals), figure, chip)
         for figure, chip in zip(figures, chips, strict=True)
     ]
-    return Column(heading, cells, numeric=True)
+    return Column(heading, cells, numeric=True, minor=minor)
 
 
 def levels(values: Iterable[str]) -> Column:

@@ -54,11 +54,15 @@ def headlines(solution: Solution) -> list[Headline]:
     if distance and hours:
         found.append(Headline(number(distance), "vehicle km per hour", f"{number(distance / hours)} km/h on average"))
     links = solution.links[roads(solution)]
-    found.append(Headline(number((links["saturation"] > 1).sum()), "links over capacity", f"of {number(len(links))}"))
+    found.append(_so_many(links["saturation"] > 1, "link", "over capacity"))
     if len(junctions):
-        poor = junctions["los"].isin(["E", "F"]).sum()
-        found.append(Headline(number(poor), "junctions at level E or F", f"of {number(len(junctions))}"))
+        found.append(_so_many(junctions["los"].isin(["E", "F"]), "junction", "at level E or F"))
     return found
+
+
+def _so_many(chosen: Any, noun: str, state: str) -> Headline:
+    count, nouns = counted(chosen.sum(), noun).split(" ", 1)
+    return Headline(count, f"{nouns} {state}", f"of {number(len(chosen))}")
 
 
 def _figures(table: Any, *columns: str) -> list[Column]:
@@ -87,7 +91,7 @@ def traffic_section(solution: Solution, *, mapped: bool) -> Section:
     ]
     caption = "Each direction of each link, the fullest first."
     if len(listed) < len(links):
-        caption = f"The {_MOST_LINKS} fullest and {_MOST_LINKS} busiest links, the fullest first; links.csv has all."
+        caption = f"Links among the {_MOST_LINKS} fullest or busiest, the fullest first; links.csv has all."
     return Section("Where is the traffic?", [Table(columns, caption, links=list(listed.index) * mapped)], "Traffic")
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from combsig.maps.ground import roads
 from combsig.maps.plans import signal_plans
 from combsig.maps.report import contents, plots
 from combsig.maps.report.background import OPENSTREETMAP, background_at
@@ -33,7 +34,7 @@ def report_page(solution: Solution, *, background: str | None = None) -> str:
         contents.convergence_section(solution),
         contents.assumptions_section(solution),
     ]
-    size = f"{counted(len(solution.links), 'link')}, {counted(len(plans), 'signal')}"
+    size = f"{counted(roads(solution).sum(), 'link')}, {counted(len(plans), 'signal')}"
     return render_page(
         summary["name"] or "Traffic flows and signal greens",
         sections,

@@ -41,7 +41,7 @@ def _headlines(comparison: Comparison) -> list[Headline]:
         "total_delay_h": "of them at junctions",
         "total_distance_km": "vehicle km",
     }
-    for figure, label in (labels | {"trips_assigned": "trips"}).items():
+    for figure, label in (labels | {"trips_assigned": "change in trips"}).items():
         base, change, percent = totals.loc[figure, ["base", "change", "change_percent"]]
         if pd.notna(percent):
             found.append(
@@ -68,10 +68,10 @@ def _traffic(comparison: Comparison, album: Album) -> list[Block]:
             "Street",
             [link_name(i, name) + mark for i, name, mark in zip(links["link_id"], links["name"], marks, strict=True)],
         ),
-        words("Link", links["link_id"]),
-        words("Nodes", [f"{a} → {b}" for a, b in zip(links["from_node"], links["to_node"], strict=True)]),
+        words("Link", links["link_id"], minor=True),
+        words("Nodes", [f"{a} → {b}" for a, b in zip(links["from_node"], links["to_node"], strict=True)], minor=True),
         numbers("Base, veh/h", links["base_flow"]),
-        numbers("Now", links["flow"]),
+        numbers("New", links["flow"]),
         numbers("Change", links["flow_change"], signed=True),
         numbers("Delay change, s", links["delay_change_s"], 1, signed=True),
     ]
@@ -84,9 +84,9 @@ def _delay(comparison: Comparison, album: Album) -> list[Block]:
     junctions = _largest(junctions, "hours", changes.SMALLEST_HOURS)
     columns = [
         words("Junction", map(junction_name, junctions["node_id"], junctions["name"])),
-        words("Node", junctions["node_id"]),
+        words("Node", junctions["node_id"], minor=True),
         numbers("Base delay, s", junctions["base_delay_s"], 1),
-        numbers("Now", junctions["delay_s"], 1),
+        numbers("New", junctions["delay_s"], 1),
         numbers("Flow change, veh/h", junctions["flow_change"], signed=True),
         numbers("Time lost, change, veh·h/h", junctions["hours"], 2, signed=True),
     ]
@@ -102,12 +102,12 @@ def _greens(comparison: Comparison, album: Album) -> list[Block]:
     names = dict(zip(map(str, comparison.junctions["node_id"]), comparison.junctions["name"], strict=True))
     columns = [
         words("Signal", [junction_name(node, names[str(node)]) for node in stages["node_id"]]),
-        words("Node", stages["node_id"]),
+        words("Node", stages["node_id"], minor=True),
         words("Stage", stages["stage"]),
         numbers("Base green, s", stages["base_green_s"], 1),
-        numbers("Now", stages["green_s"], 1),
+        numbers("New", stages["green_s"], 1),
         numbers("Change", stages["green_change_s"], 1, signed=True),
-        numbers("Cycle change, s", stages["cycle_change_s"], signed=True),
+        numbers("Cycle change, s", stages["cycle_change_s"], signed=True, minor=True),
     ]
     if comparison.stages.empty:
         return ["There are no signals."]
@@ -120,8 +120,8 @@ def _zones(comparison: Comparison, album: Album) -> list[Block]:
     columns = [
         words("Zone", zones["zone_id"]),
         *([words("Name", zones["name"])] if (zones["name"] != "").any() else []),
-        numbers("Trips from", zones["trips_from"]),
-        numbers("Trips to", zones["trips_to"]),
+        numbers("Trips from", zones["trips_from"], minor=True),
+        numbers("Trips to", zones["trips_to"], minor=True),
         numbers("Saved a trip, s", zones["saving_s"], 1, signed=True),
         numbers("Gained, veh·h/h", zones["benefit_h"], 2, signed=True),
     ]
@@ -131,11 +131,11 @@ def _zones(comparison: Comparison, album: Album) -> list[Block]:
 
 
 def _totals(totals: pd.DataFrame) -> Table:
-    figures = [numbers(heading, totals[name], 2) for heading, name in (("Base", "base"), ("Now", "other"))]
+    figures = [numbers(heading, totals[name], 2) for heading, name in (("Base", "base"), ("New", "other"))]
     differences = [
         numbers(h, totals[name], 2, signed=True) for h, name in (("Change", "change"), ("%", "change_percent"))
     ]
-    return Table([words("An hour", totals["figure"].map(TOTALS)), *figures, *differences])
+    return Table([words("In the hour", totals["figure"].map(TOTALS)), *figures, *differences])
 
 
 def batch_files(table: pd.DataFrame, base: Solution) -> dict[str, bytes]:
@@ -143,13 +143,13 @@ def batch_files(table: pd.DataFrame, base: Solution) -> dict[str, bytes]:
     album, failed = Album(base), table[table["status"] == "failed"]
     columns = [
         words("Scenario", table["name"]),
-        words("Folder", table["scenario"]),
+        words("Folder", table["scenario"], minor=True),
         words("Status", table["status"]),
         numbers("Vehicle hours", table["total_time_h"], 1),
         numbers("Change", table["total_time_h_change"], 1, signed=True),
-        numbers("At junctions", table["total_delay_h_change"], 1, signed=True),
-        numbers("Vehicle km, change", table["total_distance_km_change"], signed=True),
-        numbers("Trips, change", table["trips_assigned_change"], signed=True),
+        numbers("At junctions", table["total_delay_h_change"], 1, signed=True, minor=True),
+        numbers("Vehicle km, change", table["total_distance_km_change"], signed=True, minor=True),
+        numbers("Trips, change", table["trips_assigned_change"], signed=True, minor=True),
         numbers("Travellers gain, h", table["benefit_h"], 1, signed=True),
     ]
     caption = "For an hour. Each scenario's folder has its own report, and one against the base in comparison/."

@@ -19,7 +19,7 @@ from combsig.maps.labels import Labels, draw_dots, label_streets, wanted_labels
 from combsig.maps.study.circles import captions, draw_circles, signed, zone_frame
 from combsig.planning.findings import GOOD_GEH, Estimate, Validation
 
-_COLOURS = ("#1c4f7c", style.LESS, "#9bb096", "#e08a3c", "#8f2410")
+_COLOURS = ("#1c4f7c", style.LESS, "#7fa37a", "#e08a3c", "#8f2410")
 _LABELS = ("over 10, too low", "5–10, too low", "under 5", "5–10, too high", "over 10, too high")
 
 
@@ -59,7 +59,7 @@ def counts_map(
     lines = np.r_[links.geometry.to_numpy(), shapely.reverse(both_ways.geometry.to_numpy())]
     links = pd.concat([links, both_ways])
     # The poorer fits are wider, which also puts them on top.
-    widths = min(frame.widest, 7) * np.where(links["geh"] < GOOD_GEH, 0.33, 0.7) + 1e-4 * np.minimum(links["geh"], 99)
+    widths = min(frame.widest, 7) * np.where(links["geh"] < GOOD_GEH, 0.5, 0.8) + 1e-4 * np.minimum(links["geh"], 99)
     draw_bands(frame, widths.to_numpy(), fit_colours(links), lines=lines)
     radius = float(np.clip(65 / np.sqrt(max(len(turns), 1)), 2, 7)) * frame.zoom
     draw_dots(frame, frame.to_points(shapely.get_coordinates(turns.geometry.to_numpy())), radius, fit_colours(turns))

@@ -90,8 +90,8 @@ def _fit_table(fit: pd.DataFrame) -> Table:
         numbers("Counts", fit["counts"]),
         *(numbers(heading, 100 * fit[name], 1) for name, heading in shares.items()),
         numbers("RMSE, %", fit["rmse_percent"], 1),
-        numbers("Slope", fit["slope"], 3),
-        numbers("R²", fit["r_squared"], 3),
+        numbers("Slope", fit["slope"], 3, minor=True),
+        numbers("R²", fit["r_squared"], 3, minor=True),
     ]
     return Table(columns)
 
@@ -120,9 +120,9 @@ def _details(validation: Validation) -> list[Section]:
     )
     columns = [
         words("Count", [_place(row) for row in counts.to_dict("records")]),
-        *([words("Street", counts["name"])] if (counts["name"] != "").any() else []),
+        *([words("Street", counts["name"], minor=True)] if (counts["name"] != "").any() else []),
         *_count_columns(counts),
-        numbers("Difference", counts["difference"], signed=True),
+        numbers("Difference", counts["difference"], signed=True, minor=True),
         numbers("GEH", counts["geh"], 1),
     ]
     sections = [Section("The counts", [Table(columns, "The worst first.")], "Counts")]
