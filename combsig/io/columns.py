@@ -1,10 +1,12 @@
 """From a user's columns to ours: their names, and the spelling of their numbers."""
 
+import re
 from collections.abc import Mapping
 
 import pandas as pd
 
 from combsig.io.cells import plain_labels, plain_numbers
+from combsig.io.units import UNITS, unit_name
 from combsig.model.faults import Fault, InputError
 from combsig.model.headings import REVERSE, SHAPEFILE_NAME_LENGTH, column_for, plain
 from combsig.model.schema import Table
@@ -46,6 +48,30 @@ def rename_columns(frame: pd.DataFrame, mapping: Mapping[str, str], table: Table
         renamed[ours] = frame[theirs]
     renamed.attrs = frame.attrs | {"renamed": own | found}
     return renamed
+
+
+def headings_with_units(
+    frame: pd.DataFrame, mapping: Mapping[str, str], table: Table
+) -> tuple[dict[str, str], dict[str, str], list[str]]:
+    """The columns headed like `Speed (mph)`, as a mapping; the units to convert them from; and notes."""
+    found, units, notes = {}, {}, []
+    taken = {*mapping, *(column_for(heading, table) for heading in frame.columns)}
+    for heading in frame.columns:
+        parts = re.fullmatch(r"([^(\[]+)[(\[]([^(\[]+)[)\]]\s*", str(heading))
+        ours = parts and column_for(parts[1], table)
+        if not parts or not ours or ours in taken or ours not in table.names or heading in mapping.values():
+            continue
+        unit = unit_name(parts[2])
+        if table.name == "links" and unit in UNITS.get(ours, ()) and "/day" not in unit:
+            units[ours] = unit
+        elif unit != table[ours].unit:
+            fix = f"If it holds the {ours}, name it under [columns.{table.name}] in model.toml, with any [units]."
+            notes.append(f"{frame.attrs['file']}: the column {heading} is not used. {fix}")
+            continue
+        found[ours] = heading
+        taken.add(ours)
+        notes.append(f"{frame.attrs['file']}: read {heading} as {ours}, in {unit}.")
+    return found, units, notes
 
 
 def respell_columns(frame: pd.DataFrame, table: Table, *, decimal: str | None = None) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from combsig.io import manifests
 from combsig.io.manifests import MANIFEST, SETTINGS
 from combsig.io.scratch import PREFIX, is_scratch, recover, scratch_in, swap_in
 from combsig.model.faults import Fault, InputError
+from combsig.model.schema import TABLES
 
 Inputs = Iterable[str | Path | None]
 _ELSEWHERE = "Choose a new or empty folder for the output."
@@ -74,7 +75,7 @@ def updating(folder: str | Path) -> Iterator[Path]:
 def replacing_file(path: str | Path, *, inputs: Inputs = ()) -> Iterator[Path]:
     """Give a scratch path of the same name, which takes the place of `path` if the block ends without an error.
 
-    `path` must not be one of `inputs`, nor a table of a model or of results among them.
+    `path` must not be one of `inputs`, nor a table of any model or results.
     """
     target = Path(path).resolve()
     if target.is_dir():
@@ -83,6 +84,9 @@ def replacing_file(path: str | Path, *, inputs: Inputs = ()) -> Iterator[Path]:
         raise InputError(Fault("This is not an ordinary file", "Give the name of a file to write.", str(path)))
     if target.exists() and any(_is_part_of(target, Path(source).resolve()) for source in inputs if source):
         raise InputError(Fault("This is an input, and would be overwritten", "Choose another name.", str(path)))
+    if target.exists() and _is_kept_by_its_folder(target):
+        problem = "This file is part of a model or of results, and would be overwritten"
+        raise InputError(Fault(problem, "Choose another name.", str(path)))
     _check_writable(target, path)
     with _naming(path):
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -98,6 +102,14 @@ def _is_part_of(file: Path, source: Path) -> bool:
         return False
     own = manifests.read_manifest(source)
     return own is None or SETTINGS in own or file.relative_to(source).as_posix() in own
+
+
+def _is_kept_by_its_folder(file: Path) -> bool:
+    """Whether combsig wrote the file with its folder, or it is a table in a model of the user's own."""
+    if file.name in (manifests.read_manifest(file.parent) or {}):
+        return True
+    is_model = any(other.name.lower() == SETTINGS or other.stem.lower() == "links" for other in file.parent.iterdir())
+    return is_model and file.stem.lower() in (*TABLES, "counts")
 
 
 def _holds_input(target: Path, inputs: Inputs) -> str | None:

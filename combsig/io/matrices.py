@@ -15,6 +15,7 @@ from combsig.io.tables import filled_width, find_header, read_table, table_from_
 from combsig.model.demand import TOTAL
 from combsig.model.faults import Fault, InputError
 from combsig.model.headings import plain
+from combsig.model.wording import some
 
 PAIR = ["origin", "destination"]
 _OTHER_NAMES = {
@@ -24,6 +25,7 @@ _OTHER_NAMES = {
     "vehicle_class": "vehicle_cl",
 }
 _NAMES = {ours: (ours, *others.split()) for ours, others in _OTHER_NAMES.items()}
+_PERIOD = re.compile(r"(time_?)?(period|slice)|tod|time(_of_day)?|hour|year|scenario")
 _LAYOUTS = (
     "Head its columns origin, destination, trips; or make it square, with zones across the top and down the side."
 )
@@ -54,9 +56,12 @@ def read_matrix(
     if path.suffix.lower() == ".dbf":
         return _long(read_table(path, numbers=(), encoding=encoding), names, columns, decimal)
     grid = read_grid(path, expect=expect, encoding=encoding, sheet=sheet, prefer="demand")
+    _restore_corner(grid)
     header = _square_header(grid, names, zones)
     if header is not None:
         return _square(grid, header, path.name, zones or (), decimal)
+    if grid.rows and all(map(is_number, filter(None, grid.rows[0]))) and len(grid.rows[0]) > 2 and not columns:
+        raise InputError(Fault("It starts with numbers, and has no headings", _LAYOUTS, path.name, grid.numbers[0]))
     long = _long(table_from_grid(grid, path.name, expect), names, columns, decimal)
     if (
         grid.ends_mid_line
@@ -98,6 +103,13 @@ def _zone_key(label: str) -> str:
     return re.sub(r"(?<=\d)[.,]0+$", "", label)
 
 
+def _restore_corner(grid: Grid) -> None:
+    """R, and text lined up with spaces, have no cell in the corner of a square table."""
+    header, *body = grid.rows or [[]]
+    if len(body) > 1 and all(len(row) == len(header) + 1 for row in body) and {row[0] for row in body} <= set(header):
+        header.insert(0, "")
+
+
 def _square_header(grid: Grid, names: Mapping[str, Sequence[str]], zones: Collection[str] | None) -> int | None:
     """The place of the row of destinations, or None if the table is not square."""
     if not grid.rows:
@@ -135,8 +147,19 @@ def _long(
     notes = [f"{file}: read {', '.join(guessed)}."] if guessed else []
     spare = [name for name in table.columns if name not in found.values() and name.lower() not in names]
     long = table[[*found.values(), *spare]].set_axis([*found, *spare], axis="columns")
+    notes += _periods_added(long, file)
     long.attrs = table.attrs | {"renamed": found, "notes": table.attrs["notes"] + notes}
     return plain_numbers(plain_labels(long, PAIR), ["trips"], decimal=decimal)
+
+
+def _periods_added(long: pd.DataFrame, file: str) -> list[str]:
+    """Repeated pairs are added up, which is seldom meant when they are for different times of day."""
+    return [
+        f"{file}: the rows for every {name} ({some(long[name].unique())}) are added up as one hour's trips. "
+        "Keep only those for the hour that is modelled."
+        for name in long.columns
+        if _PERIOD.fullmatch(header_key(name)) and long[name].nunique() > 1
+    ]
 
 
 def _square(grid: Grid, header: int, file: str, zones: Collection[str], decimal: str | None) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from combsig.io.cells import plain_numbers
-from combsig.io.columns import find_column, rename_columns, respell_columns
+from combsig.io.columns import find_column, headings_with_units, rename_columns, respell_columns
 from combsig.io.directions import read_directions
 from combsig.io.gathering import gathering
 from combsig.io.layers import LAYERS, read_layer
@@ -40,7 +40,10 @@ class DemandSource(NamedTuple):
 
 def read_model_table(table: str, path: Path, config: ModelToml, faults: list[Fault]) -> pd.DataFrame:
     """Any table but the demand. Faults in cells are added to `faults`, and the table is still given for checking."""
-    frame = rename_columns(_read(table, path, config), config.columns.get(table, {}), TABLES[table])
+    frame, mapping = _read(table, path, config), config.columns.get(table, {})
+    labelled, own_units, said = headings_with_units(frame, mapping, TABLES[table])
+    frame = rename_columns(frame, {**mapping, **labelled}, TABLES[table])
+    frame.attrs["notes"] = [*frame.attrs["notes"], *said]
     try:
         frame = respell_columns(frame, TABLES[table], decimal=config.decimal)
     except InputError as error:
@@ -55,8 +58,8 @@ def read_model_table(table: str, path: Path, config: ModelToml, faults: list[Fau
             faults += error.faults
             frame["direction"] = 0
         with gathering(faults):
-            frame = convert_units(frame, config.units, lanes=_default_lanes(config))
-    elif table == "turns" and "sat_flow" in config.units:
+            frame = convert_units(frame, {**config.units, **own_units}, lanes=_default_lanes(config))
+    elif table == "turns" and "sat_flow" in config.units and "sat_flow" not in labelled:
         frame = convert_units(frame, {"sat_flow": config.units["sat_flow"]}, lanes=1)
     if table in NETWORK and not isinstance(frame, gpd.GeoDataFrame):
         frame = _with_geometry(frame, table, config)
@@ -104,6 +107,9 @@ def read_demand(source: DemandSource, config: ModelToml, nodes: pd.DataFrame | N
     if source.factor != 1:
         demand["trips"] = scaled(demand["trips"], source.factor)
         demand.attrs["notes"].append(f"{source.path.name}: trips are multiplied by {source.factor:g}, as declared.")
+    elif re.search(r"day|daily|24", heading := demand.attrs.get("renamed", {}).get("trips", ""), re.I):
+        fix = "If they cover longer, set hours under [demand] in model.toml."
+        demand.attrs["notes"].append(f"{source.path.name}: {heading} is taken as the trips of one hour. {fix}")
     if source.vehicle_class and "vehicle_class" not in demand:
         demand["vehicle_class"] = source.vehicle_class
     return demand

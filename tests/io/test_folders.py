@@ -242,3 +242,15 @@ def test_a_geopackage_that_does_not_fit_is_an_ordinary_failure(tmp_path):
     run = python(NO_ROOM, tmp_path / "city")
     assert (run.stdout.splitlines(), run.stderr) == ([str(tmp_path / "city")] * 3, "")
     assert len(combsig.read_model(tmp_path / "city").links) == 8
+
+
+def test_a_single_file_never_replaces_a_table_of_any_model_or_results(out, tmp_path, faults_of):
+    def save(path):
+        with replacing_file(path) as new:
+            new.write_text("skim")
+
+    mine = {"links.shp": "roads", "Demand.csv": "trips"}
+    put(tmp_path / "mine", mine)
+    for path in (out / "links.csv", tmp_path / "mine/Demand.csv"):
+        assert "would be overwritten" in faults_of(save, path)[0].problem
+    assert (held(out), held(tmp_path / "mine")) == (OLD, mine)

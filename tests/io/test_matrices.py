@@ -16,6 +16,7 @@ SAVED = {
     "long, with an index": ",origin,destination,trips\n0,30,10,1.5\n1,10,20,200\n2,20,20,3\n3,20,30,40\n",
     "square": ",30,10,20\n30,0,1.5,0\n10,0,0,200\n20,40,0,3\n",
     "square, rows in another order": "origin,30,10,20\n10,,,200\n20,40,,3\n30,-,1.5,\n",
+    "square, from R": "30,10,20\n30,0,1.5,0\n10,0,0,200\n20,40,0,3\n",
     "square, 0 in the corner": "0,30,10,20\n30,0,1.5,0\n10,0,0,200\n20,40,0,3\n",
     "square, under a title": "Cars, morning\n\nFrom \\ To;30;10;20\n30;0;1,5;0\n10;0;0;200\n20;40;0;3\n",
     "pivot table": "Sum of trips,destination,,,\norigin,10,20,30,Grand Total\n10,,200,,200\n20,,3,40,43\n30,1.5,,,1.5\n"
@@ -123,3 +124,13 @@ def test_helsinkis_zones_match_its_matrix_by_label(outside):
     long = read_matrix(folder / "demand_aht.omx", matrix="car_work")
     assert zones - {35039} == set(long["origin"]) == set(long["destination"])
     assert (len(zones), long["trips"].sum()) == (13, pytest.approx(14.4))
+
+
+def test_a_matrix_with_no_labels_is_told_to_get_some(tmp_path, faults_of):
+    (tmp_path / "demand.csv").write_text("0,0,0,6\n0,0,0,3\n0,0,0,0\n0,0,0,0\n")
+    assert "no headings" in faults_of(read_matrix, tmp_path / "demand.csv")[0].problem
+
+
+def test_periods_are_not_added_up_in_silence(tmp_path):
+    (tmp_path / "demand.csv").write_text("origin,destination,Period,trips\n1,2,AM,5\n2,1,PM,4\n")
+    assert "every Period (AM, PM)" in read_matrix(tmp_path / "demand.csv").attrs["notes"][0]

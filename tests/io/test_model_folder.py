@@ -337,3 +337,13 @@ def test_the_same_network_saved_any_way_gives_the_same_flows(tmp_path, town_flow
     pyogrio.write_dataframe(links, tmp_path / f"links.{suffix}")
     # Another datum changes measured lengths by a few parts in 100,000.
     np.testing.assert_allclose(flows(tmp_path), town_flows, atol=0.1 if links.crs != 27700 else 1e-3)
+
+
+def test_a_heading_may_name_its_unit(tmp_path):
+    links = "from_node,to_node,Capacity [veh/h],Length (km),Speed (mph),toll (pence)\n1,2,900,1.609344,30,5\n"
+    (tmp_path / "links.csv").write_text(links)
+    (tmp_path / "nodes.csv").write_text("node_id\n1\n2\n")
+    (tmp_path / "demand.csv").write_text("origin,destination,trips (per day)\n1,2,600\n")
+    model = read_model(tmp_path)
+    assert model.links.loc[0, ["capacity", "fftime", "toll"]].tolist() == pytest.approx([900, 2, 0])
+    assert noted(model, "toll (pence) is not used") and noted(model, "taken as the trips of one hour")
