@@ -25,6 +25,7 @@ def interruptible() -> Iterator[None]:
         yield
         return
     pressed, usual_hook = False, sys.unraisablehook
+    retries: list[threading.Timer] = []
 
     def press(*_: Any) -> None:
         nonlocal pressed
@@ -34,7 +35,8 @@ def interruptible() -> Iterator[None]:
     def press_again(lost: Any) -> None:
         # Python drops an exception raised in a callback from C, and the compiler makes many such calls.
         if isinstance(lost.exc_value, KeyboardInterrupt):
-            threading.Timer(_RETRY, _thread.interrupt_main).start()
+            retries.append(threading.Timer(_RETRY, _thread.interrupt_main))
+            retries[-1].start()
         else:
             usual_hook(lost)
 
@@ -43,10 +45,13 @@ def interruptible() -> Iterator[None]:
     try:
         yield
     except BaseException as error:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
         if not pressed or (isinstance(error, SystemExit) and error.code in _WRITTEN):
             raise
         warn("combsig: interrupted. Nothing is left half written, and no earlier result is damaged.")
         sys.exit(INTERRUPTED)
     finally:
+        for retry in retries:
+            retry.cancel()
         signal.signal(signal.SIGINT, signal.default_int_handler)
         sys.unraisablehook = usual_hook

@@ -19,11 +19,17 @@ def during_an_import():
         raise ImportError("initialization failed") from None
 
 
-def where_python_drops_it():
-    class Finaliser:
-        def __del__(self):
-            plainly()
+class Finaliser:
+    def __del__(self):
+        plainly()
 
+
+def twice():
+    Finaliser()
+    plainly()
+
+
+def where_python_drops_it():
     Finaliser()
     for _ in range(3000):
         time.sleep(0.01)
@@ -37,11 +43,12 @@ def keyboard():
     signal.signal(signal.SIGINT, before)
 
 
-@pytest.mark.parametrize("press", [plainly, during_an_import, where_python_drops_it])
+@pytest.mark.parametrize("press", [plainly, during_an_import, where_python_drops_it, twice])
 def test_ctrl_c_says_what_happened_and_exits_130(monkeypatch, capsys, keyboard, press):
     monkeypatch.setattr(examples, "copy_example", lambda *_: press())
     monkeypatch.setattr(sys, "argv", ["combsig", "example", "paper"])
     with pytest.raises(SystemExit) as stopped:
         main()
+    time.sleep(0.05)  # no second interruption follows
     assert stopped.value.code == 130
     assert "combsig: interrupted" in capsys.readouterr().err
