@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from combsig.api.result import Result
-from combsig.io.model_folder import read_model
+from combsig.api.solving import as_model
 from combsig.model.faults import Fault, InputError
 from combsig.model.model import Model
 from combsig.planning.optimise import optimise as optimiser
@@ -29,8 +29,7 @@ def optimise(model: Model | str | Path, *, progress: Callable[[str], None] | Non
             `restarts`, `safeguards`, `headroom`, `queue_limit` and `habit`, and those of `solve` that say how an
             equilibrium is found, such as `gap`, `delay` and `seed`.
     """
-    if not isinstance(model, Model):
-        model = read_model(model)
+    model = as_model(model)
     given = {name: value for name, value in options.items() if value is not None}
     if unused := [name for name in _ONLY_FOR_SOLVE if name in given]:
         raise InputError(Fault(f"optimise has no option {name!r}", "It belongs to `solve`.") for name in unused)

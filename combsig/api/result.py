@@ -1,6 +1,5 @@
 """What `solve` returns, and how it is stored and opened again."""
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Self
 
@@ -16,12 +15,12 @@ class Result(Solution):
     def _of(cls, solution: Solution) -> Self:
         return cls(**vars(solution))
 
-    def write(self, folder: str | Path, *, maps: bool = True, inputs: Iterable[str | Path | None] = ()) -> Path:
+    def write(self, folder: str | Path, *, maps: bool = True) -> Path:
         """Write the results folder: whole, or not at all. `maps=False` leaves out the pictures and the report.
 
-        It replaces only a folder that combsig wrote, and never one that holds any of `inputs`.
+        It replaces only a folder that combsig wrote.
         """
-        with replacing(folder, inputs=list(inputs)) as scratch:
+        with replacing(folder) as scratch:
             results_folder.write_results(self, scratch)
             if maps:
                 from combsig.io.pictures import write_maps

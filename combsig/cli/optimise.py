@@ -8,7 +8,7 @@ import typer
 
 from combsig.cli.closing import close
 from combsig.cli.console import progress, say
-from combsig.cli.flags import ModelFolder, NoMaps, Output, solve_flags
+from combsig.cli.flags import ModelFolder, NoMaps, Output, flag, solve_flags
 
 if TYPE_CHECKING:
     from combsig.model.results import Solution
@@ -26,25 +26,19 @@ _UNUSED = (
 )
 
 
-def _flag(metavar: str, text: str, default: str) -> Any:
-    return typer.Option(metavar=metavar, help=f"{text}  [default: {default}]", show_default=False)
-
-
 @solve_flags(without=_REWORDED + _UNUSED)
 def optimise(
     model: ModelFolder,
     output: Output,
-    cycles: Annotated[
-        str | None, _flag("keep|common|each", "Today's cycles, one for all, or one each.", "keep")
-    ] = None,
-    min_cycle: Annotated[float | None, _flag("S", "The shortest cycle that --cycles may choose.", "60")] = None,
-    max_cycle: Annotated[float | None, _flag("S", "The longest.", "120")] = None,
-    time_limit: Annotated[float | None, _flag("S", "Stop searching after this long.", "40")] = None,
-    restarts: Annotated[int | None, _flag("N", "Shake the best plan and descend again, at most N times.", "8")] = None,
+    cycles: Annotated[str | None, flag("keep|common|each", "Today's cycles, one for all, or one each.", "keep")] = None,
+    min_cycle: Annotated[float | None, flag("S", "The shortest cycle that --cycles may choose.", "60")] = None,
+    max_cycle: Annotated[float | None, flag("S", "The longest.", "120")] = None,
+    time_limit: Annotated[float | None, flag("S", "Stop searching after this long.", "40")] = None,
+    restarts: Annotated[int | None, flag("N", "Shake the best plan and descend again, at most N times.", "8")] = None,
     safeguards: Annotated[bool, typer.Option(help="Without them, only total time counts.")] = True,
-    headroom: Annotated[float | None, _flag("SHARE", "Safeguard: also rate this much more traffic.", "0.2")] = None,
-    queue_limit: Annotated[float | None, _flag("SHARE", "Safeguard: how much of a link a queue may fill.", "1")] = None,
-    habit: Annotated[float | None, _flag("SHARE", "Safeguard: the weight of today's routes.", "0.5")] = None,
+    headroom: Annotated[float | None, flag("SHARE", "Safeguard: also rate this much more traffic.", "0.2")] = None,
+    queue_limit: Annotated[float | None, flag("SHARE", "Safeguard: how much of a link a queue may fill.", "1")] = None,
+    habit: Annotated[float | None, flag("SHARE", "Safeguard: the weight of today's routes.", "0.5")] = None,
     no_maps: NoMaps = False,
     *,
     options: dict[str, Any],
@@ -54,15 +48,14 @@ def optimise(
     from combsig.io.folders import check_output
     from combsig.io.model_folder import model_inputs
 
-    inputs = model_inputs(model)
-    check_output(output, inputs=inputs)
+    check_output(output, inputs=model_inputs(model))
     options |= {"cycles": cycles, "min_cycle": min_cycle, "max_cycle": max_cycle}
     options |= {"time_limit": time_limit, "restarts": restarts, "safeguards": safeguards}
     options |= {"headroom": headroom, "queue_limit": queue_limit, "habit": habit}
     with progress() as show:
         result = optimising.optimise(model, progress=show, **options)
         show("Writing the results.")
-        result.write(output, maps=not no_maps, inputs=inputs)
+        result.write(output, maps=not no_maps)
     say(_comparison(result))
     close(result, output)
 

@@ -13,10 +13,10 @@ from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
 
 from combsig.model.faults import Fault, InputError
+from combsig.model.limits import LARGEST_NUMBER
 
 MOST_BYTES = 2 * 1024**3
 MOST_DEPTH = 32
-LARGEST_NUMBER = 1e12
 _CHUNK_BYTES = 1 << 20
 _SECONDS_IN = (1, 60, 3600, 86400)
 _GZIP_MARK = b"\x1f\x8b"

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import shapely
 
+from combsig.io.road_defaults import CONNECTOR_CAPACITY
 from combsig.io.sumo.network import Network
 from combsig.io.sumo.traffic import Traffic, Zone
 from combsig.model.faults import Fault, InputError
-
-CONNECTOR_CAPACITY = 99999
 
 
 class Zones:
