@@ -46,6 +46,9 @@ def annealing():
     }
     sets["helsinki"] = [(combsig.read_example("helsinki"), {"seed": seed}) for seed in range(5)]
     sets["random models"] = [(random_model(seed), {"unreachable": "skip"}) for seed in range(60)]
+    sets["random models at three times capacity"] = [
+        (random_model(s, load=3), {"unreachable": "skip"}) for s in range(100)
+    ]
     for name, runs in sets.items():
         yield {"models": name} | {
             title: _count(
