@@ -31,7 +31,7 @@ def demand(
     from combsig.api.demand import make_demand
     from combsig.io.folders import check_output
     from combsig.io.model_folder import model_inputs, read_model, write_model
-    from combsig.io.model_update import check_closed, update_model
+    from combsig.io.model_update import check_changeable, update_model
     from combsig.model.wording import counted
     from combsig.planning.demand.synthesis import NOTE
 
@@ -41,7 +41,7 @@ def demand(
         check_output(output, inputs=inputs, model=True)
     else:
         output = None
-        check_closed(folder)
+        check_changeable(folder)
     with progress() as show:
         after = make_demand(
             before,

@@ -131,6 +131,8 @@ def _why_kept(target: Path, model: bool | None) -> str | None:
         return None if empty else "This folder holds files that combsig did not write, so it will not be replaced"
     if model is not None and model != (SETTINGS in own):
         return "This folder holds results, not a model" if model else "This folder holds a model, not results"
+    if manifests.is_model_of_results(target):
+        return "This model belongs to the results round it, which cannot be read without it"
     if edited := manifests.edited_files(target):
         return f"The model here has been edited ({', '.join(edited)}), and replacing it would lose the edits"
     if _is_pinned(target):

@@ -50,6 +50,12 @@ def read_manifest(folder: Path) -> Manifest | None:
         return None
 
 
+def is_model_of_results(folder: Path) -> bool:
+    """Whether this is the copy of a model that results keep, and cannot be read without."""
+    folder = folder.resolve()
+    return folder.name == "model" and "summary.json" in (read_manifest(folder.parent) or {})
+
+
 def own_files(folder: Path) -> Manifest:
     """The folder's manifest, brought up to date by those of the folders that combsig wrote inside it."""
     files = read_manifest(folder) or {}

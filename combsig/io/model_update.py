@@ -14,8 +14,10 @@ from combsig.model.model import Model
 _SUFFIXES = "gpkg gpkg-wal gpkg-shm geojson json shp shx dbf prj cpg qix sbn sbx csv tsv txt xlsx xlsm xls xlsb ods omx"
 
 
-def check_closed(folder: Path) -> None:
-    """Refuse a model that a GIS has open: the journal that it keeps would corrupt the new layer."""
+def check_changeable(folder: Path) -> None:
+    """Refuse the model inside results, and one that a GIS has open, whose journal would corrupt the new layer."""
+    if manifests.is_model_of_results(folder):
+        raise InputError(Fault("This model belongs to the results round it", "Write a new model with -o.", str(folder)))
     if journals := [file for file in _model_files(folder) if file.name.endswith("-wal")]:
         fix = "Save your edits and close it there (or open and close it once more), or write a new model with -o."
         raise InputError(Fault("It is open in another program", fix, journal.name[:-4]) for journal in journals)
@@ -26,7 +28,7 @@ def update_model(model: Model, folder: Path, *, backup: str, always: bool = Fals
 
     Only files that combsig wrote and nobody has changed go without a copy, and not even those if `always`.
     """
-    check_closed(folder)
+    check_changeable(folder)
     earlier, own = _model_files(folder), manifests.read_manifest(folder) or {}
     is_untouched = all(file.name in own for file in earlier) and not manifests.edited_files(folder)
     kept = None

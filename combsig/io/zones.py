@@ -33,6 +33,8 @@ def read_zones(source: Source, *, zone_column: str | None = None, population: st
     if not isinstance(layer, gpd.GeoDataFrame) or layer.empty:
         raise InputError(Fault("There are no shapes here", "Give the zones as polygons or points.", file))
     wrong = layer.is_empty | ~layer.geom_type.isin(["Polygon", "MultiPolygon", "Point", "MultiPoint"])
+    if wrong.all():
+        raise InputError(Fault("The layer has no polygons or points", "Name the layer that holds the zones.", file))
     if wrong.any():
         fix = "Draw it as a polygon or a point, or remove it."
         raise InputError(Fault("This zone has no polygon or point", fix, file, row) for row in _rows(layer, wrong))

@@ -81,3 +81,18 @@ def test_the_helsinki_example_converges_and_says_what_is_made_up():
     summary = solve(read_example("helsinki")).summary
     assert (summary["converged"], summary["synthetic_demand"], summary["inferred_signals"]) == (True, True, 38)
     assert "OpenStreetMap" in summary["credits"][0]
+
+
+def test_the_model_inside_results_is_never_changed(tmp_path):
+    kept = solve(read_example("paper")).write(tmp_path / "out", maps=False) / "model"
+    before = files(kept)
+    with pytest.raises(InputError, match="belongs to the results"):
+        demand(kept, "--replace")
+    with pytest.raises(InputError, match="belongs to the results"):
+        write_model(grid(), kept)
+    assert files(kept) == before
+
+
+def test_roads_given_as_zones_are_one_fault(city):
+    with pytest.raises(InputError, match="no polygons or points"):
+        demand(city, "--zones", city / "links.gpkg")
