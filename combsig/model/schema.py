@@ -98,6 +98,8 @@ LINKS = Table("links", "Road links, as lines. Parallel links are distinct links.
            directed=True),
     Column("background", "number", "fixed flow that is not assigned, such as buses", "pcu/h", default=0, high=1e9,
            directed=True),
+    Column("peak_factor", "number", "flow in a busy spell over the mean flow, for the safeguards of `optimise`",
+           absent="1 + `--headroom`", directed=True),
 ))
 
 NODES = Table("nodes", "Junctions and zones, as points.", (
@@ -166,6 +168,8 @@ TURNS = Table("turns", "Turning movements. A turn with no row is allowed and fol
            positive=True, high=60),
     Column("sneakers", "number", "drivers who give way at a signal and clear as each green ends", absent="2",
            positive=True, high=20),
+    Column("count", "number", "today's observed flow, for the safeguards of `optimise`", "veh/h",
+           absent="the modelled flow"),
 ))
 
 CONFLICTS = Table("conflicts", "Whom a turn gives way to. A turn's rows replace what geometry suggests for it.", (

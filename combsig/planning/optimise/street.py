@@ -33,26 +33,20 @@ def storage_m(network: Network) -> Floats:
 
 def peak_factors(network: Network) -> Floats:
     """For each element, the `peak_factor` of its link: its flow in a busy spell over its mean. 1 where not given."""
-    stated = np.nan_to_num(_numbers(network.model.links, "peak_factor"))[network.streets.link_row]
+    stated = np.nan_to_num(network.model.links["peak_factor"].to_numpy(float))[network.streets.link_row]
     return np.asarray(np.clip(stated, 1, HIGHEST_PEAK)[network.element_link])
 
 
 def count_corrections(network: Network, vehicles: Floats) -> Floats:
     """What must be added to each element's `vehicles` for every turn with a `count` to carry just that."""
     given, turns, streets = network.model.turns, network.turns, network.streets
-    count, change = _numbers(given, "count"), np.zeros(len(vehicles) + 1)
+    count, change = given["count"].to_numpy(float), np.zeros(len(vehicles) + 1)
     ends = (streets.link_at[given[column].to_numpy(np.int64)] for column in ("from_row", "to_row"))
     known = turn_keys(streets, turns["approach"].to_numpy(), turns["exit"].to_numpy())
     turn = find(turn_keys(streets, *ends), known)
-    counted = (turn >= 0) & (count >= 0) & np.isfinite(count)
+    counted = (turn >= 0) & np.isfinite(count)
     element = len(streets.tail) + turn[counted]
     queue = np.append(network.junctions.groups["element"], -1)[turns["group"].to_numpy()[turn[counted]]]
     for affected in (element, queue, network.element_link[element]):
         np.add.at(change, affected, count[counted] - vehicles[element])
     return change[:-1]
-
-
-def _numbers(table: pd.DataFrame, column: str) -> Floats:
-    if column not in table:
-        return np.full(len(table), np.nan)
-    return np.asarray(pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan))

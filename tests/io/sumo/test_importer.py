@@ -221,7 +221,7 @@ def test_peaks_and_counts_come_from_the_vehicles(scenario):
     model = read_sumo(scenario(routes + '<flow id="rush" route="r" begin="600" end="1200" number="150"/>'))
     assert model.links.set_index("link_id")["peak_factor"]["m#0"] == pytest.approx((1300 + 50) / (550 + 50))
     assert (turn(model, "w", "m#0")["count"], turn(model, "w", "n")["count"]) == (550, 0)
-    assert "count" not in read_sumo(scenario()).turns
+    assert read_sumo(scenario()).turns["count"].isna().all()
 
 
 @pytest.mark.parametrize(("left", "ahead", "lanes"), [(100, 700, 2), (600, 200, 4 / 3), (800, 0, 1)])
