@@ -19,7 +19,7 @@ from combsig.maps.labels import Labels, draw_dots, label_streets, wanted_labels
 from combsig.maps.study.circles import captions, draw_circles, signed, zone_frame
 from combsig.planning.findings import GOOD_GEH, Estimate, Validation
 
-_COLOURS = ("#1c4f7c", style.LESS, "#7fa37a", "#e08a3c", "#8f2410")
+_COLOURS = ("#1c4f7c", style.LESS, "#9bb096", "#e08a3c", "#8f2410")
 _LABELS = ("over 10, too low", "5–10, too low", "under 5", "5–10, too high", "over 10, too high")
 
 
