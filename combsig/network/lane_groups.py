@@ -8,12 +8,11 @@ import pandas as pd
 from combsig.compiled import Ints, Records
 from combsig.junctions import capacity
 from combsig.junctions.records import CONFLICT, GIVE_WAY, GROUP, MOVEMENT, ROUNDABOUT, WEBSTER_SIGNAL, Junctions
+from combsig.model.schema import LANE_FLOW
 from combsig.network.arrays import starts
 from combsig.network.conflicts import Conflicts, find_conflicts
 from combsig.network.signals import Signals
 from combsig.network.streets import Streets
-
-LANE_SAT_FLOW = 1800.0  # only to count the lanes of a group whose lanes are not given
 
 
 class LaneGroups(NamedTuple):
@@ -94,7 +93,7 @@ def _prepare_turns(streets: Streets, signals: Signals, turns: pd.DataFrame) -> t
 
 
 def _lanes(sat_flow: Records) -> Records:
-    return np.maximum(np.round(sat_flow / LANE_SAT_FLOW), 1.0)
+    return np.maximum(np.round(sat_flow / LANE_FLOW), 1.0)
 
 
 def _link_movements(streets: Streets, plain: Ints, link_stages: Ints) -> Records:

@@ -4,22 +4,18 @@ import numpy as np
 import pandas as pd
 
 from combsig.compiled import Flags, Floats, Ints
+from combsig.model.road_classes import road_class
 from combsig.network.arrays import join
 from combsig.network.streets import Streets
 from combsig.network.turns import bend
 
 ONCOMING_WITHIN = 60.0  # degrees from straight opposite
 
-# Highest first. Other kinds rank with `unclassified`, and a slip road just under its road.
-ROAD_RANKS = (
-    *("roundabout", "motorway", "trunk", "primary", "secondary", "tertiary"),
-    *("unclassified", "residential", "living_street", "service", "connector"),
-)
+_OWN_RANKS = {"roundabout": 100, "connector": 0}  # above and below every class of road
 
 
 def _kind_rank(kind: str) -> float:
-    road = kind.removesuffix("_link")
-    return -ROAD_RANKS.index(road if road in ROAD_RANKS else "unclassified") - 0.5 * (road != kind)
+    return _OWN_RANKS.get(kind, road_class(kind).rank)
 
 
 def _ranks(streets: Streets, approaches: Ints) -> Floats:

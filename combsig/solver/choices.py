@@ -4,10 +4,10 @@ A pair with several routes chooses between the stretches where they part and mee
 same choice, so their flows move as one and are shared out afterwards.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from combsig.compiled import Floats, Ints, kernel
 from combsig.network.arrays import spans, starts
@@ -44,10 +44,11 @@ def list_choices(problem: Problem, state: State) -> tuple[Choices, Members]:
     counts, vehicle_class = routes.first[pairs + 1] - routes.first[pairs], problem.pairs.vehicle_class[pairs]
     route, pair = spans(routes.first[pairs], counts), np.repeat(np.arange(len(pairs)), counts)
     discount = np.zeros(len(route)) if state.discount is None else state.discount[route]
-    keys = np.empty(len(route), np.uint64)
-    _option_keys(routes, route, starts(counts), vehicle_class, discount.view(np.uint64), keys)
-    option = pd.factorize(keys)[0]
-    example = np.flatnonzero(np.diff(np.maximum.accumulate(option), prepend=-1))
+    keys, option = np.empty(len(route), np.uint64), np.empty(len(route), np.int64)
+    edge_keys = _edge_keys(len(network.graph.tail))
+    _option_keys(routes, edge_keys, route, starts(counts), vehicle_class, discount.view(np.uint64), keys)
+    example = np.empty(len(route), np.int32)
+    example = example[: _number_keys(keys, np.full(2 << len(keys).bit_length(), -1, np.int32), option, example)]
     first = np.flatnonzero(np.diff(pair[example], prepend=-1, append=-1))
     legs = network.graph.legs if len(network.turns) else network.graph.legs[:, LINK:].copy()
     most = (routes.start[route[example] + 1] - routes.start[route[example]]).sum() * legs.shape[1]
@@ -80,6 +81,25 @@ def share_out(choices: Choices, members: Members, flow: Floats) -> Floats:
     return flow
 
 
+@lru_cache(maxsize=1)
+def _edge_keys(edges: int) -> Ints:
+    return np.random.default_rng(0).integers(2**64, size=edges, dtype=np.uint64)
+
+
+@kernel
+def _number_keys(keys: Ints, table: Ints, number: Ints, example: Ints) -> int:
+    """Number the distinct keys as they first appear, and return their count. They are hashes already."""
+    count, last = 0, np.uint64(len(table) - 1)
+    for at in range(len(keys)):
+        slot = keys[at] >> np.uint64(20) & last
+        while table[slot] >= 0 and keys[example[table[slot]]] != keys[at]:
+            slot = slot + np.uint64(1) & last
+        if table[slot] < 0:
+            table[slot], example[count], count = count, at, count + 1
+        number[at] = table[slot]
+    return count
+
+
 @kernel
 def _scramble(value: np.uint64) -> np.uint64:
     value = (value + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
@@ -88,14 +108,16 @@ def _scramble(value: np.uint64) -> np.uint64:
 
 
 @kernel
-def _option_keys(routes: Routes, route: Ints, first: Ints, vehicle_class: Ints, discount: Ints, keys: Ints) -> None:
+def _option_keys(
+    routes: Routes, edge_keys: Ints, route: Ints, first: Ints, vehicle_class: Ints, discount: Ints, keys: Ints
+) -> None:
     """Hash each route by how it differs from its pair's others: the edges that they all share cancel out."""
     for pair in range(len(vehicle_class)):
         total, whole = np.uint64(0), np.uint64(vehicle_class[pair])
         for at in range(first[pair], first[pair + 1]):
             key = _scramble(discount[at])
             for edge in routes.edges[routes.start[route[at]] : routes.start[route[at] + 1]]:
-                key += _scramble(np.uint64(edge))
+                key += edge_keys[np.uint32(edge)]
             keys[at], total = key, total + key
         for at in range(first[pair], first[pair + 1]):
             keys[at] = keys[at] * np.uint64(first[pair + 1] - first[pair]) - total
@@ -109,14 +131,15 @@ def _shared_ends(routes: Routes, some: Ints) -> tuple[int, int]:
     """How many edges all of some routes begin with, and how many they end with."""
     model = routes.edges[routes.start[some[0]] : routes.start[some[0] + 1]]
     before = after = len(model)
-    for route in some:
+    for route in some[1:]:
         edges, same = routes.edges[routes.start[route] : routes.start[route + 1]], 0
-        while same < min(before, len(edges)) and edges[same] == model[same]:
+        while same < min(before, len(edges)) and edges[np.uint32(same)] == model[np.uint32(same)]:
             same += 1
         before = same
-    for route in some:
+    after -= before
+    for route in some[1:]:
         edges, same = routes.edges[routes.start[route] : routes.start[route + 1]], 0
-        while same < min(after, len(edges) - before) and edges[-1 - same] == model[-1 - same]:
+        while same < min(after, len(edges) - before) and edges[len(edges) - 1 - same] == model[len(model) - 1 - same]:
             same += 1
         after = same
     return before, after
@@ -128,9 +151,12 @@ def _list_elements(routes: Routes, route: Ints, vehicle_class: Ints, legs: Ints,
     for choice in range(len(vehicle_class)):
         before, after = _shared_ends(routes, route[out.first[choice] : out.first[choice + 1]])
         for option in range(out.first[choice], out.first[choice + 1]):
+            charge, own_charges = 0.0, charges[vehicle_class[choice]]
             for edge in routes.edges[routes.start[route[option]] + before : routes.start[route[option] + 1] - after]:
-                out.charge[option] += charges[vehicle_class[choice], edge]
+                charge += own_charges[np.uint32(edge)]
                 for leg in range(legs.shape[1]):
-                    if legs[edge, leg] >= 0:
-                        out.elements[used], used = legs[edge, leg], used + 1
+                    element = legs[np.uint32(edge), leg]
+                    if element >= 0:
+                        out.elements[np.uint64(used)], used = element, used + 1
+            out.charge[option] += charge
             out.start[option + 1] = used

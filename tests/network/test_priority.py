@@ -58,8 +58,9 @@ def test_each_movement_of_a_crossroads():
         ({"capacity": {"NC": 2000, "SC": 2000}}, {"NCS", "SCN", "NCW", "SCE"}),
         (MAIN_ROAD | {"priority": {"NC": 1, "SC": 1}}, {"NCS", "SCN", "NCW", "SCE"}),
         ({"kind": {"WC": "primary", "NC": "primary"}}, {"WCN", "NCW", "WCE", "WCS"}),
+        ({"kind": {"WC": "primary", "NC": "primary", "SC": "motorway_link"}}, {"WCN", "NCW", "WCE", "WCS"}),
     ],
-    ids=["class", "capacity", "priority", "bend"],
+    ids=["class", "capacity", "priority", "bend", "slip road"],
 )
 def test_what_makes_the_major_road(links, free):
     result = solved(CROSS, EVERY_TURN, links=links, nodes=PRIORITY)

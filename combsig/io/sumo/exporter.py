@@ -38,6 +38,7 @@ def write_programs(solution: Solution, path: Path, *, inputs: Iterable[Path] = (
         else:
             root.append(_program(signal, rows))
     indent(root, "    ")
+    _refuse_foreign_file(path)
     with replacing_file(path, inputs=inputs) as scratch:
         scratch.write_bytes(tostring(root, encoding="UTF-8", xml_declaration=True) + b"\n")
     notes = [f"Programs written: {len(root)}."]
@@ -46,6 +47,16 @@ def write_programs(solution: Solution, path: Path, *, inputs: Iterable[Path] = (
     if not solution.summary["converged"]:
         notes.append("The plan comes from a run that stopped short of its gap.")
     return notes
+
+
+def _refuse_foreign_file(path: Path) -> None:
+    """The network and its own programs lie beside the plan, and a slip must not replace them."""
+    if path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            start = file.read(4096)
+        if b"<additional" not in start or f'programID="{PROGRAM_ID}"'.encode() not in start:
+            problem = "This file is not a plan that combsig wrote, so it will not be replaced"
+            raise InputError(Fault(problem, "Choose another name, such as plan.add.xml.", str(path)))
 
 
 def _program(signal: str, stages: pd.DataFrame) -> Element:

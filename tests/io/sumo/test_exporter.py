@@ -90,3 +90,14 @@ def test_results_that_do_not_fit_a_sumo_network_are_refused(scenario, tmp_path):
     with pytest.raises(combsig.InputError, match="signal cross no longer match"):
         write_programs(combsig.solve(edited), tmp_path / "plan.xml")
     assert not (tmp_path / "plan.xml").exists()
+
+
+def test_a_plan_replaces_an_earlier_plan_but_never_the_network(scenario, tmp_path):
+    config = scenario()
+    result, network = combsig.solve(read_sumo(config)), next(config.parent.glob("*.net.xml"))
+    before = network.read_bytes()
+    for _ in range(2):
+        write_programs(result, tmp_path / "plan.xml")
+    with pytest.raises(combsig.InputError, match="not a plan that combsig wrote"):
+        write_programs(result, network)
+    assert network.read_bytes() == before
