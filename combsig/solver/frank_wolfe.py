@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from combsig.compiled import Floats
 from combsig.solver.annealing import Iteration
@@ -29,4 +29,4 @@ def _line_search(problem: Problem, state: State, target: Floats) -> float:
 
     if at_start >= 0:
         return 0.0
-    return 1.0 if slope(1.0) <= 0 else float(brentq(slope, 0.0, 1.0, xtol=1e-14))
+    return 1.0 if slope(1.0) <= 0 else float(scipy.optimize.brentq(slope, 0.0, 1.0, xtol=1e-14))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from importlib import import_module
 from itertools import chain, islice
 
 import numpy as np
@@ -31,6 +32,8 @@ def solve(
     model: Model, options: Options, *, start_from: Solution | None = None, progress: Progress | None = None
 ) -> Solution:
     """Find flows and greens that agree, in one run from one start."""
+    if options.method == "fw":
+        import_module("scipy.optimize")  # only fw needs it, and loading it is not solving
     with running_clock(progress) as clock:
         problem, rng = set_up(model, options), np.random.default_rng(options.seed)
         if start_from is not None:
