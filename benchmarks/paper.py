@@ -45,10 +45,9 @@ def networks(chart):
             rows.append({"case": case, "gamma": gamma})
             for method, colour in COLOURS.items():
                 log = combsig.solve(model, method=method, gamma=gamma, gap=1e-14, max_iterations=50).convergence
-                ax.loglog(log["seconds"], np.maximum(log["relative_gap"], 1e-15), color=colour, label=method)
+                ax.semilogy(log["seconds"], np.maximum(log["relative_gap"], 1e-15), color=colour, label=method)
                 rows[-1][method] = f"{log['relative_gap'].iloc[-1]:.0e} in {log['seconds'].iloc[-1]:.2f} s"
             ax.set_title(f"{case}, gamma {gamma}", fontsize=10)
-            ax.tick_params(which="minor", labelbottom=False)
             ax.grid(color="#eeeeee")
     figure.supxlabel("seconds")
     figure.supylabel("relative gap")
