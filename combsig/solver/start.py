@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from combsig.compiled import Floats, Ints
-from combsig.model.labels import as_labels
+from combsig.model.editing import find_rows
 from combsig.model.results import Solution
 from combsig.network.arrays import find, spans, starts
 from combsig.network.layout import LINK, TURN, Network
@@ -71,10 +71,7 @@ def warm_start(problem: Problem, earlier: Solution) -> State:
 
 def _positions(old: pd.DataFrame, new: pd.DataFrame, key: list[str]) -> Ints:
     """Where each old row is among the new ones, or -1. Ids may be numbers in one and text in the other."""
-    same = all(old[name].dtype == new[name].dtype for name in key)
-    old_key, new_key = (pd.MultiIndex.from_arrays([t[n] if same else as_labels(t[n]) for n in key]) for t in (old, new))
-    unique = np.flatnonzero(~new_key.duplicated())
-    return np.append(unique, -1)[new_key[unique].get_indexer(old_key)]  # type: ignore[no-any-return]
+    return find_rows([old[name] for name in key], [new[name] for name in key])
 
 
 def _carry_over(network: Network, earlier: Solution) -> tuple[Routes, Floats]:
