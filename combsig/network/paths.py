@@ -48,6 +48,11 @@ def as_igraph(graph: Graph) -> igraph.Graph:
     return igraph.Graph(graph.vertices, list(zip(graph.tail.tolist(), graph.head.tolist(), strict=True)), directed=True)
 
 
+def _origin_bounds(origin: Ints) -> list[int]:
+    """Where each origin's pairs start, and last where the final one's end."""
+    return list(np.flatnonzero(np.diff(origin, prepend=-1, append=-1)).tolist())
+
+
 class IgraphPaths:
     """Dijkstra's search from each origin, by igraph."""
 
@@ -58,33 +63,29 @@ class IgraphPaths:
 
     def search(self, costs: Floats, origin: Ints, destination: Ints, to_beat: Floats) -> Found:
         weights = costs.tolist()
-        bounds = np.flatnonzero(np.diff(origin, prepend=-1, append=-1)).tolist()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Couldn't reach some vertices")
             if np.isposinf(to_beat).all() and np.isfinite(costs).all():
-                return self._trace_all(costs, weights, origin, destination, bounds)
-            cost = self._costs(weights, origin, destination, bounds)
+                return self._trace_all(costs, weights, origin, destination)
+            cost = self._costs(weights, origin, destination)
             wanted = np.flatnonzero(cost < to_beat)
-            bounds = np.flatnonzero(np.diff(origin[wanted], prepend=-1, append=-1)).tolist()
-            traced = self._trace_all(costs, weights, origin[wanted], destination[wanted], bounds)
+            traced = self._trace_all(costs, weights, origin[wanted], destination[wanted])
         lengths = np.zeros(len(origin), np.int64)
         lengths[wanted] = np.diff(traced.start)
         return Found(cost, starts(lengths), traced.edges)
 
-    def _costs(self, weights: list[float], origin: Ints, destination: Ints, bounds: list[int]) -> Floats:
+    def _costs(self, weights: list[float], origin: Ints, destination: Ints) -> Floats:
         cost = np.empty(len(origin))
-        for first, last in pairwise([*bounds[:-1:200], len(origin)]):
+        for first, last in pairwise([*_origin_bounds(origin)[:-1:200], len(origin)]):
             sources, row = np.unique(origin[first:last], return_inverse=True)
             targets, column = np.unique(destination[first:last], return_inverse=True)
             table = self._graph.distances(sources.tolist(), targets.tolist(), weights, algorithm="dijkstra")
             cost[first:last] = np.array(table)[row, column]
         return cost
 
-    def _trace_all(
-        self, costs: Floats, weights: list[float], origin: Ints, destination: Ints, bounds: list[int]
-    ) -> Found:
+    def _trace_all(self, costs: Floats, weights: list[float], origin: Ints, destination: Ints) -> Found:
         routes: list[list[int]] = []
-        for first, last in pairwise(bounds):
+        for first, last in pairwise(_origin_bounds(origin)):
             source, targets = int(origin[first]), destination[first:last].tolist()
             routes += self._graph.get_shortest_paths(source, targets, weights, output="epath", algorithm="dijkstra")
         lengths = np.fromiter(map(len, routes), np.int64, len(routes))

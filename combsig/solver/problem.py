@@ -33,6 +33,10 @@ class State:
     def relative_gap(self) -> float:
         return self.gap / self.total_cost if self.total_cost > 0 else 0.0
 
+    def cheapest(self) -> Flags:
+        """Which routes cost their pair's least."""
+        return self.route_cost <= self.least_cost[self.routes.pairs()]
+
 
 class Problem:
     """A network, its costs under the run's options, and its path engine."""
@@ -96,8 +100,7 @@ class Problem:
 
     def neighbour(self, state: State, flow: Floats) -> State:
         """The state at other flows on the same routes. It keeps those that `state` needs, so there is a way back."""
-        cheapest = state.route_cost <= state.least_cost[state.routes.pairs()]
-        return self.state(state.routes, flow, keep=(state.flow > 0) | cheapest)
+        return self.state(state.routes, flow, keep=(state.flow > 0) | state.cheapest())
 
     def back_to(self, state: State, neighbour: State) -> State:
         """`state` again, but knowing the routes that its neighbour found. Without them the same move would recur."""
@@ -110,7 +113,7 @@ class Problem:
     def all_or_nothing(self, state: State) -> Floats:
         """Route flows with every trip on its pair's cheapest route."""
         pair = state.routes.pairs()
-        cheapest = np.flatnonzero(state.route_cost <= state.least_cost[pair])
+        cheapest = np.flatnonzero(state.cheapest())
         flow = np.zeros(len(pair))
         flow[cheapest[np.diff(pair[cheapest], prepend=-1) > 0]] = self.pairs.trips
         return flow

@@ -39,15 +39,16 @@ def solve(
         if start_from is not None:
             state = warm_start(problem, start_from)
         else:
-            state = cold_start(problem, options.start if options.method == "sa" else _papers_start(options), rng)
+            state = cold_start(problem, _start_kind(options), rng)
         state, log = equilibrate(problem, state, rng, clock, progress)
         solution = tabulate(problem, state, log)
         solution.summary["solve_seconds"] = clock.seconds()
     return solution
 
 
-def _papers_start(options: Options) -> str:
-    return "one-sided" if options.start == "shared" else options.start
+def _start_kind(options: Options) -> str:
+    """The paper's two methods never share trips among equal routes."""
+    return "one-sided" if options.start == "shared" and options.method != "sa" else options.start
 
 
 def set_up(model: Model, options: Options) -> Problem:
@@ -83,8 +84,8 @@ def equilibrate(
     """
     options, best, rows = problem.options, state, []
     iterations = chain([Iteration(state, 0.0, True, 0.0)], METHODS[options.method](problem, state, rng))
-    for number, (state, *how) in enumerate(islice(iterations, options.max_iterations + 1)):
-        rows.append((number, clock.seconds() if clock else 0.0, state.relative_gap, how[0], int(how[1]), how[2]))
+    for number, (state, step, accepted, temperature) in enumerate(islice(iterations, options.max_iterations + 1)):
+        rows.append((number, clock.seconds() if clock else 0.0, state.relative_gap, step, int(accepted), temperature))
         if options.method != "sa" or state.relative_gap < best.relative_gap:
             best = state
         if progress:

@@ -58,8 +58,7 @@ def _link_columns(
     vehicles = by_class.sum(axis=0)
 
     # The share of a link's traffic that pays for each element at its end. An unused link shows its straightest turn.
-    flow = vehicles[network.element_link]
-    share = np.divide(vehicles, flow, out=np.zeros(len(flow)), where=flow > 0)
+    share = _ratio(vehicles, vehicles[network.element_link])
     share[:links] = 1.0
     onward = straightest(network.turns, links)
     unused = onward[(vehicles[:links] <= 0) & (onward >= 0)]
