@@ -12,7 +12,7 @@ import pyproj
 from common import outside
 from scipy.spatial import KDTree
 
-from combsig.io.osm.convert import read_osm
+from combsig.formats.osm.read import read_osm
 
 STATE_PLANE = "EPSG:2223"  # Arizona Central, in feet; Synchro's coordinates are these less a constant
 FOOT = 0.3048

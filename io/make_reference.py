@@ -7,11 +7,11 @@ import geopandas as gpd
 import pandas as pd
 import tomli_w
 
-from combsig.model import limits
-from combsig.model.cells import allowed_range
+from combsig.model import schema as limits
+from combsig.model.checking import allowed_range
 from combsig.model.schema import CONSTANTS, LINKS, NODES, TABLES
 from combsig.model.settings import Settings
-from combsig.model.wording import either
+from combsig.wording import either
 
 HERE = Path(__file__).parent
 LAYERS = {"links": "LineString", "nodes": "Point"}
@@ -68,11 +68,11 @@ def settings_section():
 
 
 def limits_section():
-    sizes = {f"rows of {name}": most for name, most in limits.MOST_ROWS.items()}
+    sizes = {f"rows of {name}": most for name, most in limits.MAX_ROWS.items()}
     sizes |= {
-        "zones that have trips": limits.MOST_ZONES,
-        "stages of one signal": limits.MOST_STAGES,
-        "columns of one table": limits.MOST_COLUMNS,
+        "zones that have trips": limits.MAX_ZONES,
+        "stages of one signal": limits.MAX_STAGES,
+        "columns of one table": limits.MAX_COLUMNS,
         "characters in an id or label": limits.LONGEST_LABEL,
     }
     rows = [(what, f"{most:,}") for what, most in sizes.items()]

@@ -2,7 +2,13 @@ import os
 import sys
 from pathlib import Path
 
+import geopandas as gpd
+import pandas as pd
 import pytest
+import shapely
+
+import combsig
+from combsig import InputError, Settings
 
 ROOT = Path(__file__).parent.parent
 
@@ -44,8 +50,6 @@ AWKWARD_NAMES = (r"</script><b>$\frac{$ =1+1", "세종대로", "شارع الم�
 
 @pytest.fixture(scope="session")
 def town_result():
-    import combsig
-
     return combsig.solve(combsig.read_model(ROOT / "data" / "town"))
 
 
@@ -53,8 +57,6 @@ def town_result():
 def awkward_result(town_result):
     """The town, stopped short of its gap, with guessed stages, and with text that could be taken for code."""
     import dataclasses
-
-    import combsig
 
     model = town_result.model
     streets = ("Northern Way", "Western Road", "London Road", "Ferry Road", "Meadow Road", "Wharf Road")
@@ -67,3 +69,46 @@ def awkward_result(town_result):
 @pytest.fixture(scope="session")
 def awkward_names():
     return AWKWARD_NAMES
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Save text or bytes, and give the path."""
+
+    def save(content, name="table.csv"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+
+    return save
+
+
+@pytest.fixture
+def faults_of():
+    """Call a function that must refuse its input, and give the faults."""
+
+    def call(function, *arguments, **options):
+        with pytest.raises(InputError) as caught:
+            function(*arguments, **options)
+        return caught.value.faults
+
+    return call
+
+
+ARMS = {"N": (0, 500), "E": (500, 0), "S": (0, -500), "W": (-500, 0)}
+
+
+@pytest.fixture(scope="session")
+def crossroads():
+    """Solves a signal at node C with arms 500 m long. North-south has stage A, and east-west has stage B."""
+
+    def solved(*, crs="EPSG:32631", side="right", signal=True, drawn=True):
+        points = shapely.points([(500_000 + x, 6_650_000 + y) for x, y in [*ARMS.values(), (0, 0)]])
+        nodes = gpd.GeoDataFrame({"node_id": [*ARMS, "C"]}, geometry=points, crs=crs and "EPSG:32631")
+        nodes = nodes.to_crs(crs) if crs else nodes
+        links = pd.DataFrame({"link_id": list("nesw"), "from_node": list(ARMS), "to_node": "C", "direction": 0})
+        links = links.assign(capacity=1800, fftime=0.5, **({"stage": list("ABAB")} if signal else {}))
+        demand = pd.DataFrame({"origin": list("WWEN"), "destination": list("ENWS"), "trips": [600, 200, 100, 400]})
+        nodes = nodes if drawn else pd.DataFrame(nodes[["node_id"]])
+        return combsig.solve(combsig.Model(links, nodes, demand, settings=Settings(driving_side=side)))
+
+    return solved

@@ -13,7 +13,7 @@ import pytest
 
 from combsig.cli.flags import SOLVE_FLAGS
 from combsig.cli.main import main
-from combsig.model.results import RESULT_COLUMNS, SUMMARY_KEYS
+from combsig.results.result import RESULT_COLUMNS, SUMMARY_KEYS
 from combsig.solver.options import Options
 
 ROOT = Path(__file__).parent.parent

@@ -14,18 +14,18 @@ import typer
 from typer.testing import CliRunner
 
 import combsig
-from combsig.api.importing import IMPORTERS
+from combsig.api.formats import IMPORTERS
 from combsig.cli.flags import SOLVE_FLAGS
 from combsig.cli.main import app
+from combsig.errors import Fault
 from combsig.io.model_toml import KEYS
-from combsig.model.faults import Fault
-from combsig.model.results import RESULT_COLUMNS, SUMMARY_KEYS
 from combsig.model.schema import CONSTANTS, TABLES
-from combsig.planning.optimise.options import SearchOptions
+from combsig.results.result import RESULT_COLUMNS, SUMMARY_KEYS
 from combsig.solver.options import CHOICES, Options
+from combsig.timing.options import SearchOptions
 
 PINNED = Path(__file__).with_name("public_surface.txt")
-RESULTS = Path(__file__).parent / "formats" / "1" / "results"
+RESULTS = Path(__file__).parent / "stored" / "1" / "results"
 
 
 def commands(group=None, path=()):

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Self
 
 from combsig.io import results_folder
-from combsig.io.folders import replacing
-from combsig.model.results import Solution
+from combsig.io.atomic import replacing
+from combsig.results.result import Solution
 
 
 class Result(Solution):
@@ -23,15 +23,14 @@ class Result(Solution):
         with replacing(folder) as scratch:
             results_folder.write_results(self, scratch)
             if maps:
-                from combsig.io.pictures import write_maps
-                from combsig.io.report import write_report
+                from combsig.report.files import write_maps, write_report
 
                 write_maps(self, scratch)
                 write_report(self, scratch)
         return Path(folder)
 
     def _repr_html_(self) -> str:
-        from combsig.maps.report.notebook import summary_html
+        from combsig.report.run import summary_html
 
         return summary_html(self)
 

@@ -1,17 +1,28 @@
 """The `combsig` command: its subcommands, and the exit status of each kind of failure."""
 
+import _thread
 import io
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
-from combsig.cli import batch, calibrate, demand, importing, models, optimise, questions, report, run
-from combsig.cli.console import say, warn
-from combsig.cli.interrupts import interruptible
-from combsig.model.faults import InputError
+from combsig.cli import formats, models, report, run, study
+from combsig.cli import models as demand
+from combsig.cli import run as optimise
+from combsig.cli.output import say, warn
+from combsig.errors import InputError
 from combsig.version import __version__
+
+INTERRUPTED = 130
+_WRITTEN = (0, 3)  # `optimise` takes Ctrl-C as the end of its search, and writes its best plan
+_RETRY = 0.02  # s
+
 
 BAD_INPUT = 2
 
@@ -20,6 +31,48 @@ _ORDER = (
     *("demo", "example", "import", "demand", "check", "run", "report", "validate", "estimate"),
     *("compare", "batch", "optimise", "select-link", "route", "skim", "export"),
 )
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Report an interruption, even one that arrives as another error, as it may during an import."""
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+    ):
+        yield
+        return
+    pressed, usual_hook = False, sys.unraisablehook
+    retries: list[threading.Timer] = []
+
+    def press(*_: Any) -> None:
+        nonlocal pressed
+        pressed = True
+        raise KeyboardInterrupt
+
+    def press_again(lost: Any) -> None:
+        # Python drops an exception raised in a callback from C, and the compiler makes many such calls.
+        if isinstance(lost.exc_value, KeyboardInterrupt):
+            retries.append(threading.Timer(_RETRY, _thread.interrupt_main))
+            retries[-1].start()
+        else:
+            usual_hook(lost)
+
+    signal.signal(signal.SIGINT, press)
+    sys.unraisablehook = press_again
+    try:
+        yield
+    except BaseException as error:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        if not pressed or (isinstance(error, SystemExit) and error.code in _WRITTEN):
+            raise
+        warn("combsig: interrupted. Nothing is left half written, and no earlier result is damaged.")
+        sys.exit(INTERRUPTED)
+    finally:
+        for retry in retries:
+            retry.cancel()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        sys.unraisablehook = usual_hook
 
 
 class _InOrder(TyperGroup):
@@ -57,15 +110,15 @@ app.command()(demand.demand)
 app.command()(models.check)
 app.command()(models.example)
 app.command()(report.report)
-app.command()(calibrate.validate)
-app.command()(calibrate.estimate)
-app.command()(questions.compare)
-app.command()(batch.batch)
-app.command()(questions.skim)
-app.command(context_settings=questions.IDS_AS_ARGUMENTS)(questions.select_link)
-app.command(context_settings=questions.IDS_AS_ARGUMENTS)(questions.route)
-app.add_typer(importing.import_app, name="import")
-app.add_typer(importing.export_app, name="export")
+app.command()(study.validate)
+app.command()(study.estimate)
+app.command()(study.compare)
+app.command()(study.batch)
+app.command()(study.skim)
+app.command(context_settings=study.IDS_AS_ARGUMENTS)(study.select_link)
+app.command(context_settings=study.IDS_AS_ARGUMENTS)(study.route)
+app.add_typer(formats.import_app, name="import")
+app.add_typer(formats.export_app, name="export")
 
 
 def main() -> None:

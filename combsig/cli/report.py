@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from combsig.cli.console import say, warn
 from combsig.cli.flags import ResultsFolder, output_flag
+from combsig.cli.output import say, warn
 
 
 class Format(StrEnum):
@@ -68,19 +68,20 @@ def report(
     """Draw the maps, report and workbook again, without solving."""
     edges = _edges(extent)
 
-    from combsig.io import folders, pictures
-    from combsig.io.report import write_report
+    from combsig.io import atomic
     from combsig.io.results_folder import read_results
-    from combsig.maps.ground import can_be_mapped
+    from combsig.maps.frame import can_be_mapped
     from combsig.maps.wording import caveats
+    from combsig.report import files
+    from combsig.report.files import write_report
 
     in_place = output is None or output.resolve() == results.resolve()
     target = output or results
     if not in_place:
-        folders.check_output(target, inputs=[results])
+        atomic.check_output(target, inputs=[results])
     solution = read_results(results)
-    with folders.updating(target) if in_place else folders.replacing(target, inputs=[results]) as scratch:
-        written = pictures.write_maps(
+    with atomic.updating(target) if in_place else atomic.replacing(target, inputs=[results]) as scratch:
+        written = files.write_maps(
             solution,
             scratch,
             formats=[choice.value for choice in formats or [Format.png]],
@@ -93,7 +94,7 @@ def report(
         )
         written += write_report(solution, scratch, background=background)
     if not can_be_mapped(solution):
-        warn(pictures.NO_MAPS)
+        warn(files.NO_MAPS)
     for caveat in caveats(solution):
         warn(f"{caveat.headline}: {caveat.detail}.")
     say(f"Wrote {', '.join(path.name for path in written)} in {target}.")

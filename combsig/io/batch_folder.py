@@ -11,12 +11,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from combsig.io.findings import write_files
-from combsig.io.folders import Inputs, check_output, replacing, updating
-from combsig.io.manifests import edited_files, read_manifest
-from combsig.io.results_folder import write_json
+from combsig.errors import Fault, InputError
+from combsig.io.atomic import Inputs, check_output, edited_files, read_manifest, replacing, updating
+from combsig.io.results_folder import write_files, write_json
 from combsig.io.tables import write_table
-from combsig.model.faults import Fault, InputError
 from combsig.model.model import Model
 from combsig.model.schema import TABLES
 from combsig.version import __version__

@@ -1,16 +1,124 @@
 """From a user's columns to ours: their names, and the spelling of their numbers."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import pandas as pd
 
-from combsig.io.cells import plain_labels, plain_numbers
-from combsig.io.units import UNITS, unit_name
-from combsig.model.faults import Fault, InputError
-from combsig.model.headings import REVERSE, SHAPEFILE_NAME_LENGTH, column_for, plain
-from combsig.model.schema import Table
-from combsig.model.wording import suggestion_or_choices
+from combsig.errors import Fault, InputError
+from combsig.io.tables import cell_fault, plain_labels, plain_numbers
+from combsig.model.schema import LINKS, REVERSE, SHAPEFILE_NAME_LENGTH, Table, column_for, plain
+from combsig.wording import counted, suggestion_or_choices
+
+LENGTH = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "us-ft": 1200 / 3937, "yd": 0.9144, "mi": 1609.344}
+SPEED = {"km/h": 1.0, "mph": LENGTH["mi"] / 1000, "m/s": 3.6, "ft/s": LENGTH["ft"] * 3.6}
+TIME = {"min": 1.0, "s": 1 / 60, "h": 60.0}
+FLOW = ("veh/h", "veh/h/lane", "veh/day", "veh/day/lane")
+UNITS: dict[str, Mapping[str, float] | tuple[str, ...]] = {
+    "length": LENGTH,
+    "speed": SPEED,
+    "fftime": TIME,
+    "capacity": FLOW,
+    "sat_flow": FLOW[:2],
+}
+_SPELLINGS = {
+    "m": "metre metres meter meters",
+    "km": "kilometre kilometres kilometer kilometers",
+    "ft": "foot feet",
+    "yd": "yard yards",
+    "mi": "mile miles",
+    "km/h": "kph kmh kmph km/hr",
+    "mph": "mi/h",
+    "min": "mins minute minutes",
+    "s": "sec secs second seconds",
+    "h": "hr hour hours",
+    "veh/h": "vph pcu/h veh/hr",
+    "veh/h/lane": "vphpl pcu/h/lane",
+    "veh/day": "vpd pcu/day",
+}
+
+
+MEANINGS = {"forward": 1, "backward": -1, "both": 0, "closed": None}
+_USUAL_CODES = {
+    meaning: [code for code, value in LINKS["direction"].choices.items() if value == str(direction)]
+    for meaning, direction in MEANINGS.items()
+}
+_YES, _NO = ["yes", "y", "true"], ["no", "n", "false"]
+
+
+def unit_name(spelling: str) -> str:
+    """Our name for a unit, such as `mi` for `Miles`."""
+    spelling = spelling.strip().lower()
+    return next((name for name, others in _SPELLINGS.items() if spelling in others.split()), spelling)
+
+
+def unit_factor(quantity: str, unit: str, *, capacity_hours: float | None = None) -> float:
+    """What to multiply a value by, leaving lanes aside. A daily capacity is `capacity_hours` times the hourly one."""
+    factors = UNITS[quantity]
+    if isinstance(factors, Mapping):
+        return factors[unit]
+    return 1 / capacity_hours if capacity_hours and "/day" in unit else 1.0
+
+
+def scaled(column: pd.Series, factor: float | pd.Series) -> pd.Series:
+    """Multiply the numbers in a column. Other text stays, for the model's checks to report."""
+    numbers = as_numbers(column)
+    if pd.api.types.is_numeric_dtype(column):
+        return numbers * factor
+    return (numbers * factor).astype(object).where(numbers.notna(), column.astype(object))
+
+
+def as_numbers(column: pd.Series) -> pd.Series:
+    """A column as floats, with NaN for whatever is not a number."""
+    return pd.to_numeric(column, errors="coerce").astype(float)
+
+
+def plain_speeds(column: pd.Series, unit: str) -> pd.Series:
+    """Turn cells that name their own unit, such as `30 mph`, into numbers in `unit`. Other cells stay."""
+    if pd.api.types.is_numeric_dtype(column):
+        return column
+    parts = column.astype(str).str.extract(r"^\s*(\d+(?:\.\d+)?)\s*([A-Za-z/]+)\s*$")
+    factor = parts[1].map(lambda name: SPEED.get(unit_name(str(name)))).astype(float) / SPEED[unit]
+    return column.astype(object).mask(factor.notna(), as_numbers(parts[0]) * factor)
+
+
+def convert_units(links: pd.DataFrame, units: Mapping[str, Any], *, lanes: float | None = None) -> pd.DataFrame:
+    """Convert columns, and their `_ba` twins, from the units that `[units]` names. `lanes` serves rows with none."""
+    links = links.copy()
+    for quantity in UNITS.keys() & units.keys():
+        factor = unit_factor(quantity, units[quantity], capacity_hours=units.get("capacity_hours"))
+        for name in {quantity, quantity + REVERSE} & set(links.columns):
+            links[name] = scaled(links[name], factor)
+        if units[quantity].endswith("/lane") and quantity in links:
+            _for_all_lanes(links, quantity, lanes)
+    return links
+
+
+def convert_defaults(defaults: Mapping[str, Any], units: Mapping[str, Any]) -> dict[str, Any]:
+    """`[defaults]` are in the same units as their columns."""
+    converted = dict(defaults)
+    for quantity in UNITS.keys() & units.keys():
+        if type(defaults.get(quantity)) in (int, float) and abs(defaults[quantity]) < 1e12:
+            factor = unit_factor(quantity, units[quantity], capacity_hours=units.get("capacity_hours"))
+            name = f"lane_{quantity}" if units[quantity].endswith("/lane") else quantity
+            converted[name] = converted.pop(quantity) * factor
+    return converted
+
+
+def _for_all_lanes(links: pd.DataFrame, quantity: str, default: float | None) -> None:
+    def given(name: str) -> pd.Series:
+        return as_numbers(links[name]) if name in links else pd.Series(float("nan"), links.index)
+
+    lanes = given("lanes") if default is None else given("lanes").fillna(default)
+    if len(rows := links.index[given(quantity).notna() & ~(lanes > 0)]):
+        problem = f"{quantity} is given for each lane, but the lanes are missing or 0 in {counted(len(rows), 'row')}"
+        raise InputError(cell_fault(links, int(rows[0]), "lanes", problem, "Fill them in, or set them in [defaults]."))
+    twin = quantity + REVERSE
+    if twin in links or "lanes" + REVERSE in links:
+        back = links[twin].where(links[twin].notna() & (links[twin] != ""), links[quantity]) if twin in links else None
+        links[twin] = scaled(links[quantity] if back is None else back, given("lanes" + REVERSE).fillna(lanes))
+    links[quantity] = scaled(links[quantity], lanes)
 
 
 def find_column(frame: pd.DataFrame, name: str) -> str | None:
@@ -79,3 +187,54 @@ def respell_columns(frame: pd.DataFrame, table: Table, *, decimal: str | None = 
     types = {name: table[name.removesuffix(REVERSE)].type for name in frame if column_for(name, table) == name}
     frame = plain_labels(frame, [name for name in types if types[name] in ("id", "label", "labels", "choice")])
     return plain_numbers(frame, [name for name in types if types[name] in ("number", "flag")], decimal=decimal)
+
+
+def read_directions(
+    links: pd.DataFrame, codes: Mapping[str, Iterable[object]] | None = None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Turn the `direction` column into 1, -1 and 0, and leave out closed links. Also gives notes.
+
+    `codes` lists the file's codes under `forward`, `backward`, `both` and `closed`, and replaces the usual ones.
+    """
+    if "direction" not in links:
+        return links, []
+    given = links["direction"].astype(object).map(direction_code)
+    heading = links.attrs.get("renamed", {}).get("direction", "direction")
+    usual, notes = _usual_codes(heading, set(given))
+    meanings = {direction_code(code): meaning for meaning, group in (codes or usual).items() for code in group}
+    unknown = given[~given.isin([*meanings, ""])]
+    if len(unknown):
+        fix = "Under [direction] in model.toml, list every code as forward, backward, both or closed."
+        raise InputError(
+            cell_fault(
+                links,
+                int(rows[0]),
+                "direction",
+                f"Unknown direction code {code!r}, in {counted(len(rows), 'row')}",
+                fix,
+            )
+            for code, rows in unknown.groupby(unknown, sort=False).groups.items()
+        )
+    file = links.attrs.get("file", "links")
+    notes = [] if codes else [f"{file}: {note}" for note in notes]
+    meaning = given.map(meanings)
+    links = links.assign(direction=meaning.map(MEANINGS).astype(float))
+    if closed := int((meaning == "closed").sum()):
+        if "link_id" not in links:  # the other links keep the ids that their rows give them
+            links = links.assign(link_id=range(1, len(links) + 1))
+        links = links[meaning != "closed"]
+        notes.append(f"{file}: left out {counted(closed, 'link')} whose direction code means closed.")
+    return links, notes
+
+
+def direction_code(value: object) -> str:
+    """A code as text, whatever type its column has."""
+    return "" if pd.isna(value) else re.sub(r"(?<=\w)[- ]", "_", str(value).strip().lower().removesuffix(".0"))
+
+
+def _usual_codes(heading: str, found: set[str]) -> tuple[dict[str, list[str]], list[str]]:
+    """Yes and no mean one-way and two-way, unless the column's name asks the opposite question."""
+    if re.search(r"two|2.?way|both|bi.?dir", heading, re.I):
+        return {"both": [*_YES, "1"], "forward": [*_NO, "0"]}, [f"yes or 1 in {heading} was read as two-way."]
+    codes = _USUAL_CODES | {"forward": _USUAL_CODES["forward"] + _YES, "both": _USUAL_CODES["both"] + _NO}
+    return codes, [f"yes in {heading} was read as one-way, and no as two-way."] if found & {*_YES, *_NO} else []

@@ -1,15 +1,21 @@
-"""The example models that come with combsig."""
+"""The example models, templates and mappings that come with combsig."""
 
 import shutil
 from pathlib import Path
 
-from combsig.io.bundled import bundled
-from combsig.io.folders import replacing
-from combsig.io.manifests import MANIFEST, SETTINGS
+from combsig.errors import Fault, InputError
+from combsig.io.atomic import MANIFEST, SETTINGS, replacing
 from combsig.io.model_folder import read_model
-from combsig.model.faults import Fault, InputError
 from combsig.model.model import Model
-from combsig.model.wording import suggestion_or_choices
+from combsig.wording import suggestion_or_choices
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+
+
+def bundled(name: str) -> Path:
+    """The path of `data/...` or `io/...`: inside the package when installed, beside it in a checkout."""
+    installed = _PACKAGE / "bundled"
+    return (installed if installed.is_dir() else _PACKAGE.parent) / name
 
 
 def read_example(name: str) -> Model:

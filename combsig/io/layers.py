@@ -1,8 +1,11 @@
 """GIS layers: GeoJSON, shapefile and GeoPackage. No other kind of file ever reaches GDAL."""
 
+import codecs
 import errno
+import json
 import re
 import shutil
+import struct
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -17,18 +20,233 @@ import pyogrio
 import pyproj
 import shapely
 
-from combsig.io.geojson import read_geojson
-from combsig.io.limits import MOST_FEATURES, MOST_LAYER_BYTES, check_count, check_file
-from combsig.io.shapefiles import accented_projection, check_parts, decode_attributes, exact_numbers
-from combsig.io.text import guess_notes
-from combsig.model.faults import Fault, InputError
-from combsig.model.ground import on_earth
+from combsig.errors import Fault, InputError
+from combsig.io.text import (
+    MAX_CELLS,
+    MAX_FEATURES,
+    MAX_LAYER_BYTES,
+    Decoded,
+    check_count,
+    check_file,
+    decode,
+    guess_notes,
+    is_encoding,
+    read_decoded,
+    read_text,
+    too_deep,
+)
+from combsig.model.geometry import on_earth
+
+_EXPORT_AGAIN = "Export the layer again from your GIS."
+
+
+# dBase language ids. Western ones are left out, because programs write them whatever the text is.
+_LANGUAGES = {0x13: "cp932", 0x4D: "gbk", 0x4E: "cp949", 0x4F: "cp950", 0x64: "cp852", 0x65: "cp866"}
+
 
 GEOJSON = (".geojson", ".json")
 LAYERS = (".gpkg", ".shp", *GEOJSON)
 _SIGNATURES = {".gpkg": (b"SQLite format 3\0",), ".shp": (b"\0\0\x27\x0a",), ".dbf": (b"",)}
 _GDAL_ERRORS = (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError)
 _EXPORT = "Export the layer from your GIS as a GeoPackage."
+
+
+def parse_json(text: str, name: str, fix: str) -> Any:
+    """The contents of a JSON file."""
+    try:
+        return json.loads(text, strict=False)
+    except RecursionError:
+        raise too_deep(name) from None
+    except ValueError as error:
+        raise InputError(Fault(f"This is not valid JSON, or it was cut off: {error}", fix, name)) from None
+
+
+def read_geojson(path: Path, *, encoding: str | None, with_fid: bool) -> gpd.GeoDataFrame:
+    """The features of a FeatureCollection. `attrs["crs"]` is the name of the CRS that it declares, if any."""
+    text, guess = read_decoded(path, encoding=encoding)
+    collection = parse_json(text, path.name, _EXPORT_AGAIN)
+    features = _features(collection, path.name)
+    records = [feature.get("properties") or {} for feature in features]
+    names = [name for name in dict.fromkeys(name for record in records for name in record) if name != "geometry"]
+    check_count(path.name, len(names) * len(records), MAX_CELLS, "cells")
+    columns = {name: _column([record.get(name) for record in records]) for name in names}
+    if any("id" in feature for feature in features):
+        columns.setdefault("fid" if with_fid else "id", _column([feature.get("id") for feature in features]))
+    layer = gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries(_geometries(features, path.name)))
+    layer.attrs = {"guess": guess, "crs": _declared_crs(collection)}
+    return layer
+
+
+def _features(collection: Any, name: str) -> list[dict[str, Any]]:
+    if isinstance(collection, dict) and collection.get("type") == "Feature":
+        collection = {"features": [collection]}
+    features = collection.get("features") if isinstance(collection, dict) else None
+    if not isinstance(features, list) or not all(map(_is_feature, features)):
+        raise InputError(Fault("This is JSON, but not a GeoJSON FeatureCollection", _EXPORT_AGAIN, name))
+    check_count(name, len(features), MAX_FEATURES, "features")
+    return features
+
+
+def _is_feature(feature: Any) -> bool:
+    return isinstance(feature, dict) and isinstance(feature.get("properties") or {}, dict)
+
+
+def _column(values: list[Any]) -> pd.Series:
+    """Numbers where every value fits the type exactly, and otherwise text."""
+    kinds = set(map(type, values)) - {type(None)}
+    largest = max((abs(value) for value in values if type(value) is int), default=0)
+    if kinds == {bool}:
+        return pd.Series(values, dtype="boolean" if None in values else bool)
+    if kinds == {int} and largest < 2**63:
+        return pd.Series(pd.array(values, dtype="Int64") if None in values else values)
+    if kinds and kinds <= {int, float} and largest < 2**53:
+        return pd.Series(values, dtype=float)
+    return pd.Series([_text(value) for value in values], dtype=object)
+
+
+def _text(value: Any) -> str | None:
+    if isinstance(value, list):
+        return ";".join(_text(item) or "" if not isinstance(item, list) else json.dumps(item) for item in value)
+    if isinstance(value, str):
+        return value if value.isascii() else value.encode(errors="replace").decode()  # JSON allows half a character
+    return None if value is None else json.dumps(int(value) if isinstance(value, bool) else value)
+
+
+def _geometries(features: list[dict[str, Any]], name: str) -> list[Any]:
+    geometries, faults = [], []
+    with np.errstate(invalid="ignore"):
+        for row, feature in enumerate(features, start=1):
+            try:
+                geometries.append(_geometry(feature.get("geometry")))
+            except (
+                ArithmeticError,
+                AttributeError,
+                LookupError,
+                RecursionError,
+                TypeError,
+                ValueError,
+                shapely.errors.ShapelyError,
+            ):
+                faults.append(Fault("This feature's geometry is not valid GeoJSON", "Draw it again.", name, row))
+    if faults:
+        raise InputError(faults)
+    return geometries
+
+
+def _geometry(geometry: Any) -> Any:
+    if not geometry:
+        return None
+    if geometry["type"] == "GeometryCollection":
+        return shapely.GeometryCollection([_geometry(part) for part in geometry["geometries"]])
+    coordinates = _flatten(geometry["coordinates"] or [])
+    if geometry["type"] == "LineString" and len(coordinates) == 1:
+        return None
+    return shapely.geometry.shape({"type": geometry["type"], "coordinates": coordinates})
+
+
+def _flatten(coordinates: list[Any]) -> list[Any]:
+    """Drop heights and measures."""
+    if coordinates and isinstance(coordinates[0], list):
+        return [_flatten(part) for part in coordinates]
+    return coordinates[:2]
+
+
+def _declared_crs(collection: dict[str, Any]) -> str | None:
+    crs = collection.get("crs")
+    properties = crs.get("properties") if isinstance(crs, dict) else None
+    if not isinstance(properties, dict):
+        return crs if isinstance(crs, str) else None
+    name = f"EPSG:{properties['code']}" if "code" in properties else properties.get("name")
+    return name if isinstance(name, str) else None
+
+
+_LANGUAGES |= {0xC8: "cp1250", 0xC9: "cp1251", 0xCA: "cp1254", 0xCB: "cp1253", 0xCC: "cp1257"}
+_HEADER_BYTES = 32
+
+
+def check_parts(path: Path) -> None:
+    """Stop if the attributes or the index did not come with the .shp file, or if a part is cut off."""
+    fix = "A shapefile is several files: copy the .shp, .shx, .dbf and .prj together."
+    missing = [f"{path.stem}{suffix}" for suffix in (".dbf", ".shx") if not _part(path, suffix)]
+    if missing:
+        raise InputError(Fault(f"{name} is missing", fix, path.name) for name in missing)
+    with path.open("rb") as file:
+        declared = 2 * int.from_bytes(file.read(28)[24:], "big")
+    if path.stat().st_size < declared:
+        raise InputError(Fault("The file has been cut off", "Copy it again.", path.name))
+
+
+def accented_projection(path: Path) -> str | None:
+    """The text of the .prj, if it is not plain ASCII, as with Gauß-Krüger in a Windows code page."""
+    part = _part(path, ".prj")
+    return read_text(part) if part and not part.read_bytes().isascii() else None
+
+
+def exact_numbers(frame: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Take whole numbers too long for a float from the digits in the .dbf. `frame` is indexed by record."""
+    names = [name for name in frame.columns if frame[name].dtype.name != "geometry"]
+    long = [name for name in names if frame[name].dtype.kind == "f" and (frame[name].abs() >= 2**53).any()]
+    if not long:
+        return frame
+    data = (_part(path, ".dbf") or path).read_bytes()
+    start, record_bytes = struct.unpack_from("<HH", data, 8)
+    widths = data[_HEADER_BYTES + 16 : start : _HEADER_BYTES][: len(names)]
+    edges = np.cumsum([1, *widths]).tolist()  # each record opens with a byte that marks deletion
+    for name in long:
+        left, right = edges[names.index(name) :][:2]
+        cells = (data[at + left : at + right].strip(b" *\0") for at in start + frame.index * record_bytes)
+        digits = [re.sub(r"\.0*$", "", cell.decode("latin-1")) or None for cell in cells]
+        frame[name] = pd.Series(digits, frame.index, dtype=object)
+    return frame
+
+
+def decode_attributes(frame: pd.DataFrame, path: Path, encoding: str | None) -> tuple[pd.DataFrame, str | None]:
+    """Decode text that was read as Latin-1. Also gives the code page, if it had to be guessed."""
+    columns = [name for name in frame.columns if pd.api.types.is_string_dtype(frame[name].dtype)]
+    texts = {*frame.columns, *(cell for name in columns for cell in frame[name].unique())}
+    raw = sorted(text for text in texts if isinstance(text, str) and not text.isascii())
+    if not raw:
+        return frame, None
+    decoded, guess = _decode_lines([text.encode("latin-1", "replace") for text in raw], path, encoding)
+    right = dict(zip(raw, decoded.split("\x01"), strict=True))
+    for name in columns:
+        frame[name] = frame[name].map(lambda cell: right.get(cell, cell))
+    return frame.rename(columns=right), guess
+
+
+def _decode_lines(cells: list[bytes], path: Path, encoding: str | None) -> Decoded:
+    cells = [cell.replace(b"\x01", b" ") for cell in cells]
+    try:
+        # A field's width may cut its last character in two, which the incremental decoder forgives.
+        text = "\x01".join(codecs.getincrementaldecoder("utf-8")().decode(cell) for cell in cells)
+        if not text.isascii():
+            return Decoded(text)
+    except UnicodeDecodeError:
+        pass
+    data = b" " + b"\x01".join(cells)  # the space keeps a first cell from passing for a byte-order mark
+    try:
+        text, guess = decode(data, path.name, encoding=encoding or _declared_encoding(path))
+    except InputError:
+        if encoding:
+            raise
+        text, guess = decode(data, path.name)
+    return Decoded(text[1:], guess)
+
+
+def _declared_encoding(path: Path) -> str | None:
+    if page := _part(path, ".cpg"):
+        with page.open(encoding="latin-1") as file:
+            name = re.sub(r"^(ANSI|OEM) *", "", file.read(40).strip(), flags=re.I)
+        name = re.sub(r"^8859-?", "iso8859-", name)
+        name = f"cp{name}" if name.isdigit() else name
+        if is_encoding(name) and "\x01".encode(name) == b"\x01":
+            return name
+    with (_part(path, ".dbf") or path).open("rb") as table:
+        return _LANGUAGES.get(int.from_bytes(table.read(_HEADER_BYTES)[29:30]))
+
+
+def _part(path: Path, suffix: str) -> Path | None:
+    return next((part for part in map(path.with_suffix, (suffix, suffix.upper())) if part.is_file()), None)
 
 
 def read_layer(
@@ -162,7 +380,7 @@ def _plain_path(path: Path, *, writing: bool = False) -> Iterator[Path]:
 @contextmanager
 def _opened(path: Path) -> Iterator[Path]:
     """Give the path to hand to GDAL, once the file is seen to be what its name says, and report GDAL's failures."""
-    check_file(path, MOST_LAYER_BYTES)
+    check_file(path, MAX_LAYER_BYTES)
     suffix = path.suffix.lower()
     with path.open("rb") as file:
         head = file.read(1024)
@@ -200,7 +418,7 @@ def _read_with_gdal(
     options = {"layer": _choose_layer(path, layer, prefer)} if packaged else {"encoding": "ISO-8859-1"}
     with _opened(path) as source:
         info = pyogrio.read_info(source, **options)
-        check_count(path.name, info["features"], MOST_FEATURES, "features")
+        check_count(path.name, info["features"], MAX_FEATURES, "features")
         frame = pyogrio.read_dataframe(source, force_2d=True, fid_as_index=True, on_invalid="ignore", **options)
         for name, dtype in zip(info["fields"], info["dtypes"], strict=True):
             if dtype.startswith("int") and frame[name].dtype.kind == "f":

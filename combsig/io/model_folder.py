@@ -1,28 +1,30 @@
 """A model as a folder of files."""
 
 import dataclasses
+import shutil
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from combsig.io.folders import replacing
-from combsig.io.gathering import gathering
+from combsig.errors import Fault, InputError, collecting_faults
+from combsig.io import atomic
+from combsig.io.atomic import SETTINGS, recover, replacing, updating
+from combsig.io.columns import convert_defaults
 from combsig.io.layers import write_layer
-from combsig.io.manifests import SETTINGS
-from combsig.io.model_files import NETWORK, find_table, unused_files
-from combsig.io.model_tables import demand_sources, read_demand, read_model_table
+from combsig.io.model_tables import NETWORK, demand_sources, find_table, read_demand, read_model_table, unused_files
 from combsig.io.model_toml import CLASS_VALUES, FILE_TABLES, ModelToml, read_model_toml, write_model_toml
-from combsig.io.scratch import recover
 from combsig.io.tables import write_table
 from combsig.io.text import SET_ENCODING
-from combsig.io.units import convert_defaults
-from combsig.model.faults import Fault, InputError
 from combsig.model.model import Model
 from combsig.model.settings import Settings
 from combsig.solver.options import Options
 
 _BESIDE_DEMAND = [table for table in FILE_TABLES if table != "demand"]
+
+
+_SUFFIXES = "gpkg gpkg-wal gpkg-shm geojson json shp shx dbf prj cpg qix sbn sbx csv tsv txt xlsx xlsm xls xlsb ods omx"
 
 
 def read_model(path: str | Path) -> Model:
@@ -36,20 +38,20 @@ def read_model(path: str | Path) -> Model:
     frames: dict[str, pd.DataFrame] = {}
     used: dict[str, list[Path]] = {}
     for table in _BESIDE_DEMAND:
-        with gathering(faults):
+        with collecting_faults(faults):
             if file := find_table(folder, table, config):
                 used[table] = [file]
                 frames[table] = read_model_table(table, file, config, faults)
     demands = []
-    with gathering(faults):
+    with collecting_faults(faults):
         for source in demand_sources(folder, config):
             used.setdefault("demand", []).append(source.path)
-            with gathering(faults):
+            with collecting_faults(faults):
                 demands.append(read_demand(source, config, frames.get("nodes")))
     if frames.keys() >= set(NETWORK):
         notes = [note for frame in (*frames.values(), *demands) for note in frame.attrs["notes"]]
         others = {"classes": _classes(config), "settings": settings, "notes": notes + unused_files(folder, used)}
-        with gathering(faults):
+        with collecting_faults(faults):
             model = _build(frames, demands, others)
     if faults:
         raise InputError(dict.fromkeys(faults))
@@ -101,7 +103,7 @@ def _settings(config: ModelToml, folder: Path, faults: list[Fault]) -> Settings:
     for key, value in config.settings.items():
         if key == "defaults" and isinstance(value, dict):
             value = convert_defaults(value, config.units)
-        with gathering(faults):
+        with collecting_faults(faults):
             Options.from_settings(Settings(**{key: value}).run)
             keys[key] = value
     return Settings(**keys)
@@ -125,7 +127,7 @@ def _build(frames: dict[str, pd.DataFrame], demands: list[pd.DataFrame], others:
         joined = _joined_name(demands)
         alone: list[Fault] = []
         for demand in demands:
-            with gathering(alone):
+            with collecting_faults(alone):
                 Model(demand=demand, **frames, **others)
         faults = [fault for fault in faults if fault.file != joined or fault.row is None] + alone
     attrs = {frame.attrs["file"]: frame.attrs for frame in (*frames.values(), *demands)}
@@ -150,3 +152,51 @@ def _in_users_terms(fault: Fault, attrs: dict[str, Any]) -> Fault:
     if attrs.get("guess") and not fault.problem.isascii():
         fix = f"{fix} The file was read as {attrs['guess']}, which is a guess. {SET_ENCODING}"
     return dataclasses.replace(fault, fix=fix, column=attrs.get("renamed", {}).get(fault.column, fault.column))
+
+
+def check_changeable(folder: Path) -> None:
+    """Refuse the model inside results, and one that a GIS has open, whose journal would corrupt the new layer."""
+    if atomic.is_model_of_results(folder):
+        raise InputError(Fault("This model belongs to the results round it", "Write a new model with -o.", str(folder)))
+    if journals := [file for file in _model_files(folder) if file.name.endswith("-wal")]:
+        fix = "Save your edits and close it there (or open and close it once more), or write a new model with -o."
+        raise InputError(Fault("It is open in another program", fix, journal.name[:-4]) for journal in journals)
+
+
+def update_model(model: Model, folder: Path, *, backup: str, always: bool = False) -> Path | None:
+    """Replace the model in `folder`, and return the subfolder that keeps the earlier one, if any.
+
+    Only files that combsig wrote and nobody has changed go without a copy, and not even those if `always`.
+    """
+    check_changeable(folder)
+    earlier, own = _model_files(folder), atomic.read_manifest(folder) or {}
+    is_untouched = all(file.name in own for file in earlier) and not atomic.edited_files(folder)
+    kept = None
+    with updating(folder) as scratch:
+        write_model(model, scratch)
+        written = {file.name.lower() for file in scratch.iterdir()}
+        if always or not is_untouched:
+            kept = _keep(folder, earlier, backup)
+    # A links.shp left beside the new links.gpkg would make the model ambiguous.
+    for file in earlier:
+        new = folder / file.name.lower()
+        if file.name.lower() not in written or not file.samefile(new):
+            file.unlink()
+    return kept
+
+
+def _model_files(folder: Path) -> list[Path]:
+    """The files named for a table, with their sidecars, and model.toml."""
+    names = {atomic.SETTINGS, f"{atomic.SETTINGS}.txt"}
+    names |= {f"{table}.{suffix}" for table in FILE_TABLES for suffix in _SUFFIXES.split()}
+    return [file for file in sorted(folder.iterdir()) if file.is_file() and file.name.lower() in names]
+
+
+def _keep(folder: Path, files: list[Path], name: str) -> Path:
+    names = (name if n == 1 else f"{name}-{n}" for n in count(1))
+    target = next(folder / name for name in names if not (folder / name).exists())
+    named = [file for source in model_inputs(folder)[1:] for file in folder.iterdir() if file.stem == source.stem]
+    target.mkdir()
+    for file in filter(Path.is_file, {*files, *named}):
+        shutil.copy2(file, target)
+    return target

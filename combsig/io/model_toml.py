@@ -7,18 +7,14 @@ from typing import Any, NamedTuple
 
 import tomli_w
 
-from combsig.io.directions import MEANINGS, direction_code
+from combsig.errors import Fault, InputError
+from combsig.io.columns import MEANINGS, UNITS, direction_code, unit_name
 from combsig.io.layers import parse_crs
-from combsig.io.limits import check_version
-from combsig.io.text import is_encoding
-from combsig.io.toml_files import read_toml, unknown_keys
-from combsig.io.units import UNITS, unit_name
-from combsig.model.faults import Fault, InputError
-from combsig.model.headings import spellings
+from combsig.io.text import check_version, is_encoding, read_toml, unknown_keys
 from combsig.model.model import Model
-from combsig.model.schema import CLASSES, TABLES
+from combsig.model.schema import CLASSES, TABLES, spellings
 from combsig.model.settings import Settings
-from combsig.model.wording import suggestion_or_choices
+from combsig.wording import suggestion_or_choices
 
 FORMAT_VERSION = 1
 FILE_TABLES = [name for name in TABLES if name != "classes"]
@@ -44,35 +40,37 @@ class ModelToml:
     classes: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
-class Rule(NamedTuple):
+class KeyRule(NamedTuple):
     """A test of one value, and what to write instead if it fails."""
 
     holds: Callable[[Any], bool]
     fix: str
 
 
-def _unit(quantity: str) -> Rule:
+def _unit(quantity: str) -> KeyRule:
     known = UNITS[quantity]
-    return Rule(lambda unit: isinstance(unit, str) and unit_name(unit) in known, f"Write one of: {', '.join(known)}.")
+    return KeyRule(
+        lambda unit: isinstance(unit, str) and unit_name(unit) in known, f"Write one of: {', '.join(known)}."
+    )
 
 
 _ANY_NAME = "*"
-_CHECKED_LATER = Rule(lambda value: True, "")
-_TEXT = Rule(
+_CHECKED_LATER = KeyRule(lambda value: True, "")
+_TEXT = KeyRule(
     lambda value: isinstance(value, str) and value.strip() != "" and "\0" not in value, "Give a name, in quotes."
 )
-_NUMBER = Rule(lambda value: type(value) in (int, float) and abs(value) < 1e12, "Give a number, without quotes.")
-_POSITIVE = Rule(lambda value: _NUMBER.holds(value) and value > 0, "Give a number above 0, without quotes.")
-_CODES = Rule(
+_NUMBER = KeyRule(lambda value: type(value) in (int, float) and abs(value) < 1e12, "Give a number, without quotes.")
+_POSITIVE = KeyRule(lambda value: _NUMBER.holds(value) and value > 0, "Give a number above 0, without quotes.")
+_CODES = KeyRule(
     lambda value: all(isinstance(code, str | int | float) for code in _as_list(value)), 'List codes, as [1, "FT"].'
 )
 _DEMAND = {"matrix": _TEXT, "lookup": _TEXT, "scale": _POSITIVE, "hours": _POSITIVE}
 KEYS: dict[str, Any] = {
     "format_version": _CHECKED_LATER,
     **dict.fromkeys(_SETTINGS, _CHECKED_LATER),
-    "crs": Rule(lambda value: type(value) in (str, int), 'Give its code, such as "EPSG:27700".'),
-    "encoding": Rule(lambda value: isinstance(value, str) and is_encoding(value), 'Give one such as "cp1250".'),
-    "decimal": Rule(lambda value: value in (".", ","), 'Write "." or ",".'),
+    "crs": KeyRule(lambda value: type(value) in (str, int), 'Give its code, such as "EPSG:27700".'),
+    "encoding": KeyRule(lambda value: isinstance(value, str) and is_encoding(value), 'Give one such as "cp1250".'),
+    "decimal": KeyRule(lambda value: value in (".", ","), 'Write "." or ",".'),
     "files": dict.fromkeys(FILE_TABLES, _TEXT),
     "layers": dict.fromkeys(FILE_TABLES, _TEXT),
     "columns": {name: dict.fromkeys(spellings(TABLES[name]).values(), _TEXT) for name in FILE_TABLES},
@@ -127,12 +125,12 @@ def _checked(given: dict[str, Any], rules: dict[str, Any], section: str, file: s
         rule, name = rules.get(key, rules.get(_ANY_NAME)), f"{section}.{key}".removeprefix(".")
         if rule is None:
             faults.append(_unknown(key, rules, section, file))
-        elif isinstance(rule, Rule) and rule.holds(value):
+        elif isinstance(rule, KeyRule) and rule.holds(value):
             good[key] = value
         elif isinstance(rule, dict) and isinstance(value, dict):
             good[key] = _checked(value, rule, name, file, faults)
         else:
-            fix = rule.fix if isinstance(rule, Rule) else _as_section(name)
+            fix = rule.fix if isinstance(rule, KeyRule) else _as_section(name)
             faults.append(Fault(f"{name} is {value!r:.60}", fix, file))
     return good
 

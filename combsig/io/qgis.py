@@ -10,17 +10,17 @@ import pandas as pd
 
 from combsig.io.layers import write_layer
 from combsig.maps import style
-from combsig.maps.ground import roads
+from combsig.maps.frame import roads
 from combsig.maps.wording import vehicle_hours
 
 if TYPE_CHECKING:
-    from combsig.model.results import Solution
+    from combsig.results.result import Solution
 
 _DOCTYPE = "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>\n"
 _WIDEST_MM, _LARGEST_MM = 2.4, 8.0
 
 
-class _Rule(NamedTuple):
+class _StyleRule(NamedTuple):
     label: str
     test: str
     colour: str
@@ -32,16 +32,16 @@ def links_style(*, left: bool, top: float | str = 'maximum("flow")', connectors:
     limits, road = style.SATURATION.limits, "" if connectors else """coalesce("kind", '') <> 'connector' AND """
     bounds = zip([-1, *limits], [*limits, 1e300], style.SATURATION.labels, style.SATURATION.colours, strict=True)
     rules = [
-        _Rule(
+        _StyleRule(
             f"{style.SATURATION.title} {label}",
             f'{road}"flow" > 0 AND "saturation" > {low} AND "saturation" <= {high}',
             colour,
         )
         for low, high, label, colour in bounds
     ]
-    rules.append(_Rule("No traffic", f'{road}"flow" = 0', style.ROAD))
+    rules.append(_StyleRule("No traffic", f'{road}"flow" = 0', style.ROAD))
     if not connectors:
-        rules.append(_Rule("Connectors", """"kind" = 'connector'""", style.ROAD, shown=False))
+        rules.append(_StyleRule("Connectors", """"kind" = 'connector'""", style.ROAD, shown=False))
     width = f'max(0.15, {_WIDEST_MM} * "flow" / {top})'
     # QGIS counts an offset as positive to the right of the line's direction.
     sizes = {"outlineWidth": width, "offset": f'{-1 if left else 1} * ({width} / 2 + 0.08) * ("flow" > 0)'}
@@ -52,7 +52,8 @@ def links_style(*, left: bool, top: float | str = 'maximum("flow")', connectors:
 def junctions_style(*, top: float | str = 'maximum("flow" * "delay_s" / 3600)') -> str:
     """A circle for each junction, as on the delay map. `top` is the vehicle hours that get the largest."""
     rules = [
-        _Rule(f"Level of service {level}", f""""los" = '{level}'""", colour) for level, colour in style.LEVELS.items()
+        _StyleRule(f"Level of service {level}", f""""los" = '{level}'""", colour)
+        for level, colour in style.LEVELS.items()
     ]
     hours = 'coalesce("flow" * "delay_s" / 3600, 0)'
     sizes = {"size": f"max(1, {_LARGEST_MM} * sqrt({hours} / {top}))"}
@@ -90,7 +91,13 @@ def _options(parent: Element, values: dict[str, str], **attributes: str) -> Elem
 
 
 def _qml(
-    kind: str, painter: str, paint: str, rules: list[_Rule], fixed: dict[str, str], sizes: dict[str, str], order: str
+    kind: str,
+    painter: str,
+    paint: str,
+    rules: list[_StyleRule],
+    fixed: dict[str, str],
+    sizes: dict[str, str],
+    order: str,
 ) -> str:
     """One symbol for each rule: `fixed` settings, the rule's colour as `paint`, and expressions for its `sizes`."""
     root = Element("qgis", version="3.22.0", styleCategories="Symbology")

@@ -4,6 +4,7 @@ import json
 import math
 import zipfile
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,22 +12,22 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from combsig.io.geojson import parse_json
-from combsig.io.grids import read_grid
-from combsig.io.layers import write_layer
-from combsig.io.limits import MOST_LAYER_BYTES, check_file, check_size, check_version
+from combsig.errors import Fault, InputError
+from combsig.io.atomic import recover
+from combsig.io.layers import parse_json, write_layer
 from combsig.io.model_folder import read_model, write_model
 from combsig.io.qgis import add_styles
-from combsig.io.scratch import recover
-from combsig.io.tables import read_table, table_from_grid, write_table
-from combsig.io.text import read_text
-from combsig.model.faults import Fault, InputError
+from combsig.io.tables import read_grid, read_table, table_from_grid, write_table
+from combsig.io.text import MAX_LAYER_BYTES, check_file, check_size, check_version, read_text
 from combsig.model.model import Model
-from combsig.model.results import FORMAT_VERSION, RESULT_COLUMNS, RouteFlows, Solution
+from combsig.results.result import FORMAT_VERSION, RESULT_COLUMNS, RouteFlows, Solution
+from combsig.version import __version__
 
 SUMMARY, TYPES, ROUTES, LAYERS, MODEL = "summary.json", "columns.json", "routes.npz", "results.gpkg", "model"
 _RUN_AGAIN = "Run the model again; to edit results, work on a copy."
 _NUMBER_TYPES = {f"{kind}{bits}" for kind in ("int", "Int", "uint") for bits in (8, 16, 32, 64)}
+
+
 _NUMBER_TYPES |= {"float32", "float64", "Float64", "bool", "boolean"}
 
 
@@ -146,10 +147,10 @@ def _write_routes(routes: RouteFlows, path: Path) -> None:
 
 
 def _read_routes(path: Path, model: Model) -> RouteFlows:
-    check_file(path, MOST_LAYER_BYTES)
+    check_file(path, MAX_LAYER_BYTES)
     try:
         with zipfile.ZipFile(path) as archive:
-            check_size(path.name, sum(part.file_size for part in archive.infolist()), MOST_LAYER_BYTES)
+            check_size(path.name, sum(part.file_size for part in archive.infolist()), MAX_LAYER_BYTES)
         with np.load(path, allow_pickle=False) as arrays:
             routes = RouteFlows(*(arrays[name] for name in RouteFlows._fields))
     except InputError:
@@ -173,3 +174,28 @@ def _routes_fit(routes: RouteFlows, model: Model) -> bool:
         and ((routes.demand_row >= 0) & (routes.demand_row < len(model.demand))).all()
         and np.isfinite(routes.flow).all()
     )
+
+
+def write_findings(folder: Path, name: str, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> None:
+    """Write each table as CSV into a scratch folder, those with places also into NAME.gpkg, and summary.json."""
+    folder.mkdir(exist_ok=True)
+    for stem, table in tables.items():
+        write_table(table, folder / f"{stem}.csv")
+        if isinstance(table, gpd.GeoDataFrame):
+            _write_layers(table[table.geometry.notna()], folder / f"{name}.gpkg", stem)
+    about = {"contents": name, "version": __version__, "format_version": FORMAT_VERSION}
+    write_json({**summary, **about}, folder / "summary.json")
+
+
+def _write_layers(table: gpd.GeoDataFrame, path: Path, name: str) -> None:
+    """A layer holds one kind of shape."""
+    kinds = table.geom_type
+    for kind in kinds.unique():
+        ending = "" if kinds.nunique() == 1 else "_points" if kind == "Point" else "_lines"
+        write_layer(table[kinds == kind], path, name + ending)
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    for name, contents in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(contents)

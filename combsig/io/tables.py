@@ -1,18 +1,306 @@
-"""Tables as people save them, in CSV, Excel or dBase; and CSV that is safe to open in a spreadsheet."""
+"""What spreadsheets do to cells: local spellings of numbers, and text run as a formula."""
 
 import csv
+import datetime
+import io
+import re
 import statistics
-from collections.abc import Collection
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Collection, Iterable
+from itertools import islice
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from combsig.io.cells import guard, is_number, plain_labels, plain_numbers
-from combsig.io.grids import ROWS_SEARCHED, Grid, header_key, names_found, read_grid
-from combsig.io.limits import MOST_CELLS, check_count
-from combsig.io.text import guess_notes
-from combsig.model.faults import Fault, InputError
-from combsig.model.wording import counted
+from combsig.errors import Fault, InputError
+from combsig.io.text import MAX_CELLS, MAX_TEXT_BYTES, check_count, check_file, check_size, guess_notes, read_decoded
+from combsig.wording import counted
+
+_GROUP = r"[ '’\u00a0\u2009\u202f]"
+_SPELLINGS = {
+    ".": re.compile(
+        rf"[-+−]?(?:[1-9]\d{{0,2}}(?:(?:,\d\d)*(?:,\d{{3}})+|(?:{_GROUP}\d{{3}})+)|\d*)(?:\.\d*)?(?:[eE][-+]?\d+)?"
+    ),
+    ",": re.compile(rf"[-+−]?(?:[1-9]\d{{0,2}}(?:(?:\.\d{{3}})+|(?:{_GROUP}\d{{3}})+)|\d*)(?:,\d*)?(?:[eE][-+]?\d+)?"),
+}
+_NOT_PLAIN = re.compile(rf"[,−]|{_GROUP}")
+_LONGEST_NUMBER = 60
+# A sign before a plain word or number (-5, -2310#1, -E0) can call nothing, and GIS joins need such ids as they are.
+_FORMULA = re.compile(r"'*\s*(?:[=@＝＠＋－]|-(?![\w#.:-]*\Z)|\+(?![\d.]*\Z))|'*[\t\r]")
+
+
+ROWS_SEARCHED = 60
+_SEPARATORS = "\t;,|"
+_END = "\x01end"
+_EXACT_IN_EXCEL = 1e15
+
+
+def guard(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguard(text: str) -> str:
+    """Undo `guard`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def is_number(text: str) -> bool:
+    """Whether text is a number with either decimal mark."""
+    return bool(_readings(text))
+
+
+def plain_numbers(table: pd.DataFrame, columns: Iterable[str], *, decimal: str | None = None) -> pd.DataFrame:
+    """Respell the numbers stored as text in `columns`, with a decimal point and no thousands marks.
+
+    `1,200` is read as the file's other numbers show, else as `decimal` says; failing both it is a fault.
+    Text that is no number is left for the caller to report.
+    """
+    texts = {column: _texts(table[column]) for column in columns}
+    separator = table.attrs.get("separator")
+    # Files split by semicolons or tabs often come from where 1.200 means twelve hundred.
+    foreign = separator in (";", "\t") or (decimal == "," and separator != ",")
+    if not foreign and not any(_NOT_PLAIN.search("|".join(cells)) for cells in texts.values()):
+        return table
+    readings = {text: _readings(text) for cells in texts.values() for text in cells if not text.isdigit()}
+    shown = {mark for ways in readings.values() if len(ways) == 1 for mark in ways}
+    # In a workbook or a layer, true numbers come with a point whatever the user typed, so a point shows nothing.
+    mark = min(shown) if shown == {","} or (shown == {"."} and separator) else decimal
+    point_in_doubt = foreign or "," in shown
+    spelt = {text: _choose(text, ways, mark, point_in_doubt) for text, ways in readings.items()}
+    faults = [
+        _two_ways(table, column, doubtful)
+        for column, cells in texts.items()
+        if (doubtful := [text for text in cells if spelt.get(text, text) is None])
+    ]
+    if faults:
+        raise InputError(faults)
+    table = table.copy()
+    for column in texts:
+        table[column] = _swap(table[column], spelt)
+    return table
+
+
+def plain_labels(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
+    """Make the label `1,0` into `1`: it is how `1.0` is saved where the decimal mark is a comma."""
+    for column in columns:
+        if whole := {text: text[:-2] for text in _texts(table[column]) if text.endswith(",0") and is_number(text)}:
+            table = table.assign(**{column: _swap(table[column], whole)})
+    return table
+
+
+def cell_fault(table: pd.DataFrame, row: int | None, column: str, problem: str, fix: str) -> Fault:
+    """A fault in one cell, under the name that the user's file gives the column."""
+    return Fault(problem, fix, table.attrs.get("file"), row, table.attrs.get("renamed", {}).get(column, column))
+
+
+def _texts(column: pd.Series) -> list[str]:
+    if pd.api.types.is_numeric_dtype(column):
+        return []
+    return [cell for cell in column.unique().tolist() if isinstance(cell, str)]
+
+
+def _swap(column: pd.Series, changes: dict[str, Any]) -> pd.Series:
+    return pd.Series([changes.get(cell, cell) for cell in column.tolist()], column.index, dtype=column.dtype)
+
+
+def _readings(text: str) -> dict[str, str]:
+    """The plain spelling of `text` under each decimal mark that makes it a number."""
+    text = text.strip()
+    if len(text) > _LONGEST_NUMBER or not re.match(r"[-+−]?[.,]?\d", text):
+        return {}
+    return {
+        mark: re.sub(rf"[^-+\deE{mark}]", "", text.replace("−", "-")).replace(",", ".")
+        for mark, spelling in _SPELLINGS.items()
+        if spelling.fullmatch(text)
+    }
+
+
+def _choose(text: str, ways: dict[str, str], mark: str | None, point_in_doubt: bool) -> str | None:
+    if len(set(ways.values())) < 2:
+        return next(iter(ways.values()), text)
+    if "." in text and not point_in_doubt:
+        return ways["."]
+    return ways[mark] if mark else None
+
+
+def _two_ways(table: pd.DataFrame, column: str, doubtful: list[str]) -> Fault:
+    cells = table[column][table[column].isin(doubtful)]
+    small, large = sorted(float(way) for way in _readings(cells.iloc[0]).values())
+    others = f", and {len(cells) - 1} more in this column are in the same doubt" if len(cells) > 1 else ""
+    fix = 'Save the numbers without thousands marks, or set decimal = "," or decimal = "." in model.toml.'
+    return cell_fault(
+        table, int(cells.index[0]), column, f"{cells.iloc[0]} could be {small:g} or {large:g}{others}", fix
+    )
+
+
+class RawRows(NamedTuple):
+    """The rows that hold anything, with the number of each as an editor shows it."""
+
+    rows: list[list[str]]
+    numbers: list[int]
+    separator: str | None = None
+    guess: str | None = None
+    ends_mid_line: bool = False
+
+
+def header_key(name: str) -> str:
+    """A column's name without regard to case, spaces or a unit in brackets."""
+    return re.sub(r"[\s_-]+", "_", re.split(r"[(\[]", name, maxsplit=1)[0].strip("# ").lower())
+
+
+def names_found(row: list[str], expect: Collection[str]) -> int:
+    """How many of the expected column names a row holds."""
+    return len({header_key(cell) for cell in row} & {header_key(name) for name in expect}) if expect else 0
+
+
+def read_grid(
+    path: Path,
+    *,
+    expect: Collection[str],
+    encoding: str | None = None,
+    sheet: str | None = None,
+    prefer: str | None = None,
+) -> RawRows:
+    """Read a workbook or delimited text, by what the file holds rather than by its name."""
+    check_file(path, MAX_TEXT_BYTES)
+    with path.open("rb") as file:
+        magic = file.read(4)
+    if magic == b"\xd0\xcf\x11\xe0" or path.suffix.lower() in (".ods", ".xlsb", ".numbers"):
+        problem = "This kind of workbook (.xls, .xlsb, .ods, or one with a password) cannot be read"
+        raise InputError(Fault(problem, "Save it as .xlsx or CSV.", path.name))
+    if magic == b"PK\x03\x04":
+        return _read_workbook(path, sheet, prefer)
+    text, guess = read_decoded(path, encoding=encoding)
+    return split_text(text, path.name, expect)._replace(guess=guess)
+
+
+def split_text(text: str, name: str, expect: Collection[str] = ()) -> RawRows:
+    """Split text at the separator that it declares or that fits it best."""
+    declared = re.match(r'"?sep=([^\n"])"?[^\w\n]*\n', text, re.I)
+    text = text[declared.end() - 1 :] if declared else text
+    separator = declared[1] if declared else _find_separator(text, expect)
+    if separator == " ":
+        text = re.sub(r"(?m)^ +", "", text)
+    check_count(name, text.count(separator) + text.count("\n"), MAX_CELLS, "cells")
+    reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=separator, skipinitialspace=True)
+    rows, numbers, line = [], [], 1
+    try:
+        for cells in reader:
+            row = list(map(str.strip, cells))
+            if any(row):
+                rows.append(row)
+                numbers.append(line)
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            Fault("A cell that starts here never ends", "Look for a stray quote mark.", name, line)
+        ) from None
+    if rows.pop() != [_END]:
+        fix = "Close or remove it, and check that the file was not cut off."
+        raise InputError(Fault("A quote mark opens here and is never closed", fix, name, numbers[-1]))
+    if "'" in text:
+        rows = [[unguard(cell) for cell in row] for row in rows]
+    return RawRows(rows, numbers[:-1], separator, ends_mid_line=not text.endswith("\n"))
+
+
+def _find_separator(text: str, expect: Collection[str]) -> str:
+    lines = [line[:100_000] for line in islice(filter(str.strip, io.StringIO(text[:2_000_000])), ROWS_SEARCHED)]
+
+    def fit(separator: str) -> tuple[int, int]:
+        rows = [next(csv.reader([line.strip(" \n")], delimiter=separator, skipinitialspace=True)) for line in lines]
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        found = max((names_found(row, expect) for row in rows), default=0)
+        return (found if found > 1 else 0), max((count * (width - 1) for width, count in widths.items()), default=0)
+
+    best = max(_SEPARATORS, key=fit)
+    (found, cells), (found_by_spaces, _) = fit(best), fit(" ")
+    if found_by_spaces and not found:
+        return " "
+    return best if cells else ","
+
+
+def _read_workbook(path: Path, sheet: str | None, prefer: str | None) -> RawRows:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            check_size(path.name, sum(part.file_size for part in archive.infolist()), MAX_TEXT_BYTES)
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+            values, formulas = (openpyxl.load_workbook(file, read_only=True, data_only=only) for only in (True, False))
+            title = _choose_sheet(values, sheet, prefer, path)
+            return _read_sheet(values[title], formulas[title], path.name)
+    except (InputError, PermissionError):
+        raise
+    except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
+        fix = "Open it in a spreadsheet and save it again as .xlsx or CSV."
+        raise InputError(Fault(f"This is not a readable workbook ({error})", fix, path.name)) from None
+
+
+def _choose_sheet(book: Any, asked: str | None, prefer: str | None, path: Path) -> str:
+    titles: list[str] = [sheet.title for sheet in book.worksheets]
+    wanted = [asked] if asked else [prefer or "", path.stem]
+    named = [title for name in wanted for title in titles if title.strip().lower() == name.lower()][:1]
+    if not named and not asked:
+        named = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible" and _has_table(sheet)]
+        named = named or titles[:1]
+    if len(named) == 1:
+        return named[0]
+    problem = f"It has no sheet {asked!r}" if asked else "It has several sheets"
+    fix = f"Keep one, or say which to use (in model.toml, under [layers]): {', '.join(titles)}."
+    raise InputError(Fault(problem, fix, path.name))
+
+
+def _has_table(sheet: Any) -> bool:
+    sheet.reset_dimensions()
+    return any(len(row) - row.count(None) > 1 for row in islice(sheet.values, ROWS_SEARCHED))
+
+
+def _read_sheet(values: Any, formulas: Any, name: str) -> RawRows:
+    values.reset_dimensions()  # some programs declare a size that leaves rows out
+    rows, numbers, cells = [], [], 0
+    unknown: set[tuple[int, int]] = set()
+    for number, row in enumerate(values.iter_rows(), start=1):
+        cells += max(len(row), 50)
+        check_count(name, cells, MAX_CELLS, "cells")
+        texts = [_cell_text(cell.value) for cell in row]
+        unknown.update((number, cell.column) for cell in row if _may_lack_result(cell))
+        if any(texts):
+            rows.append(texts)
+            numbers.append(number)
+    if unknown:
+        _check_calculated(formulas, unknown, name)
+    return RawRows(rows, numbers)
+
+
+def _may_lack_result(cell: Any) -> bool:
+    return cell.value is None and cell.data_type == "n" and hasattr(cell, "column")
+
+
+def _check_calculated(formulas: Any, empty: Iterable[tuple[int, int]], name: str) -> None:
+    """A formula written by a script has no result yet, and must not pass for a blank."""
+    formulas.reset_dimensions()
+    for row in formulas.iter_rows():
+        for cell in row:
+            if cell.data_type == "f" and (cell.row, cell.column) in empty:
+                fix = "Open the workbook in a spreadsheet and save it."
+                raise InputError(Fault("This formula has not been calculated", fix, name, cell.row, cell.column_letter))
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, bool):
+        return str(int(value))
+    if isinstance(value, int | float):
+        if abs(value) >= _EXACT_IN_EXCEL:
+            return f"{value:.14E}"  # its last digits are lost, so it must not pass for an id
+        text = repr(value).removesuffix(".0")
+        return f"{text}0" if text[-4:-3] == "." else text  # so that a true 1.234 is never taken for thousands
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    return "" if value is None else str(value).strip()
 
 
 def read_table(
@@ -55,7 +343,7 @@ def write_table(frame: pd.DataFrame, path: str | Path) -> None:
         writer.writerows(zip(*(_cells(frame[name]) for name in names), strict=True))
 
 
-def table_from_grid(grid: Grid, name: str, expect: Collection[str] = (), header: int | None = None) -> pd.DataFrame:
+def table_from_grid(grid: RawRows, name: str, expect: Collection[str] = (), header: int | None = None) -> pd.DataFrame:
     """Find the header, unless it is given, and put the rows below it into columns."""
     if not grid.rows:
         raise InputError(Fault("The file is empty", "Give it a header row and its data, or remove it.", name))
@@ -63,13 +351,13 @@ def table_from_grid(grid: Grid, name: str, expect: Collection[str] = (), header:
     slots, width = len(grid.rows[header]), filled_width(grid.rows[header])
     names = [cell or f"column {place}" for place, cell in enumerate(grid.rows[header][:width], start=1)]
     rows, numbers = grid.rows[header + 1 :], grid.numbers[header + 1 :]
-    check_count(name, len(rows) * width, MOST_CELLS, "cells")
+    check_count(name, len(rows) * width, MAX_CELLS, "cells")
     faults = _repeated_names(names, name, grid.numbers[header])
     notes = guess_notes(name, grid.guess)
     if any(len(row) != width for row in rows):
         kept = [place for place, row in enumerate(rows) if not _is_comment(row, width)]
         rows, numbers = [rows[place] for place in kept], [numbers[place] for place in kept]
-        faults += _ragged_rows(Grid(rows, numbers, grid.separator), name, slots, width)
+        faults += _ragged_rows(RawRows(rows, numbers, grid.separator), name, slots, width)
         if beside := sum(any(row[width:]) for row in rows):
             notes.append(f"{name}: cells with no column name above them were ignored, in {counted(beside, 'row')}.")
         rows = [row[:width] + [""] * (width - len(row)) for row in rows]
@@ -112,7 +400,7 @@ def _repeated_names(names: list[str], file: str, row: int) -> list[Fault]:
     return [Fault(f"Two columns are headed {name!r}", "Rename or remove one.", file, row) for name in repeated]
 
 
-def _ragged_rows(body: Grid, file: str, slots: int, width: int) -> list[Fault]:
+def _ragged_rows(body: RawRows, file: str, slots: int, width: int) -> list[Fault]:
     if body.separator is None or not body.rows:
         return []
     fix = f"Put quotes round any cell that holds a {body.separator!r}, or give the extra column a name."

@@ -1,13 +1,24 @@
-"""Bytes to text, whatever program saved them."""
+"""How large an input may be. Each limit is well above what real models bring."""
 
 import codecs
 import re
+import tomllib
+from collections.abc import Collection, Iterable
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from combsig.io.limits import MOST_TEXT_BYTES, check_file
-from combsig.model.faults import Fault, InputError
+from combsig.errors import Fault, InputError
+from combsig.wording import suggestion_or_choices
+
+MEGABYTE = 2**20
+MAX_TEXT_BYTES = 500 * MEGABYTE  # CSV, GeoJSON, and a workbook once unpacked
+MAX_LAYER_BYTES = 4000 * MEGABYTE
+MAX_SETTINGS_BYTES = 5 * MEGABYTE
+MAX_FEATURES = 5_000_000
+MAX_CELLS = 100_000_000  # a square table of 10,000 zones
+MAX_NESTING = 32
+
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -23,6 +34,47 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 SET_ENCODING = 'Save it as UTF-8, or name its encoding in model.toml, as encoding = "cp1250".'
 
 
+# Python's parser takes quadratic time and memory over a key of very many parts.
+_LONG_KEY = re.compile(rf"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{MAX_NESTING}}}""", re.M)
+
+
+def check_size(name: str, size: int, most: int) -> None:
+    """Refuse a file that holds more than `most` bytes."""
+    if size > most:
+        problem = f"It holds {size / MEGABYTE:,.0f} MB, and the limit for such a file is {most // MEGABYTE:,} MB"
+        fix = "Check that it is the right file. Large networks belong in a GeoPackage and large matrices in OMX."
+        raise InputError(Fault(problem, fix, name))
+
+
+def check_count(name: str, count: int, most: int, things: str) -> None:
+    """Refuse a file that holds more than `most` features or cells."""
+    if count > most:
+        raise InputError(Fault(f"It has over {most:,} {things}, which is the limit", "Cut it to the study area.", name))
+
+
+def check_file(path: Path, most: int) -> None:
+    """Refuse anything but an ordinary file of at most `most` bytes."""
+    if not path.exists():
+        raise InputError(Fault("There is no such file", "Check its name and folder.", str(path)))
+    if not path.is_file():
+        raise InputError(Fault("This is not an ordinary file", "Give the name of a file.", str(path)))
+    check_size(path.name, path.stat().st_size, most)
+
+
+def too_deep(name: str) -> InputError:
+    """The refusal of a TOML or JSON file that is nested without reason."""
+    return InputError(Fault(f"It is nested over {MAX_NESTING} levels deep", "Check that it is the right file.", name))
+
+
+def check_version(version: object, newest: int, name: str) -> None:
+    """Refuse a model or results whose format is later than this combsig knows."""
+    if type(version) is not int or version < 1:
+        raise InputError(Fault(f"format_version is {version!r}", f"It should be {newest}.", name))
+    if version > newest:
+        problem = f"A newer combsig wrote this, in format version {version}; this one reads up to version {newest}"
+        raise InputError(Fault(problem, "Upgrade combsig.", name))
+
+
 class Decoded(NamedTuple):
     """Text, and the code page that was guessed for it if the bytes did not say."""
 
@@ -35,7 +87,7 @@ def read_text(path: str | Path, *, encoding: str | None = None) -> str:
     return read_decoded(Path(path), encoding=encoding).text
 
 
-def read_decoded(path: Path, *, encoding: str | None = None, most: int = MOST_TEXT_BYTES) -> Decoded:
+def read_decoded(path: Path, *, encoding: str | None = None, most: int = MAX_TEXT_BYTES) -> Decoded:
     """As `read_text`, but also telling whether the encoding was a guess."""
     check_file(path, most)
     text, guess = decode(path.read_bytes(), path.name, encoding=encoding)
@@ -132,3 +184,40 @@ def _decode_as(data: bytes, encoding: str, name: str) -> str:
     except UnicodeError as error:
         row = data[: getattr(error, "start", 0)].count(b"\n") + 1
         raise InputError(Fault(f"The text here is not valid {encoding}", SET_ENCODING, name, row)) from None
+
+
+def read_toml(path: str | Path) -> dict[str, Any]:
+    """The contents of a TOML file in any encoding."""
+    path = Path(path)
+    text = read_decoded(path, most=MAX_SETTINGS_BYTES).text
+    if _LONG_KEY.search(text):
+        raise too_deep(path.name)
+    try:
+        contents = tomllib.loads(text)
+    except RecursionError:
+        raise too_deep(path.name) from None
+    except ValueError as error:
+        line = re.search(r"at line (\d+)", str(error))
+        fix = "Write key = value, with text in straight quotes, decimals with a point and / in paths."
+        raise InputError(Fault(f"This is not valid TOML: {error}", fix, path.name, line and int(line[1]))) from None
+    if _is_too_deep(contents):
+        raise too_deep(path.name)
+    return contents
+
+
+def unknown_keys(given: Iterable[str], known: Collection[str], file: str, section: str = "") -> list[Fault]:
+    """A fault for each key that is not known, suggesting the nearest that is."""
+    place = f" in [{section}]" if section else ""
+    return [
+        Fault(f"Unknown key {key!r}{place}", suggestion_or_choices(key, known), file)
+        for key in given
+        if key not in known
+    ]
+
+
+def _is_too_deep(contents: object) -> bool:
+    level = [contents]
+    for _ in range(MAX_NESTING):
+        groups = [item.values() if isinstance(item, dict) else item for item in level if isinstance(item, dict | list)]
+        level = [item for group in groups for item in group]
+    return bool(level)

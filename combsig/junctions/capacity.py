@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from combsig.compiled import Floats, Ints, kernel
+from combsig.arrays import Floats, Ints, Records
+from combsig.junctions.records import Junctions
+from combsig.kernels import kernel
 
 LEAST_YIELDING_CAPACITY = 10.0  # keeps delay finite however heavy the conflicting flow
 OPPOSED_CRITICAL_GAP_S, OPPOSED_FOLLOW_UP_S = 4.5, 2.5
@@ -17,6 +19,11 @@ FREE, MAJOR_OFFSIDE, MINOR_NEARSIDE, MINOR_AHEAD, MINOR_OFFSIDE = range(5)
 # By rank, then by 1, 2 or 3 lanes each way on the major road.
 _CRITICAL_GAP_S = np.array([[4.1, 4.1, 5.3], [4.1, 4.1, 5.3], [6.2, 6.9, 7.1], [6.5, 6.5, 6.5], [7.1, 7.5, 6.4]])
 _FOLLOW_UP_S = np.array([[2.2, 2.2, 3.1], [2.2, 2.2, 3.1], [3.3, 3.3, 3.9], [4.0, 4.0, 4.0], [3.5, 3.5, 3.8]])
+
+
+LEAST_CAPACITY = 1e-6  # for a stage with no green at all
+# Below this flow, a shared lane's mix of turns fades into an even one: an empty lane has no mix of its own.
+THIN_FLOW = 10.0
 
 
 def turning_sat_flow(through_sat_flow: float, movement: str) -> float:
@@ -59,3 +66,115 @@ def roundabout_lane_capacity(circulating: float, entry_lanes: float, circulating
     else:
         most, decay = (1350.0, 0.00092) if inner else (1420.0, 0.00085)
     return most * math.exp(-decay * circulating)
+
+
+@kernel
+def green_time(stages: Records, served: int) -> float:
+    """Effective green over a set of a signal's stages, with the lost time between consecutive ones."""
+    total, count = 0.0, len(stages)
+    for k in range(count):
+        if served >> k & 1:
+            total += stages[k]["green"]
+            if count > 1 and served >> (k + 1 if k + 1 < count else 0) & 1:
+                total += stages[k]["lost_time"]
+    return total
+
+
+@kernel
+def _conflicting_flow(movement: Records, conflicts: Records, load: Floats) -> float:
+    total = 0.0
+    for c in range(movement["first_conflict"], movement["last_conflict"]):
+        total += conflicts[c]["weight"] * load[conflicts[c]["element"]]
+    return total
+
+
+@kernel
+def _serve_opposed(movement: Records, conflicts: Records, stages: Records, cycle: float, load: Floats) -> float:
+    """Set the capacity of a turn that gives way during green. Returns its mean discharge rate while it does."""
+    protected = green_time(stages, movement["stages"] & ~movement["yields"])
+    yielding = movement["green"] - protected
+    blocked = 0.0
+    for c in range(movement["first_conflict"], movement["last_conflict"]):
+        other = conflicts[c]
+        if other["stages"]:
+            red = cycle - green_time(stages, other["stages"])
+            clearing = clearing_time(load[other["queue"]], other["sat_flow"], red)
+            together = other["stages"] & movement["yields"]
+            head_start = green_time(stages, other["lead"] | together) - green_time(stages, together)
+            blocked = max(blocked, clearing - head_start)
+    unblocked = max(0.0, yielding - blocked)
+    gaps = gap_capacity(_conflicting_flow(movement, conflicts, load), movement["critical_gap"], movement["follow_up"])
+    rate = min(gaps * movement["lanes"], movement["sat_flow"])
+    capacity = opposed_capacity(unblocked, rate, movement["sneakers"], cycle)
+    capacity += protected * movement["sat_flow"] / cycle
+    movement["capacity"] = min(movement["capacity"], capacity)
+    return rate * unblocked / max(yielding, 1e-9)  # type: ignore[no-any-return]
+
+
+@kernel
+def _share_lanes(group: Records, movements: Records, load: Floats) -> None:
+    """Turns that share lanes take turns at the stop line, so capacities combine as a harmonic mean by flow."""
+    first, last = group["first_movement"], group["last_movement"]
+    flow = 0.0
+    for m in range(first, last):
+        flow += max(load[movements[m]["element"]], 0.0)
+    padding = max(THIN_FLOW - flow, 0.0)
+    headway = green = 0.0
+    for m in range(first, last):
+        movement = movements[m]
+        movement["share"] = (max(load[movement["element"]], 0.0) + padding / (last - first)) / (flow + padding)
+        headway += movement["share"] / movement["capacity"]
+        green += movement["share"] * movement["green"]
+    group["capacity"], group["green"] = 1.0 / headway, green
+
+
+@kernel
+def serve_signals(junctions: Junctions, which: Ints, load: Floats) -> None:
+    """Set capacities at some signals, and how they change with each stage's green."""
+    movements = junctions.movements
+    for s in which:
+        signal = junctions.signals[s]
+        stages, cycle = junctions.stages[signal["first_stage"] : signal["last_stage"]], signal["cycle"]
+        for g in range(signal["first_group"], signal["last_group"]):
+            group = junctions.groups[g]
+            group["cycle"] = cycle
+            for m in range(group["first_movement"], group["last_movement"]):
+                movement = movements[m]
+                movement["green"] = green_time(stages, movement["stages"])
+                movement["capacity"] = max(movement["sat_flow"] * movement["green"] / cycle, LEAST_CAPACITY)
+                if movement["yields"]:
+                    movement["yielding_rate"] = _serve_opposed(movement, junctions.conflicts, stages, cycle, load)
+            _share_lanes(group, movements, load)
+            for k in range(len(stages)):
+                discharge = exposure = 0.0
+                for m in range(group["first_movement"], group["last_movement"]):
+                    movement = movements[m]
+                    if movement["stages"] >> k & 1:
+                        rate = movement["yielding_rate"] if movement["yields"] >> k & 1 else movement["sat_flow"]
+                        discharge += movement["share"] * rate * (group["capacity"] / movement["capacity"]) ** 2
+                        exposure += movement["share"]
+                junctions.discharge[g, k], junctions.exposure[g, k] = discharge, exposure
+
+
+@kernel
+def serve_unsignalled(junctions: Junctions, first_group: int, load: Floats) -> None:
+    """Set capacities at priority junctions and roundabouts, whose groups start at `first_group`."""
+    movements, conflicts = junctions.movements, junctions.conflicts
+    for m in junctions.unsignalled:
+        movement = movements[m]
+        conflicting, lanes = _conflicting_flow(movement, conflicts, load), movement["lanes"]
+        if movement["circulating_lanes"] > 0:
+            capacity = 0.0
+            for lane in range(max(round(lanes), 1)):
+                capacity += roundabout_lane_capacity(conflicting, lanes, movement["circulating_lanes"], lane > 0)
+        elif movement["rank"] == FREE:
+            capacity = movement["sat_flow"]
+        else:
+            capacity = lanes * gap_capacity(conflicting, movement["critical_gap"], movement["follow_up"])
+            for c in range(movement["first_conflict"], movement["last_conflict"]):
+                if conflicts[c]["impedes"] >= 0:
+                    other = movements[conflicts[c]["impedes"]]
+                    capacity *= min(max(1.0 - load[other["element"]] / other["capacity"], 0.0), 1.0)
+        movement["capacity"] = max(capacity, LEAST_YIELDING_CAPACITY)
+    for g in range(first_group, len(junctions.groups)):
+        _share_lanes(junctions.groups[g], movements, load)

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from combsig.compiled import Floats, Ints
+from combsig.arrays import Floats, Ints
+from combsig.junctions.capacity import serve_signals, serve_unsignalled
 from combsig.junctions.overlaps import Tableau, split_overlapping
-from combsig.junctions.pressure import split_by_pressure
+from combsig.junctions.policies import split_by_pressure, split_by_ratio, split_equally, wanted_cycles
 from combsig.junctions.records import Junctions
-from combsig.junctions.service import serve_signals, serve_unsignalled
-from combsig.junctions.webster import split_by_ratio, split_equally, wanted_cycles
 
 # Where a turn gives way, its saturation flow depends on the greens that depend on it. A fixed number of damped passes
 # from an equal split keeps the greens a continuous function of the flows alone, which the gap needs.

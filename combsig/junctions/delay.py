@@ -5,8 +5,9 @@ Flows and capacities are per hour, times are seconds, and `share` is effective g
 
 import math
 
-from combsig.compiled import Records, kernel
+from combsig.arrays import Records
 from combsig.junctions.records import GIVE_WAY, HCM_SIGNAL, WEBSTER_SIGNAL
+from combsig.kernels import kernel
 
 WEBSTER_FACTOR = 0.9  # stands in for the third term of Webster's formula
 STOPPING_S = 5.0  # braking to a give-way line and pulling away

@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from combsig.compiled import Flags, Floats, Ints, Records, kernel
+from combsig.arrays import Flags, Floats, Ints, Records
+from combsig.junctions.policies import LEAST_RATIO
 from combsig.junctions.records import Junctions
-from combsig.junctions.webster import LEAST_RATIO
+from combsig.kernels import kernel
 
 TINY = 1e-10
 

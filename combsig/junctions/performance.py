@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from combsig.compiled import Flags, Floats
+from combsig.arrays import Flags, Floats
 
 CAR_LENGTH_M = 7.6  # of queue
 BRAKING_S = 11.2  # lost in slowing and starting; a driver delayed by less never quite stops

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from combsig.compiled import Floats, Ints, Records
+from combsig.arrays import Floats, Ints, Records
 
 WEBSTER_SIGNAL, HCM_SIGNAL, GIVE_WAY, ROUNDABOUT = range(4)
 

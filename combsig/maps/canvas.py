@@ -15,11 +15,11 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import Affine2D, ScaledTranslation
 
 from combsig.maps import style
-from combsig.maps.text import drawable, fitted, lettering, text_width, wrapped, write
+from combsig.maps.lettering import drawable, fitted, lettering, text_width, wrapped, write
 from combsig.maps.wording import caveats
 
 if TYPE_CHECKING:
-    from combsig.model.results import Solution
+    from combsig.results.result import Solution
 
 PAGE_WIDTH = 648.0
 DPI = 200

@@ -1,31 +1,88 @@
-"""The frame of every map: heading, caveats, true proportions, legend, scale bar and credits."""
+"""What there is to draw of a result, and how its coordinates relate to the ground."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox, TransformedBbox
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+from pyproj import Transformer
 
+from combsig.errors import Fault, InputError
 from combsig.maps import style
 from combsig.maps.canvas import Canvas
-from combsig.maps.ground import Extent, Floats, can_be_mapped, ground_at, shown_links
-from combsig.maps.keys import ROW_HEIGHT, Key, draw_key
+from combsig.maps.legend import ROW_HEIGHT, LegendRow, draw_legend
 from combsig.maps.wording import round_number
-from combsig.model.faults import Fault, InputError
 
 if TYPE_CHECKING:
-    from combsig.model.results import Solution
+    from combsig.results.result import Solution
+
+Extent = tuple[float, float, float, float]
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
 
 _SCALE_ROW = 24.0
 _WIDEST = 15.0
 _PADDING = ((20, 200), (36, 14))  # From so many links, so many points: few links get large symbols.
+
+
+class MapScale(NamedTuple):
+    """The size of one unit of x and of y at a map's centre: in metres if `measured`, else in plain coordinates."""
+
+    per_x: float
+    per_y: float
+    measured: bool
+    north: float | None = None  # Degrees clockwise from the top of the map.
+
+
+def has_shape(geometry: Any) -> Flags:
+    shapes = np.asarray(geometry)
+    return np.asarray(~(shapely.is_missing(shapes) | shapely.is_empty(shapes)))
+
+
+def can_be_mapped(solution: Solution) -> bool:
+    return bool(solution.model.has_geometry and has_shape(solution.links.geometry).any())
+
+
+def roads(solution: Solution) -> Flags:
+    """Which links are not connectors. A sketch that is all connectors has nothing else to show, so they count."""
+    real = np.asarray(solution.links["kind"] != "connector")
+    return real if real.any() else ~real
+
+
+def shown_links(solution: Solution, *, connectors: bool = False) -> Flags:
+    return has_shape(solution.links.geometry) & (roads(solution) | connectors)
+
+
+def map_scale_at(solution: Solution, x: float, y: float) -> MapScale:
+    crs = solution.links.crs
+    if crs is not None and (crs.is_projected or crs.is_geographic):
+        step = 1e-4 if crs.is_geographic else 10.0
+        to_degrees = Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True)
+        lon, lat = to_degrees.transform([x, x + step, x], [y, y, y + step])
+        azimuths, _, metres = crs.get_geod().inv([lon[0]] * 2, [lat[0]] * 2, lon[1:], lat[1:])
+        if all(0 < distance < math.inf for distance in metres):
+            return MapScale(metres[0] / step, metres[1] / step, True, -azimuths[1])
+    return _ground_from_lengths(solution)
+
+
+def _ground_from_lengths(solution: Solution) -> MapScale:
+    """Without a CRS the scale is known only if the stated lengths keep in step with the lines as drawn."""
+    drawn = shapely.length(np.asarray(solution.links.geometry))
+    stated = solution.links["length_m"].to_numpy(dtype=float)
+    known = (drawn > 0) & (stated > 0) & roads(solution)
+    if known.any():
+        low, middle, high = np.percentile(stated[known] / drawn[known], [25, 50, 75])
+        if high < 1.15 * low:
+            return MapScale(float(middle), float(middle), True)
+    return MapScale(1.0, 1.0, False)
 
 
 class Frame(Canvas):
@@ -73,7 +130,7 @@ class Frame(Canvas):
     def _fit(self, bounds: Sequence[float], padding: float) -> None:
         west, south, east, north = bounds
         self._centre = np.array([west + east, south + north]) / 2
-        self.ground = ground_at(self.solution, *self._centre)
+        self.ground = map_scale_at(self.solution, *self._centre)
         wide, tall = (east - west) * self.ground.per_x, (north - south) * self.ground.per_y
         wide, tall = max(wide, tall / 100) or 1.0, max(tall, wide / 100) or 1.0
         self.ask_for_height(float(np.clip((self.room - 2 * padding) * tall / wide + 2 * padding, 220, 730)))
@@ -107,9 +164,9 @@ class Frame(Canvas):
         artist.set_clip_box(TransformedBbox(Bbox(corners), self.ax.transAxes))
         artist.set_in_layout(False)
 
-    def key(self, key: Key) -> None:
+    def key(self, key: LegendRow) -> None:
         """Add the next row of the legend."""
-        draw_key(self, key, self._next_key)
+        draw_legend(self, key, self._next_key)
         self._next_key -= ROW_HEIGHT * self.zoom
 
     def _measure_streets(self, lines: Any) -> tuple[float, float]:

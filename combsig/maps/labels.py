@@ -12,21 +12,20 @@ from matplotlib.transforms import IdentityTransform
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
+from combsig.errors import Fault, InputError
 from combsig.maps import style
 from combsig.maps.bands import driving_side, median_gap
-from combsig.maps.frame import Frame
-from combsig.maps.ground import Floats, has_shape
-from combsig.maps.text import can_draw, text_width, write
+from combsig.maps.frame import Floats, Frame, has_shape
+from combsig.maps.lettering import can_draw, text_width, write
 from combsig.maps.wording import shortened
-from combsig.model.faults import Fault, InputError
 
 Labels = bool | Literal["auto", "names", "values", "all", "none"]
 Place = tuple[float, float, float]  # The centre in points, and the angle in radians.
 
 _SKETCH_NODES = 30
 _FEW_VALUES = 90
-_MOST_NAMES = 28
-_MOST_COVERED = 0.2
+_MAX_NAMES = 28
+_MAX_COVERED = 0.2
 
 
 def wanted_labels(frame: Frame, labels: Labels) -> tuple[bool, bool]:
@@ -61,7 +60,7 @@ def place_label(frame: Frame, text: str, size: float, places: Iterable[Place], *
         covered = shapely.area(shapely.intersection(crowded[shapely.intersects(crowded, box)], box)).sum() / box.area
         choices.append((round(covered * 20) / 20, box, (x, y), angle))
     for covered, box, centre, angle in sorted(choices, key=lambda choice: choice[0]):
-        if covered <= _MOST_COVERED and claim(frame, box):
+        if covered <= _MAX_COVERED and claim(frame, box):
             east, north = frame.to_data(centre)
             placing: dict[str, Any] = {"ha": "center", "rotation": (math.degrees(angle) + 80) % 180 - 80, "halo": True}
             write(frame.ax, east, north, text, size, gid="label", **placing, **options)
@@ -106,9 +105,9 @@ def label_streets(frame: Frame, widths: ArrayLike = 1.0) -> None:
     shapes = shapely.clip_by_rect(frame.on_page(links.geometry), *frame.box)
     table = links[["name"]].assign(traffic=(links["flow"] + 1) * shapely.length(shapes), width=widths, shape=shapes)
     table = table[frame.shown & has_shape(shapes) & (table["name"] != "")]
-    busiest = table.groupby("name")["traffic"].sum().nlargest(4 * _MOST_NAMES).index
+    busiest = table.groupby("name")["traffic"].sum().nlargest(4 * _MAX_NAMES).index
     placed = (name for name in busiest if can_draw(name) and _label_street(frame, name, table[table["name"] == name]))
-    list(islice(placed, _MOST_NAMES))
+    list(islice(placed, _MAX_NAMES))
 
 
 def _label_street(frame: Frame, name: str, links: Any) -> bool:

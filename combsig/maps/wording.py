@@ -7,10 +7,10 @@ import re
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from combsig.maps import style
-from combsig.model.wording import counted
+from combsig.wording import counted
 
 if TYPE_CHECKING:
-    from combsig.model.results import Solution
+    from combsig.results.result import Solution
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 

@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from combsig.model import limits
+from combsig.model import schema
+from combsig.model.checking import InputTable, typed_frame
 from combsig.model.labels import Array, as_ids, as_text, group_numbers, look_alike, map_distinct, match, split_list
 from combsig.model.schema import CLASSES
-from combsig.model.sheet import Sheet, typed_frame
-from combsig.model.wording import counted, nearest, some
+from combsig.wording import counted, nearest, some
 
 DEFAULT_CLASS = "all"
 
@@ -17,7 +17,9 @@ TOTAL = re.compile(r"((grand|row|col|column)[ _]?)?(totals?|sums?)\W*|all|summe|
 _ENDS = ("origin", "destination")
 
 
-def read_demand(demand: Sheet, classes: Sheet, nodes: Sheet, *, given: bool) -> tuple[pd.DataFrame, Array]:
+def read_demand(
+    demand: InputTable, classes: InputTable, nodes: InputTable, *, given: bool
+) -> tuple[pd.DataFrame, Array]:
     """One row for each pair and class that has trips, in order of first appearance, and the row that it first had."""
     is_zone = ~nodes.blank("zone_id")
     zones = as_ids(nodes["zone_id"][is_zone])
@@ -32,8 +34,8 @@ def read_demand(demand: Sheet, classes: Sheet, nodes: Sheet, *, given: bool) -> 
     known = (origin >= 0) & (destination >= 0)
     if given and known.all() and (origin == destination).all() and not demand.faulty("trips").any():
         demand.fault("there are no trips between different zones", "Add some: there is nothing to assign.", "trips")
-    if (used := len(pd.unique(np.append(origin, destination)))) > limits.MOST_ZONES:
-        demand.fault(f"{used:,} zones have trips, and the limit is {limits.MOST_ZONES:,}", "Merge some zones.")
+    if (used := len(pd.unique(np.append(origin, destination)))) > schema.MAX_ZONES:
+        demand.fault(f"{used:,} zones have trips, and the limit is {schema.MAX_ZONES:,}", "Merge some zones.")
     vehicle_class = _classes_of(demand, classes)[known]
     origin, destination = origin[known], destination[known]
     pair = group_numbers(origin, destination, vehicle_class)
@@ -51,7 +53,7 @@ def read_demand(demand: Sheet, classes: Sheet, nodes: Sheet, *, given: bool) -> 
     return table, demand.rows[known][first]
 
 
-def read_classes(classes: Sheet, demand: pd.DataFrame, links: Sheet) -> pd.DataFrame:
+def read_classes(classes: InputTable, demand: pd.DataFrame, links: InputTable) -> pd.DataFrame:
     """The listed classes, then those that only the demand names."""
     names = classes["vehicle_class"]
     classes.refuse_blanks("vehicle_class")
@@ -63,7 +65,7 @@ def read_classes(classes: Sheet, demand: pd.DataFrame, links: Sheet) -> pd.DataF
     if set(unlisted) - {DEFAULT_CLASS}:
         classes.note(f"nothing is stated for {some(unlisted)}, so each vehicle counts as one car and ignores tolls.")
     every = [*names, *unlisted] or [DEFAULT_CLASS]
-    if len(every) > (most := limits.MOST_ROWS["classes"]):
+    if len(every) > (most := schema.MAX_ROWS["classes"]):
         classes.fault(f"there are {len(every):,} vehicle classes, and the limit is {most}", "Merge some.")
     columns = {"vehicle_class": np.array(every, dtype=object)}
     for column in CLASSES.columns[1:]:
@@ -73,7 +75,7 @@ def read_classes(classes: Sheet, demand: pd.DataFrame, links: Sheet) -> pd.DataF
     return typed_frame(columns)
 
 
-def _refuse_lists(sheet: Sheet) -> None:
+def _refuse_lists(sheet: InputTable) -> None:
     """`barred` could not name such a class."""
     names = sheet["vehicle_class"]
     wrong = map_distinct(names, lambda name: ";" in (name or "") or "," in (name or ""), bool)
@@ -82,7 +84,7 @@ def _refuse_lists(sheet: Sheet) -> None:
     )
 
 
-def _check_link_use(links: Sheet, classes: dict[str, Array]) -> None:
+def _check_link_use(links: InputTable, classes: dict[str, Array]) -> None:
     known = classes["vehicle_class"].tolist()
     unknown = sorted({name for cell in set(links["barred"]) for name in split_list(cell)} - set(known))
     if unknown:
@@ -95,7 +97,7 @@ def _check_link_use(links: Sheet, classes: dict[str, Array]) -> None:
         links.fault(problem, "Give length (m), or set the CRS in model.toml.", "length")
 
 
-def _without_totals(demand: Sheet, zones: Array) -> Sheet:
+def _without_totals(demand: InputTable, zones: Array) -> InputTable:
     total = np.zeros(len(demand), dtype=bool)
     for end in _ENDS:
         if demand[end].dtype == object:
@@ -108,7 +110,7 @@ def _without_totals(demand: Sheet, zones: Array) -> Sheet:
     return demand.take(~total)
 
 
-def _find_zones(demand: Sheet, end: str, zones: Array, nodes: Sheet) -> Array:
+def _find_zones(demand: InputTable, end: str, zones: Array, nodes: InputTable) -> Array:
     """Positions among `zones`. Each unknown zone gets one fault, at its first row, with the trips at stake."""
     labels = demand[end]
     found = match(labels, zones)
@@ -133,7 +135,7 @@ def _find_zones(demand: Sheet, end: str, zones: Array, nodes: Sheet) -> Array:
     return found
 
 
-def _classes_of(demand: Sheet, classes: Sheet) -> Array:
+def _classes_of(demand: InputTable, classes: InputTable) -> Array:
     blank = demand.blank("vehicle_class")
     only_class = blank.all() and len(classes) == 1
     name = classes["vehicle_class"][0] if only_class else DEFAULT_CLASS

@@ -5,16 +5,16 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
+from combsig.model.checking import InputTable
 from combsig.model.labels import Array, as_ids
 from combsig.model.schema import NODES
 from combsig.model.settings import Settings, default_of
-from combsig.model.sheet import Sheet
 
 TIMINGS = ("cycle", "lost_time", "min_green", "max_green")
 _FLAGS = ("through", "locked", "inferred")
 
 
-def read_nodes(nodes: Sheet) -> dict[str, Array]:
+def read_nodes(nodes: InputTable) -> dict[str, Array]:
     """Check the ids and find the zones. Returns which cells were worked out from others."""
     ids = nodes["node_id"]
     nodes.refuse_blanks("node_id")
@@ -30,7 +30,7 @@ def read_nodes(nodes: Sheet) -> dict[str, Array]:
     return {"zone_id": np.full(len(nodes), no_zones)}
 
 
-def fill_junction_values(nodes: Sheet, settings: Settings) -> None:
+def fill_junction_values(nodes: InputTable, settings: Settings) -> None:
     """Check each value only at the kind of junction that uses it: elsewhere exports often write 0."""
     signal, roundabout = nodes["control"] == "signal", nodes["control"] == "roundabout"
     nodes.check_limits(*TIMINGS, where=signal)
@@ -39,7 +39,7 @@ def fill_junction_values(nodes: Sheet, settings: Settings) -> None:
         nodes[name][nodes.blank(name)] = default_of(settings, name)
 
 
-def nodes_frame(nodes: Sheet, crs: CRS | None) -> gpd.GeoDataFrame:
+def nodes_frame(nodes: InputTable, crs: CRS | None) -> gpd.GeoDataFrame:
     columns = {name: nodes[name] for name in NODES.names if name not in (*TIMINGS, "greens")}
     columns |= {name: nodes[name] == 1 for name in _FLAGS}
     is_zone = ~nodes.blank("zone_id")

@@ -1,16 +1,41 @@
-"""Every input column, once: its type, unit, default, limits and meaning.
+"""Every input column, once: its type, unit, default, limits, meaning and other spellings."""
 
-Reading, checking, the input reference and the blank templates are all driven by `TABLES`.
-"""
-
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from math import inf
-from typing import Literal
+from typing import Any, Literal
 
-from combsig.model.limits import LARGEST_NUMBER
+from combsig.wording import nearest
+
+MAX_ROWS = {
+    "links": 2_000_000,
+    "nodes": 2_000_000,
+    "demand": 50_000_000,
+    "stages": 2_000_000,
+    "turns": 10_000_000,
+    "conflicts": 10_000_000,
+    "classes": 30,
+    "counts": 2_000_000,
+}
+MAX_COLUMNS = 1_000
+MAX_ZONES = 30_000
+MAX_STAGES = 60
+LONGEST_LABEL = 2_000
+SMALLEST_POSITIVE = 1e-6
+LARGEST_NUMBER = 1e12
+
 
 Type = Literal["id", "label", "labels", "text", "number", "numbers", "flag", "choice"]
+
+
+SHAPEFILE_NAME_LENGTH = 10
+REVERSE = "_ba"
+
+
+# Every input column, once: its type, unit, default, limits and meaning.
+#
+# Reading, checking, the input reference and the blank templates are all driven by `TABLES`.
 
 
 @dataclass(frozen=True)
@@ -197,3 +222,37 @@ CONSTANTS = Table("defaults", "Keys under `[defaults]`, where any number column 
 
 TABLES = {table.name: table for table in (LINKS, NODES, DEMAND, STAGES, TURNS, CONFLICTS, CLASSES)}
 DEFAULTS = {c.name: c for table in (CONSTANTS, LINKS, NODES) for c in table.columns if c.type == "number"}
+
+
+def plain(heading: Any) -> str:
+    """A heading without its case, padding or choice of separator."""
+    return re.sub(r"[\s-]+", "_", str(heading).strip("\ufeff \t\r\n").casefold())
+
+
+def spellings(table: Table) -> dict[str, str]:
+    """Every plain heading that is read, and the column that it stands for."""
+    full = {name: name for name in table.names}
+    for name in (column.name for column in table.columns if column.directed):
+        full |= {f"{name}_ab": name, f"ab_{name}": name, name + REVERSE: name + REVERSE, f"ba_{name}": name + REVERSE}
+    fits: dict[str, set[str]] = {}
+    for spelling, name in full.items():
+        fits.setdefault(spelling[:SHAPEFILE_NAME_LENGTH], set()).add(name)
+    return {cut: min(names) for cut, names in fits.items() if len(names) == 1} | full
+
+
+def column_for(heading: Any, table: Table) -> str | None:
+    """The column (or its `_ba` twin) that a heading stands for, in any case and cut to ten characters or not."""
+    return spellings(table).get(plain(heading))
+
+
+def near_misses(headings: Iterable[Any], table: Table, found: Iterable[str]) -> dict[str, str]:
+    """For each column that was not found, an unused heading that may have been meant for it."""
+    missing = sorted(set(spellings(table).values()) - set(found))
+    elsewhere = {other: c.name for c in table.columns if c.name in missing for other in c.known_as}
+    guesses = {}
+    for heading in headings:
+        word = plain(heading)
+        candidates = [name for name in missing if name.endswith(REVERSE) == word.endswith(("ba", "_b"))]
+        if name := elsewhere.get(word) or nearest(word, candidates):
+            guesses[name] = str(heading)
+    return guesses

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any, Literal
 
-from combsig.model.cells import allowed_range, within_limits
-from combsig.model.faults import Fault, InputError
+from combsig.errors import Fault, InputError
+from combsig.model.checking import allowed_range, within_limits
 from combsig.model.schema import DEFAULTS, Column
-from combsig.model.wording import either, suggestion_or_choices
+from combsig.wording import either, suggestion_or_choices
 
 _WORDS = {"driving_side": ("right", "left"), "u_turns": ("allow", "dead-ends")}
 _NUMBERS = (Column("period", "number", "", "s", low=60, high=86_400), Column("heavy_share", "number", "", high=1))

@@ -3,18 +3,18 @@
 import numpy as np
 import pandas as pd
 
+from combsig.model.checking import InputTable
 from combsig.model.labels import Array, group_numbers, join_list, map_distinct, split_list
 from combsig.model.schema import CONFLICTS, TURNS
 from combsig.model.settings import Settings, default_of
-from combsig.model.sheet import Sheet
-from combsig.model.wording import counted, some
+from combsig.wording import counted, some
 
 
-def turn_name(turns: Sheet, i: int) -> str:
+def turn_name(turns: InputTable, i: int) -> str:
     return f"the turn from link {turns['from_link'][i]} to link {turns['to_link'][i]}"
 
 
-def read_turns(turns: Sheet, links: Sheet, nodes: Sheet) -> Sheet:
+def read_turns(turns: InputTable, links: InputTable, nodes: InputTable) -> InputTable:
     """The turns that exist, with `from_row` and `to_row` as positions in `links` and `node` in `nodes`."""
     for name in ("sat_flow", "lanes", "critical_gap", "follow_up", "sneakers"):
         turns[name][(turns[name] == 0) & (turns["banned"] == 1)] = np.nan
@@ -27,7 +27,7 @@ def read_turns(turns: Sheet, links: Sheet, nodes: Sheet) -> Sheet:
     return turns
 
 
-def fill_turns(turns: Sheet, links: Sheet, settings: Settings) -> dict[str, Array]:
+def fill_turns(turns: InputTable, links: InputTable, settings: Settings) -> dict[str, Array]:
     """Give each turn all its stages, and check its lane group. Returns which cells were worked out from others."""
     derived = {"stage": turns.blank("stage"), "sat_flow": turns.blank("sat_flow")}
     own = np.where(derived["stage"], links["stage"][turns["from_row"]], turns["stage"])
@@ -38,12 +38,12 @@ def fill_turns(turns: Sheet, links: Sheet, settings: Settings) -> dict[str, Arra
     return derived
 
 
-def turns_frame(turns: Sheet, links: Sheet, nodes: Sheet) -> pd.DataFrame:
+def turns_frame(turns: InputTable, links: InputTable, nodes: InputTable) -> pd.DataFrame:
     columns = _place(turns, links, nodes) | {name: turns[name] for name in ("from_row", "to_row", *TURNS.names[3:])}
     return turns.to_frame(columns | {"banned": turns["banned"] == 1})
 
 
-def read_conflicts(conflicts: Sheet, links: Sheet, nodes: Sheet) -> pd.DataFrame:
+def read_conflicts(conflicts: InputTable, links: InputTable, nodes: InputTable) -> pd.DataFrame:
     conflicts.check_limits()
     conflicts.fill("weight")
     conflicts.refuse_blanks("other_from_link")
@@ -68,7 +68,7 @@ def read_conflicts(conflicts: Sheet, links: Sheet, nodes: Sheet) -> pd.DataFrame
     return conflicts.to_frame(columns | {"other_from_row": other_from, "other_to_row": other_to})
 
 
-def _place(turns: Sheet, links: Sheet, nodes: Sheet) -> dict[str, Array]:
+def _place(turns: InputTable, links: InputTable, nodes: InputTable) -> dict[str, Array]:
     ids = links["link_id"]
     return {
         "node_id": nodes["node_id"][turns["node"]],
@@ -77,7 +77,7 @@ def _place(turns: Sheet, links: Sheet, nodes: Sheet) -> dict[str, Array]:
     }
 
 
-def _directions(sheet: Sheet, column: str, links: Sheet) -> Array:
+def _directions(sheet: InputTable, column: str, links: InputTable) -> Array:
     """The one or two rows of each named link, as two rows of positions; -1 for none, or for a link with a fault."""
     first = sheet.find(column, links["link_id"], "link", links.file)
     whole = np.append((links["tail"] >= 0) & (links["head"] >= 0), False)
@@ -85,7 +85,7 @@ def _directions(sheet: Sheet, column: str, links: Sheet) -> Array:
     return np.where(whole[first], [first, np.where(two_way[first], first + 1, -1)], -1)
 
 
-def _locate(turns: Sheet, links: Sheet, nodes: Sheet) -> Sheet:
+def _locate(turns: InputTable, links: InputTable, nodes: InputTable) -> InputTable:
     turns.refuse_blanks("from_link", "to_link")
     node = turns.find("node_id", nodes["node_id"], "node", nodes.file)
     arriving = np.repeat(_directions(turns, "from_link", links), 2, axis=0)
@@ -127,7 +127,7 @@ def _locate(turns: Sheet, links: Sheet, nodes: Sheet) -> Sheet:
     return turns.take(fits.sum(axis=0) == 1)
 
 
-def _row_at_node(conflicts: Sheet, column: str, links: Sheet, nodes: Sheet, end: str) -> Array:
+def _row_at_node(conflicts: InputTable, column: str, links: InputTable, nodes: InputTable, end: str) -> Array:
     rows = _directions(conflicts, column, links)
     fits = np.append(links[end], -1)[rows] == conflicts["node"]
     verb, ids = "arrive at" if end == "head" else "leave", nodes["node_id"][conflicts["node"]]
@@ -140,7 +140,7 @@ def _row_at_node(conflicts: Sheet, column: str, links: Sheet, nodes: Sheet, end:
     return np.asarray(np.where(fits, rows, -1).max(axis=0))
 
 
-def _check_lane_groups(turns: Sheet) -> None:
+def _check_lane_groups(turns: InputTable) -> None:
     group = group_numbers(turns["from_row"], turns["lane_group"])
 
     def name(i: int) -> str:

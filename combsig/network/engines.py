@@ -4,8 +4,7 @@ import os
 
 import numpy as np
 
-from combsig.network.compiled_paths import CompiledPaths
-from combsig.network.hierarchy import rank_vertices
+from combsig.network.hierarchy import CompiledPaths, rank_vertices
 from combsig.network.layout import Network
 from combsig.network.paths import IgraphPaths, PathEngine
 

@@ -7,14 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from combsig.compiled import Flags, Floats, Ints, Records
+from combsig.arrays import Flags, Floats, Ints, Records
 from combsig.junctions.records import Junctions
 from combsig.model.labels import split_list
 from combsig.model.model import Model
-from combsig.network.lane_groups import LaneGroups, build_lane_groups
-from combsig.network.signals import Signals
-from combsig.network.streets import Streets
-from combsig.network.turns import list_turns, nodes_with_turns, straightest
+from combsig.network.lane_groups import LaneGroups, Signals, build_lane_groups
+from combsig.network.streets import Streets, list_turns, nodes_with_turns, straightest
 
 # Running time is free + rise x (load / capacity) ** power. `group` is the lane group whose delay is paid here, or -1.
 ELEMENT = np.dtype([*((name, np.float64) for name in ("free", "rise", "capacity", "power")), ("group", np.int64)])

@@ -7,12 +7,11 @@ from typing import NamedTuple, Protocol
 import igraph
 import numpy as np
 
-from combsig.compiled import Floats, Ints
-from combsig.network.arrays import starts
+from combsig.arrays import Floats, Ints, starts
 from combsig.network.layout import Graph
 
 
-class Found(NamedTuple):
+class ShortestPaths(NamedTuple):
     """Each pair's least cost, infinite without a route. Its route is `edges[start[pair]:start[pair + 1]]`."""
 
     cost: Floats
@@ -20,7 +19,7 @@ class Found(NamedTuple):
     edges: Ints
 
     @classmethod
-    def joined(cls, parts: "list[Found]") -> "Found":
+    def joined(cls, parts: "list[ShortestPaths]") -> "ShortestPaths":
         if len(parts) == 1:
             return parts[0]
         return cls(
@@ -35,7 +34,7 @@ class PathEngine(Protocol):
 
     name: str
 
-    def search(self, costs: Floats, origin: Ints, destination: Ints, to_beat: Floats) -> Found:
+    def search(self, costs: Floats, origin: Ints, destination: Ints, to_beat: Floats) -> ShortestPaths:
         """Cost every pair of vertices, which come grouped by origin. Trace only routes cheaper than `to_beat`.
 
         Edge costs are zero or more, and infinite on an edge that may not be used.
@@ -61,7 +60,7 @@ class IgraphPaths:
     def __init__(self, graph: Graph) -> None:
         self._graph = as_igraph(graph)
 
-    def search(self, costs: Floats, origin: Ints, destination: Ints, to_beat: Floats) -> Found:
+    def search(self, costs: Floats, origin: Ints, destination: Ints, to_beat: Floats) -> ShortestPaths:
         weights = costs.tolist()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Couldn't reach some vertices")
@@ -72,7 +71,7 @@ class IgraphPaths:
             traced = self._trace_all(costs, weights, origin[wanted], destination[wanted])
         lengths = np.zeros(len(origin), np.int64)
         lengths[wanted] = np.diff(traced.start)
-        return Found(cost, starts(lengths), traced.edges)
+        return ShortestPaths(cost, starts(lengths), traced.edges)
 
     def _costs(self, weights: list[float], origin: Ints, destination: Ints) -> Floats:
         cost = np.empty(len(origin))
@@ -83,7 +82,7 @@ class IgraphPaths:
             cost[first:last] = np.array(table)[row, column]
         return cost
 
-    def _trace_all(self, costs: Floats, weights: list[float], origin: Ints, destination: Ints) -> Found:
+    def _trace_all(self, costs: Floats, weights: list[float], origin: Ints, destination: Ints) -> ShortestPaths:
         routes: list[list[int]] = []
         for first, last in pairwise(_origin_bounds(origin)):
             source, targets = int(origin[first]), destination[first:last].tolist()
@@ -91,4 +90,4 @@ class IgraphPaths:
         lengths = np.fromiter(map(len, routes), np.int64, len(routes))
         edges = np.fromiter(chain.from_iterable(routes), np.int32, lengths.sum())
         cost = np.bincount(np.repeat(np.arange(len(routes)), lengths), costs[edges], len(routes))
-        return Found(np.where((lengths > 0) | (origin == destination), cost, np.inf), starts(lengths), edges)
+        return ShortestPaths(np.where((lengths > 0) | (origin == destination), cost, np.inf), starts(lengths), edges)

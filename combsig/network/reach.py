@@ -4,12 +4,12 @@ import igraph
 import numpy as np
 import pandas as pd
 
-from combsig.compiled import Flags, Ints
-from combsig.model.faults import Fault, InputError
+from combsig.arrays import Flags, Ints
+from combsig.errors import Fault, InputError
 from combsig.model.model import Model
-from combsig.model.wording import counted, some
 from combsig.network.layout import LINK, Network, Pairs, build_network
 from combsig.network.paths import as_igraph
+from combsig.wording import counted, some
 
 PAIRS_SHOWN = 5
 

@@ -8,11 +8,27 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from combsig.compiled import Floats, Ints
+from combsig.arrays import Flags, Floats, Ints, find, join
 from combsig.model.model import Model
 
 BEARING_OVER = 0.25  # the share of a link's length that gives its direction at an end...
 BEARING_OVER_M = 25.0  # ...and the most that is used
+
+
+AHEAD_WITHIN = 45.0  # degrees
+U_TURN_FROM = 135.0
+
+_UNLISTED = {
+    "yields": "",
+    "lane_group": "",
+    "sat_flow": np.nan,
+    "lanes": np.nan,
+    "penalty": 0.0,
+    "banned": False,
+    "critical_gap": np.nan,
+    "follow_up": np.nan,
+    "sneakers": np.nan,
+}
 
 
 def _ranks(labels: pd.Series) -> Ints:
@@ -75,3 +91,95 @@ class Streets:
             return np.asarray(np.degrees(np.arctan2(north, side * east + 0.0)))  # -0.0 would point west
 
         return bearing(start, end, reach), bearing(end, start, 1 - reach)
+
+
+def bend(from_bearing: Floats, to_bearing: Floats) -> Floats:
+    """Degrees turned between two arms: 0 straight on, positive to the offside. Rounded, so that mirror images tie."""
+    return np.asarray(np.round((to_bearing - from_bearing) % 360 - 180, 6))
+
+
+def turn_keys(streets: Streets, approach: Ints, exit_link: Ints) -> Ints:
+    """One number for each turn, rising in the order of `list_turns`."""
+    return np.asarray(approach, np.int64) * len(streets.tail) + exit_link
+
+
+def nodes_with_turns(streets: Streets) -> Flags:
+    """The nodes at which one turn may cost more than another. Only these are expanded."""
+    model, control = streets.model, streets.nodes("control")
+    matter = (
+        (control == "priority") | (control == "roundabout") | ((control == "signal") & model.settings.opposed_turns)
+    )
+    for table in (model.turns, model.conflicts):
+        matter[streets.head[streets.link_at[table["from_row"].to_numpy(np.int64)]]] = True
+    # Where no turn costs more than another, nobody gains by a U-turn, and there is nothing to forbid.
+    if model.settings.u_turns == "dead-ends" and matter.any():
+        size = len(control)
+        matter[streets.head[np.isin(streets.head * size + streets.tail, streets.tail * size + streets.head)]] = True
+    return np.asarray(matter & streets.nodes("through"))
+
+
+def list_turns(streets: Streets, nodes: Flags) -> pd.DataFrame:
+    """One row for each pair of an `approach` and an `exit` at the nodes, with the model's values filled in."""
+    approaches = np.flatnonzero(nodes[streets.head])
+    at, exit_link = join(streets.head[approaches], streets.tail)
+    approach = approaches[at]
+    leaving, arriving = streets.bearings if len(approach) else (np.empty(0), np.empty(0))
+    angle = bend(arriving[approach], leaving[exit_link])
+    u_turn = (streets.head[exit_link] == streets.tail[approach]) & ~(np.abs(angle) < U_TURN_FROM)
+    u_turn &= streets.head[approach] != streets.tail[approach]
+    columns = {
+        "node": streets.head[approach],
+        "approach": approach,
+        "exit": exit_link,
+        "angle": np.where(u_turn, 180.0, angle),
+        "u_turn": u_turn,
+        "listed": np.zeros(len(approach), bool),
+        "stage": streets.links("stage")[approach].astype(object),
+    }
+    given = streets.model.turns
+    ends = (streets.link_at[given[column].to_numpy(np.int64)] for column in ("from_row", "to_row"))
+    row = find(turn_keys(streets, *ends), turn_keys(streets, approach, exit_link))
+    for name, default in _UNLISTED.items():
+        columns[name] = np.full(len(approach), default, object if default == "" else None)
+    for name in ("stage", *_UNLISTED) if len(given) else ():
+        columns[name][row[row >= 0]] = given[name].to_numpy()[row >= 0]
+    columns["listed"][row[row >= 0]] = True
+    _rule_on_u_turns(streets, columns)
+    text = {name: pd.Series(values, dtype=object) for name, values in columns.items() if values.dtype == object}
+    return pd.DataFrame(columns | text, copy=False)
+
+
+def _rule_on_u_turns(streets: Streets, turns: dict[str, NDArray[Any]]) -> None:
+    approach, unlisted = turns["approach"], turns["u_turn"] & ~turns["listed"]
+    onward = ~turns["u_turn"] & ~turns["banned"]
+    if streets.model.settings.u_turns == "dead-ends":
+        by_road = onward & (streets.links("kind") != "connector")[turns["exit"]]
+        turns["banned"] |= unlisted & np.isin(approach, approach[by_road])
+    # A U-turn that nobody thought of must not be a way round the signal: it waits with the turn nearest to it.
+    staged = np.flatnonzero(onward & (turns["stage"] != ""))
+    nearest = first_by(approach[staged], -np.nan_to_num(turns["angle"][staged]), len(streets.tail))[approach]
+    copies = np.flatnonzero(unlisted & (turns["stage"] == "") & (nearest >= 0))
+    for name in ("stage", "yields", "lane_group", "sat_flow", "lanes"):
+        turns[name][copies] = turns[name][staged[nearest[copies]]]
+
+
+def first_by(owner: Ints, score: Floats, owners: int) -> Ints:
+    """For each owner, the position of its item with the lowest score, or -1. The earliest wins a tie."""
+    order = np.lexsort([score, owner])
+    found, at = np.unique(owner[order], return_index=True)
+    first = np.full(owners, -1)
+    first[found] = order[at]
+    return first
+
+
+def straightest(turns: pd.DataFrame, links: int) -> Ints:
+    """For each link, the position of its straightest turn, or -1."""
+    return first_by(turns["approach"].to_numpy(), np.nan_to_num(np.abs(turns["angle"].to_numpy())), links)
+
+
+def movement_names(turns: pd.DataFrame, driving_side: str) -> NDArray[Any]:
+    """`left`, `ahead`, `right` or `u-turn`, as a driver would say it."""
+    offside, nearside = ("left", "right") if driving_side == "right" else ("right", "left")
+    angle = turns["angle"].to_numpy()
+    cases = [turns["u_turn"].to_numpy(), angle > AHEAD_WITHIN, angle < -AHEAD_WITHIN, ~np.isnan(angle)]
+    return np.asarray(np.array(["u-turn", offside, nearside, "ahead", ""], object)[np.select(cases, range(4), 4)])

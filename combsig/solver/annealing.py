@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from combsig.solver.drag import Drag
-from combsig.solver.moves import move_flows
+from combsig.solver.moves import Damping, move_flows
 from combsig.solver.problem import Problem, State
 
 COOLING = 0.5  # each iteration, until the temperature is down to the gap itself
@@ -15,8 +14,8 @@ STALL = 8  # iterations without a clearly better gap
 CLEARLY_BETTER = 0.9
 REHEAT = 10.0  # the temperature after a stall, in gaps
 STEP_SPREAD = 0.3
-ROUNDS, MOST_ROUNDS = 12, 48  # of sweeps in one move; each stall doubles them
-MOST_DRAWS = 40
+ROUNDS, MAX_ROUNDS = 12, 48  # of sweeps in one move; each stall doubles them
+MAX_DRAWS = 40
 
 
 class Iteration(NamedTuple):
@@ -46,17 +45,17 @@ class Schedule:
         if state.gap < CLEARLY_BETTER * self._best:
             self._best, self._waited = state.gap, 0
         elif self._waited >= STALL:
-            self.temperature, self.rounds, self._waited = REHEAT * state.gap, min(2 * self.rounds, MOST_ROUNDS), 0
+            self.temperature, self.rounds, self._waited = REHEAT * state.gap, min(2 * self.rounds, MAX_ROUNDS), 0
 
 
 def anneal_routes(problem: Problem, state: State, rng: np.random.Generator) -> Iterator[Iteration]:
     """`sa`. Without `annealing`, steps are fixed and only downhill moves are taken."""
-    schedule, drag = Schedule(state, problem.options.temperature_factor), Drag.none(problem.network)
+    schedule, damping = Schedule(state, problem.options.temperature_factor), Damping.none(problem.network)
     while True:
         step, temperature = 1.0, 0.0
         if problem.options.annealing:
             step, temperature = rng.uniform(1 - STEP_SPREAD, 1 + STEP_SPREAD), schedule.temperature
-        candidate = problem.neighbour(state, move_flows(problem, state, step, drag, schedule.rounds))
+        candidate = problem.neighbour(state, move_flows(problem, state, step, damping, schedule.rounds))
         accepted = metropolis(candidate.gap - state.gap, temperature, rng)
         state = candidate if accepted else problem.back_to(state, candidate)
         schedule.update(state)
@@ -69,7 +68,7 @@ def anneal_links(problem: Problem, state: State, rng: np.random.Generator) -> It
     while True:
         target = problem.all_or_nothing(state)
         mean, temperature = options.step_factor * state.relative_gap, options.temperature_factor * state.total_cost
-        for draw in range(1, MOST_DRAWS + 1):
+        for draw in range(1, MAX_DRAWS + 1):
             step = _draw_beta(min(mean, 0.5), options.step_concentration, rng)
             candidate = problem.state(state.routes, state.flow + step * (target - state.flow))
             if accepted := metropolis(candidate.gap - state.gap, temperature, rng):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from combsig.compiled import Floats, Ints, kernel
-from combsig.network.arrays import spans, starts
+from combsig.arrays import Floats, Ints, spans, starts
+from combsig.kernels import kernel
 from combsig.network.layout import LINK
 from combsig.solver.problem import Problem, State
 from combsig.solver.routes import Routes

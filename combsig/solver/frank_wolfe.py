@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy
 
-from combsig.compiled import Floats
+from combsig.arrays import Floats
 from combsig.solver.annealing import Iteration
 from combsig.solver.problem import Problem, State
 

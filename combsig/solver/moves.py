@@ -1,15 +1,20 @@
 """The neighbourhood of `sa`: flow moves from each pair's dearer routes to its cheapest, and the greens follow."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import int64
 
-from combsig.compiled import Floats, kernel
+from combsig.arrays import Floats, Ints
+from combsig.kernels import kernel
+from combsig.network.layout import Network
 from combsig.solver.choices import Choices, list_choices, share_out
-from combsig.solver.costs import Prices, reprice, reprice_all
-from combsig.solver.drag import Drag, adapt
-from combsig.solver.problem import Problem, State
+from combsig.solver.problem import Prices, Problem, State, reprice, reprice_all
+
+SWING_BACK = 0.5  # the share of its last change that a load must undo to count as swinging
+STIFFEN, LOOSEN = 2.0, 0.7
+
 
 SWEEPS_A_ROUND = 4  # the first visits every choice, and the others skip those with little excess cost
 LITTLE_EXCESS = 0.05  # as a share of the mean
@@ -19,33 +24,87 @@ SAME_WAY = 0.8  # the cosine between two rounds' changes of load from which they
 LEAP = 3.0  # how many rounds' worth of a drift are then made at once
 
 
-def move_flows(problem: Problem, state: State, step: float, drag: Drag, rounds: int) -> Floats:
+class Damping(NamedTuple):
+    """A brake on flows that swing to and fro.
+
+    A move sees slopes with greens and capacities held. Where a junction then answers sharply, as when a few opposed
+    turners block a shared lane, the next sweep undoes the move. Such elements get a cost that grows with their change
+    within a sweep. It is zero once flows rest, so it changes the way to the equilibrium and not the equilibrium.
+    """
+
+    stiffness: Floats  # seconds for each car equivalent of change, by element
+    anchor: Floats  # the load at the start of the sweep
+    change: Floats  # in the last sweep that changed it
+    watched: Ints  # the elements that junctions respond to
+    junction: Ints  # of each element
+    surprise: Floats  # by junction: the largest change of cost that its response made
+    swing: Floats  # by junction: the largest change of load
+
+    @classmethod
+    def none(cls, network: Network) -> "Damping":
+        node, nodes = network.streets.head[network.element_link], len(network.streets.node_ids)
+        signal = network.signals.at_node[node]
+        junction, junctions = np.where(signal >= 0, nodes + signal, node), network.junctions
+        counted = [junctions.groups["element"], junctions.movements["element"], junctions.conflicts["element"]]
+        stiffness, anchor, change = np.zeros((3, len(node)))
+        surprise, swing = np.zeros((2, nodes + len(junctions.signals)))
+        return cls(stiffness, anchor, change, np.unique(np.concatenate(counted)), junction, surprise, swing)
+
+
+@kernel
+def adapt_damping(damping: Damping, prices: Prices) -> None:
+    """Reprice after the junctions have responded. Stiffen what has swung back, and loosen the rest."""
+    damping.surprise[:] = 0.0
+    damping.swing[:] = 0.0
+    for at in damping.watched:
+        change, junction = prices.load[at] - damping.anchor[at], damping.junction[at]
+        expected = prices.cost[at] - damping.stiffness[at] * change
+        reprice(prices, at)
+        damping.surprise[junction] = max(damping.surprise[junction], abs(prices.cost[at] - expected))
+        damping.swing[junction] = max(damping.swing[junction], abs(change))
+    for at in damping.watched:
+        change, junction = prices.load[at] - damping.anchor[at], damping.junction[at]
+        if abs(change) > 1e-9:
+            if change * damping.change[at] < -SWING_BACK * damping.change[at] ** 2:
+                sharpness = damping.surprise[junction] / damping.swing[junction]
+                damping.stiffness[at] = min(max(STIFFEN * damping.stiffness[at], sharpness / 4), 4 * sharpness)
+            else:
+                damping.stiffness[at] *= LOOSEN
+            damping.change[at] = change
+        damping.anchor[at] = prices.load[at]
+    for at in range(len(prices.load)):
+        if prices.load[at] != damping.anchor[at]:
+            damping.anchor[at] = prices.load[at]
+            reprice(prices, at)
+
+
+def move_flows(problem: Problem, state: State, step: float, damping: Damping, rounds: int) -> Floats:
     """New route flows, after at most `rounds` rounds of sweeps whose Newton moves are each scaled by `step`."""
     (choices, members), prices = list_choices(problem, state), problem.costs.prices
     problem.costs.at(state.load)
-    drag.anchor[:] = state.load
+    damping.anchor[:] = state.load
     enough = max(ENOUGH * state.gap, 0.05 * problem.options.gap * state.total_cost)
     last_change = np.zeros(len(state.load))
     for _ in range(rounds):
         flow_before, load_before = choices.flow.copy(), prices.load.copy()
-        excess = _sweep(choices, prices, drag, step, -1.0)
+        excess = _sweep(choices, prices, damping, step, -1.0)
         if excess <= enough:
             break
         for _ in range(SWEEPS_A_ROUND - 1):
-            _respond(problem, drag)
-            excess = _sweep(choices, prices, drag, step, LITTLE_EXCESS * excess / len(choices.pce))
+            _respond(problem, damping)
+            excess = _sweep(choices, prices, damping, step, LITTLE_EXCESS * excess / len(choices.pce))
         change = prices.load - load_before
         if (change * last_change).sum() > SAME_WAY * math.sqrt((change**2).sum() * (last_change**2).sum()):
-            _leap(choices, flow_before, prices, drag)
+            _leap(choices, flow_before, prices, damping)
             reprice_all(prices)
         last_change = change
-        _respond(problem, drag)
+        _respond(problem, damping)
     return share_out(choices, members, state.flow)
 
 
-def _respond(problem: Problem, drag: Drag) -> None:
+def _respond(problem: Problem, damping: Damping) -> None:
     problem.costs.control.respond(problem.costs.prices.load)
-    adapt(drag, problem.costs.prices)
+    adapt_damping(damping, problem.costs.prices)
 
 
 @kernel
@@ -57,18 +116,20 @@ def _option_cost(choices: Choices, option: int, cost: Floats) -> float:
 
 
 @kernel
-def _add_load(prices: Prices, drag: Drag, element: int, added: float) -> None:
+def _add_load(prices: Prices, damping: Damping, element: int, added: float) -> None:
     prices.load[element] += added
-    change = prices.load[element] - drag.anchor[element]
-    if abs(change) < NEARLY_LINEAR * drag.anchor[element]:
-        prices.cost[element] += added * (prices.slope[element] + drag.stiffness[element])
+    change = prices.load[element] - damping.anchor[element]
+    if abs(change) < NEARLY_LINEAR * damping.anchor[element]:
+        prices.cost[element] += added * (prices.slope[element] + damping.stiffness[element])
     else:
         reprice(prices, element)
-        prices.cost[element] += drag.stiffness[element] * change
+        prices.cost[element] += damping.stiffness[element] * change
 
 
 @kernel
-def _shift(choices: Choices, choice: int, dearer: int, cheaper: int, prices: Prices, drag: Drag, step: float) -> None:
+def _shift(
+    choices: Choices, choice: int, dearer: int, cheaper: int, prices: Prices, damping: Damping, step: float
+) -> None:
     """Move flow between two options, by the Newton step that would make their costs equal."""
     losing = choices.elements[choices.start[dearer] : choices.start[dearer + 1]]
     gaining = choices.elements[choices.start[cheaper] : choices.start[cheaper + 1]]
@@ -78,25 +139,25 @@ def _shift(choices: Choices, choice: int, dearer: int, cheaper: int, prices: Pri
     for element in losing:
         mark[element] -= 1
         if mark[element]:
-            saving, slope = saving + prices.cost[element], slope + prices.slope[element] + drag.stiffness[element]
+            saving, slope = saving + prices.cost[element], slope + prices.slope[element] + damping.stiffness[element]
     for element in gaining:
         if mark[element]:
-            saving, slope = saving - prices.cost[element], slope + prices.slope[element] + drag.stiffness[element]
+            saving, slope = saving - prices.cost[element], slope + prices.slope[element] + damping.stiffness[element]
     moved = min(choices.flow[dearer], step * saving / (slope * choices.pce[choice])) if saving > 0.0 else 0.0
     choices.flow[dearer] -= moved
     choices.flow[cheaper] += moved
     for element in losing:
         if mark[element]:
             mark[element] = 0
-            _add_load(prices, drag, element, -moved * choices.pce[choice])
+            _add_load(prices, damping, element, -moved * choices.pce[choice])
     for element in gaining:
         if mark[element]:
             mark[element] = 0
-            _add_load(prices, drag, element, moved * choices.pce[choice])
+            _add_load(prices, damping, element, moved * choices.pce[choice])
 
 
 @kernel
-def _sweep(choices: Choices, prices: Prices, drag: Drag, step: float, little: float) -> float:
+def _sweep(choices: Choices, prices: Prices, damping: Damping, step: float, little: float) -> float:
     """Visit the choices whose excess cost was above `little`. Returns all choices' excess, as each was last seen."""
     total = 0.0
     for choice in range(len(choices.pce)):
@@ -111,13 +172,13 @@ def _sweep(choices: Choices, prices: Prices, drag: Drag, step: float, little: fl
             choices.excess[choice] = excess
             for option in range(choices.first[choice], choices.first[choice + 1]):
                 if excess > 0.0 and option != cheapest and choices.flow[option] > 0.0:
-                    _shift(choices, choice, option, cheapest, prices, drag, step)
+                    _shift(choices, choice, option, cheapest, prices, damping, step)
         total += choices.excess[choice]
     return total
 
 
 @kernel
-def _leap(choices: Choices, before: Floats, prices: Prices, drag: Drag) -> None:
+def _leap(choices: Choices, before: Floats, prices: Prices, damping: Damping) -> None:
     """Carry each choice's last change further, as far as its flows allow."""
     for choice in range(len(choices.pce)):
         factor = LEAP
@@ -132,4 +193,4 @@ def _leap(choices: Choices, before: Floats, prices: Prices, drag: Drag) -> None:
                 choices.flow[option] += moved
                 for element in choices.elements[choices.start[option] : choices.start[option + 1]]:
                     prices.load[element] += moved * choices.pce[choice]
-                    drag.anchor[element] += moved * choices.pce[choice]
+                    damping.anchor[element] += moved * choices.pce[choice]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
-from combsig.model.faults import Fault, InputError
+from combsig.errors import Fault, InputError
 
 CHOICES = {
     "method": ("sa", "sa-classic", "fw"),

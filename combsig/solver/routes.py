@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from combsig.compiled import Flags, Floats, Ints, kernel
-from combsig.network.arrays import starts
-from combsig.network.paths import Found
+from combsig.arrays import Flags, Floats, Ints, starts
+from combsig.kernels import kernel
+from combsig.network.paths import ShortestPaths
 
 
 class Routes(NamedTuple):
@@ -27,7 +27,7 @@ class Routes(NamedTuple):
         _number_pairs(self.first, pair)
         return pair
 
-    def revised(self, keep: Flags, found: Found) -> "tuple[Routes, Ints]":
+    def revised(self, keep: Flags, found: ShortestPaths) -> "tuple[Routes, Ints]":
         """The routes to `keep`, and after each pair's own the one found for it. Gives each one's old number, or -1."""
         most = int(keep.sum()) + np.count_nonzero(np.diff(found.start))
         edges = np.empty(len(self.edges) + len(found.edges), np.int32)
@@ -40,7 +40,7 @@ class Routes(NamedTuple):
 
     def only(self, keep: Flags) -> "Routes":
         """The routes to `keep`."""
-        nothing = Found(np.empty(0), starts(np.zeros(len(self.first) - 1, np.int64)), np.empty(0, np.int32))
+        nothing = ShortestPaths(np.empty(0), starts(np.zeros(len(self.first) - 1, np.int64)), np.empty(0, np.int32))
         return self.revised(keep, nothing)[0]
 
 
@@ -59,7 +59,7 @@ def _copy_up_to(edges: Ints, end: int, piece: Ints) -> None:
 
 
 @kernel
-def _merge(old: Routes, keep: Flags, found: Found, new: Routes, source: Ints) -> None:
+def _merge(old: Routes, keep: Flags, found: ShortestPaths, new: Routes, source: Ints) -> None:
     # Most routes are kept, so their edges are copied in long runs: old.edges[waiting:] is yet to be copied.
     count = waiting = 0
     for pair in range(len(old.first) - 1):

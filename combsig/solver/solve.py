@@ -8,13 +8,13 @@ from itertools import chain, islice
 import numpy as np
 import pandas as pd
 
-from combsig.compiled import Clock, running_clock
-from combsig.model.faults import Fault, InputError
+from combsig.errors import Fault, InputError
+from combsig.kernels import Clock, running_clock
 from combsig.model.model import Model
-from combsig.model.results import RESULT_COLUMNS, Solution
 from combsig.network.engines import choose_engine
 from combsig.network.layout import build_network
 from combsig.network.reach import no_route_fault, routable_pairs
+from combsig.results.result import RESULT_COLUMNS, Solution
 from combsig.solver.annealing import Iteration, anneal_links, anneal_routes
 from combsig.solver.frank_wolfe import frank_wolfe
 from combsig.solver.options import Options

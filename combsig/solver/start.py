@@ -3,17 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from combsig.compiled import Floats, Ints
+from combsig.arrays import Floats, Ints, find, spans, starts
 from combsig.model.editing import find_rows
-from combsig.model.results import Solution
-from combsig.network.arrays import find, spans, starts
 from combsig.network.layout import LINK, TURN, Network
-from combsig.network.turns import turn_keys
+from combsig.network.streets import turn_keys
+from combsig.results.result import Solution
 from combsig.solver.problem import Problem, State
 from combsig.solver.routes import Routes
 
 TIE = 1e-6  # routes whose costs differ by less than this share count as equal
-MOST_TIE_ROUNDS = 12
+MAX_TIE_ROUNDS = 12
 FEW_TIES = 0.02  # the share of pairs with a newly found tie below which the search for more ends
 RANDOM_SPREAD = 0.5  # of the logarithm of the costs that a random start routes by
 
@@ -45,7 +44,7 @@ def _equal_routes(problem: Problem, costs: Floats, rng: np.random.Generator) -> 
     nudge = rng.uniform(-1, 1, costs.shape[1])
     routes = _extended(problem, Routes.none(len(problem.pairs.trips)), costs * (1 + TIE * nudge))[0]
     nudge = -nudge
-    for _ in range(MOST_TIE_ROUNDS):
+    for _ in range(MAX_TIE_ROUNDS):
         routes, source = _extended(problem, routes, costs * (1 + TIE * nudge))
         if np.count_nonzero(source < 0) <= FEW_TIES * len(problem.pairs.trips):
             break

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from combsig.model.results import FORMAT_VERSION, Solution
-from combsig.model.wording import counted, some
+from combsig.results.result import FORMAT_VERSION, Solution
 from combsig.solver.problem import Problem, State
 from combsig.version import __version__
+from combsig.wording import counted, some
 
 WIDESPREAD = 0.25  # the share of used links over capacity that suggests demand for more than an hour
 

@@ -1,25 +1,141 @@
 """A solved state as the result tables, in the model's own ids and row order."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from combsig.compiled import Floats, Ints
-from combsig.junctions.performance import level_of_service
-from combsig.model.results import RESULT_COLUMNS, RouteFlows, Solution
-from combsig.network.arrays import starts
+from combsig.arrays import Flags, Floats, Ints, Records, find, starts
+from combsig.junctions.delay import overflow_delay
+from combsig.junctions.performance import CAR_LENGTH_M, give_way_queue, level_of_service, signal_queue
+from combsig.junctions.records import Junctions
+from combsig.kernels import kernel
 from combsig.network.layout import LINK, Network
-from combsig.network.turns import first_by, straightest
-from combsig.solver.columns import as_frame, los_where
-from combsig.solver.group_figures import GroupFigures, group_figures
+from combsig.network.streets import first_by, list_turns, movement_names, straightest, turn_keys
+from combsig.results.result import RESULT_COLUMNS, RouteFlows, Solution
 from combsig.solver.problem import Problem, State
 from combsig.solver.summary import summarise
-from combsig.solver.turn_table import turns_table
 
 Columns = dict[str, NDArray[Any]]
+
+
+def as_frame(columns: dict[str, Any]) -> pd.DataFrame:
+    """A table of these columns, in which an array of objects is text even if it is empty."""
+    text = [name for name, values in columns.items() if isinstance(values, np.ndarray) and values.dtype == object]
+    return pd.DataFrame(columns | {name: pd.Series(columns[name], dtype=str) for name in text}, copy=False)
+
+
+def los_where(delay: Floats, signalled: Flags, held: Flags, overloaded: Flags | bool = False) -> NDArray[Any]:
+    """The level of service where a junction holds traffic up, and elsewhere nothing."""
+    return np.where(held, level_of_service(np.nan_to_num(delay), signalled, overloaded), "")
+
+
+class GroupFigures(NamedTuple):
+    """One value for each lane group, and then a blank one, which group -1 finds."""
+
+    approach: Ints
+    signalled: Flags
+    green: Floats
+    capacity: Floats
+    saturation: Floats
+    delay: Floats
+    queue_m: Floats
+
+
+@kernel
+def _overflow_delays(groups: Records, load: Floats, delays: Floats) -> None:
+    for g in range(len(groups)):
+        delays[g] = overflow_delay(load[g], groups[g]["capacity"], groups[g]["period"], groups[g]["randomness"])[0]
+
+
+def group_figures(network: Network, junctions: Junctions, load: Floats, delay: Floats) -> GroupFigures:
+    """The figures at the elements' `load` and `delay`, to which `junctions` has responded."""
+    groups = junctions.groups
+    element, capacity, lanes = groups["element"], groups["capacity"], groups["lanes"]
+    signalled = junctions.movements["stages"][groups["first_movement"]] != 0
+    flow, overflow = load[element], np.empty(len(groups))
+    _overflow_delays(groups, flow, overflow)
+    cycle = np.where(signalled, groups["cycle"], np.nan)
+    at_signal = signal_queue(flow / lanes, capacity / lanes, groups["green"], cycle, overflow)
+    queue = np.where(signalled, at_signal, give_way_queue(flow / lanes, capacity / lanes, groups["period"]))
+    figures = (
+        np.where(signalled, groups["green"], np.nan),
+        capacity,
+        flow / capacity,
+        delay[element],
+        queue * CAR_LENGTH_M,
+    )
+    return GroupFigures(
+        np.append(network.element_link[element], -1),
+        np.append(signalled, False),
+        *(np.append(values, np.nan) for values in figures),
+    )
+
+
+@kernel
+def _count_turns(routes: RouteFlows, first_turn: Ints, first_exit: Ints, flow: Floats) -> None:
+    for route in range(len(routes.flow)):
+        for at in range(routes.start[route] + 1, routes.start[route + 1]):
+            first = first_turn[routes.links[at - 1]]
+            if first >= 0:
+                flow[first + routes.links[at] - first_exit[routes.links[at - 1]]] += routes.flow[route]
+
+
+def turns_table(problem: Problem, routes: RouteFlows, groups: GroupFigures) -> pd.DataFrame:
+    """Every turn at a controlled junction, or at one with a listed turn. `routes` run over links in array order."""
+    network, streets, model = problem.network, problem.network.streets, problem.network.model
+    shown = streets.nodes("control") != ""
+    shown[streets.node_ids.get_indexer(model.turns["node_id"])] = True
+    turns = list_turns(streets, shown & streets.nodes("through"))
+    node, approach, exit_link, banned = (turns[name].to_numpy() for name in ("node", "approach", "exit", "banned"))
+    flow, first_turn = np.zeros(len(turns)), first_by(approach, exit_link.astype(float), len(streets.tail))
+    if len(turns):
+        _count_turns(routes, first_turn, exit_link[first_turn], flow)
+
+    built, movements = network.turns, problem.costs.junctions.movements
+    keys = turn_keys(streets, built["approach"].to_numpy(), built["exit"].to_numpy())
+    at = find(turn_keys(streets, approach, exit_link), keys)
+    element = np.where(at >= 0, len(streets.tail) + at, approach)
+    movement_of = np.full(len(network.elements), -1)
+    movement_of[movements["element"]] = np.arange(len(movements))
+    movement = np.where(banned, -1, movement_of[element])
+    group = np.searchsorted(network.junctions.groups["first_movement"], movement, "right") - 1
+    stages, yields = (np.append(movements[name], 0)[movement] for name in ("stages", "yields"))
+    delay = np.nan_to_num(groups.delay[group]) + turns["penalty"].to_numpy()
+    first_on_approach = first_by(groups.approach[:-1], np.zeros(len(groups.approach) - 1), len(streets.tail))[approach]
+    number = np.where(group >= 0, group - first_on_approach + 1, 0)
+    link_ids = model.links["link_id"].array.take(streets.link_row)
+    table = {
+        "node_id": streets.node_ids[node],
+        "from_link": link_ids[approach],
+        "to_link": link_ids[exit_link],
+        "from_node": streets.node_ids[streets.tail[approach]],
+        "to_node": streets.node_ids[streets.head[exit_link]],
+        "movement": movement_names(turns, model.settings.driving_side),
+        "stage": network.signals.lists(node, stages),
+        "yields": network.signals.lists(node, yields),
+        "lane_group": _group_labels(turns, number),
+        "banned": banned.astype(int),
+        "flow": flow,
+        "delay_s": np.where(banned, np.nan, delay),
+        "green_s": np.where(stages != 0, np.append(movements["green"], 0.0)[movement], np.nan),
+        "capacity": groups.capacity[group],
+        "saturation": groups.saturation[group],
+        "queue_m": groups.queue_m[group],
+        "los": los_where(delay, groups.signalled[group], group >= 0, groups.saturation[group] > 1),
+    }
+    return as_frame(table)
+
+
+def _group_labels(turns: pd.DataFrame, number: Ints) -> NDArray[Any]:
+    """The user's labels; other groups are numbered along their approach, apart from any labels there."""
+    label, approach = turns["lane_group"].to_numpy(), turns["approach"].to_numpy()
+    numbers = range(1, number.max(initial=0) + 1)
+    names = np.array([["", *(f"{prefix}{n}" for n in numbers)] for prefix in ("", "group ")], object)
+    beside_labels = np.isin(approach, approach[label != ""]).astype(int)
+    return np.asarray(np.where(label != "", label, names[beside_labels, number]))
 
 
 def tabulate(problem: Problem, state: State, convergence: pd.DataFrame) -> Solution:

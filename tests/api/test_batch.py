@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import combsig
-from combsig.api.batch_jobs import Job, run_job
+from combsig.api.batch import Job, run_job
 from combsig.io.batch_folder import store
 from combsig.io.examples import copy_example
 

@@ -3,7 +3,7 @@ from typer.testing import CliRunner
 
 from combsig import InputError, read_example, read_model, solve, write_model
 from combsig.cli.main import app
-from tests.planning.demand.grid import frames, grid, quarters
+from tests.demand.grid import frames, grid, quarters
 
 
 def demand(*arguments):

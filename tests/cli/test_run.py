@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from combsig import write_model
-from combsig.model.results import RESULT_COLUMNS, SUMMARY_KEYS
+from combsig.results.result import RESULT_COLUMNS, SUMMARY_KEYS
 from tests.network.sketches import CROSS, TEE, TWO_STAGES, sketch
 
 LINKS = "link_id,from_node,to_node,capacity,fftime,stage\n1,1,3,1800,1,1\n2,2,3,1800,1,2\n3,3,4,1800,1,\n"

@@ -3,8 +3,6 @@ import json
 
 import pytest
 
-from combsig import InputError
-
 # Three nodes on a line, a kilometre apart on the British grid, with a signal in the middle.
 LINKS = [
     {"link_id": 1, "from_node": 1, "to_node": 2, "capacity": 1500, "fftime": 1.5, "stage": "1"},
@@ -53,26 +51,3 @@ def street(tmp_path):
         return folder
 
     return make
-
-
-@pytest.fixture
-def saved(tmp_path):
-    """Save text or bytes, and give the path."""
-
-    def save(content, name="table.csv"):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    return save
-
-
-@pytest.fixture
-def faults_of():
-    """Call a function that must refuse its input, and give the faults."""
-
-    def call(function, *arguments, **options):
-        with pytest.raises(InputError) as caught:
-            function(*arguments, **options)
-        return caught.value.faults
-
-    return call

@@ -12,11 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from combsig import InputError, read_model, write_model
-from combsig.io.cells import plain_numbers
 from combsig.io.layers import read_layer
 from combsig.io.matrices import read_matrix
 from combsig.io.model_toml import read_model_toml
-from combsig.io.tables import read_table, write_table
+from combsig.io.tables import plain_numbers, read_table, write_table
 
 EFFORT = int(os.environ.get("COMBSIG_FUZZ", "1"))
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60 * EFFORT)

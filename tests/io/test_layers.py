@@ -171,5 +171,5 @@ def test_columns_that_a_geopackage_reserves_survive(tmp_path):
 
 def test_too_many_features_are_refused(tmp_path, faults_of, monkeypatch):
     write_layer(points(n=[1, 2]), tmp_path / "n.gpkg")
-    monkeypatch.setattr(layers, "MOST_FEATURES", 1)
+    monkeypatch.setattr(layers, "MAX_FEATURES", 1)
     assert "limit" in faults_of(read_layer, tmp_path / "n.gpkg")[0].problem

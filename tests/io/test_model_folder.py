@@ -11,7 +11,7 @@ from combsig import Model, Settings, read_example, read_model, write_model
 from combsig.io.examples import copy_example
 from combsig.io.matrices import write_matrix
 from combsig.io.model_folder import model_inputs
-from combsig.io.plans import read_plan
+from combsig.io.study_inputs import read_plan
 from combsig.model.schema import TABLES
 from combsig.solver.options import Options
 from combsig.solver.solve import solve

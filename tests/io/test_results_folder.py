@@ -8,9 +8,9 @@ import pyogrio
 import pytest
 
 from combsig import Model, read_example, read_model
-from combsig.io.plans import read_plan
 from combsig.io.results_folder import read_results, write_results
-from combsig.model.results import RESULT_COLUMNS
+from combsig.io.study_inputs import read_plan
+from combsig.results.result import RESULT_COLUMNS
 from combsig.solver.options import Options
 from combsig.solver.solve import solve
 

@@ -2,10 +2,9 @@ import codecs
 
 import pytest
 
+from combsig.errors import require
 from combsig.io import text
-from combsig.io.extras import require
-from combsig.io.text import read_decoded, read_text
-from combsig.io.toml_files import read_toml
+from combsig.io.text import read_decoded, read_text, read_toml
 
 STREETS = "id,name\n1,Hämeentie\n2,Rue de l’Église\n"
 
@@ -46,7 +45,7 @@ def test_what_is_not_a_text_file_is_refused(saved, faults_of, tmp_path):
 
 def test_a_file_over_the_limit_is_refused_unread(tmp_path, faults_of):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(text.MOST_TEXT_BYTES + 1)
+        file.truncate(text.MAX_TEXT_BYTES + 1)
     assert "limit for such a file is 500 MB" in faults_of(read_text, tmp_path / "huge.csv")[0].problem
 
 

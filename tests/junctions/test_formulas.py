@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 from combsig.junctions import capacity, delay, performance
+from combsig.junctions.policies import share_green, webster_cycle
 from combsig.junctions.records import GIVE_WAY, GROUP, HCM_SIGNAL, ROUNDABOUT, STAGE, WEBSTER_SIGNAL
-from combsig.junctions.webster import share_green, webster_cycle
 from tests import reference
 
 CYCLE, QUARTER_HOUR = 101.8, 900.0

@@ -3,7 +3,7 @@ from itertools import combinations
 import pytest
 import shapely
 
-from combsig.maps.arms import schematics
+from combsig.maps.junction import schematics
 
 
 @pytest.mark.parametrize(("side", "kerb"), [("right", -1), ("left", 1)])

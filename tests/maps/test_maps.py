@@ -15,7 +15,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 import combsig
-from combsig.maps import delay_map, flow_map, green_map, junction_sheet, save, style, text
+from combsig.maps import delay_map, flow_map, green_map, junction_sheet, lettering, save, style
 from combsig.maps.canvas import blank_axes
 
 MAPS = [flow_map, green_map, delay_map]
@@ -171,8 +171,8 @@ def test_a_sound_run_is_not_marked(crossroads):
 def test_other_scripts_are_drawn_if_a_font_has_them_and_else_left_out(awkward_result, monkeypatch):
     ax = flow_map(awkward_result, blank_axes())
     assert "شارع الملك" in words(ax), "matplotlib's own font has Arabic"
-    assert ("세종대로" in words(ax)) == text.can_draw("세종대로")
-    monkeypatch.setattr(text, "_family_with", lambda character: "DejaVu Sans" if ord(character) < 0x3000 else None)
+    assert ("세종대로" in words(ax)) == lettering.can_draw("세종대로")
+    monkeypatch.setattr(lettering, "_family_with", lambda character: "DejaVu Sans" if ord(character) < 0x3000 else None)
     with warnings.catch_warnings(action="error"):
         ax = flow_map(awkward_result, blank_axes(), title="세종 plan")
         rendered(ax)

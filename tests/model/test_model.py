@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from combsig import InputError, Model
-from combsig.model import limits
+from combsig.model import schema
 from combsig.model.schema import TABLES
 from tests.model.crossroads import (
     assert_same,
@@ -95,9 +95,9 @@ def test_limits(monkeypatch):
     fault(("links", 1, "link_id"), "characters long", links=links(link_id=["x" * 5000, 2, 3, 4]))
     many = links(stage=[";".join(map(str, range(61))), 1, 1, 1])
     fault(("nodes", 5, "node_id"), "61 stages, and the limit is 60", links=many)
-    monkeypatch.setattr(limits, "MOST_ZONES", 3)
+    monkeypatch.setattr(schema, "MAX_ZONES", 3)
     fault(("demand", None, None), "4 zones have trips, and the limit is 3")
-    monkeypatch.setitem(limits.MOST_ROWS, "links", 3)
+    monkeypatch.setitem(schema.MAX_ROWS, "links", 3)
     fault(("links", None, None), "4 rows, and the limit is 3")
 
 

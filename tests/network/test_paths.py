@@ -5,8 +5,7 @@ import pytest
 from pytest import approx
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
-from combsig.network.compiled_paths import CompiledPaths
-from combsig.network.hierarchy import rank_vertices
+from combsig.network.hierarchy import CompiledPaths, rank_vertices
 from combsig.network.layout import Graph
 from combsig.network.paths import IgraphPaths
 

@@ -1,0 +1,247 @@
+"""Many scenarios of one base, with one table of results."""
+
+import tempfile
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from combsig.api.result import Result, read_results
+from combsig.api.solving import as_model
+from combsig.api.study import Results, as_results, compare
+from combsig.errors import Fault, InputError, require
+from combsig.io import batch_folder
+from combsig.io.atomic import MANIFEST, replacing
+from combsig.io.batch_folder import BASE, digest, model_digest, stored_row
+from combsig.io.model_folder import model_inputs
+from combsig.io.results_folder import write_files
+from combsig.io.study_inputs import read_scenario
+from combsig.model.model import Model
+from combsig.results.result import Solution, flows_digest
+from combsig.solver.multistart import prefixed, solve_from_starts
+from combsig.solver.options import Options
+from combsig.study.scenario import Scenario, solve_variant
+from combsig.version import __version__
+from combsig.wording import counted
+
+Files = Mapping[str, bytes]
+FIGURES = ("trips_assigned", "total_time_h", "total_delay_h", "total_cost_h", "total_distance_km")
+CHANGES = (*(f"{name}_change" for name in FIGURES), "benefit_h", "largest_flow_change")
+CONNECT_SECONDS = 10
+
+# A cluster's worker runs jobs on threads, and matplotlib's settings are global.
+_WRITING = threading.Lock()
+
+
+_COLUMNS = ["scenario", "name", "status", "reused", "relative_gap", "iterations", *FIGURES, *CHANGES, "message"]
+_TAKEN = (BASE, batch_folder.TABLE, "report.html", "batch.png")
+
+
+class Job(NamedTuple):
+    name: str
+    scenario: Scenario
+    options: Options
+    maps: bool
+    version: str = __version__
+
+
+class Outcome(NamedTuple):
+    """A job's row of the batch's table, and the contents of its folder: none, if it failed."""
+
+    name: str
+    row: dict[str, Any]
+    files: Files
+
+
+def failure(name: str, why: object) -> Outcome:
+    message = str(why) if isinstance(why, InputError | str) else f"{type(why).__name__}: {why}"
+    return Outcome(name, {"name": name, "status": "failed", "message": message}, {})
+
+
+def figures_of(solution: Solution) -> dict[str, Any]:
+    summary = solution.summary
+    row = {"name": summary.get("scenario", "base"), "status": "done" if summary["converged"] else "not converged"}
+    return row | {name: summary[name] for name in ("relative_gap", "iterations", *FIGURES)}
+
+
+def run_job(job: Job, base_files: Files) -> Outcome:
+    """Solve a scenario from the files of its base's results. It needs no folder but a temporary one of its own."""
+    if job.version != __version__:
+        return failure(job.name, f"The worker has combsig {__version__}. Install {job.version} there.")
+    try:
+        with tempfile.TemporaryDirectory(prefix="combsig-") as temporary:
+            folder = Path(temporary)
+            write_files(folder / "base", base_files)
+            base = read_results(folder / "base")
+            result = Result._of(solve_variant(job.scenario.apply(base.model), job.options, base))
+            comparison = compare(base, result)
+            with _WRITING:
+                out = result.write(folder / "out", maps=job.maps)
+                comparison.write(out / "comparison", maps=job.maps)
+            files = {path.relative_to(out).as_posix(): path.read_bytes() for path in out.rglob("*") if path.is_file()}
+    except Exception as error:  # whatever one scenario does, the others go on
+        return failure(job.name, error)
+    del files[MANIFEST]
+    return Outcome(job.name, figures_of(result) | {name: comparison.summary[name] for name in CHANGES}, files)
+
+
+def run_here(jobs: Sequence[Job], base_files: Files, progress: Callable[[str], None]) -> Iterator[Outcome]:
+    for job in jobs:
+        progress(f"Solving {job.name}.")
+        yield run_job(job, base_files)
+
+
+def connect(scheduler: str) -> Any:
+    """A client of the Dask scheduler at this address."""
+    distributed = require("distributed", "cluster")
+    try:
+        return distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        fix = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
+        raise InputError(Fault(f"No Dask scheduler answers at {scheduler} ({error})", fix)) from None
+
+
+def run_on(client: Any, jobs: Sequence[Job], base_files: Files, progress: Callable[[str], None]) -> Iterator[Outcome]:
+    """Give each job's outcome as it arrives. Dask runs a lost worker's jobs again on another."""
+    workers = len(client.nthreads())
+    progress(f"Sent {counted(len(jobs), 'scenario')} to {counted(workers, 'worker')}{'' if workers else '; waiting'}.")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        # A task, and not scattered data, which would be lost with the worker that held it.
+        shared = client.submit(dict, dict(base_files), pure=False)
+    waiting = {client.submit(run_job, job, shared, pure=False): job.name for job in jobs}
+    for future in require("distributed", "cluster").as_completed(list(waiting), loop=client.loop):
+        name = waiting.pop(future)
+        try:
+            outcome = future.result()
+        except Exception as error:
+            outcome = failure(name, error)
+        future.release()
+        yield outcome
+
+
+def batch(
+    model: Model | str | Path,
+    scenarios: Iterable[str | Path] | str | Path,
+    folder: str | Path,
+    *,
+    scheduler: str | None = None,
+    start_from: Results | None = None,
+    maps: bool = True,
+    progress: Callable[[str], None] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Solve the base, then each scenario from it. Gives the table that is also written to `folder` as results.csv.
+
+    A scenario that fails has the status `failed` and a message, and the others go on. Results that are already in
+    `folder` are kept, if their model, scenario and options are the same.
+
+    Args:
+        model: the base model, or its folder.
+        scenarios: TOML files, or folders of them. Each gets a results folder of its file's name.
+        folder: where the results go.
+        scheduler: the address of a Dask scheduler, whose workers need combsig but none of these files.
+        start_from: earlier results of the base, or their folder.
+        maps: False leaves out every picture and report.
+        progress: called with lines of text.
+        options: those of `solve`.
+    """
+    folder, files, say = Path(folder), _scenario_files(scenarios), progress or (lambda _: None)
+    inputs = [*([] if isinstance(model, Model) else model_inputs(model)), *files.values()]
+    model = as_model(model)
+    chosen = Options.from_settings(model.settings.run, **options)
+    earlier = None if start_from is None else as_results(start_from)
+    with connect(scheduler) if scheduler else nullcontext() as client:
+        batch_folder.open_batch(folder, [*inputs, None if isinstance(start_from, Solution) else start_from])
+        study = _Batch(folder, model, chosen, maps=maps)
+        base = study.solve_base(earlier, prefixed(BASE, progress))
+        jobs = [job for name, path in files.items() if (job := study.job_for(name, path))]
+        shared = batch_folder.result_files(folder / BASE) if jobs else {}
+        outcomes = run_on(client, jobs, shared, say) if client and jobs else run_here(jobs, shared, say)
+        for number, outcome in enumerate(outcomes, start=1):
+            say(f"{outcome.name}: {study.record(outcome)} ({number} of {len(jobs)}).")
+    table = pd.DataFrame([{"scenario": name} | study.rows[name] for name in (BASE, *files)], columns=_COLUMNS)
+    numbers = dict.fromkeys(("relative_gap", *FIGURES, *CHANGES), float) | {"iterations": "Int64"}
+    table = table.astype(numbers).assign(
+        reused=table["reused"].eq(True), message=table["message"].astype(object).fillna("")
+    )
+    batch_folder.write_overview(folder, table, _drawn(table, base) if maps else {})
+    return table
+
+
+class _Batch:
+    """What is already done in a batch's folder, and what is still to do."""
+
+    def __init__(self, folder: Path, model: Model, options: Options, *, maps: bool) -> None:
+        self._folder, self._model, self._options, self._maps = folder, model, options, maps
+        self._made_from: dict[str, str] = {}
+        self.rows: dict[str, dict[str, Any]] = {}
+
+    def solve_base(self, earlier: Solution | None, progress: Callable[[str], None] | None) -> Solution:
+        options = asdict(self._options) | {"threads": None}  # they make no difference to the results
+        if not self._is_done(BASE, digest(model_digest(self._model), options, earlier and flows_digest(earlier))):
+            result = Result._of(solve_from_starts(self._model, self._options, start_from=earlier, progress=progress))
+            self.rows[BASE] = figures_of(result)
+            with replacing(self._folder / BASE) as scratch:
+                result.write(scratch, maps=self._maps)
+                batch_folder.write_stamp(scratch, self._made_from[BASE], self.rows[BASE], maps=self._maps)
+        base = read_results(self._folder / BASE)
+        self._base = [self._made_from[BASE], flows_digest(base)]
+        return base
+
+    def job_for(self, name: str, path: Path) -> Job | None:
+        try:
+            scenario = read_scenario(path)
+        except (InputError, OSError) as error:
+            self.record(failure(name, error))
+            return None
+        done = self._is_done(name, digest(self._base, scenario.contents))
+        return None if done else Job(name, scenario, self._options, self._maps)
+
+    def record(self, outcome: Outcome) -> str:
+        """Write a job's results, and give its status."""
+        name, row, files = outcome
+        try:
+            if files:
+                batch_folder.store(self._folder / name, files, self._made_from[name], row, maps=self._maps)
+        except (InputError, OSError) as error:
+            row = failure(name, error).row
+        if row["status"] == "failed" and (self._folder / name / batch_folder.STAMP).exists():
+            row["message"] += " Its folder still holds earlier results."
+        self.rows[name] = row
+        return str(row["status"])
+
+    def _is_done(self, name: str, made_from: str) -> bool:
+        self._made_from[name] = made_from
+        if row := stored_row(self._folder / name, made_from, maps=self._maps):
+            self.rows[name] = row | {"reused": True}
+        return bool(row)
+
+
+def _scenario_files(scenarios: Iterable[str | Path] | str | Path) -> dict[str, Path]:
+    """The files by name. Names must differ in more than case, as some systems' folders do not tell those apart."""
+    given = [Path(each) for each in ([scenarios] if isinstance(scenarios, str | Path) else scenarios)]
+    paths = [file for path in given for file in (sorted(path.glob("*.toml")) if path.is_dir() else [path])]
+    if not paths:
+        raise InputError(Fault("There are no scenarios", "Give TOML files, or a folder that holds some."))
+    seen: dict[str, Path] = {}
+    faults = []
+    for path in paths:
+        if (name := path.stem.casefold()) in _TAKEN or name.startswith(".") or not name:
+            faults.append(Fault(f"A scenario cannot be called {path.stem!r}", "Rename the file.", str(path)))
+        elif seen.setdefault(name, path).resolve() != path.resolve():
+            faults.append(Fault(f"{seen[name]} has the same name", "Rename one: each gets a folder.", str(path)))
+    if faults:
+        raise InputError(faults)
+    return {path.stem: path for path in seen.values()}
+
+
+def _drawn(table: pd.DataFrame, base: Solution) -> Mapping[str, bytes]:
+    from combsig.report.comparison import batch_files
+
+    return batch_files(table, base)

@@ -1,0 +1,40 @@
+"""Small tools for ragged arrays, where item i owns the slice `start[i]:start[i + 1]`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# These tell the reader what an array holds; numpy's stubs cannot follow that through its functions.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Flags = NDArray[Any]
+Records = Any  # a structured array, or one row of it
+
+
+def starts(counts: Ints) -> Ints:
+    """Where each item's slice starts, and last where the final one ends."""
+    start = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=start[1:])
+    return start
+
+
+def spans(first: Ints, counts: Ints) -> Ints:
+    """The ranges `first[i]:first[i] + counts[i]`, one after another."""
+    start = starts(counts)
+    return np.asarray(np.arange(start[-1]) + np.repeat(first - start[:-1], counts))
+
+
+def join(left: Ints, right: Ints) -> tuple[Ints, Ints]:
+    """The positions of every pair of equal keys, ordered by the left position and then the right."""
+    order = np.argsort(right, kind="stable")
+    first, last = np.searchsorted(right[order], left, "left"), np.searchsorted(right[order], left, "right")
+    return np.repeat(np.arange(len(left)), last - first), order[spans(first, last - first)]
+
+
+def find(keys: Ints, known: Ints) -> Ints:
+    """The position of each key among the sorted `known` keys, or -1."""
+    if not len(known):
+        return np.full(len(keys), -1)
+    at = np.minimum(np.searchsorted(known, keys), len(known) - 1)
+    return np.where(known[at] == keys, at, -1)

@@ -1,0 +1,236 @@
+"""The commands that question results: `compare`, `select-link`, `route` and `skim`."""
+
+from itertools import groupby
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from combsig.cli.flags import ModelFolder, NoMaps, Output, ResultsFolder, output_flag, solve_flags
+from combsig.cli.output import SHORT_OF_THE_GAP, figure, finish, progress, say, say_caveats, say_table, warn
+
+# An id such as -5 is no option.
+IDS_AS_ARGUMENTS = {"ignore_unknown_options": True}
+VehicleClass = Annotated[str | None, typer.Option(metavar="NAME", help="For this vehicle class.")]
+_MAX_PAIRS = 5
+
+
+CountsFile = Annotated[Path, typer.Argument(metavar="COUNTS_CSV", help="link_id,count or from_link,to_link,count.")]
+
+
+def compare(
+    base: Annotated[Path, typer.Argument(metavar="BASE_OUT", help="The base's results.")],
+    other: Annotated[Path, typer.Argument(metavar="OTHER_OUT", help="A scenario's results.")],
+    output: Output,
+    no_maps: NoMaps = False,
+) -> None:
+    """Map how two results differ, and who gains and loses."""
+    from combsig.api import study
+    from combsig.io.atomic import check_output
+    from combsig.results.findings import TOTALS
+
+    check_output(output, inputs=[base, other])
+    found = study.compare(base, other)
+    found.write(output, maps=not no_maps)
+    rows = [
+        (TOTALS[name], figure(old, 1), figure(new, 1), figure(change, 1, signed=True), figure(percent, 1, signed=True))
+        for name, old, new, change, percent in found.totals.itertuples(index=False)
+        if old > 0 or new > 0
+    ]
+    say_table(["In the hour", "Base", "Other", "Change", "%"], rows)
+    say(found.describe())
+    say_caveats(found.base, found.other)
+    finish(found.summary, output)
+
+
+def select_link(
+    results: ResultsFolder,
+    link_id: Annotated[str, typer.Argument(metavar="LINK_ID", help="The link.")],
+    output: Output,
+    from_node: Annotated[str | None, typer.Option(metavar="NODE", help="Only the direction that leaves it.")] = None,
+    no_maps: NoMaps = False,
+) -> None:
+    """Find the trips that use a link, and map their routes."""
+    from combsig.api import study
+    from combsig.io.atomic import check_output
+
+    check_output(output, inputs=[results])
+    found = study.select_link(results, link_id, from_node=from_node)
+    found.write(output, maps=not no_maps)
+    say(found.describe())
+    if len(largest := found.demand.groupby(["origin", "destination"])["trips"].sum().nlargest(_MAX_PAIRS)):
+        say_table(["From zone", "To zone", "Trips"], [(*pair, figure(n, 1)) for pair, n in largest.items()], words=2)
+    say_caveats(found.result)
+    finish(found.summary, output)
+
+
+def route(
+    results: ResultsFolder,
+    from_node: Annotated[str, typer.Argument(metavar="FROM_NODE", help="Where it starts.")],
+    to_node: Annotated[str, typer.Argument(metavar="TO_NODE", help="Where it ends.")],
+    output: Annotated[Path | None, output_flag("DIR", "For its table and map.")] = None,
+    vehicle_class: VehicleClass = None,
+    no_maps: NoMaps = False,
+) -> None:
+    """Find the cheapest route between two nodes."""
+    from combsig.api import study
+    from combsig.io.atomic import check_output
+
+    if output:
+        check_output(output, inputs=[results])
+    found = study.route(results, from_node, to_node, vehicle_class=vehicle_class)
+    say(found.describe())
+    rows = []
+    for street, run in groupby(found.links.itertuples(), lambda link: link.name or f"Link {link.link_id}"):
+        links = list(run)
+        km, time, delay = (sum(getattr(link, n) for link in links) for n in ("distance_km", "time_s", "delay_s"))
+        rows.append((street, links[-1].to_node, figure(km, 2), figure(time), figure(delay)))
+    say_table(["Along", "To node", "km", "Running, s", "Delay, s"], rows, words=2)
+    say_caveats(found.result)
+    if output:
+        finish(found.summary, found.write(output, maps=not no_maps))
+
+
+def skim(
+    results: ResultsFolder,
+    output: Annotated[Path, output_flag("FILE", "A .csv or .omx file to write.")],
+    vehicle_class: VehicleClass = None,
+    picture: Annotated[
+        Path | None, typer.Option("--map", metavar="FILE", help="Also map each zone's mean time: .png, .svg or .pdf.")
+    ] = None,
+) -> None:
+    """Write the cost, time, delay and distance between zones."""
+    from combsig.api import study
+    from combsig.io.atomic import replacing_file
+    from combsig.wording import counted
+
+    if picture and picture.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise typer.BadParameter("end its name in .png, .svg or .pdf", param_hint="--map")
+    result = study.as_results(results)
+    table = study.skim_to_file(result, output, vehicle_class, [results])
+    say(f"The skim of {counted(table['origin'].nunique(), 'zone')} is in {output}.")
+    if lost := table["cost_s"].isna().sum():
+        say(f"It is empty where there is no route: {counted(lost, 'pair')} of zones.")
+    say_caveats(result)
+    if picture:
+        from combsig import maps
+        from combsig.maps.canvas import blank_axes
+
+        with replacing_file(picture, inputs=[results]) as scratch:
+            maps.save(maps.skim_map(result, table, blank_axes()), scratch)
+        say(f"Its map is {picture}.")
+
+
+def validate(results: ResultsFolder, counts: CountsFile, output: Output, no_maps: NoMaps = False) -> None:
+    """Check results against link and turn counts."""
+    from combsig.api import demand
+    from combsig.io.atomic import check_output
+
+    check_output(output, inputs=[results, counts])
+    found = demand.validate(results, counts)
+    found.write(output, maps=not no_maps)
+    _say_fit({"": found.fit})
+    say(f"UK TAG's criterion, that over 85% pass either test, is {'' if found.summary['meets_tag'] else 'not '}met.")
+    if len(lines := found.screenlines):
+        say(f"Screenlines within 5%: {lines['within_5_percent'].sum()} of {len(lines)}.")
+    say_caveats(found.result)
+    finish(found.summary, output)
+
+
+@solve_flags(without=("starts",))
+def estimate(
+    model: ModelFolder,
+    counts: CountsFile,
+    output: Annotated[Path, output_flag("NEW_MODEL", "The model folder to write.")],
+    rounds: Annotated[int, typer.Option(metavar="N", help="The most times to adjust and solve again.")] = 30,
+    max_factor: Annotated[float, typer.Option(metavar="X", help="No pair's trips change by a larger factor.")] = 5.0,
+    hold_out: Annotated[
+        float, typer.Option(metavar="SHARE", help="Keep this share of the counted places out of the fit, to test it.")
+    ] = 0.0,
+    no_maps: NoMaps = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Fit a model's demand to counts, with the signals responding."""
+    from combsig.api import demand
+    from combsig.io.atomic import check_output
+    from combsig.io.model_folder import model_inputs
+
+    inputs, limits = [*model_inputs(model), counts], {"max_factor": max_factor, "hold_out": hold_out}
+    check_output(output, inputs=inputs, model=True)
+    with progress() as show:
+        found = demand.estimate(model, counts, rounds=rounds, progress=show, **limits, **options)
+        show("Writing the model.")
+        found.write(output, maps=not no_maps)
+    _say_fit({", before": found.before.fit, ", after": found.after.fit})
+    say(found.describe())
+    say_caveats(found.after.result)
+    say(f"The fitted model is in {output}.")
+    finish(found.summary, output / demand.ESTIMATE)
+    if not found.after.result.summary["converged"]:
+        raise typer.Exit(SHORT_OF_THE_GAP)
+
+
+def _say_fit(fits: dict[str, Any]) -> None:
+    rows = [
+        (
+            row.set.capitalize() + when,
+            figure(row.counts),
+            *(f"{share:.1%}" for share in (row.geh_under_5, row.within_flow_limit, row.either)),
+            figure(row.rmse_percent, 1),
+        )
+        for same_set in zip(*(fit.itertuples() for fit in fits.values()), strict=True)
+        for when, row in zip(fits, same_set, strict=True)
+    ]
+    say_table(["Set", "Counts", "GEH < 5", "Flow limit", "Either", "%RMSE"], rows)
+
+
+@solve_flags()
+def batch(
+    model: ModelFolder,
+    scenarios: Annotated[list[Path], typer.Argument(metavar="SCENARIO_TOML...", help="Files, or folders of them.")],
+    output: Output,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    start_from: Annotated[Path | None, typer.Option(metavar="OUT", help="The base's earlier results.")] = None,
+    no_maps: NoMaps = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Run many scenarios against one base. A rerun does only what is missing or changed."""
+    from combsig.api import batch as batching
+    from combsig.api.result import read_results
+    from combsig.errors import Fault, InputError
+
+    with progress() as show:
+        table = batching.batch(
+            model,
+            scenarios,
+            output,
+            scheduler=scheduler,
+            start_from=start_from,
+            maps=not no_maps,
+            progress=show,
+            **options,
+        )
+    rows = [
+        (
+            row.scenario,
+            row.status + " earlier" * row.reused,
+            figure(row.total_time_h, 1),
+            figure(row.total_time_h_change, 1, signed=True),
+            figure(row.total_distance_km_change, signed=True),
+            figure(row.benefit_h, 1, signed=True),
+        )
+        for row in table.itertuples()
+    ]
+    say_table(["Scenario", "Status", "Vehicle hours", "Change", "km change", "Benefit, h"], rows, words=2)
+    say_caveats(read_results(output / "base"))
+    finish({}, output)
+    failed = table[table["status"] == "failed"]
+    for row in failed.itertuples():
+        warn(f"{row.scenario} failed: {row.message}")
+    if len(failed):
+        problem = f"{len(failed)} of {len(table) - 1} scenarios failed"
+        raise InputError(Fault(problem, "Mend them and run the batch again: the others are kept."))
+    if (table["status"] != "done").any():
+        raise typer.Exit(SHORT_OF_THE_GAP)

@@ -1,0 +1,1 @@
+"""Trips: zones, a synthetic matrix, and fitting a matrix to counts."""

@@ -1,0 +1,73 @@
+"""The doubly constrained gravity model, balanced by Furness's method."""
+
+import numpy as np
+import pandas as pd
+
+from combsig.arrays import Floats
+from combsig.model.model import Model
+from combsig.network.layout import build_network
+from combsig.network.paths import IgraphPaths
+
+TOLERANCE = 1e-9
+MAX_PASSES = 500
+SHORTEST_TRIP = 0.1  # minutes; a power of a zero cost would be infinite
+
+
+def deterrence(minutes: Floats, *, decay: float, power: float) -> Floats:
+    """f = minutes ** -power x exp(-decay x minutes), and 0 where there is no route."""
+    routed = np.isfinite(minutes)
+    cost = np.maximum(np.where(routed, minutes, 1.0), SHORTEST_TRIP)
+    # The floor keeps a remote zone's row from vanishing altogether.
+    return np.where(routed, np.maximum(cost**-power * np.exp(-decay * cost), 1e-100), 0.0)
+
+
+def furness(seed: Floats, origins: Floats, destinations: Floats, *, passes: int = MAX_PASSES) -> Floats:
+    """Scale the seed's rows to `origins` and its columns to `destinations`, in turn, until both agree.
+
+    The destinations are first scaled to the origins' total. Where no matrix can meet both, they are the ones met.
+    """
+    destinations = destinations * _ratio(origins.sum(), destinations.sum())
+    trips = seed * destinations
+    for _ in range(passes):
+        trips *= _ratio(origins, trips.sum(axis=1))[:, None]
+        trips *= _ratio(destinations, trips.sum(axis=0))
+        if np.allclose(trips.sum(axis=1), origins, rtol=TOLERANCE, atol=0):
+            break
+    return trips
+
+
+def _ratio(wanted: Floats, found: Floats) -> Floats:
+    return np.asarray(np.divide(wanted, found, out=np.zeros(np.shape(wanted)), where=found > 1e-200))
+
+
+def free_flow_minutes(model: Model, zones: pd.Series) -> Floats:
+    """The quickest time between each pair of zones; infinite with no route, and within a zone."""
+    network = build_network(model)
+    costs = network.edge_totals(network.elements["free"]) + network.charges[0]
+    nodes = network.zone_nodes(zones)
+    origin, destination = np.repeat(nodes, len(nodes)), np.tile(network.graph.arrival[nodes], len(nodes))
+    seconds = IgraphPaths(network.graph).search(costs, origin, destination, np.zeros(len(origin))).cost
+    return np.where(np.eye(len(nodes), dtype=bool), np.inf, seconds.reshape(len(nodes), -1) / 60)
+
+
+class Gravity:
+    """Turns trip ends into the demand of one model. Zones that reach no other get no trips."""
+
+    def __init__(self, model: Model, zones: pd.Series, *, decay: float, power: float) -> None:
+        self.model, self.zones = model, zones.to_numpy()
+        self.minutes = free_flow_minutes(model, zones)
+        self.seed = deterrence(self.minutes, decay=decay, power=power)
+
+    def matrix(self, origins: Floats, destinations: Floats) -> Floats:
+        can_leave, can_arrive = self.seed @ destinations > 0, origins @ self.seed > 0
+        return furness(self.seed, origins * can_leave, destinations * can_arrive)
+
+    def demand(self, trips: Floats) -> pd.DataFrame:
+        """The matrix as the rows of demand.csv. With several vehicle classes, the first makes the trips."""
+        origin, destination = np.nonzero(trips)
+        rows = {
+            "origin": self.zones[origin],
+            "destination": self.zones[destination],
+            "trips": trips[origin, destination],
+        }
+        return pd.DataFrame(rows).assign(vehicle_class=self.model.classes["vehicle_class"].iloc[0])

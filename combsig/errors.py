@@ -1,0 +1,66 @@
+"""How bad input is reported: every fault at once, each with its place and its fix."""
+
+import importlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from types import ModuleType
+
+MAX_FAULTS_SHOWN = 50
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing wrong with the input. `row` is numbered as the user's editor shows it."""
+
+    problem: str
+    fix: str
+    file: str | None = None
+    row: int | None = None
+    column: str | None = None
+
+    def __str__(self) -> str:
+        parts = [self.file, None if self.row is None else f"row {self.row}", self.column and f"column {self.column}"]
+        place = ", ".join(part for part in parts if part)
+        return f"{place}{': ' if place else ''}{self.problem.rstrip('.')}. {self.fix}"
+
+
+class InputError(ValueError):
+    """The input cannot be used as it is. `faults` lists everything that was found."""
+
+    def __init__(self, faults: Fault | Iterable[Fault]) -> None:
+        self.faults = [faults] if isinstance(faults, Fault) else list(faults)
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        if len(self.faults) == 1:
+            return str(self.faults[0])
+        lines = [f"{len(self.faults)} faults:", *(f"- {fault}" for fault in self.faults[:MAX_FAULTS_SHOWN])]
+        if len(self.faults) > MAX_FAULTS_SHOWN:
+            lines.append(f"... and {len(self.faults) - MAX_FAULTS_SHOWN} more.")
+        return "\n".join(lines)
+
+
+@contextmanager
+def collecting_faults(faults: list[Fault]) -> Iterator[None]:
+    """Add the faults that the block raises to `faults`, and carry on after it."""
+    try:
+        yield
+    except InputError as error:
+        faults += error.faults
+    except OSError as error:
+        fix = "Check that you may read it, and that no other program holds it open."
+        faults.append(
+            Fault(f"It cannot be read: {error.strerror or error}", fix, error.filename and str(error.filename))
+        )
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import `module`, or say how to install the extra that brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        fix = f'In the folder of combsig\'s source, run: pip install ".[{extra}]"'
+        raise InputError(
+            Fault(f"This needs the {module} library, which could not be imported ({error})", fix)
+        ) from None

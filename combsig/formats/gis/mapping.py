@@ -1,0 +1,289 @@
+"""Mapping files: which of a layer's columns are ours, in what units, and what its codes mean."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from combsig.errors import Fault, InputError
+from combsig.formats._common import Notes, stop_on
+from combsig.formats.gis.topology import ENDS, end_points, ends_on_other_lines, gather
+from combsig.io.columns import UNITS, as_numbers, direction_code, find_column, plain_speeds, unit_name
+from combsig.io.examples import bundled
+from combsig.io.model_toml import KEYS, KeyRule
+from combsig.io.text import read_toml, unknown_keys
+from combsig.model.labels import as_labels
+from combsig.model.schema import LINKS, column_for
+from combsig.wording import either
+
+Names = str | list[str]
+
+
+# Each column's usual names, best first, in lower case and without separators.
+_LINKS = {
+    "link_id": "id linkno segmentid segid edgeid objectid fid",
+    "from_node": "fromnode fromnodeid fromnodeno anode fnode startnode nodefrom fromid initnode source from u a",
+    "to_node": "tonode tonodeid tonodeno bnode tnode endnode nodeto toid termnode target to v b",
+    "direction": "dir oneway twoway dirtravel traveldir trafdir flowdir",
+    "name": "street fullname streetname roadname stname road label",
+    "kind": "highway roadclass fclass class linktype factype facilitytype funcclass roadtype",
+    "length": "lengthm lengthkm lengthmi lengthft distance dist miles",
+    "speed": "speedkph speedkmh speedmph freespeed ffspeed ffs speedlimit speedlim postedspeed maxspeed mph kph",
+    "fftime": "freeflowtime t0",
+    "lanes": "numlanes nlanes nolanes lanecount",
+    "capacity": "cap capacityvph",
+}
+_NODES: dict[str, Names] = {
+    "node_id": ["node_id", "NodeNumber", "NodeID", "NodeNo", "node_no", "osmid", "node", "N", "ID", "NO"],
+    "name": ["name", "intersection"],
+    "zone_id": ["zone_id", "zone_no"],
+}
+_FAR_APART = 5.0  # m between ends that name one node
+_MAX_ASTRAY = 0.01
+_UNSPLIT = 0.05  # ends against the middle of a line, for each line; fewer are slips of the pen or bridges
+_NOT_FOR_CARS = re.compile(
+    r"(foot|cycle|bridle|bus|rail|walk)(way|path|road)?|path|trail|steps|stairs|pedestrian|sidewalk|track(_grade\d)?"
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColumnMapping:
+    """The keys of a mapping file. docs/importing.md explains them."""
+
+    recognise: list[Names] = field(default_factory=list)
+    crs: str | int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    driving_side: Any = "right"
+    two_way: bool = False
+    lanes_both_ways: bool = False
+    split: bool = False
+    centroids: bool = False
+    last_zone: int | str | None = None
+    zero_is_unknown: list[str] = field(default_factory=list)
+    columns: dict[str, dict[str, Names]] = field(default_factory=dict)
+    units: dict[str, Any] = field(default_factory=dict)
+    direction: dict[str, list[Any]] = field(default_factory=dict)
+    kinds: dict[str, list[Any]] = field(default_factory=dict)
+    keep: dict[str, list[Any]] = field(default_factory=dict)
+    leave_out: dict[str, list[Any]] = field(default_factory=dict)
+    defaults: dict[str, Any] = field(default_factory=dict)
+
+    def recognises(self, layer: pd.DataFrame) -> bool:
+        """Whether the layer has every column that marks this program's exports."""
+        headings = [str(heading).lower() for heading in layer.columns]
+        return all(
+            any(fnmatchcase(heading, pattern.lower()) for heading in headings for pattern in _listed(patterns))
+            for patterns in self.recognise
+        )
+
+    def for_table(self, table: str, frame: pd.DataFrame) -> "ColumnMapping":
+        """This mapping with each list of possible columns settled against a table's own."""
+        named = {
+            ours: theirs
+            if isinstance(theirs, str)
+            else next(filter(None, (find_column(frame, n) for n in theirs)), None)
+            for ours, theirs in self.columns.get(table, {}).items()
+        }
+        found: dict[str, Names] = {ours: theirs for ours, theirs in named.items() if theirs is not None}
+        return replace(self, columns={**self.columns, table: found})
+
+    def names(self, table: str) -> dict[str, str]:
+        """Our name to theirs, once `for_table` has settled them; empty for a column that is not to be read."""
+        return {ours: theirs for ours, theirs in self.columns.get(table, {}).items() if isinstance(theirs, str)}
+
+    def to_toml(self) -> str:
+        keys = {key: value for key, value in asdict(self).items() if key != "recognise" and (value or key == "two_way")}
+        heading = "# How the layer is read. Edit this, and import again with --mapping. Our name = your column.\n"
+        return heading + tomli_w.dumps(keys)
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _are(value: Any, *types: type) -> bool:
+    return isinstance(value, list) and all(type(item) in types for item in value)
+
+
+_ANY_KEY = "*"
+_COLUMN = KeyRule(lambda value: _are(_listed(value), str), "Give a column's name in quotes, or a list of them.")
+_VALUES = KeyRule(lambda value: _are(value, str, int, float, bool), 'List the values, as [1, "A*"].')
+_FLAG = KeyRule(lambda value: isinstance(value, bool), "Write true or false.")
+_ZEROS = ("speed", "fftime", "lanes", "capacity", "length", "sat_flow")
+_RULES: dict[str, Any] = {
+    **{key: KEYS[key] for key in ("crs", "encoding", "decimal", "units", "driving_side")},
+    "recognise": KeyRule(lambda value: isinstance(value, list) and all(map(_COLUMN.holds, value)), _COLUMN.fix),
+    "two_way": _FLAG,
+    "lanes_both_ways": _FLAG,
+    "split": _FLAG,
+    "centroids": _FLAG,
+    "last_zone": KeyRule(lambda value: value == "auto" or type(value) is int, 'Give a node number, or "auto".'),
+    "zero_is_unknown": KeyRule(lambda v: _are(v, str) and set(v) <= set(_ZEROS), f"List any of {either(_ZEROS)}."),
+    "columns": {
+        "links": dict.fromkeys(KEYS["columns"]["links"], _COLUMN),
+        "nodes": dict.fromkeys([*KEYS["columns"]["nodes"], "is_zone"], _COLUMN),
+    },
+    "direction": dict.fromkeys(KEYS["direction"], _VALUES),
+    **{key: {_ANY_KEY: _VALUES} for key in ("kinds", "keep", "leave_out")},
+    "defaults": {_ANY_KEY: KeyRule(lambda value: type(value) in (int, float), "Give a number.")},
+}
+
+
+def shipped_mappings() -> dict[str, Path]:
+    """The mappings that come with combsig, by name."""
+    return {path.stem: path for path in sorted(bundled("io/mappings").glob("*.toml"))}
+
+
+def read_mapping(name: str | Path) -> ColumnMapping:
+    """A mapping that comes with combsig, by its name, or one in a file."""
+    path = shipped_mappings().get(str(name).lower(), Path(name))
+    if not path.exists():
+        raise InputError(Fault(f"There is no mapping {name}", f"Give {either([*shipped_mappings(), 'a TOML file'])}."))
+    keys = read_toml(path)
+    stop_on(_wrong_keys(keys, _RULES, "", path.name))
+    units = {key: unit_name(unit) if key in UNITS else unit for key, unit in keys.pop("units", {}).items()}
+    if "/day" in units.get("capacity", "") and "capacity_hours" not in units:
+        fix = "Under [units], add capacity_hours: the capacity in the column over the hourly one."
+        raise InputError(Fault("The capacity is not hourly, and no factor is given", fix, path.name))
+    return ColumnMapping(**keys, units=units)
+
+
+def _wrong_keys(given: dict[str, Any], rules: dict[str, Any], section: str, file: str) -> Iterator[Fault]:
+    for key, value in given.items():
+        rule, name = rules.get(key, rules.get(_ANY_KEY)), f"{section}.{key}".removeprefix(".")
+        if rule is None:
+            yield from unknown_keys([key], rules, file, section)
+        elif isinstance(rule, dict) and isinstance(value, dict):
+            yield from _wrong_keys(value, rule, name, file)
+        elif isinstance(rule, dict) or not rule.holds(value):
+            yield Fault(
+                f"{name} is {value!r:.60}", f"Write it as [{name}]." if isinstance(rule, dict) else rule.fix, file
+            )
+
+
+def choose_mapping(links: gpd.GeoDataFrame, notes: Notes) -> ColumnMapping:
+    """The shipped mapping that recognises the layer, else a proposal."""
+    for name in shipped_mappings():
+        if (mapping := read_mapping(name)).recognises(links):
+            notes.append(f"The columns are like those that {name} exports, so its mapping is used.")
+            return mapping
+    names = _checked(_guess_columns(links), links, notes)
+    guessed = [f"{theirs} as {ours}" for ours, theirs in names.items() if theirs and theirs.lower() != ours]
+    listed = f": {', '.join(guessed)}" if guessed else ""
+    notes.append(f"No mapping was given, so one is proposed from the column names{listed}.")
+    two_way = _is_two_way(links)
+    return ColumnMapping(
+        columns={"links": {**names}, "nodes": _NODES},
+        units=_units(names, links, notes),
+        two_way=two_way,
+        lanes_both_ways=two_way and _lanes_count_both_ways(names, links),
+        split=_is_unsplit(names, links, notes),
+        direction=_direction_codes(names, links),
+        leave_out=_paths(names, links),
+        zero_is_unknown=[] if "capacity" in names else ["speed", "lanes"],
+    )
+
+
+def _bare(heading: str) -> str:
+    return re.sub(r"[\W_]", "", heading.lower())
+
+
+def _guess_columns(links: pd.DataFrame) -> dict[str, str]:
+    filled = [name for name in links.columns if name != "geometry" and links[name].notna().any()]
+    names = {ours: name for name in filled if (ours := column_for(name, LINKS)) in _LINKS}
+    others = {_bare(name): name for name in filled if name not in names.values()}
+    for ours, usual in _LINKS.items():
+        if ours not in names and (fits := [others[name] for name in usual.split() if name in others]):
+            names[ours] = fits[0]
+    return {ours: names[ours] for ours in _LINKS if ours in names}
+
+
+def _checked(names: dict[str, str], links: gpd.GeoDataFrame, notes: Notes) -> dict[str, str]:
+    """Set aside the guesses that the values contradict. A column that has our own name is taken at its word."""
+    guessed = {ours for ours, theirs in names.items() if not column_for(theirs, LINKS)}
+    wrong = set()
+    if "link_id" in guessed and not ((ids := as_labels(links[names["link_id"]])).is_unique and (ids != "").all()):
+        wrong.add("link_id")
+    for ours in guessed & {"length", "speed", "fftime", "lanes", "capacity"}:
+        cells = plain_speeds(links[names[ours]], "km/h") if ours == "speed" else links[names[ours]]
+        if (as_numbers(cells).isna() & (as_labels(cells) != "")).any():
+            notes.append(f"{names[ours]} holds text as well as numbers, so it is not read as {ours}.")
+            wrong.add(ours)
+    ends = ["from_node", "to_node"]
+    if guessed.intersection(ends) and not (set(ends) <= names.keys() and _ends_agree(links, names, notes)):
+        wrong.update(ends)
+    return {ours: theirs for ours, theirs in names.items() if ours not in wrong & guessed}
+
+
+def _ends_agree(links: gpd.GeoDataFrame, names: dict[str, str], notes: Notes) -> bool:
+    """Whether the ends that name one node are at one place. City layers' node numbers go stale as lines are edited."""
+    columns = names["from_node"], names["to_node"]
+    ids = np.concatenate([as_labels(links[name]) for name in columns])
+    ends = pd.DataFrame(end_points(links))
+    astray = int((np.linalg.norm(ends - ends.groupby(ids).transform("median"), axis=1) > _FAR_APART).sum())
+    if agree := astray <= _MAX_ASTRAY * len(ends) or links.crs is None:
+        return bool(agree)
+    notes.append(f"{' and '.join(columns)} disagree with the lines at {astray:,} ends, so the lines decide what joins.")
+    return False
+
+
+def _units(names: dict[str, str], links: pd.DataFrame, notes: Notes) -> dict[str, str]:
+    """The lines will show the unit of length. That of speed is in the name, or shows in limits such as 25 and 35."""
+    if "speed" not in names or column_for(names["speed"], LINKS):
+        return {}
+    name, speeds = _bare(names["speed"]), as_numbers(links[names["speed"]]).dropna()
+    if re.search("mph|kph|kmh", name):
+        return {"speed": "mph" if "mph" in name else "km/h"}
+    if speeds.empty:  # every cell names its own unit
+        return {}
+    unit = "mph" if (speeds % 10 == 5).mean() > 0.5 and speeds.max() <= 85 else "km/h"
+    notes.append(f"{names['speed']} is taken to be in {unit}, from its values.")
+    return {"speed": unit}
+
+
+def _is_two_way(links: gpd.GeoDataFrame) -> bool:
+    """Centrelines draw each street once. A model's network draws most streets twice, or has capacities and times."""
+    start, end = np.split(gather(end_points(links), 0.0), 2)
+    reversed_too = pd.MultiIndex.from_arrays([start, end]).isin(pd.MultiIndex.from_arrays([end, start]))
+    modelled = any(column_for(name, LINKS) in ("capacity", "fftime", "stage") for name in links.columns)
+    return bool(reversed_too.mean() < 0.25 and not modelled)
+
+
+def _lanes_count_both_ways(names: dict[str, str], links: pd.DataFrame) -> bool:
+    """A street with a lane each way is the commonest, so few 1s among centrelines' lanes mean that they are totals."""
+    if "lanes" not in names or any(column_for(name, LINKS) == "lanes_ba" for name in links.columns):
+        return False
+    lanes = as_numbers(links[names["lanes"]])
+    return bool((lanes == 2).sum() > 2 * (lanes == 1).sum())
+
+
+def _is_unsplit(names: dict[str, str], links: gpd.GeoDataFrame, notes: Notes) -> bool:
+    """Whether streets are drawn past their junctions, as in shapefiles made from OpenStreetMap."""
+    if set(ENDS) & names.keys() or any(column_for(name, LINKS) == "stage" for name in links.columns):
+        return False
+    touching = ends_on_other_lines(links)
+    if touching > _UNSPLIT * len(links):
+        return True
+    notes.counting(touching, "place", "A line ends against the middle of another at {}; split = true would join them.")
+    return False
+
+
+def _direction_codes(names: dict[str, str], links: pd.DataFrame) -> dict[str, list[str]]:
+    """Geofabrik's shapefiles have B, F and T. Without a B, F and T could as well be false and true."""
+    codes = set(map(direction_code, links[names["direction"]].unique())) - {""} if "direction" in names else set()
+    return {"both": ["B"], "forward": ["F"], "backward": ["T"]} if {"b"} < codes <= {"b", "f", "t"} else {}
+
+
+def _paths(names: dict[str, str], links: pd.DataFrame) -> dict[str, list[str]]:
+    """The classes of line that cars cannot use."""
+    kinds = as_labels(links[names["kind"]]).unique() if "kind" in names else []
+    paths = sorted(kind for kind in kinds if _NOT_FOR_CARS.fullmatch(kind.lower()))
+    return {names["kind"]: paths} if paths else {}

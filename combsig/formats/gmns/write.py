@@ -1,0 +1,194 @@
+"""A solved model and its signal plan as GMNS tables."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from combsig.formats.gmns.network import CLASS_EXTRAS, NODE_EXTRAS, STAGE_EXTRAS, TURN_EXTRAS
+from combsig.io.atomic import Inputs, replacing
+from combsig.io.tables import write_table
+from combsig.model.labels import Array, as_labels, split_list
+from combsig.model.model import Model
+from combsig.model.schema import CONFLICTS, LANE_FLOW
+from combsig.network.streets import Streets, list_turns, movement_names
+from combsig.results.result import Solution
+
+_VERSION = "0.96"
+_FASTEST = 200  # the most that GMNS allows
+_TYPES = {"left": "left", "right": "right", "u-turn": "uturn", "ahead": "thru", "": "thru"}
+_CONTROLS = {"signal": "signal", "priority": "yield", "roundabout": "yield", "": "none"}
+
+
+def write_gmns(solution: Solution, folder: str | Path, *, inputs: Inputs = ()) -> None:
+    """Write the network, the demand, and the result's greens as fixed-time plans. `read_gmns` reads it all back."""
+    model, ids = solution.model, _link_ids(solution.model.links)
+    movements = _movements(solution, ids)
+    zones = model.nodes["zone_id"].dropna()
+    demand = {"origin": "o_zone_id", "destination": "d_zone_id", "trips": "volume"}
+    tables = {
+        "config": _config(model),
+        "node": _nodes(model.nodes),
+        "link": _links(solution, ids),
+        "zone": zones.to_frame(),
+        "movement": movements.drop(columns=["stage", "yields"]),
+        **_signals(solution, movements),
+        "demand": model.demand.rename(columns=demand),
+        "use_definition": _uses(model.classes),
+        "opt_conflict": model.conflicts[CONFLICTS.names],
+    }
+    with replacing(folder, inputs=inputs) as scratch:
+        for name, table in tables.items():
+            if len(table):
+                write_table(table, scratch / f"{name}.csv")
+
+
+def _opt(table: pd.DataFrame, names: tuple[str, ...]) -> dict[str, pd.Series]:
+    return {f"opt_{name}": table[name] for name in names}
+
+
+def _link_ids(links: pd.DataFrame) -> Array:
+    """GMNS gives each direction its own id. The second of a two-way road ends in `_ba`."""
+    ids = as_labels(links["link_id"]).astype(object)
+    while (repeated := ids.duplicated()).any():
+        ids[repeated] += "_ba"
+    return np.asarray(ids)
+
+
+def _config(model: Model) -> pd.DataFrame:
+    code = model.crs and (model.crs.to_epsg(min_confidence=100) or model.crs.to_wkt())
+    row = {
+        "dataset_name": model.settings.name,
+        "short_length": "meter",
+        "long_length": "meter",
+        "speed": "kph",
+        "crs": code,
+        "geometry_field_format": "wkt",
+        "version_number": _VERSION,
+        "id_type": "string",
+        "opt_settings": json.dumps(asdict(model.settings) | {"notes": []}, default=float),
+    }
+    return pd.DataFrame([row])
+
+
+def _nodes(nodes: pd.DataFrame) -> pd.DataFrame:
+    centroid = nodes["zone_id"].notna() & ~nodes["through"]
+    return pd.DataFrame(nodes[["node_id", "name"]]).assign(
+        x_coord=nodes.geometry.x,
+        y_coord=nodes.geometry.y,
+        node_type=np.where(centroid, "centroid", np.where(nodes["control"] == "", "", "intersection")),
+        ctrl_type=nodes["control"].map(_CONTROLS),
+        zone_id=nodes["zone_id"],
+        **_opt(nodes, NODE_EXTRAS),
+    )
+
+
+def _links(solution: Solution, ids: Array) -> pd.DataFrame:
+    links = solution.model.links
+    speed = links["length"] / links["fftime"] * 60 / 1000
+    speed = speed.where((speed > 0) & (speed <= _FASTEST))
+    lanes = links["lanes"].fillna((links["sat_flow"] / LANE_FLOW).round().clip(1, 20))
+    columns = {
+        "link_id": ids,
+        "name": links["name"],
+        "from_node_id": links["from_node"],
+        "to_node_id": links["to_node"],
+        "directed": True,
+        "geometry": shapely.to_wkt(links.geometry.to_numpy(), rounding_precision=-1),
+        "dir_flag": links.geometry.notna(),
+        "length": links["length"],
+        "facility_type": links["kind"],
+        "capacity": links["capacity"] / lanes,
+        "free_speed": speed,
+        "lanes": lanes.astype(int) if (lanes % 1 == 0).all() else lanes,
+        "toll": links["toll"],
+        "VDF_alpha": links["alpha"],
+        "VDF_beta": links["beta"],
+        **_opt(links, ("link_id", "sat_flow", "priority", "barred", "background")),
+        "opt_fftime": links["fftime"].where(speed.isna()),
+        "opt_lanes_assumed": links["lanes"].isna(),
+        "opt_flow": solution.links["flow"],
+    }
+    return pd.DataFrame(columns)
+
+
+def _movements(solution: Solution, ids: Array) -> pd.DataFrame:
+    """The allowed turns of each junction that has a control or a listed turn, with their `stage` and `yields`."""
+    model, streets = solution.model, Streets(solution.model)
+    turns = list_turns(streets, np.asarray(streets.node_ids.isin(solution.turns["node_id"])))
+    turns["type"] = [_TYPES[name] for name in movement_names(turns, model.settings.driving_side)]
+    turns["node_id"] = streets.node_ids[turns["node"]]
+    for end, link, gmns in (("approach", "from_link", "ib_link_id"), ("exit", "to_link", "ob_link_id")):
+        rows = streets.link_row[turns[end]]
+        turns[link], turns[gmns] = model.links["link_id"].array.take(rows), ids[rows]
+    key = ["node_id", "from_link", "to_link"]
+    turns = turns.drop(columns="yields").merge(solution.turns[[*key, "yields", "flow"]], on=key, how="left")
+    # A ban is the absence of a movement, but an approach with no movements at all would be taken as free.
+    walled = turns.groupby("approach")["banned"].transform("all")
+    turns = turns[~turns["banned"] | walled].reset_index(drop=True)
+    turns["mvmt_id"] = turns.index + 1
+    return turns[["mvmt_id", "node_id", "ib_link_id", "ob_link_id", "type", "stage", "yields"]].assign(
+        penalty=turns["penalty"].where(turns["penalty"] > 0),
+        capacity=turns["sat_flow"],
+        ctrl_type=np.where(turns["stage"] != "", "signal", ""),
+        allowed_uses=np.where(turns["banned"], "none", ""),
+        **_opt(turns, (*TURN_EXTRAS, "flow")),
+    )
+
+
+def _signals(solution: Solution, movements: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """One controller and one plan for each signal. Its stages are the phases of a single ring."""
+    nodes = solution.model.nodes[solution.model.nodes["control"] == "signal"]
+    own = "node " + as_labels(nodes["node_id"])
+    number = pd.factorize(own.mask(nodes["controller"] != "", "controller " + nodes["controller"]))[0] + 1
+    controller = pd.Series(number, nodes["node_id"])
+    stages = solution.model.stages.assign(green_s=solution.stages["green_s"], cycle_s=solution.stages["cycle_s"])
+    stages = stages.assign(plan=stages["node_id"].map(controller)).drop_duplicates(["plan", "stage"], ignore_index=True)
+    stages = stages.assign(phase=stages.index + 1, max_green=stages["max_green"].replace(np.inf, np.nan))
+    place = stages.groupby("plan").cumcount() + 1
+    phases = {
+        "timing_phase_id": stages["phase"],
+        "timing_plan_id": stages["plan"],
+        "signal_phase_num": place,
+        "min_green": stages["green_s"],
+        "max_green": stages["green_s"],
+        "clearance": stages["lost_time"],
+        "ring": 1,
+        "barrier": 1,
+        "position": place,
+        **_opt(stages, STAGE_EXTRAS),
+    }
+    plans = stages.drop_duplicates("plan")
+    return {
+        "signal_controller": pd.DataFrame({"controller_id": plans["plan"]}),
+        "signal_timing_plan": pd.DataFrame(
+            {
+                "timing_plan_id": plans["plan"],
+                "controller_id": plans["plan"],
+                "time_day": "11111111_0000_2359",
+                "cycle_length": plans["cycle_s"],
+            }
+        ),
+        "signal_timing_phase": pd.DataFrame(phases),
+        "signal_phase_mvmt": _phase_movements(movements, controller, stages),
+    }
+
+
+def _phase_movements(movements: pd.DataFrame, controller: pd.Series, stages: pd.DataFrame) -> pd.DataFrame:
+    phase = dict(zip(zip(stages["plan"], stages["stage"], strict=True), stages["phase"], strict=True))
+    rows = [
+        (phase[controller[node], stage], movement, "permitted" if stage in split_list(yields) else "protected")
+        for node, movement, cell, yields in movements[["node_id", "mvmt_id", "stage", "yields"]].to_numpy(dtype=object)
+        for stage in split_list(cell)
+    ]
+    table = pd.DataFrame(rows, columns=["timing_phase_id", "mvmt_id", "protection"])
+    table.insert(0, "signal_phase_mvmt_id", table.index + 1)
+    return table
+
+
+def _uses(classes: pd.DataFrame) -> pd.DataFrame:
+    columns = {"use": classes["vehicle_class"], "persons_per_vehicle": 1, "pce": classes["pce"]}
+    return pd.DataFrame(columns | _opt(classes, CLASS_EXTRAS))

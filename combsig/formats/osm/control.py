@@ -1,0 +1,270 @@
+"""Find the junction that each mapped signal controls. Most are drawn at a stop line, some way short of it."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from combsig.formats._stages import infer_stages, is_oncoming, turn_angle
+from combsig.formats.osm.extract import Side, is_signal
+from combsig.formats.osm.graph import HAIRPIN, Arc, OsmJunction, RoadGraph
+from combsig.formats.osm.tags import Tags, turn_lanes
+from combsig.model.road_classes import road_class
+
+STOP_LINE_REACH = 40.0  # m from a signal to its junction
+CROSSING_REACH = 20.0  # m from a signalled crossing to a junction that it belongs to
+
+
+AHEAD_WITHIN = 45.0  # degrees
+U_TURN_BEYOND = 150.0
+ARROW_WITHIN = 65.0  # an arrow further than this from every exit points at a road that is not in the model
+_ARROWS = {"sharp_left": -135, "left": -90, "slight_left": -40, "slight_right": 40, "right": 90, "sharp_right": 135}
+
+
+LOST_TIME_S = 4
+FILTER_GREEN_S = 12  # a stage for protected offside turns
+PEDESTRIAN_GREEN_S = 15
+LEAST_GREEN_S = 15  # time to walk across beside the traffic
+CYCLE_S, LONG_CYCLE_S = 90, 120  # for up to three stages, and for more
+
+
+MAJOR, MINOR = 2, 1
+
+
+def is_fork(graph: RoadGraph, node: int) -> bool:
+    """Whether a two-way road merely parts here into two carriageways."""
+    into, out_of = ([arc for arc in arcs[node] if not arc.twin] for arcs in (graph.into, graph.out_of))
+    if (len(into), len(out_of), len(graph.into[node])) != (1, 1, 2):
+        return False
+    stem = next(arc for arc in graph.into[node] if arc.twin)
+    turns_back = abs(turn_angle(into[0].arriving, out_of[0].leaving)) > HAIRPIN
+    return turns_back or (into[0].main.name == out_of[0].main.name == stem.main.name != "" and _splits(stem, out_of[0]))
+
+
+def _splits(stem: Arc, carriageway: Arc) -> bool:
+    return abs(turn_angle(stem.arriving, carriageway.leaving)) < 180 - HAIRPIN
+
+
+def has_rivals(graph: RoadGraph, node: int) -> bool:
+    """Whether streams of traffic cross or merge at a node."""
+    arms = len(graph.into[node]) + sum(not arc.twin for arc in graph.out_of[node])
+    return arms > 2 and len(graph.into[node]) > 1 and not is_fork(graph, node)
+
+
+def applies_along(tags: Tags, arc: Arc, node: int) -> bool:
+    """Whether a signal or a sign at a node faces the traffic on an arc."""
+    facing = tags.get("traffic_signals:direction", tags.get("direction"))
+    if facing not in ("forward", "backward") or not arc.twin:
+        return True
+    return next(piece.forward for piece in arc.pieces if node in piece.nodes[1:]) == (facing == "forward")
+
+
+def signalled_nodes(graph: RoadGraph, node_tags: Mapping[int, Tags], tally: Counter[str]) -> set[int]:
+    """The graph's nodes that have signals, on one arm or more."""
+    passing: defaultdict[int, list[tuple[Arc, float]]] = defaultdict(list)
+    for arc in graph.arcs:
+        for node, along in zip(arc.nodes[1:], arc.along[1:], strict=True):
+            if node in node_tags:
+                passing[node].append((arc, arc.length - along))
+    found: set[int] = set()
+    crossed_arms = defaultdict(set)
+    for node, arcs in passing.items():
+        tags = node_tags[node]
+        is_crossing = "traffic_signals" in tags.get("crossing", "") or tags.get("crossing:signals") == "yes"
+        if is_signal(tags):
+            facing = [(arc, left) for arc, left in arcs if not left or applies_along(tags, arc, node)]
+            if last := _nearest(graph, facing, CROSSING_REACH if is_crossing else STOP_LINE_REACH):
+                found.add(last.end)
+                tally["Signals moved from a stop line to their junction"] += last.end != node
+            else:
+                tally["Signals left out as crossings, with no junction ahead"] += 1
+        elif tags.get("highway") == "traffic_signals":
+            tally["Signals left out as ramp meters, beacons or crossings by their tags"] += 1
+        if is_crossing and (last := _nearest(graph, arcs, CROSSING_REACH)):
+            crossed_arms[last.end].add(last)
+    by_crossings = {node for node, arms in crossed_arms.items() if len(arms) > 1} - found
+    tally["Nodes taken as signals because two or more arms have signalled crossings"] += len(by_crossings)
+    return found | by_crossings
+
+
+def _nearest(graph: RoadGraph, starts: list[tuple[Arc, float]], reach: float) -> Arc | None:
+    """The arc by which traffic reaches the first junction ahead, given arcs and the metres left on each."""
+    ahead = [found for arc, left in starts for found in _junctions_ahead(graph, [arc], left, reach)]
+    return min(ahead, key=lambda found: found[0])[1] if ahead else None
+
+
+def _junctions_ahead(graph: RoadGraph, path: list[Arc], distance: float, reach: float) -> Iterator[tuple[float, Arc]]:
+    if distance > reach:
+        return
+    if has_rivals(graph, path[-1].end):
+        yield distance, path[-1]
+        return
+    for onward in graph.exits(path[-1]):
+        if onward not in path:
+            yield from _junctions_ahead(graph, [*path, onward], distance + onward.length, reach)
+
+
+@dataclass(frozen=True)
+class LaneGroup:
+    """Lanes that share a queue. Each exit has its movement: `ahead`, `offside` or `nearside`."""
+
+    lanes: int
+    movements: dict[Arc, str]
+
+    @property
+    def label(self) -> str:
+        return "+".join(dict.fromkeys(self.movements.values()))
+
+    @property
+    def is_offside_only(self) -> bool:
+        return self.label == "offside"
+
+
+def lane_groups(approach: Arc, exits: list[Arc], side: Side) -> list[LaneGroup]:
+    """The lane groups at the stop line, from the offside to the kerb. With no arrows mapped, all lanes are shared."""
+    angles = _angles(approach, exits, side)
+    last = approach.at_stop_line
+    arrows = turn_lanes(last.way.tags, last.forward)[:: 1 if side == "right" else -1]
+    lanes = [served for lane in arrows if (served := _served(lane, angles, side))] or [set(exits)] * last.lanes
+    for arc in angles:
+        if not any(arc in lane for lane in lanes):
+            _nearest_lane(lanes, arc, angles).add(arc)
+    groups: list[tuple[int, set[Arc]]] = []
+    for lane in lanes:
+        sharing = [group for group in groups if group[1] & lane]
+        groups = [group for group in groups if group not in sharing]
+        groups.append((1 + sum(n for n, _ in sharing), lane.union(*(served for _, served in sharing))))
+    return [LaneGroup(n, {arc: _movement(arc, angles) for arc in angles if arc in served}) for n, served in groups]
+
+
+def _angles(approach: Arc, exits: list[Arc], side: Side) -> dict[Arc, float]:
+    """Each exit's angle as if traffic kept right, so the offside is negative, in order from the offside."""
+    angles = {arc: turn_angle(approach.arriving, arc.leaving) * (1 if side == "right" else -1) for arc in exits}
+    angles = {arc: -180.0 if abs(angle) > U_TURN_BEYOND else angle for arc, angle in angles.items()}
+    return dict(sorted(angles.items(), key=lambda item: item[1]))
+
+
+def _movement(arc: Arc, angles: dict[Arc, float]) -> str:
+    if abs(angles[arc]) <= min(AHEAD_WITHIN, *map(abs, angles.values())):
+        return "ahead"
+    return "offside" if angles[arc] < 0 else "nearside"
+
+
+def _served(arrows: list[str], angles: dict[Arc, float], side: Side) -> set[Arc]:
+    served = set()
+    for arrow in arrows:
+        aim = -180 if arrow == "reverse" else _ARROWS.get(arrow, 0) * (1 if side == "right" else -1)
+        misses = {arc: abs(angle - aim) for arc, angle in angles.items()}
+        nearest = min(misses, key=misses.__getitem__)
+        if misses[nearest] <= ARROW_WITHIN or aim == 0:
+            served.add(nearest)
+    return served
+
+
+def _nearest_lane(lanes: list[set[Arc]], arc: Arc, angles: dict[Arc, float]) -> set[Arc]:
+    """A turn with no arrow is made from the outermost of the lanes that head most nearly its way."""
+    outermost_first = lanes if angles[arc] < 0 else lanes[::-1]
+    return min(outermost_first, key=lambda lane: min(abs(angles[other] - angles[arc]) for other in lane))
+
+
+@dataclass
+class InferredPlan:
+    """Stages are counted from 1, in running order."""
+
+    stage: dict[Arc, int] = field(default_factory=dict)
+    opposed: set[Arc] = field(default_factory=set)  # approaches that run against oncoming traffic
+    filter_stage: dict[Arc, int] = field(default_factory=dict)  # where an approach's offside turn is protected
+    greens: dict[int, int] = field(default_factory=dict)
+    pedestrian_stage: int | None = None
+
+    @property
+    def cycle(self) -> int:
+        return sum(self.greens.values()) + LOST_TIME_S * len(self.greens)
+
+    def least_green(self, stage: int) -> int | None:
+        """None leaves it to the model's default."""
+        return LEAST_GREEN_S if stage in self.stage.values() else None
+
+    def turn_stages(self, approach: Arc, group: LaneGroup, movement: str) -> tuple[int | None, int | None]:
+        """A turn's own stage, if it has one, and the stage in which it gives way, if any."""
+        if movement != "offside" or approach not in self.opposed:
+            return None, None
+        if group.is_offside_only and approach in self.filter_stage:
+            return self.filter_stage[approach], None if group.lanes > 1 else self.stage[approach]
+        return None, self.stage[approach]
+
+
+def infer_plan(groups: dict[Arc, list[LaneGroup]]) -> InferredPlan:
+    """Plan a signal from the lane groups of its approaches.
+
+    Two or more lanes that turn across oncoming traffic get a protected stage ahead of their road's, which a
+    single turn lane opposite may use too. Where no traffic has a rival, the signal must be for pedestrians.
+    """
+    plan = InferredPlan()
+    numbers = dict(zip(groups, infer_stages([arc.arriving for arc in groups]), strict=True))
+    weights = {}
+    for number in sorted(set(numbers.values())):
+        together = [arc for arc in groups if numbers[arc] == number]
+        opposed = [a for a in together if any(is_oncoming(a.arriving, b.arriving) for b in together)]
+        turn_lanes = {arc: group.lanes for arc in opposed for group in groups[arc] if group.is_offside_only}
+        if max(turn_lanes.values(), default=0) > 1:
+            plan.greens[len(plan.greens) + 1] = FILTER_GREEN_S
+            plan.filter_stage.update(dict.fromkeys(turn_lanes, len(plan.greens)))
+        stage = len(plan.greens) + 1
+        plan.greens[stage] = LEAST_GREEN_S
+        plan.stage.update(dict.fromkeys(together, stage))
+        plan.opposed.update(opposed)
+        weights[stage] = max(arc.main.lanes for arc in together)
+    if len(plan.greens) == 1:
+        plan.pedestrian_stage = 2
+        plan.greens[2] = PEDESTRIAN_GREEN_S
+    _share_spare_time(plan, weights)
+    return plan
+
+
+def _share_spare_time(plan: InferredPlan, weights: dict[int, int]) -> None:
+    """Fill the cycle in whole seconds, in proportion to each stage's lanes."""
+    spare = max(0, (CYCLE_S if len(plan.greens) < 4 else LONG_CYCLE_S) - plan.cycle)
+    left = sum(weights.values())
+    for stage, weight in weights.items():
+        share = round(spare * weight / left)
+        plan.greens[stage] += share
+        spare, left = spare - share, left - weight
+
+
+def control_of(graph: RoadGraph, junction: OsmJunction, node_tags: Mapping[int, Tags]) -> tuple[str, dict[Arc, int]]:
+    """A junction's control (`roundabout`, `priority` or none) and, for `priority`, each approach's standing."""
+    kinds = {arc.kind for arc in junction.approaches}
+    if not any(has_rivals(graph, node) for node in junction.nodes):
+        return "", {}
+    is_mini = any(node_tags.get(node, {}).get("highway") == "mini_roundabout" for node in junction.nodes)
+    if is_mini or "roundabout" in kinds:
+        return "roundabout", {}
+    if "motorway" in kinds or any(arc.kind == "motorway" for arc in junction.exits):
+        return "", {}
+    major = _major_approaches(junction, node_tags)
+    if len(major) in (0, len(junction.approaches)):
+        return "", {}
+    return "priority", {arc: MAJOR if arc in major else MINOR for arc in junction.approaches}
+
+
+def _major_approaches(junction: OsmJunction, node_tags: Mapping[int, Tags]) -> list[Arc]:
+    """The highest class of road without a sign, and whatever carries straight on from it."""
+    unsigned = [arc for arc in junction.approaches if not _has_sign(arc, node_tags)]
+    leaving = [arc for arc in junction.exits if not arc.twin]
+    rank = {arc: road_class(arc.pieces[-1].way.kind).rank for arc in unsigned}
+    major = [arc for arc in unsigned if rank[arc] == max(rank.values())]
+    if len(major) == 1 and major[0].twin:
+        goes_on = any(road_class(arc.pieces[0].way.kind).rank >= rank[major[0]] for arc in leaving)
+        major += [arc for arc in unsigned if not goes_on and is_oncoming(arc.arriving, major[0].arriving)][:1]
+    return major
+
+
+def _has_sign(arc: Arc, node_tags: Mapping[int, Tags]) -> bool:
+    """Whether a stop or give-way sign stands on an approach, short of the junction itself."""
+    for node, along in zip(arc.nodes[1:-1], arc.along[1:-1], strict=True):
+        tags = node_tags.get(node, {})
+        has_direction = tags.get("direction") in ("forward", "backward") or not arc.twin
+        is_near = arc.length - along <= (STOP_LINE_REACH if has_direction else min(STOP_LINE_REACH, along))
+        if tags.get("highway") in ("stop", "give_way") and is_near and applies_along(tags, arc, node):
+            return True
+    return False

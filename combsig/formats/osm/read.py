@@ -1,0 +1,326 @@
+"""An OpenStreetMap extract as a model, with a count of all that was assumed or left out."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+from shapely.ops import substring
+
+from combsig.errors import Fault, InputError
+from combsig.formats.osm.control import (
+    LOST_TIME_S,
+    InferredPlan,
+    LaneGroup,
+    control_of,
+    infer_plan,
+    lane_groups,
+    signalled_nodes,
+)
+from combsig.formats.osm.extract import (
+    MINOR_STREETS,
+    Extract,
+    Places,
+    Side,
+    Way,
+    country_at,
+    driving_side_in,
+    read_area,
+    read_extract,
+    select_ways,
+)
+from combsig.formats.osm.graph import Arc, OsmJunction, RoadGraph, build_graph, find_sites, make_junctions
+from combsig.formats.osm.restrictions import Turns, allowed_turns, banned_paths, via_nodes
+from combsig.formats.osm.tags import directions, lane_count, speed_limit
+from combsig.junctions.capacity import turning_sat_flow
+from combsig.model.model import Model
+from combsig.model.road_classes import road_class
+from combsig.model.schema import LANE_FLOW
+from combsig.model.settings import Settings
+
+Row = dict[str, Any]
+
+# Parked cars and unmarked junctions slow a back street well before it is full. Without this it beats the main road.
+MINOR_STREET_CURVE = {"alpha": 2.0, "beta": 2.0}
+TAPER = 30.0  # m
+
+
+CREDIT = "© OpenStreetMap contributors, under the Open Database License 1.0 (openstreetmap.org/copyright)"
+
+
+@dataclass
+class OsmStreets:
+    graph: RoadGraph
+    junction_at: dict[int, OsmJunction]
+    turns: Turns
+    turning_back_banned: set[Arc]
+    control: dict[OsmJunction, str] = field(default_factory=dict)
+    standing: dict[Arc, int] = field(default_factory=dict)  # of the approaches to priority junctions
+    plans: dict[OsmJunction, InferredPlan] = field(default_factory=dict)  # junctions under one controller share a plan
+    lane_groups: dict[Arc, list[LaneGroup]] = field(default_factory=dict)
+
+    @property
+    def junctions(self) -> list[OsmJunction]:
+        return list(dict.fromkeys(self.junction_at.values()))
+
+
+def build_streets(
+    extract: Extract, ways: list[Way], places: Places, tally: Counter[str], *, side: Side, merge: bool
+) -> OsmStreets:
+    restrictions = [restriction for _, restriction in sorted(extract.restrictions.items())]
+    graph = build_graph(ways, places, via_nodes(restrictions, ways), tally)
+    banned = banned_paths(restrictions, graph, tally)
+    signalled = signalled_nodes(graph, extract.node_tags, tally)
+    sites = find_sites(graph, signalled, {arc for path in banned for arc in path[1:-1]})
+    site_at = make_junctions(graph, sites)
+    junction_at = site_at if merge else make_junctions(graph, [[node] for node in graph.nodes])
+    turning_back = {path[0] for path in banned if path[1:] == (path[0].twin,)}
+    streets = OsmStreets(graph, junction_at, allowed_turns(graph, junction_at, banned, tally), turning_back)
+    for site in dict.fromkeys(site_at.values()):
+        if signalled.intersection(site.nodes) and len(site.approaches) > 1:
+            _add_signal(streets, site, side)
+    for junction in streets.junctions:
+        if junction not in streets.control:
+            streets.control[junction], standing = control_of(graph, junction, extract.node_tags)
+            streets.standing.update(standing)
+    tally["Junctions made by joining close nodes, as at dual carriageways"] += merge * sum(len(s) > 1 for s in sites)
+    return streets
+
+
+def _add_signal(streets: OsmStreets, site: OsmJunction, side: Side) -> None:
+    """Traffic is charged once, where it enters the site. Turn lanes need the whole site to be one junction."""
+    is_whole = streets.junction_at[site.id].nodes == site.nodes
+    groups = {
+        arc: lane_groups(arc, streets.turns[arc], side) if is_whole and streets.turns[arc] else []
+        for arc in site.approaches
+    }
+    streets.lane_groups.update(groups)
+    plan = infer_plan(groups)
+    for arc in site.approaches:
+        streets.control[streets.junction_at[arc.end]] = "signal"
+        streets.plans[streets.junction_at[arc.end]] = plan
+    for node in site.nodes:
+        streets.control.setdefault(streets.junction_at[node], "")
+
+
+def number_links(streets: OsmStreets) -> dict[Arc, int]:
+    """The link id of each arc outside the junctions. Both directions of a road share one."""
+    roads = [road for road in streets.graph.roads if road in streets.turns]
+    return {arc: n for n, road in enumerate(roads, start=1) for arc in (road, road.twin) if arc}
+
+
+def link_rows(streets: OsmStreets, link_id: dict[Arc, int]) -> Iterator[Row]:
+    for road in filter(link_id.__contains__, streets.graph.roads):
+        start, end = streets.junction_at[road.start], streets.junction_at[road.end]
+        back = _one_direction(streets, road.twin) if road.twin else {}
+        yield {
+            "link_id": link_id[road],
+            "from_node": start.id,
+            "to_node": end.id,
+            "direction": 0 if road.twin else 1,
+            "name": road.main.name,
+            "kind": road.kind,
+            **_one_direction(streets, road),
+            **{f"{column}_ba": value for column, value in back.items()},
+            "osm_way": str(road.main.way.id),
+            "geometry": _line(road, start, end),
+        }
+
+
+def _one_direction(streets: OsmStreets, arc: Arc) -> Row:
+    lengths: Counter[int] = Counter()
+    for piece in arc.pieces:
+        lengths[piece.lanes] += round(piece.length)
+    lanes = lengths.most_common(1)[0][0]
+    hours = sum(piece.length / piece.speed for piece in arc.pieces)
+    plan = streets.plans.get(streets.junction_at[arc.end])
+    stage = plan.stage.get(arc) if plan else None
+    return {
+        "speed": round(arc.length / hours if hours else arc.main.speed, 2),
+        "lanes": lanes,
+        "capacity": lanes * road_class(arc.main.way.kind).lane_capacity,
+        **(MINOR_STREET_CURVE if arc.kind in (*MINOR_STREETS, "service") else {}),
+        "stage": str(stage or ""),
+        "sat_flow": (arc.at_stop_line.lanes if stage else lanes) * LANE_FLOW,
+        "priority": streets.standing.get(arc),
+    }
+
+
+def _line(road: Arc, start: OsmJunction, end: OsmJunction) -> shapely.LineString:
+    """The road's own line, but for a taper to the centre of a joined junction at either end."""
+    cut = [min(TAPER, road.length / 3) if len(junction.nodes) > 1 else 0 for junction in (start, end)]
+    if not any(cut):
+        return shapely.LineString(road.points)
+    points = substring(shapely.LineString(road.points), cut[0], road.length - cut[1]).coords
+    return shapely.LineString(([start.place] if cut[0] else []) + list(points) + ([end.place] if cut[1] else []))
+
+
+def node_rows(streets: OsmStreets) -> Iterator[Row]:
+    sharing: dict[int, list[int]] = {}
+    for junction, plan in streets.plans.items():
+        sharing.setdefault(id(plan), []).append(junction.id)
+    for junction in streets.junctions:
+        if not junction.approaches and not junction.exits:
+            continue
+        controlled = sharing.get(id(streets.plans.get(junction)), [])
+        ring = [arc.pieces[-1].lanes for arc in junction.approaches if arc.kind == "roundabout"]
+        yield {
+            "node_id": junction.id,
+            "name": _junction_name(junction),
+            "control": streets.control[junction],
+            "controller": str(min(controlled)) if len(controlled) > 1 else "",
+            "inferred": junction in streets.plans,
+            "circulating_lanes": min(max(ring, default=1), 2),
+            "geometry": shapely.Point(junction.place),
+        }
+
+
+def _junction_name(junction: OsmJunction) -> str:
+    """The names of the two main streets that meet, preferring those that cross to those that carry on."""
+    arms = [(arc.pieces[-1], arc.arriving) for arc in junction.approaches]
+    arms += [(arc.pieces[0], arc.leaving) for arc in junction.exits]
+    arms = sorted((arm for arm in arms if arm[0].name), key=lambda arm: -road_class(arm[0].way.kind).rank)
+    others = [arm for arm in arms if arm[0].name != arms[0][0].name]
+    others.sort(key=lambda arm: abs(math.sin(math.radians(arm[1] - arms[0][1]))) < 0.5)
+    return " / ".join(piece.name for piece, _ in arms[:1] + others[:1])
+
+
+def stage_rows(streets: OsmStreets) -> Iterator[Row]:
+    for junction, plan in streets.plans.items():
+        for stage, green in plan.greens.items():
+            yield {
+                "node_id": junction.id,
+                "stage": str(stage),
+                "green_s": green,
+                "cycle_s": plan.cycle,
+                "min_green": plan.least_green(stage),
+                "lost_time": LOST_TIME_S,
+                "fixed": stage == plan.pedestrian_stage,
+            }
+
+
+def turn_rows(streets: OsmStreets, link_id: dict[Arc, int]) -> Iterator[Row]:
+    """Every turn at a signal, and every banned turn."""
+    for junction in streets.junctions:
+        for approach in junction.approaches:
+            rows = dict(_signalled_turns(streets, junction, approach))
+            for arc in junction.exits:
+                is_listed = arc is not approach.twin or approach in streets.turning_back_banned
+                if is_listed and arc not in streets.turns[approach]:
+                    rows[arc] = {"banned": True}
+            for arc, row in rows.items():
+                yield {"node_id": junction.id, "from_link": link_id[approach], "to_link": link_id[arc], **row}
+
+
+def _signalled_turns(streets: OsmStreets, junction: OsmJunction, approach: Arc) -> Iterator[tuple[Arc, Row]]:
+    labels: Counter[str] = Counter()
+    for group in streets.lane_groups.get(approach, []):
+        labels[group.label] += 1
+        label = group.label if labels[group.label] == 1 else f"{group.label} {labels[group.label]}"
+        for arc, movement in group.movements.items():
+            own, yields = streets.plans[junction].turn_stages(approach, group, movement)
+            row = {"stage": str(own or ""), "yields": str(yields or ""), "lane_group": label, "lanes": group.lanes}
+            yield arc, row | {"sat_flow": round(turning_sat_flow(group.lanes * LANE_FLOW, movement))}
+
+
+def read_osm(
+    source: str | Path,
+    *,
+    bbox: str | Sequence[float] | None = None,
+    polygon: str | Path | None = None,
+    driving_side: str | None = None,
+    main_roads: bool = False,
+    merge: bool = True,
+) -> Model:
+    """Make a model, with no demand yet, from a .osm.pbf or .osm file.
+
+    `bbox` is west, south, east and north in degrees, and `polygon` a GIS layer; either limits the area.
+    `driving_side` is "left" or "right", by default the country's. `main_roads` leaves out residential streets.
+    With `merge` false, a dual-carriageway crossing keeps its separate nodes, under one controller.
+    """
+    path = Path(source)
+    if driving_side not in (None, "left", "right"):
+        raise InputError(Fault(f"{driving_side!r} is not a driving side", "Give left or right."))
+    area = read_area(bbox, polygon)
+    extract = read_extract(path, None if area is None else area.bounds)
+    centre, crs, places = _project(extract, area, path)
+    tally: Counter[str] = Counter()
+    if not (ways := select_ways(extract, places, tally, main_roads=main_roads)):
+        raise _no_roads(path, area)
+    side, side_note = _driving_side(driving_side, ways, centre)
+    streets = build_streets(extract, ways, places, tally, side=side, merge=merge)
+    _count_assumptions(streets, tally)
+    notes = (side_note, *(f"{what}: {count:,}." for what, count in tally.items() if count))
+    name = path.name.partition(".")[0]
+    name = name.capitalize() if name.islower() else name
+    return _model(
+        streets, crs, Settings(name=name, driving_side=side, u_turns="dead-ends", credits=(CREDIT,), notes=notes)
+    )
+
+
+def _project(extract: Extract, area: shapely.Geometry | None, path: Path) -> tuple[shapely.Point, pyproj.CRS, Places]:
+    """The area's centre in degrees, its UTM zone, and the place there of each node inside it."""
+    ids, degrees = np.array(list(extract.places)), np.array(list(extract.places.values())).reshape(-1, 2)
+    if area is not None:
+        inside = shapely.intersects_xy(area, *degrees.T)
+        ids, degrees = ids[inside], degrees[inside]
+    if not len(ids):
+        raise _no_roads(path, area)
+    centre = shapely.Point(np.quantile(degrees, 0.5, axis=0, method="lower"))
+    crs = pyproj.CRS.from_epsg((32601 if centre.y >= 0 else 32701) + int((centre.x + 180) // 6) % 60)
+    east, north = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(*degrees.T.tolist())
+    return centre, crs, {node: (round(x, 2), round(y, 2)) for node, x, y in zip(ids.tolist(), east, north, strict=True)}
+
+
+def _no_roads(path: Path, area: shapely.Geometry | None) -> InputError:
+    if area is None:
+        return InputError(
+            Fault("It holds no public road", "Export the ways tagged highway, with their nodes.", path.name)
+        )
+    fix = "Check that the area overlaps the extract, with longitude before latitude."
+    return InputError(Fault("It holds no public road inside the area", fix, path.name))
+
+
+def _driving_side(asked: str | None, ways: list[Way], centre: shapely.Point) -> tuple[Side, str]:
+    tagged = Counter(way.tags.get("driving_side") for way in ways).most_common(1)[0][0]
+    if (stated := asked or tagged) in ("left", "right"):
+        side: Side = "left" if stated == "left" else "right"
+        return side, f"Traffic keeps {side}, as {'asked' if asked else 'the roads are tagged'}."
+    country = country_at(centre.x, centre.y)
+    side = driving_side_in(country)
+    reason = f"as is the rule in this country ({country})" if country else "by default, as no country was found"
+    return side, f"Traffic keeps {side}, {reason}; --driving-side changes that."
+
+
+def _count_assumptions(streets: OsmStreets, tally: Counter[str]) -> None:
+    ways = {piece.way.id: piece.way for road in streets.graph.roads for piece in road.pieces}
+    for way in ways.values():
+        forward = directions(way.tags)[0]
+        tally["Ways given their class's default speed, for want of a usable maxspeed"] += not speed_limit(
+            way.tags, forward
+        )
+        tally["Ways given their class's default lanes, for want of a usable count"] += not lane_count(way.tags, forward)
+    controls = Counter(streets.control.values())
+    tally["Signals whose stages and greens were inferred from the layout, not surveyed"] += controls["signal"]
+    tally["Priority junctions inferred from signs and road classes"] += controls["priority"]
+    tally["Roundabout entries"] += controls["roundabout"]
+
+
+def _model(streets: OsmStreets, crs: pyproj.CRS, settings: Settings) -> Model:
+    link_id = number_links(streets)
+    stages = pd.DataFrame(stage_rows(streets))
+    turns = pd.DataFrame(turn_rows(streets, link_id))
+    return Model(
+        gpd.GeoDataFrame(list(link_rows(streets, link_id)), crs=crs),
+        gpd.GeoDataFrame(list(node_rows(streets)), crs=crs),
+        stages=None if stages.empty else stages,
+        turns=None if turns.empty else turns,
+        settings=settings,
+    )

@@ -1,0 +1,244 @@
+"""SUMO's XML files as a stream of elements that know their place, so that a fault can name its line."""
+
+import gzip
+import math
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import unquote
+from xml.sax import ContentHandler, SAXParseException
+from xml.sax.xmlreader import AttributesImpl
+
+from defusedxml import DefusedXmlException
+from defusedxml.expatreader import create_parser
+
+from combsig.errors import Fault, InputError
+from combsig.model.schema import LARGEST_NUMBER
+
+MAX_BYTES = 2 * 1024**3
+MAX_DEPTH = 32
+_CHUNK_BYTES = 1 << 20
+_SECONDS_IN = (1, 60, 3600, 86400)
+_GZIP_MARK = b"\x1f\x8b"
+
+
+MAX_INCLUDES = 1000
+_SYNONYMS = {
+    "n": "net-file",
+    "net": "net-file",
+    "r": "route-files",
+    "routes": "route-files",
+    "a": "additional-files",
+    "additional": "additional-files",
+    "b": "begin",
+    "e": "end",
+}
+
+
+@dataclass(slots=True)
+class Element:
+    """One XML element. Its readers raise an InputError for an attribute that is missing or makes no sense."""
+
+    tag: str
+    attributes: dict[str, str]
+    file: str
+    line: int
+    children: list["Element"] = field(default_factory=list)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.attributes
+
+    def fault(self, problem: str, fix: str, attribute: str | None = None) -> InputError:
+        named = f"{self.tag} {self.attributes['id']}" if "id" in self else self.tag
+        return InputError(Fault(f"{named} {problem}", fix, self.file, self.line, attribute))
+
+    def get(self, name: str) -> str:
+        return self.attributes.get(name, "").strip()
+
+    def text(self, name: str) -> str:
+        if not self.get(name):
+            raise self.fault(f"has no {name}", f'Add {name}="...".', name)
+        return self.get(name)
+
+    def number(self, name: str, default: float | None = None, *, least: float = -LARGEST_NUMBER) -> float:
+        if default is not None and not self.get(name):
+            return default
+        return self.as_number(self.text(name), name, least=least)
+
+    def as_number(self, text: str, name: str, *, least: float = -LARGEST_NUMBER) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not least <= value <= LARGEST_NUMBER:
+            limit = f" of at least {least:g}" if least > -LARGEST_NUMBER else ""
+            raise self.fault(f"has {text!r} for {name}", f"Give a number{limit}, with a decimal point.", name)
+        return value
+
+    def seconds(self, name: str, default: float | None = None, *, least: float = -LARGEST_NUMBER) -> float:
+        """A time, written in seconds or as [days:]hours:minutes:seconds."""
+        parts = self.get(name).split(":")
+        if len(parts) not in (3, 4):
+            return self.number(name, default, least=least)
+        pairs = zip(reversed(parts), _SECONDS_IN, strict=False)
+        return self.as_number(str(sum(self.as_number(part, name) * unit for part, unit in pairs)), name, least=least)
+
+    def find(self, tag: str) -> list["Element"]:
+        return [child for child in self.children if child.tag == tag]
+
+
+class _Collector(ContentHandler):
+    """Gathers the root, without its children, and then each finished child of the root."""
+
+    def __init__(self, file: str) -> None:
+        super().__init__()
+        self.file = file
+        self.parser = create_parser()
+        self.parser.setContentHandler(self)
+        self.open: list[Element] = []
+        self.finished: list[Element] = []
+
+    def startElement(self, name: str, attrs: AttributesImpl) -> None:
+        element = Element(name, dict(attrs.items()), self.file, self.parser.getLineNumber())
+        if len(self.open) >= MAX_DEPTH:
+            raise element.fault(f"is nested more than {MAX_DEPTH} deep", "Give a file that SUMO reads.")
+        if not self.open:
+            self.finished.append(element)
+        elif len(self.open) > 1:
+            self.open[-1].children.append(element)
+        self.open.append(element)
+
+    def endElement(self, name: str) -> None:
+        element = self.open.pop()
+        if len(self.open) == 1:
+            self.finished.append(element)
+
+
+def _chunks(path: Path) -> Iterator[bytes]:
+    if not path.is_file():
+        raise InputError(Fault("there is no such file", "Check the path, and the names in the .sumocfg.", str(path)))
+    with path.open("rb") as raw:
+        stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(_GZIP_MARK) else raw
+        yield stream.read(_CHUNK_BYTES).lstrip(b" \t\r\n")
+        while chunk := stream.read(_CHUNK_BYTES):
+            if stream.tell() > MAX_BYTES:
+                problem = f"holds more than {MAX_BYTES >> 30} GB of XML"
+                raise InputError(Fault(problem, "Cut the scenario to the area and hour under study.", path.name))
+            yield chunk
+
+
+def read_elements(path: Path) -> Iterator[Element]:
+    """The root of a plain or gzipped XML file, then each of its children with all that they hold."""
+    collector = _Collector(path.name)
+    try:
+        for chunk in _chunks(path):
+            collector.parser.feed(chunk)
+            yield from collector.finished
+            collector.finished.clear()
+        collector.parser.close()
+        yield from collector.finished
+    except InputError:
+        raise
+    except SAXParseException as error:
+        fix = "Mend that line, or write the file again with SUMO's tools."
+        raise InputError(Fault(f"not valid XML: {error.getMessage()}", fix, path.name, error.getLineNumber())) from None
+    except DefusedXmlException:
+        fault = Fault("declares XML entities, which are never expanded", "Remove its DOCTYPE.", path.name)
+        raise InputError(fault) from None
+    except (ValueError, LookupError, EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(Fault(f"cannot be read: {error}", "Save it again as XML in UTF-8.", path.name)) from None
+
+
+class Gathering:
+    """Keeps the faults raised inside each `with` block, so that `check` can report them all at once."""
+
+    def __init__(self) -> None:
+        self.faults: list[Fault] = []
+
+    def __enter__(self) -> None:
+        return None
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        if isinstance(error, InputError):
+            self.faults += error.faults
+        return isinstance(error, InputError)
+
+    def check(self) -> None:
+        if self.faults:
+            raise InputError(self.faults)
+
+
+@dataclass(frozen=True)
+class Config:
+    """`files` are the additional files and then the route files, as SUMO loads them. `end` may be infinite."""
+
+    name: str
+    network: Path
+    files: tuple[Path, ...] = ()
+    begin: float = 0.0
+    end: float = math.inf
+    scale: float = 1.0
+
+    def elements(self) -> Iterator[Element]:
+        """Everything in `files`, and in the files that they include, in loading order."""
+        seen: list[Path] = []
+        for file in self.files:
+            yield from _with_includes(file, seen, depth=0)
+
+
+def read_config(source: Path) -> Config:
+    """Read a .sumocfg, the only one in a folder, or a bare network."""
+    path = _only_config(source) if source.is_dir() else source
+    elements = read_elements(path)
+    name = path.name.split(".")[0]
+    if next(elements).tag == "net":
+        return Config(name, path)
+    options = {_SYNONYMS.get(option.tag, option.tag): option for top in elements for option in (top, *top.children)}
+    unset = Element("", {}, path.name, 0)
+
+    def files(option: str) -> list[Path]:
+        names = options.get(option, unset).get("value").split(",")
+        return [_beside(path, name.strip()) for name in names if name.strip()]
+
+    if len(files("net-file")) != 1:
+        raise InputError(Fault("does not name one net-file", "Give a SUMO .sumocfg or .net.xml.", path.name))
+    end = options.get("end", unset).seconds("value", -1)
+    return Config(
+        name=path.resolve().parent.name if name in ("run", "osm") else name,
+        network=files("net-file")[0],
+        files=(*files("additional-files"), *files("route-files")),
+        begin=options.get("begin", unset).seconds("value", 0),
+        end=end if end >= 0 else math.inf,
+        scale=options.get("scale", unset).number("value", 1, least=0),
+    )
+
+
+def _only_config(folder: Path) -> Path:
+    found = sorted(folder.glob("*.sumocfg"))
+    if len(found) != 1:
+        names = ", ".join(path.name for path in found) or "none"
+        raise InputError(Fault(f"should hold one .sumocfg, and holds {names}", "Name the file to import.", str(folder)))
+    return found[0]
+
+
+def _beside(file: Path, name: str) -> Path:
+    """SUMO escapes spaces as %20, and files saved on Windows may use backslashes."""
+    as_written = file.parent / name
+    return as_written if as_written.exists() else file.parent / unquote(name).replace("\\", "/").replace("\0", "")
+
+
+def _with_includes(file: Path, seen: list[Path], depth: int) -> Iterator[Element]:
+    elements = read_elements(file)
+    root = next(elements)
+    if root.tag == "tlLogic":
+        root.children = list(elements)
+        yield root
+    for element in elements:
+        if element.tag != "include":
+            yield element
+            continue
+        seen.append(_beside(file, element.text("href")))
+        if len(seen) > MAX_INCLUDES or depth > 20:
+            raise element.fault("goes round in circles, or is one of too many", "List the files in the .sumocfg.")
+        yield from _with_includes(seen[-1], seen, depth + 1)

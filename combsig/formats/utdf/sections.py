@@ -1,0 +1,124 @@
+"""The sections of a combined UTDF file, turned so that each approach, movement and phase is one entry."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from combsig.errors import Fault, InputError
+from combsig.formats._common import from_file, numbers, stop_on
+from combsig.io.tables import RawRows, filled_width, plain_numbers, read_grid
+from combsig.io.text import guess_notes
+from combsig.model.labels import as_label
+
+PROTECTED = [f"phase{n}" for n in range(1, 5)]
+PERMITTED = [f"permphase{n}" for n in range(1, 5)]
+_NUMBERS = {
+    "network": ["metric"],
+    "nodes": ["type", "x", "y", "roundabout lanes"],
+    "links": ["lanes", "distance", "speed", "time"],
+    "lanes": [
+        *("lanes", "shared", "storage", "stlanes", "satflow", "satflowperm", "losttime", "lost time adjust"),
+        *("volume", "signcontrol", "allow rtor", *PROTECTED, *PERMITTED),
+    ],
+    "timeplans": ["cycle length", "control type"],
+    "phases": ["start", "end", "yellow", "allred", "mingreen", "minsplit"],
+}
+_REQUIRED = ("nodes", "links", "lanes")
+_WRITE_AGAIN = "In Synchro, write the combined file again in UTDF version 8, with every section."
+
+
+@dataclass
+class Entry:
+    """One node's cells in one column, by record name in lower case."""
+
+    file: str
+    node: str
+    column: str
+    texts: dict[str, str] = field(default_factory=dict)
+    numbers: dict[str, float] = field(default_factory=dict)
+    rows: dict[str, int] = field(default_factory=dict)
+
+    def label(self, record: str) -> str:
+        return as_label(self.texts.get(record))
+
+    def number(self, record: str, default: float = 0.0) -> float:
+        return self.numbers.get(record, default)
+
+    def fault(self, record: str, problem: str, fix: str) -> Fault:
+        return Fault(problem, fix, self.file, self.rows.get(record, min(self.rows.values())), self.column or None)
+
+
+Section = dict[str, dict[str, Entry]]  # by node, then by column
+
+
+def read_sections(path: Path) -> tuple[dict[str, Section], list[str]]:
+    """Every section that is used, by its name in lower case; and notes."""
+    grid = read_grid(path, expect=["RECORDNAME", "INTID", "DATA"], encoding=None, sheet=None)
+    parts: dict[str, list[tuple[int, list[str]]]] = defaultdict(list)
+    name = ""
+    for number, row in zip(grid.numbers, grid.rows, strict=True):
+        if title := re.fullmatch(r"\[(\w+)\]", row[0]):
+            name = title[1].lower()
+        elif parts[name] or row[0].upper() in ("RECORDNAME", "INTID"):
+            parts[name].append((number, row))
+    missing = [name for name in _REQUIRED if len(parts[name]) < 2]
+    stop_on(Fault(f"It has no [{name.title()}] section", _WRITE_AGAIN, path.name) for name in missing)
+    sections, faults = {}, []
+    for name in _NUMBERS:
+        try:
+            sections[name] = _section(name, parts[name], grid, path.name) if parts[name] else {}
+        except InputError as error:
+            faults += error.faults
+    stop_on(faults)
+    return sections, guess_notes(path.name, grid.guess)
+
+
+def _section(name: str, part: list[tuple[int, list[str]]], grid: RawRows, file: str) -> Section:
+    cells = _cells(part, file)
+    values = _values([cell for cell in cells if cell[3] in _NUMBERS[name]], grid, file)
+    section: Section = defaultdict(dict)
+    faults = []
+    for row, node, column, record, text in cells:
+        entry = section[node].get(column) or section[node].setdefault(column, Entry(file, node, column))
+        if entry.texts.setdefault(record, text) != text:
+            problem = f"Node {node} has another {record} in row {entry.rows[record]}"
+            faults.append(Fault(problem, "Keep one of the rows.", file, row, column or None))
+        entry.rows[record] = row
+        if (row, column or record) in values:
+            entry.numbers[record] = values[row, column or record]
+    stop_on(faults)
+    return dict(section)
+
+
+Cell = tuple[int, str, str, str, str]  # row, node, column, record, text
+
+
+def _cells(part: list[tuple[int, list[str]]], file: str) -> list[Cell]:
+    (_, header), *body = part
+    header = [name.upper() for name in header[: filled_width(header)]]
+    fix = "Put quotes round a name that holds a comma."
+    long = [row for row, cells in body if filled_width(cells) > len(header)]
+    stop_on(Fault("This row has more cells than its section's header", fix, file, row) for row in long)
+    keys = 2 if header[1:2] == ["INTID"] else 1
+    found = []
+    for row, cells in body:
+        node = as_label(cells[keys - 1]) if "INTID" in header and len(cells) >= keys else ""
+        for heading, text in zip(header[keys:], cells[keys:], strict=False):
+            if text:
+                column, record = ("", heading) if header[0] == "INTID" else (heading, cells[0])
+                found.append((row, node, column, record.lower(), text))
+    return found
+
+
+def _values(cells: list[Cell], grid: RawRows, file: str) -> dict[tuple[int, str], float]:
+    """The numbers by row and heading. A star marks one that the user set over Synchro's own."""
+    columns: dict[str, dict[int, str]] = defaultdict(dict)
+    for row, _, column, record, text in cells:
+        columns[column or record][row] = text.removeprefix("*")
+    table = from_file(pd.DataFrame(columns, dtype=object), file)
+    table.attrs["separator"] = grid.separator
+    table = numbers(plain_numbers(table, columns), *columns)
+    return {(row, name): value for name in columns for row, value in table[name].dropna().items()}

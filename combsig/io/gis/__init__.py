@@ -1,1 +1,0 @@
-"""Any layer of road lines, read through a mapping of its columns."""

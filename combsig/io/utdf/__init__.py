@@ -1,1 +1,0 @@
-"""Synchro's Universal Traffic Data Format, version 8."""

@@ -1,0 +1,277 @@
+"""The maps of a comparison: flows, junctions, greens and zones."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from combsig.maps import style
+from combsig.maps.bands import draw_scaled_bands, draw_streets
+from combsig.maps.canvas import Canvas
+from combsig.maps.circles import captions, draw_circles, signed, zone_frame
+from combsig.maps.counts import style_plot
+from combsig.maps.frame import Frame, has_shape
+from combsig.maps.labels import Labels, label_bands, label_streets, number_nodes, wanted_labels
+from combsig.maps.legend import LegendRow, colour_legend
+from combsig.maps.lettering import fitted, text_width, write
+from combsig.maps.wording import vehicle_hours
+from combsig.model.labels import match
+from combsig.results.findings import Comparison
+from combsig.results.result import Solution
+
+SMALLEST_FLOW = 0.5  # veh/h: changes that round to nothing are not drawn
+SMALLEST_SECONDS = 0.05
+SMALLEST_HOURS = 0.005
+_LEAST_TOP = 20.0  # veh/h, so that a trifling change is not drawn as a flood
+_MAX_VALUES = 14
+_LINES: dict[str, tuple[str, Any]] = {"removed": ("closed", (0, (1, 1.3))), "added": ("new", "solid")}
+
+
+_MAX_BARS = 40
+_BAR = 22.0
+
+
+def flow_change_map(
+    comparison: Comparison,
+    ax: Axes | None = None,
+    *,
+    extent: Sequence[float] | None = None,
+    labels: Labels = "auto",
+    max_change: float | None = None,
+    connectors: bool = False,
+    title: str | None = None,
+) -> Axes:
+    """Draw a band for each direction whose flow differs: its width is the change, and its colour the sign.
+
+    `max_change` is the change that gets the widest band. The other options are those of `flow_map`.
+    """
+    frame = Frame(
+        comparison.other,
+        "Change in flow",
+        "",
+        ax=ax,
+        also=[comparison.base],
+        extent=extent,
+        connectors=connectors,
+        title=title,
+    )
+    links, (names, values) = comparison.links, wanted_labels(frame, labels)
+    shown = (links["kind"] != "connector") | connectors | (links["kind"] == "connector").all()
+    change = links["flow_change"].where(shown & (links["flow_change"].abs() >= SMALLEST_FLOW), 0.0).to_numpy()
+    draw_streets(frame)
+    changed = change.any()
+    frame.explain(
+        "One band for each direction, as wide as its change from the base."
+        if changed
+        else "No flow differs from the base's."
+    )
+    top = max_change or max(np.abs(change[frame.in_view(links.geometry)]).max(initial=0), _LEAST_TOP)
+    colours = np.where(change > 0, style.MORE, style.LESS)
+    widths = draw_scaled_bands(frame, change, colours, "Change, veh/h", top=top, lines=links.geometry)
+    key = colour_legend("Traffic", [style.MORE, style.LESS], ["more", "less"])
+    frame.key(LegendRow(key.title, [*key.entries, *_mark_altered(frame, links[shown])]))
+    if names:
+        number_nodes(frame, radius=max(8 * frame.zoom, frame.widest * 1.05))
+    if names or values:
+        labelled = widths if values else _widest_of_each_street(frame, links, widths)
+        label_bands(frame, [signed(value) for value in change], labelled, lines=links.geometry)
+    if names:
+        label_streets(frame, widths[: len(comparison.other.links)])
+    return frame.ax
+
+
+def _widest_of_each_street(frame: Frame, links: pd.DataFrame, widths: Any) -> Any:
+    """The widths of the few bands that get a figure, and 0 for the rest."""
+    long = shapely.length(frame.on_page(links.geometry)) > 26 * frame.zoom
+    bands = links[["name", "flow_change"]].assign(width=widths)[long & (widths > 0.15 * widths.max())]
+    bands = bands.sort_values("width", ascending=False, kind="stable")
+    repeated = bands.assign(sign=bands["flow_change"] > 0).duplicated(["name", "sign"]) & (bands["name"] != "")
+    return np.where(links.index.isin(bands.index[~repeated][:_MAX_VALUES]), widths, 0.0)
+
+
+def _mark_altered(frame: Frame, links: pd.DataFrame) -> list[tuple[Line2D, str]]:
+    """Draw the closed and the new links, and give their entries for the legend."""
+    entries = []
+    for status, (word, dashes) in _LINES.items():
+        lines = np.asarray(links.geometry)[(links["status"] == status).to_numpy() & has_shape(links.geometry)]
+        if len(lines):
+            # Dots drawn from both ends of a two-way street would fill each other's gaps.
+            paths = [shapely.get_coordinates(line) for line in dict.fromkeys(shapely.normalize(lines))]
+            frame.add(
+                LineCollection(paths, colors=style.INK, linewidths=1.8, linestyles=[dashes], zorder=3, gid=status)
+            )
+            entries.append((Line2D([], [], color=style.INK, linewidth=1.8, linestyle=dashes), word))
+    return entries
+
+
+def delay_change_map(
+    comparison: Comparison,
+    ax: Axes | None = None,
+    *,
+    extent: Sequence[float] | None = None,
+    labels: Labels = "auto",
+    connectors: bool = False,
+    title: str | None = None,
+) -> Axes:
+    """Draw a circle at each junction, as large as the change in the time that all drivers lose there."""
+    frame = Frame(
+        comparison.other,
+        "Change in junction delay",
+        "",
+        ax=ax,
+        also=[comparison.base],
+        extent=extent,
+        connectors=connectors,
+        title=title,
+    )
+    junctions = comparison.junctions
+    hours = delay_hours_change(junctions)
+    seconds = junctions["delay_s"].fillna(0) - junctions["base_delay_s"].fillna(0)
+    texts = captions(
+        junctions["name"], junctions["node_id"], "Junction", [f"{signed(s, int(abs(s) < 10))} s" for s in seconds]
+    )
+    about = "A circle's area is the change in the time that all drivers lose. Figures are for each vehicle."
+    hours = hours.where(hours.abs() >= SMALLEST_HOURS, 0.0)
+    frame.explain(about if hours.any() else "No junction's delay differs from the base's.")
+    colours = np.where(hours > 0, style.MORE, style.LESS)
+    _draw_points(frame, junctions, hours, colours, "Change, veh·h/h", texts, labels, least_top=0.5)
+    frame.key(colour_legend("Time lost", [style.MORE, style.LESS], ["more", "less"]))
+    return frame.ax
+
+
+def green_change_map(
+    comparison: Comparison,
+    ax: Axes | None = None,
+    *,
+    extent: Sequence[float] | None = None,
+    labels: Labels = "auto",
+    connectors: bool = False,
+    title: str | None = None,
+) -> Axes:
+    """Draw a circle at each signal, as large as the largest change in any of its stages' greens."""
+    frame = Frame(
+        comparison.other,
+        "Change in green time",
+        "",
+        ax=ax,
+        also=[comparison.base],
+        key_rows=1,
+        extent=extent,
+        connectors=connectors,
+        title=title,
+    )
+    stages = largest_green_changes(comparison)
+    figures = [
+        f"stage {stage}: {signed(s, 1)} s" for stage, s in zip(stages["stage"], stages["green_change_s"], strict=True)
+    ]
+    texts = captions(stages["name"], stages["node_id"], "Signal", figures)
+    about = "A circle's area is the largest change in the green of any of the signal's stages."
+    frame.explain(about if len(stages) else "No stage's green differs from the base's.")
+    _draw_points(frame, stages, stages["green_change_s"], style.STAGES[0], "Change, s", texts, labels, least_top=5)
+    return frame.ax
+
+
+def benefit_map(
+    comparison: Comparison,
+    ax: Axes | None = None,
+    *,
+    extent: Sequence[float] | None = None,
+    labels: Labels = "auto",
+    connectors: bool = False,
+    title: str | None = None,
+) -> Axes:
+    """Draw a circle at each zone, as large as what the trips that start or end there gain or lose."""
+    frame = zone_frame(
+        comparison.other,
+        "Who gains and who loses",
+        "",
+        ax=ax,
+        also=[comparison.base],
+        extent=extent,
+        connectors=connectors,
+        title=title,
+    )
+    zones = comparison.zones
+    hours = zones["benefit_h"].where(zones["saving_s"].abs() >= SMALLEST_SECONDS, 0.0)
+    texts = captions(
+        zones["name"], zones["zone_id"], "Zone", [f"{signed(-s, int(abs(s) < 10))} s" for s in zones["saving_s"]]
+    )
+    about = "Trips that start or end in each zone. Figures are the change in the cost of a trip."
+    frame.explain(about if hours.any() else "No zone's trips cost more or less than in the base.")
+    colours = np.where(hours < 0, style.MORE, style.LESS)
+    _draw_points(frame, zones, hours, colours, "Change, veh·h/h", texts, labels, least_top=0.5)
+    frame.key(colour_legend("Zones that", [style.LESS, style.MORE], ["gain", "lose"]))
+    return frame.ax
+
+
+def delay_hours_change(junctions: pd.DataFrame) -> pd.Series:
+    """The change in the vehicle hours lost at each junction of a comparison."""
+    before = pd.DataFrame({"flow": junctions["base_flow"], "delay_s": junctions["base_delay_s"]})
+    return vehicle_hours(junctions) - vehicle_hours(before)
+
+
+def largest_green_changes(comparison: Comparison) -> pd.DataFrame:
+    """The stage that changes most at each signal, with the signal's name and place; the largest first."""
+    stages, junctions = comparison.stages, comparison.junctions
+    stages = stages[stages["green_change_s"].abs() >= SMALLEST_SECONDS]
+    stages = stages.sort_values("green_change_s", key=abs, ascending=False, kind="stable").drop_duplicates("node_id")
+    at = junctions.iloc[match(stages["node_id"], junctions["node_id"])]
+    return stages.assign(name=at["name"].to_numpy(), geometry=at.geometry.to_numpy())
+
+
+def _draw_points(
+    frame: Frame,
+    table: Any,
+    values: pd.Series,
+    colours: Any,
+    title: str,
+    texts: list[str],
+    labels: Labels,
+    least_top: float,
+) -> None:
+    names, figures = wanted_labels(frame, labels)
+    draw_streets(frame)
+    top = max(style.scale_top(values) if values.any() else 0, least_top)
+    draw_circles(frame, table["geometry"], values, colours, title, texts=texts if names or figures else (), top=top)
+    if names:
+        label_streets(frame)
+
+
+def batch_chart(table: pd.DataFrame, base: Solution, ax: Axes | None = None) -> Axes:
+    """Draw a bar for each scenario that ran, the best first. Of very many, only the best and the worst are shown."""
+    ran = table[1:].dropna(subset="total_time_h_change").sort_values("total_time_h_change", kind="stable")
+    about = f"Against the base's {base.summary['total_time_h']:,.1f} vehicle hours an hour."
+    if len(ran) > _MAX_BARS:
+        about += f" The best and worst {_MAX_BARS // 2} of {len(ran):,} scenarios."
+        ran = pd.concat([ran[: _MAX_BARS // 2], ran[-_MAX_BARS // 2 :]])
+    canvas = Canvas(ax)
+    canvas.heading("Change in travel time", about, [base])
+    canvas.credits([base])
+    canvas.ask_for_height(_BAR * max(len(ran), 2) + 44)
+    size, low = 9 * canvas.zoom, canvas.bottom + 40 * canvas.zoom
+    names = [
+        fitted(name + " (not converged)" * (status != "done"), size, canvas.room / 2.6)
+        for name, status in ran[["name", "status"]].to_numpy()
+    ]
+    left = canvas.margin + max((text_width(name, size) for name in names), default=0) + 10
+    box = np.array([left, low, canvas.width - canvas.margin - left, canvas.top - low]) / (
+        [canvas.width, canvas.height] * 2
+    )
+    plot, change = canvas.ax.inset_axes(tuple(box)), ran["total_time_h_change"].to_numpy(float)
+    plot.barh(range(len(ran)), change, 0.62, color=np.where(change > 0, style.MORE, style.LESS))
+    plot.axvline(0, color=style.MUTED, linewidth=0.7)
+    least, most = change.min(initial=0), change.max(initial=0)
+    pad = 0.13 * (most - least) or 1.0
+    plot.set(xlim=(least - pad * (least < 0 or most == 0), most + pad), ylim=(max(len(ran), 1) - 0.5, -0.5), yticks=[])
+    for row, (name, value) in enumerate(zip(names, change, strict=True)):
+        write(plot, -0.015, row, name, size, ha="right", transform=plot.get_yaxis_transform())
+        side = -1 if value < 0 else 1
+        write(plot, value + side * pad / 12, row, signed(value, 1), size - 0.5, ha="left" if side > 0 else "right")
+    style_plot(plot, canvas.zoom, "Vehicle hours an hour")
+    plot.spines["left"].set_visible(False)
+    return canvas.ax

@@ -1,0 +1,393 @@
+"""The green-time map."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import compress
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.patches import Wedge
+from matplotlib.transforms import Affine2D
+from scipy.spatial import KDTree
+from shapely.ops import substring
+
+from combsig.errors import Fault, InputError
+from combsig.maps import style
+from combsig.maps.bands import Bands, Rows, draw_scaled_bands, draw_streets, neighbours, with_lips
+from combsig.maps.circles import captions, draw_circles
+from combsig.maps.frame import Flags, Floats, Frame
+from combsig.maps.labels import (
+    Labels,
+    claim,
+    draw_dots,
+    is_sketch,
+    label_point,
+    label_streets,
+    number_nodes,
+    wanted_labels,
+)
+from combsig.maps.legend import LegendRow, colour_legend, dot_symbol
+from combsig.maps.lettering import write
+from combsig.maps.wording import shortened
+from combsig.model.labels import match
+from combsig.results.findings import UNSETTLED_S
+from combsig.results.result import Solution
+from combsig.results.signal_plan import SignalPlan, StageTiming, approach_stages, signal_plans
+from combsig.wording import counted
+
+if TYPE_CHECKING:
+    from combsig.results.result import Solution
+
+_MAX_RINGS = 180  # On a full page. Beyond this they crowd each other out, and the overview takes over.
+_LETTERED_RADIUS = 12.0
+_OVERVIEW_RADIUS = 7.0
+_ROOM_FOR_CYCLE = 16.0
+
+
+_LEAST_SHOWN = 1.0  # percent of the cycle
+_APPROACH_PT = 34.0
+_MAX_LABELLED = 8
+
+
+def green_map(
+    result: Solution,
+    ax: Axes | None = None,
+    *,
+    extent: Sequence[float] | None = None,
+    labels: Labels = "auto",
+    overview: bool | None = None,
+    connectors: bool = False,
+    title: str | None = None,
+) -> Axes:
+    """Draw each signal as a ring that shows how its cycle is shared, with each approach in its stages' colours.
+
+    Where too many signals are in view for that, only the busiest in each neighbourhood gets a ring; `overview`
+    forces or forbids this. The other options are those of `flow_map`.
+    """
+    frame = Frame(result, "Green time", "", ax=ax, title=title, extent=extent, connectors=connectors)
+    names, _ = wanted_labels(frame, labels)
+    signals = result.junctions[result.junctions["node_id"].isin(result.stages["node_id"])]
+    signals = signals[frame.in_view(signals.geometry)].sort_values("flow", ascending=False, kind="stable")
+    draw_streets(frame)
+    if signals.empty:
+        frame.explain("There are no signals here.")
+    else:
+        overview = len(signals) > _MAX_RINGS * frame.zoom**2 if overview is None else overview
+        _draw_signals(frame, signals, overview=overview, names=names, values=labels not in (False, "none", "names"))
+    if names:
+        label_streets(frame, 2.5)
+    return frame.ax
+
+
+def _draw_signals(frame: Frame, signals: Any, *, overview: bool, names: bool, values: bool) -> None:
+    plans = signal_plans(frame.solution)
+    points = frame.to_points(shapely.get_coordinates(np.asarray(signals.geometry)))
+    if overview:
+        radius = _OVERVIEW_RADIUS * frame.zoom
+        centres = _choose_rings(frame, points, radius, signals["flow"].to_numpy())
+    else:
+        radius = _ring_radius(frame, points)
+        controllers = signals["node_id"].map(frame.solution.model.nodes.set_index("node_id")["controller"])
+        centres = _place_rings(frame, points, radius, list(controllers))
+    ringed = ~np.isnan(centres[:, 0])
+    lettered = values and radius >= _LETTERED_RADIUS * frame.zoom
+    opening = "Overview: the busiest signal of each area. A ring" if overview else "Each ring"
+    seconds = ", with seconds of green" if lettered else ""
+    frame.explain(f"{opening} is one cycle, clockwise from the top{seconds}. An approach has its stage's colour.")
+    _draw_approaches(frame, plans, set(signals["node_id"][ringed] if overview else signals["node_id"]), radius)
+    _draw_leaders(frame, points, centres, overview=overview)
+    _draw_rings(frame, centres[ringed], [plans[node].new for node in signals["node_id"][ringed]], radius, lettered)
+    if names:
+        number_nodes(frame, but=signals["node_id"], radius=8 * frame.zoom)
+    if names and is_sketch(frame):
+        for centre, node in zip(centres[ringed], signals["node_id"][ringed], strict=True):
+            label_point(frame, centre, radius + 1, shortened(str(node), 24), 8.5, bold=True)
+    centred = lettered and radius >= _ROOM_FOR_CYCLE
+    _draw_keys(frame, [plans[node] for node in signals["node_id"]], centred=centred, bare=int((~ringed).sum()))
+
+
+def _ring_radius(frame: Frame, points: Floats) -> float:
+    """As large as leaves most approaches in sight, but large enough to read: few signals may push each other aside."""
+    nearest = float(np.median(KDTree(points).query(points, k=2)[0][:, 1]))
+    least = np.interp(len(points), (45, 70, 120, _MAX_RINGS), (_LETTERED_RADIUS, 9, 6.5, 5))
+    return float(np.clip(0.29 * nearest, least * frame.zoom, 27 * frame.zoom))
+
+
+def _spaced(points: Floats, apart: float) -> Flags:
+    """Choose points in order, skipping each that lies too near one already chosen."""
+    tree, free, chosen = KDTree(points), np.ones(len(points), dtype=bool), np.zeros(len(points), dtype=bool)
+    for row, point in enumerate(points):
+        if free[row]:
+            chosen[row] = True
+            free[tree.query_ball_point(point, apart)] = False
+    return chosen
+
+
+def _choose_rings(frame: Frame, points: Floats, radius: float, flows: Floats) -> Floats:
+    """For an overview: the centres of well-spaced signals that carry traffic, and NaN for the rest."""
+    centres = np.full_like(points, np.nan)
+    for row in np.flatnonzero(_spaced(points, 4.6 * radius) & (flows > 0)):
+        if claim(frame, shapely.Point(points[row]).buffer(radius, 4)):
+            centres[row] = points[row]
+    return centres
+
+
+def _place_rings(frame: Frame, points: Floats, radius: float, controllers: list[str]) -> Floats:
+    """Each ring's centre: on its junction if that is free, else near by, else NaN. A controller needs only one."""
+    centres = np.full_like(points, np.nan)
+    around = [(math.cos(angle), math.sin(angle)) for angle in np.radians([45, 135, 225, 315, 0, 90, 180, 270])]
+    served: set[str] = set()
+    for steps in (np.zeros((1, 2)), np.vstack([np.multiply(around, reach * radius) for reach in (1.5, 2.3)])):
+        for row in np.flatnonzero(np.isnan(centres[:, 0])):
+            if steps.any() and controllers[row] in served:
+                continue
+            free = (spot for spot in points[row] + steps if claim(frame, shapely.Point(spot).buffer(radius + 0.6, 4)))
+            centres[row] = next(free, np.nan)
+            if controllers[row] and not np.isnan(centres[row, 0]):
+                served.add(controllers[row])
+    return centres
+
+
+def _draw_leaders(frame: Frame, points: Floats, centres: Floats, *, overview: bool) -> None:
+    """A dot for each signal without a ring on it, and a line to its ring if that was moved aside."""
+    bare = np.isnan(centres[:, 0])
+    moved = ~bare & (centres != points).any(axis=1)
+    leaders = frame.to_data(np.stack([points, centres], axis=1)[moved])
+    frame.add(LineCollection(list(leaders), colors=style.INK, linewidths=0.6, zorder=3.5))
+    if overview:
+        dots = points[bare][_spaced(points[bare], 2.6)] if bare.any() else points[bare]
+        draw_dots(frame, dots, 0.8, style.FAINT, linewidths=0, zorder=2)
+    else:
+        draw_dots(frame, points[moved | bare], 1.9 * frame.zoom, style.INK, linewidths=0.4)
+
+
+def _draw_approaches(frame: Frame, plans: dict[Any, SignalPlan], nodes: set[Any], radius: float) -> None:
+    """The last stretch of each approach, with a stripe for each of its stages."""
+    links = frame.solution.links[frame.shown]
+    stages = list(compress(approach_stages(frame.solution, plans), frame.shown))
+    lines = frame.on_page(links.geometry)
+    behind, _ = neighbours(lines, links["flow"].to_numpy() + 1)
+    after_signal = links["from_node"].isin(nodes).to_numpy()
+    width = float(np.clip(radius * 0.3, 1.8, 7))
+    served: dict[Any, set[int]] = defaultdict(set)  # By stretch, which parallel links may share.
+    for row in np.flatnonzero(links["to_node"].isin(nodes) & (shapely.length(lines) > 0)).tolist():
+        served[_last_stretch(row, lines, behind, after_signal, 2 * radius + 3)].update(stages[row])
+    stripes = []
+    for stub, positions in served.items():
+        frame.crowded.append(stub.buffer(width / 2, 1, cap_style="flat"))
+        for lane, position in enumerate(sorted(positions)):
+            each = width * min(1.4, len(positions)) / len(positions)
+            stripes.append((stub, each, (lane - (len(positions) - 1) / 2) * each, style.stage_colour(position)))
+    if stripes:
+        stubs, widths, shifts, colours = map(np.array, zip(*stripes, strict=True))
+        lines = shapely.transform(with_lips(stubs, widths), frame.to_data)
+        frame.add(Bands(lines, widths=widths, shifts=shifts, colours=colours, zorder=3, gid="approaches"))
+
+
+def _last_stretch(row: int, lines: Any, behind: Rows, after_signal: Flags, length: float) -> Any:
+    """Follow an approach back along its street for some points, but less than half way to the signal before."""
+    chain = [row]
+    while not after_signal[row] and behind[row] not in (-1, *chain) and shapely.length(lines[chain]).sum() < 2 * length:
+        row = behind[row]
+        chain.append(row)
+    street = shapely.LineString(shapely.get_coordinates(lines[chain[::-1]]))
+    length = min(length, street.length * (0.47 if after_signal[row] else 1))
+    return substring(street, street.length - length, street.length).simplify(0.3)
+
+
+def _arcs(timing: StageTiming) -> list[tuple[float, float]]:
+    """Where each stage's green starts and ends, in degrees clockwise from the top."""
+    ends = np.cumsum(np.add(timing.greens, timing.lost)) - timing.lost
+    return [
+        (360 * (end - green) / timing.cycle, 360 * end / timing.cycle)
+        for end, green in zip(ends, timing.greens, strict=True)
+    ]
+
+
+def _draw_rings(frame: Frame, centres: Floats, timings: list[StageTiming], radius: float, lettered: bool) -> None:
+    draw_dots(frame, centres, radius + 0.4, style.LOST_TIME, zorder=5, linewidths=0.9)
+    wedges = [
+        (Wedge((0, 0), radius, 90 - end, 90 - start).get_path(), centre, style.stage_colour(position))
+        for centre, timing in zip(frame.to_data(centres), timings, strict=True)
+        for position, (start, end) in enumerate(_arcs(timing))
+        if end > start
+    ]
+    if wedges:
+        paths, offsets, colours = zip(*wedges, strict=True)
+        in_points = Affine2D().scale(1 / 72) + frame.ax.figure.dpi_scale_trans
+        placing: dict[str, Any] = {"offsets": offsets, "offset_transform": frame.ax.transData, "transform": in_points}
+        frame.add(PathCollection(paths, facecolors=colours, linewidths=0, zorder=6, gid="rings", **placing))
+    draw_dots(frame, centres, radius * _hole(radius, lettered), style.PAPER, zorder=7, linewidths=0)
+    if lettered:
+        for centre, timing in zip(centres, timings, strict=True):
+            _letter_ring(frame, centre, timing, radius)
+
+
+def _hole(radius: float, lettered: bool) -> float:
+    """A small ring gives up most of its hole, and the cycle written in it, so that its greens can be read."""
+    return 0.2 if lettered and radius < _ROOM_FOR_CYCLE else 0.42
+
+
+def _letter_ring(frame: Frame, centre: Floats, timing: StageTiming, radius: float) -> None:
+    hole = _hole(radius, True)
+    size, middle = min(0.7 * radius * (1 - hole), 9), radius * (1.04 + hole) / 2
+    if radius >= _ROOM_FOR_CYCLE:
+        x, y = frame.to_data(centre)
+        write(frame.ax, x, y, str(timing.cycle), size * (0.95 if timing.cycle < 100 else 0.8), ha="center")
+    for position, (start, end) in enumerate(_arcs(timing)):
+        if math.radians(end - start) * middle >= size * (1.1 if timing.greens[position] > 9 else 0.7):
+            angle = math.radians((start + end) / 2)
+            x, y = frame.to_data(centre + middle * np.array([math.sin(angle), math.cos(angle)]))
+            ink = style.ink_on(style.stage_colour(position))
+            write(frame.ax, x, y, str(timing.greens[position]), size, bold=True, colour=ink, ha="center")
+
+
+def _draw_keys(frame: Frame, plans: list[SignalPlan], *, centred: bool, bare: int) -> None:
+    longest = max((plan.stages for plan in plans), key=len)
+    alike = all(plan.stages == longest[: len(plan.stages)] for plan in plans) and len(longest) <= len(style.STAGES)
+    ordinals = ["1st", "2nd", "3rd", *(f"{n}th" for n in range(4, len(style.STAGES) + 1))]
+    labels = [shortened(stage, 12) for stage in longest] if alike else ordinals[: len(longest)]
+    colours = [*style.STAGES[: len(labels)], style.LOST_TIME]
+    frame.key(colour_legend("Green of stage", colours, [*labels, "lost time"]))
+    cycles = sorted({plan.new.cycle for plan in plans})
+    span = f"{cycles[0]} s" if len(cycles) == 1 else f"{cycles[0]} to {cycles[-1]} s"
+    entries = [
+        (dot_symbol(style.PAPER, 9 * frame.zoom), f"cycle of {span}" + (", in the ring's centre" if centred else ""))
+    ]
+    if bare:
+        entries.append((dot_symbol(style.MUTED, 2.5), f"{counted(bare, 'signal')} without a ring at this scale"))
+    frame.key(LegendRow(counted(len(plans), "signal"), entries))
+
+
+def plan_change_map(
+    result: Solution,
+    ax: Axes | None = None,
+    *,
+    extent: Sequence[float] | None = None,
+    labels: Labels = "auto",
+    connectors: bool = False,
+    title: str | None = None,
+) -> Axes:
+    """Draw each signal's approaches, as wide as the share of the cycle that they gain or lose against today's plan.
+
+    The options are those of `flow_map`.
+    """
+    frame = Frame(result, "Green change", "", ax=ax, title=title, extent=extent, connectors=connectors, key_rows=2)
+    names, values = wanted_labels(frame, labels)
+    change = green_share_change(result)
+    changed = np.flatnonzero(np.abs(change) >= _LEAST_SHOWN)
+    draw_streets(frame)
+    if len(changed):
+        frame.explain("Each band is an approach to a signal: its busiest turn's share of the cycle, against today's.")
+        lines = _last_stretches(frame, np.asarray(result.links.geometry)[changed])
+        colours = np.where(change[changed] > 0, style.LESS, style.MORE)
+        draw_scaled_bands(frame, change[changed], colours, "Change, % of cycle", lines=lines)
+        frame.key(colour_legend("The approach gets", [style.LESS, style.MORE], ["more green", "less green"]))
+    else:
+        frame.explain("No approach gains or loses as much as a hundredth of its cycle.")
+    _draw_moved_greens(frame, result, labelled=names or values)
+    if names:
+        label_streets(frame)
+    return frame.ax
+
+
+def green_share_change(solution: Solution) -> Floats:
+    """The percentage of its cycle that each link's busiest turn gains; 0 without a signal."""
+    turns = solution.turns[solution.turns["stage"] != ""].sort_values("flow", kind="stable")
+    busiest = dict(zip(zip(turns["from_link"], turns["from_node"], strict=True), turns["stage"], strict=True))
+    plans, links = signal_plans(solution), solution.model.links
+    change = np.zeros(len(links))
+    rows = zip(*(links[name].tolist() for name in ("link_id", "from_node", "to_node", "stage")), strict=True)
+    for row, (link, start, end, own) in enumerate(rows):
+        if plan := plans.get(end):
+            served = plan.positions(busiest.get((link, start), own))
+            new, today = (sum(timing.greens[at] for at in served) / timing.cycle for timing in (plan.new, plan.today))
+            change[row] = 100 * (new - today)
+    return change
+
+
+def _last_stretches(frame: Frame, lines: Any) -> Any:
+    shares = np.minimum(_APPROACH_PT * frame.zoom / np.maximum(shapely.length(frame.on_page(lines)), 1e-9), 1)
+    return np.array(
+        [
+            substring(line, 1 - share, 1, normalized=True) if line is not None and line.length else line
+            for line, share in zip(lines, shares, strict=True)
+        ]
+    )
+
+
+def _draw_moved_greens(frame: Frame, solution: Solution, *, labelled: bool) -> None:
+    """A dot for each signal. Where there is room, the busiest and most changed show their greens before and after."""
+    plans, junctions = signal_plans(solution), solution.junctions
+    signals = junctions[junctions["node_id"].isin(plans) & frame.in_view(junctions.geometry)]
+    weight = signals["flow"].to_numpy() * [plans[node].largest_change for node in signals["node_id"]]
+    signals = signals.iloc[np.argsort(-weight, kind="stable")]
+    if signals.empty:
+        return
+    points = frame.to_points(shapely.get_coordinates(np.asarray(signals.geometry)))
+    radius = float(np.clip(20 / np.sqrt(len(signals)), 0.6, 2.6)) * frame.zoom
+    draw_dots(frame, points, np.full(len(points), radius), [style.INK] * len(points), linewidths=radius / 4)
+    moved = [
+        (node, point) for node, point in zip(signals["node_id"], points, strict=True) if plans[node].largest_change
+    ]
+    stages = solution.model.stages
+    for node, point in moved[: _MAX_LABELLED * labelled]:
+        adjustable = ~stages["fixed"][stages["node_id"] == node].to_numpy()
+        today, new = (np.array(timing.greens)[adjustable] for timing in (plans[node].today, plans[node].new))
+        label_point(frame, point, frame.widest, f"{'/'.join(map(str, today))} → {'/'.join(map(str, new))} s")
+
+
+def spread_map(
+    result: Solution,
+    ax: Axes | None = None,
+    *,
+    extent: Sequence[float] | None = None,
+    labels: Labels = "auto",
+    connectors: bool = False,
+    title: str | None = None,
+) -> Axes:
+    """Draw a circle at each signal whose greens differ between a run's starts, as large as the widest difference.
+
+    The options are those of `flow_map`.
+    """
+    signals = widest_spreads(result)
+    unsettled = signals["spread_s"] > UNSETTLED_S
+    about = (
+        f"Over {counted(len(result.extras['starts']), 'start')}, a green differs by more than {UNSETTLED_S:g} s "
+        f"at {f'{unsettled.sum():,}' if unsettled.any() else 'none'} of the {counted(len(signals), 'signal')}."
+    )
+    frame = Frame(
+        result, "Greens that depend on the start", about, ax=ax, extent=extent, connectors=connectors, title=title
+    )
+    names, values = wanted_labels(frame, labels)
+    draw_streets(frame)
+    settled = frame.to_points(shapely.get_coordinates(signals["geometry"][~unsettled].to_numpy()))
+    radius = float(np.clip(frame.spacing / 5, 0.8, 3))
+    draw_dots(frame, settled, radius, style.MUTED, linewidths=radius / 6, zorder=3)
+    signals = signals[unsettled]
+    ranges = [f"{low:.0f}–{high:.0f} s" for low, high in signals[["least_green_s", "most_green_s"]].to_numpy()]
+    texts = captions(signals["name"], signals["node_id"], "Signal", ranges) if names or values else []
+    top = max(signals["spread_s"].max() if len(signals) else 0, 4 * UNSETTLED_S)
+    draw_circles(frame, signals["geometry"], signals["spread_s"], style.MORE, "Difference, s", texts=texts, top=top)
+    symbols = [dot_symbol(colour, size, edge=colour) for colour, size in ((style.MORE, 9), (style.MUTED, 4))]
+    frame.key(LegendRow("Greens", list(zip(symbols, ("depend on the start", "settled"), strict=True))))
+    if names:
+        label_streets(frame)
+    return frame.ax
+
+
+def widest_spreads(result: Solution) -> pd.DataFrame:
+    """The stage whose green differs most at each signal, with the signal's name and place; the widest first."""
+    if "green_spread" not in result.extras:
+        raise InputError(Fault("This result has only one start", "Solve with starts=5, say."))
+    stages = result.extras["green_spread"].sort_values("spread_s", ascending=False, kind="stable")
+    stages = stages.drop_duplicates("node_id")
+    at = result.junctions.iloc[match(stages["node_id"], result.junctions["node_id"])]
+    return stages.assign(name=at["name"].to_numpy(), geometry=at.geometry.to_numpy())

@@ -1,1 +1,0 @@
-"""The maps and charts of a study: differences, routes, counts and starts."""

@@ -1,1 +1,0 @@
-"""The steps of a study: scenarios, comparisons, counts, demand and signal optimisation."""

@@ -1,1 +1,0 @@
-"""Scenarios: a short list of changes to a base model."""

@@ -1,0 +1,1 @@
+"""Pages and workbooks, and the folders that hold them with their pictures."""

@@ -1,0 +1,262 @@
+"""The background map that a reader of the report may switch on."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import shapely
+from bokeh import models
+from bokeh.embed import json_item
+from bokeh.plotting import figure
+from bokeh.resources import Resources
+from markupsafe import Markup
+
+from combsig.errors import Fault, InputError
+from combsig.maps import style
+from combsig.maps.frame import can_be_mapped, map_scale_at, roads
+from combsig.maps.junction import Schematic, exit_arrows, schematics
+from combsig.maps.wording import CONTROLS, QUANTITIES, junction_name, level_labels, vehicle_hours
+from combsig.results.signal_plan import SignalPlan, approach_stages
+
+if TYPE_CHECKING:
+    from combsig.results.result import Solution
+
+OPENSTREETMAP = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
+
+
+_GRID = 200_000  # Coordinates go as whole steps, this many across the network.
+_SCHEMATIC = 100  # An arm's length in the page's drawings.
+_WEB_MERCATOR = 3857
+
+
+_FONT = 'system-ui, "Segoe UI", "Noto Sans", Arial, sans-serif'
+_LETTERING = {"text_font": _FONT, "text_font_style": "normal", "text_font_size": "12px", "text_color": style.MUTED}
+_LEAST_GAP = 1e-16  # A logarithmic axis has no place for a gap of exactly 0.
+
+
+class Background(NamedTuple):
+    """`origin` is the only place that the page's security policy lets it load anything from."""
+
+    url: str
+    origin: str
+    host: str
+    credit: str
+
+
+def background_at(url: str) -> Background:
+    address = re.fullmatch(r"(https?://([A-Za-z0-9.-]+)(?::\d+)?)/\S*", url)
+    if not address or not all(f"{{{part}}}" in url.lower() for part in "zxy"):
+        fix = f"Give the address of its tiles with {{z}}, {{x}} and {{y}} in it, as {OPENSTREETMAP}."
+        raise InputError(Fault(f"The background {url!r} is not a tile server's address", fix))
+    origin, host = address.groups()
+    return Background(url, origin, host, "© OpenStreetMap contributors" if url == OPENSTREETMAP else f"Map: {host}")
+
+
+def map_data(solution: Solution, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
+    return {
+        "side": -1 if solution.model.settings.driving_side == "left" else 1,
+        "style": _style(),
+        "quantities": {name: quantity._asdict() for name, quantity in QUANTITIES.items()},
+        "links": _links(solution, plans),
+        "junctions": _junctions(solution, plans),
+        "turns": _turns(solution.turns),
+        "shapes": _shapes(solution) if can_be_mapped(solution) else None,
+    }
+
+
+def _style() -> dict[str, Any]:
+    colours = [*style.SATURATION.colours, *style.DELAY.colours, *style.STAGES, style.LOST_TIME]
+    return {
+        "saturation": {name: getattr(style.SATURATION, name) for name in ("title", "colours", "labels")},
+        "levels": style.LEVELS,
+        "signalLevels": level_labels(signal=True),
+        "otherLevels": level_labels(signal=False),
+        "stages": style.STAGES,
+        "inkOn": {colour: style.ink_on(colour) for colour in colours},
+        **{name.lower(): getattr(style, name) for name in ("INK", "MUTED", "FAINT", "ROAD", "TARMAC", "LOST_TIME")},
+    }
+
+
+def _figures(table: Any, *columns: str) -> dict[str, list[Any]]:
+    """Columns rounded just as the page shows them, with the class of the unrounded saturation."""
+    found: dict[str, list[Any]] = {"band": style.SATURATION.index(table["saturation"]).tolist()}
+    for name in columns:
+        decimals = QUANTITIES[name].decimals or None
+        found[name] = [round(v, decimals) if math.isfinite(v) else None for v in table[name].astype(float).tolist()]
+    return found | {"los": table["los"].tolist()}
+
+
+def _texts(column: Any) -> list[str]:
+    """Ids go as text, since JavaScript's numbers lose the last digits of long ones."""
+    return list(map(str, column.tolist()))
+
+
+def _links(solution: Solution, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
+    links = solution.links
+    return {
+        **{name: _texts(links[name]) for name in ("link_id", "from_node", "to_node", "name")},
+        **_figures(links, "flow", "saturation", "time_s", "delay_s", "green_s", "queue_m"),
+        "road": roads(solution).astype(int).tolist(),
+        "stages": approach_stages(solution, plans),
+    }
+
+
+def _turns(turns: Any) -> dict[str, Any]:
+    return {"movement": turns["movement"].tolist(), **_figures(turns, "flow", "saturation", "delay_s")}
+
+
+def _junctions(solution: Solution, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
+    junctions = solution.junctions.assign(hours=vehicle_hours(solution.junctions))
+    nodes = junctions["node_id"].tolist()
+    guessed = solution.model.nodes.loc[solution.model.nodes["inferred"], "node_id"]
+    stages = list(zip(solution.turns["stage"].tolist(), solution.turns["yields"].tolist(), strict=True))
+    drawings = zip(nodes, schematics(solution, nodes), strict=True)
+    return {
+        "node_id": _texts(junctions["node_id"]),
+        "name": list(map(junction_name, nodes, junctions["name"])),
+        "control": [CONTROLS.get(control, "Junction") for control in junctions["control"]],
+        "inferred": junctions["node_id"].isin(guessed).astype(int).tolist(),
+        **_figures(junctions, "flow", "delay_s", "saturation", "queue_m", "hours"),
+        "size": [float(f"{hours:.3g}") for hours in junctions["hours"]],
+        "plan": [plans.get(node) for node in nodes],
+        "drawing": [_drawing(schematic, plans.get(node), stages) for node, schematic in drawings],
+    }
+
+
+def _flat(points: Sequence[complex]) -> list[int]:
+    """x and y in turn, with y downwards as on a screen."""
+    return [round(_SCHEMATIC * part) for point in points for part in (point.real, -point.imag)]
+
+
+def _drawing(schematic: Schematic, plan: SignalPlan | None, stages: list[tuple[str, str]]) -> list[Any]:
+    """Arms, ribbons and exit arrows, as lists in the order that junction.js unpacks them."""
+    arms = [[arm.tag, round(-math.degrees(arm.angle)), arm.entry, arm.exit] for arm in schematic.arms]
+    ribbons = [
+        [
+            *(ribbon.turn, ribbon.start, ribbon.end, round(_SCHEMATIC * ribbon.width, 1), _flat(ribbon.path)),
+            *(plan.positions(listed) if plan else [] for listed in stages[ribbon.turn]),
+        ]
+        for ribbon in schematic.ribbons
+    ]
+    return [arms, ribbons, [[arm, *_flat([tip]), round(_SCHEMATIC * w)] for arm, tip, w in exit_arrows(schematic)]]
+
+
+def _shapes(solution: Solution) -> dict[str, Any]:
+    """Lines and points on a square grid: of Web Mercator, which background maps use, if the model has a CRS."""
+    links, junctions = solution.links.geometry, solution.junctions.geometry
+    ground = map_scale_at(solution, *links.total_bounds.reshape(2, 2).mean(axis=0))
+    placed, metres = ground.north is not None, ground.per_x
+    if placed:
+        links, junctions = links.to_crs(_WEB_MERCATOR), junctions.to_crs(_WEB_MERCATOR)
+        metres = 1 / math.cosh(links.total_bounds[1::2].mean() / 6_378_137)
+    corner, far = links.total_bounds.reshape(2, 2)
+    step = float((far - corner).max()) / _GRID or 1.0
+    xy, line = shapely.get_coordinates(shapely.simplify(np.asarray(links), 2 * step), return_index=True)
+    found, row = shapely.get_coordinates(np.asarray(junctions), return_index=True)
+    points = dict(zip(row.tolist(), np.rint((found - corner) / step).astype(int).tolist(), strict=True))
+    return {
+        "corner": corner.tolist(),
+        "step": step,
+        "placed": placed,
+        "metresPerUnit": metres if ground.measured else None,
+        "counts": np.bincount(line, minlength=len(links)).tolist(),
+        "moves": np.diff(np.rint((xy - corner) / step).astype(int), axis=0, prepend=0).ravel().tolist(),
+        "points": [points.get(row) for row in range(len(junctions))],
+    }
+
+
+def bokeh_script() -> Markup:
+    """BokehJS, from the installed package."""
+    return Markup(Resources(mode="inline", components=["bokeh"], log_level="warn").render_js())
+
+
+def _source(name: str, *columns: str) -> Any:
+    return models.ColumnDataSource({column: [] for column in columns}, name=name)
+
+
+def map_plot() -> Any:
+    zoom = models.WheelZoomTool(zoom_on_axis=False, maintain_focus=False, speed=1 / 400)
+    plot = figure(
+        name="map",
+        x_range=(0, 1),
+        y_range=(0, 1),
+        x_axis_type=None,
+        y_axis_type=None,
+        sizing_mode="stretch_both",
+        tools=[models.PanTool(), zoom],
+        active_scroll=zoom,
+        toolbar_location=None,
+        min_border=0,
+        outline_line_color=None,
+        lod_threshold=None,
+        context_menu=None,
+    )
+    # The tile source has no address until the reader asks for a background.
+    tiles = plot.add_tile(models.WMTSTileSource(url="", max_zoom=19), visible=False, alpha=0.45)
+    tiles.name = "background"
+    lines = _source("lines", "xs", "ys", "colour", "width")
+    plot.multi_line("xs", "ys", color="colour", line_width="width", line_join="round", source=lines)
+    dots = _source("dots", "x", "y", "size", "colour", "edge")
+    plot.scatter("x", "y", size="size", fill_color="colour", line_color="edge", source=dots)
+    radii = {
+        f"{edge}_radius{suffix}": v for edge in ("inner", "outer") for suffix, v in (("", edge), ("_units", "screen"))
+    }
+    wedges = _source("wedges", "x", "y", "inner", "outer", "start", "end", "colour")
+    plot.annular_wedge(
+        "x", "y", start_angle="start", end_angle="end", fill_color="colour", line_color=None, source=wedges, **radii
+    )
+    for name, backing in (("names", style.PAPER), ("figures", None)):
+        plot.text(
+            "x",
+            "y",
+            text="text",
+            angle="angle",
+            text_color="colour",
+            text_font={"value": _FONT},
+            text_font_size="11px",
+            text_font_style="normal" if backing else "bold",
+            anchor="center",
+            background_fill_color=backing,
+            background_fill_alpha=0.75,
+            border_radius=3,
+            source=_source(name, "x", "y", "text", "angle", "colour"),
+        )
+    return json_item(plot)
+
+
+def convergence_plot(solution: Solution) -> Any:
+    history = solution.convergence
+    gaps = np.maximum(history["relative_gap"].to_numpy(dtype=float), _LEAST_GAP)
+    target = solution.summary["options"].get("gap")
+    span = [*gaps[np.isfinite(gaps)], *([target] if target else [])] or [1.0]
+    last = max(int(history["iteration"].max()), 1) if len(history) else 1
+    plot = figure(
+        height=260,
+        sizing_mode="stretch_width",
+        x_range=(-0.03 * last, 1.03 * last),
+        y_range=(min(span) / 4, max(span) * 4),
+        y_axis_type="log",
+        x_axis_label="Iteration",
+        y_axis_label="Relative gap",
+        tools=[models.HoverTool(tooltips=[("iteration", "@x"), ("gap", "@y{%.2e}")], formatters={"@y": "printf"})],
+        toolbar_location=None,
+        outline_line_color=None,
+    )
+    source = models.ColumnDataSource({"x": history["iteration"].tolist(), "y": gaps})
+    plot.line("x", "y", color=style.STAGES[0], line_width=2, source=source)
+    dots = plot.scatter("x", "y", color=style.STAGES[0], size=6 if len(history) < 80 else 2, source=source)
+    plot.hover.renderers = [dots]
+    if target:
+        plot.add_layout(models.Span(location=target, dimension="width", line_color=style.MUTED, line_dash="dashed"))
+        plot.add_layout(models.Label(x=0, y=target, y_offset=3, text="target", **_LETTERING))
+    plot.xaxis.ticker = models.BasicTicker(min_interval=1)
+    plot.xgrid.visible = False
+    for axis in plot.axis:
+        axis.update(axis_line_color=style.RULE, major_tick_line_color=None, minor_tick_line_color=None)
+        for part in ("axis_label", "major_label"):
+            axis.update(**{f"{part}_{name}": value for name, value in _LETTERING.items()})
+    return json_item(plot)

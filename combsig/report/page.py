@@ -1,0 +1,239 @@
+"""What a page is made of. All text is given plain, and escaped when the page is rendered."""
+
+from __future__ import annotations
+
+import base64
+import io
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jinja2
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.axes import Axes
+
+from combsig.maps import style
+from combsig.maps.canvas import blank_axes, save
+from combsig.maps.frame import can_be_mapped
+from combsig.maps.wording import caveats, number
+from combsig.results.result import Solution
+from combsig.version import __version__
+
+if TYPE_CHECKING:
+    from combsig.results.result import Solution
+
+MAX_ROWS = 5000
+
+
+MAX_LISTED_ROWS = 300  # of a table on a page; its CSV file has them all
+
+
+class Cell(NamedTuple):
+    """`rank` sorts it in place of its text. `chip` is a colour behind it, and `bar` a CSS background under it."""
+
+    text: str
+    rank: float | None = None
+    chip: str = ""
+    bar: str = ""
+
+
+class PageColumn(NamedTuple):
+    """A `minor` column is left out on a phone."""
+
+    heading: str
+    cells: Sequence[Cell]
+    numeric: bool = False
+    minor: bool = False
+
+
+def words(heading: str, values: Iterable[Any], *, minor: bool = False) -> PageColumn:
+    return PageColumn(heading, [Cell("" if pd.isna(value) else str(value)) for value in values], minor=minor)
+
+
+def numbers(
+    heading: str,
+    values: Iterable[Any],
+    decimals: int = 0,
+    *,
+    classes: style.Classes | None = None,
+    signed: bool = False,
+    minor: bool = False,
+) -> PageColumn:
+    """A column of figures: on their class's colour if there are `classes`, and with a plus sign if `signed`."""
+    figures = [math.nan if pd.isna(value) else float(value) for value in values]
+    chips = classes.colour(figures).tolist() if classes else [""] * len(figures)
+    cells = [
+        Cell(number(figure))
+        if math.isnan(figure)
+        else Cell("+" * (signed and round(figure, decimals) > 0) + number(figure, decimals), figure, chip)
+        for figure, chip in zip(figures, chips, strict=True)
+    ]
+    return PageColumn(heading, cells, numeric=True, minor=minor)
+
+
+def levels(values: Iterable[str]) -> PageColumn:
+    return PageColumn("Level", [Cell(level, chip=style.LEVELS.get(level, "")) for level in values], numeric=True)
+
+
+@dataclass(frozen=True)
+class PageTable:
+    """A sortable table that shows its first `shown` rows until asked for more.
+
+    In a run's report, `junctions` (node ids) or `links` (rows of the links table) make each row lead to the map.
+    """
+
+    columns: Sequence[PageColumn]
+    caption: str = ""
+    shown: int = 10
+    junctions: Sequence[Any] = ()
+    links: Sequence[int] = ()
+
+    @property
+    def rows(self) -> list[tuple[Cell, ...]]:
+        return list(zip(*(column.cells for column in self.columns), strict=True))
+
+
+def table_of(frame: pd.DataFrame, *, decimals: int = 1, caption: str = "", shown: int = 10) -> PageTable:
+    """Any data frame as a table, under its own column names. Only columns of floats are treated as figures."""
+    if len(frame) > MAX_ROWS:
+        caption = f"{caption} The first {number(MAX_ROWS)} of {number(len(frame))} rows.".strip()
+    columns = [
+        numbers(str(name), values, decimals) if pd.api.types.is_float_dtype(values) else words(str(name), values)
+        for name, values in frame.head(MAX_ROWS).items()
+    ]
+    return PageTable(columns, caption, shown)
+
+
+class Headline(NamedTuple):
+    value: str
+    label: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Headlines:
+    """A row of large figures."""
+
+    items: Sequence[Headline]
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+    heading: str = ""
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Names, each with its value."""
+
+    pairs: Sequence[tuple[str, str]]
+    heading: str = ""
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A map or a chart. `description` is read out to those who cannot see it."""
+
+    png: bytes
+    description: str
+
+    @property
+    def address(self) -> str:
+        return "data:image/png;base64," + base64.b64encode(self.png).decode()
+
+
+def picture_of(ax: Axes, description: str) -> Picture:
+    buffer = io.BytesIO()
+    save(ax, buffer, format="png")
+    return Picture(buffer.getvalue(), description)
+
+
+@dataclass(frozen=True)
+class Include:
+    """A template of the report's own, such as the interactive map."""
+
+    template: str
+
+
+Block = str | PageTable | Headlines | Bullets | Facts | Picture | Include
+
+
+class Section(NamedTuple):
+    """A titled run of blocks. A plain string is a paragraph. `tab` is its short name in the page's menu."""
+
+    title: str
+    blocks: Sequence[Block]
+    tab: str = ""
+
+
+@cache
+def templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("combsig.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.globals.update(style=style, version=__version__, asset=_asset)
+    environment.filters["kind"] = lambda block: type(block).__name__
+    return environment
+
+
+def _asset(name: str) -> Markup:
+    """One of our own scripts or style sheets, as it is."""
+    environment = templates()
+    assert environment.loader is not None
+    return Markup(environment.loader.get_source(environment, name)[0])
+
+
+def render_page(
+    title: str,
+    sections: Sequence[Section],
+    *,
+    subtitle: str = "",
+    solutions: Sequence[Solution] = (),
+    template: str = "page.html",
+    **context: Any,
+) -> str:
+    """A whole page. The caveats of `solutions` head it, and their data credits close it."""
+    credits = dict.fromkeys(credit for solution in solutions for credit in solution.summary["credits"])
+    return (
+        templates()
+        .get_template(template)
+        .render(
+            title=title, subtitle=subtitle, sections=sections, caveats=caveats(*solutions), credits=credits, **context
+        )
+    )
+
+
+class IllustratedPage:
+    """`files` gathers the contents of the PNG files, by name."""
+
+    def __init__(self, solution: Solution) -> None:
+        self.files: dict[str, bytes] = {}
+        self._mapped = can_be_mapped(solution)
+
+    def chart(
+        self, stem: str, description: str, draw: Callable[..., Axes], *subject: Any, **options: Any
+    ) -> list[Block]:
+        picture = picture_of(draw(*subject, ax=blank_axes(), **options), description)
+        self.files[f"{stem}.png"] = picture.png
+        return [picture]
+
+    def map(self, stem: str, description: str, draw: Callable[..., Axes], *subject: Any) -> list[Block]:
+        """Nothing, for a model without coordinates."""
+        return self.chart(stem, description, draw, *subject) if self._mapped else []
+
+    def with_page(self, html: str) -> dict[str, bytes]:
+        return self.files | {"report.html": html.encode(errors="replace")}
+
+
+def titled(subject: str, solution: Solution) -> str:
+    name = solution.summary["name"]
+    return f"{name}: {subject[0].lower()}{subject[1:]}" if name else subject

@@ -1,0 +1,53 @@
+"""The page of a selected link, and the picture of a route."""
+
+from combsig.maps.routes import route_map, select_link_map
+from combsig.maps.wording import number
+from combsig.report.page import (
+    MAX_LISTED_ROWS,
+    Headline,
+    Headlines,
+    IllustratedPage,
+    PageTable,
+    Section,
+    numbers,
+    render_page,
+    titled,
+    words,
+)
+from combsig.results.findings import Route, Selection
+
+
+def selection_files(selection: Selection) -> dict[str, bytes]:
+    """The page and its map."""
+    album, summary, demand = IllustratedPage(selection.result), selection.summary, selection.demand[:MAX_LISTED_ROWS]
+    names = {
+        zone: name if str(zone) in name.split() else f"{zone} {name}".strip()
+        for zone, name in zip(selection.zones["zone_id"], selection.zones["name"], strict=True)
+    }
+    headlines = [
+        Headline(number(summary["trips"]), "vehicles per hour"),
+        Headline(number(summary["pairs"]), "pairs of zones"),
+    ]
+    columns = [
+        words("From zone", demand["origin"].map(names)),
+        words("To zone", demand["destination"].map(names)),
+        *([words("Class", demand["vehicle_class"])] if "vehicle_class" in demand else []),
+        numbers("Trips, veh/h", demand["trips"], 1),
+        numbers("Of the pair's trips, %", 100 * demand["share"]),
+    ]
+    picture = album.map("select-link", "Map of the trips that use the link", select_link_map, selection)
+    sections = [
+        Section("", [Headlines(headlines), *summary["warnings"], *picture]),
+        Section(
+            "Where they come from and go to",
+            [PageTable(columns, "The largest first.") if len(demand) else "Nobody uses it."],
+        ),
+    ]
+    title = titled("Who uses the link", selection.result)
+    return album.with_page(render_page(title, sections, subtitle=selection.describe(), solutions=[selection.result]))
+
+
+def route_files(route: Route) -> dict[str, bytes]:
+    album = IllustratedPage(route.result)
+    album.map("route", "Map of the route", route_map, route)
+    return album.files

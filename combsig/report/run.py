@@ -1,0 +1,229 @@
+"""A run's report: one page that opens offline."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from combsig.maps import style
+from combsig.maps.frame import roads
+from combsig.maps.wording import (
+    CONTROLS,
+    QUANTITIES,
+    caveats,
+    gap_text,
+    junction_name,
+    level_labels,
+    link_name,
+    number,
+    option_texts,
+    vehicle_hours,
+)
+from combsig.report import live_map
+from combsig.report.extras import extra_sections
+from combsig.report.live_map import OPENSTREETMAP, background_at, map_data
+from combsig.report.page import (
+    Block,
+    Bullets,
+    Cell,
+    Facts,
+    Headline,
+    Headlines,
+    Include,
+    PageColumn,
+    PageTable,
+    Section,
+    levels,
+    numbers,
+    render_page,
+    templates,
+    words,
+)
+from combsig.results.signal_plan import SignalPlan, StageTiming, signal_plans
+from combsig.wording import counted
+
+if TYPE_CHECKING:
+    from combsig.results.result import Solution
+
+_MAX_LINKS = 250
+
+
+def headlines(solution: Solution) -> list[Headline]:
+    summary, junctions = solution.summary, solution.junctions
+    hours, delay, distance = (summary[key] for key in ("total_time_h", "total_delay_h", "total_distance_km"))
+    trips, decimals = summary["trips_assigned"], 1 if hours < 100 else 0
+    found = [
+        Headline(number(trips), "trips per hour", f"{number(60 * hours / trips, 1)} min on average" if trips else ""),
+        Headline(number(hours, decimals), "vehicle hours per hour", "running time and delay"),
+        Headline(number(delay, decimals), "of them at junctions", f"{delay / hours:.0%} of the time" if hours else ""),
+    ]
+    if distance and hours:
+        found.append(Headline(number(distance), "vehicle km per hour", f"{number(distance / hours)} km/h on average"))
+    links = solution.links[roads(solution)]
+    found.append(_so_many(links["saturation"] > 1, "link", "over capacity"))
+    if len(junctions):
+        found.append(_so_many(junctions["los"].isin(["E", "F"]), "junction", "at level E or F"))
+    return found
+
+
+def _so_many(chosen: Any, noun: str, state: str) -> Headline:
+    count, nouns = counted(chosen.sum(), noun).split(" ", 1)
+    return Headline(count, f"{nouns} {state}", f"of {number(len(chosen))}")
+
+
+def _figures(table: Any, *columns: str) -> list[PageColumn]:
+    classes = {"saturation": style.SATURATION}
+    return [
+        numbers(QUANTITIES[name].heading, table[name], QUANTITIES[name].decimals, classes=classes.get(name))
+        for name in columns
+    ]
+
+
+def _junction_columns(junctions: Any) -> list[PageColumn]:
+    names = map(junction_name, junctions["node_id"], junctions["name"])
+    return [words("Junction", names), words("Node", junctions["node_id"], minor=True)]
+
+
+def traffic_section(solution: Solution, *, mapped: bool) -> Section:
+    links = solution.links.reset_index(drop=True)[roads(solution)]
+    notable = links.nlargest(_MAX_LINKS, "saturation").index.union(links.nlargest(_MAX_LINKS, "flow").index)
+    listed = links.loc[notable].sort_values("saturation", ascending=False, kind="stable")
+    names = dict(zip(solution.junctions["node_id"], solution.junctions["name"], strict=True))
+    columns = [
+        words("Street", map(link_name, listed["link_id"], listed["name"])),
+        words("Link", listed["link_id"], minor=True),
+        words("Towards", (names.get(node) or f"Node {node}" for node in listed["to_node"]), minor=True),
+        *_figures(listed, "flow", "saturation", "time_s", "delay_s"),
+    ]
+    caption = "Each direction of each link, the fullest first."
+    if len(listed) < len(links):
+        caption = f"Links among the {_MAX_LINKS} fullest or busiest, the fullest first; links.csv has all."
+    return Section("Where is the traffic?", [PageTable(columns, caption, links=list(listed.index) * mapped)], "Traffic")
+
+
+def delay_section(solution: Solution) -> Section:
+    title = "Where is the delay?"
+    junctions = solution.junctions.assign(hours=vehicle_hours(solution.junctions))
+    if junctions.empty:
+        return Section(title, ["The model has no signals, priority junctions or roundabouts."])
+    junctions = junctions.sort_values("hours", ascending=False, kind="stable")
+    columns = [
+        *_junction_columns(junctions),
+        words("Control", (CONTROLS.get(control, "") for control in junctions["control"]), minor=True),
+        *_figures(junctions, "flow", "hours", "delay_s", "saturation", "queue_m"),
+        levels(junctions["los"]),
+    ]
+    caption = "Junctions, by the time that all drivers lose there. Delay is the mean per vehicle."
+    scale = f"Level of service at signals: {', '.join(level_labels(signal=True))}."
+    if (junctions["control"] != "signal").any():
+        scale += f" At other junctions: {', '.join(level_labels(signal=False))}."
+    return Section(title, [PageTable(columns, caption, junctions=list(junctions["node_id"])), scale], "Delay")
+
+
+def timing_cell(timing: StageTiming) -> Cell:
+    """The greens in words, over a bar that shares out the cycle."""
+    ends = 100 * np.cumsum(np.column_stack([timing.greens, timing.lost])) / max(timing.cycle, 1)
+    colours = [colour for n in range(len(timing.greens)) for colour in (style.stage_colour(n), style.LOST_TIME)]
+    stops = ",".join(f"{colour} 0 {end:.3g}%" for colour, end in zip(colours, ends, strict=True))
+    return Cell(" · ".join(map(str, timing.greens)), timing.greens[0], bar=f"linear-gradient(90deg,{stops})")
+
+
+def greens_section(solution: Solution, plans: dict[Any, SignalPlan]) -> Section:
+    title = "What should each signal's greens be?"
+    if not plans:
+        return Section(title, ["The model has no signals."])
+    signals = solution.junctions[solution.junctions["node_id"].isin(plans)]
+    signals = signals.assign(change=[plans[node].largest_change for node in signals["node_id"]])
+    signals = signals.sort_values(["change", "flow"], ascending=False, kind="stable")
+    listed = [plans[node] for node in signals["node_id"]]
+    cycles = [
+        Cell(" → ".join(map(str, dict.fromkeys([plan.today.cycle, plan.new.cycle]))), plan.new.cycle) for plan in listed
+    ]
+    columns = [
+        *_junction_columns(signals),
+        words("Stages", (" · ".join(plan.stages) for plan in listed), minor=True),
+        PageColumn("Today's greens, s", [timing_cell(plan.today) for plan in listed]),
+        PageColumn("New greens, s", [timing_cell(plan.new) for plan in listed]),
+        numbers("Largest change, s", signals["change"]),
+        PageColumn("Cycle, s", cycles, numeric=True),
+        *_figures(signals, "flow"),
+    ]
+    changed = int((signals["change"] > 0).sum())
+    lead = (
+        f"Greens change at {number(changed)} of {counted(len(plans), 'signal')}. These are effective greens in whole "
+        "seconds; with the lost time after each stage, in grey, they add up to the cycle. Today's greens are the "
+        "model's own plan, which is an equal split where none was given."
+    )
+    table = PageTable(columns, "Signals, by their largest change.", junctions=list(signals["node_id"]))
+    return Section(title, [lead, table], "Greens")
+
+
+def convergence_section(solution: Solution) -> Section:
+    summary = solution.summary
+    verdict = "The run converged" if summary["converged"] else "The run did not converge"
+    text = (
+        f"{verdict}: {gap_text(summary)}, in {number(summary['solve_seconds'], 2)} s. The relative gap is the share "
+        "of total cost that drivers would save if each took the cheapest route; at 0, flows and greens agree exactly."
+    )
+    return Section("How well do flows and greens agree?", [text, Include("chart.html")], "Convergence")
+
+
+def assumptions_section(solution: Solution) -> Section:
+    summary = solution.summary
+    trips = {
+        "In the demand": "read",
+        "Assigned": "assigned",
+        "Within one zone": "within_zone",
+        "No route": "unassigned",
+    }
+    blocks: list[Block] = [
+        Bullets(summary["warnings"], "Warnings"),
+        Bullets(summary["notes"], "Notes on the model"),
+        Facts([(name, number(summary[f"trips_{key}"], 1)) for name, key in trips.items()], "Trips per hour"),
+    ]
+    if len(solution.unassigned):
+        lost = solution.unassigned.nlargest(_MAX_LINKS, "trips")
+        columns = [words(name.capitalize(), lost[name]) for name in ("origin", "destination")]
+        columns.append(numbers("Trips per hour", lost["trips"], 1))
+        blocks.append(PageTable(columns, "Trips with no route, the most first; unassigned.csv has all."))
+    blocks.append(Facts(option_texts(summary), "Options of the run"))
+    return Section("What was assumed?", blocks, "Assumptions")
+
+
+def report_page(solution: Solution, *, background: str | None = None) -> str:
+    """The page's HTML. `background` is the address of the map tiles that its reader may switch on."""
+    summary, plans = solution.summary, signal_plans(solution)
+    data = map_data(solution, plans)
+    tiles = background_at(background or OPENSTREETMAP)
+    mapped = data["shapes"] is not None
+    sections = [
+        Section("", [Headlines(headlines(solution)), Include("map.html")], "Map" if mapped else ""),
+        traffic_section(solution, mapped=mapped),
+        delay_section(solution),
+        greens_section(solution, plans),
+        *extra_sections(solution),
+        convergence_section(solution),
+        assumptions_section(solution),
+    ]
+    size = f"{counted(roads(solution).sum(), 'link')}, {counted(len(plans), 'signal')}"
+    return render_page(
+        summary["name"] or "Traffic flows and signal greens",
+        sections,
+        subtitle=f"Traffic flows and signal greens: {size}" if summary["name"] else size,
+        solutions=[solution],
+        template="run.html",
+        summary=summary,
+        gap=gap_text(summary),
+        data=data,
+        background=tiles if mapped and data["shapes"]["placed"] else None,
+        live_map={"map": live_map.map_plot() if mapped else None, "chart": live_map.convergence_plot(solution)},
+        bokeh=live_map.bokeh_script(),
+    )
+
+
+def summary_html(solution: Solution) -> str:
+    """The verdict, the caveats, the headline figures and the worst junctions, with no script and no style sheet."""
+    worst = next((block for block in delay_section(solution).blocks if isinstance(block, PageTable)), None)
+    facts = {"summary": solution.summary, "gap": gap_text(solution.summary), "caveats": caveats(solution)}
+    return templates().get_template("notebook.html").render(headlines=headlines(solution), worst=worst, **facts)

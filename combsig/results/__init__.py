@@ -1,0 +1,1 @@
+"""What solving and studying give back, as plain tables."""

@@ -1,0 +1,178 @@
+"""What a solved model holds: its tables, and the meaning of their columns."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+
+from combsig.model.labels import match
+from combsig.model.model import Model
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+    import pandas as pd
+
+    from combsig.model.model import Model
+
+FORMAT_VERSION = 1
+
+_QUEUE = "queue per lane, m: the mean back of queue at a signal, else the 95th percentile"
+_LOS = "level of service, A to F; empty where no junction holds traffic up"
+
+RESULT_COLUMNS: dict[str, dict[str, str]] = {
+    "links": {
+        "link_id": "the model's id; a two-way row gives two rows",
+        "from_node": "where this direction starts",
+        "to_node": "where it ends",
+        "name": "street name",
+        "kind": "road class, or `connector`",
+        "flow": "assigned vehicles per hour; with several classes, `flow_<class>` gives each one's share",
+        "load_pcu": "flow in car equivalents per hour, background flow included",
+        "time_s": "running time",
+        "delay_s": "junction delay and turn penalties at `to_node`, the flow-weighted mean over its turns",
+        "cost_s": "what drivers choose routes by: weighted time and delay, with any toll and distance costs",
+        "green_s": "effective green of the approach (of its worst lane group); empty without a signal",
+        "saturation": "load over the capacity of the worst lane group, or over `capacity` where there is none",
+        "queue_m": _QUEUE,
+        "los": _LOS,
+        "length_m": "ground length",
+    },
+    "stages": {
+        "node_id": "the signal; nodes that share a controller each list its stages",
+        "stage": "the stage, in running order",
+        "green_s": "effective green",
+        "cycle_s": "cycle length",
+        "lost_time_s": "time lost after the stage",
+        "today_green_s": "effective green in the model's own plan",
+        "today_cycle_s": "cycle length in the model's own plan",
+    },
+    "junctions": {
+        "node_id": "a signal, priority junction or roundabout",
+        "name": "its name, else its streets' names",
+        "control": "`signal`, `priority` or `roundabout`",
+        "cycle_s": "cycle length; empty without a signal",
+        "flow": "vehicles per hour that arrive",
+        "delay_s": "flow-weighted mean delay",
+        "saturation": "that of the worst lane group",
+        "queue_m": "the longest queue of its arms",
+        "los": _LOS,
+    },
+    "turns": {
+        "node_id": "the junction; every junction with a control or a listed turn is here",
+        "from_link": "the approach",
+        "to_link": "the exit",
+        "from_node": "where the approach starts",
+        "to_node": "where the exit ends",
+        "movement": "`left`, `ahead`, `right` or `u-turn`; empty without coordinates",
+        "stage": "the stages in which it has green",
+        "yields": "those in which it gives way",
+        "lane_group": "turns of one approach with the same label share a queue",
+        "banned": "1 if banned",
+        "flow": "vehicles per hour",
+        "delay_s": "its lane group's delay, and its own penalty",
+        "green_s": "effective green; empty without a signal",
+        "capacity": "its lane group's capacity, per hour",
+        "saturation": "its lane group's load over that capacity",
+        "queue_m": _QUEUE,
+        "los": _LOS,
+    },
+    "convergence": {
+        "iteration": "0 is the start",
+        "seconds": "since solving began",
+        "relative_gap": "of the state that the iteration ends in",
+        "step": "the step drawn",
+        "accepted": "1 if the candidate was accepted",
+        "temperature": "of the Metropolis test, in the gap's units (vehicle-seconds per hour)",
+    },
+    "unassigned": {
+        "origin": "zone",
+        "destination": "zone",
+        "vehicle_class": "class",
+        "trips": "trips per hour that have no route",
+    },
+}
+
+SUMMARY_KEYS: dict[str, str] = {
+    "name": "the model's name",
+    "converged": "whether the gap was reached",
+    "relative_gap": "the share of total cost that drivers would save on their cheapest routes",
+    "iterations": "how many were run",
+    "solve_seconds": "wall time from a model in memory to the solution, without reading, compiling or writing",
+    "total_time_h": "vehicle hours per hour: flow x (running time + delay)",
+    "total_delay_h": "the part of that spent at junctions",
+    "total_cost_h": "flow x cost",
+    "total_distance_km": "vehicle kilometres per hour; null where lengths are unknown",
+    "trips_read": "all trips in the demand",
+    "trips_assigned": "trips put on the network",
+    "trips_within_zone": "trips from a zone to itself, which are not assigned",
+    "trips_unassigned": "trips with no route",
+    "synthetic_demand": "whether the demand is made up rather than observed",
+    "inferred_signals": "how many signals have guessed stages",
+    "warnings": "what a reader must know before trusting the result",
+    "notes": "what was assumed on reading the model",
+    "credits": "whose data this is",
+    "options": "the options used",
+    "path_engine": "`igraph` or `compiled`",
+    "version": "of combsig",
+    "format_version": "of the results folder",
+}
+
+
+class RouteFlows(NamedTuple):
+    """The routes in use. Route r runs over the rows `links[start[r]:start[r + 1]]` of the links table."""
+
+    demand_row: NDArray[np.int64]
+    flow: NDArray[np.float64]
+    start: NDArray[np.int64]
+    links: NDArray[np.int32]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """Flows, greens, costs and the gap, all at one point.
+
+    `links` and `stages` line up row for row with the model's, and `routes.demand_row` points into its demand.
+    `extras` holds further tables by name, such as the spread over several starts; each is stored as NAME.csv.
+    """
+
+    model: Model
+    links: gpd.GeoDataFrame
+    stages: pd.DataFrame
+    junctions: gpd.GeoDataFrame
+    turns: pd.DataFrame
+    convergence: pd.DataFrame
+    unassigned: pd.DataFrame
+    routes: RouteFlows
+    summary: dict[str, Any]
+    extras: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+
+def route_links(solution: Solution) -> sparse.csr_array:
+    """How often each route in use (a row) runs over each link (a column)."""
+    routes = solution.routes
+    shape = (len(routes.flow), len(solution.links))
+    return sparse.csr_array((np.ones(len(routes.links)), routes.links.copy(), routes.start.copy()), shape=shape)
+
+
+def flows_digest(solution: Solution) -> str:
+    """A short name for a solution's flows, by which a later run can say where it started."""
+    return hashlib.sha256(np.sort(solution.links["flow"].to_numpy(float)).tobytes()).hexdigest()[:16]
+
+
+def zone_points(model: Model) -> gpd.GeoDataFrame:
+    """Each zone's id, name and place."""
+    zones = model.nodes[model.nodes["zone_id"].notna()]
+    return zones[["zone_id", "name", "geometry"]].reset_index(drop=True)
+
+
+def by_zone(zones: pd.DataFrame, ends: pd.Series, values: pd.Series) -> pd.Series:
+    """Add up values of pairs at one of their ends. Missing values count for nothing."""
+    totals = np.bincount(match(ends, zones["zone_id"]) + 1, values.fillna(0), len(zones) + 1)[1:]
+    return pd.Series(totals, zones.index, dtype=float)

@@ -1,0 +1,86 @@
+"""Several runs from different starts: the best of them, and how far they disagree."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from combsig.arrays import Floats
+from combsig.model.model import Model
+from combsig.results.findings import UNSETTLED_S
+from combsig.results.result import Solution
+from combsig.solver.options import Options
+from combsig.solver.restart import restart
+from combsig.solver.solve import Progress, solve
+from combsig.wording import counted, some
+
+_FIGURES = ("converged", "relative_gap", "iterations", "solve_seconds", "total_time_h", "total_cost_h")
+
+
+def solve_from_starts(
+    model: Model, options: Options, *, start_from: Solution | None = None, progress: Progress | None = None
+) -> Solution:
+    """Run from `options.starts` starts, and keep the one of least total time among those that converged.
+
+    The first is the run that a single start gives. The others begin at random routes, with the seeds that follow.
+    """
+    if options.starts == 1:
+        return _run(model, options, start_from, progress)
+    rows, greens, flows, best = [], [], [], None
+    for number in range(options.starts):
+        own = replace(options, start="random", seed=options.seed + number) if number else options
+        told = prefixed(f"start {number + 1} of {options.starts}", progress)
+        solution = _run(model, own, None if number else start_from, told)
+        how = "earlier results" if start_from and not number else own.start
+        rows.append({"run": number + 1, "start": how, "seed": own.seed} | {n: solution.summary[n] for n in _FIGURES})
+        greens.append(solution.stages["green_s"].to_numpy())
+        flows.append(solution.links["flow"].to_numpy())
+        if best is None or _rank(solution) < _rank(best):
+            best, kept = solution, number + 1
+    assert best is not None
+    runs = pd.DataFrame(rows)
+    return _with_spread(best, options, runs.assign(kept=runs["run"] == kept), np.array(greens), np.array(flows))
+
+
+def prefixed(prefix: str, progress: Progress | None) -> Progress | None:
+    """Progress that says which of several runs it is about."""
+    return (lambda text: progress(f"{prefix}: {text}")) if progress else None
+
+
+def _run(model: Model, options: Options, start_from: Solution | None, progress: Progress | None) -> Solution:
+    return restart(model, options, start_from, progress) if start_from else solve(model, options, progress=progress)
+
+
+def _rank(solution: Solution) -> tuple[bool, float]:
+    summary = solution.summary
+    return (False, summary["total_time_h"]) if summary["converged"] else (True, summary["relative_gap"])
+
+
+def _with_spread(best: Solution, options: Options, runs: pd.DataFrame, greens: Floats, flows: Floats) -> Solution:
+    # A run that did not converge says nothing about where the equilibria lie.
+    counts = (runs["converged"] | runs["kept"]).to_numpy()
+    green_spread = _spread(best.stages[["node_id", "stage", "green_s"]], greens[counts], "green_s", "spread_s")
+    flow_spread = _spread(best.links[["link_id", "from_node", "to_node", "flow"]], flows[counts], "flow", "spread")
+    warnings = list(best.summary["warnings"])
+    if not counts.all():
+        warnings.append(
+            f"{(~counts).sum()} of the {len(runs)} starts did not converge, and are left out of the spread."
+        )
+    widest = green_spread.sort_values("spread_s", ascending=False, kind="stable")
+    if len(unsettled := widest["node_id"][widest["spread_s"] > UNSETTLED_S].unique()):
+        warnings.append(
+            f"The greens depend on the start, by more than {UNSETTLED_S:g} s, at {counted(len(unsettled), 'signal')} "
+            f"({some(unsettled)}): see green_spread.csv."
+        )
+    summary = best.summary | {
+        "options": best.summary["options"] | {"start": options.start, "seed": int(options.seed)},
+        "solve_seconds": float(runs["solve_seconds"].sum()),
+        "warnings": warnings,
+    }
+    extras = {"starts": runs, "green_spread": green_spread, "flow_spread": flow_spread}
+    return replace(best, summary=summary, extras=best.extras | extras)
+
+
+def _spread(table: pd.DataFrame, values: Floats, name: str, spread: str) -> pd.DataFrame:
+    least, most = values.min(axis=0), values.max(axis=0)
+    return pd.DataFrame(table).assign(**{f"least_{name}": least, f"most_{name}": most, spread: most - least})

@@ -1,0 +1,141 @@
+"""A solution laid out and priced again, so that new questions can be put to it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from combsig.arrays import Flags, Floats, find
+from combsig.kernels import running_clock
+from combsig.model.labels import as_labels
+from combsig.model.model import Model
+from combsig.network.layout import LINK
+from combsig.results.result import Solution, flows_digest
+from combsig.solver.annealing import Iteration, anneal_routes
+from combsig.solver.options import Options
+from combsig.solver.problem import Problem, State
+from combsig.solver.routes import Routes
+from combsig.solver.solve import Progress, equilibrate, set_up, solve
+from combsig.solver.start import warm_start
+from combsig.solver.tables import tabulate
+
+UNDISTURBED = 1e-13  # a relative gap that rounding alone explains
+SETTLED = 0.1  # the change has worked through when its own gap is this share of the target
+MARGIN = 0.9  # the share of the target that the discounts are cut to, if they keep the true gap above it
+MAX_HELD = 30  # iterations, after which the discounts are given up
+
+
+def price(solution: Solution) -> tuple[Problem, State]:
+    """The solution's problem with its greens held, and its flows as a state. The prices stand at those flows."""
+    stored = Options.from_settings({}, **solution.summary["options"])
+    problem = set_up(solution.model, replace(stored, policy="fixed", cycles="keep", threads=None))
+    junctions, at = problem.costs.junctions, problem.network.signals.stage_at
+    junctions.stages["green"][at] = solution.stages["green_s"].to_numpy(np.float64)
+    junctions.signals["cycle"][junctions.stages["signal"][at]] = solution.stages["cycle_s"].to_numpy(np.float64)
+    return problem, warm_start(problem, solution)
+
+
+# Solving a changed model from its base's solution, so that the flows differ only by what the change does.
+#
+# A base that stopped at its gap has some traffic on routes that are a little dearer than the cheapest. A plain restart
+# would move that traffic too, all over the network, and the difference map would show it as an effect. Here each such
+# route keeps its leftover cost as a discount, which makes the base an exact equilibrium: only the change disturbs it.
+# The discounts steer the moves and nothing else. The gap that is tested and reported is the true one.
+
+
+class _HeldProblem(Problem):
+    """A problem whose states carry the base's leftover costs as discounts, and the gap that is left after them."""
+
+    def __init__(self, problem: Problem, base: Solution) -> None:
+        super().__init__(problem.network, replace(problem.options, gap=0.0), problem.engine)
+        priced, state = price(base)
+        excess, keys = _excess(state), _RouteKeys(priced).of(state.routes)
+        order = np.flatnonzero(excess > 0)[np.argsort(keys[excess > 0])]
+        self._keys, self._naming = keys[order], _RouteKeys(problem)
+        self.leftovers = np.append(excess[order], 0.0)
+
+    def state(self, routes: Routes, flow: Floats, keep: Flags | None = None) -> State:
+        return self.discounted(super().state(routes, flow, keep))
+
+    def back_to(self, state: State, neighbour: State) -> State:
+        return self.discounted(super().back_to(state, neighbour))
+
+    def discounted(self, state: State) -> State:
+        pair, first = state.routes.pairs(), state.routes.first[:-1]
+        discount = self.leftovers[find(self._naming.of(state.routes), self._keys)]
+        # A discount ties a route with an unused one, and the least change would then tip all its trips over.
+        discount -= np.maximum.reduceat(discount, first)[pair] * (state.flow == 0)
+        cost = state.route_cost - discount
+        least = np.minimum.reduceat(cost, first)
+        return replace(state, discount=discount, gap=float((state.flow * (cost - least[pair])).sum()))
+
+
+def _excess(state: State) -> Floats:
+    return np.asarray(state.route_cost - state.least_cost[state.routes.pairs()])
+
+
+def _undiscounted(state: State) -> State:
+    return replace(state, discount=None, gap=float((state.flow * _excess(state)).sum()))
+
+
+class _RouteKeys:
+    """A number for each route that depends only on its class and its links' ids, so it holds from model to model."""
+
+    def __init__(self, problem: Problem) -> None:
+        network, model = problem.network, problem.network.model
+        links = _hashes(model.links[["link_id", "from_node"]])[network.streets.link_row]
+        self._edge = np.append(links, 0)[network.graph.legs[:, LINK]]
+        self._pair = _hashes(model.classes[["vehicle_class"]])[problem.pairs.vehicle_class]
+
+    def of(self, routes: Routes) -> NDArray[np.int64]:
+        return np.asarray(np.add.reduceat(self._edge[routes.edges], routes.start[:-1]) + self._pair[routes.pairs()])
+
+
+def _hashes(ids: pd.DataFrame) -> NDArray[np.int64]:
+    return np.asarray(pd.util.hash_pandas_object(ids.apply(as_labels), index=False)).view(np.int64)
+
+
+def restart(model: Model, options: Options, base: Solution, progress: Progress | None = None) -> Solution:
+    """Solve `model` from the routes of `base`. A base that is short of the gap is simply taken further."""
+    if options.method != "sa" or base.summary["relative_gap"] > options.gap:
+        solution = solve(model, options, start_from=base, progress=progress)
+    else:
+        solution = _solve_held(model, options, base, progress)
+    solution.summary["started_from"] = flows_digest(base)
+    return solution
+
+
+def _solve_held(model: Model, options: Options, base: Solution, progress: Progress | None) -> Solution:
+    with running_clock(progress) as clock:
+        problem, rng = set_up(model, options), np.random.default_rng(options.seed)
+        state = warm_start(problem, base)
+        rows = [(0, clock.seconds(), state.relative_gap, 0.0, 1, 0.0)]
+        held = _respond(_HeldProblem(problem, base), state, options.gap, rng)
+        for state, step, accepted, temperature in islice(held, min(MAX_HELD, options.max_iterations)):
+            rows.append((len(rows), clock.seconds(), state.relative_gap, step, int(accepted), temperature))
+            if progress:
+                progress(f"iteration {len(rows) - 1}: relative gap {state.relative_gap:.2e} (target {options.gap:g})")
+        rest = problem.with_options(max_iterations=options.max_iterations - len(rows) + 1)
+        state, later = equilibrate(rest, state, rng, clock, progress if state.relative_gap > options.gap else None)
+        log = pd.DataFrame([*rows, *later[1:].itertuples(index=False)], columns=later.columns)
+        solution = tabulate(problem, state, log.assign(iteration=log.index))
+        solution.summary["solve_seconds"] = clock.seconds()
+    return solution
+
+
+def _respond(problem: _HeldProblem, state: State, target: float, rng: np.random.Generator) -> Iterator[Iteration]:
+    """Anneal on the discounted gap, until the change has worked through and the true gap is met."""
+    if problem.discounted(state).relative_gap <= UNDISTURBED:
+        return
+    while True:
+        for iteration in anneal_routes(problem, problem.discounted(state), rng):
+            state = _undiscounted(iteration.state)
+            yield iteration._replace(state=state)
+            if iteration.state.relative_gap <= SETTLED * target:
+                break
+        if state.relative_gap <= target:
+            return
+        problem.leftovers *= MARGIN * target / state.relative_gap

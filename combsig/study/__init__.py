@@ -1,0 +1,1 @@
+"""Scenarios, comparisons, skims and select-link analysis."""

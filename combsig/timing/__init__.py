@@ -1,0 +1,1 @@
+"""The search for the best signal plan, given that drivers reroute."""

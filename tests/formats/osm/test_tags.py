@@ -1,0 +1,105 @@
+import pytest
+
+from combsig.formats.osm.tags import blocks_cars, directions, lane_count, speed_limit, turn_lanes
+
+
+def tags(text):
+    return dict(pair.split("=") for pair in text.split())
+
+
+@pytest.mark.parametrize(
+    ("maxspeed", "speed"),
+    [
+        ("50", 50),
+        ("30 mph", 48.28),
+        ("30mph", 48.28),
+        ("50;80", 50),
+        ("60; 30 mph", 48.28),
+        ("DE:urban", 50),
+        ("DE:rural", 100),
+        ("DE:zone30", 30),
+        ("DE:zone:30", 30),
+        ("GB:zone20", 32.19),
+        ("UK:nsl_single", 96.56),
+        ("RU:urban", 60),
+        ("walk", 7),
+        *((unusable, None) for unusable in ("none", "signals", "0", "-30", "", "US:urban", "nan", "inf", "²")),
+    ],
+)
+def test_speed_limits(maxspeed, speed):
+    assert speed_limit({"maxspeed": maxspeed}, True) == (speed and pytest.approx(speed, abs=0.01))
+
+
+def test_each_direction_may_have_its_own_limit():
+    assert [speed_limit(tags("maxspeed=50 maxspeed:backward=30"), forward) for forward in (True, False)] == [50, 30]
+
+
+@pytest.mark.parametrize(
+    ("text", "forward", "backward"),
+    [
+        ("lanes=4", 2, 2),
+        ("lanes=1", 1, 1),
+        ("lanes=4;6", 2, 2),
+        ("lanes=1.5", None, None),
+        ("lanes=0", None, None),
+        ("lanes=3 lanes:forward=2", 2, 1),
+        ("lanes=5 lanes:backward=2 lanes:both_ways=1", 2, 2),
+        ("lanes=6 lanes:bus=2", 2, 2),
+        ("lanes=4 lanes:psv:forward=1", 1, 2),
+        ("lanes=4 busway=lane", 1, 1),
+        ("lanes=5 lanes:forward=3 bus:lanes:forward=||designated", 2, 2),
+    ],
+)
+def test_lanes_of_two_way_roads(text, forward, backward):
+    assert (lane_count(tags(text), True), lane_count(tags(text), False)) == (forward, backward)
+
+
+@pytest.mark.parametrize(
+    ("text", "lanes"),
+    [
+        ("lanes=2;3", 2),
+        ("lanes=3 lanes:bus=1", 2),
+        ("lanes=3 lanes:bus=1 lanes:psv=1", 2),
+        ("lanes=3 busway:right=lane", 2),
+        ("lanes=2 lanes:psv:backward=1", 1),
+        ("lanes=1 lanes:psv=1", 1),
+        ("lanes=4 hov:lanes=designated|||", 3),
+        ("lanes=2 vehicle:lanes=yes|no|yes bicycle:lanes=no|designated|yes", 2),
+        ("turn:lanes=left||", 3),
+    ],
+)
+def test_lanes_of_one_way_roads(text, lanes):
+    assert lane_count(tags(f"oneway=yes {text}"), True) == lanes
+
+
+def test_a_bus_lane_has_no_arrow_for_cars():
+    road = "oneway=yes lanes=3 turn:lanes=left|through|through"
+    for reserved in ("lanes:psv=1", "psv:lanes=||designated"):
+        assert turn_lanes(tags(f"{road} {reserved}"), True) == [["left"], ["through"]]
+
+
+@pytest.mark.parametrize(
+    ("text", "allowed"),
+    [
+        ("highway=primary", (True, True)),
+        ("oneway=yes", (True, False)),
+        ("oneway=-1", (False, True)),
+        ("oneway=alternating", (True, True)),
+        ("junction=roundabout", (True, False)),
+        ("highway=motorway", (True, False)),
+        ("highway=motorway oneway=no", (True, True)),
+        ("access=private", (False, False)),
+        ("access=no motor_vehicle=yes", (True, True)),
+        ("access=yes motorcar=no", (False, False)),
+        ("access=destination", (True, True)),
+        ("motor_vehicle:backward=no", (True, False)),
+    ],
+)
+def test_directions_and_access(text, allowed):
+    assert directions(tags(text)) == allowed
+
+
+def test_barriers():
+    shut = ["barrier=bollard", "barrier=gate access=private"]
+    passable = ["barrier=gate", "barrier=bollard motor_vehicle=yes", "barrier=toll_booth", "highway=crossing access=no"]
+    assert [text for text in shut + passable if blocks_cars(tags(text))] == shut

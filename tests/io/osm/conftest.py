@@ -1,8 +1,0 @@
-import pytest
-
-from tests.io.osm.sketch import Sketch
-
-
-@pytest.fixture
-def sketch(tmp_path):
-    return Sketch(tmp_path)

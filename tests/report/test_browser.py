@@ -1,0 +1,243 @@
+"""The report in headless Chromium, checked against the CSV files beside it."""
+
+import io
+import shutil
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image, ImageColor
+
+from combsig.io.results_folder import write_results
+from combsig.maps import style
+from combsig.report.files import write_page, write_report
+from combsig.report.run import report_page
+
+playwright = pytest.importorskip("playwright.sync_api", reason="needs playwright")
+expect = playwright.expect
+EASTGATE = 8
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with playwright.sync_playwright() as driver:
+        program = shutil.which("chromium") or shutil.which("google-chrome") or driver.chromium.executable_path
+        if not Path(program).exists():
+            pytest.skip("needs Chromium: run `playwright install chromium`")
+        yield driver.chromium.launch(executable_path=program)
+
+
+@contextmanager
+def opened(browser, path, *, width=1366, offline=True, **options):
+    """The page, which must ask for nothing while offline and must log no error."""
+    context = browser.new_context(viewport={"width": width, "height": 900}, offline=offline, **options)
+    page, troubles = context.new_page(), []
+    page.on("console", lambda message: message.type in ("error", "warning") and troubles.append(message.text))
+    page.on("pageerror", lambda error: troubles.append(str(error)))
+    page.on("request", lambda request: offline and request.url.startswith("http") and troubles.append(request.url))
+    page.goto(path.as_uri())
+    page.wait_for_selector("body[data-ready]")
+    yield page
+    context.close()
+    assert troubles == []
+
+
+@pytest.fixture(scope="module")
+def folder(town_result, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("town")
+    write_results(town_result, folder)
+    write_report(town_result, folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def shared_page(browser, folder):
+    with opened(browser, folder / "report.html") as page:
+        yield page
+
+
+@pytest.fixture
+def page(shared_page):
+    shared_page.click("[data-layer=flow]")
+    shared_page.click("#zoom-all")
+    settle(shared_page)
+    return shared_page
+
+
+def saved(result, folder, **options):
+    write_page(report_page(result, **options), folder / "report.html")
+    return folder / "report.html"
+
+
+def settle(page):
+    page.wait_for_selector("#map[aria-busy=false]")
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+
+
+def on_screen(page, pixel):
+    box = page.locator("#map").bounding_box()
+    return box["x"] + pixel[0], box["y"] + box["height"] - pixel[1]
+
+
+def junction_on_screen(page, node):
+    return on_screen(page, page.evaluate("(id) => networkMap.scene.junctions.get(junctionAt.get(id))", str(node)))
+
+
+def link_on_screen(page, row):
+    middle = "({ line }) => headOf(line, lengthOf(line) / 2).at(-1)"
+    return on_screen(page, page.evaluate(f"(row) => ({middle})(networkMap.scene.linkTargets.get(row))", int(row)))
+
+
+def pixels_of(page, colour):
+    settle(page)
+    picture = np.asarray(Image.open(io.BytesIO(page.locator("#map").screenshot())).convert("RGB"))
+    return int((picture == ImageColor.getrgb(colour)).all(axis=2).sum())
+
+
+def shown(page, selector):
+    return [float(text.replace(",", "")) for text in page.locator(selector).all_text_contents()]
+
+
+def test_switching_layer_repaints_the_map_and_its_legend(page):
+    assert pixels_of(page, style.SATURATION.colours[0]) > 1000
+    assert pixels_of(page, style.STAGES[1]) == 0
+    page.click("[data-layer=green]")
+    assert pixels_of(page, style.SATURATION.colours[0]) == 0
+    assert pixels_of(page, style.STAGES[1]) > 500
+    for layer, title in [("green", "Green of stage"), ("delay", "Delay at signals"), ("saturation", "Flow / capacity")]:
+        page.click(f"[data-layer={layer}]")
+        expect(page.locator("#legend")).to_contain_text(title)
+
+
+def test_clicking_a_junction_shows_the_figures_of_the_csv_files(page, folder):
+    links, turns, stages, junctions = (
+        pd.read_csv(folder / f"{n}.csv") for n in ("links", "turns", "stages", "junctions")
+    )
+    page.click("[data-layer=green]")
+    page.mouse.click(*junction_on_screen(page, EASTGATE))
+    junction = junctions.set_index("node_id").loc[EASTGATE]
+    expect(page.locator("#panel h3")).to_have_text(junction["name"])
+    totals = f"{junction['flow']:,.0f} veh/h, mean delay {junction['delay_s']:.1f} s {junction['los']}"
+    expect(page.locator("#totals")).to_have_text(totals)
+
+    arms = links[links["to_node"] == EASTGATE]
+    moves = turns[(turns["node_id"] == EASTGATE) & (turns["banned"] != 1)]
+    moves = moves[(moves["movement"] != "u-turn") | (moves["flow"] >= 0.5)]
+    for table, rows, more in (("#arms", arms, {"queue_m": 0}), ("#turns", moves, {})):
+        order = page.locator(f"{table} tbody tr").evaluate_all("(rows) => rows.map((row) => +row.dataset.row)")
+        assert sorted(order) == list(rows.index)
+        for column, decimals in ({"flow": 0, "saturation": 2, "delay_s": 1} | more).items():
+            assert shown(page, f"{table} [data-column={column}]") == [round(v, decimals) for v in rows[column][order]]
+        assert page.locator(f"{table} [data-column=los]").all_text_contents() == list(rows["los"][order])
+    assert sorted(shown(page, "[data-turn]")) == sorted(moves["flow"].round())
+
+    plan = stages[stages["node_id"] == EASTGATE]
+    for name, column in (("New", "green_s"), ("Today", "today_green_s")):
+        greens = shown(page, f"[data-plan={name}] div span:nth-child(odd)")
+        assert greens == pytest.approx(list(plan[column]), abs=0.99)
+        assert sum(greens) + plan["lost_time_s"].sum() == plan["cycle_s"].iloc[0]
+    expect(page.locator(".stages svg")).to_have_count(len(plan))
+
+
+def test_pointing_at_a_street_names_it_and_gives_its_flow(page, folder):
+    links = pd.read_csv(folder / "links.csv")
+    row = links[links["name"] == "London Road"]["flow"].idxmax()
+    page.mouse.move(*link_on_screen(page, row))
+    expect(page.locator("#tip b")).to_have_text("London Road")
+    assert shown(page, "#tip [data-column=flow]") == [round(links["flow"][row])]
+
+
+def test_the_map_pans_and_zooms(page):
+    x, y = junction_on_screen(page, EASTGATE)
+    page.mouse.move(x - 200, y)
+    page.mouse.down()
+    page.mouse.move(x - 260, y + 30, steps=3)
+    page.mouse.up()
+    settle(page)
+    assert junction_on_screen(page, EASTGATE) == pytest.approx((x - 60, y + 30), abs=2)
+    unit = page.evaluate("networkMap.view.unit")
+    page.mouse.wheel(0, -200)
+    page.wait_for_function("(unit) => networkMap.scene.view.unit < 0.9 * unit", arg=unit)
+    assert page.evaluate("(networkMap.plot.y_range.end - networkMap.view.y) / networkMap.view.height") == pytest.approx(
+        page.evaluate("networkMap.view.unit"), rel=0.005
+    )
+
+
+def test_tables_sort_filter_and_lead_to_the_map(page, folder):
+    junctions = pd.read_csv(folder / "junctions.csv")
+    section = page.locator("section", has_text="Where is the delay?")
+    section.get_by_role("button", name="Flow, veh/h").click()
+    expect(section.locator("tbody .place")).to_have_text(list(junctions.nlargest(10, "flow")["name"]))
+    section.get_by_role("button", name="Flow, veh/h").click()
+    expect(section.locator("tbody .place").first).to_have_text(junctions.nsmallest(1, "flow")["name"].item())
+    section.get_by_role("searchbox").fill("eastg")
+    expect(section.locator("tbody tr")).to_have_count(sum("Eastg" in name for name in junctions["name"]))
+    section.get_by_role("button", name="Eastgate", exact=True).click()
+    expect(page.locator("#panel h3")).to_have_text("Eastgate")
+    box = page.locator("#map").bounding_box()
+    centre = (box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    assert junction_on_screen(page, EASTGATE) == pytest.approx(centre, abs=2)
+    expect(page.locator("#marker")).to_be_in_viewport()
+
+
+def test_on_a_phone_caveats_show_and_awkward_names_stay_text(browser, awkward_result, awkward_names, tmp_path):
+    with opened(browser, saved(awkward_result, tmp_path), width=390, has_touch=True) as page:
+        expect(page.locator("h1")).to_have_text(awkward_names[0])
+        expect(page.locator(".verdicts > p b")).to_have_text(
+            ["Not converged:", "Synthetic demand:", "Inferred stages:"]
+        )
+        for name in awkward_names[:5]:
+            page.fill("#find", name)
+            page.locator(".choices").last.get_by_text(name, exact=True).first.click()
+            expect(page.locator("#panel h3")).to_have_text(name)
+        page.click("#zoom-all")
+        page.locator("#map").scroll_into_view_if_needed()
+        settle(page)
+        page.touchscreen.tap(*junction_on_screen(page, EASTGATE))
+        expect(page.locator("#arms")).to_contain_text(awkward_names[0])
+        assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
+def test_a_model_without_coordinates_still_shows_its_junctions(browser, crossroads, tmp_path):
+    with opened(browser, saved(crossroads(drawn=False), tmp_path)) as page:
+        expect(page.locator("#explorer")).to_contain_text("no coordinates")
+        page.locator("tr[data-junction=C] .place").first.click()
+        assert {600, 200, 100, 400} <= set(shown(page, "[data-turn]"))
+
+
+def test_a_model_without_signals_has_every_layer(browser, crossroads, tmp_path):
+    with opened(browser, saved(crossroads(signal=False, crs=None), tmp_path)) as page:
+        for layer in ("saturation", "delay", "green"):
+            page.click(f"[data-layer={layer}]")
+        expect(page.locator("#legend")).to_contain_text("no signals")
+        expect(page.locator("#background")).to_have_count(0)
+
+
+def test_the_background_loads_only_when_asked_for(browser, crossroads, tmp_path):
+    asked = []
+
+    class Tiles(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(tuple(map(int, self.path.strip("/").split("/"))))
+            self.send_response(200)
+            self.send_header("Access-Control-Allow-Origin", "*")
+            self.end_headers()
+            Image.new("RGB", (256, 256), "blue").save(self.wfile, "PNG")
+
+    with HTTPServer(("127.0.0.1", 0), Tiles) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}/{{z}}/{{x}}/{{y}}"
+        with opened(browser, saved(crossroads(), tmp_path, background=url), offline=False) as page:
+            white = pixels_of(page, "white")
+            assert asked == []
+            with page.expect_response(lambda response: not response.url.endswith("/0/0/0")):
+                page.check("#background")
+            assert any(pixels_of(page, "white") < white / 2 for _ in range(50))
+        server.shutdown()
+    # The crossroads is at 3 degrees east and 59.99 north, which is this far across and down the tiled world.
+    zoom, x, y = next(tile for tile in asked if tile[0] > 10)
+    assert (x / 2**zoom, y / 2**zoom) == pytest.approx((0.50833, 0.29047), abs=3e-4)
