@@ -16,7 +16,7 @@ import shapely
 from common import outside
 
 import combsig
-from combsig.solver.options import Options
+from combsig.options import solve_options
 from combsig.solver.solve import solve
 
 
@@ -31,7 +31,7 @@ def closures(model: combsig.Model, base: combsig.Result, gap: float):
             runs = {"cold": combsig.solve(closed, gap=gap, paths="compiled")}
         except combsig.InputError:  # it was the only way somewhere
             continue
-        runs["warm"] = solve(closed, Options(gap=gap, paths="compiled"), start_from=base)
+        runs["warm"] = solve(closed, solve_options(gap=gap, paths="compiled"), start_from=base)
         runs["scenario"] = combsig.solve(model, scenario=scenario, start_from=base, gap=gap, paths="compiled")
         truth = combsig.compare(exact, combsig.solve(closed, start_from=exact, gap=1e-9, paths="compiled")).links
         rows = []

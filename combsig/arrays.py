@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-# These tell the reader what an array holds; numpy's stubs cannot follow that through its functions.
-Floats = NDArray[Any]
-Ints = NDArray[Any]
-Flags = NDArray[Any]
+Floats = NDArray[np.float64]
+Ints = NDArray[np.signedinteger[Any]]  # 64 bits, or 32 where there are many
+Flags = NDArray[np.bool_]
+Objects = NDArray[np.object_]  # text and ids
 Records = Any  # a structured array, or one row of it
 
 

@@ -41,6 +41,10 @@ class InputError(ValueError):
         return "\n".join(lines)
 
 
+class KeywordError(InputError, TypeError):
+    """An unknown keyword. It is bad input, and also what Python itself would raise."""
+
+
 @contextmanager
 def collecting_faults(faults: list[Fault]) -> Iterator[None]:
     """Add the faults that the block raises to `faults`, and carry on after it."""

@@ -1,7 +1,6 @@
 """Every `sh` and `python` block of the README and the docs runs, in page order, in one empty folder a page."""
 
 import contextlib
-import dataclasses
 import re
 import shlex
 import subprocess
@@ -11,10 +10,10 @@ from pathlib import Path
 import matplotlib
 import pytest
 
-from combsig.cli.flags import SOLVE_FLAGS
 from combsig.cli.main import main
+from combsig.keywords import keywords_of
+from combsig.options import SolveOptions
 from combsig.results.result import RESULT_COLUMNS, SUMMARY_KEYS
-from combsig.solver.options import Options
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -83,8 +82,7 @@ def test_results_page_matches_the_result_columns():
 
 def test_running_page_has_every_option():
     page = (ROOT / "docs/running.md").read_text(encoding="utf-8")
-    options = [field.name for field in dataclasses.fields(Options)]
-    assert sorted(options) == sorted(SOLVE_FLAGS)
+    options = keywords_of(SolveOptions)
     assert [name for name in options if not re.search(f"`--(no-)?{name.replace('_', '-')}[` ]", page)] == []
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import typer
+from combsig.solver.options import CHOICES, Options
 from typer.testing import CliRunner
 
 import combsig
@@ -20,9 +21,8 @@ from combsig.cli.main import app
 from combsig.errors import Fault
 from combsig.io.model_toml import KEYS
 from combsig.model.schema import CONSTANTS, TABLES
+from combsig.options import PlanSearchOptions
 from combsig.results.result import RESULT_COLUMNS, SUMMARY_KEYS
-from combsig.solver.options import CHOICES, Options
-from combsig.timing.options import SearchOptions
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 RESULTS = Path(__file__).parent / "stored" / "1" / "results"
@@ -68,7 +68,7 @@ def python_names():
     yield from (f"import_model {name}{parameters(reader)}" for name, reader in importers().items())
     for field in fields(Options):
         yield f"solve option {field.name} {'|'.join(CHOICES.get(field.name, ()))}".rstrip()
-    yield from (f"optimise option {field.name}" for field in fields(SearchOptions))
+    yield from (f"optimise option {field.name}" for field in fields(PlanSearchOptions))
 
 
 def command_lines():
@@ -128,7 +128,7 @@ def keywords(*sources):
 def test_every_flag_is_a_keyword_of_the_same_name(name):
     known = {
         "run": keywords(combsig.solve, Options),
-        "optimise": keywords(combsig.optimise, Options, SearchOptions),
+        "optimise": keywords(combsig.optimise, Options, PlanSearchOptions),
         "demand": keywords(combsig.make_demand),
         "estimate": keywords(combsig.estimate, Options),
         "batch": keywords(combsig.batch, Options),

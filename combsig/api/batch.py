@@ -3,28 +3,28 @@
 import tempfile
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import pandas as pd
 
-from combsig.api.result import Result, read_results
-from combsig.api.solving import as_model
-from combsig.api.study import Results, as_results, compare
+from combsig.api.solving import as_model, as_result
+from combsig.api.study import compare
 from combsig.errors import Fault, InputError, require
 from combsig.io import batch_folder
 from combsig.io.atomic import MANIFEST, replacing
 from combsig.io.batch_folder import BASE, digest, model_digest, stored_row
 from combsig.io.model_folder import model_inputs
-from combsig.io.results_folder import write_files
+from combsig.io.results_folder import read_results, write_files
 from combsig.io.study_inputs import read_scenario
+from combsig.keywords import public
 from combsig.model.model import Model
-from combsig.results.result import Solution, flows_digest
+from combsig.options import SolveOptions, solve_options
+from combsig.results.result import Result, flows_digest
 from combsig.solver.multistart import prefixed, solve_from_starts
-from combsig.solver.options import Options
+from combsig.solver.solve import Progress
 from combsig.study.scenario import Scenario, solve_variant
 from combsig.version import __version__
 from combsig.wording import counted
@@ -45,7 +45,7 @@ _TAKEN = (BASE, batch_folder.TABLE, "report.html", "batch.png")
 class Job(NamedTuple):
     name: str
     scenario: Scenario
-    options: Options
+    options: SolveOptions
     maps: bool
     version: str = __version__
 
@@ -63,8 +63,8 @@ def failure(name: str, why: object) -> Outcome:
     return Outcome(name, {"name": name, "status": "failed", "message": message}, {})
 
 
-def figures_of(solution: Solution) -> dict[str, Any]:
-    summary = solution.summary
+def figures_of(result: Result) -> dict[str, Any]:
+    summary = result.summary
     row = {"name": summary.get("scenario", "base"), "status": "done" if summary["converged"] else "not converged"}
     return row | {name: summary[name] for name in ("relative_gap", "iterations", *FIGURES)}
 
@@ -78,7 +78,7 @@ def run_job(job: Job, base_files: Files) -> Outcome:
             folder = Path(temporary)
             write_files(folder / "base", base_files)
             base = read_results(folder / "base")
-            result = Result._of(solve_variant(job.scenario.apply(base.model), job.options, base))
+            result = solve_variant(job.scenario.apply(base.model), job.options, base)
             comparison = compare(base, result)
             with _WRITING:
                 out = result.write(folder / "out", maps=job.maps)
@@ -90,7 +90,7 @@ def run_job(job: Job, base_files: Files) -> Outcome:
     return Outcome(job.name, figures_of(result) | {name: comparison.summary[name] for name in CHANGES}, files)
 
 
-def run_here(jobs: Sequence[Job], base_files: Files, progress: Callable[[str], None]) -> Iterator[Outcome]:
+def run_here(jobs: Sequence[Job], base_files: Files, progress: Progress) -> Iterator[Outcome]:
     for job in jobs:
         progress(f"Solving {job.name}.")
         yield run_job(job, base_files)
@@ -106,7 +106,7 @@ def connect(scheduler: str) -> Any:
         raise InputError(Fault(f"No Dask scheduler answers at {scheduler} ({error})", fix)) from None
 
 
-def run_on(client: Any, jobs: Sequence[Job], base_files: Files, progress: Callable[[str], None]) -> Iterator[Outcome]:
+def run_on(client: Any, jobs: Sequence[Job], base_files: Files, progress: Progress) -> Iterator[Outcome]:
     """Give each job's outcome as it arrives. Dask runs a lost worker's jobs again on another."""
     workers = len(client.nthreads())
     progress(f"Sent {counted(len(jobs), 'scenario')} to {counted(workers, 'worker')}{'' if workers else '; waiting'}.")
@@ -125,39 +125,62 @@ def run_on(client: Any, jobs: Sequence[Job], base_files: Files, progress: Callab
         yield outcome
 
 
+@public
 def batch(
     model: Model | str | Path,
     scenarios: Iterable[str | Path] | str | Path,
     folder: str | Path,
     *,
     scheduler: str | None = None,
-    start_from: Results | None = None,
+    start_from: Result | str | Path | None = None,
     maps: bool = True,
-    progress: Callable[[str], None] | None = None,
-    **options: Any,
+    progress: Progress | None = None,
+    **options: Unpack[SolveOptions],
 ) -> pd.DataFrame:
-    """Solve the base, then each scenario from it. Gives the table that is also written to `folder` as results.csv.
+    """Solve a base, and then each of many scenarios from it.
 
     A scenario that fails has the status `failed` and a message, and the others go on. Results that are already in
     `folder` are kept, if their model, scenario and options are the same.
 
-    Args:
-        model: the base model, or its folder.
-        scenarios: TOML files, or folders of them. Each gets a results folder of its file's name.
-        folder: where the results go.
-        scheduler: the address of a Dask scheduler, whose workers need combsig but none of these files.
-        start_from: earlier results of the base, or their folder.
-        maps: False leaves out every picture and report.
-        progress: called with lines of text.
-        options: those of `solve`.
+    Parameters
+    ----------
+    model : Model, str or Path
+        The base model, or its folder.
+    scenarios : str, Path or a list of them
+        TOML files, or folders of them. Each gets a results folder of its file's name.
+    folder : str or Path
+        Where the results go.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers need combsig but none of these files.
+    start_from : Result, str or Path, optional
+        Earlier results of the base, or their folder.
+    maps : bool, default True
+        False leaves out every picture and report.
+    progress : callable, optional
+        Called with lines of text.
+    **options
+        Those of `solve`.
+
+    Returns
+    -------
+    DataFrame
+        A row for the base and for each scenario. It is also written to `folder`, as results.csv.
+
+    Examples
+    --------
+    >>> import combsig, pathlib
+    >>> _ = pathlib.Path("growth.toml").write_text("scale_demand = { factor = 1.1 }")
+    >>> table = combsig.batch(combsig.read_example("town"), "growth.toml", "study", maps=False)
+    >>> table[["scenario", "status"]].values.tolist()
+    [['base', 'done'], ['growth', 'done']]
     """
     folder, files, say = Path(folder), _scenario_files(scenarios), progress or (lambda _: None)
     inputs = [*([] if isinstance(model, Model) else model_inputs(model)), *files.values()]
     model = as_model(model)
-    chosen = Options.from_settings(model.settings.run, **options)
-    earlier = None if start_from is None else as_results(start_from)
+    chosen = solve_options(model.settings.run, **options)
+    earlier = None if start_from is None else as_result(start_from)
     with connect(scheduler) if scheduler else nullcontext() as client:
-        batch_folder.open_batch(folder, [*inputs, None if isinstance(start_from, Solution) else start_from])
+        batch_folder.open_batch(folder, [*inputs, None if isinstance(start_from, Result) else start_from])
         study = _Batch(folder, model, chosen, maps=maps)
         base = study.solve_base(earlier, prefixed(BASE, progress))
         jobs = [job for name, path in files.items() if (job := study.job_for(name, path))]
@@ -177,15 +200,15 @@ def batch(
 class _Batch:
     """What is already done in a batch's folder, and what is still to do."""
 
-    def __init__(self, folder: Path, model: Model, options: Options, *, maps: bool) -> None:
+    def __init__(self, folder: Path, model: Model, options: SolveOptions, *, maps: bool) -> None:
         self._folder, self._model, self._options, self._maps = folder, model, options, maps
         self._made_from: dict[str, str] = {}
         self.rows: dict[str, dict[str, Any]] = {}
 
-    def solve_base(self, earlier: Solution | None, progress: Callable[[str], None] | None) -> Solution:
-        options = asdict(self._options) | {"threads": None}  # they make no difference to the results
+    def solve_base(self, earlier: Result | None, progress: Progress | None) -> Result:
+        options = self._options | {"threads": None}  # they make no difference to the results
         if not self._is_done(BASE, digest(model_digest(self._model), options, earlier and flows_digest(earlier))):
-            result = Result._of(solve_from_starts(self._model, self._options, start_from=earlier, progress=progress))
+            result = solve_from_starts(self._model, self._options, start_from=earlier, progress=progress)
             self.rows[BASE] = figures_of(result)
             with replacing(self._folder / BASE) as scratch:
                 result.write(scratch, maps=self._maps)
@@ -241,7 +264,7 @@ def _scenario_files(scenarios: Iterable[str | Path] | str | Path) -> dict[str, P
     return {path.stem: path for path in seen.values()}
 
 
-def _drawn(table: pd.DataFrame, base: Solution) -> Mapping[str, bytes]:
+def _drawn(table: pd.DataFrame, base: Result) -> Mapping[str, bytes]:
     from combsig.report.comparison import batch_files
 
     return batch_files(table, base)

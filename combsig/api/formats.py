@@ -6,7 +6,7 @@ from typing import Any
 
 from combsig.errors import Fault, InputError
 from combsig.model.model import Model
-from combsig.results.result import Solution
+from combsig.results.result import Result
 from combsig.wording import either
 
 # Each is loaded when it is asked for, since some need an extra.
@@ -33,14 +33,14 @@ def import_model(format: str, source: str | Path, **options: Any) -> Model:
     return model
 
 
-def export_gmns(result: Solution, folder: str | Path) -> None:
+def export_gmns(result: Result, folder: str | Path) -> None:
     """Write a result's model, with its greens as fixed-time plans, as a folder of GMNS tables."""
     from combsig.formats.gmns.write import write_gmns
 
     write_gmns(result, folder)
 
 
-def export_sumo(result: Solution, path: str | Path) -> list[str]:
+def export_sumo(result: Result, path: str | Path) -> list[str]:
     """Write a result's plan as an additional file for the SUMO network that its model came from. Gives notes."""
     from combsig.formats.sumo.write import write_programs
 

@@ -4,96 +4,133 @@ from pathlib import Path
 
 import pandas as pd
 
-from combsig.api.result import read_results
+from combsig.api.solving import as_result
 from combsig.errors import Fault, InputError
-from combsig.io.atomic import Inputs, replacing, replacing_file
+from combsig.io.atomic import Inputs, replacing_file
 from combsig.io.matrices import PAIR, write_matrix
-from combsig.io.results_folder import write_files, write_findings
-from combsig.results import findings
-from combsig.results.result import Solution
+from combsig.keywords import public
+from combsig.results.findings import Comparison, Route, Selection
+from combsig.results.result import Result
 from combsig.study import comparison, routes
 
-Results = Solution | str | Path
+
+@public
+def compare(base: Result | str | Path, other: Result | str | Path) -> Comparison:
+    """Set two results side by side, and find who gains and loses.
+
+    Parameters
+    ----------
+    base, other : Result, str or Path
+        Results, or their folders. Each change is the other less the base.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> import combsig
+    >>> town = combsig.read_example("town")
+    >>> base = combsig.solve(town, policy="fixed")
+    >>> busier = combsig.solve(town, policy="fixed", scenario={"scale_demand": {"factor": 1.1}}, start_from=base)
+    >>> combsig.compare(base, busier).summary["total_time_h_change"] > 0
+    True
+    """
+    return comparison.compare(as_result(base), as_result(other))
 
 
-def as_results(results: Results) -> Solution:
-    return results if isinstance(results, Solution) else read_results(results)
+@public
+def select_link(result: Result | str | Path, link_id: object, *, from_node: object = None) -> Selection:
+    """Find the trips that use a link.
+
+    Parameters
+    ----------
+    result : Result, str or Path
+        Results, or their folder.
+    link_id : int or str
+        The link.
+    from_node : int or str, optional
+        Count only the direction that leaves this node. By default both count.
+
+    Returns
+    -------
+    Selection
+
+    Examples
+    --------
+    >>> import combsig
+    >>> result = combsig.solve(combsig.read_example("paper"))
+    >>> combsig.select_link(result, 1).demand[["origin", "destination"]].values.tolist()
+    [[1, 5]]
+    """
+    return routes.select_link(as_result(result), link_id, from_node=from_node)
 
 
-class Comparison(findings.Comparison):
-    """Two results side by side: `totals`, `links`, `junctions`, `stages`, `zones` and `summary`."""
+@public
+def route(
+    result: Result | str | Path, from_node: object, to_node: object, *, vehicle_class: str | None = None
+) -> Route:
+    """Find the cheapest route between two nodes, at a result's costs.
 
-    def write(self, folder: str | Path, *, maps: bool = True) -> Path:
-        """Write the tables, the maps and the report, as `Result.write` does."""
-        tables = {name: getattr(self, name) for name in ("totals", "links", "junctions", "stages", "zones")}
-        with replacing(folder) as scratch:
-            write_findings(scratch, "comparison", tables, self.summary)
-            if maps:
-                from combsig.report.comparison import comparison_files
+    Parameters
+    ----------
+    result : Result, str or Path
+        Results, or their folder.
+    from_node, to_node : int or str
+        Where it starts and ends. They need not be zones.
+    vehicle_class : str, optional
+        Whose route it is. By default, the model's first class.
 
-                write_files(scratch, comparison_files(self))
-        return Path(folder)
+    Returns
+    -------
+    Route
 
-
-class Selection(findings.Selection):
-    """The trips that use a link: their `demand`, their flows on all `links`, their `zones`, and a `summary`."""
-
-    def write(self, folder: str | Path, *, maps: bool = True) -> Path:
-        """Write the tables, the map and the report, as `Result.write` does."""
-        tables = {name: getattr(self, name) for name in ("demand", "links", "zones")}
-        with replacing(folder) as scratch:
-            write_findings(scratch, "select-link", tables, self.summary)
-            if maps:
-                from combsig.report.routes import selection_files
-
-                write_files(scratch, selection_files(self))
-        return Path(folder)
-
-
-class Route(findings.Route):
-    """A cheapest route: its `links` in order, and their totals in `summary`."""
-
-    def write(self, folder: str | Path, *, maps: bool = True) -> Path:
-        """Write the table and the map, as `Result.write` does."""
-        with replacing(folder) as scratch:
-            write_findings(scratch, "route", {"links": self.links}, self.summary)
-            if maps:
-                from combsig.report.routes import route_files
-
-                write_files(scratch, route_files(self))
-        return Path(folder)
+    Examples
+    --------
+    >>> import combsig
+    >>> result = combsig.solve(combsig.read_example("paper"))
+    >>> len(combsig.route(result, 1, 5).links)
+    2
+    """
+    return routes.cheapest_route(as_result(result), from_node, to_node, vehicle_class=vehicle_class)
 
 
-def compare(base: Results, other: Results) -> Comparison:
-    """What differs between two results, or their folders. Each change is the other less the base."""
-    return Comparison(**vars(comparison.compare(as_results(base), as_results(other))))
+@public
+def skim(
+    result: Result | str | Path, path: str | Path | None = None, *, vehicle_class: str | None = None
+) -> pd.DataFrame:
+    """Find the cost, time, delay and distance between every two zones, by their cheapest route.
 
+    Parameters
+    ----------
+    result : Result, str or Path
+        Results, or their folder.
+    path : str or Path, optional
+        Also write the table here, as CSV or OMX by its ending.
+    vehicle_class : str, optional
+        Only for this class. By default, for each.
 
-def select_link(result: Results, link_id: object, *, from_node: object = None) -> Selection:
-    """The trips that use a link: in the direction that leaves `from_node`, or else in both."""
-    return Selection(**vars(routes.select_link(as_results(result), link_id, from_node=from_node)))
+    Returns
+    -------
+    DataFrame
+        A row for each pair of zones, with empty figures where there is no route.
 
-
-def route(result: Results, from_node: object, to_node: object, *, vehicle_class: str | None = None) -> Route:
-    """The cheapest route between two nodes at the result's costs, for one vehicle class; by default the first."""
-    return Route(**vars(routes.cheapest_route(as_results(result), from_node, to_node, vehicle_class=vehicle_class)))
-
-
-def skim(result: Results, path: str | Path | None = None, *, vehicle_class: str | None = None) -> pd.DataFrame:
-    """Cost, time, delay and distance between every two zones by their cheapest route; empty where there is none.
-
-    With `path`, the table is also written as CSV or OMX, by its ending.
+    Examples
+    --------
+    >>> import combsig
+    >>> list(combsig.skim(combsig.solve(combsig.read_example("paper"))).columns)
+    ['origin', 'destination', 'cost_s', 'time_s', 'delay_s', 'total_time_s', 'distance_km']
     """
     if path is None:
-        return routes.skim(as_results(result), vehicle_class=vehicle_class)
-    return skim_to_file(as_results(result), path, vehicle_class, [] if isinstance(result, Solution) else [result])
+        return routes.skim(as_result(result), vehicle_class=vehicle_class)
+    return skim_to_file(as_result(result), path, vehicle_class, [] if isinstance(result, Result) else [result])
 
 
-def skim_to_file(solution: Solution, path: str | Path, vehicle_class: str | None, inputs: Inputs) -> pd.DataFrame:
+def skim_to_file(result: Result, path: str | Path, vehicle_class: str | None, inputs: Inputs) -> pd.DataFrame:
     if Path(path).suffix.lower() not in (".csv", ".omx"):
         raise InputError(Fault("A skim is a CSV or an OMX file", "End its name in .csv or .omx.", str(path)))
     with replacing_file(path, inputs=inputs) as scratch:
-        table = routes.skim(solution, vehicle_class=vehicle_class)
+        table = routes.skim(result, vehicle_class=vehicle_class)
         write_matrix(_by_class(table) if scratch.suffix.lower() == ".omx" else table, scratch)
     return table
 

@@ -160,9 +160,9 @@ def export_gmns(results: ResultsFolder, output: Output) -> None:
     from combsig.formats.gmns.write import write_gmns
     from combsig.io.results_folder import read_results
 
-    solution = read_results(results)
-    write_gmns(solution, output, inputs=[results])
-    say(f"Wrote {output}: {_sizes(solution.model)}.")
+    result = read_results(results)
+    write_gmns(result, output, inputs=[results])
+    say(f"Wrote {output}: {_sizes(result.model)}.")
 
 
 @import_app.command()
@@ -182,8 +182,8 @@ def export_sumo(
     output: Annotated[Path, output_flag("PLAN.add.xml", "The file to write.")],
 ) -> None:
     """The signal plan, as an additional file for the SUMO network."""
-    from combsig.api.result import read_results
     from combsig.formats.sumo.write import write_programs
+    from combsig.io.results_folder import read_results
 
     note(write_programs(read_results(results), output, inputs=[results]))
     say(f"Wrote {output}. Load it after the scenario's other additional files.")

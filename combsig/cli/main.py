@@ -13,8 +13,6 @@ import typer
 from typer.core import TyperGroup
 
 from combsig.cli import formats, models, report, run, study
-from combsig.cli import models as demand
-from combsig.cli import run as optimise
 from combsig.cli.output import say, warn
 from combsig.errors import InputError
 from combsig.version import __version__
@@ -105,8 +103,8 @@ def combsig(
 
 app.command()(run.demo)
 app.command()(run.run)
-app.command()(optimise.optimise)
-app.command()(demand.demand)
+app.command()(run.optimise)
+app.command()(models.demand)
 app.command()(models.check)
 app.command()(models.example)
 app.command()(report.report)

@@ -1,15 +1,16 @@
-"""Commands about a model by itself: `check` and `example`."""
+"""Commands about a model by itself: `check`, `example` and `demand`."""
 
 from __future__ import annotations
 
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from combsig.cli.flags import ModelFolder, output_flag
+from combsig.cli.flags import ModelFolder, flags_of, output_flag
 from combsig.cli.output import note, progress, say
+from combsig.options import DemandOptions
 
 if TYPE_CHECKING:
     from combsig.model.model import Model
@@ -62,22 +63,12 @@ def _describe(model: Model) -> list[str]:
     return [settings.name or "Model", *(f"  {label:<10} {text}" for label, text in rows.items())]
 
 
+@flags_of(DemandOptions)
 def demand(
     model: ModelFolder,
-    zones: Annotated[Path | None, typer.Option(metavar="FILE", help="A layer of zone polygons or points.")] = None,
-    zone_count: Annotated[int | None, typer.Option(help="How many zones to make, gateways aside.")] = None,
-    zone_column: Annotated[str | None, typer.Option(help="The column of zone ids.")] = None,
-    trip_ends: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="zone_id with origins and destinations, or population and jobs.")
-    ] = None,
-    population: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column that sizes the zones.")] = None,
-    trips: Annotated[float | None, typer.Option(help="Trips per hour in all.  [default: enough to be busy]")] = None,
-    decay: Annotated[float, typer.Option(help="Trips fall off as exp(-DECAY x minutes).")] = 0.1,
-    power: Annotated[float, typer.Option(help="They also fall off as minutes to minus this power.")] = 0.0,
-    matrix: Annotated[Path | None, typer.Option(metavar="FILE", help="Use this matrix and make none.")] = None,
-    matrix_name: Annotated[str | None, typer.Option(help="Which matrix, if the file has several.")] = None,
-    replace: Annotated[bool, typer.Option("--replace", help="Set aside demand that is not synthetic.")] = False,
     output: Annotated[Path | None, output_flag("NEW_MODEL", "Write here and leave MODEL as it is.")] = None,
+    *,
+    options: dict[str, Any],
 ) -> None:
     """Give a model zones, connectors and synthetic trips."""
     from combsig.api.demand import make_demand
@@ -87,30 +78,16 @@ def demand(
     from combsig.wording import counted
 
     before, folder = read_model(model), model if model.is_dir() else model.parent
-    inputs = [*model_inputs(model), zones, trip_ends, matrix]
+    inputs = [*model_inputs(model), *map(options.get, ("zones", "trip_ends", "matrix"))]
     if output and output.resolve() != folder.resolve():
         check_output(output, inputs=inputs, model=True)
     else:
         output = None
         check_changeable(folder)
     with progress() as show:
-        after = make_demand(
-            before,
-            zones=zones,
-            zone_count=zone_count,
-            zone_column=zone_column,
-            trip_ends=trip_ends,
-            population=population,
-            trips=trips,
-            decay=decay,
-            power=power,
-            matrix=matrix,
-            matrix_name=matrix_name,
-            replace=replace or output is not None,
-            progress=show,
-        )
+        after = make_demand(before, progress=show, **options | ({"replace": True} if output else {}))
     note(text for text in after.settings.notes if text.startswith(NOTE))
-    rezoned = before.nodes["zone_id"].isna().any() and bool(zones or zone_count)
+    rezoned = before.nodes["zone_id"].isna().any() and ("zones" in options or "zone_count" in options)
     if output:
         write_model(after, output)
     elif kept := update_model(after, folder, backup="before-demand", always=rezoned or len(before.demand) > 0):

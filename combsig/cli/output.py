@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 if TYPE_CHECKING:
-    from combsig.results.result import Solution
+    from combsig.results.result import Result
 
 _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -54,26 +54,26 @@ def progress() -> Iterator[Callable[[str], None]]:
         yield lambda text: status.update(Text(_plain(text)))
 
 
-def close(solution: Solution, folder: Path) -> None:
+def close(result: Result, folder: Path) -> None:
     """Print the notes, the summary and the warnings. Exits with status 3 if the gap was missed."""
-    summary = solution.summary
-    note(solution.model.notes)
-    say("\n".join(_summary_lines(solution)))
+    summary = result.summary
+    note(result.model.notes)
+    say("\n".join(_summary_lines(result)))
     for warning in summary["warnings"]:
         say(f"Warning: {warning}")
     shown = [name for name in ("report.html", "flow.png", "green.png") if (folder / name).exists()]
     say(f"Results are in {folder}" + (f": open {', '.join(shown)}." if shown else "."))
-    if not solution.model.has_geometry:
+    if not result.model.has_geometry:
         say("There are no maps, as the model has no coordinates.")
     if not summary["converged"]:
         say("To go on from here, run again with --start-from, or allow more --max-iterations.")
         raise typer.Exit(SHORT_OF_THE_GAP)
 
 
-def _summary_lines(solution: Solution) -> list[str]:
+def _summary_lines(result: Result) -> list[str]:
     from combsig.wording import counted
 
-    summary, junctions = solution.summary, solution.junctions
+    summary, junctions = result.summary, result.junctions
     state = "Converged" if summary["converged"] else "Stopped short of the gap"
     trips, hours = summary["trips_assigned"], summary["total_time_h"]
     others = {"within a zone": summary["trips_within_zone"], "with no route": summary["trips_unassigned"]}
@@ -125,9 +125,9 @@ def finish(summary: Mapping[str, Any], folder: Path) -> None:
     say(f"Results are in {folder}" + (f": open {shown[0]}." if shown else "."))
 
 
-def say_caveats(*solutions: Any) -> None:
+def say_caveats(*results: Any) -> None:
     """Say what the results that a command drew on must be read with."""
     from combsig.maps.wording import caveats
 
-    for caveat in caveats(*solutions):
+    for caveat in caveats(*results):
         say(f"{caveat.headline}: {caveat.detail}.")

@@ -79,10 +79,10 @@ def report(
     target = output or results
     if not in_place:
         atomic.check_output(target, inputs=[results])
-    solution = read_results(results)
+    result = read_results(results)
     with atomic.updating(target) if in_place else atomic.replacing(target, inputs=[results]) as scratch:
         written = files.write_maps(
-            solution,
+            result,
             scratch,
             formats=[choice.value for choice in formats or [Format.png]],
             junctions=junction or (),
@@ -92,9 +92,9 @@ def report(
             max_delay=max_delay,
             connectors=connectors,
         )
-        written += write_report(solution, scratch, background=background)
-    if not can_be_mapped(solution):
+        written += write_report(result, scratch, background=background)
+    if not can_be_mapped(result):
         warn(files.NO_MAPS)
-    for caveat in caveats(solution):
+    for caveat in caveats(result):
         warn(f"{caveat.headline}: {caveat.detail}.")
     say(f"Wrote {', '.join(path.name for path in written)} in {target}.")

@@ -1,4 +1,4 @@
-"""The commands that question results: `compare`, `select-link`, `route` and `skim`."""
+"""The commands of a study: counts, comparisons, batches, and questions about routes."""
 
 from itertools import groupby
 from pathlib import Path
@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from combsig.cli.flags import ModelFolder, NoMaps, Output, ResultsFolder, output_flag, solve_flags
+from combsig.cli.flags import ModelFolder, NoMaps, Output, ResultsFolder, flags_of, output_flag
 from combsig.cli.output import SHORT_OF_THE_GAP, figure, finish, progress, say, say_caveats, say_table, warn
+from combsig.options import EstimateOptions, SolveOptions
 
 # An id such as -5 is no option.
 IDS_AS_ARGUMENTS = {"ignore_unknown_options": True}
@@ -102,11 +103,12 @@ def skim(
     """Write the cost, time, delay and distance between zones."""
     from combsig.api import study
     from combsig.io.atomic import replacing_file
+    from combsig.io.results_folder import read_results
     from combsig.wording import counted
 
     if picture and picture.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise typer.BadParameter("end its name in .png, .svg or .pdf", param_hint="--map")
-    result = study.as_results(results)
+    result = read_results(results)
     table = study.skim_to_file(result, output, vehicle_class, [results])
     say(f"The skim of {counted(table['origin'].nunique(), 'zone')} is in {output}.")
     if lost := table["cost_s"].isna().sum():
@@ -137,16 +139,11 @@ def validate(results: ResultsFolder, counts: CountsFile, output: Output, no_maps
     finish(found.summary, output)
 
 
-@solve_flags(without=("starts",))
+@flags_of(EstimateOptions, without=("starts",))
 def estimate(
     model: ModelFolder,
     counts: CountsFile,
     output: Annotated[Path, output_flag("NEW_MODEL", "The model folder to write.")],
-    rounds: Annotated[int, typer.Option(metavar="N", help="The most times to adjust and solve again.")] = 30,
-    max_factor: Annotated[float, typer.Option(metavar="X", help="No pair's trips change by a larger factor.")] = 5.0,
-    hold_out: Annotated[
-        float, typer.Option(metavar="SHARE", help="Keep this share of the counted places out of the fit, to test it.")
-    ] = 0.0,
     no_maps: NoMaps = False,
     *,
     options: dict[str, Any],
@@ -155,18 +152,18 @@ def estimate(
     from combsig.api import demand
     from combsig.io.atomic import check_output
     from combsig.io.model_folder import model_inputs
+    from combsig.report.folders import ESTIMATE
 
-    inputs, limits = [*model_inputs(model), counts], {"max_factor": max_factor, "hold_out": hold_out}
-    check_output(output, inputs=inputs, model=True)
+    check_output(output, inputs=[*model_inputs(model), counts], model=True)
     with progress() as show:
-        found = demand.estimate(model, counts, rounds=rounds, progress=show, **limits, **options)
+        found = demand.estimate(model, counts, progress=show, **options)
         show("Writing the model.")
         found.write(output, maps=not no_maps)
     _say_fit({", before": found.before.fit, ", after": found.after.fit})
     say(found.describe())
     say_caveats(found.after.result)
     say(f"The fitted model is in {output}.")
-    finish(found.summary, output / demand.ESTIMATE)
+    finish(found.summary, output / ESTIMATE)
     if not found.after.result.summary["converged"]:
         raise typer.Exit(SHORT_OF_THE_GAP)
 
@@ -185,7 +182,7 @@ def _say_fit(fits: dict[str, Any]) -> None:
     say_table(["Set", "Counts", "GEH < 5", "Flow limit", "Either", "%RMSE"], rows)
 
 
-@solve_flags()
+@flags_of(SolveOptions)
 def batch(
     model: ModelFolder,
     scenarios: Annotated[list[Path], typer.Argument(metavar="SCENARIO_TOML...", help="Files, or folders of them.")],
@@ -197,12 +194,12 @@ def batch(
     options: dict[str, Any],
 ) -> None:
     """Run many scenarios against one base. A rerun does only what is missing or changed."""
-    from combsig.api import batch as batching
-    from combsig.api.result import read_results
+    from combsig.api.batch import batch
     from combsig.errors import Fault, InputError
+    from combsig.io.results_folder import read_results
 
     with progress() as show:
-        table = batching.batch(
+        table = batch(
             model,
             scenarios,
             output,

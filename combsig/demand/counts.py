@@ -15,7 +15,7 @@ from combsig.model.labels import match
 from combsig.model.model import Model
 from combsig.model.schema import Column, Table
 from combsig.results.findings import GOOD_GEH, TAG_SHARE, Validation
-from combsig.results.result import Solution, route_links
+from combsig.results.result import Result, route_links
 from combsig.wording import counted, either, some
 
 SCREENLINE_WITHIN = 5.0  # per cent
@@ -49,9 +49,9 @@ class Counts:
     then: Ints
     notes: list[str]
 
-    def passes(self, solution: Solution) -> sparse.csr_array:
+    def passes(self, result: Result) -> sparse.csr_array:
         """How often each route in use (a column) is seen by each count (a row)."""
-        routes, size, turn = solution.routes, len(solution.links), self.then >= 0
+        routes, size, turn = result.routes, len(result.links), self.then >= 0
         shape = (len(self.table), len(routes.flow))
         on_links = sparse.csr_array((np.ones((~turn).sum()), (self.at[~turn], self.first[~turn])), (shape[0], size))
         route = np.repeat(np.arange(shape[1]), np.diff(routes.start))
@@ -59,10 +59,10 @@ class Counts:
         made = routes.links[steps].astype(np.int64) * size + routes.links[steps + 1]
         step, count = join(made, (self.first * size + self.then)[turn])
         on_turns = sparse.csr_array((np.ones(len(step)), (self.at[turn][count], route[steps[step]])), shape)
-        seen = (on_links @ route_links(solution).T + on_turns).tocoo()
-        classes = solution.model.classes["vehicle_class"]
+        seen = (on_links @ route_links(result).T + on_turns).tocoo()
+        classes = result.model.classes["vehicle_class"]
         wanted = match(self.table["vehicle_class"], classes)[seen.row]
-        driven = match(solution.model.demand["vehicle_class"], classes)[routes.demand_row[seen.col]]
+        driven = match(result.model.demand["vehicle_class"], classes)[routes.demand_row[seen.col]]
         return sparse.csr_array((seen.data * ((wanted < 0) | (wanted == driven)), (seen.row, seen.col)), shape)
 
     def background(self, model: Model) -> Floats:
@@ -70,8 +70,8 @@ class Counts:
         fixed = np.bincount(self.at, model.links["background"].to_numpy()[self.first] * (self.then < 0))
         return np.where(self.table["vehicle_class"] == "", fixed, 0.0)
 
-    def modelled(self, solution: Solution) -> Floats:
-        return np.asarray(self.passes(solution) @ solution.routes.flow + self.background(solution.model))
+    def modelled(self, result: Result) -> Floats:
+        return np.asarray(self.passes(result) @ result.routes.flow + self.background(result.model))
 
 
 def locate_counts(frame: pd.DataFrame, model: Model) -> Counts:
@@ -228,9 +228,9 @@ def fit_figures(modelled: Floats, count: Floats) -> dict[str, Any]:
     }
 
 
-def validate(solution: Solution, counts: Counts) -> Validation:
+def validate_flows(result: Result, counts: Counts) -> Validation:
     """Set each count beside the model's flow, and sum up the fit."""
-    modelled, count = counts.modelled(solution), counts.table["count"].to_numpy()
+    modelled, count = counts.modelled(result), counts.table["count"].to_numpy()
     table = counts.table.assign(
         modelled=modelled,
         difference=modelled - count,
@@ -242,12 +242,10 @@ def validate(solution: Solution, counts: Counts) -> Validation:
         if split.any() and not split.all():
             sets |= dict(zip(names, (~split.to_numpy(), split.to_numpy()), strict=True))
     fit = pd.DataFrame([{"set": name} | fit_figures(modelled[rows], count[rows]) for name, rows in sets.items()])
-    gap = solution.summary["relative_gap"]
+    gap = result.summary["relative_gap"]
     summary = fit_figures(modelled, count) | {"gap_percent": 100 * gap / (1 - gap), "notes": counts.notes}
-    summary["warnings"] = (
-        [] if solution.summary["converged"] else ["The run did not converge, so its flows may change."]
-    )
-    return Validation(solution, table, fit, _screenlines(table), summary)
+    summary["warnings"] = [] if result.summary["converged"] else ["The run did not converge, so its flows may change."]
+    return Validation(result, table, fit, _screenlines(table), summary)
 
 
 def _screenlines(table: pd.DataFrame) -> pd.DataFrame:

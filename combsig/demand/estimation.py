@@ -1,7 +1,6 @@
 """Fitting the demand to counts by Spiess's gradient method (1990), with routes and greens responding."""
 
-from dataclasses import dataclass, replace
-from numbers import Integral, Real
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
@@ -10,13 +9,13 @@ import pandas as pd
 from scipy import sparse
 
 from combsig.arrays import Floats
-from combsig.demand.counts import Counts, geh, regression, rmse_percent, validate
+from combsig.demand.counts import Counts, geh, regression, rmse_percent, validate_flows
 from combsig.errors import Fault, InputError
 from combsig.model.labels import as_labels
 from combsig.model.model import Model
+from combsig.options import FitOptions, SolveOptions
 from combsig.results.findings import GOOD_GEH, Estimate
-from combsig.results.result import Solution, by_zone, route_links, zone_points
-from combsig.solver.options import Options
+from combsig.results.result import Result, by_zone, route_links, zone_points
 from combsig.solver.solve import Progress, solve
 from combsig.wording import counted
 
@@ -27,9 +26,9 @@ CLEARLY_BETTER = 0.98
 PATIENCE = 4  # rounds without a clearly better fit
 
 
-def matrix_change(prior: Solution, fitted: Solution) -> tuple[pd.DataFrame, gpd.GeoDataFrame, dict[str, Any]]:
+def matrix_change(prior: Result, fitted: Result) -> tuple[pd.DataFrame, gpd.GeoDataFrame, dict[str, Any]]:
     """The cells and the zones before and after, and figures that sum the change up. The two have the same pairs."""
-    old, new = (solution.model.demand["trips"].to_numpy() for solution in (prior, fitted))
+    old, new = (result.model.demand["trips"].to_numpy() for result in (prior, fitted))
     demand = prior.model.demand.drop(columns="trips").assign(prior_trips=old, trips=new, factor=new / old)
     zones = zone_points(prior.model)
     for end, way in (("origin", "from"), ("destination", "to")):
@@ -56,27 +55,6 @@ def matrix_change(prior: Solution, fitted: Solution) -> tuple[pd.DataFrame, gpd.
     return demand, zones, summary
 
 
-@dataclass(frozen=True, kw_only=True)
-class Limits:
-    """How long to fit, how far any cell may move, and the share of the counted places to leave out as a test."""
-
-    rounds: int = 30
-    max_factor: float = 5.0
-    hold_out: float = 0.0
-
-    def __post_init__(self) -> None:
-        ranges = {"rounds": (Integral, 1, 10_000), "max_factor": (Real, 1, 1_000_000), "hold_out": (Real, 0, 0.9)}
-        faults = [
-            Fault(
-                f"{name} cannot be {value!r}", f"Give a {'whole ' * (kind is Integral)}number from {low} to {high:,}."
-            )
-            for name, (kind, low, high) in ranges.items()
-            if not isinstance(value := getattr(self, name), kind) or not low <= float(value) <= high
-        ]
-        if faults:
-            raise InputError(faults)
-
-
 def spiess_step(trips: Floats, shares: Any, wanted: Floats, weights: Floats, bounds: tuple[Floats, Floats]) -> Floats:
     """One step down the weighted sum of squared errors. `shares[count, pair]` is the part of a pair's trips counted."""
     error = shares @ trips - wanted
@@ -90,20 +68,20 @@ def spiess_step(trips: Floats, shares: Any, wanted: Floats, weights: Floats, bou
     return np.asarray(np.clip(trips * (1 - step * gradient), *bounds))
 
 
-def estimate(
-    model: Model, counts: Counts, options: Options, limits: Limits, progress: Progress | None = None
+def estimate_matrix(
+    model: Model, counts: Counts, options: SolveOptions, limits: FitOptions, progress: Progress | None = None
 ) -> Estimate:
     """Adjust the trips a little with the routes held, solve again, and repeat. The best fit found is kept.
 
     Each round starts cold. A warm start would fit an equilibrium that a plain run of the new model might not find.
     """
-    options = replace(options, starts=1)
-    counts = _holding_out(counts, limits.hold_out, options.seed)
+    options = options | {"starts": 1}
+    counts = _holding_out(counts, limits["hold_out"], options["seed"])
     fitting = _Fitting(model, counts, limits)
     best = first = current = solve(model, options, progress=progress)
     rows, waited = [fitting.row(0, first)], 0
     least = rows[0]["rms_geh"]
-    while len(rows) <= limits.rounds and waited < PATIENCE and least > CLOSE_ENOUGH:
+    while len(rows) <= limits["rounds"] and waited < PATIENCE and least > CLOSE_ENOUGH:
         trips = fitting.scaled(current) if len(rows) == 1 else fitting.adjusted(current)
         adjusted = model.replace(demand=model.demand.assign(trips=trips))
         current = solve(adjusted, options)
@@ -120,7 +98,7 @@ def estimate(
 class _Fitting:
     """The fitted counts. Each weighs inversely to its size, so that the sum of squares is about that of GEH."""
 
-    def __init__(self, model: Model, counts: Counts, limits: Limits) -> None:
+    def __init__(self, model: Model, counts: Counts, limits: FitOptions) -> None:
         self._counts, self._used = counts, np.flatnonzero(~counts.table["held_out"])
         self._count = counts.table["count"].to_numpy()[self._used]
         self._wanted = self._count - counts.background(model)[self._used]
@@ -129,36 +107,36 @@ class _Fitting:
             model.demand["trips"].to_numpy(),
             (model.demand["origin"] == model.demand["destination"]).to_numpy(),
         )
-        factor = np.where(within, 1.0, limits.max_factor)
+        factor = np.where(within, 1.0, limits["max_factor"])
         self._bounds = prior / factor, prior * factor
 
-    def scaled(self, solution: Solution) -> Floats:
+    def scaled(self, result: Result) -> Floats:
         """One factor for all trips. Only so does a matrix that is too low everywhere rise where nothing is counted."""
-        trips = solution.model.demand["trips"].to_numpy()
-        seen = self._shares(solution) @ trips
+        trips = result.model.demand["trips"].to_numpy()
+        seen = self._shares(result) @ trips
         factor = self._wanted[seen > 0].sum() / seen.sum() if seen.any() else 1.0
         return np.asarray(np.clip(trips * factor, *self._bounds))
 
-    def adjusted(self, solution: Solution) -> Floats:
-        trips, shares = solution.model.demand["trips"].to_numpy(), self._shares(solution)
+    def adjusted(self, result: Result) -> Floats:
+        trips, shares = result.model.demand["trips"].to_numpy(), self._shares(result)
         for _ in range(STEPS_A_ROUND):
             trips = spiess_step(trips, shares, self._wanted, self._weights, self._bounds)
         return np.asarray(trips)
 
-    def row(self, number: int, solution: Solution) -> dict[str, Any]:
-        errors = geh(self._counts.modelled(solution)[self._used], self._count)
+    def row(self, number: int, result: Result) -> dict[str, Any]:
+        errors = geh(self._counts.modelled(result)[self._used], self._count)
         return {
             "round": number,
-            "trips": solution.summary["trips_read"],
+            "trips": result.summary["trips_read"],
             "geh_under_5": float(np.mean(errors < GOOD_GEH)),
             "rms_geh": float(np.sqrt(np.mean(errors**2))),
-            "relative_gap": solution.summary["relative_gap"],
+            "relative_gap": result.summary["relative_gap"],
         }
 
-    def _shares(self, solution: Solution) -> sparse.csr_array:
-        routes, trips = solution.routes, solution.model.demand["trips"].to_numpy()
+    def _shares(self, result: Result) -> sparse.csr_array:
+        routes, trips = result.routes, result.model.demand["trips"].to_numpy()
         cells = routes.flow / trips[routes.demand_row], (np.arange(len(routes.flow)), routes.demand_row)
-        return self._counts.passes(solution)[self._used] @ sparse.csr_array(cells, (len(routes.flow), len(trips)))
+        return self._counts.passes(result)[self._used] @ sparse.csr_array(cells, (len(routes.flow), len(trips)))
 
 
 def _holding_out(counts: Counts, share: float, seed: int) -> Counts:
@@ -173,8 +151,8 @@ def _holding_out(counts: Counts, share: float, seed: int) -> Counts:
     return replace(counts, table=table)
 
 
-def _conclude(first: Solution, best: Solution, counts: Counts, rounds: pd.DataFrame, limits: Limits) -> Estimate:
-    before, after = validate(first, counts), validate(best, counts)
+def _conclude(first: Result, best: Result, counts: Counts, rounds: pd.DataFrame, limits: FitOptions) -> Estimate:
+    before, after = validate_flows(first, counts), validate_flows(best, counts)
     demand, zones, summary = matrix_change(first, best)
     fitted = after.counts[~after.counts["held_out"]]
     note = f"The demand is fitted to {counted(len(fitted), 'count')}; it had {summary['prior_trips']:,.0f} trips."
@@ -185,9 +163,14 @@ def _conclude(first: Solution, best: Solution, counts: Counts, rounds: pd.DataFr
             f"No route passes {counted(unused, 'count')}, which no demand can then meet. "
             "Look there for a missing zone, a wrong ban, or a link that is too slow."
         )
-    at_limit = np.isclose(np.abs(np.log(demand["factor"])), np.log(limits.max_factor))
-    if at_limit.any() and limits.max_factor > 1:
+    at_limit = np.isclose(np.abs(np.log(demand["factor"])), np.log(limits["max_factor"]))
+    if at_limit.any() and limits["max_factor"] > 1:
         pairs = counted(at_limit.sum(), "pair")
-        warnings.append(f"The trips of {pairs} of zones moved by the whole factor of {limits.max_factor:g} allowed.")
-    summary |= {"rounds": len(rounds) - 1, "max_factor": limits.max_factor, "notes": counts.notes, "warnings": warnings}
+        warnings.append(f"The trips of {pairs} of zones moved by the whole factor of {limits['max_factor']:g} allowed.")
+    summary |= {
+        "rounds": len(rounds) - 1,
+        "max_factor": limits["max_factor"],
+        "notes": counts.notes,
+        "warnings": warnings,
+    }
     return Estimate(model, before, after, demand, zones, rounds, summary)

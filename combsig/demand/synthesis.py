@@ -13,8 +13,8 @@ from combsig.demand.trip_ends import TripEnds, ends_of_own_zones, given_ends
 from combsig.errors import Fault, InputError
 from combsig.model.labels import as_labels, match
 from combsig.model.model import Model
-from combsig.results.result import Solution
-from combsig.solver.options import Options
+from combsig.options import MAX_GRAVITY_ZONES, solve_options
+from combsig.results.result import Result
 from combsig.solver.solve import solve
 from combsig.wording import counted, some
 
@@ -26,11 +26,10 @@ MAX_RESHAPING = 3.0  # a guessed trip end moves by at most this factor, beside t
 SIGNAL_LIMITS = {0.6: 0.8, 0.9: 0.92, 0.97: 1.05}
 LINK_LIMITS = {0.7: 0.85, 0.97: 1.1, 0.995: 1.4}  # weighted by flow
 LINK_LIMITS_WITH_SIGNALS = {0.8: 1.1, 0.97: 1.6, 0.995: 2.0}  # looser, as a town's link capacities are mostly guesses
-ROUGH = Options(gap=5e-3, max_iterations=5)
+ROUGH = solve_options(gap=5e-3, max_iterations=5)
 
 
 NOTE = "Demand: "  # begins each note, so that making demand again can take the old ones away
-MAX_ZONES = 5_000
 
 
 def busy_matrix(gravity: Gravity, ends: TripEnds, total: float | None, progress: Callable[[str], None]) -> Floats:
@@ -41,17 +40,17 @@ def busy_matrix(gravity: Gravity, ends: TripEnds, total: float | None, progress:
     factors = np.ones((2, len(gravity.zones)))
     trips = gravity.matrix(ends.origins, ends.destinations)
     trips *= _first_total(gravity, trips) / trips.sum()
-    solution = None
+    result = None
     for turn in range(MAX_ROUNDS if total is None else RESHAPING_ROUNDS * ends.is_guess):
         progress(f"Finding a busy level of traffic: trying {trips.sum():,.0f} trips per hour")
-        solution = solve(gravity.model.replace(demand=gravity.demand(trips)), ROUGH, start_from=solution)
-        strain, is_reshaping = _fullness(solution), ends.is_guess and turn < RESHAPING_ROUNDS
-        level = trips.sum() * np.clip(strain**-0.8, 0.3, 2.5)
+        result = solve(gravity.model.replace(demand=gravity.demand(trips)), ROUGH, start_from=result)
+        fullness, is_reshaping = _fullness(result), ends.is_guess and turn < RESHAPING_ROUNDS
+        level = trips.sum() * np.clip(fullness**-0.8, 0.3, 2.5)
         if is_reshaping:
-            factors = np.clip(factors * _trip_end_factors(solution, gravity), 1 / MAX_RESHAPING, MAX_RESHAPING)
+            factors = np.clip(factors * _trip_end_factors(result, gravity), 1 / MAX_RESHAPING, MAX_RESHAPING)
             trips = gravity.matrix(factors[0] * ends.origins, factors[1] * ends.destinations)
         trips *= level / trips.sum()
-        if abs(strain - 1) < CLOSE_ENOUGH and not is_reshaping:
+        if abs(fullness - 1) < CLOSE_ENOUGH and not is_reshaping:
             break
     return np.asarray(trips * (total or float(f"{trips.sum():.3g}")) / trips.sum())
 
@@ -63,24 +62,24 @@ def _first_total(gravity: Gravity, trips: Floats) -> float:
     return float(FIRST_LOAD * room / minutes) if room and minutes else 1000.0
 
 
-def _fullness(solution: Solution) -> float:
+def _fullness(result: Result) -> float:
     """How full the network is, as a multiple of what is wanted."""
-    junctions, links = solution.junctions, solution.links
+    junctions, links = result.junctions, result.links
     signals = junctions["saturation"][(junctions["control"] == "signal") & (junctions["flow"] > 0)].dropna()
     used = links[(links["flow"] > 0) & ((links["kind"] != "connector") | (links["kind"] == "connector").all())]
-    strains = [np.quantile(signals, share) / limit for share, limit in SIGNAL_LIMITS.items() if len(signals)]
-    strains += [
+    fullnesss = [np.quantile(signals, share) / limit for share, limit in SIGNAL_LIMITS.items() if len(signals)]
+    fullnesss += [
         np.quantile(used["saturation"].fillna(0), share, weights=used["flow"], method="inverted_cdf") / limit
         for share, limit in (LINK_LIMITS_WITH_SIGNALS if len(signals) else LINK_LIMITS).items()
         if len(used)
     ]
-    return float(max(strains, default=0) or 1)
+    return float(max(fullnesss, default=0) or 1)
 
 
-def _trip_end_factors(solution: Solution, gravity: Gravity) -> Floats:
+def _trip_end_factors(result: Result, gravity: Gravity) -> Floats:
     """Factors for each zone's origins and destinations, under 1 where its routes meet worse jams than most."""
-    routes, demand = solution.routes, solution.model.demand
-    saturation = np.clip(solution.links["saturation"].fillna(0).to_numpy(), 0.05, 3)
+    routes, demand = result.routes, result.model.demand
+    saturation = np.clip(result.links["saturation"].fillna(0).to_numpy(), 0.05, 3)
     worst = np.maximum.reduceat(saturation[routes.links], routes.start[:-1])
     usual = np.average(worst, weights=routes.flow)
     factors = []
@@ -103,8 +102,8 @@ def synthesise(
     """A gravity matrix and notes on it. `table` has a `zone_id` and trip ends, population or jobs for some zones."""
     roads = Roads(model)
     zone_nodes = roads.in_id_order(model.nodes["zone_id"].notna().to_numpy())
-    if len(zone_nodes) > MAX_ZONES:
-        raise InputError(Fault(f"The model has over {MAX_ZONES:,} zones", "Make fewer, with --zone-count."))
+    if len(zone_nodes) > MAX_GRAVITY_ZONES:
+        raise InputError(Fault(f"The model has over {MAX_GRAVITY_ZONES:,} zones", "Make fewer, with --zone-count."))
     nodes = model.nodes.iloc[zone_nodes]
     notes: list[str] = []
     ends = None if table is None else given_ends(_by_zone(table, nodes["zone_id"], notes))

@@ -19,7 +19,7 @@ from combsig.io.tables import write_table
 from combsig.io.text import SET_ENCODING
 from combsig.model.model import Model
 from combsig.model.settings import Settings
-from combsig.solver.options import Options
+from combsig.options import solve_options
 
 _BESIDE_DEMAND = [table for table in FILE_TABLES if table != "demand"]
 
@@ -104,7 +104,7 @@ def _settings(config: ModelToml, folder: Path, faults: list[Fault]) -> Settings:
         if key == "defaults" and isinstance(value, dict):
             value = convert_defaults(value, config.units)
         with collecting_faults(faults):
-            Options.from_settings(Settings(**{key: value}).run)
+            solve_options(Settings(**{key: value}).run)
             keys[key] = value
     return Settings(**keys)
 

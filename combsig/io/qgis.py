@@ -14,7 +14,7 @@ from combsig.maps.frame import roads
 from combsig.maps.wording import vehicle_hours
 
 if TYPE_CHECKING:
-    from combsig.results.result import Solution
+    from combsig.results.result import Result
 
 _DOCTYPE = "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>\n"
 _WIDEST_MM, _LARGEST_MM = 2.4, 8.0
@@ -61,16 +61,16 @@ def junctions_style(*, top: float | str = 'maximum("flow" * "delay_s" / 3600)') 
     return _qml("marker", "SimpleMarker", "color", rules, fixed, sizes, hours)
 
 
-def add_styles(solution: Solution, geopackage: str | Path) -> None:
+def add_styles(result: Result, geopackage: str | Path) -> None:
     """Give the `links` and `junctions` layers of a GeoPackage their default styles."""
-    shown = roads(solution)
+    shown = roads(result)
     styles = {
         "links": links_style(
-            left=solution.model.settings.driving_side == "left",
-            top=style.scale_top(solution.links["flow"][shown]),
-            connectors=bool((solution.links["kind"][shown] == "connector").any()),
+            left=result.model.settings.driving_side == "left",
+            top=style.scale_top(result.links["flow"][shown]),
+            connectors=bool((result.links["kind"][shown] == "connector").any()),
         ),
-        "junctions": junctions_style(top=style.scale_top(vehicle_hours(solution.junctions))),
+        "junctions": junctions_style(top=style.scale_top(vehicle_hours(result.junctions))),
     }
     # QGIS matches the catalogue and schema as empty text, not as nulls.
     table = {"f_table_catalog": "", "f_table_schema": "", "f_table_name": list(styles), "f_geometry_column": "geom"}

@@ -20,7 +20,7 @@ from combsig.io.qgis import add_styles
 from combsig.io.tables import read_grid, read_table, table_from_grid, write_table
 from combsig.io.text import MAX_LAYER_BYTES, check_file, check_size, check_version, read_text
 from combsig.model.model import Model
-from combsig.results.result import FORMAT_VERSION, RESULT_COLUMNS, RouteFlows, Solution
+from combsig.results.result import FORMAT_VERSION, RESULT_COLUMNS, Result, RouteFlows
 from combsig.version import __version__
 
 SUMMARY, TYPES, ROUTES, LAYERS, MODEL = "summary.json", "columns.json", "routes.npz", "results.gpkg", "model"
@@ -31,26 +31,26 @@ _NUMBER_TYPES = {f"{kind}{bits}" for kind in ("int", "Int", "uint") for bits in 
 _NUMBER_TYPES |= {"float32", "float64", "Float64", "bool", "boolean"}
 
 
-def write_results(solution: Solution, folder: str | Path) -> None:
+def write_results(result: Result, folder: str | Path) -> None:
     """Write everything but the pictures into `folder`, which is a scratch folder from `folders.replacing`."""
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    tables = solution.extras | {name: getattr(solution, name) for name in RESULT_COLUMNS}
+    tables = result.extras | {name: getattr(result, name) for name in RESULT_COLUMNS}
     for name, table in tables.items():
         write_table(table, folder / f"{name}.csv")
     types = {
         name: {str(column): dtype.name for column, dtype in table.dtypes.items()} for name, table in tables.items()
     }
     write_json(types, folder / TYPES)
-    write_json(solution.summary | {"format_version": FORMAT_VERSION}, folder / SUMMARY)
-    write_layer(solution.links, folder / LAYERS, "links")
-    write_layer(solution.junctions, folder / LAYERS, "junctions")
-    add_styles(solution, folder / LAYERS)
-    _write_routes(solution.routes, folder / ROUTES)
-    write_model(solution.model, folder / MODEL)
+    write_json(result.summary | {"format_version": FORMAT_VERSION}, folder / SUMMARY)
+    write_layer(result.links, folder / LAYERS, "links")
+    write_layer(result.junctions, folder / LAYERS, "junctions")
+    add_styles(result, folder / LAYERS)
+    _write_routes(result.routes, folder / ROUTES)
+    write_model(result.model, folder / MODEL)
 
 
-def read_results(folder: str | Path) -> Solution:
+def read_results(folder: str | Path) -> Result:
     """Read a results folder back, with the model that it came from."""
     folder = Path(folder)
     recover(folder.resolve())
@@ -69,7 +69,7 @@ def read_results(folder: str | Path) -> Solution:
         tables[name] = gpd.GeoDataFrame(tables[name], geometry=geometry.array)
         tables[name] = tables[name][[column for column in types[name] if column in tables[name]]]
     extras = {name: tables.pop(name) for name in types if name not in RESULT_COLUMNS}
-    return Solution(model=model, routes=_read_routes(folder / ROUTES, model), summary=summary, extras=extras, **tables)
+    return Result(model=model, routes=_read_routes(folder / ROUTES, model), summary=summary, extras=extras, **tables)
 
 
 def write_json(contents: Any, path: Path) -> None:

@@ -2,10 +2,16 @@
 
 import numpy as np
 
-from combsig.arrays import Floats, Ints
+from combsig.arrays import Flags, Floats, Ints
 from combsig.junctions.capacity import serve_signals, serve_unsignalled
-from combsig.junctions.overlaps import Tableau, split_overlapping
-from combsig.junctions.policies import split_by_pressure, split_by_ratio, split_equally, wanted_cycles
+from combsig.junctions.overlaps import Tableau
+from combsig.junctions.policies import (
+    POLICIES,
+    Policy,
+    Workspace,
+    split_equally,
+    wanted_cycles,
+)
 from combsig.junctions.records import Junctions
 
 # Where a turn gives way, its saturation flow depends on the greens that depend on it. A fixed number of damped passes
@@ -20,17 +26,19 @@ class Control:
     Under the `fixed` policy it leaves greens and cycles as it finds them, so a caller may write a plan there.
     """
 
-    def __init__(self, junctions: Junctions, policy: str, cycles: str, cycle_limits: tuple[float, float]) -> None:
+    def __init__(self, junctions: Junctions, policy: Policy, cycles: str, cycle_limits: tuple[float, float]) -> None:
         self.junctions, self._policy, self._cycles, self._cycle_limits = junctions, policy, cycles, cycle_limits
         signals = junctions.signals
         self._all = np.arange(len(signals))
         self._free = self._all[(signals["locked"] == 0) & (policy != "fixed")]
-        self._overlaps, curved = _signal_shapes(junctions)
+        overlapping, curved = _signal_shapes(junctions)
         self._curved = self._free[curved[self._free]]
         self._first_unsignalled = int(signals["last_group"].max(initial=0))
-        self._ratios = np.zeros(junctions.discharge.shape[1])
-        most_groups = int((signals["last_group"] - signals["first_group"]).max(initial=0))
-        self._tableau = Tableau.sized(most_groups, len(self._ratios))
+        groups, stages = (
+            int((signals["last_group"] - signals["first_group"]).max(initial=0)),
+            junctions.discharge.shape[1],
+        )
+        self._work = Workspace(junctions, overlapping, np.zeros(stages), Tableau.sized(groups, stages))
 
     def respond(self, load: Floats) -> None:
         """Set every cycle, green and capacity for `load`, the car equivalents per hour on each element."""
@@ -43,8 +51,8 @@ class Control:
         if len(self.junctions.unsignalled):
             serve_unsignalled(self.junctions, self._first_unsignalled, load)
 
-    def _split(self, policy: str, load: Floats) -> None:
-        split_equally(self.junctions, self._free, self._ratios)
+    def _split(self, policy: Policy, load: Floats) -> None:
+        split_equally(self.junctions, self._free, self._work.ratios)
         self._pass(policy, self._free, load)
         greens = self.junctions.stages["green"]
         for _ in range(PASSES - 1 if len(self._curved) else 0):
@@ -52,15 +60,9 @@ class Control:
             self._pass(policy, self._curved, load)
             greens += DAMPING * (before - greens)
 
-    def _pass(self, policy: str, which: Ints, load: Floats) -> None:
+    def _pass(self, policy: Policy, which: Ints, load: Floats) -> None:
         serve_signals(self.junctions, which, load)
-        if policy != "webster":
-            split_by_pressure(self.junctions, which, load, policy == "min-delay")
-            return
-        overlaps = self._overlaps[which]
-        split_by_ratio(self.junctions, which[~overlaps], load, self._ratios)
-        if overlaps.any():
-            split_overlapping(self.junctions, which[overlaps], load, self._tableau)
+        POLICIES[policy](self._work, which, load)
 
     def _choose_cycles(self, load: Floats) -> None:
         signals, free = self.junctions.signals, self._free
@@ -68,7 +70,7 @@ class Control:
         self._split("webster", load)
         serve_signals(self.junctions, free, load)
         cycles = np.empty(len(free))
-        wanted_cycles(self.junctions, free, load, self._ratios, cycles)
+        wanted_cycles(self.junctions, free, load, self._work.ratios, cycles)
         shortest, longest = (limit[free] for limit in possible_cycles(self.junctions))
         cycles = np.clip(np.clip(cycles, *self._cycle_limits), shortest, longest)
         if self._cycles == "common":
@@ -85,7 +87,7 @@ def possible_cycles(junctions: Junctions) -> tuple[Floats, Floats]:
     )
 
 
-def _signal_shapes(junctions: Junctions) -> tuple[Ints, Ints]:
+def _signal_shapes(junctions: Junctions) -> tuple[Flags, Flags]:
     """Which signals have a group in several stages, and which have capacities that are not linear in the greens."""
     signals, movements = junctions.signals, junctions.movements
     overlaps, curved = np.zeros((2, len(signals)), bool)

@@ -4,10 +4,16 @@ Flows and capacities are per hour, times are seconds, and `share` is effective g
 """
 
 import math
+from typing import Literal, get_args
 
 from combsig.arrays import Records
-from combsig.junctions.records import GIVE_WAY, HCM_SIGNAL, WEBSTER_SIGNAL
 from combsig.kernels import kernel
+
+DelayFormula = Literal["webster", "hcm"]
+SIGNAL_FORMULAS = get_args(DelayFormula)
+# A lane group's `formula`: at a signal, a position among those names.
+WEBSTER_SIGNAL, HCM_SIGNAL = range(2)
+GIVE_WAY, ROUNDABOUT = -1, -2
 
 WEBSTER_FACTOR = 0.9  # stands in for the third term of Webster's formula
 STOPPING_S = 5.0  # braking to a give-way line and pulling away

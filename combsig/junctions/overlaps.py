@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from combsig.arrays import Flags, Floats, Ints, Records
-from combsig.junctions.policies import LEAST_RATIO
 from combsig.junctions.records import Junctions
 from combsig.kernels import kernel
 
 TINY = 1e-10
+LEAST_RATIO = 1e-12  # so that stages with no flow share equally what the others cannot take
 
 
 class Tableau(NamedTuple):

@@ -1,21 +1,73 @@
-"""Webster's rules: greens in proportion to the stages' flow ratios, and his cycle length."""
+"""Green policies: the rules by which a signal shares its cycle among its stages, given the flows.
+
+To add one, name it in `Policy`, write its function, and list that in `POLICIES`.
+"""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Literal, NamedTuple
 
-from combsig.arrays import Floats, Ints, Records
+from combsig.arrays import Flags, Floats, Ints, Records
 from combsig.junctions.capacity import LEAST_CAPACITY
 from combsig.junctions.delay import group_delay
+from combsig.junctions.overlaps import LEAST_RATIO, Tableau, split_overlapping
 from combsig.junctions.records import Junctions
 from combsig.kernels import kernel
 
-LEAST_RATIO = 1e-12  # so that stages with no flow share equally what the others cannot take
-
+Policy = Literal["webster", "min-delay", "p0", "fixed"]
 
 SETTLED_S = 1e-8
 NUDGE_S = 1e-3  # for the slope of delay by green
 LEAST_FLOW = 1e-6  # so that an empty signal still has one best split
 MAX_ROUNDS = 40
+
+
+class Workspace(NamedTuple):
+    """The junctions whose greens a policy sets, and working room for its kernels, which allocate nothing."""
+
+    junctions: Junctions
+    overlapping: Flags  # the signals at which a lane group has several stages
+    ratios: Floats  # one for each stage of the largest signal
+    tableau: Tableau
+
+
+def webster(work: Workspace, which: Ints, load: Floats) -> None:
+    """Equal saturation: g = clip(m y, min_green, max_green), with m such that the greens fill the cycle.
+
+    g is a stage's effective green in s, and y its largest ratio of flow to saturation flow.
+    Source: Webster (1958), Traffic Signal Settings, Road Research Technical Paper 39.
+    """
+    overlapping = work.overlapping[which]
+    split_by_ratio(work.junctions, which[~overlapping], load, work.ratios)
+    if overlapping.any():
+        split_overlapping(work.junctions, which[overlapping], load, work.tableau)
+
+
+def min_delay(work: Workspace, which: Ints, load: Floats) -> None:
+    """The greens that minimise sum(v d) over a signal's lane groups, with flows v in veh/h held and delays d in s.
+
+    At that point every stage within its limits has the same pressure, -sum(v dd/dg).
+    Source: Allsop (1971), Delay-minimizing settings for fixed-time traffic signals at a single road junction.
+    """
+    split_by_pressure(work.junctions, which, load, True)
+
+
+def p0(work: Workspace, which: Ints, load: Floats) -> None:
+    """Every stage within its limits has the same pressure, sum(s d) over its lane groups.
+
+    s is saturation flow in veh/h, and d delay in s. Source: Smith (1980), A local traffic control policy which
+    automatically maximises the overall travel capacity of an urban road network.
+    """
+    split_by_pressure(work.junctions, which, load, False)
+
+
+# Each sets the greens of the signals `which` for `load`, the car equivalents per hour on each element. It is called
+# with capacities up to date for the present greens. `fixed` sets none, and so has no function.
+POLICIES: dict[Policy, Callable[[Workspace, Ints, Floats], None]] = {
+    "webster": webster,
+    "min-delay": min_delay,
+    "p0": p0,
+}
 
 
 @kernel
@@ -80,7 +132,10 @@ def split_by_ratio(junctions: Junctions, which: Ints, load: Floats, ratios: Floa
 
 @kernel
 def webster_cycle(lost_time: float, ratio_sum: float) -> float:
-    """The cycle of least delay. It is infinite when no cycle can serve the flows."""
+    """The cycle of least delay in s, C = (1.5 L + 5) / (1 - Y), and infinite where Y is 1 or more.
+
+    L is the lost time in s, and Y the sum of the stages' flow ratios. Source: Webster (1958).
+    """
     return (1.5 * lost_time + 5.0) / (1.0 - ratio_sum) if ratio_sum < 1.0 else math.inf
 
 

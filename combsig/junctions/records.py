@@ -11,8 +11,6 @@ import numpy as np
 
 from combsig.arrays import Floats, Ints, Records
 
-WEBSTER_SIGNAL, HCM_SIGNAL, GIVE_WAY, ROUNDABOUT = range(4)
-
 
 def _record(*, whole: str, real: str) -> np.dtype[np.void]:
     return np.dtype([(name, np.int64) for name in whole.split()] + [(name, np.float64) for name in real.split()])

@@ -91,7 +91,7 @@ class Bands(PathCollection):
 
 
 def driving_side(frame: Frame) -> int:
-    return -1 if frame.solution.model.settings.driving_side == "left" else 1
+    return -1 if frame.result.model.settings.driving_side == "left" else 1
 
 
 def median_gap(frame: Frame) -> float:
@@ -101,7 +101,7 @@ def median_gap(frame: Frame) -> float:
 
 def draw_streets(frame: Frame, *, thickest: float = 1.5) -> None:
     """The network in pale grey, as the ground for everything else."""
-    lines = np.asarray(frame.solution.links.geometry)[frame.shown]
+    lines = np.asarray(frame.result.links.geometry)[frame.shown]
     xy, line = shapely.get_coordinates(lines[frame.in_view(lines)], return_index=True)
     joined = np.insert(xy, np.flatnonzero(np.diff(line)) + 1, np.nan, axis=0)
     width = float(np.clip(frame.spacing / 9, 0.35, thickest))
@@ -113,7 +113,7 @@ def draw_bands(frame: Frame, widths: ArrayLike, colours: ArrayLike, *, lines: An
 
     The links are the frame's own, or else `lines`, which run in the direction of travel.
     """
-    shapes = np.asarray(frame.solution.links.geometry if lines is None else lines)
+    shapes = np.asarray(frame.result.links.geometry if lines is None else lines)
     wanted = np.nan_to_num(np.broadcast_to(np.asarray(widths, dtype=float), shapes.shape))
     shown = (frame.shown if lines is None else has_shape(shapes)) & (wanted > 1e-6) & frame.in_view(shapes)
     drawn = np.where(shown, np.maximum(wanted, THINNEST), 0)
@@ -140,7 +140,7 @@ def draw_scaled_bands(
 ) -> Floats:
     """Draw bands as wide as the size of `values`, with their row of the legend. `top` fixes the scale."""
     sizes = np.abs(np.asarray(values, dtype=float))
-    seen = frame.in_view(lines) if lines is not None else frame.shown & frame.in_view(frame.solution.links.geometry)
+    seen = frame.in_view(lines) if lines is not None else frame.shown & frame.in_view(frame.result.links.geometry)
     top = style.scale_top(sizes[seen], top)
     frame.key(width_legend(key_title, top, frame.widest))
     return draw_bands(frame, sizes / top * frame.widest, colours, lines=lines)

@@ -19,7 +19,7 @@ from combsig.maps.lettering import drawable, fitted, lettering, text_width, wrap
 from combsig.maps.wording import caveats
 
 if TYPE_CHECKING:
-    from combsig.results.result import Solution
+    from combsig.results.result import Result
 
 PAGE_WIDTH = 648.0
 DPI = 200
@@ -94,7 +94,7 @@ class Canvas:
         patch.set(transform=self.points, clip_on=False, in_layout=False)
         self.ax.add_artist(patch)
 
-    def heading(self, title: str, subtitle: str, solutions: Sequence[Solution]) -> None:
+    def heading(self, title: str, subtitle: str, results: Sequence[Result]) -> None:
         """The title, a line of explanation, and the caveats of these results."""
         size = 16 * self.zoom
         title = drawable(fitted(title, size, self.room, bold=True))
@@ -106,7 +106,7 @@ class Canvas:
         self._subtitle_depth = self._heading_depth + 13.5 * self.zoom
         for line in list(wrapped(subtitle, 9.5 * self.zoom, self.room)) or [""]:
             self._heading_line("", line, style.MUTED)
-        for caveat in caveats(*solutions):
+        for caveat in caveats(*results):
             self._heading_line(f"{caveat.headline}:", caveat.detail, style.WARNING if caveat.grave else style.CAUTION)
         self._heading_depth += 9 * self.zoom
 
@@ -126,8 +126,8 @@ class Canvas:
         text = fitted(text, 9.5 * self.zoom, self.room - indent)
         self.text(self.margin + indent, -self._heading_depth, text, 9.5, **placing)
 
-    def credits(self, solutions: Sequence[Solution]) -> None:
-        sources = dict.fromkeys(credit.rstrip(".") for each in solutions for credit in each.summary["credits"])
+    def credits(self, results: Sequence[Result]) -> None:
+        sources = dict.fromkeys(credit.rstrip(".") for each in results for credit in each.summary["credits"])
         text = "".join(f"{source}. " for source in sources)
         for line in reversed(list(wrapped(text, 7 * self.zoom, self.room))):
             self.text(self.margin, self.bottom, line, 7, colour=style.MUTED, va="baseline")

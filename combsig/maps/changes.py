@@ -22,7 +22,7 @@ from combsig.maps.lettering import fitted, text_width, write
 from combsig.maps.wording import vehicle_hours
 from combsig.model.labels import match
 from combsig.results.findings import Comparison
-from combsig.results.result import Solution
+from combsig.results.result import Result
 
 SMALLEST_FLOW = 0.5  # veh/h: changes that round to nothing are not drawn
 SMALLEST_SECONDS = 0.05
@@ -242,7 +242,7 @@ def _draw_points(
         label_streets(frame)
 
 
-def batch_chart(table: pd.DataFrame, base: Solution, ax: Axes | None = None) -> Axes:
+def batch_chart(table: pd.DataFrame, base: Result, ax: Axes | None = None) -> Axes:
     """Draw a bar for each scenario that ran, the best first. Of very many, only the best and the worst are shown."""
     ran = table[1:].dropna(subset="total_time_h_change").sort_values("total_time_h_change", kind="stable")
     about = f"Against the base's {base.summary['total_time_h']:,.1f} vehicle hours an hour."

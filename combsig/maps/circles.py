@@ -13,16 +13,16 @@ from combsig.maps.labels import draw_dots, label_point
 from combsig.maps.legend import LegendRow, dot_symbol
 from combsig.maps.lettering import can_draw
 from combsig.maps.wording import round_number, shortened
-from combsig.results.result import Solution
+from combsig.results.result import Result
 
 _KEY_RADIUS = 9.0  # the most that a row of the legend has room for
 _MAX_LABELS = 8
 
 
-def zone_frame(solution: Solution, subject: str, subtitle: str, *, connectors: bool, **options: Any) -> Frame:
+def zone_frame(result: Result, subject: str, subtitle: str, *, connectors: bool, **options: Any) -> Frame:
     """A frame with room for the zones, which lie at the ends of the connectors. Those are still drawn only if asked."""
-    frame = Frame(solution, subject, subtitle, connectors=True, **options)
-    frame.shown = shown_links(solution, connectors=connectors)
+    frame = Frame(result, subject, subtitle, connectors=True, **options)
+    frame.shown = shown_links(result, connectors=connectors)
     return frame
 
 

@@ -21,7 +21,7 @@ from combsig.maps.legend import ROW_HEIGHT, LegendRow, draw_legend
 from combsig.maps.wording import round_number
 
 if TYPE_CHECKING:
-    from combsig.results.result import Solution
+    from combsig.results.result import Result
 
 Extent = tuple[float, float, float, float]
 Floats = NDArray[np.float64]
@@ -47,22 +47,22 @@ def has_shape(geometry: Any) -> Flags:
     return np.asarray(~(shapely.is_missing(shapes) | shapely.is_empty(shapes)))
 
 
-def can_be_mapped(solution: Solution) -> bool:
-    return bool(solution.model.has_geometry and has_shape(solution.links.geometry).any())
+def can_be_mapped(result: Result) -> bool:
+    return bool(result.model.has_geometry and has_shape(result.links.geometry).any())
 
 
-def roads(solution: Solution) -> Flags:
+def roads(result: Result) -> Flags:
     """Which links are not connectors. A sketch that is all connectors has nothing else to show, so they count."""
-    real = np.asarray(solution.links["kind"] != "connector")
+    real = np.asarray(result.links["kind"] != "connector")
     return real if real.any() else ~real
 
 
-def shown_links(solution: Solution, *, connectors: bool = False) -> Flags:
-    return has_shape(solution.links.geometry) & (roads(solution) | connectors)
+def shown_links(result: Result, *, connectors: bool = False) -> Flags:
+    return has_shape(result.links.geometry) & (roads(result) | connectors)
 
 
-def map_scale_at(solution: Solution, x: float, y: float) -> MapScale:
-    crs = solution.links.crs
+def map_scale_at(result: Result, x: float, y: float) -> MapScale:
+    crs = result.links.crs
     if crs is not None and (crs.is_projected or crs.is_geographic):
         step = 1e-4 if crs.is_geographic else 10.0
         to_degrees = Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True)
@@ -70,14 +70,14 @@ def map_scale_at(solution: Solution, x: float, y: float) -> MapScale:
         azimuths, _, metres = crs.get_geod().inv([lon[0]] * 2, [lat[0]] * 2, lon[1:], lat[1:])
         if all(0 < distance < math.inf for distance in metres):
             return MapScale(metres[0] / step, metres[1] / step, True, -azimuths[1])
-    return _ground_from_lengths(solution)
+    return _ground_from_lengths(result)
 
 
-def _ground_from_lengths(solution: Solution) -> MapScale:
+def _ground_from_lengths(result: Result) -> MapScale:
     """Without a CRS the scale is known only if the stated lengths keep in step with the lines as drawn."""
-    drawn = shapely.length(np.asarray(solution.links.geometry))
-    stated = solution.links["length_m"].to_numpy(dtype=float)
-    known = (drawn > 0) & (stated > 0) & roads(solution)
+    drawn = shapely.length(np.asarray(result.links.geometry))
+    stated = result.links["length_m"].to_numpy(dtype=float)
+    known = (drawn > 0) & (stated > 0) & roads(result)
     if known.any():
         low, middle, high = np.percentile(stated[known] / drawn[known], [25, 50, 75])
         if high < 1.15 * low:
@@ -94,7 +94,7 @@ class Frame(Canvas):
 
     def __init__(
         self,
-        solution: Solution,
+        result: Result,
         subject: str,
         subtitle: str,
         *,
@@ -103,19 +103,19 @@ class Frame(Canvas):
         extent: Sequence[float] | None = None,
         connectors: bool = False,
         key_rows: int = 2,
-        also: Sequence[Solution] = (),
+        also: Sequence[Result] = (),
     ) -> None:
-        if not can_be_mapped(solution):
+        if not can_be_mapped(result):
             raise InputError(Fault("The model has no coordinates to draw", "Give its nodes or links a geometry."))
-        self.solution = solution
-        self.shown = shown_links(solution, connectors=connectors)
-        lines = np.asarray(solution.links.geometry)[self.shown]
+        self.result = result
+        self.shown = shown_links(result, connectors=connectors)
+        lines = np.asarray(result.links.geometry)[self.shown]
         bounds = _checked(extent, lines) if extent is not None else tuple(shapely.total_bounds(lines))
         super().__init__(ax)
-        name = solution.summary["name"]
+        name = result.summary["name"]
         default_title = f"{name}: {subject[0].lower()}{subject[1:]}" if name else subject
-        self.heading(default_title if title is None else title, subtitle, [solution, *also])
-        self.credits([solution, *also])
+        self.heading(default_title if title is None else title, subtitle, [result, *also])
+        self.credits([result, *also])
         self.bottom += (key_rows * ROW_HEIGHT + 6) * self.zoom
         self._next_key = self.bottom - (ROW_HEIGHT / 2 + 3) * self.zoom
         self.line([self.margin, self.width - self.margin], [self.bottom] * 2, style.RULE, 0.7)
@@ -130,7 +130,7 @@ class Frame(Canvas):
     def _fit(self, bounds: Sequence[float], padding: float) -> None:
         west, south, east, north = bounds
         self._centre = np.array([west + east, south + north]) / 2
-        self.ground = map_scale_at(self.solution, *self._centre)
+        self.ground = map_scale_at(self.result, *self._centre)
         wide, tall = (east - west) * self.ground.per_x, (north - south) * self.ground.per_y
         wide, tall = max(wide, tall / 100) or 1.0, max(tall, wide / 100) or 1.0
         self.ask_for_height(float(np.clip((self.room - 2 * padding) * tall / wide + 2 * padding, 220, 730)))

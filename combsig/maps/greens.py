@@ -38,12 +38,12 @@ from combsig.maps.lettering import write
 from combsig.maps.wording import shortened
 from combsig.model.labels import match
 from combsig.results.findings import UNSETTLED_S
-from combsig.results.result import Solution
+from combsig.results.result import Result
 from combsig.results.signal_plan import SignalPlan, StageTiming, approach_stages, signal_plans
 from combsig.wording import counted
 
 if TYPE_CHECKING:
-    from combsig.results.result import Solution
+    from combsig.results.result import Result
 
 _MAX_RINGS = 180  # On a full page. Beyond this they crowd each other out, and the overview takes over.
 _LETTERED_RADIUS = 12.0
@@ -57,7 +57,7 @@ _MAX_LABELLED = 8
 
 
 def green_map(
-    result: Solution,
+    result: Result,
     ax: Axes | None = None,
     *,
     extent: Sequence[float] | None = None,
@@ -87,14 +87,14 @@ def green_map(
 
 
 def _draw_signals(frame: Frame, signals: Any, *, overview: bool, names: bool, values: bool) -> None:
-    plans = signal_plans(frame.solution)
+    plans = signal_plans(frame.result)
     points = frame.to_points(shapely.get_coordinates(np.asarray(signals.geometry)))
     if overview:
         radius = _OVERVIEW_RADIUS * frame.zoom
         centres = _choose_rings(frame, points, radius, signals["flow"].to_numpy())
     else:
         radius = _ring_radius(frame, points)
-        controllers = signals["node_id"].map(frame.solution.model.nodes.set_index("node_id")["controller"])
+        controllers = signals["node_id"].map(frame.result.model.nodes.set_index("node_id")["controller"])
         centres = _place_rings(frame, points, radius, list(controllers))
     ringed = ~np.isnan(centres[:, 0])
     lettered = values and radius >= _LETTERED_RADIUS * frame.zoom
@@ -170,8 +170,8 @@ def _draw_leaders(frame: Frame, points: Floats, centres: Floats, *, overview: bo
 
 def _draw_approaches(frame: Frame, plans: dict[Any, SignalPlan], nodes: set[Any], radius: float) -> None:
     """The last stretch of each approach, with a stripe for each of its stages."""
-    links = frame.solution.links[frame.shown]
-    stages = list(compress(approach_stages(frame.solution, plans), frame.shown))
+    links = frame.result.links[frame.shown]
+    stages = list(compress(approach_stages(frame.result, plans), frame.shown))
     lines = frame.on_page(links.geometry)
     behind, _ = neighbours(lines, links["flow"].to_numpy() + 1)
     after_signal = links["from_node"].isin(nodes).to_numpy()
@@ -267,7 +267,7 @@ def _draw_keys(frame: Frame, plans: list[SignalPlan], *, centred: bool, bare: in
 
 
 def plan_change_map(
-    result: Solution,
+    result: Result,
     ax: Axes | None = None,
     *,
     extent: Sequence[float] | None = None,
@@ -298,11 +298,11 @@ def plan_change_map(
     return frame.ax
 
 
-def green_share_change(solution: Solution) -> Floats:
+def green_share_change(result: Result) -> Floats:
     """The percentage of its cycle that each link's busiest turn gains; 0 without a signal."""
-    turns = solution.turns[solution.turns["stage"] != ""].sort_values("flow", kind="stable")
+    turns = result.turns[result.turns["stage"] != ""].sort_values("flow", kind="stable")
     busiest = dict(zip(zip(turns["from_link"], turns["from_node"], strict=True), turns["stage"], strict=True))
-    plans, links = signal_plans(solution), solution.model.links
+    plans, links = signal_plans(result), result.model.links
     change = np.zeros(len(links))
     rows = zip(*(links[name].tolist() for name in ("link_id", "from_node", "to_node", "stage")), strict=True)
     for row, (link, start, end, own) in enumerate(rows):
@@ -323,9 +323,9 @@ def _last_stretches(frame: Frame, lines: Any) -> Any:
     )
 
 
-def _draw_moved_greens(frame: Frame, solution: Solution, *, labelled: bool) -> None:
+def _draw_moved_greens(frame: Frame, result: Result, *, labelled: bool) -> None:
     """A dot for each signal. Where there is room, the busiest and most changed show their greens before and after."""
-    plans, junctions = signal_plans(solution), solution.junctions
+    plans, junctions = signal_plans(result), result.junctions
     signals = junctions[junctions["node_id"].isin(plans) & frame.in_view(junctions.geometry)]
     weight = signals["flow"].to_numpy() * [plans[node].largest_change for node in signals["node_id"]]
     signals = signals.iloc[np.argsort(-weight, kind="stable")]
@@ -337,7 +337,7 @@ def _draw_moved_greens(frame: Frame, solution: Solution, *, labelled: bool) -> N
     moved = [
         (node, point) for node, point in zip(signals["node_id"], points, strict=True) if plans[node].largest_change
     ]
-    stages = solution.model.stages
+    stages = result.model.stages
     for node, point in moved[: _MAX_LABELLED * labelled]:
         adjustable = ~stages["fixed"][stages["node_id"] == node].to_numpy()
         today, new = (np.array(timing.greens)[adjustable] for timing in (plans[node].today, plans[node].new))
@@ -345,7 +345,7 @@ def _draw_moved_greens(frame: Frame, solution: Solution, *, labelled: bool) -> N
 
 
 def spread_map(
-    result: Solution,
+    result: Result,
     ax: Axes | None = None,
     *,
     extent: Sequence[float] | None = None,
@@ -383,7 +383,7 @@ def spread_map(
     return frame.ax
 
 
-def widest_spreads(result: Solution) -> pd.DataFrame:
+def widest_spreads(result: Result) -> pd.DataFrame:
     """The stage whose green differs most at each signal, with the signal's name and place; the widest first."""
     if "green_spread" not in result.extras:
         raise InputError(Fault("This result has only one start", "Solve with starts=5, say."))

@@ -30,7 +30,7 @@ from combsig.model.labels import match
 from combsig.results.signal_plan import SignalPlan, StageTiming, signal_plans
 
 if TYPE_CHECKING:
-    from combsig.results.result import Solution
+    from combsig.results.result import Result
 
 NO_LINK = -1
 _STOP_LINE = 0.58
@@ -87,19 +87,19 @@ class _End(NamedTuple):
     angle: float
 
 
-def schematics(solution: Solution, nodes: Iterable[Any]) -> list[Schematic]:
+def schematics(result: Result, nodes: Iterable[Any]) -> list[Schematic]:
     """The schematic of each of these nodes. Banned turns and unused U-turns are left out."""
-    links, turns = solution.links, solution.turns
+    links, turns = result.links, result.turns
     ids, starts, ends, names = (links[column].tolist() for column in ("link_id", "from_node", "to_node", "name"))
     row_of = {key: row for row, key in enumerate(zip(ids, starts, strict=True))}
     entries, exits = (links.groupby(column, sort=False).indices for column in ("to_node", "from_node"))
-    leaving, arriving = _bearings(solution)
+    leaving, arriving = _bearings(result)
     moves = defaultdict(list)
     columns = (turns[c].tolist() for c in ("node_id", "from_link", "from_node", "to_link", "flow", "banned"))
     for turn, (node, from_link, start, to_link, flow, banned) in enumerate(zip(*columns, strict=True)):
         if banned != 1:
             moves[node].append((turn, row_of[from_link, start], row_of[to_link, node], flow))
-    side = -1 if solution.model.settings.driving_side == "left" else 1
+    side = -1 if result.model.settings.driving_side == "left" else 1
     found = []
     for node in nodes:
         ins = [_End(int(row), starts[row], names[row], arriving[row]) for row in entries.get(node, ())]
@@ -109,12 +109,12 @@ def schematics(solution: Solution, nodes: Iterable[Any]) -> list[Schematic]:
     return found
 
 
-def _bearings(solution: Solution) -> tuple[Floats, Floats]:
+def _bearings(result: Result) -> tuple[Floats, Floats]:
     """The direction in which each link lies as seen from its start, and from its end. NaN where it has no shape."""
-    angles = np.full((2, len(solution.links)), np.nan)
-    if can_be_mapped(solution):
-        ground = map_scale_at(solution, *solution.links.total_bounds.reshape(2, 2).mean(axis=0))
-        lines = shapely.transform(np.asarray(solution.links.geometry), lambda xy: xy * (ground.per_x, ground.per_y))
+    angles = np.full((2, len(result.links)), np.nan)
+    if can_be_mapped(result):
+        ground = map_scale_at(result, *result.links.total_bounds.reshape(2, 2).mean(axis=0))
+        lines = shapely.transform(np.asarray(result.links.geometry), lambda xy: xy * (ground.per_x, ground.per_y))
         drawn = shapely.length(lines) > 0
         for end, shapes in enumerate((lines[drawn], shapely.reverse(lines[drawn]))):
             reach = np.minimum(0.7 * shapely.length(shapes), _BEARING_METRES if ground.measured else np.inf)
@@ -199,7 +199,7 @@ def exit_arrows(schematic: Schematic) -> list[tuple[int, complex, float]]:
     return arrows
 
 
-def junction_sheet(result: Solution, node_id: object, ax: Axes | None = None, *, title: str | None = None) -> Axes:
+def junction_sheet(result: Result, node_id: object, ax: Axes | None = None, *, title: str | None = None) -> Axes:
     """Draw one junction's turning flows, its stages with today's greens beside the new ones, and its arms' figures."""
     junction = result.junctions.iloc[junction_row(result, node_id)]
     (schematic,) = schematics(result, [junction["node_id"]])
@@ -221,9 +221,9 @@ def junction_sheet(result: Solution, node_id: object, ax: Axes | None = None, *,
     return canvas.ax
 
 
-def junction_row(solution: Solution, node_id: object) -> int:
+def junction_row(result: Result, node_id: object) -> int:
     """Where a node is in the junctions table, whether its id is given as text or as a number."""
-    row = int(match(pd.Series([node_id]), solution.junctions["node_id"])[0])
+    row = int(match(pd.Series([node_id]), result.junctions["node_id"])[0])
     if row < 0:
         problem = f"Node {node_id} is not a signal, priority junction or roundabout of this result"
         raise InputError(Fault(problem, "Choose a node_id from junctions.csv."))
@@ -272,8 +272,8 @@ def _write_along(canvas: Canvas, point: complex, angle: float, text: str, **opti
     canvas.text(point.real, point.imag, text, 8.5, **placing, **options)
 
 
-def _draw_flows(canvas: Canvas, top: float, solution: Solution, schematic: Schematic) -> float:
-    z, turns = canvas.zoom, solution.turns
+def _draw_flows(canvas: Canvas, top: float, result: Result, schematic: Schematic) -> float:
+    z, turns = canvas.zoom, result.turns
     _section(canvas, top, "Turning flows, veh/h")
     centre, radius = complex(canvas.width / 2, top - (_FLOWS_HEIGHT / 2 - 10) * z), _RADIUS * z
     _paint_roads(canvas, schematic.arms, centre, 1.14 * radius, 0.8 * radius)
@@ -286,16 +286,16 @@ def _draw_flows(canvas: Canvas, top: float, solution: Solution, schematic: Schem
     for index, tip, width in exit_arrows(schematic):
         arm, base = schematic.arms[index], centre + radius * tip
         _arrowhead(canvas, base, arm.angle, radius * (width / 2 + 0.025), 0.08 * radius, style.MUTED)
-        total = number(solution.links["flow"].iloc[arm.exit])
+        total = number(result.links["flow"].iloc[arm.exit])
         _write_along(canvas, base + cmath.rect(0.1 * radius, arm.angle), arm.angle, total, colour=style.MUTED)
     for arm in schematic.arms:
-        _name_arm(canvas, centre + cmath.rect(1.2 * radius, arm.angle), arm, _street(solution, arm))
+        _name_arm(canvas, centre + cmath.rect(1.2 * radius, arm.angle), arm, _street(result, arm))
     draw_legend(canvas, class_legend(style.SATURATION), top - (_FLOWS_HEIGHT - 14) * z)
     return top - _FLOWS_HEIGHT * z
 
 
-def _street(solution: Solution, arm: Arm) -> str:
-    link = solution.links.iloc[arm.exit if arm.entry == NO_LINK else arm.entry]
+def _street(result: Result, arm: Arm) -> str:
+    link = result.links.iloc[arm.exit if arm.entry == NO_LINK else arm.entry]
     neighbour = link["to_node" if arm.entry == NO_LINK else "from_node"]
     return street_name(link["name"] if can_draw(link["name"]) else "", link["kind"], neighbour)
 
@@ -309,15 +309,15 @@ def _name_arm(canvas: Canvas, point: complex, arm: Arm, street: str) -> None:
         canvas.text(point.real, y, fitted(line, 9, 200), 9, ha=side, bold=True)
 
 
-def _draw_stages(canvas: Canvas, top: float, solution: Solution, schematic: Schematic, plan: SignalPlan) -> float:
+def _draw_stages(canvas: Canvas, top: float, result: Result, schematic: Schematic, plan: SignalPlan) -> float:
     z, y = canvas.zoom, _section(canvas, top, "Stages and effective greens, s")
-    note = "Dashed turns give way." if any(solution.turns["yields"].iloc[r.turn] for r in schematic.ribbons) else ""
+    note = "Dashed turns give way." if any(result.turns["yields"].iloc[r.turn] for r in schematic.ribbons) else ""
     canvas.text(canvas.width - canvas.margin, y + 12 * z, note, 8.5, colour=style.MUTED, ha="right")
     step = canvas.room / min(max(len(plan.stages), 3), _STAGES_ACROSS)
     for position, stage in enumerate(plan.stages):
         row, column = divmod(position, _STAGES_ACROSS)
         centre = complex(canvas.margin + (column + 0.5) * step, y - (row * _STAGE_HEIGHT + 50) * z)
-        _draw_stage(canvas, centre, solution.turns, schematic, plan, position)
+        _draw_stage(canvas, centre, result.turns, schematic, plan, position)
         caption = f"Stage {shortened(stage, 10)}: {plan.new.greens[position]} s"
         canvas.text(centre.real, centre.imag - 60 * z, caption, 8.5, ha="center", bold=True)
     y -= math.ceil(len(plan.stages) / _STAGES_ACROSS) * _STAGE_HEIGHT * z
@@ -356,7 +356,7 @@ def _draw_timing(canvas: Canvas, y: float, name: str, timing: StageTiming, per_s
     canvas.text(x + 8 * z, y, f"cycle {timing.cycle} s", 9)
 
 
-def _draw_table(canvas: Canvas, top: float, solution: Solution, approaches: list[Arm]) -> None:
+def _draw_table(canvas: Canvas, top: float, result: Result, approaches: list[Arm]) -> None:
     z, y = canvas.zoom, _section(canvas, top, "Approaches") + 12 * canvas.zoom
     edges = [canvas.width - canvas.margin - offset * z for offset in (310, 255, 170, 112, 52)]
     headings = [*(QUANTITIES[column].heading for column in _FIGURES), "Level"]
@@ -364,9 +364,9 @@ def _draw_table(canvas: Canvas, top: float, solution: Solution, approaches: list
         canvas.text(edge, y, heading, 8.5, ha="right", colour=style.MUTED)
     for arm in approaches:
         y -= _ROW * z
-        link = solution.links.iloc[arm.entry]
+        link = result.links.iloc[arm.entry]
         canvas.text(canvas.margin, y, arm.tag, 9, bold=True)
-        canvas.text(canvas.margin + 26 * z, y, fitted(_street(solution, arm), 9, 205), 9)
+        canvas.text(canvas.margin + 26 * z, y, fitted(_street(result, arm), 9, 205), 9)
         for edge, column in zip(edges, _FIGURES, strict=True):
             canvas.text(edge, y, number(link[column], QUANTITIES[column].decimals), 9, ha="right")
         if colour := style.LEVELS.get(link["los"]):

@@ -30,7 +30,7 @@ _MAX_COVERED = 0.2
 
 def wanted_labels(frame: Frame, labels: Labels) -> tuple[bool, bool]:
     """Whether to write names, and whether values. Left to itself, a map has values only if few links are in view."""
-    few = (frame.shown & frame.in_view(frame.solution.links.geometry)).sum() <= _FEW_VALUES
+    few = (frame.shown & frame.in_view(frame.result.links.geometry)).sum() <= _FEW_VALUES
     choices = {"auto": (True, bool(few)), "names": (True, False), "values": (False, True), "all": (True, True)}
     choices["none"] = (False, False)
     choice = labels if isinstance(labels, str) else "auto" if labels else "none"
@@ -91,7 +91,7 @@ def _beside(line: Any, length: float, shifts: Sequence[float], shares: Sequence[
 
 def label_bands(frame: Frame, texts: Sequence[str], widths: Floats, *, lines: Any = None) -> None:
     """Write a value beside each band, the widest first. `widths` is what `draw_bands` gave."""
-    shapes = frame.on_page(frame.solution.links.geometry if lines is None else lines)
+    shapes = frame.on_page(frame.result.links.geometry if lines is None else lines)
     roomy = np.flatnonzero((widths > 0) & (shapely.length(shapes) > 24 * frame.zoom))
     for row in roomy[np.argsort(-widths[roomy], kind="stable")][:400]:
         shift = driving_side(frame) * (widths[row] + median_gap(frame) + 6 * frame.zoom)
@@ -101,7 +101,7 @@ def label_bands(frame: Frame, texts: Sequence[str], widths: Floats, *, lines: An
 
 def label_streets(frame: Frame, widths: ArrayLike = 1.0) -> None:
     """Name the streets that carry most traffic, each once, clear of bands of these widths."""
-    links = frame.solution.links
+    links = frame.result.links
     shapes = shapely.clip_by_rect(frame.on_page(links.geometry), *frame.box)
     table = links[["name"]].assign(traffic=(links["flow"] + 1) * shapely.length(shapes), width=widths, shape=shapes)
     table = table[frame.shown & has_shape(shapes) & (table["name"] != "")]
@@ -133,7 +133,7 @@ def draw_dots(frame: Frame, points: ArrayLike, radii: ArrayLike, colours: Any, *
 
 def is_sketch(frame: Frame) -> bool:
     """A few nodes and no street names: such a network is read by its node ids."""
-    links = frame.solution.links[frame.shown]
+    links = frame.result.links[frame.shown]
     return len({*links["from_node"], *links["to_node"]}) <= _SKETCH_NODES and not (links["name"] != "").any()
 
 
@@ -141,7 +141,7 @@ def number_nodes(frame: Frame, *, but: Iterable[object] = (), radius: float = 8.
     """Show a sketch's node ids, in circles of this radius where there is room."""
     if not is_sketch(frame):
         return
-    links, nodes = frame.solution.links[frame.shown], frame.solution.model.nodes
+    links, nodes = frame.result.links[frame.shown], frame.result.model.nodes
     nodes = nodes[nodes["node_id"].isin({*links["from_node"], *links["to_node"]} - set(but))]
     nodes = nodes[frame.in_view(nodes.geometry)]
     points = frame.to_points(shapely.get_coordinates(np.asarray(nodes.geometry)))

@@ -18,7 +18,7 @@ from combsig.maps.legend import class_legend, colour_legend
 from combsig.maps.wording import number, shortened
 from combsig.model.labels import match
 from combsig.results.findings import Route, Selection
-from combsig.results.result import Solution
+from combsig.results.result import Result
 
 _TRIPS = style.SATURATION.colours[1]
 _EASILY_MISSED = 25.0  # points: a shorter link is ringed
@@ -99,7 +99,7 @@ def route_map(
 
 
 def skim_map(
-    result: Solution,
+    result: Result,
     skim: pd.DataFrame,
     ax: Axes | None = None,
     *,

@@ -29,7 +29,7 @@ from combsig.maps.lettering import can_draw, write
 from combsig.maps.wording import junction_name, level_labels, number, round_number, shortened, vehicle_hours
 
 if TYPE_CHECKING:
-    from combsig.results.result import Solution
+    from combsig.results.result import Result
 
 _MAX_SIGNALS_MARKED = 80
 
@@ -39,7 +39,7 @@ _MAX_VALUES = 40
 
 
 def flow_map(
-    result: Solution,
+    result: Result,
     ax: Axes | None = None,
     *,
     extent: Sequence[float] | None = None,
@@ -76,7 +76,7 @@ def flow_map(
 
 def _mark_signals(frame: Frame) -> bool:
     """Mark the signals in view, unless there are none or so many that they would hide the bands."""
-    signals = frame.solution.junctions.geometry[frame.solution.junctions["control"] == "signal"]
+    signals = frame.result.junctions.geometry[frame.result.junctions["control"] == "signal"]
     points = frame.to_points(shapely.get_coordinates(np.asarray(signals)[frame.in_view(signals)]))
     if not 0 < len(points) <= _MAX_SIGNALS_MARKED * frame.zoom**2:
         return False
@@ -87,7 +87,7 @@ def _mark_signals(frame: Frame) -> bool:
 
 
 def delay_map(
-    result: Solution,
+    result: Result,
     ax: Axes | None = None,
     *,
     extent: Sequence[float] | None = None,

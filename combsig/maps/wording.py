@@ -10,7 +10,7 @@ from combsig.maps import style
 from combsig.wording import counted
 
 if TYPE_CHECKING:
-    from combsig.results.result import Solution
+    from combsig.results.result import Result
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
@@ -105,9 +105,9 @@ def option_texts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     return [(name.replace("_", "-"), "not set" if value is None else str(value)) for name, value in options]
 
 
-def caveats(*solutions: Solution) -> list[Caveat]:
+def caveats(*results: Result) -> list[Caveat]:
     """The caveats of one or more results, each once, the grave ones first."""
-    found = dict.fromkeys(caveat for solution in solutions for caveat in _caveats(solution.summary))
+    found = dict.fromkeys(caveat for result in results for caveat in _caveats(result.summary))
     return sorted(found, key=lambda caveat: not caveat.grave)
 
 

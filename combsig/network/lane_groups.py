@@ -10,15 +10,13 @@ from numpy.typing import NDArray
 
 from combsig.arrays import Ints, Records, spans, starts
 from combsig.junctions import capacity
+from combsig.junctions.delay import GIVE_WAY, ROUNDABOUT, WEBSTER_SIGNAL
 from combsig.junctions.records import (
     CONFLICT,
-    GIVE_WAY,
     GROUP,
     MOVEMENT,
-    ROUNDABOUT,
     SIGNAL,
     STAGE,
-    WEBSTER_SIGNAL,
     Junctions,
 )
 from combsig.model.labels import split_list

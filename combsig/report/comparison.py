@@ -21,7 +21,7 @@ from combsig.report.page import (
     words,
 )
 from combsig.results.findings import TOTALS, Comparison
-from combsig.results.result import Solution
+from combsig.results.result import Result
 from combsig.wording import counted
 
 
@@ -40,9 +40,7 @@ def comparison_files(comparison: Comparison) -> dict[str, bytes]:
     ]
     title = comparison.other.summary["name"] or "Comparison"
     subtitle = f"Compared with the base, {summary['base']}".rstrip(", ")
-    return album.with_page(
-        render_page(title, sections, subtitle=subtitle, solutions=[comparison.other, comparison.base])
-    )
+    return album.with_page(render_page(title, sections, subtitle=subtitle, results=[comparison.other, comparison.base]))
 
 
 def _headlines(comparison: Comparison) -> list[Headline]:
@@ -149,7 +147,7 @@ def _totals(totals: pd.DataFrame) -> PageTable:
     return PageTable([words("In the hour", totals["figure"].map(TOTALS)), *figures, *differences])
 
 
-def batch_files(table: pd.DataFrame, base: Solution) -> dict[str, bytes]:
+def batch_files(table: pd.DataFrame, base: Result) -> dict[str, bytes]:
     """A batch's page and its chart."""
     album, failed = IllustratedPage(base), table[table["status"] == "failed"]
     columns = [
@@ -171,5 +169,5 @@ def batch_files(table: pd.DataFrame, base: Solution) -> dict[str, bytes]:
     ]
     subtitle = f"{counted(len(table) - 1, 'scenario')} against the base"
     return album.with_page(
-        render_page(titled("Scenarios", base), [Section("", blocks)], subtitle=subtitle, solutions=[base])
+        render_page(titled("Scenarios", base), [Section("", blocks)], subtitle=subtitle, results=[base])
     )

@@ -49,7 +49,7 @@ def validation_files(validation: Validation) -> dict[str, bytes]:
         *_details(validation),
     ]
     return album.with_page(
-        render_page(titled("Fit to counts", validation.result), sections, solutions=[validation.result])
+        render_page(titled("Fit to counts", validation.result), sections, results=[validation.result])
     )
 
 
@@ -84,7 +84,7 @@ def estimate_files(estimate: Estimate) -> dict[str, bytes]:
     ]
     title = titled("Demand fitted to counts", after.result)
     return album.with_page(
-        render_page(title, sections, subtitle=counted(summary["rounds"], "round"), solutions=[after.result])
+        render_page(title, sections, subtitle=counted(summary["rounds"], "round"), results=[after.result])
     )
 
 

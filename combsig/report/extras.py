@@ -23,10 +23,10 @@ from combsig.report.page import (
     table_of,
     words,
 )
-from combsig.results.result import Solution
+from combsig.results.result import Result
 
 if TYPE_CHECKING:
-    from combsig.results.result import Solution
+    from combsig.results.result import Result
 
 _PLAN_NAMES = {
     "today": "Today's plan",
@@ -49,9 +49,9 @@ _LEFT_OUT = (
 _GREENS = {"green_s": "Green, s", "least_green_s": "Least", "most_green_s": "Most", "spread_s": "Difference"}
 
 
-def plans_section(solution: Solution) -> Section:
+def plans_section(result: Result) -> Section:
     """Today's plan, the local policies and the optimised plan side by side, and where the greens changed."""
-    plans, search = solution.extras["plans"], solution.summary["optimisation"]
+    plans, search = result.extras["plans"], result.summary["optimisation"]
     today, best = plans["total_time_h"].iloc[[0, -1]]
     change = 100 * (plans["total_time_h"] / today - 1) if today else 0 * plans["total_time_h"]
     headlines = [
@@ -75,8 +75,8 @@ def plans_section(solution: Solution) -> Section:
         _aim(search),
         _LEFT_OUT,
     ]
-    if can_be_mapped(solution):
-        blocks.append(picture_of(plan_change_map(solution, blank_axes()), "Map of the approaches whose green changed"))
+    if can_be_mapped(result):
+        blocks.append(picture_of(plan_change_map(result, blank_axes()), "Map of the approaches whose green changed"))
     return Section("How much better is the optimised plan?", blocks, tab="Plans")
 
 
@@ -90,12 +90,12 @@ def _aim(search: dict[str, Any]) -> str:
     )
 
 
-def scenario_section(solution: Solution) -> Section:
-    return Section("What the scenario changes", [Bullets(solution.extras["scenario"]["change"].tolist())], "Scenario")
+def scenario_section(result: Result) -> Section:
+    return Section("What the scenario changes", [Bullets(result.extras["scenario"]["change"].tolist())], "Scenario")
 
 
-def starts_section(solution: Solution) -> Section:
-    runs, signals = solution.extras["starts"], widest_spreads(solution)[:MAX_LISTED_ROWS]
+def starts_section(result: Result) -> Section:
+    runs, signals = result.extras["starts"], widest_spreads(result)[:MAX_LISTED_ROWS]
     outcomes = [
         "kept" if kept else "" if done else "not converged" for kept, done in runs[["kept", "converged"]].to_numpy()
     ]
@@ -106,7 +106,7 @@ def starts_section(solution: Solution) -> Section:
         numbers("Vehicle hours", runs["total_time_h"], 2),
         words("Outcome", outcomes),
     ]
-    flow = number(solution.extras["flow_spread"]["spread"].max())
+    flow = number(result.extras["flow_spread"]["spread"].max())
     blocks: list[Block] = [
         f"Flows and greens can agree in several ways. Between these runs, flows differ by up to {flow} veh/h.",
         PageTable(of_runs, "Of the runs that converged, the one with the least time is kept."),
@@ -117,8 +117,8 @@ def starts_section(solution: Solution) -> Section:
             words("Stage", signals["stage"]),
             *(numbers(heading, signals[name], 1) for name, heading in _GREENS.items()),
         ]
-        blocks += IllustratedPage(solution).map(
-            "spread", "Map of the greens that depend on the start", spread_map, solution
+        blocks += IllustratedPage(result).map(
+            "spread", "Map of the greens that depend on the start", spread_map, result
         )
         blocks.append(
             PageTable(of_signals, "Each signal's least settled stage.", junctions=signals["node_id"].tolist())
@@ -127,7 +127,7 @@ def starts_section(solution: Solution) -> Section:
 
 
 # By the name of the extra table that calls for it. None is for a table that another section already shows.
-SECTIONS: dict[str, Callable[[Solution], Section] | None] = {
+SECTIONS: dict[str, Callable[[Result], Section] | None] = {
     "scenario": scenario_section,
     "starts": starts_section,
     "green_spread": None,
@@ -136,12 +136,12 @@ SECTIONS: dict[str, Callable[[Solution], Section] | None] = {
 }
 
 
-def extra_sections(solution: Solution) -> list[Section]:
+def extra_sections(result: Result) -> list[Section]:
     """A section for each extra table: its own if it has one, else the table as it is."""
     sections = []
-    for name, table in solution.extras.items():
+    for name, table in result.extras.items():
         if name not in SECTIONS:
             sections.append(Section(name.replace("_", " ").capitalize(), [table_of(table)]))
         elif section := SECTIONS[name]:
-            sections.append(section(solution))
+            sections.append(section(result))
     return sections

@@ -20,7 +20,7 @@ from combsig.report.workbook import write_workbook
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from combsig.results.result import Solution
+    from combsig.results.result import Result
 
 
 FORMATS = ("png", "svg", "pdf")
@@ -37,16 +37,16 @@ def write_page(html: str, path: str | Path) -> None:
     Path(path).write_text(html, encoding="utf-8", errors="replace")
 
 
-def write_report(solution: Solution, folder: str | Path, *, background: str | None = None) -> list[Path]:
+def write_report(result: Result, folder: str | Path, *, background: str | None = None) -> list[Path]:
     """Write report.html and results.xlsx. Gives the files written."""
     page, workbook = Path(folder) / "report.html", Path(folder) / "results.xlsx"
-    write_page(report_page(solution, background=background), page)
-    write_workbook(solution, workbook)
+    write_page(report_page(result, background=background), page)
+    write_workbook(result, workbook)
     return [page, workbook]
 
 
 def write_maps(
-    solution: Solution,
+    result: Result,
     folder: str | Path,
     *,
     formats: Sequence[str] = ("png",),
@@ -62,19 +62,19 @@ def write_maps(
     if unknown := [name for name in formats if name not in FORMATS]:
         raise InputError(Fault(f"Maps cannot be saved as {unknown[0]!r}", f"Choose from {', '.join(FORMATS)}."))
     drawings = {f"junction-{quote(str(node), safe='')}": partial(junction_sheet, node_id=node) for node in junctions}
-    if can_be_mapped(solution):
-        drawings |= {stem: partial(draw, **options) for stem, draw in _maps(solution, max_flow, max_delay)}
+    if can_be_mapped(result):
+        drawings |= {stem: partial(draw, **options) for stem, draw in _maps(result, max_flow, max_delay)}
     written = []
     for stem, draw in drawings.items():
-        ax = draw(solution, ax=blank_axes())
+        ax = draw(result, ax=blank_axes())
         for suffix in dict.fromkeys(formats):
             written.append(Path(folder) / f"{stem}.{suffix}")
             save(ax, written[-1])
     return written
 
 
-def _maps(solution: Solution, max_flow: float | None, max_delay: float | None) -> Iterator[tuple[str, Any]]:
+def _maps(result: Result, max_flow: float | None, max_delay: float | None) -> Iterator[tuple[str, Any]]:
     yield "flow", partial(flow_map, max_flow=max_flow)
     yield "green", green_map
     yield "delay", partial(delay_map, max_delay=max_delay)
-    yield from (EXTRA_MAPS[name] for name in solution.extras if name in EXTRA_MAPS)
+    yield from (EXTRA_MAPS[name] for name in result.extras if name in EXTRA_MAPS)

@@ -23,7 +23,7 @@ from combsig.maps.wording import CONTROLS, QUANTITIES, junction_name, level_labe
 from combsig.results.signal_plan import SignalPlan, approach_stages
 
 if TYPE_CHECKING:
-    from combsig.results.result import Solution
+    from combsig.results.result import Result
 
 OPENSTREETMAP = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
 
@@ -56,15 +56,15 @@ def background_at(url: str) -> Background:
     return Background(url, origin, host, "© OpenStreetMap contributors" if url == OPENSTREETMAP else f"Map: {host}")
 
 
-def map_data(solution: Solution, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
+def map_data(result: Result, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
     return {
-        "side": -1 if solution.model.settings.driving_side == "left" else 1,
+        "side": -1 if result.model.settings.driving_side == "left" else 1,
         "style": _style(),
         "quantities": {name: quantity._asdict() for name, quantity in QUANTITIES.items()},
-        "links": _links(solution, plans),
-        "junctions": _junctions(solution, plans),
-        "turns": _turns(solution.turns),
-        "shapes": _shapes(solution) if can_be_mapped(solution) else None,
+        "links": _links(result, plans),
+        "junctions": _junctions(result, plans),
+        "turns": _turns(result.turns),
+        "shapes": _shapes(result) if can_be_mapped(result) else None,
     }
 
 
@@ -95,13 +95,13 @@ def _texts(column: Any) -> list[str]:
     return list(map(str, column.tolist()))
 
 
-def _links(solution: Solution, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
-    links = solution.links
+def _links(result: Result, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
+    links = result.links
     return {
         **{name: _texts(links[name]) for name in ("link_id", "from_node", "to_node", "name")},
         **_figures(links, "flow", "saturation", "time_s", "delay_s", "green_s", "queue_m"),
-        "road": roads(solution).astype(int).tolist(),
-        "stages": approach_stages(solution, plans),
+        "road": roads(result).astype(int).tolist(),
+        "stages": approach_stages(result, plans),
     }
 
 
@@ -109,12 +109,12 @@ def _turns(turns: Any) -> dict[str, Any]:
     return {"movement": turns["movement"].tolist(), **_figures(turns, "flow", "saturation", "delay_s")}
 
 
-def _junctions(solution: Solution, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
-    junctions = solution.junctions.assign(hours=vehicle_hours(solution.junctions))
+def _junctions(result: Result, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
+    junctions = result.junctions.assign(hours=vehicle_hours(result.junctions))
     nodes = junctions["node_id"].tolist()
-    guessed = solution.model.nodes.loc[solution.model.nodes["inferred"], "node_id"]
-    stages = list(zip(solution.turns["stage"].tolist(), solution.turns["yields"].tolist(), strict=True))
-    drawings = zip(nodes, schematics(solution, nodes), strict=True)
+    guessed = result.model.nodes.loc[result.model.nodes["inferred"], "node_id"]
+    stages = list(zip(result.turns["stage"].tolist(), result.turns["yields"].tolist(), strict=True))
+    drawings = zip(nodes, schematics(result, nodes), strict=True)
     return {
         "node_id": _texts(junctions["node_id"]),
         "name": list(map(junction_name, nodes, junctions["name"])),
@@ -145,10 +145,10 @@ def _drawing(schematic: Schematic, plan: SignalPlan | None, stages: list[tuple[s
     return [arms, ribbons, [[arm, *_flat([tip]), round(_SCHEMATIC * w)] for arm, tip, w in exit_arrows(schematic)]]
 
 
-def _shapes(solution: Solution) -> dict[str, Any]:
+def _shapes(result: Result) -> dict[str, Any]:
     """Lines and points on a square grid: of Web Mercator, which background maps use, if the model has a CRS."""
-    links, junctions = solution.links.geometry, solution.junctions.geometry
-    ground = map_scale_at(solution, *links.total_bounds.reshape(2, 2).mean(axis=0))
+    links, junctions = result.links.geometry, result.junctions.geometry
+    ground = map_scale_at(result, *links.total_bounds.reshape(2, 2).mean(axis=0))
     placed, metres = ground.north is not None, ground.per_x
     if placed:
         links, junctions = links.to_crs(_WEB_MERCATOR), junctions.to_crs(_WEB_MERCATOR)
@@ -228,10 +228,10 @@ def map_plot() -> Any:
     return json_item(plot)
 
 
-def convergence_plot(solution: Solution) -> Any:
-    history = solution.convergence
+def convergence_plot(result: Result) -> Any:
+    history = result.convergence
     gaps = np.maximum(history["relative_gap"].to_numpy(dtype=float), _LEAST_GAP)
-    target = solution.summary["options"].get("gap")
+    target = result.summary["options"].get("gap")
     span = [*gaps[np.isfinite(gaps)], *([target] if target else [])] or [1.0]
     last = max(int(history["iteration"].max()), 1) if len(history) else 1
     plot = figure(

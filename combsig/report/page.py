@@ -19,11 +19,11 @@ from combsig.maps import style
 from combsig.maps.canvas import blank_axes, save
 from combsig.maps.frame import can_be_mapped
 from combsig.maps.wording import caveats, number
-from combsig.results.result import Solution
+from combsig.results.result import Result
 from combsig.version import __version__
 
 if TYPE_CHECKING:
-    from combsig.results.result import Solution
+    from combsig.results.result import Result
 
 MAX_ROWS = 5000
 
@@ -197,17 +197,17 @@ def render_page(
     sections: Sequence[Section],
     *,
     subtitle: str = "",
-    solutions: Sequence[Solution] = (),
+    results: Sequence[Result] = (),
     template: str = "page.html",
     **context: Any,
 ) -> str:
-    """A whole page. The caveats of `solutions` head it, and their data credits close it."""
-    credits = dict.fromkeys(credit for solution in solutions for credit in solution.summary["credits"])
+    """A whole page. The caveats of `results` head it, and their data credits close it."""
+    credits = dict.fromkeys(credit for result in results for credit in result.summary["credits"])
     return (
         templates()
         .get_template(template)
         .render(
-            title=title, subtitle=subtitle, sections=sections, caveats=caveats(*solutions), credits=credits, **context
+            title=title, subtitle=subtitle, sections=sections, caveats=caveats(*results), credits=credits, **context
         )
     )
 
@@ -215,9 +215,9 @@ def render_page(
 class IllustratedPage:
     """`files` gathers the contents of the PNG files, by name."""
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, result: Result) -> None:
         self.files: dict[str, bytes] = {}
-        self._mapped = can_be_mapped(solution)
+        self._mapped = can_be_mapped(result)
 
     def chart(
         self, stem: str, description: str, draw: Callable[..., Axes], *subject: Any, **options: Any
@@ -234,6 +234,6 @@ class IllustratedPage:
         return self.files | {"report.html": html.encode(errors="replace")}
 
 
-def titled(subject: str, solution: Solution) -> str:
-    name = solution.summary["name"]
+def titled(subject: str, result: Result) -> str:
+    name = result.summary["name"]
     return f"{name}: {subject[0].lower()}{subject[1:]}" if name else subject

@@ -44,7 +44,7 @@ def selection_files(selection: Selection) -> dict[str, bytes]:
         ),
     ]
     title = titled("Who uses the link", selection.result)
-    return album.with_page(render_page(title, sections, subtitle=selection.describe(), solutions=[selection.result]))
+    return album.with_page(render_page(title, sections, subtitle=selection.describe(), results=[selection.result]))
 
 
 def route_files(route: Route) -> dict[str, bytes]:

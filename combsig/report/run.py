@@ -44,13 +44,13 @@ from combsig.results.signal_plan import SignalPlan, StageTiming, signal_plans
 from combsig.wording import counted
 
 if TYPE_CHECKING:
-    from combsig.results.result import Solution
+    from combsig.results.result import Result
 
 _MAX_LINKS = 250
 
 
-def headlines(solution: Solution) -> list[Headline]:
-    summary, junctions = solution.summary, solution.junctions
+def headlines(result: Result) -> list[Headline]:
+    summary, junctions = result.summary, result.junctions
     hours, delay, distance = (summary[key] for key in ("total_time_h", "total_delay_h", "total_distance_km"))
     trips, decimals = summary["trips_assigned"], 1 if hours < 100 else 0
     found = [
@@ -60,7 +60,7 @@ def headlines(solution: Solution) -> list[Headline]:
     ]
     if distance and hours:
         found.append(Headline(number(distance), "vehicle km per hour", f"{number(distance / hours)} km/h on average"))
-    links = solution.links[roads(solution)]
+    links = result.links[roads(result)]
     found.append(_so_many(links["saturation"] > 1, "link", "over capacity"))
     if len(junctions):
         found.append(_so_many(junctions["los"].isin(["E", "F"]), "junction", "at level E or F"))
@@ -85,11 +85,11 @@ def _junction_columns(junctions: Any) -> list[PageColumn]:
     return [words("Junction", names), words("Node", junctions["node_id"], minor=True)]
 
 
-def traffic_section(solution: Solution, *, mapped: bool) -> Section:
-    links = solution.links.reset_index(drop=True)[roads(solution)]
+def traffic_section(result: Result, *, mapped: bool) -> Section:
+    links = result.links.reset_index(drop=True)[roads(result)]
     notable = links.nlargest(_MAX_LINKS, "saturation").index.union(links.nlargest(_MAX_LINKS, "flow").index)
     listed = links.loc[notable].sort_values("saturation", ascending=False, kind="stable")
-    names = dict(zip(solution.junctions["node_id"], solution.junctions["name"], strict=True))
+    names = dict(zip(result.junctions["node_id"], result.junctions["name"], strict=True))
     columns = [
         words("Street", map(link_name, listed["link_id"], listed["name"])),
         words("Link", listed["link_id"], minor=True),
@@ -102,9 +102,9 @@ def traffic_section(solution: Solution, *, mapped: bool) -> Section:
     return Section("Where is the traffic?", [PageTable(columns, caption, links=list(listed.index) * mapped)], "Traffic")
 
 
-def delay_section(solution: Solution) -> Section:
+def delay_section(result: Result) -> Section:
     title = "Where is the delay?"
-    junctions = solution.junctions.assign(hours=vehicle_hours(solution.junctions))
+    junctions = result.junctions.assign(hours=vehicle_hours(result.junctions))
     if junctions.empty:
         return Section(title, ["The model has no signals, priority junctions or roundabouts."])
     junctions = junctions.sort_values("hours", ascending=False, kind="stable")
@@ -129,11 +129,11 @@ def timing_cell(timing: StageTiming) -> Cell:
     return Cell(" · ".join(map(str, timing.greens)), timing.greens[0], bar=f"linear-gradient(90deg,{stops})")
 
 
-def greens_section(solution: Solution, plans: dict[Any, SignalPlan]) -> Section:
+def greens_section(result: Result, plans: dict[Any, SignalPlan]) -> Section:
     title = "What should each signal's greens be?"
     if not plans:
         return Section(title, ["The model has no signals."])
-    signals = solution.junctions[solution.junctions["node_id"].isin(plans)]
+    signals = result.junctions[result.junctions["node_id"].isin(plans)]
     signals = signals.assign(change=[plans[node].largest_change for node in signals["node_id"]])
     signals = signals.sort_values(["change", "flow"], ascending=False, kind="stable")
     listed = [plans[node] for node in signals["node_id"]]
@@ -159,8 +159,8 @@ def greens_section(solution: Solution, plans: dict[Any, SignalPlan]) -> Section:
     return Section(title, [lead, table], "Greens")
 
 
-def convergence_section(solution: Solution) -> Section:
-    summary = solution.summary
+def convergence_section(result: Result) -> Section:
+    summary = result.summary
     verdict = "The run converged" if summary["converged"] else "The run did not converge"
     text = (
         f"{verdict}: {gap_text(summary)}, in {number(summary['solve_seconds'], 2)} s. The relative gap is the share "
@@ -169,8 +169,8 @@ def convergence_section(solution: Solution) -> Section:
     return Section("How well do flows and greens agree?", [text, Include("chart.html")], "Convergence")
 
 
-def assumptions_section(solution: Solution) -> Section:
-    summary = solution.summary
+def assumptions_section(result: Result) -> Section:
+    summary = result.summary
     trips = {
         "In the demand": "read",
         "Assigned": "assigned",
@@ -182,8 +182,8 @@ def assumptions_section(solution: Solution) -> Section:
         Bullets(summary["notes"], "Notes on the model"),
         Facts([(name, number(summary[f"trips_{key}"], 1)) for name, key in trips.items()], "Trips per hour"),
     ]
-    if len(solution.unassigned):
-        lost = solution.unassigned.nlargest(_MAX_LINKS, "trips")
+    if len(result.unassigned):
+        lost = result.unassigned.nlargest(_MAX_LINKS, "trips")
         columns = [words(name.capitalize(), lost[name]) for name in ("origin", "destination")]
         columns.append(numbers("Trips per hour", lost["trips"], 1))
         blocks.append(PageTable(columns, "Trips with no route, the most first; unassigned.csv has all."))
@@ -191,39 +191,39 @@ def assumptions_section(solution: Solution) -> Section:
     return Section("What was assumed?", blocks, "Assumptions")
 
 
-def report_page(solution: Solution, *, background: str | None = None) -> str:
+def report_page(result: Result, *, background: str | None = None) -> str:
     """The page's HTML. `background` is the address of the map tiles that its reader may switch on."""
-    summary, plans = solution.summary, signal_plans(solution)
-    data = map_data(solution, plans)
+    summary, plans = result.summary, signal_plans(result)
+    data = map_data(result, plans)
     tiles = background_at(background or OPENSTREETMAP)
     mapped = data["shapes"] is not None
     sections = [
-        Section("", [Headlines(headlines(solution)), Include("map.html")], "Map" if mapped else ""),
-        traffic_section(solution, mapped=mapped),
-        delay_section(solution),
-        greens_section(solution, plans),
-        *extra_sections(solution),
-        convergence_section(solution),
-        assumptions_section(solution),
+        Section("", [Headlines(headlines(result)), Include("map.html")], "Map" if mapped else ""),
+        traffic_section(result, mapped=mapped),
+        delay_section(result),
+        greens_section(result, plans),
+        *extra_sections(result),
+        convergence_section(result),
+        assumptions_section(result),
     ]
-    size = f"{counted(roads(solution).sum(), 'link')}, {counted(len(plans), 'signal')}"
+    size = f"{counted(roads(result).sum(), 'link')}, {counted(len(plans), 'signal')}"
     return render_page(
         summary["name"] or "Traffic flows and signal greens",
         sections,
         subtitle=f"Traffic flows and signal greens: {size}" if summary["name"] else size,
-        solutions=[solution],
+        results=[result],
         template="run.html",
         summary=summary,
         gap=gap_text(summary),
         data=data,
         background=tiles if mapped and data["shapes"]["placed"] else None,
-        live_map={"map": live_map.map_plot() if mapped else None, "chart": live_map.convergence_plot(solution)},
+        plots={"map": live_map.map_plot() if mapped else None, "chart": live_map.convergence_plot(result)},
         bokeh=live_map.bokeh_script(),
     )
 
 
-def summary_html(solution: Solution) -> str:
+def summary_html(result: Result) -> str:
     """The verdict, the caveats, the headline figures and the worst junctions, with no script and no style sheet."""
-    worst = next((block for block in delay_section(solution).blocks if isinstance(block, PageTable)), None)
-    facts = {"summary": solution.summary, "gap": gap_text(solution.summary), "caveats": caveats(solution)}
-    return templates().get_template("notebook.html").render(headlines=headlines(solution), worst=worst, **facts)
+    worst = next((block for block in delay_section(result).blocks if isinstance(block, PageTable)), None)
+    facts = {"summary": result.summary, "gap": gap_text(result.summary), "caveats": caveats(result)}
+    return templates().get_template("notebook.html").render(headlines=headlines(result), worst=worst, **facts)

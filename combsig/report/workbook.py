@@ -18,7 +18,7 @@ from combsig.results.result import RESULT_COLUMNS, SUMMARY_KEYS
 from combsig.results.signal_plan import signal_plans
 
 if TYPE_CHECKING:
-    from combsig.results.result import Solution
+    from combsig.results.result import Result
 
 _MAX_ROWS = 1_048_575  # Excel's limit, less the headings.
 _EXACT = 10**15  # Excel keeps fifteen digits, so longer numbers go as text.
@@ -38,11 +38,11 @@ _TIMING_COLUMNS = {
 }
 
 
-def timing_table(solution: Solution) -> pd.DataFrame:
+def timing_table(result: Result) -> pd.DataFrame:
     """One row for each stage of each signal, in whole seconds."""
-    names = dict(zip(solution.junctions["node_id"], solution.junctions["name"], strict=True))
+    names = dict(zip(result.junctions["node_id"], result.junctions["name"], strict=True))
     rows = []
-    for node, (stages, new, today) in signal_plans(solution).items():
+    for node, (stages, new, today) in signal_plans(result).items():
         start = 0
         for stage, green, lost, before in zip(stages, new.greens, new.lost, today.greens, strict=True):
             rows.append((node, names[node], stage, start, green, lost, new.cycle, before, today.cycle, green - before))
@@ -50,12 +50,12 @@ def timing_table(solution: Solution) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(_TIMING_COLUMNS))
 
 
-def write_workbook(solution: Solution, path: str | Path) -> None:
-    tables = {"summary": _summary_table(solution), "timings": timing_table(solution)}
-    tables |= {name: getattr(solution, name) for name in ("junctions", "links", "turns", "stages", "convergence")}
-    if len(solution.unassigned):
-        tables["unassigned"] = solution.unassigned
-    write_sheets([*tables.items(), *solution.extras.items(), ("columns", _glossary(tables))], path)
+def write_workbook(result: Result, path: str | Path) -> None:
+    tables = {"summary": _summary_table(result), "timings": timing_table(result)}
+    tables |= {name: getattr(result, name) for name in ("junctions", "links", "turns", "stages", "convergence")}
+    if len(result.unassigned):
+        tables["unassigned"] = result.unassigned
+    write_sheets([*tables.items(), *result.extras.items(), ("columns", _glossary(tables))], path)
 
 
 def write_sheets(tables: list[tuple[str, pd.DataFrame]], path: str | Path) -> None:
@@ -76,9 +76,9 @@ def _ids_as_text(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{name: as_labels(table[name]) for name in ids})
 
 
-def _summary_table(solution: Solution) -> pd.DataFrame:
-    summary = solution.summary
-    rows: list[tuple[str, Any, str]] = [(caveat.headline, caveat.detail, "") for caveat in caveats(solution)]
+def _summary_table(result: Result) -> pd.DataFrame:
+    summary = result.summary
+    rows: list[tuple[str, Any, str]] = [(caveat.headline, caveat.detail, "") for caveat in caveats(result)]
     for key, meaning in SUMMARY_KEYS.items():
         if key == "options":
             rows += [(f"--{name}", value, "an option of the run") for name, value in option_texts(summary)]

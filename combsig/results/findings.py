@@ -8,7 +8,7 @@ import geopandas as gpd
 import pandas as pd
 
 from combsig.model.model import Model
-from combsig.results.result import Solution
+from combsig.results.result import Output, Result
 from combsig.wording import counted
 
 UNSETTLED_S = 5.0  # a green that differs by more than this between starts depends on the start
@@ -25,7 +25,7 @@ TOTALS = {
 }
 
 
-class _Finding:
+class _Finding(Output):
     def describe(self) -> str:
         """The finding in a sentence or two."""
         raise NotImplementedError
@@ -38,8 +38,8 @@ class _Finding:
 class Comparison(_Finding):
     """Two results side by side. A figure `x` is the other's, `base_x` the base's, and `x_change` other less base."""
 
-    base: Solution
-    other: Solution
+    base: Result
+    other: Result
     totals: pd.DataFrame
     links: gpd.GeoDataFrame
     junctions: gpd.GeoDataFrame
@@ -58,7 +58,7 @@ class Comparison(_Finding):
 class Selection(_Finding):
     """The trips that use one link: between which zones, and over which other links."""
 
-    result: Solution
+    result: Result
     demand: pd.DataFrame
     links: gpd.GeoDataFrame
     zones: gpd.GeoDataFrame
@@ -75,7 +75,7 @@ class Selection(_Finding):
 class Route(_Finding):
     """The cheapest way from one node to another: its links in order, and their totals."""
 
-    result: Solution
+    result: Result
     links: gpd.GeoDataFrame
     summary: dict[str, Any]
 
@@ -92,7 +92,7 @@ class Route(_Finding):
 class Validation(_Finding):
     """Counts beside the model's flows. `fit` has a row of figures for each set of counts."""
 
-    result: Solution
+    result: Result
     counts: gpd.GeoDataFrame
     fit: pd.DataFrame
     screenlines: pd.DataFrame

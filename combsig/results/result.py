@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import geopandas as gpd
@@ -12,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from combsig.keywords import public
 from combsig.model.labels import match
 from combsig.model.model import Model
 
@@ -104,7 +106,7 @@ SUMMARY_KEYS: dict[str, str] = {
     "converged": "whether the gap was reached",
     "relative_gap": "the share of total cost that drivers would save on their cheapest routes",
     "iterations": "how many were run",
-    "solve_seconds": "wall time from a model in memory to the solution, without reading, compiling or writing",
+    "solve_seconds": "wall time from a model in memory to the result, without reading, compiling or writing",
     "total_time_h": "vehicle hours per hour: flow x (running time + delay)",
     "total_delay_h": "the part of that spent at junctions",
     "total_cost_h": "flow x cost",
@@ -134,8 +136,39 @@ class RouteFlows(NamedTuple):
     links: NDArray[np.int32]
 
 
+class Output:
+    """Anything that can be written as a folder."""
+
+    @public
+    def write(self, folder: str | Path, *, maps: bool = True) -> Path:
+        """Write the tables, the pictures and the report as a folder: whole, or not at all.
+
+        Parameters
+        ----------
+        folder : str or Path
+            Where to write. Only a folder that combsig wrote is ever replaced.
+        maps : bool, default True
+            False leaves out the pictures and the report.
+
+        Returns
+        -------
+        Path
+            The folder.
+
+        Examples
+        --------
+        >>> import combsig
+        >>> result = combsig.solve(combsig.read_example("paper"))
+        >>> (result.write("out", maps=False) / "links.csv").exists()
+        True
+        """
+        from combsig.report.folders import write_folder  # late, as the writers need to know these types
+
+        return write_folder(self, folder, maps=maps)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
+class Result(Output):
     """Flows, greens, costs and the gap, all at one point.
 
     `links` and `stages` line up row for row with the model's, and `routes.demand_row` points into its demand.
@@ -153,17 +186,27 @@ class Solution:
     summary: dict[str, Any]
     extras: dict[str, pd.DataFrame] = field(default_factory=dict)
 
+    def _repr_html_(self) -> str:
+        from combsig.report.folders import notebook_summary
 
-def route_links(solution: Solution) -> sparse.csr_array:
+        return notebook_summary(self)
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        state = "converged" if summary["converged"] else "NOT converged"
+        return f"<Result: {state}, relative gap {summary['relative_gap']:.1e}, {summary['total_time_h']:,.1f} h>"
+
+
+def route_links(result: Result) -> sparse.csr_array:
     """How often each route in use (a row) runs over each link (a column)."""
-    routes = solution.routes
-    shape = (len(routes.flow), len(solution.links))
+    routes = result.routes
+    shape = (len(routes.flow), len(result.links))
     return sparse.csr_array((np.ones(len(routes.links)), routes.links.copy(), routes.start.copy()), shape=shape)
 
 
-def flows_digest(solution: Solution) -> str:
-    """A short name for a solution's flows, by which a later run can say where it started."""
-    return hashlib.sha256(np.sort(solution.links["flow"].to_numpy(float)).tobytes()).hexdigest()[:16]
+def flows_digest(result: Result) -> str:
+    """A short name for a result's flows, by which a later run can say where it started."""
+    return hashlib.sha256(np.sort(result.links["flow"].to_numpy(float)).tobytes()).hexdigest()[:16]
 
 
 def zone_points(model: Model) -> gpd.GeoDataFrame:

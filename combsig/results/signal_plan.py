@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from combsig.model.labels import split_list
 
 if TYPE_CHECKING:
-    from combsig.results.result import Solution
+    from combsig.results.result import Result
 
 
 class StageTiming(NamedTuple):
@@ -58,11 +58,11 @@ def whole_seconds(greens: ArrayLike, lost: ArrayLike) -> StageTiming:
     return StageTiming(_apportioned(greens, cycle - all_lost), _apportioned(lost, all_lost))
 
 
-def signal_plans(solution: Solution, only: object = None) -> dict[Any, SignalPlan]:
+def signal_plans(result: Result, only: object = None) -> dict[Any, SignalPlan]:
     """The plan of each signal, or of `only` one, by node id."""
-    stages = solution.stages
+    stages = result.stages
     labels, new, today = (stages[column].to_numpy() for column in ("stage", "green_s", "today_green_s"))
-    lost, today_lost = stages["lost_time_s"].to_numpy(), solution.model.stages["lost_time"].to_numpy()
+    lost, today_lost = stages["lost_time_s"].to_numpy(), result.model.stages["lost_time"].to_numpy()
     return {
         node: SignalPlan(
             list(labels[rows]), whole_seconds(new[rows], lost[rows]), whole_seconds(today[rows], today_lost[rows])
@@ -72,13 +72,13 @@ def signal_plans(solution: Solution, only: object = None) -> dict[Any, SignalPla
     }
 
 
-def approach_stages(solution: Solution, plans: dict[Any, SignalPlan]) -> list[list[int]]:
+def approach_stages(result: Result, plans: dict[Any, SignalPlan]) -> list[list[int]]:
     """For each link, the positions of the stages in which any of its turns has green."""
-    turns = solution.turns[solution.turns["banned"] != 1]
+    turns = result.turns[result.turns["banned"] != 1]
     named: dict[tuple[Any, Any], set[str]] = defaultdict(set)
     for link, start, stages in zip(*(turns[c].tolist() for c in ("from_link", "from_node", "stage")), strict=True):
         named[link, start].add(stages)
-    columns = (solution.model.links[c].tolist() for c in ("link_id", "from_node", "to_node", "stage"))
+    columns = (result.model.links[c].tolist() for c in ("link_id", "from_node", "to_node", "stage"))
     return [
         plans[end].positions(";".join(filter(None, named.get((link, start), [own])))) if end in plans else []
         for link, start, end, own in zip(*columns, strict=True)

@@ -50,10 +50,10 @@ class Schedule:
 
 def anneal_routes(problem: Problem, state: State, rng: np.random.Generator) -> Iterator[Iteration]:
     """`sa`. Without `annealing`, steps are fixed and only downhill moves are taken."""
-    schedule, damping = Schedule(state, problem.options.temperature_factor), Damping.none(problem.network)
+    schedule, damping = Schedule(state, problem.options["temperature_factor"]), Damping.none(problem.network)
     while True:
         step, temperature = 1.0, 0.0
-        if problem.options.annealing:
+        if problem.options["annealing"]:
             step, temperature = rng.uniform(1 - STEP_SPREAD, 1 + STEP_SPREAD), schedule.temperature
         candidate = problem.neighbour(state, move_flows(problem, state, step, damping, schedule.rounds))
         accepted = metropolis(candidate.gap - state.gap, temperature, rng)
@@ -67,9 +67,12 @@ def anneal_links(problem: Problem, state: State, rng: np.random.Generator) -> It
     options = problem.options
     while True:
         target = problem.all_or_nothing(state)
-        mean, temperature = options.step_factor * state.relative_gap, options.temperature_factor * state.total_cost
+        mean, temperature = (
+            options["step_factor"] * state.relative_gap,
+            options["temperature_factor"] * state.total_cost,
+        )
         for draw in range(1, MAX_DRAWS + 1):
-            step = _draw_beta(min(mean, 0.5), options.step_concentration, rng)
+            step = _draw_beta(min(mean, 0.5), options["step_concentration"], rng)
             candidate = problem.state(state.routes, state.flow + step * (target - state.flow))
             if accepted := metropolis(candidate.gap - state.gap, temperature, rng):
                 state = candidate

@@ -83,7 +83,7 @@ def move_flows(problem: Problem, state: State, step: float, damping: Damping, ro
     (choices, members), prices = list_choices(problem, state), problem.costs.prices
     problem.costs.at(state.load)
     damping.anchor[:] = state.load
-    enough = max(ENOUGH * state.gap, 0.05 * problem.options.gap * state.total_cost)
+    enough = max(ENOUGH * state.gap, 0.05 * problem.options["gap"] * state.total_cost)
     last_change = np.zeros(len(state.load))
     for _ in range(rounds):
         flow_before, load_before = choices.flow.copy(), prices.load.copy()

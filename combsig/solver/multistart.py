@@ -7,9 +7,9 @@ import pandas as pd
 
 from combsig.arrays import Floats
 from combsig.model.model import Model
+from combsig.options import SolveOptions
 from combsig.results.findings import UNSETTLED_S
-from combsig.results.result import Solution
-from combsig.solver.options import Options
+from combsig.results.result import Result
 from combsig.solver.restart import restart
 from combsig.solver.solve import Progress, solve
 from combsig.wording import counted, some
@@ -18,25 +18,25 @@ _FIGURES = ("converged", "relative_gap", "iterations", "solve_seconds", "total_t
 
 
 def solve_from_starts(
-    model: Model, options: Options, *, start_from: Solution | None = None, progress: Progress | None = None
-) -> Solution:
-    """Run from `options.starts` starts, and keep the one of least total time among those that converged.
+    model: Model, options: SolveOptions, *, start_from: Result | None = None, progress: Progress | None = None
+) -> Result:
+    """Run from `options["starts"]` starts, and keep the one of least total time among those that converged.
 
     The first is the run that a single start gives. The others begin at random routes, with the seeds that follow.
     """
-    if options.starts == 1:
+    if options["starts"] == 1:
         return _run(model, options, start_from, progress)
     rows, greens, flows, best = [], [], [], None
-    for number in range(options.starts):
-        own = replace(options, start="random", seed=options.seed + number) if number else options
-        told = prefixed(f"start {number + 1} of {options.starts}", progress)
-        solution = _run(model, own, None if number else start_from, told)
-        how = "earlier results" if start_from and not number else own.start
-        rows.append({"run": number + 1, "start": how, "seed": own.seed} | {n: solution.summary[n] for n in _FIGURES})
-        greens.append(solution.stages["green_s"].to_numpy())
-        flows.append(solution.links["flow"].to_numpy())
-        if best is None or _rank(solution) < _rank(best):
-            best, kept = solution, number + 1
+    for number in range(options["starts"]):
+        own = options | {"start": "random", "seed": options["seed"] + number} if number else options
+        told = prefixed(f"start {number + 1} of {options['starts']}", progress)
+        result = _run(model, own, None if number else start_from, told)
+        how = "earlier results" if start_from and not number else own["start"]
+        rows.append({"run": number + 1, "start": how, "seed": own["seed"]} | {n: result.summary[n] for n in _FIGURES})
+        greens.append(result.stages["green_s"].to_numpy())
+        flows.append(result.links["flow"].to_numpy())
+        if best is None or _rank(result) < _rank(best):
+            best, kept = result, number + 1
     assert best is not None
     runs = pd.DataFrame(rows)
     return _with_spread(best, options, runs.assign(kept=runs["run"] == kept), np.array(greens), np.array(flows))
@@ -47,16 +47,16 @@ def prefixed(prefix: str, progress: Progress | None) -> Progress | None:
     return (lambda text: progress(f"{prefix}: {text}")) if progress else None
 
 
-def _run(model: Model, options: Options, start_from: Solution | None, progress: Progress | None) -> Solution:
+def _run(model: Model, options: SolveOptions, start_from: Result | None, progress: Progress | None) -> Result:
     return restart(model, options, start_from, progress) if start_from else solve(model, options, progress=progress)
 
 
-def _rank(solution: Solution) -> tuple[bool, float]:
-    summary = solution.summary
+def _rank(result: Result) -> tuple[bool, float]:
+    summary = result.summary
     return (False, summary["total_time_h"]) if summary["converged"] else (True, summary["relative_gap"])
 
 
-def _with_spread(best: Solution, options: Options, runs: pd.DataFrame, greens: Floats, flows: Floats) -> Solution:
+def _with_spread(best: Result, options: SolveOptions, runs: pd.DataFrame, greens: Floats, flows: Floats) -> Result:
     # A run that did not converge says nothing about where the equilibria lie.
     counts = (runs["converged"] | runs["kept"]).to_numpy()
     green_spread = _spread(best.stages[["node_id", "stage", "green_s"]], greens[counts], "green_s", "spread_s")
@@ -73,7 +73,7 @@ def _with_spread(best: Solution, options: Options, runs: pd.DataFrame, greens: F
             f"({some(unsettled)}): see green_spread.csv."
         )
     summary = best.summary | {
-        "options": best.summary["options"] | {"start": options.start, "seed": int(options.seed)},
+        "options": best.summary["options"] | {"start": options["start"], "seed": int(options["seed"])},
         "solve_seconds": float(runs["solve_seconds"].sum()),
         "warnings": warnings,
     }

@@ -1,18 +1,17 @@
 """The combined problem: what each element costs, and the state that every method moves."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
 from combsig.arrays import Flags, Floats, Ints, Records
 from combsig.junctions.control import Control
-from combsig.junctions.delay import congestion, group_delay
-from combsig.junctions.records import HCM_SIGNAL, WEBSTER_SIGNAL
+from combsig.junctions.delay import SIGNAL_FORMULAS, WEBSTER_SIGNAL, congestion, group_delay
 from combsig.kernels import kernel
 from combsig.network.layout import Network
 from combsig.network.paths import PathEngine, ShortestPaths
-from combsig.solver.options import Options
+from combsig.options import SolveOptions
 from combsig.solver.routes import Routes, cost_routes, load_edges
 
 # A route is new only if it beats the known ones by more than rounding can explain.
@@ -56,14 +55,17 @@ def reprice_all(prices: Prices) -> None:
 class Costs:
     """The working prices of one run, and the state of its junctions. Every call overwrites them."""
 
-    def __init__(self, network: Network, options: Options) -> None:
+    def __init__(self, network: Network, options: SolveOptions) -> None:
         self.junctions = network.junctions.copy()
-        if options.delay == "hcm":
-            formula = self.junctions.groups["formula"]
-            formula[formula == WEBSTER_SIGNAL] = HCM_SIGNAL
-        self.control = Control(self.junctions, options.policy, options.cycles, (options.min_cycle, options.max_cycle))
+        formula = self.junctions.groups["formula"]
+        formula[formula == WEBSTER_SIGNAL] = SIGNAL_FORMULAS.index(options["delay"])
+        self.control = Control(
+            self.junctions, options["policy"], options["cycles"], (options["min_cycle"], options["max_cycle"])
+        )
+        gamma = options["gamma"]
+        weights = (1.0, 1.0) if gamma is None else (float(gamma), 1.0 - gamma)
         load, cost, slope = np.zeros((3, len(network.elements)))
-        self.prices = Prices(load, cost, slope, network.elements, self.junctions.groups, *options.weights)
+        self.prices = Prices(load, cost, slope, network.elements, self.junctions.groups, *weights)
 
     def at(self, load: Floats) -> Floats:
         """The costs at `load`, with the greens and capacities that it gives rise to."""
@@ -112,7 +114,7 @@ class State:
 class Problem:
     """A network, its costs under the run's options, and its path engine."""
 
-    def __init__(self, network: Network, options: Options, engine: PathEngine) -> None:
+    def __init__(self, network: Network, options: SolveOptions, engine: PathEngine) -> None:
         self.network, self.options, self.engine = network, options, engine
         self.pairs, self.costs = network.pairs, Costs(network, options)
         self._class_start = np.searchsorted(self.pairs.vehicle_class, np.arange(len(network.pce) + 1))
@@ -189,6 +191,6 @@ class Problem:
         flow[cheapest[np.diff(pair[cheapest], prepend=-1) > 0]] = self.pairs.trips
         return flow
 
-    def with_options(self, **changes: object) -> "Problem":
+    def with_options(self, **changes: Unpack[SolveOptions]) -> "Problem":
         """The same network and engine under other options."""
-        return Problem(self.network, replace(self.options, **changes), self.engine)  # type: ignore[arg-type]
+        return Problem(self.network, self.options | changes, self.engine)

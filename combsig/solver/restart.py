@@ -1,4 +1,4 @@
-"""A solution laid out and priced again, so that new questions can be put to it."""
+"""A result laid out and priced again, so that new questions can be put to it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,9 +13,9 @@ from combsig.kernels import running_clock
 from combsig.model.labels import as_labels
 from combsig.model.model import Model
 from combsig.network.layout import LINK
-from combsig.results.result import Solution, flows_digest
+from combsig.options import SolveOptions, solve_options
+from combsig.results.result import Result, flows_digest
 from combsig.solver.annealing import Iteration, anneal_routes
-from combsig.solver.options import Options
 from combsig.solver.problem import Problem, State
 from combsig.solver.routes import Routes
 from combsig.solver.solve import Progress, equilibrate, set_up, solve
@@ -28,17 +28,17 @@ MARGIN = 0.9  # the share of the target that the discounts are cut to, if they k
 MAX_HELD = 30  # iterations, after which the discounts are given up
 
 
-def price(solution: Solution) -> tuple[Problem, State]:
-    """The solution's problem with its greens held, and its flows as a state. The prices stand at those flows."""
-    stored = Options.from_settings({}, **solution.summary["options"])
-    problem = set_up(solution.model, replace(stored, policy="fixed", cycles="keep", threads=None))
+def price(result: Result) -> tuple[Problem, State]:
+    """The result's problem with its greens held, and its flows as a state. The prices stand at those flows."""
+    stored = solve_options(**result.summary["options"])
+    problem = set_up(result.model, stored | {"policy": "fixed", "cycles": "keep", "threads": None})
     junctions, at = problem.costs.junctions, problem.network.signals.stage_at
-    junctions.stages["green"][at] = solution.stages["green_s"].to_numpy(np.float64)
-    junctions.signals["cycle"][junctions.stages["signal"][at]] = solution.stages["cycle_s"].to_numpy(np.float64)
-    return problem, warm_start(problem, solution)
+    junctions.stages["green"][at] = result.stages["green_s"].to_numpy(np.float64)
+    junctions.signals["cycle"][junctions.stages["signal"][at]] = result.stages["cycle_s"].to_numpy(np.float64)
+    return problem, warm_start(problem, result)
 
 
-# Solving a changed model from its base's solution, so that the flows differ only by what the change does.
+# Solving a changed model from its base's result, so that the flows differ only by what the change does.
 #
 # A base that stopped at its gap has some traffic on routes that are a little dearer than the cheapest. A plain restart
 # would move that traffic too, all over the network, and the difference map would show it as an effect. Here each such
@@ -49,8 +49,8 @@ def price(solution: Solution) -> tuple[Problem, State]:
 class _HeldProblem(Problem):
     """A problem whose states carry the base's leftover costs as discounts, and the gap that is left after them."""
 
-    def __init__(self, problem: Problem, base: Solution) -> None:
-        super().__init__(problem.network, replace(problem.options, gap=0.0), problem.engine)
+    def __init__(self, problem: Problem, base: Result) -> None:
+        super().__init__(problem.network, problem.options | {"gap": 0.0}, problem.engine)
         priced, state = price(base)
         excess, keys = _excess(state), _RouteKeys(priced).of(state.routes)
         order = np.flatnonzero(excess > 0)[np.argsort(keys[excess > 0])]
@@ -98,32 +98,34 @@ def _hashes(ids: pd.DataFrame) -> NDArray[np.int64]:
     return np.asarray(pd.util.hash_pandas_object(ids.apply(as_labels), index=False)).view(np.int64)
 
 
-def restart(model: Model, options: Options, base: Solution, progress: Progress | None = None) -> Solution:
+def restart(model: Model, options: SolveOptions, base: Result, progress: Progress | None = None) -> Result:
     """Solve `model` from the routes of `base`. A base that is short of the gap is simply taken further."""
-    if options.method != "sa" or base.summary["relative_gap"] > options.gap:
-        solution = solve(model, options, start_from=base, progress=progress)
+    if options["method"] != "sa" or base.summary["relative_gap"] > options["gap"]:
+        result = solve(model, options, start_from=base, progress=progress)
     else:
-        solution = _solve_held(model, options, base, progress)
-    solution.summary["started_from"] = flows_digest(base)
-    return solution
+        result = _solve_held(model, options, base, progress)
+    result.summary["started_from"] = flows_digest(base)
+    return result
 
 
-def _solve_held(model: Model, options: Options, base: Solution, progress: Progress | None) -> Solution:
+def _solve_held(model: Model, options: SolveOptions, base: Result, progress: Progress | None) -> Result:
     with running_clock(progress) as clock:
-        problem, rng = set_up(model, options), np.random.default_rng(options.seed)
+        problem, rng = set_up(model, options), np.random.default_rng(options["seed"])
         state = warm_start(problem, base)
         rows = [(0, clock.seconds(), state.relative_gap, 0.0, 1, 0.0)]
-        held = _respond(_HeldProblem(problem, base), state, options.gap, rng)
-        for state, step, accepted, temperature in islice(held, min(MAX_HELD, options.max_iterations)):
+        held = _respond(_HeldProblem(problem, base), state, options["gap"], rng)
+        for state, step, accepted, temperature in islice(held, min(MAX_HELD, options["max_iterations"])):
             rows.append((len(rows), clock.seconds(), state.relative_gap, step, int(accepted), temperature))
             if progress:
-                progress(f"iteration {len(rows) - 1}: relative gap {state.relative_gap:.2e} (target {options.gap:g})")
-        rest = problem.with_options(max_iterations=options.max_iterations - len(rows) + 1)
-        state, later = equilibrate(rest, state, rng, clock, progress if state.relative_gap > options.gap else None)
+                progress(
+                    f"iteration {len(rows) - 1}: relative gap {state.relative_gap:.2e} (target {options['gap']:g})"
+                )
+        rest = problem.with_options(max_iterations=options["max_iterations"] - len(rows) + 1)
+        state, later = equilibrate(rest, state, rng, clock, progress if state.relative_gap > options["gap"] else None)
         log = pd.DataFrame([*rows, *later[1:].itertuples(index=False)], columns=later.columns)
-        solution = tabulate(problem, state, log.assign(iteration=log.index))
-        solution.summary["solve_seconds"] = clock.seconds()
-    return solution
+        result = tabulate(problem, state, log.assign(iteration=log.index))
+        result.summary["solve_seconds"] = clock.seconds()
+    return result
 
 
 def _respond(problem: _HeldProblem, state: State, target: float, rng: np.random.Generator) -> Iterator[Iteration]:

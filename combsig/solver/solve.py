@@ -1,4 +1,4 @@
-"""From a model to its solution."""
+"""From a model to its result."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -14,10 +14,10 @@ from combsig.model.model import Model
 from combsig.network.engines import choose_engine
 from combsig.network.layout import build_network
 from combsig.network.reach import no_route_fault, routable_pairs
-from combsig.results.result import RESULT_COLUMNS, Solution
+from combsig.options import SolveOptions
+from combsig.results.result import RESULT_COLUMNS, Result
 from combsig.solver.annealing import Iteration, anneal_links, anneal_routes
 from combsig.solver.frank_wolfe import frank_wolfe
-from combsig.solver.options import Options
 from combsig.solver.problem import Problem, State
 from combsig.solver.start import cold_start, warm_start
 from combsig.solver.tables import tabulate
@@ -29,29 +29,29 @@ METHODS: dict[str, Method] = {"sa": anneal_routes, "sa-classic": anneal_links, "
 
 
 def solve(
-    model: Model, options: Options, *, start_from: Solution | None = None, progress: Progress | None = None
-) -> Solution:
+    model: Model, options: SolveOptions, *, start_from: Result | None = None, progress: Progress | None = None
+) -> Result:
     """Find flows and greens that agree, in one run from one start."""
-    if options.method == "fw":
+    if options["method"] == "fw":
         import_module("scipy.optimize")  # only fw needs it, and loading it is not solving
     with running_clock(progress) as clock:
-        problem, rng = set_up(model, options), np.random.default_rng(options.seed)
+        problem, rng = set_up(model, options), np.random.default_rng(options["seed"])
         if start_from is not None:
             state = warm_start(problem, start_from)
         else:
             state = cold_start(problem, _start_kind(options), rng)
         state, log = equilibrate(problem, state, rng, clock, progress)
-        solution = tabulate(problem, state, log)
-        solution.summary["solve_seconds"] = clock.seconds()
-    return solution
+        result = tabulate(problem, state, log)
+        result.summary["solve_seconds"] = clock.seconds()
+    return result
 
 
-def _start_kind(options: Options) -> str:
+def _start_kind(options: SolveOptions) -> str:
     """The paper's two methods never share trips among equal routes."""
-    return "one-sided" if options.start == "shared" and options.method != "sa" else options.start
+    return "one-sided" if options["start"] == "shared" and options["method"] != "sa" else options["start"]
 
 
-def set_up(model: Model, options: Options) -> Problem:
+def set_up(model: Model, options: SolveOptions) -> Problem:
     """Lay the model out, and deal with the trips that have no route."""
     network = build_network(model)
     if not len(network.pairs.trips):
@@ -61,14 +61,14 @@ def set_up(model: Model, options: Options) -> Problem:
         )
     routable = routable_pairs(network)
     if not routable.all():
-        if options.unreachable == "stop":
+        if options["unreachable"] == "stop":
             raise InputError(no_route_fault(network, routable))
         if not routable.any():
             raise InputError(
                 replace(no_route_fault(network, routable), fix="No trip is left to assign: mend the break.")
             )
         network = replace(network, pairs=network.pairs.take(routable))
-    return Problem(network, options, choose_engine(network, options.paths, options.threads))
+    return Problem(network, options, choose_engine(network, options["paths"], options["threads"]))
 
 
 def equilibrate(
@@ -83,13 +83,13 @@ def equilibrate(
     That is the last state, but for `sa`, which may have climbed away from a better one.
     """
     options, best, rows = problem.options, state, []
-    iterations = chain([Iteration(state, 0.0, True, 0.0)], METHODS[options.method](problem, state, rng))
-    for number, (state, step, accepted, temperature) in enumerate(islice(iterations, options.max_iterations + 1)):
+    iterations = chain([Iteration(state, 0.0, True, 0.0)], METHODS[options["method"]](problem, state, rng))
+    for number, (state, step, accepted, temperature) in enumerate(islice(iterations, options["max_iterations"] + 1)):
         rows.append((number, clock.seconds() if clock else 0.0, state.relative_gap, step, int(accepted), temperature))
-        if options.method != "sa" or state.relative_gap < best.relative_gap:
+        if options["method"] != "sa" or state.relative_gap < best.relative_gap:
             best = state
         if progress:
-            progress(f"iteration {number}: relative gap {state.relative_gap:.2e} (target {options.gap:g})")
-        if not state.relative_gap > options.gap:
+            progress(f"iteration {number}: relative gap {state.relative_gap:.2e} (target {options['gap']:g})")
+        if not state.relative_gap > options["gap"]:
             break
     return best, pd.DataFrame(rows, columns=list(RESULT_COLUMNS["convergence"]))

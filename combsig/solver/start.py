@@ -1,4 +1,4 @@
-"""Where a run begins: from an empty network, or from an earlier solution."""
+"""Where a run begins: from an empty network, or from an earlier result."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from combsig.arrays import Floats, Ints, find, spans, starts
 from combsig.model.editing import find_rows
 from combsig.network.layout import LINK, TURN, Network
 from combsig.network.streets import turn_keys
-from combsig.results.result import Solution
+from combsig.results.result import Result
 from combsig.solver.problem import Problem, State
 from combsig.solver.routes import Routes
 
@@ -53,7 +53,7 @@ def _equal_routes(problem: Problem, costs: Floats, rng: np.random.Generator) -> 
     return routes
 
 
-def warm_start(problem: Problem, earlier: Solution) -> State:
+def warm_start(problem: Problem, earlier: Result) -> State:
     """Keep the earlier routes that still exist, scaled to today's trips. Other trips take their cheapest route."""
     routes, flow = _carry_over(problem.network, earlier)
     trips, pair = problem.pairs.trips, routes.pairs()
@@ -73,7 +73,7 @@ def _positions(old: pd.DataFrame, new: pd.DataFrame, key: list[str]) -> Ints:
     return find_rows([old[name] for name in key], [new[name] for name in key])
 
 
-def _carry_over(network: Network, earlier: Solution) -> tuple[Routes, Floats]:
+def _carry_over(network: Network, earlier: Result) -> tuple[Routes, Floats]:
     model, old, pairs = network.model, earlier.routes, network.pairs
     link_row = _positions(earlier.model.links, model.links, ["link_id", "from_node", "to_node"])
     links = np.append(network.streets.link_at, -1)[link_row][old.links]

@@ -1,11 +1,10 @@
 """A run's headline figures, and what its reader must be warned of."""
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from combsig.results.result import FORMAT_VERSION, Solution
+from combsig.results.result import FORMAT_VERSION, Result
 from combsig.solver.problem import Problem, State
 from combsig.version import __version__
 from combsig.wording import counted, some
@@ -13,19 +12,19 @@ from combsig.wording import counted, some
 WIDESPREAD = 0.25  # the share of used links over capacity that suggests demand for more than an hour
 
 
-def summarise(solution: Solution, problem: Problem, state: State) -> dict[str, Any]:
+def summarise(result: Result, problem: Problem, state: State) -> dict[str, Any]:
     """The contents of summary.json. `solve_seconds` is left for the caller, who holds the clock."""
-    model, demand, options = solution.model, solution.model.demand, problem.options
+    model, demand, options = result.model, result.model.demand, problem.options
     order = problem.network.streets.link_row
-    flow, time, delay, length = (solution.links[n].to_numpy()[order] for n in ("flow", "time_s", "delay_s", "length_m"))
+    flow, time, delay, length = (result.links[n].to_numpy()[order] for n in ("flow", "time_s", "delay_s", "length_m"))
     distance = float((flow * length)[flow > 0].sum()) / 1000
-    assigned, lost = float(problem.pairs.trips.sum()), float(solution.unassigned["trips"].sum())
+    assigned, lost = float(problem.pairs.trips.sum()), float(result.unassigned["trips"].sum())
     within = float(demand["trips"][demand["origin"] == demand["destination"]].sum())
     summary = {
         "name": model.settings.name,
-        "converged": bool(state.relative_gap <= options.gap),
+        "converged": bool(state.relative_gap <= options["gap"]),
         "relative_gap": state.relative_gap,
-        "iterations": len(solution.convergence) - 1,
+        "iterations": len(result.convergence) - 1,
         "solve_seconds": 0.0,
         "total_time_h": float((flow * (time + delay)).sum()) / 3600,
         "total_delay_h": float((flow * delay).sum()) / 3600,
@@ -40,22 +39,22 @@ def summarise(solution: Solution, problem: Problem, state: State) -> dict[str, A
         "warnings": [],
         "notes": [*model.settings.notes, *model.notes],
         "credits": list(model.settings.credits),
-        "options": {name: v.item() if isinstance(v, np.generic) else v for name, v in asdict(options).items()},
+        "options": dict(options),
         "path_engine": problem.engine.name,
         "version": __version__,
         "format_version": FORMAT_VERSION,
     }
-    return summary | {"warnings": _warnings(solution, summary)}
+    return summary | {"warnings": _warnings(result, summary)}
 
 
-def _warnings(solution: Solution, summary: dict[str, Any]) -> list[str]:
-    links, warnings = solution.links, []
+def _warnings(result: Result, summary: dict[str, Any]) -> list[str]:
+    links, warnings = result.links, []
     if not summary["converged"]:
         gap, target = summary["relative_gap"], summary["options"]["gap"]
         warnings.append(f"Not converged: the relative gap is {gap:.1e}, and the target was {target:g}.")
     if summary["trips_unassigned"]:
         warnings.append(f"{summary['trips_unassigned']:,.6g} trips have no route and are left out: see unassigned.csv.")
-    model = solution.model
+    model = result.model
     if model.settings.opposed_turns and not model.has_geometry and len(model.stages):
         warnings.append("opposed_turns has no effect, as there are no coordinates to tell which turns are opposed.")
     flow, saturation, queue, length = (links[name].to_numpy() for name in ("flow", "saturation", "queue_m", "length_m"))

@@ -14,7 +14,7 @@ from combsig.junctions.records import Junctions
 from combsig.kernels import kernel
 from combsig.network.layout import LINK, Network
 from combsig.network.streets import first_by, list_turns, movement_names, straightest, turn_keys
-from combsig.results.result import RESULT_COLUMNS, RouteFlows, Solution
+from combsig.results.result import RESULT_COLUMNS, Result, RouteFlows
 from combsig.solver.problem import Problem, State
 from combsig.solver.summary import summarise
 
@@ -138,7 +138,7 @@ def _group_labels(turns: pd.DataFrame, number: Ints) -> NDArray[Any]:
     return np.asarray(np.where(label != "", label, names[beside_labels, number]))
 
 
-def tabulate(problem: Problem, state: State, convergence: pd.DataFrame) -> Solution:
+def tabulate(problem: Problem, state: State, convergence: pd.DataFrame) -> Result:
     """Price the state once more, so that flows, greens, costs and the gap all belong to one point."""
     network, model = problem.network, problem.network.model
     edge_flows = problem.edge_flows(state.routes, state.flow)
@@ -150,7 +150,7 @@ def tabulate(problem: Problem, state: State, convergence: pd.DataFrame) -> Solut
     assigned = np.zeros(len(model.demand), bool)
     assigned[network.pairs.demand_row] = True
     lost = ~assigned & (model.demand["origin"] != model.demand["destination"]).to_numpy()
-    solution = Solution(
+    result = Result(
         model=model,
         links=_links_table(network, links),
         stages=_stages_table(problem),
@@ -161,8 +161,8 @@ def tabulate(problem: Problem, state: State, convergence: pd.DataFrame) -> Solut
         routes=routes._replace(links=network.streets.link_row.astype(np.int32).take(routes.links)),
         summary={},
     )
-    solution.summary.update(summarise(solution, problem, state))
-    return solution
+    result.summary.update(summarise(result, problem, state))
+    return result
 
 
 def _link_columns(

@@ -1,6 +1,6 @@
 """One change of a scenario: its keys, checked as they are read, and the rows that it picks."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -504,3 +504,24 @@ def _spread(demand: pd.DataFrame, zone: object, like: list[object], key: str, tr
 def _with_trips(model: Model, added: pd.DataFrame) -> Model:
     cells = pd.concat([model.demand, added]).groupby(list(_CELL), sort=False, as_index=False)["trips"].sum()
     return model.replace(demand=cells)
+
+
+# In the order in which they are made, whatever their order in the file: what is added can then be changed.
+CHANGES: dict[str, Callable[[Model, Change], tuple[Model, str]]] = {
+    change.__name__: change
+    for change in (
+        add_node,
+        add_link,
+        change_link,
+        change_node,
+        close_link,
+        add_signal,
+        ban_turn,
+        change_turn,
+        change_signal,
+        change_class,
+        scale_demand,
+        add_development,
+        add_trips,
+    )
+}

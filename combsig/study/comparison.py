@@ -10,7 +10,7 @@ from combsig.arrays import Floats
 from combsig.errors import Fault, InputError
 from combsig.model.editing import find_rows
 from combsig.results.findings import TOTALS, Comparison
-from combsig.results.result import Solution, by_zone, flows_digest, zone_points
+from combsig.results.result import Result, by_zone, flows_digest, zone_points
 from combsig.study.routes import least_costs
 
 ROUNDING = 1e-9  # a change below this share of a figure is no change
@@ -19,7 +19,7 @@ _PAIR = ["origin", "destination", "vehicle_class"]
 _COST_OPTIONS = ("delay", "gamma")
 
 
-def compare(base: Solution, other: Solution) -> Comparison:
+def compare(base: Result, other: Result) -> Comparison:
     """Set two results side by side. Links, junctions, stages and zones are matched by their ids."""
     figures = ["flow", "time_s", "delay_s", "green_s", "saturation"]
     links = _side_by_side(base.links, other.links, ["link_id", "from_node", "to_node"], ["name", "kind"], figures)
@@ -73,9 +73,9 @@ def _side_by_side(
     return table
 
 
-def _totals(base: Solution, other: Solution) -> pd.DataFrame:
-    def figures(solution: Solution) -> Floats:
-        summary = solution.summary
+def _totals(base: Result, other: Result) -> pd.DataFrame:
+    def figures(result: Result) -> Floats:
+        summary = result.summary
         minutes = 60 * summary["total_time_h"] / summary["trips_assigned"]
         return np.array([(summary | {"mean_trip_min": minutes})[name] for name in TOTALS], float)
 
@@ -85,7 +85,7 @@ def _totals(base: Solution, other: Solution) -> pd.DataFrame:
     return table.assign(change_percent=100 * table["change"] / table["base"].where(before > 0))
 
 
-def _pairs(base: Solution, other: Solution) -> pd.DataFrame:
+def _pairs(base: Result, other: Result) -> pd.DataFrame:
     """Each pair's benefit by the rule of a half: the mean of its trips before and after, times its fall in cost."""
     pairs = _side_by_side(base.model.demand, other.model.demand, _PAIR, [], ["trips"])
     pairs = pairs[pairs["origin"] != pairs["destination"]].reset_index(drop=True)
@@ -94,7 +94,7 @@ def _pairs(base: Solution, other: Solution) -> pd.DataFrame:
     return pairs.assign(travellers=travellers.where(~np.isnan(saving)), benefit_h=travellers * saving / 3600)
 
 
-def _zones(base: Solution, other: Solution, pairs: pd.DataFrame) -> gpd.GeoDataFrame:
+def _zones(base: Result, other: Result, pairs: pd.DataFrame) -> gpd.GeoDataFrame:
     zones = _side_by_side(zone_points(base.model), zone_points(other.model), ["zone_id"], ["name"], [])
 
     def at_ends(name: str) -> tuple[pd.Series, pd.Series]:
@@ -109,10 +109,10 @@ def _zones(base: Solution, other: Solution, pairs: pd.DataFrame) -> gpd.GeoDataF
     return zones[zones.filter(like="trips_").sum(axis=1) > 0].reset_index(drop=True)
 
 
-def _warnings(base: Solution, other: Solution, not_compared: float) -> list[str]:
+def _warnings(base: Result, other: Result, not_compared: float) -> list[str]:
     before, after, warnings = base.summary["options"], other.summary["options"], []
-    for role, solution in (("base", base), ("other run", other)):
-        if not solution.summary["converged"]:
+    for role, result in (("base", base), ("other run", other)):
+        if not result.summary["converged"]:
             warnings.append(f"The {role} did not converge, so some differences may be noise.")
     if differing := [
         f"{name} {before[name]} and {after[name]}" for name in _COST_OPTIONS if before[name] != after[name]

@@ -1,4 +1,4 @@
-"""Cheapest routes at a solution's costs: between all zones (skims), or from one node to another."""
+"""Cheapest routes at a result's costs: between all zones (skims), or from one node to another."""
 
 from copy import copy
 from itertools import pairwise
@@ -14,7 +14,7 @@ from combsig.network.engines import choose_engine
 from combsig.network.layout import LINK, Network, build_network
 from combsig.network.paths import IgraphPaths
 from combsig.results.findings import Route, Selection
-from combsig.results.result import Solution, by_zone, route_links, zone_points
+from combsig.results.result import Result, by_zone, route_links, zone_points
 from combsig.solver.problem import Problem
 from combsig.solver.restart import price
 from combsig.wording import either, some
@@ -30,23 +30,23 @@ NOT_UNIQUE = (
 )
 
 
-def skim(solution: Solution, *, vehicle_class: str | None = None) -> pd.DataFrame:
+def skim(result: Result, *, vehicle_class: str | None = None) -> pd.DataFrame:
     """Cost, time, delay and distance along the cheapest route between every two zones, for one class or each."""
-    model = solution.model
+    model = result.model
     names, zones = model.classes["vehicle_class"], _skimmed_zones(model)
     classes = range(len(names)) if vehicle_class is None else [class_number(model, vehicle_class)]
     if (count := len(zones) ** 2 * len(classes)) > MAX_PAIRS:
         fix = "Skim one vehicle class at a time, or merge zones."
         raise InputError(Fault(f"The skim would have {count:,} rows, and the limit is {MAX_PAIRS:,}", fix))
-    problem = price(solution)[0]
+    problem = price(result)[0]
     pairs = pd.DataFrame({"origin": np.repeat(zones, len(zones)), "destination": np.tile(zones, len(zones))})
     tables = [pairs.assign(vehicle_class=names[at], **_measure(problem, pairs, at)) for at in classes]
     return pd.concat(tables, ignore_index=True).drop(columns=[] if len(names) > 1 else ["vehicle_class"])
 
 
-def least_costs(solution: Solution, pairs: pd.DataFrame) -> Floats:
+def least_costs(result: Result, pairs: pd.DataFrame) -> Floats:
     """The cost in seconds for rows of origin, destination and vehicle_class; NaN where the model has no such route."""
-    model, problem = solution.model, price(solution)[0]
+    model, problem = result.model, price(result)[0]
     network, zones = problem.network, model.nodes["zone_id"].dropna()
     nodes = np.append(network.zone_nodes(zones), -1)
     origin, destination = (nodes[match(pairs[end], zones)] for end in ("origin", "destination"))
@@ -60,11 +60,9 @@ def least_costs(solution: Solution, pairs: pd.DataFrame) -> Floats:
     return np.where(np.isfinite(costs), costs, np.nan)
 
 
-def cheapest_route(
-    solution: Solution, from_node: object, to_node: object, *, vehicle_class: str | None = None
-) -> Route:
+def cheapest_route(result: Result, from_node: object, to_node: object, *, vehicle_class: str | None = None) -> Route:
     """The cheapest route between two nodes, which need not be zones. By default it is for the first class."""
-    model, ids = solution.model, solution.model.nodes["node_id"]
+    model, ids = result.model, result.model.nodes["node_id"]
     rows = match([from_node, to_node], ids)
     if unknown := [node for node, row in zip((from_node, to_node), rows, strict=True) if row < 0]:
         hint, fix = look_alike(ids.to_numpy()), "Give a node_id from the model's nodes."
@@ -74,19 +72,19 @@ def cheapest_route(
     at = 0 if vehicle_class is None else class_number(model, vehicle_class)
     network = build_network(_zoned_everywhere(model))
     start, end = np.argsort(network.streets.node_row)[rows]
-    along = _edge_values(price(solution)[0], network, at)
+    along = _edge_values(price(result)[0], network, at)
     ends = np.array([start]), network.graph.arrival[[end]]
     edges = IgraphPaths(network.graph).search(along["cost_s"], *ends, np.array([np.inf])).edges
     if not len(edges):
         problem = f"There is no route from node {as_label(from_node)} to node {as_label(to_node)}"
         raise InputError(Fault(problem, "Look for one-way links, banned turns, barred classes or `through` 0."))
     link = network.graph.legs[edges, LINK]
-    links = solution.links.iloc[network.streets.link_row[link[link >= 0]]].reset_index(drop=True)
+    links = result.links.iloc[network.streets.link_row[link[link >= 0]]].reset_index(drop=True)
     links = links[["link_id", "from_node", "to_node", "name", "kind", "geometry"]]
     links = links.assign(**_by_link(along, edges, links_used=len(links)))
     totals = {name: float(links[name].sum(skipna=False)) for name in MEASURES}
     named = {"from_node": ids[rows[0]], "to_node": ids[rows[1]], "vehicle_class": model.classes["vehicle_class"][at]}
-    return Route(solution, links, named | totals)
+    return Route(result, links, named | totals)
 
 
 def class_number(model: Model, name: str) -> int:
@@ -158,13 +156,13 @@ def _in_order(values: dict[str, Floats]) -> dict[str, Floats]:
     return {name: values[name] for name in MEASURES}
 
 
-def select_link(solution: Solution, link_id: object, *, from_node: object = None) -> Selection:
+def select_link(result: Result, link_id: object, *, from_node: object = None) -> Selection:
     """The trips that use a link, in the direction that leaves `from_node` or else in both.
 
     A trip that passes twice, as after a U-turn, counts twice in `demand`, which so adds up to the link's flow.
     """
-    model, routes, links = solution.model, solution.routes, solution.links
-    chosen, uses = _rows_of(solution, link_id, from_node), route_links(solution)
+    model, routes, links = result.model, result.routes, result.links
+    chosen, uses = _rows_of(result, link_id, from_node), route_links(result)
     passes = uses @ chosen.astype(float)
     trips = np.bincount(routes.demand_row, routes.flow * passes, len(model.demand))
     demand = model.demand[["origin", "destination"]].assign(trips=trips, share=trips / model.demand["trips"])
@@ -189,11 +187,11 @@ def select_link(solution: Solution, link_id: object, *, from_node: object = None
         "pairs": len(demand[["origin", "destination"]].drop_duplicates()),
         "warnings": [NOT_UNIQUE],
     }
-    return Selection(solution, demand, table, zones[zones["trips_from"] + zones["trips_to"] > 0], summary)
+    return Selection(result, demand, table, zones[zones["trips_from"] + zones["trips_to"] > 0], summary)
 
 
-def _rows_of(solution: Solution, link_id: object, from_node: object) -> Flags:
-    links, link = solution.links, as_label(link_id)
+def _rows_of(result: Result, link_id: object, from_node: object) -> Flags:
+    links, link = result.links, as_label(link_id)
     rows = (as_labels(links["link_id"]) == link).to_numpy()
     if not rows.any():
         fix = look_alike(links["link_id"].to_numpy())(link) or "Give a link_id from links.csv."

@@ -1,6 +1,6 @@
-"""A scenario as a whole: the model that it makes of a base, and its solution."""
+"""A scenario as a whole: the model that it makes of a base, and its result."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,37 +8,15 @@ import pandas as pd
 
 from combsig.errors import Fault, InputError
 from combsig.model.model import Model
-from combsig.results.result import Solution
-from combsig.solver.options import Options
+from combsig.options import SolveOptions, solve_options
+from combsig.results.result import Result
 from combsig.solver.restart import restart
 from combsig.solver.solve import Progress
-from combsig.study import changes as junctions
-from combsig.study import changes as roads
-from combsig.study import changes as trips
-from combsig.study.changes import Change, as_list
+from combsig.study.changes import CHANGES, Change, as_list
 from combsig.wording import quoted, suggestion
 
 MAX_CHANGES = 1000
 
-# In the order in which they are made, whatever their order in the file: what is added can then be changed.
-CHANGES: dict[str, Callable[[Model, Change], tuple[Model, str]]] = {
-    change.__name__: change
-    for change in (
-        roads.add_node,
-        roads.add_link,
-        roads.change_link,
-        roads.change_node,
-        roads.close_link,
-        junctions.add_signal,
-        junctions.ban_turn,
-        junctions.change_turn,
-        junctions.change_signal,
-        trips.change_class,
-        trips.scale_demand,
-        trips.add_development,
-        trips.add_trips,
-    )
-}
 _KEYS = ("name", "description", "run", *CHANGES)
 
 
@@ -107,19 +85,18 @@ def _run_faults(run: Any) -> list[tuple[str, str]]:
     if "starts" in run:
         return [("a scenario has one start, which is its base", "Give starts to the base's run.")]
     try:
-        Options.from_settings(run)
+        solve_options(run)
     except InputError as error:
         return [(fault.problem, fault.fix) for fault in error.faults]
     return []
 
 
-def solve_variant(variant: Variant, options: Options, base: Solution, progress: Progress | None = None) -> Solution:
-    """Solve from the base's solution, under the base's options and the scenario's own."""
-    own = {name.replace("-", "_"): value for name, value in variant.run.items()}
-    solution = restart(variant.model, replace(options, starts=1, **own), base, progress)
-    warnings = list(solution.summary["warnings"])
+def solve_variant(variant: Variant, options: SolveOptions, base: Result, progress: Progress | None = None) -> Result:
+    """Solve from the base's result, under the base's options and the scenario's own."""
+    result = restart(variant.model, solve_options(options | {"starts": 1}, **variant.run), base, progress)
+    warnings = list(result.summary["warnings"])
     if not base.summary["converged"]:
         warnings.append("The base had not converged, so some differences from it are not the scenario's doing.")
     changes = pd.DataFrame({"change": pd.Series(variant.changes or ["Nothing is changed."], dtype=str)})
-    summary = solution.summary | {"scenario": variant.name, "warnings": warnings}
-    return replace(solution, summary=summary, extras=solution.extras | {"scenario": changes})
+    summary = result.summary | {"scenario": variant.name, "warnings": warnings}
+    return replace(result, summary=summary, extras=result.extras | {"scenario": changes})

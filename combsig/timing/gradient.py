@@ -2,7 +2,7 @@
 
 The columns of B swap a trip from its pair's main route to another used one, and J is the slope of the elements'
 costs c by their loads. Used routes stay equally dear, so a change of plan dx moves traffic by B dh, where
-B' (J B dh + c_x dx) = 0. With w the rating's slope by load, the solution u = B m of B' J' B m = B' w gives the
+B' (J B dh + c_x dx) = 0. With w the rating's slope by load, the result u = B m of B' J' B m = B' w gives the
 whole gradient at once: the rating's own slope by x, less u' c_x.
 
 No junction's costs depend on another's traffic or greens. So slopes come from nudging one load, or one green, of

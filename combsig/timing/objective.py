@@ -1,6 +1,5 @@
 """What the search minimises: total travel time and, unless they are switched off, the safeguards for the street."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +8,9 @@ import pandas as pd
 from combsig.arrays import Floats, find
 from combsig.network.layout import Network
 from combsig.network.streets import turn_keys
+from combsig.options import PlanSearchOptions
 from combsig.solver.problem import Costs, Problem, State
 from combsig.solver.tables import GroupFigures, group_figures
-from combsig.timing.options import SearchOptions
 from combsig.timing.plans import PlanArrays
 
 MAX_LINKS_BEHIND = 20
@@ -77,12 +76,12 @@ class ElementFlows(NamedTuple):
 class Objective:
     """Rates the plan last given to `set_plan`. `today` is the traffic under today's plan."""
 
-    def __init__(self, problem: Problem, options: SearchOptions, today: ElementFlows) -> None:
-        self._network, self._safeguards = problem.network, options.safeguards
-        self._costs = Costs(problem.network, replace(problem.options, gamma=None))
-        self._storage = options.queue_limit * storage_m(problem.network)
-        self._busy = np.maximum(peak_factors(problem.network), 1 + options.headroom)
-        self.habit = options.habit if options.safeguards else 0.0
+    def __init__(self, problem: Problem, options: PlanSearchOptions, today: ElementFlows) -> None:
+        self._network, self._safeguards = problem.network, options["safeguards"]
+        self._costs = Costs(problem.network, problem.options | {"gamma": None})
+        self._storage = options["queue_limit"] * storage_m(problem.network)
+        self._busy = np.maximum(peak_factors(problem.network), 1 + options["headroom"])
+        self.habit = options["habit"] if options["safeguards"] else 0.0
         corrections = count_corrections(problem.network, today.vehicles)
         self._habitual = ElementFlows(*(np.maximum(part + corrections, 0) for part in today))
 
@@ -109,7 +108,7 @@ class Objective:
             rated += self.habit * self._habitual.vehicles * self.seconds(self._habitual.load)
         return rated
 
-    def strain(self, load: Floats) -> dict[str, int]:
+    def overloads(self, load: Floats) -> dict[str, int]:
         """How many lane groups at signals are over capacity, are so in a busy hour, and have too long a queue."""
         ordinary, busy = self._groups(load)[1], self._groups(load * self._busy)[1]
         return {

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from combsig.kernels import Clock
+from combsig.options import PlanSearchOptions
 from combsig.solver.problem import Problem, State
 from combsig.solver.solve import equilibrate
 from combsig.timing.objective import ElementFlows, Objective
-from combsig.timing.options import SearchOptions
 from combsig.timing.plans import PlanArrays
 
 SEARCH_GAP, SEARCH_ITERATIONS = 1e-6, 30  # plans that differ little can be told apart only at a tight gap
@@ -41,25 +41,25 @@ class PlanSearch:
     def __init__(
         self,
         problem: Problem,
-        options: SearchOptions,
+        options: PlanSearchOptions,
         today: tuple[State, pd.DataFrame],
         clock: Clock,
         progress: Callable[[str], None],
     ) -> None:
         self.options, self._clock, self._progress = options, clock, progress
-        self.rng = np.random.default_rng(problem.options.seed)
+        self.rng = np.random.default_rng(problem.options["seed"])
         iterations = min(
-            problem.options.max_iterations, SEARCH_ITERATIONS * (1 if problem.options.gap >= SEARCH_GAP else 4)
+            problem.options["max_iterations"], SEARCH_ITERATIONS * (1 if problem.options["gap"] >= SEARCH_GAP else 4)
         )
-        self.problem = problem.with_options(gap=min(problem.options.gap, SEARCH_GAP), max_iterations=iterations)
+        self.problem = problem.with_options(gap=min(problem.options["gap"], SEARCH_GAP), max_iterations=iterations)
         self.rating = Objective(problem, options, ElementFlows.of(problem, today[0]))
         self.today = self.best = self.rate(PlanArrays.of(problem.network.junctions), *today)
-        self._good_gap = problem.options.gap
+        self._good_gap = problem.options["gap"]
         self.tried, self._shown = 0, -np.inf
 
     def has_used(self, share: float) -> bool:
         """Whether that share of the time limit has passed."""
-        return self._clock.seconds() > share * self.options.time_limit
+        return self._clock.seconds() > share * self.options["time_limit"]
 
     def check_time(self, _: str = "") -> None:
         if self.has_used(1):

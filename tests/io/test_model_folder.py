@@ -13,7 +13,7 @@ from combsig.io.matrices import write_matrix
 from combsig.io.model_folder import model_inputs
 from combsig.io.study_inputs import read_plan
 from combsig.model.schema import TABLES
-from combsig.solver.options import Options
+from combsig.options import solve_options
 from combsig.solver.solve import solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:pyogrio")
@@ -276,7 +276,7 @@ def test_a_plan_may_be_saved_any_way(street, saved):
 
 
 def flows(folder):
-    return solve(read_model(folder), Options(gap=1e-9, policy="fixed")).links["flow"].to_numpy()
+    return solve(read_model(folder), solve_options(gap=1e-9, policy="fixed")).links["flow"].to_numpy()
 
 
 @pytest.fixture(scope="module")

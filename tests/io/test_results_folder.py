@@ -10,14 +10,14 @@ import pytest
 from combsig import Model, read_example, read_model
 from combsig.io.results_folder import read_results, write_results
 from combsig.io.study_inputs import read_plan
+from combsig.options import solve_options
 from combsig.results.result import RESULT_COLUMNS
-from combsig.solver.options import Options
 from combsig.solver.solve import solve
 
 
 @pytest.fixture(scope="module")
 def town(tmp_path_factory):
-    solution = solve(read_example("town"), Options())
+    solution = solve(read_example("town"), solve_options())
     extra = pd.DataFrame(
         {"seed": [1, 2], "label": ["007", "=x"], "best": [True, False], "zone": pd.array([None, 2**62 + 1])}
     )
@@ -49,7 +49,7 @@ def test_results_stand_alone_and_read_back_equal(town, copy):
 def test_results_with_text_ids_and_no_geometry_or_junctions_read_back(tmp_path):
     links = pd.DataFrame({"link_id": ["-5", "=a"], "from_node": "007", "to_node": "NA", "capacity": 900, "fftime": 1})
     demand = pd.DataFrame({"origin": ["007", "NA"], "destination": ["NA", "007"], "trips": 100})
-    solution = solve(Model(links, pd.DataFrame({"node_id": ["007", "NA"]}), demand), Options(unreachable="skip"))
+    solution = solve(Model(links, pd.DataFrame({"node_id": ["007", "NA"]}), demand), solve_options(unreachable="skip"))
     write_results(solution, tmp_path)
     assert_same(read_results(tmp_path), solution)
     assert [line[:4] for line in (tmp_path / "links.csv").read_text().splitlines()[1:]] == ["-5,0", "'=a,"]

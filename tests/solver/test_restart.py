@@ -3,7 +3,7 @@ import pytest
 import shapely
 
 import combsig
-from combsig.solver.options import Options
+from combsig.options import solve_options
 from combsig.solver.solve import solve
 
 
@@ -23,7 +23,7 @@ def test_a_trifling_change_has_a_trifling_effect_where_a_plain_restart_shows_noi
     model, scenario = combsig.read_example("helsinki"), {"scale_demand": {"factor": 1.00001}}
     base = combsig.solve(model, gap=1e-2)
     held = combsig.solve(model, scenario=scenario, start_from=base, gap=1e-2)
-    plain = solve(held.model, Options(gap=0, max_iterations=1), start_from=base)
+    plain = solve(held.model, solve_options(gap=0, max_iterations=1), start_from=base)
     assert held.summary["iterations"] == 1
     assert np.abs(held.links["flow"] - base.links["flow"]).max() < 0.5
     assert np.abs(plain.links["flow"] - base.links["flow"]).max() > 5
@@ -41,7 +41,7 @@ def test_a_change_too_small_to_break_the_gap_is_still_answered():
 def test_the_reported_gap_is_the_true_one():
     model = combsig.read_example("helsinki")
     result = combsig.solve(model, scenario={"scale_demand": {"factor": 1.05}}, gap=1e-3)
-    measured = solve(result.model, Options(max_iterations=0), start_from=result)
+    measured = solve(result.model, solve_options(max_iterations=0), start_from=result)
     assert result.summary["relative_gap"] == pytest.approx(measured.summary["relative_gap"], rel=1e-6)
     assert result.summary["relative_gap"] == pytest.approx(result.convergence["relative_gap"].iloc[-1])
     assert result.summary["converged"]

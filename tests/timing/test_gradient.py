@@ -2,20 +2,24 @@ import numpy as np
 import pytest
 
 from combsig.kernels import Clock
-from combsig.solver.options import Options
+from combsig.keywords import completed
+from combsig.options import PlanSearchOptions, solve_options
 from combsig.solver.solve import equilibrate, set_up
 from combsig.solver.start import cold_start
 from combsig.timing.gradient import Sensitivity
-from combsig.timing.options import SearchOptions
 from combsig.timing.plans import PlanArrays, PlanSpace, cycle_range
 from combsig.timing.search import PlanSearch
 
 
 def searching(model, safeguards, **options):
-    problem, rng = set_up(model, Options(policy="fixed", gap=1e-13, **options)), np.random.default_rng(0)
+    problem, rng = set_up(model, solve_options(policy="fixed", gap=1e-13, **options)), np.random.default_rng(0)
     today = equilibrate(problem, cold_start(problem, "shared", rng), rng)
     search = PlanSearch(
-        problem, SearchOptions(safeguards=safeguards, time_limit=np.inf), today, Clock(), lambda _: None
+        problem,
+        completed(PlanSearchOptions, {"safeguards": safeguards, "time_limit": np.inf}),
+        today,
+        Clock(),
+        lambda _: None,
     )
     search.problem = problem
     junctions = problem.network.junctions
@@ -50,7 +54,7 @@ def test_the_gradient_agrees_with_finite_differences(two_signals, town, name, sa
 def test_every_point_is_a_plan_within_the_limits_and_back_again(town, seed):
     rng = np.random.default_rng(seed)
     stages = town.stages.assign(max_green=town.stages["green_s"] + rng.uniform(1, 30, len(town.stages)))
-    junctions = set_up(town.replace(stages=stages), Options()).network.junctions
+    junctions = set_up(town.replace(stages=stages), solve_options()).network.junctions
     space = PlanSpace(junctions, PlanArrays.of(junctions), cycle_range(junctions, "each", 10, 300))
     plan, limits = space.plan(rng.choice([0, 1, 0.3, 0.8], space.free.shape)), junctions.stages
     assert (plan.greens >= limits["min_green"] - 1e-9).all()

@@ -15,7 +15,7 @@ from combsig.model.labels import Array, as_labels, split_list
 from combsig.model.model import Model
 from combsig.model.schema import CONFLICTS, LANE_FLOW
 from combsig.network.streets import Streets, list_turns, movement_names
-from combsig.results.result import Solution
+from combsig.results.result import Result
 
 _VERSION = "0.96"
 _FASTEST = 200  # the most that GMNS allows
@@ -23,19 +23,19 @@ _TYPES = {"left": "left", "right": "right", "u-turn": "uturn", "ahead": "thru", 
 _CONTROLS = {"signal": "signal", "priority": "yield", "roundabout": "yield", "": "none"}
 
 
-def write_gmns(solution: Solution, folder: str | Path, *, inputs: Inputs = ()) -> None:
+def write_gmns(result: Result, folder: str | Path, *, inputs: Inputs = ()) -> None:
     """Write the network, the demand, and the result's greens as fixed-time plans. `read_gmns` reads it all back."""
-    model, ids = solution.model, _link_ids(solution.model.links)
-    movements = _movements(solution, ids)
+    model, ids = result.model, _link_ids(result.model.links)
+    movements = _movements(result, ids)
     zones = model.nodes["zone_id"].dropna()
     demand = {"origin": "o_zone_id", "destination": "d_zone_id", "trips": "volume"}
     tables = {
         "config": _config(model),
         "node": _nodes(model.nodes),
-        "link": _links(solution, ids),
+        "link": _links(result, ids),
         "zone": zones.to_frame(),
         "movement": movements.drop(columns=["stage", "yields"]),
-        **_signals(solution, movements),
+        **_signals(result, movements),
         "demand": model.demand.rename(columns=demand),
         "use_definition": _uses(model.classes),
         "opt_conflict": model.conflicts[CONFLICTS.names],
@@ -86,8 +86,8 @@ def _nodes(nodes: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _links(solution: Solution, ids: Array) -> pd.DataFrame:
-    links = solution.model.links
+def _links(result: Result, ids: Array) -> pd.DataFrame:
+    links = result.model.links
     speed = links["length"] / links["fftime"] * 60 / 1000
     speed = speed.where((speed > 0) & (speed <= _FASTEST))
     lanes = links["lanes"].fillna((links["sat_flow"] / LANE_FLOW).round().clip(1, 20))
@@ -110,22 +110,22 @@ def _links(solution: Solution, ids: Array) -> pd.DataFrame:
         **_opt(links, ("link_id", "sat_flow", "priority", "barred", "background")),
         "opt_fftime": links["fftime"].where(speed.isna()),
         "opt_lanes_assumed": links["lanes"].isna(),
-        "opt_flow": solution.links["flow"],
+        "opt_flow": result.links["flow"],
     }
     return pd.DataFrame(columns)
 
 
-def _movements(solution: Solution, ids: Array) -> pd.DataFrame:
+def _movements(result: Result, ids: Array) -> pd.DataFrame:
     """The allowed turns of each junction that has a control or a listed turn, with their `stage` and `yields`."""
-    model, streets = solution.model, Streets(solution.model)
-    turns = list_turns(streets, np.asarray(streets.node_ids.isin(solution.turns["node_id"])))
+    model, streets = result.model, Streets(result.model)
+    turns = list_turns(streets, np.asarray(streets.node_ids.isin(result.turns["node_id"])))
     turns["type"] = [_TYPES[name] for name in movement_names(turns, model.settings.driving_side)]
     turns["node_id"] = streets.node_ids[turns["node"]]
     for end, link, gmns in (("approach", "from_link", "ib_link_id"), ("exit", "to_link", "ob_link_id")):
         rows = streets.link_row[turns[end]]
         turns[link], turns[gmns] = model.links["link_id"].array.take(rows), ids[rows]
     key = ["node_id", "from_link", "to_link"]
-    turns = turns.drop(columns="yields").merge(solution.turns[[*key, "yields", "flow"]], on=key, how="left")
+    turns = turns.drop(columns="yields").merge(result.turns[[*key, "yields", "flow"]], on=key, how="left")
     # A ban is the absence of a movement, but an approach with no movements at all would be taken as free.
     walled = turns.groupby("approach")["banned"].transform("all")
     turns = turns[~turns["banned"] | walled].reset_index(drop=True)
@@ -139,13 +139,13 @@ def _movements(solution: Solution, ids: Array) -> pd.DataFrame:
     )
 
 
-def _signals(solution: Solution, movements: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def _signals(result: Result, movements: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """One controller and one plan for each signal. Its stages are the phases of a single ring."""
-    nodes = solution.model.nodes[solution.model.nodes["control"] == "signal"]
+    nodes = result.model.nodes[result.model.nodes["control"] == "signal"]
     own = "node " + as_labels(nodes["node_id"])
     number = pd.factorize(own.mask(nodes["controller"] != "", "controller " + nodes["controller"]))[0] + 1
     controller = pd.Series(number, nodes["node_id"])
-    stages = solution.model.stages.assign(green_s=solution.stages["green_s"], cycle_s=solution.stages["cycle_s"])
+    stages = result.model.stages.assign(green_s=result.stages["green_s"], cycle_s=result.stages["cycle_s"])
     stages = stages.assign(plan=stages["node_id"].map(controller)).drop_duplicates(["plan", "stage"], ignore_index=True)
     stages = stages.assign(phase=stages.index + 1, max_green=stages["max_green"].replace(np.inf, np.nan))
     place = stages.groupby("plan").cumcount() + 1

@@ -11,7 +11,7 @@ import pandas as pd
 from combsig.errors import Fault, InputError
 from combsig.formats.sumo.signals import OFFSET_COLUMN, PHASES_COLUMN, SumoPhase
 from combsig.io.atomic import replacing_file
-from combsig.results.result import Solution
+from combsig.results.result import Result
 
 PROGRAM_ID = "combsig"
 _PHASE = re.compile(r"(\d{1,6}):(\d{1,13}(?:\.\d+)?):([A-Za-z]+)")
@@ -19,15 +19,15 @@ _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _IMPORT_AGAIN = f"Export a model made by `combsig import sumo`, with the {PHASES_COLUMN} of its stages.csv unchanged."
 
 
-def write_programs(solution: Solution, path: Path, *, inputs: Iterable[Path] = ()) -> list[str]:
+def write_programs(result: Result, path: Path, *, inputs: Iterable[Path] = ()) -> list[str]:
     """Write a fixed-time program for each signal that came from SUMO. Returns notes for the user."""
-    model = solution.model
+    model = result.model
     if PHASES_COLUMN not in model.stages:
         raise InputError(Fault("these results hold no signal from a SUMO network", _IMPORT_AGAIN))
     controller = model.stages["node_id"].map(model.nodes.set_index("node_id")["controller"])
     stages = model.stages.assign(
         signal=controller.where(controller != "", model.stages["node_id"].astype(str)),
-        new_green=solution.stages["green_s"].to_numpy(),
+        new_green=result.stages["green_s"].to_numpy(),
         phases=model.stages[PHASES_COLUMN].fillna("").astype(str),
     ).drop_duplicates(["signal", "stage"])
     root, added = Element("additional"), []
@@ -43,7 +43,7 @@ def write_programs(solution: Solution, path: Path, *, inputs: Iterable[Path] = (
     notes = [f"Programs written: {len(root)}."]
     if added:
         notes.append(f"Signals that the SUMO network lacks, left out: {', '.join(added)}.")
-    if not solution.summary["converged"]:
+    if not result.summary["converged"]:
         notes.append("The plan comes from a run that stopped short of its gap.")
     return notes
 

@@ -1,0 +1,159 @@
+"""The options of the commands and the public functions, each declared once. Importers declare their own.
+
+A keyword, its flag and its key under `[run]` in model.toml share a name: `max_cycle` is `--max-cycle`.
+"""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Protocol, runtime_checkable
+
+from typing_extensions import TypedDict
+
+from combsig.errors import Fault, InputError
+from combsig.keywords import Option, checked, choices_in, completed, keywords_of, only
+
+if TYPE_CHECKING:
+    from pandas import DataFrame as DataFrame
+
+    from combsig.junctions.delay import DelayFormula
+    from combsig.junctions.policies import Policy
+
+    File = str | Path
+else:
+    DelayFormula = choices_in("junctions/delay.py", "DelayFormula")
+    Policy = choices_in("junctions/policies.py", "Policy")
+    File = PathLike | str
+
+    @runtime_checkable
+    class DataFrame(Protocol):
+        """Stands for pandas's, which takes too long to load for `--help`."""
+
+        columns: Any
+
+
+Cycles = Literal["keep", "common", "each"]
+MAX_GRAVITY_ZONES = 5_000
+
+
+def _cycle_limit(end: str, default: float) -> Option:
+    return Option(f"The {end} cycle that may be chosen, in seconds.", default, metavar="S", low=10, high=600)
+
+
+# fmt: off
+class PolicyOptions(TypedDict, total=False):
+    """How the signals answer the traffic, and the method that finds where the two agree."""
+
+    method: Annotated[Literal["sa", "sa-classic", "fw"], Option(
+        "Annealing over routes, the paper's loop, or Frank-Wolfe.", "sa")]
+    policy: Annotated[Policy, Option("How greens answer the flows; fixed holds the model's own plan.", "webster")]
+    cycles: Annotated[Cycles, Option("Today's cycles, or Webster's: one for all, or one each.", "keep")]
+    min_cycle: Annotated[float, _cycle_limit("shortest", 40.0)]
+    max_cycle: Annotated[float, _cycle_limit("longest", 120.0)]
+
+
+class EquilibriumOptions(TypedDict, total=False):
+    """What drivers pay, and how closely their equilibrium is found."""
+
+    delay: Annotated[DelayFormula, Option("The formula for signal delay.", "webster")]
+    gamma: Annotated[float | None, Option(
+        "Weigh link congestion by this, and junction delay by 1 less this.", metavar="G", low=0, high=1,
+        unset="both in full")]
+    gap: Annotated[float, Option("Stop at this relative gap.", 1e-4, metavar="GAP", low=0, high=1)]
+    max_iterations: Annotated[int, Option("Stop short of the gap after this many iterations.", 500, low=0)]
+    seed: Annotated[int, Option("The same seed gives the same run.", 0, low=0)]
+    start: Annotated[Literal["shared", "one-sided", "random"], Option("How the first flows are loaded.", "shared")]
+    annealing: Annotated[bool, Option("Without it, sa takes fixed steps and only downhill moves.", True)]
+    temperature_factor: Annotated[float, Option(
+        "The first temperature, as a share of total cost.", 0.01, low=0, high=1e6)]
+    paths: Annotated[Literal["auto", "igraph", "compiled"], Option("The shortest-path engine.", "auto")]
+    threads: Annotated[int | None, Option("Threads for the compiled engine.", low=1, high=1024, unset="every core")]
+    unreachable: Annotated[Literal["stop", "skip"], Option("What to do about trips with no route.", "stop")]
+
+
+class SolveOptions(PolicyOptions, EquilibriumOptions, total=False):
+    """The options of `solve` and `combsig run`."""
+
+    starts: Annotated[int, Option(
+        "Run from this many different starts, keep the best and show the spread.", 1, low=1, high=1000)]
+    step_factor: Annotated[float, Option("The mean step of sa-classic, in relative gaps.", 0.1, low=1e-6, high=1e6)]
+    step_concentration: Annotated[float, Option(
+        "How closely the steps of sa-classic keep to their mean.", 2.0, low=1e-3, high=1e6)]
+
+
+class PlanSearchOptions(TypedDict, total=False):
+    """Which plans the optimiser may try, for how long, and how it rates them."""
+
+    cycles: Annotated[Cycles, Option("Today's cycles, one for all, or one each.", "keep")]
+    # The delay formulas flatter shorter cycles, whose greens hold only a few cars.
+    min_cycle: Annotated[float, _cycle_limit("shortest", 60.0)]
+    max_cycle: Annotated[float, _cycle_limit("longest", 120.0)]
+    time_limit: Annotated[float, Option("Stop searching after this many seconds.", 40.0, metavar="S", low=0)]
+    restarts: Annotated[int, Option("Shake the best plan and descend again, at most this often.", 8, low=0)]
+    safeguards: Annotated[bool, Option("Without them, only total time counts.", True)]
+    headroom: Annotated[float, Option(
+        "Safeguard: also rate this much more traffic.", 0.2, metavar="SHARE", low=0, high=1)]
+    queue_limit: Annotated[float, Option(
+        "Safeguard: how much of a link a queue may fill.", 1.0, metavar="SHARE", low=0.1)]
+    habit: Annotated[float, Option(
+        "Safeguard: the weight of today's routes.", 0.5, metavar="SHARE", low=0, high=0.99)]
+
+
+class OptimiseOptions(PlanSearchOptions, EquilibriumOptions, total=False):
+    """The options of `optimise`."""
+
+
+class FitOptions(TypedDict, total=False):
+    """How far a matrix may be adjusted to counts."""
+
+    rounds: Annotated[int, Option("The most times to adjust the demand and solve again.", 30, low=1, high=10_000)]
+    max_factor: Annotated[float, Option(
+        "No pair's trips grow or shrink by more than this factor.", 5.0, low=1, high=1e6)]
+    hold_out: Annotated[float, Option(
+        "Keep this share of the counted places out of the fit, to test it.", 0.0, metavar="SHARE", low=0, high=0.9)]
+
+
+class EstimateOptions(FitOptions, SolveOptions, total=False):
+    """The options of `estimate`."""
+
+
+class DemandOptions(TypedDict, total=False):
+    """The options of `make_demand` and `combsig demand`."""
+
+    zones: Annotated[File | DataFrame | None, Option("A layer of zone polygons or points.")]
+    zone_count: Annotated[int | None, Option(
+        "How many zones to make, gateways aside.", low=2, high=MAX_GRAVITY_ZONES)]
+    zone_column: Annotated[str | None, Option("The column of zone ids.", metavar="COLUMN")]
+    trip_ends: Annotated[File | DataFrame | None, Option(
+        "A table of zone_id with origins and destinations, or population and jobs.")]
+    population: Annotated[str | None, Option("The column that sizes the zones.", metavar="COLUMN")]
+    trips: Annotated[float | None, Option(
+        "Trips per hour in all.", metavar="N", low=1, high=1e9, unset="enough to be busy")]
+    decay: Annotated[float, Option("Trips fall off as exp(-decay x minutes).", 0.1, low=0, high=10)]
+    power: Annotated[float, Option("Trips also fall off as minutes to minus this power.", 0.0, low=0, high=10)]
+    matrix: Annotated[File | None, Option("Use this matrix and make none.")]
+    matrix_name: Annotated[str | None, Option("Which matrix, if the file has several.", metavar="NAME")]
+    replace: Annotated[bool, Option("Set aside demand that is not synthetic.", False)]
+# fmt: on
+
+
+def solve_options(run: Mapping[str, Any] | None = None, /, **given: Any) -> SolveOptions:
+    """Every solve option: as given, else as in a model's `[run]` table, else by default."""
+    stored = checked(SolveOptions, run or {}, "model.toml")
+    options = completed(SolveOptions, stored | {name: value for name, value in given.items() if value is not None})
+    if options["min_cycle"] > options["max_cycle"]:
+        raise InputError(
+            Fault("min_cycle {min_cycle:g} is above max_cycle {max_cycle:g}".format(**options), "Lower it.")
+        )
+    if options["policy"] == "fixed" and options["cycles"] != "keep":
+        raise InputError(Fault("the fixed policy keeps the plan's cycles", "Choose another policy, or cycles keep."))
+    return options
+
+
+def optimise_options(run: Mapping[str, Any], given: Mapping[str, Any]) -> tuple[SolveOptions, PlanSearchOptions]:
+    """How each plan's equilibrium is found, and how plans are sought. A `[run]` table's policy does not count."""
+    chosen = only(OptimiseOptions, checked(SolveOptions, run, "model.toml")) | {"cycles": "keep"}
+    chosen |= checked(OptimiseOptions, given)
+    shortest = keywords_of(PlanSearchOptions)["min_cycle"].option.default
+    chosen.setdefault("min_cycle", min(shortest, chosen.get("max_cycle", shortest)))
+    return solve_options(**only(SolveOptions, chosen)), completed(PlanSearchOptions, only(PlanSearchOptions, chosen))

@@ -1,0 +1,101 @@
+"""What goes into the folder of each kind of result. Whatever draws loads late, so `--no-maps` never waits."""
+
+from functools import singledispatch
+from pathlib import Path
+
+import pandas as pd
+
+from combsig.io.atomic import replacing
+from combsig.io.model_folder import write_model
+from combsig.io.results_folder import write_files, write_findings, write_results
+from combsig.results.findings import Comparison, Estimate, Route, Selection, Validation
+from combsig.results.result import Output, Result
+
+ESTIMATE = "estimate"  # the folder within a fitted model that says how it was fitted
+
+
+def write_folder(output: Output, folder: str | Path, *, maps: bool) -> Path:
+    with replacing(folder) as scratch:
+        _fill(output, scratch, maps)
+    return Path(folder)
+
+
+def notebook_summary(result: Result) -> str:
+    from combsig.report.run import summary_html
+
+    return summary_html(result)
+
+
+@singledispatch
+def _fill(output: Output, folder: Path, maps: bool) -> None:
+    raise NotImplementedError
+
+
+@_fill.register
+def _(result: Result, folder: Path, maps: bool) -> None:
+    write_results(result, folder)
+    if maps:
+        from combsig.report.files import write_maps, write_report
+
+        write_maps(result, folder)
+        write_report(result, folder)
+
+
+@_fill.register
+def _(found: Comparison, folder: Path, maps: bool) -> None:
+    write_findings(folder, "comparison", _tables(found, "totals links junctions stages zones"), found.summary)
+    if maps:
+        from combsig.report.comparison import comparison_files
+
+        write_files(folder, comparison_files(found))
+
+
+@_fill.register
+def _(found: Selection, folder: Path, maps: bool) -> None:
+    write_findings(folder, "select-link", _tables(found, "demand links zones"), found.summary)
+    if maps:
+        from combsig.report.routes import selection_files
+
+        write_files(folder, selection_files(found))
+
+
+@_fill.register
+def _(found: Route, folder: Path, maps: bool) -> None:
+    write_findings(folder, "route", _tables(found, "links"), found.summary)
+    if maps:
+        from combsig.report.routes import route_files
+
+        write_files(folder, route_files(found))
+
+
+@_fill.register
+def _(found: Validation, folder: Path, maps: bool) -> None:
+    write_findings(folder, "validation", _fit_tables(found), found.summary)
+    if maps:
+        from combsig.report.counts import validation_files
+
+        write_files(folder, validation_files(found))
+
+
+@_fill.register
+def _(found: Estimate, folder: Path, maps: bool) -> None:
+    """The fitted model, and within it a folder that says how it was fitted."""
+    before, after = found.before, found.after
+    tables = _fit_tables(after) | _tables(found, "demand zones rounds")
+    fits = pd.concat([before.fit.assign(when="before"), after.fit.assign(when="after")])
+    tables["fit"] = fits[["when", *after.fit.columns]]
+    tables["counts"] = after.counts.assign(prior_modelled=before.counts["modelled"], prior_geh=before.counts["geh"])
+    write_model(found.model, folder)
+    write_findings(folder / ESTIMATE, ESTIMATE, tables, found.summary)
+    if maps:
+        from combsig.report.counts import estimate_files
+
+        write_files(folder / ESTIMATE, estimate_files(found))
+
+
+def _tables(found: Output, names: str) -> dict[str, pd.DataFrame]:
+    return {name: getattr(found, name) for name in names.split()}
+
+
+def _fit_tables(found: Validation) -> dict[str, pd.DataFrame]:
+    return _tables(found, "counts fit screenlines" if len(found.screenlines) else "counts fit")
