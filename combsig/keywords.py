@@ -3,6 +3,8 @@
 A set of options is a `TypedDict` whose fields are `Annotated[type, Option(...)]`. Editors complete the keywords from
 it, pydantic checks values against it, and the flags and the docs' tables are made from it. This module loads nothing
 heavy, since `combsig --help` needs it.
+
+The keys of a TOML file are declared likewise, as the fields of a dataclass, and `checked_keys` checks them.
 """
 
 import ast
@@ -15,12 +17,24 @@ from functools import cache, wraps
 from numbers import Integral, Real
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, ParamSpec, TypeVar, Union, cast, get_args, get_origin
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    Literal,
+    NamedTuple,
+    ParamSpec,
+    TypeVar,
+    Union,
+    cast,
+    get_args,
+    get_origin,
+)
 
 from typing_extensions import get_type_hints
 
 from combsig.errors import Fault, InputError, KeywordError
-from combsig.wording import suggestion
+from combsig.wording import either, suggestion, suggestion_or_choices
 
 if TYPE_CHECKING:
     from pydantic import TypeAdapter
@@ -28,6 +42,7 @@ if TYPE_CHECKING:
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 Options = TypeVar("Options", bound=Mapping[str, object])
+ANY_KEY = "*"
 
 
 class Option:
@@ -35,6 +50,8 @@ class Option:
 
     `help` is a sentence or two. `unset` says what happens where the default is None. `metavar` stands for the value
     in a flag's help. `low` and `high` are inclusive limits. `fix` replaces the advice that a bad value gets.
+    `test` is a further condition on a value of the right type. `keys` makes the option a TOML table: it has each key's
+    annotated type, under `ANY_KEY` if the user names the keys.
     """
 
     __is_annotated_types_grouped_metadata__ = True  # so pydantic takes the limits from `__iter__`
@@ -49,17 +66,21 @@ class Option:
         high: float = math.inf,
         unset: str = "",
         fix: str = "",
+        test: Callable[[Any], bool] | None = None,
+        keys: Mapping[str, Any] | None = None,
     ) -> None:
         self.help, self.default, self.metavar, self.unset, self.fix = help, default, metavar, unset, fix
-        self.low, self.high = low, high
+        self.low, self.high, self.test, self.keys = low, high, test, keys
 
     def __iter__(self) -> Iterator[object]:
-        from annotated_types import Interval
+        from annotated_types import Interval, Predicate
 
         if self.low > -math.inf or self.high < math.inf:
             yield Interval(
                 ge=self.low if self.low > -math.inf else None, le=self.high if self.high < math.inf else None
             )
+        if self.test:
+            yield Predicate(self.test)
 
 
 class Keyword(NamedTuple):
@@ -99,12 +120,31 @@ class Keyword(NamedTuple):
         words = {bool: "true or false", int: f"a whole number{limits}", float: f"a number{limits}", str: "text"}
         return f"one of {', '.join(self.choices)}" if self.choices else words.get(self.kinds[0], "a file")
 
+    @property
+    def toml_fix(self) -> str:
+        """What to write in a TOML file in place of a bad value."""
+        if self.option.fix or self.choices:
+            return self.option.fix or f"Write {either(map(repr, self.choices))}."
+        if self.option.keys is not None:
+            return f"Write it as a heading, [{self.name}], with its keys below."
+        return f"Give {self.allowed}, {'in' if str in self.kinds else 'without'} quotes."
+
+
+@cache
+def keys_of(declaration: type) -> dict[str, Any]:
+    """The annotated type of each field of a `TypedDict` or a dataclass."""
+    return get_type_hints(declaration, include_extras=True)
+
 
 @cache
 def keywords_of(declaration: type) -> dict[str, Keyword]:
     """The options that a `TypedDict` or a dataclass declares, by name."""
-    hints = {name: get_args(hint) for name, hint in get_type_hints(declaration, include_extras=True).items()}
-    return {name: Keyword(name, parts[0], parts[-1]) for name, parts in hints.items()}
+    return {name: Keyword(name, hint.__origin__, hint.__metadata__[-1]) for name, hint in keys_of(declaration).items()}
+
+
+def table_of(keys: Mapping[str, Any]) -> Any:
+    """The annotated type of a TOML table within another."""
+    return Annotated[dict[str, Any], Option("", keys=keys)]
 
 
 def choices_in(module: str, alias: str) -> Any:
@@ -121,12 +161,12 @@ def _validator(declaration: type) -> "TypeAdapter[Any]":
     return TypeAdapter(list[declaration], config=ConfigDict(strict=True, arbitrary_types_allowed=True))  # type: ignore[valid-type]
 
 
-def refused(declaration: type, values: Mapping[str, Any]) -> list[tuple[str | int, ...]]:
-    """The places, as paths of keys, at which pydantic finds that `values` do not fit a `TypedDict`."""
+def refused(declaration: type, values: object) -> list[tuple[str | int, ...]]:
+    """The places, as paths of keys, at which pydantic finds that `values` do not fit a type."""
     from pydantic import ValidationError
 
     try:
-        _validator(declaration).validate_python([dict(values)])
+        _validator(declaration).validate_python([values])
     except ValidationError as error:
         return [found["loc"][1:] for found in error.errors(include_url=False, include_input=False)]
     return []
@@ -147,6 +187,34 @@ def checked(declaration: type, given: Mapping[str, Any], file: str | None = None
     if faults:
         raise InputError(faults)
     return values
+
+
+def checked_keys(
+    keys: Mapping[str, Any],
+    given: Mapping[str, Any],
+    file: str,
+    faults: list[Fault],
+    advise: Callable[[str, str], str] = lambda section, key: "",
+    section: str = "",
+) -> dict[str, Any]:
+    """Those of a TOML table's keys that fit the annotated types in `keys`. Each of the others is added to `faults`.
+
+    `advise` may give a better fix for an unknown key than the nearest known one.
+    """
+    good = {}
+    for key, value in given.items():
+        if (hint := keys.get(key, keys.get(ANY_KEY))) is None:
+            problem = f"Unknown key {key!r}{section and f' in [{section}]'}"
+            faults.append(Fault(problem, advise(section, key) or suggestion_or_choices(key, keys), file))
+            continue
+        keyword = Keyword(f"{section}.{key}".removeprefix("."), hint.__origin__, hint.__metadata__[-1])
+        if keyword.option.keys is not None and isinstance(value, Mapping):
+            good[key] = checked_keys(keyword.option.keys, value, file, faults, advise, keyword.name)
+        elif keyword.option.keys is not None or refused(hint, value):
+            faults.append(Fault(f"{keyword.name} is {value!r:.60}", keyword.toml_fix, file))
+        else:
+            good[key] = value
+    return good
 
 
 def completed(declaration: type[Options], given: Mapping[str, Any]) -> Options:
@@ -174,7 +242,7 @@ def _plain(value: Any, keyword: Keyword) -> Any:
 
 
 def _unknown(owner: str, given: Iterable[str], known: Collection[str], file: str | None = None) -> list[Fault]:
-    listed = f"The options are {', '.join(known)}."
+    listed = f"The options are {', '.join(known)}." if known else "It takes none."
     strangers = [name for name in given if name not in known]
     return [Fault(f"{owner} has no option {name!r}", suggestion(name, known) or listed, file) for name in strangers]
 

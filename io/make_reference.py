@@ -1,15 +1,15 @@
 """Writes reference.md and templates/ from the schema: `python io/make_reference.py`."""
 
-from dataclasses import MISSING, fields
 from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
 import tomli_w
 
+from combsig.io.model_toml import KEYS, ModelToml
+from combsig.keywords import keywords_of
 from combsig.model import schema as limits
-from combsig.model.checking import allowed_range
-from combsig.model.schema import CONSTANTS, LINKS, NODES, TABLES
+from combsig.model.schema import CONSTANTS, LINKS, NODES, TABLES, allowed_range
 from combsig.model.settings import Settings
 from combsig.wording import either
 
@@ -55,16 +55,21 @@ def section(schema):
     return "\n\n".join([*parts, TWINS] if schema is LINKS else parts)
 
 
-def as_toml(key):
-    return tomli_w.dumps({key.name: key.default}).strip()
+def as_toml(keyword):
+    """A key as it is written: a heading, or a name with its default if it has one."""
+    if keyword.option.keys is not None:
+        return f"[{keyword.name}]"
+    default = getattr(Settings, keyword.name, None)
+    return keyword.name if default is None else tomli_w.dumps({keyword.name: default}).strip()
 
 
 def settings_section():
-    rows = [
-        (f"`[{key.name}]`" if key.default is MISSING else f"`{as_toml(key)}`", key.metadata["meaning"])
-        for key in fields(Settings)
-    ]
-    return "## settings\n\nKeys of `model.toml`, with their defaults.\n\n" + table(("key", "meaning"), rows)
+    of_model, of_files = (
+        table(("key", "meaning"), [(f"`{as_toml(k)}`", k.option.help) for k in keywords.values() if k.name in KEYS])
+        for keywords in map(keywords_of, (Settings, ModelToml))
+    )
+    files = "These say how to read the model's files, as [Files](../docs/files.md#modeltoml) explains."
+    return "\n\n".join(["## settings", "Keys of `model.toml`, with their defaults.", of_model, files, of_files])
 
 
 def limits_section():
@@ -80,7 +85,7 @@ def limits_section():
 
 
 def settings_template():
-    keys = [f"# {k.metadata['meaning']}\n# {as_toml(k)}\n" for k in fields(Settings) if k.default is not MISSING]
+    keys = [f"# {k.option.help}\n# {as_toml(k)}\n" for k in keywords_of(Settings).values() if k.option.keys is None]
     defaults = [c for schema in (CONSTANTS, NODES) for c in schema.columns if c.type == "number" and c.default]
     lines = [f"# {c.name} = {c.default:g}  # {c.meaning}{c.unit and f' ({c.unit})'}" for c in defaults]
     return "\n".join(

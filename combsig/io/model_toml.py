@@ -1,16 +1,17 @@
 """model.toml: where a model's tables are, how to read them, and the model's settings."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, Literal
 
 import tomli_w
 
-from combsig.errors import Fault, InputError
+from combsig.errors import Fault, collecting_faults
 from combsig.io.columns import MEANINGS, UNITS, direction_code, unit_name
 from combsig.io.layers import parse_crs
-from combsig.io.text import check_version, is_encoding, read_toml, unknown_keys
+from combsig.io.text import check_version, is_encoding, read_toml
+from combsig.keywords import ANY_KEY, Option, checked_keys, keys_of, keywords_of, table_of
 from combsig.model.model import Model
 from combsig.model.schema import CLASSES, TABLES, spellings
 from combsig.model.settings import Settings
@@ -20,80 +21,74 @@ FORMAT_VERSION = 1
 FILE_TABLES = [name for name in TABLES if name != "classes"]
 CLASS_VALUES = CLASSES.names[1:]
 CLASS_SOURCES = {"demand", "matrix", "sheet"}
-_SETTINGS = [key.name for key in fields(Settings)]
+_SETTINGS = keys_of(Settings).keys()
+
+
+def _unit(quantity: str) -> Any:
+    known = UNITS[quantity]
+    return Annotated[str, Option("", test=lambda u: unit_name(u) in known, fix=f"Write one of: {', '.join(known)}.")]
+
+
+# fmt: off
+_Later = Annotated[Any, Option("checked elsewhere")]
+_Name = Annotated[str, Option("", test=lambda s: s.strip() != "" and "\0" not in s, fix="Give a name, in quotes.")]
+_Number = Annotated[float, Option("", low=-1e12, high=1e12, fix="Give a number, without quotes.")]
+_Positive = Annotated[float, Option("", test=lambda x: 0 < x < 1e12, fix="Give a number above 0, without quotes.")]
+_Code = str | int | float | bool
+_Codes = Annotated[_Code | list[_Code], Option("", fix='List codes, as [1, "FT"].')]
+_NAME_BY_TABLE = dict.fromkeys(FILE_TABLES, _Name)
+_COLUMNS = {name: table_of(dict.fromkeys(spellings(TABLES[name]).values(), _Name)) for name in FILE_TABLES}
+_DEMAND = {"matrix": _Name, "lookup": _Name, "scale": _Positive, "hours": _Positive}
+_CLASS = dict.fromkeys(CLASS_VALUES, _Number) | {"demand": _Name, "sheet": _Name} | _DEMAND
 
 
 @dataclass(frozen=True, kw_only=True)
 class ModelToml:
     """The checked keys of a model.toml. Those that describe the model, not its files, are in `settings`."""
 
-    settings: dict[str, Any] = field(default_factory=dict)
-    crs: Any = None
-    encoding: str | None = None
-    decimal: str | None = None
-    files: dict[str, str] = field(default_factory=dict)
-    layers: dict[str, str] = field(default_factory=dict)
-    columns: dict[str, dict[str, str]] = field(default_factory=dict)
-    units: dict[str, Any] = field(default_factory=dict)
-    direction: dict[str, list[Any]] = field(default_factory=dict)
-    demand: dict[str, Any] = field(default_factory=dict)
-    classes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    settings: _Later = field(default_factory=dict)
+    crs: Annotated[Any, Option(
+        'the CRS of layers that have none, as `"EPSG:27700"`; a layer\'s own CRS wins, with a note',
+        test=lambda name: type(name) in (str, int), fix='Give its code, such as "EPSG:27700".')] = None
+    encoding: Annotated[str | None, Option(
+        'the code page of files that are not Unicode, as `"cp1250"`',
+        test=is_encoding, fix='Give one such as "cp1250".')] = None
+    decimal: Annotated[Literal[".", ","] | None, Option(
+        '`","` or `"."`, for numbers that could be read both ways')] = None
+    files: Annotated[dict[str, str], Option(
+        "table = file name, relative to the model's folder", keys=_NAME_BY_TABLE)] = field(default_factory=dict)
+    layers: Annotated[dict[str, str], Option(
+        "table = its layer in a GeoPackage, or its sheet", keys=_NAME_BY_TABLE)] = field(default_factory=dict)
+    columns: Annotated[dict[str, dict[str, str]], Option(
+        "our name = yours, under `[columns.links]` and the like", keys=_COLUMNS)] = field(default_factory=dict)
+    units: Annotated[dict[str, Any], Option(
+        "the units of your columns",
+        keys={name: _unit(name) for name in UNITS} | {"capacity_hours": _Positive})] = field(default_factory=dict)
+    direction: Annotated[dict[str, list[Any]], Option(
+        "your codes for each direction", keys=dict.fromkeys(MEANINGS, _Codes))] = field(default_factory=dict)
+    demand: Annotated[dict[str, Any], Option(
+        "which matrix to read, and how to scale it", keys=_DEMAND, fix='Write it as a heading, [demand], with its '
+        'keys below. A file is named under [files], as demand = "...".')] = field(default_factory=dict)
+    classes: Annotated[dict[str, dict[str, Any]], Option(
+        "each class, under `[classes.NAME]`", keys={ANY_KEY: table_of(_CLASS)})] = field(default_factory=dict)
+# fmt: on
 
 
-class KeyRule(NamedTuple):
-    """A test of one value, and what to write instead if it fails."""
-
-    holds: Callable[[Any], bool]
-    fix: str
-
-
-def _unit(quantity: str) -> KeyRule:
-    known = UNITS[quantity]
-    return KeyRule(
-        lambda unit: isinstance(unit, str) and unit_name(unit) in known, f"Write one of: {', '.join(known)}."
-    )
-
-
-_ANY_NAME = "*"
-_CHECKED_LATER = KeyRule(lambda value: True, "")
-_TEXT = KeyRule(
-    lambda value: isinstance(value, str) and value.strip() != "" and "\0" not in value, "Give a name, in quotes."
-)
-_NUMBER = KeyRule(lambda value: type(value) in (int, float) and abs(value) < 1e12, "Give a number, without quotes.")
-_POSITIVE = KeyRule(lambda value: _NUMBER.holds(value) and value > 0, "Give a number above 0, without quotes.")
-_CODES = KeyRule(
-    lambda value: all(isinstance(code, str | int | float) for code in _as_list(value)), 'List codes, as [1, "FT"].'
-)
-_DEMAND = {"matrix": _TEXT, "lookup": _TEXT, "scale": _POSITIVE, "hours": _POSITIVE}
-KEYS: dict[str, Any] = {
-    "format_version": _CHECKED_LATER,
-    **dict.fromkeys(_SETTINGS, _CHECKED_LATER),
-    "crs": KeyRule(lambda value: type(value) in (str, int), 'Give its code, such as "EPSG:27700".'),
-    "encoding": KeyRule(lambda value: isinstance(value, str) and is_encoding(value), 'Give one such as "cp1250".'),
-    "decimal": KeyRule(lambda value: value in (".", ","), 'Write "." or ",".'),
-    "files": dict.fromkeys(FILE_TABLES, _TEXT),
-    "layers": dict.fromkeys(FILE_TABLES, _TEXT),
-    "columns": {name: dict.fromkeys(spellings(TABLES[name]).values(), _TEXT) for name in FILE_TABLES},
-    "units": {quantity: _unit(quantity) for quantity in UNITS} | {"capacity_hours": _POSITIVE},
-    "direction": dict.fromkeys(MEANINGS, _CODES),
-    "demand": _DEMAND,
-    "classes": {_ANY_NAME: dict.fromkeys(CLASS_VALUES, _NUMBER) | {"demand": _TEXT, "sheet": _TEXT} | _DEMAND},
-}
+# Every top-level key, with its annotated type. `Settings` checks its own.
+KEYS = dict.fromkeys(["format_version", *_SETTINGS], _Later) | keys_of(ModelToml)
+del KEYS["settings"]
 
 
 def read_model_toml(path: Path, faults: list[Fault]) -> ModelToml:
     """Read the keys that make sense, and add a fault for each of the others."""
     contents = read_toml(path)
     check_version(contents.pop("format_version", FORMAT_VERSION), FORMAT_VERSION, path.name)
-    keys = _checked(contents, KEYS, "", path.name, faults)
+    keys = checked_keys(KEYS, contents, path.name, faults, _misplaced)
     if "crs" in keys:
-        try:
-            keys["crs"] = parse_crs(keys["crs"], path.name)
-        except InputError as error:
-            faults += error.faults
-            del keys["crs"]
+        with collecting_faults(faults):
+            keys["crs"] = parse_crs(keys.pop("crs"), path.name)
     units = {key: unit_name(unit) if key in UNITS else unit for key, unit in keys.pop("units", {}).items()}
-    direction = {meaning: _as_list(codes) for meaning, codes in keys.pop("direction", {}).items()}
+    direction = {key: codes if isinstance(codes, list) else [codes] for key, codes in keys.pop("direction", {}).items()}
     faults += _missing_hours(units, path.name) + _codes_listed_twice(direction, path.name)
     faults += _classes_without_source(keys.get("classes", {}), path.name)
     settings = {key: keys.pop(key) for key in _SETTINGS if key in keys}
@@ -119,42 +114,16 @@ def _for_toml(value: Any) -> Any:
     return value.item() if hasattr(value, "item") else value  # numpy's numbers
 
 
-def _checked(given: dict[str, Any], rules: dict[str, Any], section: str, file: str, faults: list[Fault]) -> Any:
-    good = {}
-    for key, value in given.items():
-        rule, name = rules.get(key, rules.get(_ANY_NAME)), f"{section}.{key}".removeprefix(".")
-        if rule is None:
-            faults.append(_unknown(key, rules, section, file))
-        elif isinstance(rule, KeyRule) and rule.holds(value):
-            good[key] = value
-        elif isinstance(rule, dict) and isinstance(value, dict):
-            good[key] = _checked(value, rule, name, file, faults)
-        else:
-            fix = rule.fix if isinstance(rule, KeyRule) else _as_section(name)
-            faults.append(Fault(f"{name} is {value!r:.60}", fix, file))
-    return good
-
-
-def _unknown(key: str, rules: dict[str, Any], section: str, file: str) -> Fault:
+def _misplaced(section: str, key: str) -> str:
     """An unknown key is often a known one in the wrong place, or a mapping written back to front."""
-    [fault] = unknown_keys([key], rules, file, section)
-    homes = [name for name, keys in KEYS.items() if isinstance(keys, dict) and key in keys]
     if section.startswith("columns"):
-        fix = f'Write our name = "your column", under [columns.links] or the like. {suggestion_or_choices(key, rules)}'
-    elif section and key in KEYS:
-        fix = "Move it to the top of the file, above every [heading]."
-    else:
-        fix = f"It belongs under [{homes[0]}]." if homes else fault.fix
-    return Fault(fault.problem, fix, file)
-
-
-def _as_section(name: str) -> str:
-    also = f' A file is named under [files], as {name} = "...".' if name in FILE_TABLES else ""
-    return f"Write it as a heading, [{name}], with its keys below.{also}"
-
-
-def _as_list(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
+        table = TABLES.get(section.removeprefix("columns."))
+        nearest = suggestion_or_choices(key, list(dict.fromkeys(spellings(table).values())) if table else FILE_TABLES)
+        return f'Write our name = "your column", under [columns.links] or the like. {nearest}'
+    if section and key in KEYS:
+        return "Move it to the top of the file, above every [heading]."
+    homes = [name for name, keyword in keywords_of(ModelToml).items() if key in (keyword.option.keys or ())]
+    return f"It belongs under [{homes[0]}]." if homes else ""
 
 
 def _missing_hours(units: dict[str, Any], file: str) -> list[Fault]:

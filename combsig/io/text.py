@@ -3,13 +3,11 @@
 import codecs
 import re
 import tomllib
-from collections.abc import Collection, Iterable
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from combsig.errors import Fault, InputError
-from combsig.wording import suggestion_or_choices
 
 MEGABYTE = 2**20
 MAX_TEXT_BYTES = 500 * MEGABYTE  # CSV, GeoJSON, and a workbook once unpacked
@@ -203,16 +201,6 @@ def read_toml(path: str | Path) -> dict[str, Any]:
     if _is_too_deep(contents):
         raise too_deep(path.name)
     return contents
-
-
-def unknown_keys(given: Iterable[str], known: Collection[str], file: str, section: str = "") -> list[Fault]:
-    """A fault for each key that is not known, suggesting the nearest that is."""
-    place = f" in [{section}]" if section else ""
-    return [
-        Fault(f"Unknown key {key!r}{place}", suggestion_or_choices(key, known), file)
-        for key in given
-        if key not in known
-    ]
 
 
 def _is_too_deep(contents: object) -> bool:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, field
-from math import inf, isfinite, nan
+from math import isfinite, nan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +27,7 @@ from combsig.model.labels import (
     match,
     split_list,
 )
-from combsig.model.schema import REVERSE, Column, Table, near_misses, plain, spellings
+from combsig.model.schema import REVERSE, Column, Table, allowed_range, near_misses, plain, spellings, within_limits
 from combsig.wording import counted, either, quoted, some
 
 _NULLS = {"", "-", "na", "n/a", "nan", "null", "none", "<na>", "<null>"}
@@ -94,18 +94,6 @@ def split_numbers(text: str | None) -> list[float] | None:
     except ValueError:
         return None
     return numbers if all(isfinite(number) and number >= 0 for number in numbers) else None
-
-
-def within_limits(column: Column, values: Any) -> Any:
-    """Which values the column allows. NaN is not among them."""
-    return (values >= (schema.SMALLEST_POSITIVE if column.positive else column.low)) & (values <= column.high)
-
-
-def allowed_range(column: Column) -> str:
-    """The column's limits in words, such as `above 0` or `from 0 to 30`."""
-    if column.high in (inf, schema.LARGEST_NUMBER):
-        return "above 0" if column.positive else "of either sign" if column.low < 0 else f"from {column.low:g} up"
-    return f"{'above 0, up' if column.positive else f'from {column.low:g}'} to {column.high:,.0f}"
 
 
 def _without_null(cell: Any) -> str:

@@ -224,6 +224,18 @@ TABLES = {table.name: table for table in (LINKS, NODES, DEMAND, STAGES, TURNS, C
 DEFAULTS = {c.name: c for table in (CONSTANTS, LINKS, NODES) for c in table.columns if c.type == "number"}
 
 
+def within_limits(column: Column, values: Any) -> Any:
+    """Which values the column allows. NaN is not among them."""
+    return (values >= (SMALLEST_POSITIVE if column.positive else column.low)) & (values <= column.high)
+
+
+def allowed_range(column: Column) -> str:
+    """The column's limits in words, such as `above 0` or `from 0 to 30`."""
+    if column.high in (inf, LARGEST_NUMBER):
+        return "above 0" if column.positive else "of either sign" if column.low < 0 else f"from {column.low:g} up"
+    return f"{'above 0, up' if column.positive else f'from {column.low:g}'} to {column.high:,.0f}"
+
+
 def plain(heading: Any) -> str:
     """A heading without its case, padding or choice of separator."""
     return re.sub(r"[\s-]+", "_", str(heading).strip("\ufeff \t\r\n").casefold())

@@ -1,11 +1,10 @@
 """Mapping files: which of a layer's columns are ours, in what units, and what its codes mean."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import geopandas as gpd
 import numpy as np
@@ -15,12 +14,13 @@ import tomli_w
 from combsig.errors import Fault, InputError
 from combsig.formats._common import Notes, stop_on
 from combsig.formats.gis.topology import ENDS, end_points, ends_on_other_lines, gather
-from combsig.io.columns import UNITS, as_numbers, direction_code, find_column, plain_speeds, unit_name
+from combsig.io.columns import MEANINGS, UNITS, as_numbers, direction_code, find_column, plain_speeds, unit_name
 from combsig.io.examples import bundled
-from combsig.io.model_toml import KEYS, KeyRule
-from combsig.io.text import read_toml, unknown_keys
+from combsig.io.model_toml import KEYS
+from combsig.io.text import read_toml
+from combsig.keywords import ANY_KEY, Option, checked_keys, table_of
 from combsig.model.labels import as_labels
-from combsig.model.schema import LINKS, column_for
+from combsig.model.schema import LINKS, NODES, column_for, spellings
 from combsig.wording import either
 
 Names = str | list[str]
@@ -109,31 +109,26 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _are(value: Any, *types: type) -> bool:
-    return isinstance(value, list) and all(type(item) in types for item in value)
-
-
-_ANY_KEY = "*"
-_COLUMN = KeyRule(lambda value: _are(_listed(value), str), "Give a column's name in quotes, or a list of them.")
-_VALUES = KeyRule(lambda value: _are(value, str, int, float, bool), 'List the values, as [1, "A*"].')
-_FLAG = KeyRule(lambda value: isinstance(value, bool), "Write true or false.")
+_COLUMN = Annotated[Names, Option("", fix="Give a column's name in quotes, or a list of them.")]
+_VALUES = Annotated[list[str | int | float | bool], Option("", fix='List the values, as [1, "A*"].')]
 _ZEROS = ("speed", "fftime", "lanes", "capacity", "length", "sat_flow")
-_RULES: dict[str, Any] = {
+_KEYS: dict[str, Any] = {
     **{key: KEYS[key] for key in ("crs", "encoding", "decimal", "units", "driving_side")},
-    "recognise": KeyRule(lambda value: isinstance(value, list) and all(map(_COLUMN.holds, value)), _COLUMN.fix),
-    "two_way": _FLAG,
-    "lanes_both_ways": _FLAG,
-    "split": _FLAG,
-    "centroids": _FLAG,
-    "last_zone": KeyRule(lambda value: value == "auto" or type(value) is int, 'Give a node number, or "auto".'),
-    "zero_is_unknown": KeyRule(lambda v: _are(v, str) and set(v) <= set(_ZEROS), f"List any of {either(_ZEROS)}."),
-    "columns": {
-        "links": dict.fromkeys(KEYS["columns"]["links"], _COLUMN),
-        "nodes": dict.fromkeys([*KEYS["columns"]["nodes"], "is_zone"], _COLUMN),
-    },
-    "direction": dict.fromkeys(KEYS["direction"], _VALUES),
-    **{key: {_ANY_KEY: _VALUES} for key in ("kinds", "keep", "leave_out")},
-    "defaults": {_ANY_KEY: KeyRule(lambda value: type(value) in (int, float), "Give a number.")},
+    "recognise": Annotated[list[Names], Option("", fix="List the names of columns, each in quotes.")],
+    **dict.fromkeys(("two_way", "lanes_both_ways", "split", "centroids"), Annotated[bool, Option("")]),
+    "last_zone": Annotated[Literal["auto"] | int, Option("", fix='Give a node number, or "auto".')],
+    "zero_is_unknown": Annotated[
+        list[str], Option("", test=set(_ZEROS).issuperset, fix=f"List any of {either(_ZEROS)}.")
+    ],
+    "columns": table_of(
+        {
+            "links": table_of(dict.fromkeys(spellings(LINKS).values(), _COLUMN)),
+            "nodes": table_of(dict.fromkeys([*NODES.names, "is_zone"], _COLUMN)),
+        }
+    ),
+    "direction": table_of(dict.fromkeys(MEANINGS, _VALUES)),
+    **dict.fromkeys(("kinds", "keep", "leave_out"), table_of({ANY_KEY: _VALUES})),
+    "defaults": table_of({ANY_KEY: Annotated[float, Option("")]}),
 }
 
 
@@ -147,26 +142,14 @@ def read_mapping(name: str | Path) -> ColumnMapping:
     path = shipped_mappings().get(str(name).lower(), Path(name))
     if not path.exists():
         raise InputError(Fault(f"There is no mapping {name}", f"Give {either([*shipped_mappings(), 'a TOML file'])}."))
-    keys = read_toml(path)
-    stop_on(_wrong_keys(keys, _RULES, "", path.name))
+    faults: list[Fault] = []
+    keys = checked_keys(_KEYS, read_toml(path), path.name, faults)
+    stop_on(faults)
     units = {key: unit_name(unit) if key in UNITS else unit for key, unit in keys.pop("units", {}).items()}
     if "/day" in units.get("capacity", "") and "capacity_hours" not in units:
         fix = "Under [units], add capacity_hours: the capacity in the column over the hourly one."
         raise InputError(Fault("The capacity is not hourly, and no factor is given", fix, path.name))
     return ColumnMapping(**keys, units=units)
-
-
-def _wrong_keys(given: dict[str, Any], rules: dict[str, Any], section: str, file: str) -> Iterator[Fault]:
-    for key, value in given.items():
-        rule, name = rules.get(key, rules.get(_ANY_KEY)), f"{section}.{key}".removeprefix(".")
-        if rule is None:
-            yield from unknown_keys([key], rules, file, section)
-        elif isinstance(rule, dict) and isinstance(value, dict):
-            yield from _wrong_keys(value, rule, name, file)
-        elif isinstance(rule, dict) or not rule.holds(value):
-            yield Fault(
-                f"{name} is {value!r:.60}", f"Write it as [{name}]." if isinstance(rule, dict) else rule.fix, file
-            )
 
 
 def choose_mapping(links: gpd.GeoDataFrame, notes: Notes) -> ColumnMapping:
