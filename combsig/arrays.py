@@ -1,4 +1,4 @@
-"""Small tools for ragged arrays, where item i owns the slice `start[i]:start[i + 1]`."""
+"""The types of arrays, and small tools for ragged ones, where item i owns the slice `start[i]:start[i + 1]`."""
 
 from typing import Any
 
@@ -38,3 +38,8 @@ def find(keys: Ints, known: Ints) -> Ints:
         return np.full(len(keys), -1)
     at = np.minimum(np.searchsorted(known, keys), len(known) - 1)
     return np.where(known[at] == keys, at, -1)
+
+
+def totals(owner: Ints, values: Floats, owners: int) -> Floats:
+    """The sum of each owner's values. Those of owner -1 are left out."""
+    return np.asarray(np.bincount(owner + 1, values, owners + 1)[1:], np.float64)

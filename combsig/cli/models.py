@@ -11,6 +11,7 @@ import typer
 from combsig.cli.flags import ModelFolder, flags_of, output_flag
 from combsig.cli.output import note, progress, say
 from combsig.options import DemandOptions
+from combsig.wording import counted
 
 if TYPE_CHECKING:
     from combsig.model.model import Model
@@ -40,7 +41,6 @@ def example(
 
 
 def _describe(model: Model) -> list[str]:
-    from combsig.wording import counted
 
     links, nodes, demand, settings = model.links, model.nodes, model.demand, model.settings
     roads = links["length"][links["kind"] != "connector"]
@@ -75,17 +75,17 @@ def demand(
     from combsig.demand.synthesis import NOTE
     from combsig.io.atomic import check_output
     from combsig.io.model_folder import check_changeable, model_inputs, read_model, update_model, write_model
-    from combsig.wording import counted
 
     before, folder = read_model(model), model if model.is_dir() else model.parent
     inputs = [*model_inputs(model), *map(options.get, ("zones", "trip_ends", "matrix"))]
     if output and output.resolve() != folder.resolve():
         check_output(output, inputs=inputs, model=True)
+        options["replace"] = True
     else:
         output = None
         check_changeable(folder)
     with progress() as show:
-        after = make_demand(before, progress=show, **options | ({"replace": True} if output else {}))
+        after = make_demand(before, progress=show, **options)
     note(text for text in after.settings.notes if text.startswith(NOTE))
     rezoned = before.nodes["zone_id"].isna().any() and ("zones" in options or "zone_count" in options)
     if output:

@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from combsig.wording import counted
+
 if TYPE_CHECKING:
     from combsig.results.result import Result
 
@@ -71,7 +73,6 @@ def close(result: Result, folder: Path) -> None:
 
 
 def _summary_lines(result: Result) -> list[str]:
-    from combsig.wording import counted
 
     summary, junctions = result.summary, result.junctions
     state = "Converged" if summary["converged"] else "Stopped short of the gap"

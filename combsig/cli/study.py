@@ -9,6 +9,7 @@ import typer
 from combsig.cli.flags import ModelFolder, NoMaps, Output, ResultsFolder, flags_of, output_flag
 from combsig.cli.output import SHORT_OF_THE_GAP, figure, finish, progress, say, say_caveats, say_table, warn
 from combsig.options import EstimateOptions, SolveOptions
+from combsig.wording import counted
 
 # An id such as -5 is no option.
 IDS_AS_ARGUMENTS = {"ignore_unknown_options": True}
@@ -59,8 +60,9 @@ def select_link(
     found = study.select_link(results, link_id, from_node=from_node)
     found.write(output, maps=not no_maps)
     say(found.describe())
-    if len(largest := found.demand.groupby(["origin", "destination"])["trips"].sum().nlargest(_MAX_PAIRS)):
-        say_table(["From zone", "To zone", "Trips"], [(*pair, figure(n, 1)) for pair, n in largest.items()], words=2)
+    pairs = found.demand.groupby(["origin", "destination"])["trips"].sum().nlargest(_MAX_PAIRS).reset_index()
+    if rows := [(origin, destination, figure(n, 1)) for origin, destination, n in pairs.itertuples(index=False)]:
+        say_table(["From zone", "To zone", "Trips"], rows, words=2)
     say_caveats(found.result)
     finish(found.summary, output)
 
@@ -104,7 +106,6 @@ def skim(
     from combsig.api import study
     from combsig.io.atomic import replacing_file
     from combsig.io.results_folder import read_results
-    from combsig.wording import counted
 
     if picture and picture.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise typer.BadParameter("end its name in .png, .svg or .pdf", param_hint="--map")
@@ -211,14 +212,14 @@ def batch(
         )
     rows = [
         (
-            row.scenario,
-            row.status + " earlier" * row.reused,
-            figure(row.total_time_h, 1),
-            figure(row.total_time_h_change, 1, signed=True),
-            figure(row.total_distance_km_change, signed=True),
-            figure(row.benefit_h, 1, signed=True),
+            row["scenario"],
+            row["status"] + " earlier" * row["reused"],
+            figure(row["total_time_h"], 1),
+            figure(row["total_time_h_change"], 1, signed=True),
+            figure(row["total_distance_km_change"], signed=True),
+            figure(row["benefit_h"], 1, signed=True),
         )
-        for row in table.itertuples()
+        for row in table.to_dict("records")
     ]
     say_table(["Scenario", "Status", "Vehicle hours", "Change", "km change", "Benefit, h"], rows, words=2)
     say_caveats(read_results(output / "base"))

@@ -1,4 +1,4 @@
-"""Traffic counts: which links or turns each one means, and which routes pass it."""
+"""Traffic counts: which links or turns each one means, and how well flows fit them by UK TAG unit M3.1."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -191,17 +191,20 @@ def _describe(rows: InputTable, model: Model, at: Ints, first: Ints, then: Ints)
 
 
 def geh(modelled: Floats, count: Floats) -> Floats:
-    """sqrt(2 (M - K)^2 / (M + K)) for hourly flows, and 0 where both are 0."""
+    """GEH = sqrt(2 (M - K)^2 / (M + K)) for a modelled flow M and a count K in veh/h, and 0 where both are 0.
+
+    Source: UK TAG unit M3.1.
+    """
     return np.asarray(np.abs(modelled - count) * np.sqrt(2 / np.maximum(modelled + count, 1e-12)))
 
 
 def within_flow_limit(modelled: Floats, count: Floats) -> Flags:
-    """Within 100 veh/h of a count under 700, 15% of one up to 2,700, and 400 veh/h of a larger one."""
+    """Within 100 veh/h of a count under 700, 15% of one up to 2,700, and 400 veh/h of a larger one (TAG M3.1)."""
     return np.asarray(np.abs(modelled - count) <= np.select([count < 700, count <= 2700], [100, 0.15 * count], 400))
 
 
 def rmse_percent(modelled: Floats, count: Floats) -> float:
-    """The root of the mean squared difference, as a percentage of the mean count."""
+    """100 sqrt(mean((M - K)^2)) / mean(K), in per cent, for modelled flows M and counts K."""
     return float(100 * np.sqrt(np.mean((modelled - count) ** 2)) / count.mean()) if count.any() else np.nan
 
 

@@ -55,8 +55,14 @@ def matrix_change(prior: Result, fitted: Result) -> tuple[pd.DataFrame, gpd.GeoD
     return demand, zones, summary
 
 
-def spiess_step(trips: Floats, shares: Any, wanted: Floats, weights: Floats, bounds: tuple[Floats, Floats]) -> Floats:
-    """One step down the weighted sum of squared errors. `shares[count, pair]` is the part of a pair's trips counted."""
+def spiess_step(
+    trips: Floats, shares: sparse.csr_array, wanted: Floats, weights: Floats, bounds: tuple[Floats, Floats]
+) -> Floats:
+    """One step down Z = sum(w (P t - k)^2) / 2: t <- t (1 - step dZ/dt), with the step that minimises Z.
+
+    t is each pair's trips and k the counts, per hour. P, `shares[count, pair]`, is the part of a pair's trips that a
+    count sees. Source: Spiess (1990).
+    """
     error = shares @ trips - wanted
     gradient = shares.T @ (weights * error)
     gradient[np.where(gradient > 0, trips <= bounds[0], trips >= bounds[1])] = 0.0
@@ -136,7 +142,8 @@ class _Fitting:
     def _shares(self, result: Result) -> sparse.csr_array:
         routes, trips = result.routes, result.model.demand["trips"].to_numpy()
         cells = routes.flow / trips[routes.demand_row], (np.arange(len(routes.flow)), routes.demand_row)
-        return self._counts.passes(result)[self._used] @ sparse.csr_array(cells, (len(routes.flow), len(trips)))
+        shares = sparse.csr_array(cells, (len(routes.flow), len(trips)))
+        return sparse.csr_array(self._counts.passes(result)[self._used] @ shares)
 
 
 def _holding_out(counts: Counts, share: float, seed: int) -> Counts:

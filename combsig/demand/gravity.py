@@ -14,7 +14,7 @@ SHORTEST_TRIP = 0.1  # minutes; a power of a zero cost would be infinite
 
 
 def deterrence(minutes: Floats, *, decay: float, power: float) -> Floats:
-    """f = minutes ** -power x exp(-decay x minutes), and 0 where there is no route."""
+    """The gravity model's combined deterrence, f = t ** -power x exp(-decay t) for t in minutes; 0 with no route."""
     routed = np.isfinite(minutes)
     cost = np.maximum(np.where(routed, minutes, 1.0), SHORTEST_TRIP)
     # The floor keeps a remote zone's row from vanishing altogether.

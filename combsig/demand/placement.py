@@ -1,4 +1,4 @@
-"""What zoning needs to know of a network: where its nodes are, and at which of them trips may join it."""
+"""Where zones go on the roads, and which nodes their connectors join."""
 
 import warnings
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ import shapely
 from scipy.cluster.hierarchy import fclusterdata
 from scipy.cluster.vq import kmeans2
 from scipy.spatial import KDTree
+from shapely.geometry.base import BaseGeometry
 
 from combsig.arrays import Flags, Floats, Ints
 from combsig.model.geometry import in_metres, on_earth
@@ -91,7 +92,7 @@ def _metres_per_unit(model: Model) -> Floats:
     if not model.has_geometry:
         return np.ones(2)
     if not on_earth(model.crs):
-        ratios = (model.links["length"] / shapely.length(model.links.geometry.array)).to_numpy(float)
+        ratios = (model.links["length"] / shapely.length(model.links.geometry.to_numpy())).to_numpy(float)
         ratios = ratios[np.isfinite(ratios) & (ratios > 0)]
         return np.full(2, np.median(ratios) if len(ratios) else 1.0)
     step = 0.001
@@ -131,7 +132,7 @@ class Zoning:
         sizes = np.bincount(KDTree(centres).query(places)[1], lengths, len(centres))
         return [self._zone(xy, self.usable[own], size) for xy, own, size in zip(centres, members, sizes, strict=True)]
 
-    def from_shapes(self, shapes: list[shapely.Geometry]) -> list[Zone | None]:
+    def from_shapes(self, shapes: list[BaseGeometry]) -> list[Zone | None]:
         """A zone for each polygon or point, in metres; None for a shape that lies away from the roads."""
         if not len(self.usable):
             return [None] * len(shapes)
@@ -217,8 +218,8 @@ def _clusters(places: Floats, count: int) -> tuple[Floats, list[Flags]]:
     return centres[labels], [group == label for label in labels]
 
 
-def _outline(roads: Roads) -> shapely.Geometry:
-    return shapely.multipoints(roads.xy[roads.touching(roads.is_road)]).convex_hull.buffer(1)
+def _outline(roads: Roads) -> BaseGeometry:
+    return shapely.MultiPoint(roads.xy[roads.touching(roads.is_road)]).convex_hull.buffer(1)
 
 
 def _road_ends(roads: Roads) -> Flags:

@@ -66,7 +66,7 @@ def _fullness(result: Result) -> float:
     """How full the network is, as a multiple of what is wanted."""
     junctions, links = result.junctions, result.links
     signals = junctions["saturation"][(junctions["control"] == "signal") & (junctions["flow"] > 0)].dropna()
-    used = links[(links["flow"] > 0) & ((links["kind"] != "connector") | (links["kind"] == "connector").all())]
+    used = links[(links["flow"] > 0) & ((links["kind"] != "connector") | bool((links["kind"] == "connector").all()))]
     fullnesss = [np.quantile(signals, share) / limit for share, limit in SIGNAL_LIMITS.items() if len(signals)]
     fullnesss += [
         np.quantile(used["saturation"].fillna(0), share, weights=used["flow"], method="inverted_cdf") / limit

@@ -1,4 +1,4 @@
-"""Give a model its zones: keep its own, take them from shapes, or make them."""
+"""A model's zones and connectors: its own kept, or new ones made or taken from shapes."""
 
 import copy
 from collections.abc import Sequence
@@ -35,8 +35,8 @@ def without_zones(model: Model) -> Model:
     A connector that is a signal's approach stands for a real street, so it stays.
     """
     links, nodes = model.links, model.nodes
-    is_staged = links["stage"] != ""
-    is_staged.iloc[model.turns["from_row"][model.turns["stage"] != ""]] = True
+    is_staged = np.array(links["stage"] != "")
+    is_staged[model.turns["from_row"][model.turns["stage"] != ""]] = True
     roads = links[(links["kind"] != "connector") | is_staged]
     is_on_road = nodes["node_id"].isin([*roads["from_node"], *roads["to_node"]])
     centroids = nodes["node_id"][nodes["zone_id"].notna() & ~is_on_road]
@@ -51,7 +51,7 @@ def with_zones(roads: Roads, zones: list[Zone], table: pd.DataFrame) -> Model:
     """The model with these zones. `table` has a row for each, with `zone_id` and any more columns for its node."""
     model = roads.model
     node_ids = _new_ids(model.nodes["node_id"], len(zones), "zone")
-    points = shapely.points(np.array([zone.xy for zone in zones]) / roads.scale)
+    points = np.array([shapely.Point(zone.xy / roads.scale) for zone in zones])
     centroids = table.assign(node_id=node_ids, through=False, geometry=points)
     connectors = pd.DataFrame(
         row
@@ -137,9 +137,9 @@ def _made(zoning: Zoning, count: int | None) -> tuple[list[Zone], pd.DataFrame, 
 
 def _drawn(zoning: Zoning, shapes: gpd.GeoDataFrame) -> tuple[list[Zone], pd.DataFrame, list[str]]:
     crs, file = zoning.roads.model.crs, shapes.attrs.get("file")
-    if on_earth(crs) and on_earth(shapes.crs):
+    if crs and on_earth(crs) and on_earth(shapes.crs):
         shapes = shapes.to_crs(crs)
-    in_metres = shapely.transform(shapely.make_valid(shapes.geometry.array), lambda xy: xy * zoning.roads.scale)
+    in_metres = shapely.transform(shapely.make_valid(shapes.geometry.to_numpy()), lambda xy: xy * zoning.roads.scale)
     found = zoning.from_shapes(list(in_metres))
     placed = np.array([zone is not None for zone in found])
     if placed.sum() < 2:

@@ -1,10 +1,13 @@
-"""Capacities per hour of turns that give way, from the Highway Capacity Manual."""
+"""Capacity per hour: the formulas for turns that give way, and every lane group's capacity at given flows and greens.
+
+Flows are per hour and times are in seconds. HCM is the Highway Capacity Manual, 7th edition.
+"""
 
 import math
 
 import numpy as np
 
-from combsig.arrays import Floats, Ints, Records
+from combsig.arrays import Flags, Floats, Ints, Records
 from combsig.junctions.records import Junctions
 from combsig.kernels import kernel
 
@@ -27,12 +30,19 @@ THIN_FLOW = 10.0
 
 
 def turning_sat_flow(through_sat_flow: float, movement: str) -> float:
-    """What lanes discharge when all their traffic makes a protected `ahead`, `offside` or `nearside` movement."""
+    """What lanes discharge per hour when all their traffic makes one protected movement: s = s_ahead / E.
+
+    E is 1 `ahead`, 1.05 `offside` and 1.18 `nearside`. Source: HCM chapter 19.
+    """
     return through_sat_flow / THROUGH_CAR_EQUIVALENTS[movement]
 
 
-def standard_gaps(rank: Ints, major_lanes: Floats, three_arms: Ints, heavy_share: float) -> tuple[Floats, Floats]:
-    """Critical gaps and follow-up times at a priority junction, in seconds."""
+def standard_gaps(rank: Ints, major_lanes: Floats, three_arms: Flags, heavy_share: float) -> tuple[Floats, Floats]:
+    """Critical gaps and follow-up times at a priority junction in s: each is its base value + a h.
+
+    h is the share of heavy vehicles. a is 1 and 0.9 s, or 2 and 1 s on a wider major road. At a T, the minor offside
+    turn's critical gap is 0.7 s less. Source: HCM chapter 20.
+    """
     column = np.clip(np.round(major_lanes), 1, 3).astype(np.int64) - 1
     critical = _CRITICAL_GAP_S[rank, column] + heavy_share * np.where(column > 0, 2.0, 1.0)
     follow_up = _FOLLOW_UP_S[rank, column] + heavy_share * np.where(column > 0, 1.0, 0.9)
@@ -41,26 +51,39 @@ def standard_gaps(rank: Ints, major_lanes: Floats, three_arms: Ints, heavy_share
 
 @kernel
 def gap_capacity(conflicting: float, critical_gap: float, follow_up: float) -> float:
-    """How many drivers an hour find a gap in a random stream."""
+    """How many drivers an hour find a gap in a random stream: c = vc exp(-vc tc / 3600) / (1 - exp(-vc tf / 3600)).
+
+    vc is the conflicting flow per hour, tc the critical gap and tf the follow-up time, in s. Source: HCM chapter 20.
+    """
     rate = max(conflicting, 1e-9) / 3600.0
     return -3600.0 * rate * math.exp(-rate * critical_gap) / math.expm1(-rate * follow_up)
 
 
 @kernel
 def clearing_time(flow: float, sat_flow: float, red: float) -> float:
-    """Seconds of green that the queue from one red takes to clear."""
+    """Seconds of green that the queue from a red of r s takes to clear: gs = v r / (s - v).
+
+    Flow v and saturation flow s are per hour. Source: HCM chapter 31.
+    """
     return flow * red / (sat_flow - flow) if flow < sat_flow else math.inf
 
 
 @kernel
 def opposed_capacity(unblocked_green: float, gap_rate: float, sneakers: float, cycle: float) -> float:
-    """The capacity of a turn across oncoming traffic: gaps once the oncoming queue has gone, and the sneakers."""
+    """The capacity per hour of a turn across oncoming traffic: c = (gu sp + 3600 n) / C.
+
+    gu is the green in s after the oncoming queue has gone, sp the rate per hour at which gaps are then taken, n the
+    sneakers of each cycle, and C the cycle in s. Source: HCM chapters 19 and 31.
+    """
     return (unblocked_green * gap_rate + 3600.0 * sneakers) / cycle
 
 
 @kernel
 def roundabout_lane_capacity(circulating: float, entry_lanes: float, circulating_lanes: float, inner: bool) -> float:
-    """The capacity of one entry lane. `inner` is any lane but the kerbside one."""
+    """The capacity per hour of one entry lane: c = A exp(-B vc), with vc the circulating flow per hour.
+
+    A and B go by the lanes; `inner` is any lane but the kerbside one. Source: HCM chapter 22.
+    """
     if circulating_lanes < 1.5:
         most, decay = (1380.0, 0.00102) if entry_lanes < 1.5 else (1420.0, 0.00091)
     else:
@@ -113,7 +136,7 @@ def _serve_opposed(movement: Records, conflicts: Records, stages: Records, cycle
 
 @kernel
 def _share_lanes(group: Records, movements: Records, load: Floats) -> None:
-    """Turns that share lanes take turns at the stop line, so capacities combine as a harmonic mean by flow."""
+    """Turns that share lanes take turns at the stop line, so the group's capacity is c = sum(v) / sum(v / c)."""
     first, last = group["first_movement"], group["last_movement"]
     flow = 0.0
     for m in range(first, last):

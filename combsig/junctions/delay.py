@@ -1,6 +1,9 @@
-"""Seconds per vehicle on a link and at a junction. Each formula also gives its slope by flow.
+"""Delay formulas: seconds per vehicle on a link and at a junction. Each also gives its slope by flow.
 
-Flows and capacities are per hour, times are seconds, and `share` is effective green over the cycle.
+Flow v and capacity c are per hour, and X = v / c. Cycle C and period P are in seconds. L, `share`, is effective green
+over the cycle. HCM is the Highway Capacity Manual, 7th edition.
+
+To add a formula for signals, name it in `DelayFormula`, write its kernel, and give it a branch in `group_delay`.
 """
 
 import math
@@ -21,7 +24,10 @@ STOPPING_S = 5.0  # braking to a give-way line and pulling away
 
 @kernel
 def congestion(flow: float, capacity: float, power: float) -> tuple[float, float]:
-    """The BPR term (flow / capacity) ** power."""
+    """(v / c) ** power: the term by which running time grows, as t = t0 (1 + alpha (v / c) ** power).
+
+    It has no unit. Source: the US Bureau of Public Roads (BPR) curve.
+    """
     x = flow / capacity
     if power == 4.0:
         cube = x * x * x
@@ -35,7 +41,10 @@ def congestion(flow: float, capacity: float, power: float) -> tuple[float, float
 
 @kernel
 def uniform_delay(flow: float, capacity: float, share: float, cycle: float) -> tuple[float, float]:
-    """The wait of evenly spaced arrivals: Webster's first term, and the HCM's d1."""
+    """The wait of evenly spaced arrivals in s: d1 = C (1 - L)^2 / (2 (1 - L min(X, 1))).
+
+    Source: the first term of Webster (1958), and d1 of HCM chapter 19.
+    """
     red = 1.0 - share
     if flow >= capacity or red <= 0.0:
         return 0.5 * cycle * max(red, 0.0), 0.0
@@ -46,7 +55,11 @@ def uniform_delay(flow: float, capacity: float, share: float, cycle: float) -> t
 
 @kernel
 def webster_delay(flow: float, capacity: float, share: float, cycle: float, period: float) -> tuple[float, float]:
-    """Webster's two terms. Past its knee the random term follows its tangent, so it has no pole."""
+    """Webster's delay in s: d = 0.9 (d1 + R), with R = X / (2 q (1 - X)) and q = c / 3600.
+
+    Source: Webster (1958), in its two-term form. R has a pole at X = 1, so past X = 1 - 1 / sqrt(q P) we follow its
+    tangent, whose slope P / 2 is that of a queue that grows all period.
+    """
     uniform, uniform_slope = uniform_delay(flow, capacity, share, cycle)
     rate, x = capacity / 3600.0, flow / capacity
     below = min(x, max(0.0, 1.0 - 1.0 / math.sqrt(rate * period)))
@@ -57,7 +70,10 @@ def webster_delay(flow: float, capacity: float, share: float, cycle: float, peri
 
 @kernel
 def overflow_delay(flow: float, capacity: float, period: float, randomness: float) -> tuple[float, float]:
-    """The HCM's d2. `randomness` is its k x I."""
+    """The delay of random and excess arrivals in s: d2 = 900 T (X - 1 + sqrt((X - 1)^2 + 8 k I X / (c T))).
+
+    T is the period in hours, and `randomness` is k I. Source: HCM chapter 19.
+    """
     x, spread = flow / capacity, 8.0 * randomness * 3600.0 / (capacity * period)
     root = math.sqrt((x - 1.0) ** 2 + spread * max(x, 0.0))
     slope = 1.0 + (x - 1.0 + 0.5 * spread) / max(root, 1e-12)
@@ -66,7 +82,11 @@ def overflow_delay(flow: float, capacity: float, period: float, randomness: floa
 
 @kernel
 def group_delay(group: Records, flow: float, capacity: float, green: float) -> tuple[float, float]:
-    """A lane group's delay by the formula of its kind of junction, at the given capacity and green."""
+    """A lane group's delay in s by the formula of its kind of junction, at the given capacity and green.
+
+    At a signal it is `webster_delay`, or the HCM's d1 + d2 (chapter 19). At a give-way line it is 3600 / c + d2 + 5
+    (chapter 20), and at a roundabout 3600 / c + d2 + 5 min(X, 1) (chapter 22), both for one lane's v and c.
+    """
     if group["formula"] == WEBSTER_SIGNAL:
         return webster_delay(flow, capacity, green / group["cycle"], group["cycle"], group["period"])
     # Without a signal each lane is a queue of its own, and lanes are taken to be equally used.

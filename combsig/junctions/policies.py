@@ -34,8 +34,7 @@ class Workspace(NamedTuple):
 def webster(work: Workspace, which: Ints, load: Floats) -> None:
     """Equal saturation: g = clip(m y, min_green, max_green), with m such that the greens fill the cycle.
 
-    g is a stage's effective green in s, and y its largest ratio of flow to saturation flow.
-    Source: Webster (1958), Traffic Signal Settings, Road Research Technical Paper 39.
+    g is a stage's effective green in s, and y its largest ratio of flow to saturation flow. Source: Webster (1958).
     """
     overlapping = work.overlapping[which]
     split_by_ratio(work.junctions, which[~overlapping], load, work.ratios)
@@ -44,10 +43,9 @@ def webster(work: Workspace, which: Ints, load: Floats) -> None:
 
 
 def min_delay(work: Workspace, which: Ints, load: Floats) -> None:
-    """The greens that minimise sum(v d) over a signal's lane groups, with flows v in veh/h held and delays d in s.
+    """The greens that minimise sum(v d) over a signal's lane groups, with flows v per hour held and delays d in s.
 
-    At that point every stage within its limits has the same pressure, -sum(v dd/dg).
-    Source: Allsop (1971), Delay-minimizing settings for fixed-time traffic signals at a single road junction.
+    Every stage within its limits then has the same pressure, -sum(v dd/dg). Source: the condition for that minimum.
     """
     split_by_pressure(work.junctions, which, load, True)
 
@@ -55,8 +53,7 @@ def min_delay(work: Workspace, which: Ints, load: Floats) -> None:
 def p0(work: Workspace, which: Ints, load: Floats) -> None:
     """Every stage within its limits has the same pressure, sum(s d) over its lane groups.
 
-    s is saturation flow in veh/h, and d delay in s. Source: Smith (1980), A local traffic control policy which
-    automatically maximises the overall travel capacity of an urban road network.
+    s is saturation flow per hour, and d delay in s. Source: after Smith (1980).
     """
     split_by_pressure(work.junctions, which, load, False)
 

@@ -16,6 +16,8 @@ def _record(*, whole: str, real: str) -> np.dtype[np.void]:
     return np.dtype([(name, np.int64) for name in whole.split()] + [(name, np.float64) for name in real.split()])
 
 
+# In seconds: cycle, green, their limits, lost_time, period, critical_gap and follow_up.
+# In car equivalents per hour: capacity, sat_flow and yielding_rate. `share` is of the lane group's flow.
 SIGNAL = _record(whole="first_stage last_stage first_group last_group locked", real="cycle today_cycle")
 STAGE = _record(whole="signal", real="green today_green min_green max_green lost_time")
 GROUP = _record(
@@ -44,4 +46,4 @@ class Junctions(NamedTuple):
     exposure: Floats  # [group, stage]: the share of the group's traffic that has green in the stage
 
     def copy(self) -> "Junctions":
-        return Junctions(*(part.copy() for part in self))
+        return Junctions._make(part.copy() for part in self)

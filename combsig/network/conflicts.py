@@ -69,6 +69,9 @@ class Conflicts(NamedTuple):
     other: Ints
     weight: Floats
 
+    def take(self, which: Flags | Ints) -> "Conflicts":
+        return Conflicts._make(column[which] for column in self)
+
 
 class _Meetings(NamedTuple):
     """Every ordered pair of turns from different approaches of one node."""
@@ -106,8 +109,8 @@ def find_conflicts(streets: Streets, turns: pd.DataFrame) -> Conflicts:
     ]
     if by_list.any():
         _rank_by_list(turns, by_list, stated)
-    parts = [Conflicts(*(column[~stated[part.turn]] for column in part)) for part in parts]
-    parts.append(_adopt(turns, Conflicts(*(column[(given.other >= 0) & (given.weight > 0)] for column in given))))
+    parts = [part.take(~stated[part.turn]) for part in parts]
+    parts.append(_adopt(turns, given.take((given.other >= 0) & (given.weight > 0))))
     return Conflicts(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
@@ -139,7 +142,7 @@ def _adopt(turns: pd.DataFrame, given: Conflicts) -> Conflicts:
     np.maximum.at(rank, given.turn, MAJOR_OFFSIDE)
     turns["yields_in"], turns["rank"] = yields, rank
     applies = (stages[given.turn] == 0) | (shared & yields[given.turn] != 0)
-    return Conflicts(*(column[applies] for column in given))
+    return given.take(applies)
 
 
 def _require_bearings(streets: Streets, turns: pd.DataFrame, needed: Flags) -> None:

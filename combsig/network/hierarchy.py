@@ -1,15 +1,16 @@
-"""A customisable contraction hierarchy (Dibbelt, Strasser and Wagner, 2016): its shape, and its weights.
+"""A customisable contraction hierarchy (Dibbelt, Strasser and Wagner, 2016): its shape, weights and searches.
 
 Vertices are ranked, and each is bypassed in turn by shortcuts between its higher neighbours. Which shortcuts exist
 depends only on the graph, so new costs need only one quick pass over the triangles. It is the pattern of a sparse
 Cholesky factor, so a fill-reducing order from scipy is a good ranking.
 
 An arc joins a vertex to a higher one. Its two directions are the *ways* 2 x arc (up) and 2 x arc + 1 (down).
+
+A cheapest route climbs from its origin and descends to its destination. So each end is searched once, along its
+ancestors only, and a pair costs one scan of the ancestors that its ends share.
 """
 
 import math
-from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,8 @@ from scipy.sparse.linalg import spilu
 from combsig.arrays import Floats, Ints, find, starts
 from combsig.kernels import kernel
 from combsig.network.layout import Graph
-from combsig.network.paths import ShortestPaths
 
 UP, DOWN = 0, 1
-
-
-BUFFER_EDGES = 1 << 22
 
 
 class Hierarchy(NamedTuple):
@@ -138,12 +135,6 @@ def customise(tree: Hierarchy, costs: Floats) -> None:
                 _offer(tree, 2 * across + DOWN, 2 * far + DOWN, 2 * near + UP)
 
 
-# The compiled shortest-path engine: many-to-many searches in a contraction hierarchy, on several threads.
-#
-# A cheapest route climbs from its origin and descends to its destination. So each end is searched once, along its
-# ancestors only, and a pair costs one scan of the ancestors that its ends share.
-
-
 class Climbs(NamedTuple):
     """Searches up the tree, one a row. Columns are depths, which end at the row's own vertex."""
 
@@ -169,46 +160,6 @@ class PairBatch(NamedTuple):
     reached_by: Ints
 
 
-class CompiledPaths:
-    """The answer for a pair never depends on how the pairs are shared among threads."""
-
-    name = "compiled"
-
-    def __init__(self, graph: Graph, ranking: Ranking, threads: int) -> None:
-        self._rank, self._tree, self._threads = ranking.rank, build_hierarchy(graph, ranking), threads
-        self._height = int(self._tree.depth.max(initial=0)) + 1
-
-    def search(self, costs: Floats, origin: Ints, destination: Ints, to_beat: Floats) -> ShortestPaths:
-        customise(self._tree, costs)
-        is_target = np.bincount(destination, minlength=len(self._rank)) > 0
-        targets, target, sources = self._rank[is_target], (np.cumsum(is_target) - 1)[destination], self._rank[origin]
-        ends = Climbs.sized(len(targets), self._height)
-        cost, length = np.empty(len(origin)), np.zeros(len(origin), np.int64)
-
-        def descend(part: slice) -> None:
-            _climb_all(self._tree, targets[part], Climbs(*(table[part] for table in ends)))
-
-        def connect(part: slice) -> list[Ints]:
-            room = np.empty(3 * self._height, np.int64), np.zeros(len(self._rank), np.int64)
-            climb = Climbs.sized(1, self._height)
-            batch = PairBatch(sources[part], target[part], to_beat[part], cost[part], length[part], climb, *room)
-            done, pieces = 0, []
-            while done < len(batch.origin):
-                edges = np.empty(BUFFER_EDGES + len(self._rank), np.int32)
-                done, used = _connect(self._tree, ends, batch, done, edges)
-                pieces.append(edges[:used])
-            return pieces
-
-        with ThreadPoolExecutor(self._threads) as pool:
-            share = pool.map if self._threads > 1 else map
-            list(share(descend, self._shares(len(targets))))
-            pieces = [piece for part in share(connect, self._shares(len(origin))) for piece in part]
-        return ShortestPaths(cost, starts(length), np.concatenate([np.empty(0, np.int32), *pieces]))
-
-    def _shares(self, count: int) -> list[slice]:
-        return [slice(*ends) for ends in pairwise(np.linspace(0, count, self._threads + 1).astype(int).tolist())]
-
-
 @kernel
 def _climb(tree: Hierarchy, vertex: int, direction: int, climbs: Climbs, row: int) -> None:
     cost, way, top = climbs.cost[row], climbs.way[row], tree.depth[vertex]
@@ -228,7 +179,7 @@ def _climb(tree: Hierarchy, vertex: int, direction: int, climbs: Climbs, row: in
 
 
 @kernel
-def _climb_all(tree: Hierarchy, targets: Ints, ends: Climbs) -> None:
+def climb_all(tree: Hierarchy, targets: Ints, ends: Climbs) -> None:
     for row in range(len(targets)):
         _climb(tree, targets[row], int64(DOWN), ends, row)
 
@@ -274,7 +225,7 @@ def _stack_ways(tree: Hierarchy, ends: Climbs, batch: PairBatch, pair: int, summ
 
 
 @kernel
-def _connect(tree: Hierarchy, ends: Climbs, batch: PairBatch, first: int, edges: Ints) -> tuple[int, int]:
+def connect_pairs(tree: Hierarchy, ends: Climbs, batch: PairBatch, first: int, edges: Ints) -> tuple[int, int]:
     """Answer the pairs from `first` on until `edges` is nearly full. Returns the next pair and the edges used."""
     used, climb = 0, batch.climb
     for pair in range(first, len(batch.origin)):

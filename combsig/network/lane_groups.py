@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from combsig.arrays import Ints, Records, spans, starts
+from combsig.arrays import Ints, Objects, Records, spans, starts
 from combsig.junctions import capacity
 from combsig.junctions.delay import GIVE_WAY, ROUNDABOUT, WEBSTER_SIGNAL
 from combsig.junctions.records import (
@@ -60,7 +60,7 @@ class Signals:
         own = [namings.setdefault(tuple(labels[first:last]), len(namings)) for first, last in pairwise(start.tolist())]
         self._namings, self._naming_at = list(namings), np.array([*own, 0])[self.at_node]
 
-    def masks(self, node: Ints, stages: NDArray[Any]) -> Ints:
+    def masks(self, node: Ints, stages: Objects) -> Ints:
         """Lists of stages such as `1;2` as bit masks over their node's signal; 0 where there is none."""
 
         def mask(labels: tuple[str, ...], text: str) -> int:
@@ -68,7 +68,7 @@ class Signals:
 
         return self._convert(node, stages, mask, np.int64)
 
-    def lists(self, node: Ints, masks: Ints) -> NDArray[Any]:
+    def lists(self, node: Ints, masks: Ints) -> Objects:
         """The reverse of `masks`."""
 
         def text(labels: tuple[str, ...], mask: int) -> str:
@@ -221,7 +221,7 @@ def _attach_conflicts(
 ) -> Records:
     """Make the conflicts' records, and point each movement at its own."""
     order = np.lexsort([conflicts.other, movement_of[conflicts.turn]])
-    turn, other, weight = (column[order] for column in conflicts)
+    turn, other, weight = conflicts.take(order)
     records = np.zeros(len(turn), CONFLICT)
     if not len(turn):
         return records

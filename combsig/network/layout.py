@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from combsig.arrays import Flags, Floats, Ints, Records
+from combsig.arrays import Flags, Floats, Ints, Records, totals
 from combsig.junctions.records import Junctions
 from combsig.model.labels import split_list
 from combsig.model.model import Model
@@ -43,7 +43,7 @@ class Pairs(NamedTuple):
     demand_row: Ints
 
     def take(self, which: Flags | Ints) -> "Pairs":
-        return Pairs(*(column[which] for column in self))
+        return Pairs._make(column[which] for column in self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,7 @@ class Network:
         """Add up the edges' flows on each element."""
         if self.is_plain:
             return flows
-        return np.bincount(self.graph.legs.ravel() + 1, np.repeat(flows, 3), len(self.elements) + 1)[1:]
+        return totals(self.graph.legs.ravel(), np.repeat(flows, 3), len(self.elements))
 
 
 def build_network(model: Model) -> Network:

@@ -1,6 +1,8 @@
-"""Shortest paths: the one interface, and its igraph engine."""
+"""Shortest paths: the one interface, its two engines (igraph and compiled), and which a model gets."""
 
+import os
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from itertools import chain, pairwise
 from typing import NamedTuple, Protocol
 
@@ -8,7 +10,22 @@ import igraph
 import numpy as np
 
 from combsig.arrays import Floats, Ints, starts
-from combsig.network.layout import Graph
+from combsig.network.hierarchy import (
+    Climbs,
+    PairBatch,
+    Ranking,
+    build_hierarchy,
+    climb_all,
+    connect_pairs,
+    customise,
+    rank_vertices,
+)
+from combsig.network.layout import Graph, Network
+
+IGRAPH_UP_TO = 500_000  # links x origins
+PAIRS_A_THREAD = 2_000  # below this, handing work over takes longer than doing it
+TRIANGLES_AN_EDGE = 200  # how many triangles take as long as one edge of one search in igraph
+BUFFER_EDGES = 1 << 22
 
 
 class ShortestPaths(NamedTuple):
@@ -91,3 +108,60 @@ class IgraphPaths:
         edges = np.fromiter(chain.from_iterable(routes), np.int32, lengths.sum())
         cost = np.bincount(np.repeat(np.arange(len(routes)), lengths), costs[edges], len(routes))
         return ShortestPaths(np.where((lengths > 0) | (origin == destination), cost, np.inf), starts(lengths), edges)
+
+
+class CompiledPaths:
+    """Many-to-many searches in a contraction hierarchy. No answer depends on how threads share the pairs."""
+
+    name = "compiled"
+
+    def __init__(self, graph: Graph, ranking: Ranking, threads: int) -> None:
+        self._rank, self._tree, self._threads = ranking.rank, build_hierarchy(graph, ranking), threads
+        self._height = int(self._tree.depth.max(initial=0)) + 1
+
+    def search(self, costs: Floats, origin: Ints, destination: Ints, to_beat: Floats) -> ShortestPaths:
+        customise(self._tree, costs)
+        is_target = np.bincount(destination, minlength=len(self._rank)) > 0
+        targets, target, sources = self._rank[is_target], (np.cumsum(is_target) - 1)[destination], self._rank[origin]
+        ends = Climbs.sized(len(targets), self._height)
+        cost, length = np.empty(len(origin)), np.zeros(len(origin), np.int64)
+
+        def descend(part: slice) -> None:
+            climb_all(self._tree, targets[part], Climbs(ends.vertex[part], ends.cost[part], ends.way[part]))
+
+        def connect(part: slice) -> list[Ints]:
+            room = np.empty(3 * self._height, np.int64), np.zeros(len(self._rank), np.int64)
+            climb = Climbs.sized(1, self._height)
+            batch = PairBatch(sources[part], target[part], to_beat[part], cost[part], length[part], climb, *room)
+            done, pieces = 0, []
+            while done < len(batch.origin):
+                edges = np.empty(BUFFER_EDGES + len(self._rank), np.int32)
+                done, used = connect_pairs(self._tree, ends, batch, done, edges)
+                pieces.append(edges[:used])
+            return pieces
+
+        with ThreadPoolExecutor(self._threads) as pool:
+            share = pool.map if self._threads > 1 else map
+            list(share(descend, self._shares(len(targets))))
+            pieces = [piece for part in share(connect, self._shares(len(origin))) for piece in part]
+        return ShortestPaths(cost, starts(length), np.concatenate([np.empty(0, np.int32), *pieces]))
+
+    def _shares(self, count: int) -> list[slice]:
+        return [slice(*ends) for ends in pairwise(np.linspace(0, count, self._threads + 1).astype(int).tolist())]
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def choose_engine(network: Network, paths: str = "auto", threads: int | None = None) -> PathEngine:
+    """The engine that `paths` names; for `auto`, igraph up to a fixed size and the compiled engine above it."""
+    graph, origins = network.graph, np.count_nonzero(np.bincount(network.pairs.origin))
+    if paths == "igraph" or (paths == "auto" and len(network.streets.tail) * origins <= IGRAPH_UP_TO):
+        return IgraphPaths(graph)
+    ranking = rank_vertices(graph)
+    # A graph that is nothing like a road map has no small hierarchy.
+    if paths == "auto" and np.square(ranking.arcs).sum() / 2 > TRIANGLES_AN_EDGE * len(graph.tail) * origins:
+        return IgraphPaths(graph)
+    useful = 1 + len(network.pairs.trips) // PAIRS_A_THREAD
+    return CompiledPaths(graph, ranking, min(threads or usable_cores(), useful))

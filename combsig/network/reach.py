@@ -34,8 +34,8 @@ class Reach:
         """Whether each pair of vertices has a route."""
         connected = self.to_main[origin] & self.from_main[destination]
         doubtful = np.flatnonzero(~connected)
-        for vertex, pairs in pd.Series(doubtful).groupby(origin[doubtful]) if len(doubtful) else ():
-            connected[pairs] = self.around(int(vertex), "out")[destination[pairs]]
+        for _, pairs in pd.Series(doubtful).groupby(origin[doubtful]) if len(doubtful) else ():
+            connected[pairs] = self.around(int(origin[pairs.iloc[0]]), "out")[destination[pairs]]
         return connected
 
 

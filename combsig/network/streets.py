@@ -1,4 +1,4 @@
-"""Links and nodes by position, in an order that does not depend on the order of the model's rows."""
+"""Links, nodes and turns by position, in an order that does not depend on the order of the model's rows."""
 
 from functools import cached_property
 from typing import Any
@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from combsig.arrays import Flags, Floats, Ints, find, join
+from combsig.arrays import Flags, Floats, Ints, Objects, find, join
 from combsig.model.model import Model
 
 BEARING_OVER = 0.25  # the share of a link's length that gives its direction at an end...
@@ -177,7 +177,7 @@ def straightest(turns: pd.DataFrame, links: int) -> Ints:
     return first_by(turns["approach"].to_numpy(), np.nan_to_num(np.abs(turns["angle"].to_numpy())), links)
 
 
-def movement_names(turns: pd.DataFrame, driving_side: str) -> NDArray[Any]:
+def movement_names(turns: pd.DataFrame, driving_side: str) -> Objects:
     """`left`, `ahead`, `right` or `u-turn`, as a driver would say it."""
     offside, nearside = ("left", "right") if driving_side == "right" else ("right", "left")
     angle = turns["angle"].to_numpy()

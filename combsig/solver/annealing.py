@@ -28,7 +28,10 @@ class Iteration(NamedTuple):
 
 
 def metropolis(rise: float, temperature: float, rng: np.random.Generator) -> bool:
-    """Accept a change in the gap with probability min(1, exp(-rise / temperature))."""
+    """The Metropolis test: accept a change with probability min(1, exp(-rise / temperature)).
+
+    Both are in the unit of what is minimised; for the gap, vehicle-seconds per hour. Source: step 3 of Lee's paper.
+    """
     return rise <= 0 or (temperature > 0 and rng.random() < math.exp(-rise / temperature))
 
 

@@ -8,12 +8,15 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from combsig.arrays import Floats, Ints, spans, starts
 from combsig.kernels import kernel
 from combsig.network.layout import LINK
 from combsig.solver.problem import Problem, State
 from combsig.solver.routes import Routes
+
+Hashes = NDArray[np.uint64]
 
 
 class Choices(NamedTuple):
@@ -82,12 +85,12 @@ def share_out(choices: Choices, members: Members, flow: Floats) -> Floats:
 
 
 @lru_cache(maxsize=1)
-def _edge_keys(edges: int) -> Ints:
+def _edge_keys(edges: int) -> Hashes:
     return np.random.default_rng(0).integers(2**64, size=edges, dtype=np.uint64)
 
 
 @kernel
-def _number_keys(keys: Ints, table: Ints, number: Ints, example: Ints) -> int:
+def _number_keys(keys: Hashes, table: Ints, number: Ints, example: Ints) -> int:
     """Number the distinct keys as they first appear, and return their count. They are hashes already."""
     count, last = 0, np.uint64(len(table) - 1)
     for at in range(len(keys)):
@@ -109,7 +112,7 @@ def _scramble(value: np.uint64) -> np.uint64:
 
 @kernel
 def _option_keys(
-    routes: Routes, edge_keys: Ints, route: Ints, first: Ints, vehicle_class: Ints, discount: Ints, keys: Ints
+    routes: Routes, edge_keys: Hashes, route: Ints, first: Ints, vehicle_class: Ints, discount: Hashes, keys: Hashes
 ) -> None:
     """Hash each route by how it differs from its pair's others: the edges that they all share cancel out."""
     for pair in range(len(vehicle_class)):

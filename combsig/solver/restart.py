@@ -1,4 +1,10 @@
-"""A result laid out and priced again, so that new questions can be put to it."""
+"""Solving a changed model from its base's result, so that the flows differ only by what the change does.
+
+A base that stopped at its gap has some traffic on routes that are a little dearer than the cheapest. A plain restart
+would move that traffic too, all over the network, and the difference map would show it as an effect. Here each such
+route keeps its leftover cost as a discount, which makes the base an exact equilibrium: only the change disturbs it.
+The discounts steer the moves and nothing else. The gap that is tested and reported is the true one.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -36,14 +42,6 @@ def price(result: Result) -> tuple[Problem, State]:
     junctions.stages["green"][at] = result.stages["green_s"].to_numpy(np.float64)
     junctions.signals["cycle"][junctions.stages["signal"][at]] = result.stages["cycle_s"].to_numpy(np.float64)
     return problem, warm_start(problem, result)
-
-
-# Solving a changed model from its base's result, so that the flows differ only by what the change does.
-#
-# A base that stopped at its gap has some traffic on routes that are a little dearer than the cheapest. A plain restart
-# would move that traffic too, all over the network, and the difference map would show it as an effect. Here each such
-# route keeps its leftover cost as a discount, which makes the base an exact equilibrium: only the change disturbs it.
-# The discounts steer the moves and nothing else. The gap that is tested and reported is the true one.
 
 
 class _HeldProblem(Problem):

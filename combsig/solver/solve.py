@@ -11,8 +11,8 @@ import pandas as pd
 from combsig.errors import Fault, InputError
 from combsig.kernels import Clock, running_clock
 from combsig.model.model import Model
-from combsig.network.engines import choose_engine
 from combsig.network.layout import build_network
+from combsig.network.paths import choose_engine
 from combsig.network.reach import no_route_fault, routable_pairs
 from combsig.options import SolveOptions
 from combsig.results.result import RESULT_COLUMNS, Result

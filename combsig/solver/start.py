@@ -105,16 +105,19 @@ def _edges_of(network: Network, links: Ints, lengths: Ints) -> tuple[Ints, Ints]
     """The edges along runs of links, -1 where there is none, and the route that each belongs to."""
     graph, streets, count = network.graph, network.streets, len(network.streets.tail)
     link, turning = graph.legs[:, LINK], graph.legs[:, TURN] >= 0
+    # An edge is a link alone, a turn with the link after it, or the step from an approach into its node's zone.
     plain_edge, vertex_edge = np.full(count + 1, -1), np.full(graph.vertices, -1)
     plain_edge[link[(link >= 0) & ~turning]] = np.flatnonzero((link >= 0) & ~turning)
     vertex_edge[graph.tail[link < 0]] = np.flatnonzero(link < 0)
     edges, start, route = plain_edge[links], starts(lengths), np.repeat(np.arange(len(lengths)), lengths)
+    # Where the link before leads through a turn, the edge is that turn's.
     before = np.append(-1, links)[:-1]
     before[start[:-1]] = -1
     known = turn_keys(streets, network.turns["approach"].to_numpy(), network.turns["exit"].to_numpy())
     turn = find(turn_keys(streets, before, links), known)
     by_turn = (turn >= 0) & (links >= 0)
     edges[by_turn] = np.flatnonzero(turning)[turn[by_turn]]
+    # A route that ends at an expanded node needs one more edge, which has no link.
     closing = vertex_edge[graph.head[edges[start[1:] - 1]]]
     at = start[1:][closing >= 0]
     return np.insert(edges, at, closing[closing >= 0]), np.insert(route, at, np.flatnonzero(closing >= 0))

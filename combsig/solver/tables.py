@@ -1,77 +1,165 @@
 """A solved state as the result tables, in the model's own ids and row order."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from combsig.arrays import Flags, Floats, Ints, Records, find, starts
-from combsig.junctions.delay import overflow_delay
-from combsig.junctions.performance import CAR_LENGTH_M, give_way_queue, level_of_service, signal_queue
-from combsig.junctions.records import Junctions
+from combsig.arrays import Flags, Floats, Ints, Objects, find, starts, totals
+from combsig.junctions.performance import level_of_service
 from combsig.kernels import kernel
 from combsig.network.layout import LINK, Network
 from combsig.network.streets import first_by, list_turns, movement_names, straightest, turn_keys
 from combsig.results.result import RESULT_COLUMNS, Result, RouteFlows
+from combsig.solver.group_figures import GroupFigures, group_figures
 from combsig.solver.problem import Problem, State
 from combsig.solver.summary import summarise
 
 Columns = dict[str, NDArray[Any]]
 
 
-def as_frame(columns: dict[str, Any]) -> pd.DataFrame:
-    """A table of these columns, in which an array of objects is text even if it is empty."""
-    text = [name for name, values in columns.items() if isinstance(values, np.ndarray) and values.dtype == object]
-    return pd.DataFrame(columns | {name: pd.Series(columns[name], dtype=str) for name in text}, copy=False)
-
-
-def los_where(delay: Floats, signalled: Flags, held: Flags, overloaded: Flags | bool = False) -> NDArray[Any]:
-    """The level of service where a junction holds traffic up, and elsewhere nothing."""
-    return np.where(held, level_of_service(np.nan_to_num(delay), signalled, overloaded), "")
-
-
-class GroupFigures(NamedTuple):
-    """One value for each lane group, and then a blank one, which group -1 finds."""
-
-    approach: Ints
-    signalled: Flags
-    green: Floats
-    capacity: Floats
-    saturation: Floats
-    delay: Floats
-    queue_m: Floats
-
-
-@kernel
-def _overflow_delays(groups: Records, load: Floats, delays: Floats) -> None:
-    for g in range(len(groups)):
-        delays[g] = overflow_delay(load[g], groups[g]["capacity"], groups[g]["period"], groups[g]["randomness"])[0]
-
-
-def group_figures(network: Network, junctions: Junctions, load: Floats, delay: Floats) -> GroupFigures:
-    """The figures at the elements' `load` and `delay`, to which `junctions` has responded."""
-    groups = junctions.groups
-    element, capacity, lanes = groups["element"], groups["capacity"], groups["lanes"]
-    signalled = junctions.movements["stages"][groups["first_movement"]] != 0
-    flow, overflow = load[element], np.empty(len(groups))
-    _overflow_delays(groups, flow, overflow)
-    cycle = np.where(signalled, groups["cycle"], np.nan)
-    at_signal = signal_queue(flow / lanes, capacity / lanes, groups["green"], cycle, overflow)
-    queue = np.where(signalled, at_signal, give_way_queue(flow / lanes, capacity / lanes, groups["period"]))
-    figures = (
-        np.where(signalled, groups["green"], np.nan),
-        capacity,
-        flow / capacity,
-        delay[element],
-        queue * CAR_LENGTH_M,
+def tabulate(problem: Problem, state: State, convergence: pd.DataFrame) -> Result:
+    """Price the state once more, so that flows, greens, costs and the gap all belong to one point."""
+    network, model = problem.network, problem.network.model
+    edge_flows = problem.edge_flows(state.routes, state.flow)
+    problem.costs.at(state.load)
+    running, delay = problem.costs.parts()
+    groups = group_figures(network, problem.costs.junctions, state.load, delay)
+    links = _link_columns(problem, edge_flows, running, delay, groups)
+    routes = _route_links(problem, state)
+    assigned = np.zeros(len(model.demand), bool)
+    assigned[network.pairs.demand_row] = True
+    lost = ~assigned & (model.demand["origin"] != model.demand["destination"]).to_numpy()
+    result = Result(
+        model=model,
+        links=_links_table(network, links),
+        stages=_stages_table(problem),
+        junctions=_junctions_table(problem, links, groups),
+        turns=_turns_table(problem, routes, groups),
+        convergence=convergence,
+        unassigned=pd.DataFrame({name: model.demand[name].array[lost] for name in RESULT_COLUMNS["unassigned"]}),
+        routes=routes._replace(links=network.streets.link_row.astype(np.int32).take(routes.links)),
+        summary={},
     )
-    return GroupFigures(
-        np.append(network.element_link[element], -1),
-        np.append(signalled, False),
-        *(np.append(values, np.nan) for values in figures),
+    result.summary.update(summarise(result, problem, state))
+    return result
+
+
+def _link_columns(
+    problem: Problem, edge_flows: Floats, running: Floats, delay: Floats, groups: GroupFigures
+) -> Columns:
+    network, prices = problem.network, problem.costs.prices
+    links, classes = len(network.streets.tail), network.model.classes["vehicle_class"]
+    by_class = np.array([network.element_totals(flows) for flows in edge_flows])
+    vehicles = by_class.sum(axis=0)
+
+    # The share of a link's traffic that pays for each element at its end. An unused link shows its straightest turn.
+    share = _ratio(vehicles, vehicles[network.element_link])
+    share[:links] = 1.0
+    onward = straightest(network.turns, links)
+    unused = onward[(vehicles[:links] <= 0) & (onward >= 0)]
+    share[links + unused] = 1.0
+    queues = network.turns["group"].to_numpy()[unused]
+    share[network.junctions.groups["element"][queues[queues >= 0]]] = 1.0
+
+    def along_link(values: Floats) -> Floats:
+        return totals(network.element_link, share * values, links)
+
+    paid = (np.where(edge_flows > 0, network.charges, 0.0) * edge_flows).sum(axis=0)
+    charged = np.bincount(network.graph.legs[:, LINK] + 1, paid, links + 1)[1:]
+    load, waiting = prices.load[:links].copy(), along_link(np.r_[delay[:links], (delay + running)[links:]])
+    worst = first_by(groups.approach[:-1], -groups.saturation[:-1], links)
+    queue = np.full(links, np.nan)
+    np.fmax.at(queue, groups.approach[:-1], groups.queue_m[:-1])
+    return {
+        "flow": vehicles[:links],
+        **{f"flow_{name}": row[:links] for name, row in zip(classes, by_class, strict=True) if len(classes) > 1},
+        "load_pcu": load,
+        "time_s": running[:links],
+        "delay_s": waiting,
+        "cost_s": along_link(prices.cost) + charged / np.where(charged > 0, vehicles[:links], 1.0),
+        "green_s": groups.green[worst],
+        "saturation": np.where(
+            worst >= 0, groups.saturation[worst], _ratio(load, network.elements["capacity"][:links])
+        ),
+        "queue_m": queue,
+        "los": _los_where(waiting, groups.signalled[worst], worst >= 0),
+    }
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)
+
+
+def _links_table(network: Network, columns: Columns) -> gpd.GeoDataFrame:
+    links = network.model.links
+    table: dict[str, Any] = {name: links[name].copy() for name in ("link_id", "from_node", "to_node", "name", "kind")}
+    table |= {name: values[network.streets.link_at] for name, values in columns.items()}
+    return gpd.GeoDataFrame(_as_frame(table | {"length_m": links["length"].copy(), "geometry": links.geometry.copy()}))
+
+
+def _stages_table(problem: Problem) -> pd.DataFrame:
+    given, junctions = problem.network.model.stages, problem.costs.junctions
+    stages = junctions.stages[problem.network.signals.stage_at]
+    columns = {
+        "green_s": stages["green"],
+        "cycle_s": junctions.signals["cycle"][stages["signal"]],
+        "lost_time_s": stages["lost_time"],
+        "today_green_s": given["green_s"],
+        "today_cycle_s": given["cycle_s"],
+    }
+    return pd.DataFrame({"node_id": given["node_id"], "stage": given["stage"], **columns})
+
+
+def _junctions_table(problem: Problem, links: Columns, groups: GroupFigures) -> gpd.GeoDataFrame:
+    streets, given = problem.network.streets, problem.network.model.nodes
+    rows = np.sort(streets.node_row[streets.nodes("control") != ""])
+    node, size = np.argsort(streets.node_row)[rows], len(given)
+    flow = np.bincount(streets.head, links["flow"], size)[node]
+    delay = _ratio(np.bincount(streets.head, links["flow"] * links["delay_s"], size)[node], flow)
+    saturation, queue = np.zeros((2, size))
+    np.maximum.at(saturation, streets.head[groups.approach[:-1]], groups.saturation[:-1])
+    np.fmax.at(queue, streets.head, links["queue_m"])
+    signal = problem.network.signals.at_node[node]
+    table = {
+        "node_id": streets.node_ids[node],
+        "name": _junction_names(problem.network, node, streets.nodes("name")[node].tolist()),
+        "control": streets.nodes("control")[node],
+        "cycle_s": np.append(problem.costs.junctions.signals["cycle"], np.nan)[signal],
+        "flow": flow,
+        "delay_s": delay,
+        "saturation": saturation[node],
+        "queue_m": queue[node],
+        "los": level_of_service(delay, signal >= 0),
+    }
+    return gpd.GeoDataFrame(_as_frame(table | {"geometry": given.geometry.array.take(rows)}))
+
+
+def _junction_names(network: Network, node: Ints, own: list[str]) -> pd.Series:
+    """A junction without a name goes by its two largest streets."""
+    streets, names = network.streets, network.streets.links("name")
+    named = np.flatnonzero((names != "") & (streets.links("kind") != "connector"))
+    named = named[np.argsort(-streets.links("capacity")[named], kind="stable")]
+    meeting: dict[int, dict[str, None]] = {at: {} for at in node.tolist()}
+    for ends in (streets.head, streets.tail):
+        for at, name in zip(ends[named].tolist(), names[named], strict=True):
+            meeting.get(at, {})[name] = None
+    return pd.Series(
+        [name or " / ".join(list(meeting[at])[:2]) for at, name in zip(meeting, own, strict=True)], dtype=str
     )
+
+
+def _route_links(problem: Problem, state: State) -> RouteFlows:
+    """The routes in use, over links in array order."""
+    used = state.flow > 0
+    routes = state.routes.only(used)
+    links, start = routes.edges, routes.start
+    if not problem.network.is_plain:
+        links = problem.network.graph.legs[:, LINK][links]
+        links, start = links[links >= 0], starts(np.diff(start) - (links[start[1:] - 1] < 0))
+    return RouteFlows(problem.pairs.demand_row[routes.pairs()], state.flow[used], start, links)
 
 
 @kernel
@@ -83,7 +171,7 @@ def _count_turns(routes: RouteFlows, first_turn: Ints, first_exit: Ints, flow: F
                 flow[first + routes.links[at] - first_exit[routes.links[at - 1]]] += routes.flow[route]
 
 
-def turns_table(problem: Problem, routes: RouteFlows, groups: GroupFigures) -> pd.DataFrame:
+def _turns_table(problem: Problem, routes: RouteFlows, groups: GroupFigures) -> pd.DataFrame:
     """Every turn at a controlled junction, or at one with a listed turn. `routes` run over links in array order."""
     network, streets, model = problem.network, problem.network.streets, problem.network.model
     shown = streets.nodes("control") != ""
@@ -124,12 +212,12 @@ def turns_table(problem: Problem, routes: RouteFlows, groups: GroupFigures) -> p
         "capacity": groups.capacity[group],
         "saturation": groups.saturation[group],
         "queue_m": groups.queue_m[group],
-        "los": los_where(delay, groups.signalled[group], group >= 0, groups.saturation[group] > 1),
+        "los": _los_where(delay, groups.signalled[group], group >= 0, groups.saturation[group] > 1),
     }
-    return as_frame(table)
+    return _as_frame(table)
 
 
-def _group_labels(turns: pd.DataFrame, number: Ints) -> NDArray[Any]:
+def _group_labels(turns: pd.DataFrame, number: Ints) -> Objects:
     """The user's labels; other groups are numbered along their approach, apart from any labels there."""
     label, approach = turns["lane_group"].to_numpy(), turns["approach"].to_numpy()
     numbers = range(1, number.max(initial=0) + 1)
@@ -138,143 +226,12 @@ def _group_labels(turns: pd.DataFrame, number: Ints) -> NDArray[Any]:
     return np.asarray(np.where(label != "", label, names[beside_labels, number]))
 
 
-def tabulate(problem: Problem, state: State, convergence: pd.DataFrame) -> Result:
-    """Price the state once more, so that flows, greens, costs and the gap all belong to one point."""
-    network, model = problem.network, problem.network.model
-    edge_flows = problem.edge_flows(state.routes, state.flow)
-    problem.costs.at(state.load)
-    running, delay = problem.costs.parts()
-    groups = group_figures(network, problem.costs.junctions, state.load, delay)
-    links = _link_columns(problem, edge_flows, running, delay, groups)
-    routes = _route_links(problem, state)
-    assigned = np.zeros(len(model.demand), bool)
-    assigned[network.pairs.demand_row] = True
-    lost = ~assigned & (model.demand["origin"] != model.demand["destination"]).to_numpy()
-    result = Result(
-        model=model,
-        links=_links_table(network, links),
-        stages=_stages_table(problem),
-        junctions=_junctions_table(problem, links, groups),
-        turns=turns_table(problem, routes, groups),
-        convergence=convergence,
-        unassigned=pd.DataFrame({name: model.demand[name].array[lost] for name in RESULT_COLUMNS["unassigned"]}),
-        routes=routes._replace(links=network.streets.link_row.astype(np.int32).take(routes.links)),
-        summary={},
-    )
-    result.summary.update(summarise(result, problem, state))
-    return result
+def _as_frame(columns: dict[str, Any]) -> pd.DataFrame:
+    """A table of these columns, in which an array of objects is text even if it is empty."""
+    text = [name for name, values in columns.items() if isinstance(values, np.ndarray) and values.dtype == object]
+    return pd.DataFrame(columns | {name: pd.Series(columns[name], dtype=str) for name in text}, copy=False)
 
 
-def _link_columns(
-    problem: Problem, edge_flows: Floats, running: Floats, delay: Floats, groups: GroupFigures
-) -> Columns:
-    network, prices = problem.network, problem.costs.prices
-    links, classes = len(network.streets.tail), network.model.classes["vehicle_class"]
-    by_class = np.array([network.element_totals(flows) for flows in edge_flows])
-    vehicles = by_class.sum(axis=0)
-
-    # The share of a link's traffic that pays for each element at its end. An unused link shows its straightest turn.
-    share = _ratio(vehicles, vehicles[network.element_link])
-    share[:links] = 1.0
-    onward = straightest(network.turns, links)
-    unused = onward[(vehicles[:links] <= 0) & (onward >= 0)]
-    share[links + unused] = 1.0
-    queues = network.turns["group"].to_numpy()[unused]
-    share[network.junctions.groups["element"][queues[queues >= 0]]] = 1.0
-
-    def along_link(values: Floats) -> Floats:
-        return np.bincount(network.element_link, share * values, links)
-
-    paid = (np.where(edge_flows > 0, network.charges, 0.0) * edge_flows).sum(axis=0)
-    charged = np.bincount(network.graph.legs[:, LINK] + 1, paid, links + 1)[1:]
-    load, waiting = prices.load[:links].copy(), along_link(np.r_[delay[:links], (delay + running)[links:]])
-    worst = first_by(groups.approach[:-1], -groups.saturation[:-1], links)
-    queue = np.full(links, np.nan)
-    np.fmax.at(queue, groups.approach[:-1], groups.queue_m[:-1])
-    return {
-        "flow": vehicles[:links],
-        **{f"flow_{name}": row[:links] for name, row in zip(classes, by_class, strict=True) if len(classes) > 1},
-        "load_pcu": load,
-        "time_s": running[:links],
-        "delay_s": waiting,
-        "cost_s": along_link(prices.cost) + charged / np.where(charged > 0, vehicles[:links], 1.0),
-        "green_s": groups.green[worst],
-        "saturation": np.where(
-            worst >= 0, groups.saturation[worst], _ratio(load, network.elements["capacity"][:links])
-        ),
-        "queue_m": queue,
-        "los": los_where(waiting, groups.signalled[worst], worst >= 0),
-    }
-
-
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)
-
-
-def _links_table(network: Network, columns: Columns) -> gpd.GeoDataFrame:
-    links = network.model.links
-    table = {name: links[name].copy() for name in ("link_id", "from_node", "to_node", "name", "kind")}
-    table |= {name: values[network.streets.link_at] for name, values in columns.items()}
-    return gpd.GeoDataFrame(as_frame(table | {"length_m": links["length"].copy(), "geometry": links.geometry.copy()}))
-
-
-def _stages_table(problem: Problem) -> pd.DataFrame:
-    given, junctions = problem.network.model.stages, problem.costs.junctions
-    stages = junctions.stages[problem.network.signals.stage_at]
-    columns = {
-        "green_s": stages["green"],
-        "cycle_s": junctions.signals["cycle"][stages["signal"]],
-        "lost_time_s": stages["lost_time"],
-        "today_green_s": given["green_s"],
-        "today_cycle_s": given["cycle_s"],
-    }
-    return pd.DataFrame({"node_id": given["node_id"], "stage": given["stage"], **columns})
-
-
-def _junctions_table(problem: Problem, links: Columns, groups: GroupFigures) -> gpd.GeoDataFrame:
-    streets, given = problem.network.streets, problem.network.model.nodes
-    rows = np.sort(streets.node_row[streets.nodes("control") != ""])
-    node, size = np.argsort(streets.node_row)[rows], len(given)
-    flow = np.bincount(streets.head, links["flow"], size)[node]
-    delay = _ratio(np.bincount(streets.head, links["flow"] * links["delay_s"], size)[node], flow)
-    saturation, queue = np.zeros((2, size))
-    np.maximum.at(saturation, streets.head[groups.approach[:-1]], groups.saturation[:-1])
-    np.fmax.at(queue, streets.head, links["queue_m"])
-    signal = problem.network.signals.at_node[node]
-    table = {
-        "node_id": streets.node_ids[node],
-        "name": _junction_names(problem.network, node, streets.nodes("name")[node].tolist()),
-        "control": streets.nodes("control")[node],
-        "cycle_s": np.append(problem.costs.junctions.signals["cycle"], np.nan)[signal],
-        "flow": flow,
-        "delay_s": delay,
-        "saturation": saturation[node],
-        "queue_m": queue[node],
-        "los": level_of_service(delay, signal >= 0),
-    }
-    return gpd.GeoDataFrame(as_frame(table | {"geometry": given.geometry.array.take(rows)}))
-
-
-def _junction_names(network: Network, node: Ints, own: list[str]) -> pd.Series:
-    """A junction without a name goes by its two largest streets."""
-    streets, names = network.streets, network.streets.links("name")
-    named = np.flatnonzero((names != "") & (streets.links("kind") != "connector"))
-    named = named[np.argsort(-streets.links("capacity")[named], kind="stable")]
-    meeting: dict[int, dict[str, None]] = {at: {} for at in node.tolist()}
-    for ends in (streets.head, streets.tail):
-        for at, name in zip(ends[named].tolist(), names[named], strict=True):
-            meeting.get(at, {})[name] = None
-    return pd.Series(
-        [name or " / ".join(list(meeting[at])[:2]) for at, name in zip(meeting, own, strict=True)], dtype=str
-    )
-
-
-def _route_links(problem: Problem, state: State) -> RouteFlows:
-    """The routes in use, over links in array order."""
-    used = state.flow > 0
-    routes = state.routes.only(used)
-    links, start = routes.edges, routes.start
-    if not problem.network.is_plain:
-        links = problem.network.graph.legs[:, LINK][links]
-        links, start = links[links >= 0], starts(np.diff(start) - (links[start[1:] - 1] < 0))
-    return RouteFlows(problem.pairs.demand_row[routes.pairs()], state.flow[used], start, links)
+def _los_where(delay: Floats, signalled: Flags, held: Flags, overloaded: Flags | bool = False) -> Objects:
+    """The level of service where a junction holds traffic up, and elsewhere nothing."""
+    return np.where(held, level_of_service(np.nan_to_num(delay), signalled, overloaded), "")

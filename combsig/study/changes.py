@@ -1,4 +1,8 @@
-"""One change of a scenario: its keys, checked as they are read, and the rows that it picks."""
+"""The changes that a scenario can make to roads, junctions and demand.
+
+Each takes the model and one table of the scenario, and gives the changed model and a sentence on what it did.
+To add one, write such a function and list it in `CHANGES`.
+"""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from numbers import Real
@@ -148,7 +152,7 @@ def signal_of(model: Model, node_ids: pd.Series) -> pd.Series:
     return ("node " + as_labels(node_ids)).where(controller == "", "controller " + controller)
 
 
-def with_network(model: Model, **tables: pd.DataFrame) -> Model:
+def with_network(model: Model, **tables: Any) -> Model:
     """`model.replace` for links or turns. A signal with no traffic left goes; one with a new stage is split anew."""
     links = tables.get("links", model.links)
     turns = tables.get("turns", still_there(model.turns, links, None))
@@ -191,7 +195,7 @@ def change_link(model: Model, change: Change) -> tuple[Model, str]:
     links = model.links
     if cells.get("stage") and links["link_id"][rows].duplicated().any():
         raise refusal("a stage holds at one end of a two-way link", "Add to_node, to name the signal.")
-    scaled = {name: links[name] * factor for name, factor in factors.items()}
+    scaled: dict[str, Any] = {name: links[name] * factor for name, factor in factors.items()}
     if "speed" in factors:
         scaled["fftime"] = scaled.get("fftime", links["fftime"]) / factors["speed"]
     if "speed" in cells:
@@ -324,7 +328,9 @@ def _set_turn(model: Model, change: Change, cells: dict[str, Any]) -> tuple[Mode
     change.need("from_link", "to_link")
     named = pd.DataFrame([{key: change.label(key) for key in _TURN if key in change}])
     # The model finds the junction, and says so if the links do not meet.
-    turn = model.replace(turns=named, stages=None, conflicts=None, **_without_signals(model)).turns[_TURN]
+    turn = model.replace(turns=named, stages=None, conflicts=None, nodes=model.nodes.assign(control="none")).turns[
+        _TURN
+    ]
     at = find_rows([turn[key] for key in _TURN], [model.turns[key] for key in _TURN])[0]
     if at >= 0:
         turns = with_cells(model.turns, np.arange(len(model.turns)) == at, cells)
@@ -332,10 +338,6 @@ def _set_turn(model: Model, change: Change, cells: dict[str, Any]) -> tuple[Mode
         turns = with_rows(model.turns, turn.assign(**cells))
     node, approach, exit_link = (turn[key][0] for key in _TURN)
     return with_network(model, turns=turns), f"the turn from link {approach} to link {exit_link} at node {node}"
-
-
-def _without_signals(model: Model) -> dict[str, pd.DataFrame]:
-    return {"nodes": model.nodes.assign(control="none")}
 
 
 def add_signal(model: Model, change: Change) -> tuple[Model, str]:
@@ -414,7 +416,7 @@ def _plan(stages: pd.DataFrame, change: Change) -> pd.DataFrame:
     elif "greens" in change:
         plan["cycle_s"] = plan["green_s"].sum() + plan["lost_time"].sum()
     if "greens" not in change and change.keys() & {"cycle", "lost_time"}:
-        free = ~plan["fixed"] | plan["fixed"].all()
+        free = ~plan["fixed"] | bool(plan["fixed"].all())
         available = plan["cycle_s"].iloc[0] - plan["lost_time"].sum() - plan["green_s"][~free].sum()
         if available <= 0:
             raise refusal(f"signal {stages['node_id'].iloc[0]} has no time left for its greens", "Lengthen the cycle.")

@@ -1,6 +1,7 @@
 """What differs between two results, and who gains and loses by it."""
 
 from collections.abc import Sequence
+from typing import TypeVar, cast
 
 import geopandas as gpd
 import numpy as np
@@ -15,6 +16,7 @@ from combsig.study.routes import least_costs
 
 ROUNDING = 1e-9  # a change below this share of a figure is no change
 CLEAR_OF_THE_GAP = 10  # how many times the gap a change in total cost should be
+Frame = TypeVar("Frame", bound=pd.DataFrame)
 _PAIR = ["origin", "destination", "vehicle_class"]
 _COST_OPTIONS = ("delay", "gamma")
 
@@ -53,15 +55,19 @@ def change(before: Floats, after: Floats) -> Floats:
 
 
 def _side_by_side(
-    base: pd.DataFrame, other: pd.DataFrame, keys: list[str], words: Sequence[str], figures: Sequence[str]
-) -> pd.DataFrame:
+    base: pd.DataFrame, other: Frame, keys: list[str], words: Sequence[str], figures: Sequence[str]
+) -> Frame:
     """The other's rows, then those that only the base has. What is not there has no flow, and no other figure."""
     at = find_rows([other[key] for key in keys], [base[key] for key in keys])
     removed = np.setdiff1d(np.arange(len(base)), at)
-    if isinstance(other, gpd.GeoDataFrame):
+    if isinstance(base, gpd.GeoDataFrame) and isinstance(other, gpd.GeoDataFrame):
         words = [*words, "geometry"]
-        base = base.to_crs(other.crs) if base.crs and other.crs else base.set_crs(other.crs, allow_override=True)
-    parts = [other[[*keys, *words]], base[[*keys, *words]].iloc[removed]]
+        base = (
+            base.to_crs(other.crs)
+            if base.crs and other.crs
+            else base.set_crs(cast(str, other.crs), allow_override=True)
+        )
+    parts: list[pd.DataFrame] = [other[[*keys, *words]], base[[*keys, *words]].iloc[removed]]
     table = pd.concat(parts[: 1 + bool(len(removed))], ignore_index=True)
     table["status"] = pd.Series([*np.where(at >= 0, "both", "added"), *["removed"] * len(removed)], dtype=str)
     for name in figures:
@@ -70,7 +76,7 @@ def _side_by_side(
         after = np.append(other[name].to_numpy(float), np.full(len(removed), absent))
         stem, unit = (name[:-2], "_s") if name.endswith("_s") else (name, "")
         table[f"base_{name}"], table[name], table[f"{stem}_change{unit}"] = before, after, change(before, after)
-    return table
+    return cast(Frame, table)
 
 
 def _totals(base: Result, other: Result) -> pd.DataFrame:

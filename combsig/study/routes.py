@@ -1,4 +1,4 @@
-"""Cheapest routes at a result's costs: between all zones (skims), or from one node to another."""
+"""Questions about a result's routes: skims between all zones, one cheapest route, and who uses a link."""
 
 from copy import copy
 from itertools import pairwise
@@ -10,9 +10,8 @@ from combsig.arrays import Flags, Floats, Ints
 from combsig.errors import Fault, InputError
 from combsig.model.labels import as_label, as_labels, look_alike, match
 from combsig.model.model import Model
-from combsig.network.engines import choose_engine
 from combsig.network.layout import LINK, Network, build_network
-from combsig.network.paths import IgraphPaths
+from combsig.network.paths import IgraphPaths, choose_engine
 from combsig.results.findings import Route, Selection
 from combsig.results.result import Result, by_zone, route_links, zone_points
 from combsig.solver.problem import Problem

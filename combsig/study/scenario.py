@@ -1,4 +1,4 @@
-"""A scenario as a whole: the model that it makes of a base, and its result."""
+"""A scenario as a whole: the model that it makes of a base, and how that is solved."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

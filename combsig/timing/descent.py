@@ -1,6 +1,7 @@
 """The ways from one plan to a better: quasi-Newton descent, a choice of cycles, and a random shake."""
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -36,7 +37,7 @@ class Descent:
         low, high = cycle_range(self._junctions, mode, shortest, longest)
         today = self._search.today.plan.cycles
         if mode == "common":
-            start = self._stretched(start, np.clip(np.median(today).round(), low, high))
+            start = self._stretched(start, np.minimum(np.maximum(low, np.median(today).round()), high))
         space = PlanSpace(self._junctions, start.plan, (low, high))
         loose = self._descend(start, space, until=TIME_FOR_CYCLES, common=mode == "common")
         whole = np.clip(loose.plan.cycles.round(), low, high)
@@ -88,7 +89,8 @@ class Descent:
             gradient = self._sensitivity.gradient(space, point, rated.state, rated.traffic)
             return rated.rating, np.bincount(variable, gradient[space.free]) / scale / 3600
 
-        begin, settings = origin[space.free][first] * scale, {"maxfun": MAX_PLANS, "maxcor": 20, "ftol": 1e-10}
+        begin = origin[space.free][first] * scale
+        settings: Any = {"maxfun": MAX_PLANS, "maxcor": 20, "ftol": 1e-10}
         with suppress(_Stalled):
             minimize(rating_and_gradient, begin, jac=True, method="L-BFGS-B", bounds=Bounds(0, scale), options=settings)
         return lowest

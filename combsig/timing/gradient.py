@@ -16,7 +16,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from combsig.arrays import Floats, Ints, spans, starts
+from combsig.arrays import Floats, Ints, spans, starts, totals
 from combsig.solver.problem import Problem, State
 from combsig.timing.objective import ElementFlows, Objective
 from combsig.timing.plans import PlanSpace
@@ -75,7 +75,7 @@ class Sensitivity:
         self._rating.set_plan(plan)
 
     def _by_signal(self, space: PlanSpace, values: Floats) -> Floats:
-        return np.bincount(self._signal + 1, values, len(space.centre.cycles) + 1)[1:][space.signals]
+        return totals(self._signal, values, len(space.centre.cycles))[space.signals]
 
     def _shift(self, state: State, traffic: ElementFlows) -> Floats:
         """u: the rating that a second more of cost on each element saves, by the traffic that it moves."""
@@ -108,7 +108,7 @@ class Sensitivity:
         used = np.flatnonzero(state.flow > IN_USE * self._problem.pairs.trips[pair])
         follows = np.flatnonzero(np.diff(pair[used]) == 0)
         swaps = (self._edges(state, used[follows + 1]) - self._edges(state, used[follows])) @ self._edge_elements
-        return swaps[np.unique(np.abs(swaps @ self._tags).round(9), return_index=True)[1]]
+        return sparse.csr_array(swaps[np.unique(np.abs(swaps @ self._tags).round(9), return_index=True)[1]])
 
     def _edges(self, state: State, routes: Ints) -> sparse.csr_array:
         start, lengths = state.routes.start[routes], np.diff(state.routes.start)[routes]

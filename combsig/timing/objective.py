@@ -9,8 +9,8 @@ from combsig.arrays import Floats, find
 from combsig.network.layout import Network
 from combsig.network.streets import turn_keys
 from combsig.options import PlanSearchOptions
+from combsig.solver.group_figures import GroupFigures, group_figures
 from combsig.solver.problem import Costs, Problem, State
-from combsig.solver.tables import GroupFigures, group_figures
 from combsig.timing.plans import PlanArrays
 
 MAX_LINKS_BEHIND = 20
@@ -55,6 +55,7 @@ def count_corrections(network: Network, vehicles: Floats) -> Floats:
     known = turn_keys(streets, turns["approach"].to_numpy(), turns["exit"].to_numpy())
     turn = find(turn_keys(streets, *ends), known)
     counted = (turn >= 0) & np.isfinite(count)
+    # A turn's shortfall is also its lane group's and its approach's. The spare last entry stands for no group.
     element = len(streets.tail) + turn[counted]
     queue = np.append(network.junctions.groups["element"], -1)[turns["group"].to_numpy()[turn[counted]]]
     for affected in (element, queue, network.element_link[element]):

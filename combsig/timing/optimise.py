@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from combsig.errors import Fault, InputError
+from combsig.junctions.policies import Policy
 from combsig.kernels import Clock, running_clock
 from combsig.model.model import Model
 from combsig.options import PlanSearchOptions, SolveOptions
@@ -19,7 +20,7 @@ from combsig.timing.plans import PlanArrays, adjustable
 from combsig.timing.search import SEARCH_GAP, OutOfTime, PlanSearch, RatedPlan
 from combsig.wording import counted
 
-POLICIES = ("min-delay", "webster", "p0")
+POLICIES: tuple[Policy, ...] = ("min-delay", "webster", "p0")
 POLICY_ITERATIONS = 60
 MAX_FRUITLESS, FRUITFUL = 5, 1e-4  # restarts in a row, and the share that one must gain to count
 TIME_FOR_POLICIES, TIME_FOR_TODAYS_CYCLES = 0.25, 0.45  # shares of the time limit

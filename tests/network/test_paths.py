@@ -5,9 +5,8 @@ import pytest
 from pytest import approx
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
-from combsig.network.hierarchy import CompiledPaths, rank_vertices
 from combsig.network.layout import Graph
-from combsig.network.paths import IgraphPaths
+from combsig.network.paths import CompiledPaths, IgraphPaths, rank_vertices
 
 ENGINES = {
     "igraph": IgraphPaths,
