@@ -12,7 +12,7 @@ import pyproj
 from common import outside
 from scipy.spatial import KDTree
 
-from combsig.formats.osm.read import read_osm
+import combsig
 
 STATE_PLANE = "EPSG:2223"  # Arizona Central, in feet; Synchro's coordinates are these less a constant
 FOOT = 0.3048
@@ -50,7 +50,7 @@ def match_signals(data):
     truth["lon"], truth["lat"] = to_plane.transform(truth["X"] / FOOT, truth["Y"] / FOOT, direction="INVERSE")
     box = osmium.FileProcessor(extract).header.box()
     truth = truth[[box.contains(osmium.osm.Location(*place)) for place in truth[["lon", "lat"]].to_numpy()]]
-    nodes = read_osm(extract).nodes
+    nodes = combsig.import_model("osm", extract).nodes
     found = nodes[nodes["control"] == "signal"].to_crs(STATE_PLANE).get_coordinates() * FOOT
     points = truth[["X", "Y"]]
     return truth.assign(

@@ -1,47 +1,141 @@
 """Models from other programs' files, and back."""
 
-from importlib import import_module
+import inspect
+import textwrap
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, Unpack, overload
 
-from combsig.errors import Fault, InputError
+from combsig import formats
+from combsig.formats import gis, gmns, osm, sumo, tntp, utdf
+from combsig.keywords import completed, keywords_of, public, refuse_unknown
 from combsig.model.model import Model
 from combsig.results.result import Result
-from combsig.wording import either
-
-# Each is loaded when it is asked for, since some need an extra.
-IMPORTERS = {
-    "osm": ("combsig.formats.osm.read", "read_osm"),
-    "sumo": ("combsig.formats.sumo.read", "read_sumo"),
-    "tntp": ("combsig.formats.tntp.read", "read_tntp"),
-    "gis": ("combsig.formats.gis.read", "read_gis"),
-    "gmns": ("combsig.formats.gmns.read", "read_gmns"),
-    "utdf": ("combsig.formats.utdf.read", "read_utdf"),
-}
 
 
+# These only let editors complete the keywords. Any other format is served by the last.
+@overload
+def import_model(format: Literal["tntp"], source: str | Path, **options: Unpack[tntp.TntpOptions]) -> Model: ...
+@overload
+def import_model(format: Literal["osm"], source: str | Path, **options: Unpack[osm.OsmOptions]) -> Model: ...
+@overload
+def import_model(format: Literal["gmns"], source: str | Path, **options: Unpack[gmns.GmnsOptions]) -> Model: ...
+@overload
+def import_model(format: Literal["utdf"], source: str | Path, **options: Unpack[utdf.UtdfOptions]) -> Model: ...
+@overload
+def import_model(format: Literal["gis"], source: str | Path, **options: Unpack[gis.GisOptions]) -> Model: ...
+@overload
+def import_model(format: Literal["sumo"], source: str | Path, **options: Unpack[sumo.SumoOptions]) -> Model: ...
+@overload
+def import_model(format: str, source: str | Path, **options: Any) -> Model: ...
 def import_model(format: str, source: str | Path, **options: Any) -> Model:
-    """Read another program's files as a model. `model.settings.notes` says what was assumed and left out.
+    """Read another program's files as a model.
 
-    The formats and their keyword options are those of `combsig import`, as in
-    `import_model("tntp", "Chicago-Sketch", toll_weight=0.02, distance_weight=0.04)`.
+    Parameters
+    ----------
+    format : str
+        One of those that are listed under Notes.
+    source : str or Path
+        The file or folder to read.
+    **options
+        The format's own, which are the flags of its `combsig import`.
+
+    Returns
+    -------
+    Model
+        `model.settings.notes` says what was assumed and what was left out.
+
+    Raises
+    ------
+    InputError
+        For an unknown format or keyword, a bad value, or faults in the files.
+
+    Notes
+    -----
+    {formats}
+
+    Examples
+    --------
+    >>> import combsig
+    >>> combsig.copy_example("town", "town")
+    >>> model = combsig.import_model("gis", "town/links.geojson", driving_side="left")
+    >>> model.settings.driving_side
+    'left'
     """
-    if format not in IMPORTERS:
-        raise InputError(Fault(f"There is no format {format!r}", f"Use {either(IMPORTERS)}."))
-    module, function = IMPORTERS[format]
-    model: Model = getattr(import_module(module), function)(source, **options)
+    module = formats.load(format)
+    refuse_unknown(f"import_model({format!r})", options, keywords_of(module.OPTIONS))
+    model: Model = module.read(Path(source), completed(module.OPTIONS, options))
     return model
 
 
+def _documented(name: str) -> str:
+    """A format with its source and options, as an entry in `import_model`'s docstring."""
+    module = formats.load(name)
+    items = [f"`source`: {module.SOURCE}"] + [
+        f"`{key}`: {keyword.option.help}" + (f" Default: {keyword.default_text}." if keyword.default_text else "")
+        for key, keyword in keywords_of(module.OPTIONS).items()
+    ]
+    text = "\n- ".join([f"{inspect.getdoc(module)}\n", *items])
+    return f'"{name}"\n{textwrap.indent(text, "    ")}'
+
+
+if import_model.__doc__:
+    _entries = "\n\n".join(map(_documented, formats.names()))
+    import_model.__doc__ = inspect.cleandoc(import_model.__doc__).format(formats=_entries)
+
+
+@public
 def export_gmns(result: Result, folder: str | Path) -> None:
-    """Write a result's model, with its greens as fixed-time plans, as a folder of GMNS tables."""
-    from combsig.formats.gmns.write import write_gmns
+    """Write a result's model as a folder of GMNS tables, with its greens as fixed-time plans.
 
-    write_gmns(result, folder)
+    Parameters
+    ----------
+    result : Result
+        From `solve`, `optimise` or `read_results`.
+    folder : str or Path
+        The folder to write. `import_model` reads it back.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> result = combsig.solve(combsig.read_example("paper"))
+    >>> combsig.export_gmns(result, "gmns")
+    >>> len(combsig.import_model("gmns", "gmns").links) == len(result.links)
+    True
+    """
+    gmns.write(result, Path(folder))
 
 
+@public
 def export_sumo(result: Result, path: str | Path) -> list[str]:
-    """Write a result's plan as an additional file for the SUMO network that its model came from. Gives notes."""
-    from combsig.formats.sumo.write import write_programs
+    """Write a result's plan as an additional file for the SUMO network that its model came from.
 
-    return write_programs(result, Path(path))
+    Parameters
+    ----------
+    result : Result
+        That of a model made by `import_model("sumo", ...)`.
+    path : str or Path
+        The file to write, such as `plan.add.xml`. One that exists is replaced only if combsig wrote it.
+
+    Returns
+    -------
+    list of str
+        Notes on what was written and what was left out.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> from pathlib import Path
+    >>> _ = Path("road.net.xml").write_text('''<net>
+    ...   <junction id="a" x="0" y="0"/> <junction id="b" x="100" y="0"/> <junction id="c" x="200" y="0"/>
+    ...   <edge id="ab" from="a" to="b"><lane id="ab_0" speed="14" length="100"/></edge>
+    ...   <edge id="bc" from="b" to="c"><lane id="bc_0" speed="14" length="100"/></edge>
+    ...   <connection from="ab" to="bc" fromLane="0" toLane="0" tl="b" linkIndex="0"/>
+    ...   <tlLogic id="b"><phase duration="40" state="G"/><phase duration="20" state="r"/></tlLogic>
+    ... </net>''')
+    >>> _ = Path("road.rou.xml").write_text('<routes><flow id="f" from="ab" to="bc" period="9"/></routes>')
+    >>> _ = Path("road.sumocfg").write_text('<c><n value="road.net.xml"/><r value="road.rou.xml"/></c>')
+    >>> result = combsig.solve(combsig.import_model("sumo", "road.sumocfg"))
+    >>> combsig.export_sumo(result, "plan.add.xml")
+    ['Programs written: 1.']
+    """
+    return sumo.write(result, Path(path))

@@ -1,1 +1,66 @@
-"""Other programs' files."""
+"""Other programs' files. Each module or package here whose name has no leading underscore is a format.
+
+`combsig import NAME` and `import_model("NAME", ...)` are made from what it declares:
+
+- its docstring, which is the command's help;
+- `SOURCE`, the help of the source argument;
+- `OPTIONS`, a `TypedDict` declared as in `combsig.options`;
+- `read(source, options)`, which is given a path and every option, checked or at its default, and returns a `Model`.
+
+With `EXPORT` and `write(result, path, inputs)` it has `combsig export NAME` too. `write` returns notes for the user,
+and never replaces one of the `inputs`. With `propose(source, options)`, which returns the text of a mapping file, its
+import has `--propose`.
+
+The help of these commands imports every format, so each loads numpy and pandas only inside its functions.
+"""
+
+from importlib import import_module
+from pkgutil import iter_modules
+from types import ModuleType
+from typing import Annotated, Literal, NamedTuple
+
+from combsig.errors import Fault, InputError
+from combsig.keywords import Option
+from combsig.options import File
+from combsig.wording import either
+
+_LISTED_FIRST = ("tntp", "osm", "gmns", "utdf", "gis", "sumo")
+
+# Options that several formats have. A CRS is whatever pyproj takes for one, and a unit has many spellings.
+Crs = Annotated[str | object, Option("The CRS of the coordinates, such as EPSG:27700, if the files lack it.")]
+LengthUnit = Annotated[str | None, Option("The unit of the links' lengths: m, km, ft or mi.")]
+Matrix = Annotated[File | None, Option("Trips, long or square, as CSV, Excel or OMX.")]
+Side = Literal["left", "right"]
+
+
+def side_option(unset: str) -> Option:
+    """`driving_side`, for a format that otherwise goes by `unset`."""
+    return Option("The side of the road that traffic keeps to.", unset=unset, fix="Give --driving-side left or right.")
+
+
+class Export(NamedTuple):
+    """The help of a format's `combsig export`, and of its `-o`. `advice` is printed once the output is written."""
+
+    summary: str
+    metavar: str = "DIR"
+    output: str = "The folder to write."
+    advice: str = ""
+
+
+def names() -> list[str]:
+    """The formats, in the order of the help."""
+    found = [module.name for module in iter_modules(__path__) if not module.name.startswith("_")]
+    return list(dict.fromkeys([*_LISTED_FIRST, *sorted(found)]))
+
+
+def load(name: str) -> ModuleType:
+    """The module that declares a format."""
+    if name not in names():
+        raise InputError(Fault(f"There is no format {name!r}", f"Use {either(names())}."))
+    return import_module(f"{__name__}.{name}")
+
+
+def import_options(name: str) -> type:
+    """The `TypedDict` of a format's import options."""
+    declaration: type = load(name).OPTIONS
+    return declaration

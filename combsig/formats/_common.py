@@ -66,11 +66,10 @@ class Notes(list[str]):
             self.append(text.replace("{}", counted(count, noun), 1))
 
 
-def source_folder(source: str | Path) -> Path:
+def source_folder(path: Path) -> Path:
     """The folder that is given, or that holds the given file."""
-    path = Path(source)
     if not path.exists():
-        raise InputError(Fault("There is no such file or folder", "Check its name.", str(source)))
+        raise InputError(Fault("There is no such file or folder", "Check its name.", str(path)))
     return path if path.is_dir() else path.parent
 
 

@@ -4,7 +4,8 @@ import pytest
 import shapely
 
 import combsig
-from combsig.formats.gis.read import propose_mapping
+from combsig.formats import gis
+from combsig.keywords import completed
 
 X, Y, CRS = 500_000, 4_600_000, "EPSG:32619"
 PLACES = {1: (-400, 0), 2: (400, 0), 3: (0, 400), 101: (0, 0), 102: (0, -400), 103: (400, -400)}
@@ -57,7 +58,8 @@ def test_a_proposal_reads_names_units_and_one_ways_and_can_be_given_back(tmp_pat
     assert model.links["name"].tolist() == list("aabcddee")
     assert model.links["speed"][0] == pytest.approx(25 * 1.609344)
     assert model.links["length"][0] == pytest.approx(400)
-    assert imported(tmp_path, links, propose_mapping(tmp_path / "roads.gpkg")).links.equals(model.links)
+    proposal = gis.propose(tmp_path / "roads.gpkg", completed(gis.OPTIONS, {}))
+    assert imported(tmp_path, links, proposal).links.equals(model.links)
 
 
 def test_node_numbers_that_contradict_the_lines_are_not_proposed(tmp_path):

@@ -129,7 +129,7 @@ class GmnsSignals(NamedTuple):
     yields: dict[str, str]
 
 
-def read_signals(tables: Tables, movements: pd.DataFrame, plan: str | None, notes: Notes) -> GmnsSignals:
+def read_signals(tables: Tables, movements: pd.DataFrame, plan: str | int | None, notes: Notes) -> GmnsSignals:
     """Time the car `movements`. `plan` is a timing_plan_id or a time of day, for controllers that have several."""
     plans = tables["signal_timing_plan"].drop_duplicates("timing_plan_id").set_index("timing_plan_id", drop=False)
     if len(tables["signal_timing_phase"]):
@@ -161,7 +161,7 @@ def read_signals(tables: Tables, movements: pd.DataFrame, plan: str | None, note
     return signals._replace(stages=pd.concat(stages, ignore_index=True) if stages else None)
 
 
-def _choose_plans(tables: Tables, plans: pd.DataFrame, wanted: str | None, notes: Notes) -> dict[str, str]:
+def _choose_plans(tables: Tables, plans: pd.DataFrame, wanted: str | int | None, notes: Notes) -> dict[str, str]:
     """Each controller's plan: the wanted one, else its first with a cycle. One with none may be coordinated by one."""
     asked = plans[["timing_plan_id", "time_day", "time_day_id", "timeday_id"]].eq(str(wanted)).any(axis=1)
     if wanted is not None and not asked.any():

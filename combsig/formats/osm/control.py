@@ -4,8 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
+from combsig.formats import Side
 from combsig.formats._stages import infer_stages, is_oncoming, turn_angle
-from combsig.formats.osm.extract import Side, is_signal
+from combsig.formats.osm.extract import is_signal
 from combsig.formats.osm.graph import HAIRPIN, Arc, OsmJunction, RoadGraph
 from combsig.formats.osm.tags import Tags, turn_lanes
 from combsig.model.road_classes import road_class

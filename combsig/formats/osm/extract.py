@@ -2,24 +2,24 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from importlib.resources import files
 from itertools import groupby
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import shapely
 
 from combsig.errors import Fault, InputError, require
+from combsig.formats import Side
+from combsig.formats.osm import BOX_FIX
 from combsig.formats.osm.tags import Tags, blocks_cars, directions, kind_of
 from combsig.io.layers import read_layer
 
 Bounds = tuple[float, float, float, float]
 _COMPRESSED = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2"}
 
-
-Side = Literal["left", "right"]
 
 _KEEP_LEFT = """
     AG AI AU BB BD BM BN BS BT BW CC CK CX CY DM FJ FK GB GD GG GY HK ID IE IM IN JE JM JP KE KI KN KY LC LK LS MO MS
@@ -133,21 +133,20 @@ def _find_places(osmium: Any, source: Any, extract: Extract) -> None:
                 extract.places[node.id] = (node.lon, node.lat)
 
 
-def read_area(bbox: str | Sequence[float] | None, polygon: str | Path | None) -> shapely.Geometry | None:
+def read_area(bbox: str | Iterable[float] | None, polygon: str | Path | None) -> shapely.Geometry | None:
     """The area within the box and the polygon, whichever are given."""
     shapes = [*([] if bbox is None else [_box(bbox)]), *([] if polygon is None else [_polygon(Path(polygon))])]
     return shapely.intersection_all(shapes) if shapes else None
 
 
-def _box(bbox: str | Sequence[float]) -> shapely.Geometry:
+def _box(bbox: str | Iterable[float]) -> shapely.Geometry:
     parts = bbox.replace(",", " ").split() if isinstance(bbox, str) else bbox
-    fix = "Give west,south,east,north in degrees, such as --bbox=-0.12,51.51,-0.09,51.52."
     try:
         west, south, east, north = map(float, parts)
-    except ValueError:
-        raise InputError(Fault(f"The box {bbox!r} is not four numbers", fix)) from None
+    except (TypeError, ValueError):
+        raise InputError(Fault(f"The box {bbox!r} is not four numbers", BOX_FIX)) from None
     if not (-180 <= west < east <= 180 and -90 <= south < north <= 90):
-        raise InputError(Fault(f"The box {bbox!r} is not in order, or not in degrees", fix))
+        raise InputError(Fault(f"The box {bbox!r} is not in order, or not in degrees", BOX_FIX))
     return shapely.box(west, south, east, north)
 
 

@@ -1,1 +1,32 @@
-"""tntp"""
+"""A test network from Transportation Networks for Research."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typing_extensions import TypedDict
+
+from combsig.formats import Crs, LengthUnit
+from combsig.keywords import Option
+
+if TYPE_CHECKING:
+    from combsig.model.model import Model
+
+
+class TntpOptions(TypedDict, total=False):
+    """The options of `combsig import tntp`."""
+
+    length_unit: LengthUnit
+    time_unit: Annotated[str, Option("The unit of the free-flow times: min, s or h.", "min")]
+    toll_weight: Annotated[float | None, Option("Time that one unit of toll is worth.")]
+    distance_weight: Annotated[float | None, Option("Time that one unit of length is worth.")]
+    crs: Crs
+
+
+SOURCE = "The folder with *_net.tntp, *_trips.tntp and any *_node.tntp."
+OPTIONS = TntpOptions
+
+
+def read(source: Path, options: TntpOptions) -> "Model":
+    from combsig.formats.tntp.reader import read_tntp
+
+    return read_tntp(source, options)

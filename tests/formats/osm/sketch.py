@@ -3,7 +3,7 @@
 import math
 from xml.sax.saxutils import quoteattr
 
-from combsig.formats.osm.read import read_osm
+import combsig
 
 BERLIN, LEEDS = (13.4, 52.5), (-1.55, 53.8)
 SIGNAL = {"highway": "traffic_signals"}
@@ -51,7 +51,7 @@ class Sketch:
         return self.path
 
     def read(self, **options):
-        return read_osm(self.write(), **options)
+        return combsig.import_model("osm", self.write(), **options)
 
     def crossroads(self, stop_lines="", **tags):
         """Arms named N, E, S and W, each drawn towards the centre, with a node 15 m short of it."""

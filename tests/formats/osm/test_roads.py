@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 import shapely
 
+import combsig
 from combsig import InputError
 from combsig.formats.osm.extract import country_at, driving_side_in
-from combsig.formats.osm.read import read_osm
 from tests.formats.osm.sketch import LEEDS, Sketch, bans, noted
 
 
@@ -106,7 +106,7 @@ def test_every_form_of_file_gives_the_same_model(sketch, tmp_path):
     (tmp_path / "josm.osm").write_text(re.sub(r' (id|ref)="', r' \1="-', text))
     overpass = sketch.write(nodes_last=True)
     for name in ("sketch.osm.pbf", "map", "map.osm.gz", "josm.osm", overpass.name):
-        model = read_osm(tmp_path / name)
+        model = combsig.import_model("osm", tmp_path / name)
         rows = [sorted(m.links[["name", "fftime", "stage"]].round(6).to_numpy().tolist()) for m in (model, plain)]
         assert rows[0] == rows[1], name
         assert bans(model) == {("S", "W")}
@@ -126,7 +126,7 @@ def test_every_form_of_file_gives_the_same_model(sketch, tmp_path):
 def test_a_damaged_file_is_a_fault(tmp_path, content):
     (tmp_path / "city.osm").write_bytes(content)
     with pytest.raises(InputError, match=r"city\.osm: this is not a whole OpenStreetMap file"):
-        read_osm(tmp_path / "city.osm")
+        combsig.import_model("osm", tmp_path / "city.osm")
 
 
 def test_a_file_with_no_roads_is_a_fault(sketch):

@@ -3,12 +3,11 @@ import random
 import pytest
 
 import combsig
-from combsig.formats.osm.read import read_osm
 from tests.formats.osm.sketch import SIGNAL, Sketch
 
 
 def test_london_goes_from_the_extract_to_an_equilibrium(outside):
-    model = combsig.make_demand(read_osm(outside / "data/osm/london/london.osm.pbf"))
+    model = combsig.make_demand(combsig.import_model("osm", outside / "data/osm/london/london.osm.pbf"))
     result = combsig.solve(model)
     saturation = result.junctions.query("control == 'signal'")["saturation"]
     assert model.settings.driving_side == "left"

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -21,6 +20,7 @@ from combsig.formats._common import (
     source_folder,
 )
 from combsig.formats._stages import with_guessed_signals
+from combsig.formats.gmns import GmnsOptions
 from combsig.formats.gmns.network import (
     CLASS_EXTRAS,
     Tables,
@@ -124,28 +124,20 @@ def _appended(table: gpd.GeoDataFrame, rows: list[dict[str, object]]) -> gpd.Geo
     return pd.concat([table, gpd.GeoDataFrame(added, geometry=shapes, crs=table.crs)])
 
 
-def read_gmns(
-    source: str | Path,
-    *,
-    matrix: str | Path | None = None,
-    timing_plan: str | None = None,
-    length_unit: str | None = None,
-    speed_unit: str | None = None,
-    crs: Any = None,
-) -> Model:
+def read_gmns(source: Path, options: GmnsOptions) -> Model:
     """Read the roads, movements, signals and demand of a GMNS folder. The options overrule what it declares."""
-    folder, notes = source_folder(source), Notes()
+    folder, notes, matrix = source_folder(source), Notes(), options["matrix"]
     tables = read_tables(folder, notes)
     stored = own_settings(tables)
     settings = Settings(**{"name": config_value(tables, "dataset_name") or folder.resolve().name, **stored})
-    nodes = read_nodes(tables, crs, notes)
-    links = read_links(tables, nodes, notes, length_unit=length_unit, speed_unit=speed_unit)
+    nodes = read_nodes(tables, options["crs"], notes)
+    links = read_links(tables, nodes, notes, length_unit=options["length_unit"], speed_unit=options["speed_unit"])
     trips_file = Path(matrix) if matrix else find_file(folder, "demand.csv", "demand.xlsx", "demand.omx")
     trips = read_trips(trips_file, notes) if trips_file else None
     nodes = _on_roads(nodes, links, tables, notes)
     possible = possible_turns(links)
     movements = car_movements(tables, possible, notes)
-    signals = read_signals(tables, movements, timing_plan, notes)
+    signals = read_signals(tables, movements, options["timing_plan"], notes)
     by_signs = priorities(movements, links)
     links["priority"] = np.where(by_signs.notna(), by_signs, links["priority"])
     nodes = _with_controls(nodes, links["to_node"][by_signs.notna()], signals.controllers)

@@ -8,7 +8,6 @@ import pytest
 
 import combsig
 from combsig.errors import InputError
-from combsig.formats.sumo.read import read_sumo
 
 
 def program(*phases, name="other", attributes=""):
@@ -35,7 +34,7 @@ def notes(model):
 
 
 def test_a_signal_keeps_its_stages_lanes_and_right_of_way(scenario):
-    model = read_sumo(scenario())
+    model = combsig.import_model("sumo", scenario())
     assert model.stages[["green_s", "lost_time", "min_green"]].to_numpy().tolist() == [
         [38, 3, 5],
         [6, 3, 5],
@@ -54,7 +53,7 @@ def test_a_signal_keeps_its_stages_lanes_and_right_of_way(scenario):
 
 
 def test_trips_drive_their_first_and_last_edges_and_wait_at_the_signal(scenario):
-    model = read_sumo(scenario())
+    model = combsig.import_model("sumo", scenario())
     assert trips(model) == {("w", "e"): 700, ("-e", "-w"): 400, ("w", "n"): 60, ("s", "n"): 180, ("w", "b"): 1}
     links = combsig.solve(model, policy="fixed").links.set_index("link_id")
     assert links["flow"][["w", "m#0", "e", "n", "b"]].tolist() == pytest.approx([761, 701, 700, 240, 1])
@@ -63,7 +62,7 @@ def test_trips_drive_their_first_and_last_edges_and_wait_at_the_signal(scenario)
 
 
 def test_a_trip_that_ends_before_a_signal_does_not_wait_at_it(scenario):
-    model = read_sumo(scenario('<flow id="f" from="-e" to="-m#0" end="3600" number="500"/>'))
+    model = combsig.import_model("sumo", scenario('<flow id="f" from="-e" to="-m#0" end="3600" number="500"/>'))
     assert combsig.solve(model, policy="fixed").summary["total_delay_h"] == pytest.approx(0)
 
 
@@ -93,7 +92,7 @@ def test_a_trip_that_ends_before_a_signal_does_not_wait_at_it(scenario):
     ],
 )
 def test_every_way_of_stating_demand(scenario, routes, expected):
-    assert trips(read_sumo(scenario(routes))) == pytest.approx(expected)
+    assert trips(combsig.import_model("sumo", scenario(routes))) == pytest.approx(expected)
 
 
 def test_a_long_day_gives_its_busiest_hour_unless_another_is_chosen(scenario):
@@ -102,20 +101,20 @@ def test_a_long_day_gives_its_busiest_hour_unless_another_is_chosen(scenario):
         '<flow id="peak" from="w" to="e" begin="28800" end="32400" number="500"/>',
         options='<processing><scale value="2"/></processing>',
     )
-    model = read_sumo(config)
+    model = combsig.import_model("sumo", config)
     assert trips(model) == {("w", "e"): 1200}
     assert "from 28800 s to 32400 s" in notes(model)
     assert "2,300 leave at other times" in notes(model)
-    assert trips(read_sumo(config, begin=0, end=7200)) == {("w", "e"): 200}
+    assert trips(combsig.import_model("sumo", config, begin=0, end=7200)) == {("w", "e"): 200}
 
 
 def test_the_program_loaded_last_runs_unless_a_schedule_switches_it(scenario):
     short = program((20, "GGrrrGg"), (4, "yyrrryy"), (10, "rrGGGrr"), (4, "rryyyrr"), (2, "rrrrrrr"))
-    assert set(read_sumo(scenario(additional=short)).stages["cycle_s"]) == {40}
+    assert set(combsig.import_model("sumo", scenario(additional=short)).stages["cycle_s"]) == {40}
     schedule = '<WAUT id="w" startProg="0"><wautSwitch time="1000" to="other"/></WAUT>'
     config = scenario(additional=f'{short}{schedule}<wautJunction wautID="w" junctionID="cross"/>')
-    assert set(read_sumo(config).stages["cycle_s"]) == {90}
-    assert set(read_sumo(config, begin=1800).stages["cycle_s"]) == {40}
+    assert set(combsig.import_model("sumo", config).stages["cycle_s"]) == {90}
+    assert set(combsig.import_model("sumo", config, begin=1800).stages["cycle_s"]) == {40}
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -124,7 +123,7 @@ def test_any_program_keeps_its_cycle_and_each_movement_its_green(scenario, seed)
     letters = ["GGGr", "Ggr", "Gyr", "Gyyrr", "r"]
     phases = [(chance.randint(1, 30), "".join(chance.choices(chance.choice(letters), k=7))) for _ in range(seed)]
     phases.insert(chance.randint(0, seed), (9, "GGGGGGg"))
-    model = read_sumo(scenario(additional=program(*phases)))
+    model = combsig.import_model("sumo", scenario(additional=program(*phases)))
     assert set(model.stages["cycle_s"]) == {sum(duration for duration, _ in phases)}
     order = [("-m#0", "n"), ("-m#0", "-w"), ("s", "m#0"), ("s", "n"), ("s", "-w"), ("w", "m#0"), ("w", "n")]
     shown = {ends: sum(seconds for seconds, state in phases if state[at] in "Gg") for at, ends in enumerate(order)}
@@ -142,7 +141,7 @@ def test_real_signals_keep_their_cycles_and_greens(outside, name):
         phases, index = programs[link.get("tl")], int(link.get("linkIndex"))
         green = sum(float(phase.get("duration")) for phase in phases if phase.get("state")[index] in "Gg")
         shown[link.get("from"), link.get("to")].add(green)
-    model = read_sumo(folder)
+    model = combsig.import_model("sumo", folder)
     modelled = greens(model)
     assert modelled.keys() == shown.keys()
     assert [ends for ends, green in modelled.items() if round(green, 6) not in shown[ends]] == []
@@ -152,21 +151,21 @@ def test_real_signals_keep_their_cycles_and_greens(outside, name):
 
 def test_gzip_utf16_includes_and_a_bare_network(scenario):
     config = scenario()
-    plain, network = read_sumo(config), config.with_name("crossroads.net.xml")
+    plain, network = combsig.import_model("sumo", config), config.with_name("crossroads.net.xml")
     network.write_bytes(gzip.compress(network.read_bytes()))
     routes = config.with_name("crossroads.rou.xml")
     routes.with_name("more trips.xml").write_text(routes.read_text().replace("UTF-8", "UTF-16"), encoding="utf-16")
     routes.write_text('<routes><include href="more%20trips.xml"/></routes>')
-    again = read_sumo(config.parent)
+    again = combsig.import_model("sumo", config.parent)
     assert again.turns.equals(plain.turns)
     assert again.demand.equals(plain.demand)
-    assert read_sumo(network).demand.empty
+    assert combsig.import_model("sumo", network).demand.empty
 
 
 def test_all_faults_come_at_once_with_their_lines(scenario):
     routes = '<trip id="a" depart="0" from="nowhere" to="e"/>\n<trip id="b" depart="1,5" from="w" to="e"/>'
     with pytest.raises(InputError) as error:
-        read_sumo(scenario(routes))
+        combsig.import_model("sumo", scenario(routes))
     places = [(fault.file, fault.row, fault.column) for fault in error.value.faults]
     assert places == [("crossroads.rou.xml", 2, "from"), ("crossroads.rou.xml", 3, "depart")]
 
@@ -185,7 +184,7 @@ def test_unsafe_and_broken_files_are_refused(scenario, text, message):
     config = scenario()
     config.with_name("crossroads.rou.xml").write_text(text)
     with pytest.raises(InputError, match=message):
-        read_sumo(config)
+        combsig.import_model("sumo", config)
 
 
 def damaged(text, chance):
@@ -210,7 +209,7 @@ def test_damaged_files_give_a_model_or_a_fault_and_never_a_crash(scenario):
         file = chance.choice(sorted(config.parent.iterdir()))
         file.write_text(damaged(file.read_text(), chance))
         try:
-            outcomes.add(type(read_sumo(config)))
+            outcomes.add(type(combsig.import_model("sumo", config)))
         except InputError:
             outcomes.add(InputError)
     assert len(outcomes) == 2
@@ -218,10 +217,12 @@ def test_damaged_files_give_a_model_or_a_fault_and_never_a_crash(scenario):
 
 def test_peaks_and_counts_come_from_the_vehicles(scenario):
     routes = '<route id="r" edges="w m#0 e"/><flow id="all" route="r" end="3600" number="400"/>'
-    model = read_sumo(scenario(routes + '<flow id="rush" route="r" begin="600" end="1200" number="150"/>'))
+    model = combsig.import_model(
+        "sumo", scenario(routes + '<flow id="rush" route="r" begin="600" end="1200" number="150"/>')
+    )
     assert model.links.set_index("link_id")["peak_factor"]["m#0"] == pytest.approx((1300 + 50) / (550 + 50))
     assert (turn(model, "w", "m#0")["count"], turn(model, "w", "n")["count"]) == (550, 0)
-    assert read_sumo(scenario()).turns["count"].isna().all()
+    assert combsig.import_model("sumo", scenario()).turns["count"].isna().all()
 
 
 @pytest.mark.parametrize(("left", "ahead", "lanes"), [(100, 700, 2), (600, 200, 4 / 3), (800, 0, 1)])
@@ -231,5 +232,5 @@ def test_a_turn_confined_to_one_of_two_shared_lanes_can_fill_it_first(scenario, 
     network = config.with_name("crossroads.net.xml")
     shared = '<connection from="w" to="m#0" fromLane="1" toLane="0" tl="cross" linkIndex="5"/></net>'
     network.write_text(network.read_text().replace("</net>", shared).replace('speed="6.94"', 'speed="13.89"'))
-    one_lane = turn(model := read_sumo(config), "s", "n").sat_flow
+    one_lane = turn(model := combsig.import_model("sumo", config), "s", "n").sat_flow
     assert turn(model, "w", "n").sat_flow == pytest.approx(lanes * one_lane, rel=0.01)

@@ -7,9 +7,8 @@ from xml.etree import ElementTree
 import pytest
 
 import combsig
-from combsig.formats.sumo.read import read_sumo
 from combsig.formats.sumo.signals import SumoPhase
-from combsig.formats.sumo.write import retime, write_programs
+from combsig.formats.sumo.writer import retime
 
 # It starts in mid-stage, splits a stage in two, and has an amber between two greens of one movement.
 AWKWARD = [
@@ -32,14 +31,16 @@ def phases(path):
 
 
 def test_todays_plan_comes_back_as_it_was(scenario, tmp_path):
-    write_programs(combsig.solve(read_sumo(scenario(additional=PROGRAM)), policy="fixed"), tmp_path / "plan.xml")
+    combsig.export_sumo(
+        combsig.solve(combsig.import_model("sumo", scenario(additional=PROGRAM)), policy="fixed"), tmp_path / "plan.xml"
+    )
     assert phases(tmp_path / "plan.xml") == AWKWARD
     assert ElementTree.parse(tmp_path / "plan.xml").find("tlLogic").get("offset") == "7"
 
 
 def test_a_new_plan_is_exported_from_the_results_folder_alone(scenario, tmp_path):
     config = scenario(additional=PROGRAM)
-    combsig.write_model(read_sumo(config), tmp_path / "model")
+    combsig.write_model(combsig.import_model("sumo", config), tmp_path / "model")
     result = combsig.solve(tmp_path / "model")
     result.write(tmp_path / "out", maps=False)
     shutil.rmtree(tmp_path / "model")
@@ -52,7 +53,9 @@ def test_a_new_plan_is_exported_from_the_results_folder_alone(scenario, tmp_path
     assert sum(seconds for seconds, _ in new) == 69.5
     for (seconds, state), (before, _) in zip(new, AWKWARD, strict=True):
         assert seconds == before if "y" in state or "G" not in state else seconds >= min(before, 5)
-    again = read_sumo(scenario(additional=ElementTree.tostring(ElementTree.parse(command[-1]).getroot()[0], "unicode")))
+    again = combsig.import_model(
+        "sumo", scenario(additional=ElementTree.tostring(ElementTree.parse(command[-1]).getroot()[0], "unicode"))
+    )
     assert again.stages["green_s"].tolist() == pytest.approx(result.stages["green_s"].tolist(), abs=1)
     assert new != AWKWARD
 
@@ -60,7 +63,7 @@ def test_a_new_plan_is_exported_from_the_results_folder_alone(scenario, tmp_path
 def test_sumo_runs_the_exported_program(scenario, tmp_path):
     sumo = pytest.importorskip("sumo", reason="needs eclipse-sumo")
     config, plan = scenario(), tmp_path / "plan.add.xml"
-    write_programs(combsig.solve(read_sumo(config)), plan)
+    combsig.export_sumo(combsig.solve(combsig.import_model("sumo", config)), plan)
     watch = tmp_path / "watch.xml"
     watch.write_text('<additional><timedEvent type="SaveTLSProgram" source="cross" dest="seen.xml"/></additional>')
     files = f"{config.with_name('crossroads.add.xml')},{plan},{watch}"
@@ -84,20 +87,20 @@ def test_whole_seconds_keep_the_cycle_and_the_minimums(seed):
 
 def test_results_that_do_not_fit_a_sumo_network_are_refused(scenario, tmp_path):
     with pytest.raises(combsig.InputError, match="no signal from a SUMO network"):
-        write_programs(combsig.solve(combsig.read_example("paper")), tmp_path / "plan.xml")
-    model = read_sumo(scenario())
+        combsig.export_sumo(combsig.solve(combsig.read_example("paper")), tmp_path / "plan.xml")
+    model = combsig.import_model("sumo", scenario())
     edited = model.replace(stages=model.stages.assign(sumo_phases=["0:38:GGrrrGg", "<b>", ""]))
     with pytest.raises(combsig.InputError, match="signal cross no longer match"):
-        write_programs(combsig.solve(edited), tmp_path / "plan.xml")
+        combsig.export_sumo(combsig.solve(edited), tmp_path / "plan.xml")
     assert not (tmp_path / "plan.xml").exists()
 
 
 def test_a_plan_replaces_an_earlier_plan_but_never_the_network(scenario, tmp_path):
     config = scenario()
-    result, network = combsig.solve(read_sumo(config)), next(config.parent.glob("*.net.xml"))
+    result, network = combsig.solve(combsig.import_model("sumo", config)), next(config.parent.glob("*.net.xml"))
     before = network.read_bytes()
     for _ in range(2):
-        write_programs(result, tmp_path / "plan.xml")
+        combsig.export_sumo(result, tmp_path / "plan.xml")
     with pytest.raises(combsig.InputError, match="not a plan that combsig wrote"):
-        write_programs(result, network)
+        combsig.export_sumo(result, network)
     assert network.read_bytes() == before

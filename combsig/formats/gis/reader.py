@@ -30,6 +30,7 @@ from combsig.formats._common import (
     stop_on,
 )
 from combsig.formats._stages import with_guessed_signals
+from combsig.formats.gis import GisOptions
 from combsig.formats.gis.mapping import ColumnMapping, choose_mapping, read_mapping
 from combsig.formats.gis.topology import ENDS, join_ends, signal_nodes, split_at_junctions
 from combsig.io.columns import (
@@ -82,10 +83,10 @@ class SourceLayers(NamedTuple):
     signals: LayerSource | None
 
 
-def find_layers(source: str | Path, layer: str | None, encoding: str | None, notes: Notes) -> SourceLayers:
+def find_layers(source: Path, layer: str | None, encoding: str | None, notes: Notes) -> SourceLayers:
     """The links, and any nodes and signals in the same folder or GeoPackage. Shapes decide first, then names."""
     source_folder(source)
-    places = _places(Path(source))
+    places = _places(source)
     if layer and not (asked := [place for place in places if layer in (place.layer, place.path.name, place.path.stem)]):
         raise InputError(Fault(f"There is no layer {layer}", f"Give one of: {some(places, 12)}.", str(source)))
     alone = len(places) == 1
@@ -131,7 +132,7 @@ def _named(places: list[LayerSource], part: str) -> list[LayerSource]:
     return [place for place in places if re.search(_NAMES[part], place.layer or place.path.stem, re.I)]
 
 
-def _one(places: list[LayerSource], option: str, source: str | Path) -> LayerSource | None:
+def _one(places: list[LayerSource], option: str, source: Path) -> LayerSource | None:
     if len(places) > 1:
         fix = f"Name the links' own file as the source, and choose with {option}."
         raise InputError(Fault(f"Several layers could be meant: {some(places)}", fix, str(source)))
@@ -309,28 +310,16 @@ def _last_zone(links: pd.DataFrame, notes: Notes) -> float:
     return last
 
 
-def read_gis(
-    source: str | Path,
-    *,
-    mapping: str | Path | None = None,
-    layer: str | None = None,
-    nodes: str | Path | None = None,
-    signals: str | Path | None = None,
-    matrix: str | Path | None = None,
-    last_zone: int | None = None,
-    length_unit: str | None = None,
-    driving_side: str | None = None,
-    crs: Any = None,
-) -> Model:
+def read_gis(source: Path, options: GisOptions) -> Model:
     """Read a line layer, or a folder or GeoPackage that holds one. The options overrule the mapping."""
-    if driving_side not in (None, "left", "right"):
-        raise InputError(Fault(f"{driving_side!r} is no side of the road", "Give left or right.", "--driving-side"))
     notes = Notes()
-    lines, points, signal_place, rules = _open(source, mapping, layer, nodes, crs, notes)
-    zoned = {"last_zone": last_zone, "centroids": True} if last_zone is not None else {}
-    rules = replace(rules, driving_side=driving_side or rules.driving_side, **zoned)  # type: ignore[arg-type]
+    lines, points, signal_place, rules = _open(source, options, notes)
+    rules = replace(rules, driving_side=options["driving_side"] or rules.driving_side)
+    if options["last_zone"] is not None:
+        rules = replace(rules, last_zone=options["last_zone"], centroids=True)
+    length_unit, matrix, signals = options["length_unit"], options["matrix"], options["signals"]
     settings = Settings(
-        name=Path(source).resolve().stem,
+        name=source.resolve().stem,
         driving_side=rules.driving_side,
         defaults=convert_defaults(rules.defaults, rules.units),
     )
@@ -354,24 +343,18 @@ def read_gis(
     return _with_signals(model, signalled, signal_place, notes)
 
 
-def propose_mapping(
-    source: str | Path,
-    *,
-    mapping: str | Path | None = None,
-    layer: str | None = None,
-    nodes: str | Path | None = None,
-    crs: Any = None,
-) -> str:
+def propose_mapping(source: Path, options: GisOptions) -> str:
     """The mapping by which `read_gis` would read this source, as the text of a file to edit."""
-    return _open(source, mapping, layer, nodes, crs, Notes())[-1].to_toml()
+    return _open(source, options, Notes())[-1].to_toml()
 
 
 def _open(
-    source: str | Path, mapping: str | Path | None, layer: str | None, nodes: str | Path | None, crs: Any, notes: Notes
+    source: Path, options: GisOptions, notes: Notes
 ) -> tuple[gpd.GeoDataFrame, pd.DataFrame | None, LayerSource | None, ColumnMapping]:
     """The lines, the nodes and the signals' place, with the mapping settled against the columns that they have."""
+    mapping, nodes, crs = options["mapping"], options["nodes"], options["crs"]
     rules = read_mapping(mapping) if mapping else ColumnMapping()
-    lines, node_place, signal_place = find_layers(source, layer, rules.encoding, notes)
+    lines, node_place, signal_place = find_layers(source, options["layer"], rules.encoding, notes)
     notes += lines.attrs["notes"]
     if crs or (rules.crs and lines.crs is None):
         lines = lines.set_crs(parse_crs(crs or rules.crs, "--crs" if crs else str(mapping)), allow_override=True)

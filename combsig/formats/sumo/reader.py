@@ -11,6 +11,7 @@ import pyproj
 import shapely
 
 from combsig.errors import Fault, InputError
+from combsig.formats.sumo import SumoOptions
 from combsig.formats.sumo.demand import RoadUse, SumoTraffic, Zones, read_traffic
 from combsig.formats.sumo.files import read_config
 from combsig.formats.sumo.network import (
@@ -35,11 +36,11 @@ Rows = list[dict[str, Any]]
 TOWN_SPEED = 10.0  # m/s; vehicle classes are compared as their queues leave at this speed
 
 
-def read_sumo(source: str | Path, *, begin: float | None = None, end: float | None = None) -> Model:
+def read_sumo(source: Path, options: SumoOptions) -> Model:
     """Import a .sumocfg, or a bare .net.xml. `begin` and `end` are the simulation seconds that give the demand."""
-    config = read_config(Path(source))
+    config = read_config(source)
     network = read_network(config.network)
-    traffic = read_traffic(config, network, begin=begin, end=end)
+    traffic = read_traffic(config, network, begin=options["begin"], end=options["end"])
     classes = _vehicle_classes(traffic)
     roads = {name: edge for name, edge in network.edges.items() if _open_to(edge, classes)}
     if not roads:

@@ -18,6 +18,7 @@ from scipy.sparse.linalg import splu
 from combsig.errors import Fault, InputError
 from combsig.formats._common import Notes, checked_model, find_file, from_file, kind_by_speed, source_folder, stop_on
 from combsig.formats._stages import with_guessed_signals
+from combsig.formats.utdf import UtdfOptions
 from combsig.formats.utdf.sections import Entry, Section, read_sections
 from combsig.formats.utdf.signals import UtdfMovement, UtdfTimings, read_movements, read_timings
 from combsig.io.columns import LENGTH, SPEED
@@ -139,13 +140,13 @@ class _UtdfStreets:
         return {f"{a}_{b}": (a, b) for a, b in pairwise(stops)}
 
 
-def read_utdf(source: str | Path, *, midblock_zones: bool = True, crs: Any = None) -> Model:
+def read_utdf(source: Path, options: UtdfOptions) -> Model:
     """Read a combined UTDF file. Its turning volumes are in the `count` column of the model's turns.
 
     External nodes become zones. With `midblock_zones`, so does the middle of each street whose counts do not balance.
     """
-    folder = source_folder(source)
-    path = Path(source) if Path(source).is_file() else find_file(folder, "*utdf*.csv", "*.csv")
+    folder, crs = source_folder(source), options["crs"]
+    path = source if source.is_file() else find_file(folder, "*utdf*.csv", "*.csv")
     if path is None:
         raise InputError(Fault("There is no CSV file here", "Name the combined UTDF file.", str(folder)))
     sections, guesses = read_sections(path)
@@ -156,7 +157,7 @@ def read_utdf(source: str | Path, *, midblock_zones: bool = True, crs: Any = Non
     timings = read_timings(sections["timeplans"], sections["phases"], of_type[SIGNAL], movements, notes)
     junctions = {movement.entry.node for movement in movements}
     chain = TurningChain(list(streets.entries), movements, places.keys() - junctions, of_type[EXTERNAL])
-    if midblock_zones:
+    if options["midblock_zones"]:
         streets.midblock = _midblock_zones(chain.unbalanced(), places, of_type[EXTERNAL])
     demand = chain.trips(streets.midblock)
     _note_traffic(streets, of_type, movements, demand, notes)

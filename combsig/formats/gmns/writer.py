@@ -23,7 +23,7 @@ _TYPES = {"left": "left", "right": "right", "u-turn": "uturn", "ahead": "thru", 
 _CONTROLS = {"signal": "signal", "priority": "yield", "roundabout": "yield", "": "none"}
 
 
-def write_gmns(result: Result, folder: str | Path, *, inputs: Inputs = ()) -> None:
+def write_gmns(result: Result, folder: Path, inputs: Inputs) -> None:
     """Write the network, the demand, and the result's greens as fixed-time plans. `read_gmns` reads it all back."""
     model, ids = result.model, _link_ids(result.model.links)
     movements = _movements(result, ids)

@@ -1,7 +1,6 @@
 """A solved plan as a SUMO additional file, for the network that the model was imported from."""
 
 import re
-from collections.abc import Iterable
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -10,7 +9,7 @@ import pandas as pd
 
 from combsig.errors import Fault, InputError
 from combsig.formats.sumo.signals import OFFSET_COLUMN, PHASES_COLUMN, SumoPhase
-from combsig.io.atomic import replacing_file
+from combsig.io.atomic import Inputs, replacing_file
 from combsig.results.result import Result
 
 PROGRAM_ID = "combsig"
@@ -19,7 +18,7 @@ _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _IMPORT_AGAIN = f"Export a model made by `combsig import sumo`, with the {PHASES_COLUMN} of its stages.csv unchanged."
 
 
-def write_programs(result: Result, path: Path, *, inputs: Iterable[Path] = ()) -> list[str]:
+def write_programs(result: Result, path: Path, inputs: Inputs) -> list[str]:
     """Write a fixed-time program for each signal that came from SUMO. Returns notes for the user."""
     model = result.model
     if PHASES_COLUMN not in model.stages:

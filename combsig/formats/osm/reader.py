@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,8 @@ import shapely
 from shapely.ops import substring
 
 from combsig.errors import Fault, InputError
+from combsig.formats import Side
+from combsig.formats.osm import OsmOptions
 from combsig.formats.osm.control import (
     LOST_TIME_S,
     InferredPlan,
@@ -28,7 +30,6 @@ from combsig.formats.osm.extract import (
     MINOR_STREETS,
     Extract,
     Places,
-    Side,
     Way,
     country_at,
     driving_side_in,
@@ -230,35 +231,19 @@ def _signalled_turns(streets: OsmStreets, junction: OsmJunction, approach: Arc) 
             yield arc, row | {"sat_flow": round(turning_sat_flow(group.lanes * LANE_FLOW, movement))}
 
 
-def read_osm(
-    source: str | Path,
-    *,
-    bbox: str | Sequence[float] | None = None,
-    polygon: str | Path | None = None,
-    driving_side: str | None = None,
-    main_roads: bool = False,
-    merge: bool = True,
-) -> Model:
-    """Make a model, with no demand yet, from a .osm.pbf or .osm file.
-
-    `bbox` is west, south, east and north in degrees, and `polygon` a GIS layer; either limits the area.
-    `driving_side` is "left" or "right", by default the country's. `main_roads` leaves out residential streets.
-    With `merge` false, a dual-carriageway crossing keeps its separate nodes, under one controller.
-    """
-    path = Path(source)
-    if driving_side not in (None, "left", "right"):
-        raise InputError(Fault(f"{driving_side!r} is not a driving side", "Give left or right."))
-    area = read_area(bbox, polygon)
-    extract = read_extract(path, None if area is None else area.bounds)
-    centre, crs, places = _project(extract, area, path)
+def read_osm(source: Path, options: OsmOptions) -> Model:
+    """Make a model, with no demand yet, from a .osm.pbf or .osm file."""
+    area = read_area(options["bbox"], options["polygon"])
+    extract = read_extract(source, None if area is None else area.bounds)
+    centre, crs, places = _project(extract, area, source)
     tally: Counter[str] = Counter()
-    if not (ways := select_ways(extract, places, tally, main_roads=main_roads)):
-        raise _no_roads(path, area)
-    side, side_note = _driving_side(driving_side, ways, centre)
-    streets = build_streets(extract, ways, places, tally, side=side, merge=merge)
+    if not (ways := select_ways(extract, places, tally, main_roads=options["main_roads"])):
+        raise _no_roads(source, area)
+    side, side_note = _driving_side(options["driving_side"], ways, centre)
+    streets = build_streets(extract, ways, places, tally, side=side, merge=options["merge"])
     _count_assumptions(streets, tally)
     notes = (side_note, *(f"{what}: {count:,}." for what, count in tally.items() if count))
-    name = path.name.partition(".")[0]
+    name = source.name.partition(".")[0]
     name = name.capitalize() if name.islower() else name
     return _model(
         streets, crs, Settings(name=name, driving_side=side, u_turns="dead-ends", credits=(CREDIT,), notes=notes)

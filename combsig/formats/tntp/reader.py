@@ -21,6 +21,7 @@ from combsig.formats._common import (
     source_folder,
     stop_on,
 )
+from combsig.formats.tntp import TntpOptions
 from combsig.io.columns import LENGTH, TIME, unit_name
 from combsig.io.layers import parse_crs, read_layer
 from combsig.io.text import read_text
@@ -54,31 +55,23 @@ class _File(NamedTuple):
         return float(text)
 
 
-def read_tntp(
-    source: str | Path,
-    *,
-    length_unit: str | None = None,
-    time_unit: str = "min",
-    toll_weight: float | None = None,
-    distance_weight: float | None = None,
-    crs: Any = None,
-) -> Model:
+def read_tntp(source: Path, options: TntpOptions) -> Model:
     """Read a folder that holds `*_net.tntp`, and perhaps trips and node coordinates; or name the network file.
 
     The weights are in the file's own terms: its units of time for one unit of its toll, and of its length.
     """
     folder, notes = source_folder(source), Notes()
-    path = Path(source) if Path(source).is_file() else find_file(folder, "*_net.tntp", "*net*.tntp", "*_net.txt")
+    path = source if source.is_file() else find_file(folder, "*_net.tntp", "*net*.tntp", "*_net.txt")
     if path is None:
         raise InputError(Fault("There is no network file here", "Name the folder of a *_net.tntp file.", str(folder)))
     net, name = _read_file(path), re.sub(r"[_-]?net$", "", path.stem, flags=re.I)
     links = _links(net, notes)
-    metres = LENGTH[_length_unit(net, links, length_unit, notes)]
-    minutes = TIME[known_unit("fftime", time_unit)]
+    metres = LENGTH[_length_unit(net, links, options["length_unit"], notes)]
+    minutes = TIME[known_unit("fftime", options["time_unit"])]
     links = links.assign(length=links["length"] * metres, fftime=links["fftime"] * minutes)
-    nodes = _placed(_nodes(net, links, notes), links, _beside(path, name, "node", ".geojson"), crs, notes)
-    tolls = net.number("TOLL FACTOR", 0) if toll_weight is None else toll_weight
-    distances = net.number("DISTANCE FACTOR", 0) if distance_weight is None else distance_weight
+    nodes = _placed(_nodes(net, links, notes), links, _beside(path, name, "node", ".geojson"), options["crs"], notes)
+    tolls = net.number("TOLL FACTOR", 0) if options["toll_weight"] is None else options["toll_weight"]
+    distances = net.number("DISTANCE FACTOR", 0) if options["distance_weight"] is None else options["distance_weight"]
     weights = {"toll_weight": tolls * minutes, "distance_weight": distances * minutes * 1000 / metres}
     if not tolls:
         notes.counting((links["toll"] > 0).sum(), "link", "Tolls on {} cost nothing until a toll weight is given.")
