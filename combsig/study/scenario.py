@@ -1,23 +1,31 @@
 """A scenario as a whole: the model that it makes of a base, and how that is solved."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
 import pandas as pd
 
 from combsig.errors import Fault, InputError
+from combsig.keywords import Option, checked_keys
 from combsig.model.model import Model
 from combsig.options import SolveOptions, solve_options
 from combsig.results.result import Result
 from combsig.solver.restart import restart
 from combsig.solver.solve import Progress
-from combsig.study.changes import CHANGES, Change, as_list
-from combsig.wording import quoted, suggestion
+from combsig.study.changes import CHANGES, Change, as_list, refusal
 
 MAX_CHANGES = 1000
 
-_KEYS = ("name", "description", "run", *CHANGES)
+_TABLE, _TEXT = Mapping[str, Any], Annotated[str, Option("")]
+_KEYS = {
+    "name": _TEXT,
+    "description": _TEXT,
+    "run": Annotated[_TABLE, Option("", fix="Write [run] on a line, and the options below.")],
+} | {
+    kind: Annotated[_TABLE | Sequence[_TABLE], Option("", fix=f"Write [[{kind}]] on a line, and its keys below.")]
+    for kind in CHANGES
+}
 
 
 @dataclass(frozen=True)
@@ -40,9 +48,17 @@ class Scenario:
 
     def apply(self, base: Model) -> Variant:
         """Make the changes. Raises one `InputError` with the faults of them all."""
-        model, said, faults = base, [], self._outline_faults()
+        faults: list[Fault] = []
+        model, said, contents = base, [], checked_keys(_KEYS, self.contents, self.file, faults)
+        name, run = contents.get("name") or self.stem, contents.get("run", {})
+        try:
+            _check_run(run)
+        except InputError as error:
+            faults += [Fault(fault.problem, fault.fix, self.file) for fault in error.faults]
         for kind, make in CHANGES.items():
-            tables = [table for table in as_list(self.contents.get(kind, [])) if isinstance(table, Mapping)]
+            if len(tables := as_list(contents.get(kind, []))) > MAX_CHANGES:
+                fix = "List several ids in one, or edit the model."
+                faults.append(Fault(f"there are over {MAX_CHANGES:,} [[{kind}]]", fix, self.file))
             known = len(faults)
             for number, table in enumerate(tables[:MAX_CHANGES], start=1):
                 try:
@@ -55,40 +71,16 @@ class Scenario:
                 break  # every later mention of what was to be added would be a fault too
         if faults:
             raise InputError(dict.fromkeys(faults))
-        name, run = self.contents.get("name") or self.stem, self.contents.get("run", {})
         said += [f"Solved with {option} {value}." for option, value in run.items()]
         title = f"{base.settings.name} ({name})" if base.settings.name else name
-        about = [self.contents["description"]] if self.contents.get("description") else []
+        about = [contents["description"]] if contents.get("description") else []
         return Variant(name, model.replace(settings=replace(model.settings, name=title)), about + said, run)
 
-    def _outline_faults(self) -> list[Fault]:
-        found = []
-        for key, value in self.contents.items():
-            if key not in _KEYS:
-                found.append((f"unknown key {quoted(str(key))}", suggestion(key, _KEYS) or f"Use {', '.join(_KEYS)}."))
-            elif key in ("name", "description") and not isinstance(value, str):
-                found.append((f"{key} is not text", "Put it in quotes."))
-            elif key in CHANGES and not all(isinstance(table, Mapping) for table in as_list(value)):
-                found.append((f"{key} is not a table", f"Write [[{key}]] on a line, and its keys below."))
-            elif key in CHANGES and len(as_list(value)) > MAX_CHANGES:
-                found.append(
-                    (f"there are over {MAX_CHANGES:,} [[{key}]]", "List several ids in one, or edit the model.")
-                )
-            elif key == "run":
-                found += _run_faults(value)
-        return [Fault(problem, fix, self.file) for problem, fix in found]
 
-
-def _run_faults(run: Any) -> list[tuple[str, str]]:
-    if not isinstance(run, Mapping):
-        return [("run is not a table", "Write [run] on a line, and the options below.")]
+def _check_run(run: Mapping[str, Any]) -> None:
     if "starts" in run:
-        return [("a scenario has one start, which is its base", "Give starts to the base's run.")]
-    try:
-        solve_options(run)
-    except InputError as error:
-        return [(fault.problem, fault.fix) for fault in error.faults]
-    return []
+        raise refusal("a scenario has one start, which is its base", "Give starts to the base's run.")
+    solve_options(run)
 
 
 def solve_variant(variant: Variant, options: SolveOptions, base: Result, progress: Progress | None = None) -> Result:

@@ -148,7 +148,7 @@ def test_a_scenario_may_set_options_and_is_named_in_its_results():
         ("close_link = { link_id = [1, 15], from_node = 5 }", "no link has both link_id 1 and from_node 5"),
         ("close_link = {}", "does not say which links"),
         ("close_links = { link_id = 1 }", "Did you mean close_link?"),
-        ("close_link = [1, 2]", "is not a table"),
+        ("close_link = [1, 2]", "Write [[close_link]] on a line"),
         ("change_link = { link_id = 1 }", "changes nothing"),
         ("change_link = { link_id = 1, capcity = 5 }", "Did you mean capacity?"),
         ("change_link = { link_id = 1, capacity = -5 }", "capacity is -5"),
