@@ -1,4 +1,4 @@
-"""What the importers share: finding a source's files, reading its numbers and units, and wording notes."""
+"""What the readers share: notes, a source's files, numbers and units, defaults by road class, and the final checks."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -28,10 +28,9 @@ _ANY_NUMBER = Column("", "number", "")
 _LARGEST = 1e12
 _IN_MODEL_TOML = re.compile(r",? or [^,.]* in model\.toml")
 
-
 CONNECTOR_CAPACITY = 99_999
-CONNECTOR_SPEED = 30  # km/h
-_SLOWEST = {"motorway": 85, "trunk": 68, "primary": 55, "secondary": 45, "tertiary": 35, "residential": 0}  # km/h
+_CONNECTOR_SPEED = 30  # km/h
+_MIN_SPEEDS = {"motorway": 85, "trunk": 68, "primary": 55, "secondary": 45, "tertiary": 35, "residential": 0}  # km/h
 _KINDS = {
     "connector|centroid": "connector",
     "ramp|slip": "motorway_link",
@@ -43,13 +42,11 @@ _KINDS = {
     "local": "residential",
 }
 
-
-_CANDIDATES = ("m", "km", "ft", "mi")
+_LENGTH_UNITS = ("m", "km", "ft", "mi")
 _CLOSE = 1.27  # half-way between miles and kilometres
 _CLEARLY_WRONG = 2.5  # no network winds this much
 
-
-_KEYS = {"links": ["link_id", "from_node"], "turns": ["node_id", "from_link", "to_link"]}
+_COUNT_KEYS = {"links": ["link_id", "from_node"], "turns": ["node_id", "from_link", "to_link"]}
 
 
 class Notes(list[str]):
@@ -157,6 +154,58 @@ def read_trips(path: Path, notes: Notes) -> pd.DataFrame:
     return trips
 
 
+def road_kinds(names: pd.Series) -> pd.Series:
+    """Our class for names such as `Major arterial`. One that suggests none is kept."""
+
+    def kind(cell: object) -> str:
+        name = as_text(cell)
+        fits = (ours for pattern, ours in _KINDS.items() if re.search(pattern, name, re.I))
+        return name.lower() if name.lower() in ROAD_CLASSES else next(fits, name)
+
+    return pd.Series(map_distinct(names, kind), names.index, dtype=object)
+
+
+def kind_by_speed(speed: float) -> str:
+    """The class of road that a free-flow speed in km/h suggests."""
+    return next(kind for kind, slowest in _MIN_SPEEDS.items() if speed >= slowest)
+
+
+def fill_by_class(links: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """Fill in the speed and capacity of one-way rows that lack them, by `kind`. The number columns are floats."""
+    links, connector = links.copy(), links["kind"] == "connector"
+    usual = pd.DataFrame([road_class(kind) for kind in links["kind"]], links.index)
+    slow = links["speed"].isna() & links["fftime"].isna()
+    links["speed"] = links["speed"].mask(slow, usual["speed"].mask(connector, _CONNECTOR_SPEED))
+    open_ended = links["capacity"].isna()
+    laneless = open_ended & links["lanes"].isna() & ~connector
+    links["lanes"] = links["lanes"].mask(laneless, usual["lanes"])
+    by_class = (links["lanes"] * usual["lane_capacity"]).mask(connector, CONNECTOR_CAPACITY)
+    links["capacity"] = links["capacity"].mask(open_ended, by_class)
+    notes.counting(slow.sum(), "link", "The speed of {} is assumed from the road class.")
+    notes.counting(laneless.sum(), "link", "The lanes of {} are assumed from the road class.")
+    notes.counting(open_ended.sum(), "link", "The capacity of {} is assumed from the lanes and the road class.")
+    return links
+
+
+def fitting_unit(lengths: pd.Series, drawn: Array) -> str | None:
+    """The unit in which the typical length agrees with that of its line in metres, if one does."""
+    usable = (lengths > 0).to_numpy() & (drawn > 0)
+    if not usable.any():
+        return None
+    metres = np.median(drawn[usable] / lengths.to_numpy()[usable])
+    return next((unit for unit in _LENGTH_UNITS if 1 / _CLOSE < metres / LENGTH[unit] < _CLOSE), None)
+
+
+def settle_length_unit(lengths: pd.Series, drawn: Array, declared: str | None, notes: Notes) -> str | None:
+    """The declared unit, unless there is none or the lines plainly show another."""
+    shown = fitting_unit(lengths, drawn)
+    if not shown or (declared and 1 / _CLEARLY_WRONG < LENGTH[shown] / LENGTH[declared] < _CLEARLY_WRONG):
+        return declared
+    said = f"The lengths are declared in {declared}, but" if declared else "No unit of length is declared. The lengths"
+    notes.append(f"{said} match their lines in {shown}, which is used for all {lengths.count():,} (--length-unit).")
+    return shown
+
+
 def checked_model(*, settings: Settings, settings_file: str | None = None, **tables: Any) -> Model:
     """The model of these tables. Its faults name the source's own columns, and advise only what an import offers."""
     try:
@@ -175,61 +224,9 @@ def checked_model(*, settings: Settings, settings_file: str | None = None, **tab
     raise InputError(map(reworded, faults))
 
 
-def road_kinds(names: pd.Series) -> pd.Series:
-    """Our class for names such as `Major arterial`. One that suggests none is kept."""
-
-    def kind(cell: object) -> str:
-        name = as_text(cell)
-        fits = (ours for pattern, ours in _KINDS.items() if re.search(pattern, name, re.I))
-        return name.lower() if name.lower() in ROAD_CLASSES else next(fits, name)
-
-    return pd.Series(map_distinct(names, kind), names.index, dtype=object)
-
-
-def kind_by_speed(speed: float) -> str:
-    """The class of road that a free-flow speed in km/h suggests."""
-    return next(kind for kind, slowest in _SLOWEST.items() if speed >= slowest)
-
-
-def fill_by_class(links: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """Fill in the speed and capacity of one-way rows that lack them, by `kind`. The number columns are floats."""
-    links, connector = links.copy(), links["kind"] == "connector"
-    usual = pd.DataFrame([road_class(kind) for kind in links["kind"]], links.index)
-    slow = links["speed"].isna() & links["fftime"].isna()
-    links["speed"] = links["speed"].mask(slow, usual["speed"].mask(connector, CONNECTOR_SPEED))
-    open_ended = links["capacity"].isna()
-    laneless = open_ended & links["lanes"].isna() & ~connector
-    links["lanes"] = links["lanes"].mask(laneless, usual["lanes"])
-    by_class = (links["lanes"] * usual["lane_capacity"]).mask(connector, CONNECTOR_CAPACITY)
-    links["capacity"] = links["capacity"].mask(open_ended, by_class)
-    notes.counting(slow.sum(), "link", "The speed of {} is assumed from the road class.")
-    notes.counting(laneless.sum(), "link", "The lanes of {} are assumed from the road class.")
-    notes.counting(open_ended.sum(), "link", "The capacity of {} is assumed from the lanes and the road class.")
-    return links
-
-
-def fitting_unit(lengths: pd.Series, drawn: Array) -> str | None:
-    """The unit in which the typical length agrees with that of its line in metres, if one does."""
-    usable = (lengths > 0).to_numpy() & (drawn > 0)
-    if not usable.any():
-        return None
-    metres = np.median(drawn[usable] / lengths.to_numpy()[usable])
-    return next((unit for unit in _CANDIDATES if 1 / _CLOSE < metres / LENGTH[unit] < _CLOSE), None)
-
-
-def settle_length_unit(lengths: pd.Series, drawn: Array, declared: str | None, notes: Notes) -> str | None:
-    """The declared unit, unless there is none or the lines plainly show another."""
-    shown = fitting_unit(lengths, drawn)
-    if not shown or (declared and 1 / _CLEARLY_WRONG < LENGTH[shown] / LENGTH[declared] < _CLEARLY_WRONG):
-        return declared
-    said = f"The lengths are declared in {declared}, but" if declared else "No unit of length is declared. The lengths"
-    notes.append(f"{said} match their lines in {shown}, which is used for all {lengths.count():,} (--length-unit).")
-    return shown
-
-
 def write_counts(model: Model, path: Path) -> int:
     """Write a counts file if the model has any counts, and say how many."""
-    tables = ((getattr(model, name), keys) for name, keys in _KEYS.items())
+    tables = ((getattr(model, name), keys) for name, keys in _COUNT_KEYS.items())
     found = [table[[*keys, "count"]].dropna().astype(object) for table, keys in tables if "count" in table]
     if not any(map(len, found)):
         return 0

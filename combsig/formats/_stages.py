@@ -1,12 +1,8 @@
-"""Turn a timing plan of overlapping phases into a sequence of stages, keeping every movement's green.
-
-Rings let phases start and end at different moments. The cycle is cut wherever an effective green starts or ends. A
-piece in which only the movements common to both neighbours run is lost time; every other piece is a stage.
-"""
+"""Stages for a signal that has no timing plan, inferred from the headings of its approaches."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -19,177 +15,17 @@ from combsig.model.geometry import on_earth, to_degrees
 from combsig.model.labels import Array, as_labels
 from combsig.model.model import Model
 
-TICKS_PER_SECOND = 100  # whole ticks, so that times which should coincide do
-
-Span = tuple[int, int]  # start and length, in ticks
-Lamp = tuple[str, Hashable]  # "green" or "protected" with a movement, or "idle" with a phase that serves no traffic
-
-
-LOOK_BACK = 25.0  # m of road that give an approach its heading; the last vertex alone is often a kink
-OPPOSITE_WITHIN = 45.0  # degrees
-ALONGSIDE_WITHIN = 30.0
-
-
+_LOOK_BACK = 25.0  # m of road that give an approach its heading; the last vertex alone is often a kink
+_OPPOSITE_WITHIN = 45.0  # degrees
+_ALONGSIDE_WITHIN = 30.0
 _METRES_PER_DEGREE = 111_200
-
-
-@dataclass(frozen=True)
-class Phase:
-    """One phase, in seconds. `split` and `min_split` include the `lost_time`."""
-
-    start: float
-    split: float
-    min_split: float
-    lost_time: float
-
-
-@dataclass(frozen=True)
-class Service:
-    """The phases in which a movement runs. It loses `lost_time`, or else its phase's, each time its green ends."""
-
-    protected: tuple[str, ...] = ()
-    permitted: tuple[str, ...] = ()
-    lost_time: float | None = None
-
-    @property
-    def phases(self) -> tuple[str, ...]:
-        return self.protected + self.permitted
-
-
-@dataclass(frozen=True)
-class Staging:
-    """A plan as rows of `stages.csv` (less node_id), and each service's `stage` and `yields` cells."""
-
-    stages: pd.DataFrame
-    green: dict[Service, str]
-    yields: dict[Service, str]
-
-
-@dataclass(frozen=True)
-class _Interval:
-    start: int
-    length: int
-    lamps: frozenset[Lamp]
-
-
-def stage_plan(cycle: float, phases: Mapping[str, Phase], services: Iterable[Service]) -> Staging:
-    """The stages that give each service the effective green that its phases give it."""
-    served = list(dict.fromkeys(services))
-    pieces = _cut(_lamps(phases, served, _ticks(cycle)), _ticks(cycle))
-    staged = [i for i in range(len(pieces)) if not _is_lost_time(pieces, i)]
-    labels = {i: str(number) for number, i in enumerate(staged, 1)}
-    rows = []
-    for i in staged:
-        piece, after = pieces[i], (i + 1) % len(pieces)
-        running = _running(phases, piece, _ticks(cycle))
-        green = piece.length / TICKS_PER_SECOND
-        rows.append(
-            {
-                "stage": labels[i],
-                "green_s": green,
-                "cycle_s": _ticks(cycle) / TICKS_PER_SECOND,
-                "min_green": _least_green(green, running.values()),
-                "lost_time": 0.0 if after in labels else pieces[after].length / TICKS_PER_SECOND,
-                "fixed": _is_fixed(pieces, i),
-                "phases": "+".join(running),
-            }
-        )
-
-    def cell(service: Service, *, yielding: bool) -> str:
-        lit = [i for i in staged if ("green", service) in pieces[i].lamps]
-        return ";".join(labels[i] for i in lit if not (yielding and ("protected", service) in pieces[i].lamps))
-
-    return Staging(
-        pd.DataFrame(rows),
-        green={service: cell(service, yielding=False) for service in served},
-        yields={service: cell(service, yielding=True) for service in served},
-    )
-
-
-def _ticks(seconds: float) -> int:
-    return round(seconds * TICKS_PER_SECOND)
-
-
-def _holds(span: Span, moment: int, cycle: int) -> bool:
-    return (moment - span[0]) % cycle < span[1]
-
-
-def _lamps(phases: Mapping[str, Phase], services: list[Service], cycle: int) -> dict[Lamp, list[Span]]:
-    lamps: dict[Lamp, list[Span]] = {}
-    for service in services:
-        lamps["green", service] = _greens([phases[name] for name in service.phases], service.lost_time, cycle)
-        lamps["protected", service] = _greens([phases[name] for name in service.protected], service.lost_time, cycle)
-    busy = [span for spans in lamps.values() for span in spans]
-    for name, phase in phases.items():
-        # A phase that runs while all traffic stands is a stage of its own, and not merely a long lost time.
-        spans = _greens([phase], None, cycle)
-        if not any(_holds(a, b[0], cycle) or _holds(b, a[0], cycle) for a in spans for b in busy):
-            lamps["idle", name] = spans
-    return lamps
-
-
-def _greens(phases: list[Phase], lost_time: float | None, cycle: int) -> list[Span]:
-    """Join the splits that touch or overlap, then take the lost time off the end of each unbroken run."""
-    splits = [(_ticks(phase.start) % cycle, min(_ticks(phase.split), cycle)) for phase in phases]
-    ends = {}
-    for (start, length), phase in zip(splits, phases, strict=True):
-        if not any(_holds(other, start + length, cycle) for other in splits):
-            ends[(start + length) % cycle] = _ticks(phase.lost_time if lost_time is None else lost_time)
-    if splits and not ends:
-        return [(0, cycle)]
-    greens = []
-    for start in {start for start, _ in splits if not any(_holds(other, start - 1, cycle) for other in splits)}:
-        length, lost = min(((end - start) % cycle, lost) for end, lost in ends.items())
-        greens.append((start, min(max(length - lost, 1), cycle)))
-    return greens
-
-
-def _cut(lamps: dict[Lamp, list[Span]], cycle: int) -> list[_Interval]:
-    """The pieces of the cycle in which no lamp changes, in running order."""
-    edges = {edge for spans in lamps.values() for start, n in spans if n < cycle for edge in (start, start + n)}
-    starts = sorted({edge % cycle for edge in edges}) or [0]
-    return [
-        _Interval(
-            start,
-            end - start,
-            frozenset(lamp for lamp, spans in lamps.items() if any(_holds(span, start, cycle) for span in spans)),
-        )
-        for start, end in zip(starts, [*starts[1:], starts[0] + cycle], strict=True)
-    ]
-
-
-def _neighbours(pieces: list[_Interval], i: int) -> tuple[frozenset[Lamp], frozenset[Lamp]]:
-    return pieces[i - 1].lamps, pieces[(i + 1) % len(pieces)].lamps
-
-
-def _is_lost_time(pieces: list[_Interval], i: int) -> bool:
-    before, after = _neighbours(pieces, i)
-    return pieces[i].lamps == before & after and pieces[i].lamps not in (before, after)
-
-
-def _is_fixed(pieces: list[_Interval], i: int) -> bool:
-    """A stage that adds nothing to its neighbour only makes room for a clearance or for people on foot."""
-    lamps = pieces[i].lamps
-    return all(kind == "idle" for kind, _ in lamps) or any(lamps < other for other in _neighbours(pieces, i))
-
-
-def _running(phases: Mapping[str, Phase], piece: _Interval, cycle: int) -> dict[str, Phase]:
-    moment = piece.start + piece.length // 2
-    return {name: p for name, p in phases.items() if _holds((_ticks(p.start), _ticks(p.split)), moment, cycle)}
-
-
-def _least_green(green: float, running: Iterable[Phase]) -> float:
-    """Every stage of a phase may shrink in the proportion that the whole phase may, so its minimum always holds."""
-    shares = [(p.min_split - p.lost_time) / (p.split - p.lost_time) for p in running if p.split > p.lost_time]
-    tenths = math.ceil(round(10 * green * max(shares, default=1.0), 6))
-    return min(green, max(tenths, 1) / 10)
 
 
 def arrival_heading(points: ArrayLike) -> float:
     """Degrees clockwise from north at which a line, given as (x, y) in metres, reaches its last point."""
     backwards = np.asarray(points, dtype=float)[::-1, :2]
     along = np.concatenate([[0.0], np.hypot(*np.diff(backwards, axis=0).T).cumsum()])
-    east, north = (axis[0] - np.interp(LOOK_BACK, along, axis) for axis in backwards.T)
+    east, north = (axis[0] - np.interp(_LOOK_BACK, along, axis) for axis in backwards.T)
     return math.degrees(math.atan2(east, north)) % 360
 
 
@@ -200,7 +36,7 @@ def turn_angle(before: float, after: float) -> float:
 
 def is_oncoming(one: float, other: float) -> bool:
     """Whether traffic on two headings meets face to face."""
-    return abs(turn_angle(one, other)) >= 180 - OPPOSITE_WITHIN
+    return abs(turn_angle(one, other)) >= 180 - _OPPOSITE_WITHIN
 
 
 def infer_stages(headings: Sequence[float]) -> list[int]:
@@ -238,7 +74,7 @@ def _facing_pairs(headings: Sequence[float]) -> list[list[int]]:
 
 
 def _is_alongside(headings: Sequence[float], approach: int, group: list[int]) -> bool:
-    return any(abs(turn_angle(headings[approach], headings[i])) <= ALONGSIDE_WITHIN for i in group)
+    return any(abs(turn_angle(headings[approach], headings[i])) <= _ALONGSIDE_WITHIN for i in group)
 
 
 def with_guessed_signals(

@@ -3,7 +3,7 @@ import random
 import numpy as np
 import pytest
 
-from combsig.formats._stages import Phase, Service, stage_plan
+from combsig.formats._phasing import Phase, Service, stage_plan
 
 
 def green_of(staging, service):

@@ -1,4 +1,4 @@
-"""Mapping files: which of a layer's columns are ours, in what units, and what its codes mean."""
+"""Which of a layer's columns are ours, in what units, and what its codes mean: from a mapping file, or proposed."""
 
 import re
 from dataclasses import asdict, dataclass, field, replace
@@ -13,7 +13,7 @@ import tomli_w
 
 from combsig.errors import Fault, InputError
 from combsig.formats._common import Notes, stop_on
-from combsig.formats.gis.topology import ENDS, end_points, ends_on_other_lines, gather
+from combsig.formats.gis.topology import ENDS, cluster, end_points, ends_on_other_lines
 from combsig.io.columns import MEANINGS, UNITS, as_numbers, direction_code, find_column, plain_speeds, unit_name
 from combsig.io.examples import bundled
 from combsig.io.model_toml import KEYS
@@ -24,7 +24,6 @@ from combsig.model.schema import LINKS, NODES, column_for, spellings
 from combsig.wording import either
 
 Names = str | list[str]
-
 
 # Each column's usual names, best first, in lower case and without separators.
 _LINKS = {
@@ -132,16 +131,16 @@ _KEYS: dict[str, Any] = {
 }
 
 
-def shipped_mappings() -> dict[str, Path]:
+def _shipped_mappings() -> dict[str, Path]:
     """The mappings that come with combsig, by name."""
     return {path.stem: path for path in sorted(bundled("io/mappings").glob("*.toml"))}
 
 
 def read_mapping(name: str | Path) -> ColumnMapping:
     """A mapping that comes with combsig, by its name, or one in a file."""
-    path = shipped_mappings().get(str(name).lower(), Path(name))
+    path = _shipped_mappings().get(str(name).lower(), Path(name))
     if not path.exists():
-        raise InputError(Fault(f"There is no mapping {name}", f"Give {either([*shipped_mappings(), 'a TOML file'])}."))
+        raise InputError(Fault(f"There is no mapping {name}", f"Give {either([*_shipped_mappings(), 'a TOML file'])}."))
     faults: list[Fault] = []
     keys = checked_keys(_KEYS, read_toml(path), path.name, faults)
     stop_on(faults)
@@ -154,7 +153,7 @@ def read_mapping(name: str | Path) -> ColumnMapping:
 
 def choose_mapping(links: gpd.GeoDataFrame, notes: Notes) -> ColumnMapping:
     """The shipped mapping that recognises the layer, else a proposal."""
-    for name in shipped_mappings():
+    for name in _shipped_mappings():
         if (mapping := read_mapping(name)).recognises(links):
             notes.append(f"The columns are like those that {name} exports, so its mapping is used.")
             return mapping
@@ -234,7 +233,7 @@ def _units(names: dict[str, str], links: pd.DataFrame, notes: Notes) -> dict[str
 
 def _is_two_way(links: gpd.GeoDataFrame) -> bool:
     """Centrelines draw each street once. A model's network draws most streets twice, or has capacities and times."""
-    start, end = np.split(gather(end_points(links), 0.0), 2)
+    start, end = np.split(cluster(end_points(links), 0.0), 2)
     reversed_too = pd.MultiIndex.from_arrays([start, end]).isin(pd.MultiIndex.from_arrays([end, start]))
     modelled = any(column_for(name, LINKS) in ("capacity", "fftime", "stage") for name in links.columns)
     return bool(reversed_too.mean() < 0.25 and not modelled)

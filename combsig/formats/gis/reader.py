@@ -1,4 +1,4 @@
-"""A model from a layer of road lines, with any nodes, signal points and demand."""
+"""A model from a layer of road lines: find the layers, read the links' attributes, then add zones and signals."""
 
 import re
 from collections.abc import Iterable
@@ -62,8 +62,6 @@ _NAMES = {
     "zones": "zone|taz|tract",
 }
 _POINTS, _LINES, _AREAS = range(3)
-
-
 _FILLED = ("speed", "fftime", "lanes", "capacity")
 
 
@@ -83,7 +81,67 @@ class SourceLayers(NamedTuple):
     signals: LayerSource | None
 
 
-def find_layers(source: Path, layer: str | None, encoding: str | None, notes: Notes) -> SourceLayers:
+def read_gis(source: Path, options: GisOptions) -> Model:
+    """Read a line layer, or a folder or GeoPackage that holds one. The options overrule the mapping."""
+    notes = Notes()
+    lines, points, signal_place, rules = _open(source, options, notes)
+    rules = replace(rules, driving_side=options["driving_side"] or rules.driving_side)
+    if options["last_zone"] is not None:
+        rules = replace(rules, last_zone=options["last_zone"], centroids=True)
+    length_unit, matrix, signals = options["length_unit"], options["matrix"], options["signals"]
+    settings = Settings(
+        name=source.resolve().stem,
+        driving_side=rules.driving_side,
+        defaults=convert_defaults(rules.defaults, rules.units),
+    )
+    links = _read_attributes(lines, rules, notes, length_unit=length_unit and known_unit("length", length_unit))
+    if rules.split:
+        if named := links.columns.intersection([*ENDS, "stage"]).tolist():
+            fix = 'Remove split = true from the mapping, or set those columns aside with "".'
+            raise InputError(Fault(f"Lines that have their own {either(named)} cannot be split", fix, str(source)))
+        links = split_at_junctions(links, notes)
+    link_attrs = links.attrs
+    given = _nodes(points, links, rules)
+    tolerance = default_of(settings, "snap_tolerance") or 0
+    links, all_nodes = join_ends(links, given, tolerance, notes, all_given=len(given) > 0)
+    links, all_nodes = _mark_zones(links, all_nodes, rules, notes)
+    links, all_nodes = filled_columns(_with_defaults(links, rules, notes)), filled_columns(all_nodes)
+    all_nodes, signalled = _take_signals(all_nodes)
+    links.attrs, all_nodes.attrs = link_attrs, given.attrs
+    trips = read_trips(Path(matrix), notes) if matrix else None
+    signal_place = LayerSource(Path(signals)) if signals else signal_place
+    model = checked_model(links=links, nodes=all_nodes, demand=trips, settings=settings, settings_file="a mapping")
+    return _with_signals(model, signalled, signal_place, notes)
+
+
+def propose_mapping(source: Path, options: GisOptions) -> str:
+    """The mapping by which `read_gis` would read this source, as the text of a file to edit."""
+    return _open(source, options, Notes())[-1].to_toml()
+
+
+def _open(
+    source: Path, options: GisOptions, notes: Notes
+) -> tuple[gpd.GeoDataFrame, pd.DataFrame | None, LayerSource | None, ColumnMapping]:
+    """The lines, the nodes and the signals' place, with the mapping settled against the columns that they have."""
+    mapping, nodes, crs = options["mapping"], options["nodes"], options["crs"]
+    rules = read_mapping(mapping) if mapping else ColumnMapping()
+    lines, node_place, signal_place = _find_layers(source, options["layer"], rules.encoding, notes)
+    notes += lines.attrs["notes"]
+    if crs or (rules.crs and lines.crs is None):
+        lines = lines.set_crs(parse_crs(crs or rules.crs, "--crs" if crs else str(mapping)), allow_override=True)
+    rules = (rules if mapping else choose_mapping(lines, notes)).for_table("links", lines)
+    if (place := LayerSource(Path(nodes)) if nodes else node_place) is None:
+        return lines, None, signal_place, replace(rules, columns={"links": rules.columns["links"]})
+    faults: list[Fault] = []
+    layers = {"nodes": place.layer} if place.layer else {}
+    config = ModelToml(encoding=rules.encoding, decimal=rules.decimal, layers=layers)
+    points = read_model_table("nodes", place.path, config, faults)
+    stop_on(faults)
+    notes += points.attrs["notes"]
+    return lines, points, signal_place, rules.for_table("nodes", points)
+
+
+def _find_layers(source: Path, layer: str | None, encoding: str | None, notes: Notes) -> SourceLayers:
     """The links, and any nodes and signals in the same folder or GeoPackage. Shapes decide first, then names."""
     source_folder(source)
     places = _places(source)
@@ -139,7 +197,7 @@ def _one(places: list[LayerSource], option: str, source: Path) -> LayerSource | 
     return places[0] if places else None
 
 
-def renamed(frame: pd.DataFrame, mapping: ColumnMapping, table: Table) -> pd.DataFrame:
+def _renamed(frame: pd.DataFrame, mapping: ColumnMapping, table: Table) -> pd.DataFrame:
     """The table under our column names. A column that is not to be read keeps its values as `source_NAME`."""
     names = mapping.names(table.name)
     unread = [find_column(frame, ours) for ours in (*(ours for ours in names if not names[ours]), "count")]
@@ -148,9 +206,9 @@ def renamed(frame: pd.DataFrame, mapping: ColumnMapping, table: Table) -> pd.Dat
     return respell_columns(frame, table, decimal=mapping.decimal)
 
 
-def read_attributes(layer: gpd.GeoDataFrame, mapping: ColumnMapping, notes: Notes, *, length_unit: str | None) -> Any:
+def _read_attributes(layer: gpd.GeoDataFrame, mapping: ColumnMapping, notes: Notes, *, length_unit: str | None) -> Any:
     """The wanted links, with our columns in our units, and a direction for every row."""
-    links = renamed(_wanted(layer, mapping, notes), mapping, LINKS)
+    links = _renamed(_wanted(layer, mapping, notes), mapping, LINKS)
     attrs = links.attrs
     links = _with_directions(links, mapping, notes)
     links.attrs = attrs
@@ -177,7 +235,7 @@ def read_attributes(layer: gpd.GeoDataFrame, mapping: ColumnMapping, notes: Note
     return links
 
 
-def completed(links: pd.DataFrame, mapping: ColumnMapping, notes: Notes) -> pd.DataFrame:
+def _with_defaults(links: pd.DataFrame, mapping: ColumnMapping, notes: Notes) -> pd.DataFrame:
     """Give every direction a speed and a capacity: from the mapping's defaults, else from its road class."""
     links, defaults = numbers(links, *_FILLED), convert_defaults(mapping.defaults, mapping.units)
     forward, back = links[["kind", *_FILLED]], links[["kind", *_FILLED]].copy()
@@ -268,7 +326,7 @@ def _kinds(links: pd.DataFrame, mapping: ColumnMapping, notes: Notes) -> pd.Seri
     return kinds
 
 
-def mark_zones(
+def _mark_zones(
     links: pd.DataFrame, nodes: pd.DataFrame, mapping: ColumnMapping, notes: Notes
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Set `zone_id`; for centroids, also `through` and their links' `kind`. Nodes that no link reaches are dropped."""
@@ -310,73 +368,13 @@ def _last_zone(links: pd.DataFrame, notes: Notes) -> float:
     return last
 
 
-def read_gis(source: Path, options: GisOptions) -> Model:
-    """Read a line layer, or a folder or GeoPackage that holds one. The options overrule the mapping."""
-    notes = Notes()
-    lines, points, signal_place, rules = _open(source, options, notes)
-    rules = replace(rules, driving_side=options["driving_side"] or rules.driving_side)
-    if options["last_zone"] is not None:
-        rules = replace(rules, last_zone=options["last_zone"], centroids=True)
-    length_unit, matrix, signals = options["length_unit"], options["matrix"], options["signals"]
-    settings = Settings(
-        name=source.resolve().stem,
-        driving_side=rules.driving_side,
-        defaults=convert_defaults(rules.defaults, rules.units),
-    )
-    links = read_attributes(lines, rules, notes, length_unit=length_unit and known_unit("length", length_unit))
-    if rules.split:
-        if named := links.columns.intersection([*ENDS, "stage"]).tolist():
-            fix = 'Remove split = true from the mapping, or set those columns aside with "".'
-            raise InputError(Fault(f"Lines that have their own {either(named)} cannot be split", fix, str(source)))
-        links = split_at_junctions(links, notes)
-    link_attrs = links.attrs
-    given = _nodes(points, links, rules)
-    tolerance = default_of(settings, "snap_tolerance") or 0
-    links, all_nodes = join_ends(links, given, tolerance, notes, all_given=len(given) > 0)
-    links, all_nodes = mark_zones(links, all_nodes, rules, notes)
-    links, all_nodes = filled_columns(completed(links, rules, notes)), filled_columns(all_nodes)
-    all_nodes, signalled = _take_signals(all_nodes)
-    links.attrs, all_nodes.attrs = link_attrs, given.attrs
-    trips = read_trips(Path(matrix), notes) if matrix else None
-    signal_place = LayerSource(Path(signals)) if signals else signal_place
-    model = checked_model(links=links, nodes=all_nodes, demand=trips, settings=settings, settings_file="a mapping")
-    return _with_signals(model, signalled, signal_place, notes)
-
-
-def propose_mapping(source: Path, options: GisOptions) -> str:
-    """The mapping by which `read_gis` would read this source, as the text of a file to edit."""
-    return _open(source, options, Notes())[-1].to_toml()
-
-
-def _open(
-    source: Path, options: GisOptions, notes: Notes
-) -> tuple[gpd.GeoDataFrame, pd.DataFrame | None, LayerSource | None, ColumnMapping]:
-    """The lines, the nodes and the signals' place, with the mapping settled against the columns that they have."""
-    mapping, nodes, crs = options["mapping"], options["nodes"], options["crs"]
-    rules = read_mapping(mapping) if mapping else ColumnMapping()
-    lines, node_place, signal_place = find_layers(source, options["layer"], rules.encoding, notes)
-    notes += lines.attrs["notes"]
-    if crs or (rules.crs and lines.crs is None):
-        lines = lines.set_crs(parse_crs(crs or rules.crs, "--crs" if crs else str(mapping)), allow_override=True)
-    rules = (rules if mapping else choose_mapping(lines, notes)).for_table("links", lines)
-    if (place := LayerSource(Path(nodes)) if nodes else node_place) is None:
-        return lines, None, signal_place, replace(rules, columns={"links": rules.columns["links"]})
-    faults: list[Fault] = []
-    layers = {"nodes": place.layer} if place.layer else {}
-    config = ModelToml(encoding=rules.encoding, decimal=rules.decimal, layers=layers)
-    points = read_model_table("nodes", place.path, config, faults)
-    stop_on(faults)
-    notes += points.attrs["notes"]
-    return lines, points, signal_place, rules.for_table("nodes", points)
-
-
 def _nodes(points: pd.DataFrame | None, links: gpd.GeoDataFrame, rules: ColumnMapping) -> gpd.GeoDataFrame:
     """The given nodes in the links' CRS; no rows if there are none."""
     if points is None:
         nodes = gpd.GeoDataFrame({"node_id": []}, geometry=[], crs=links.crs)
         nodes.attrs = {"file": links.attrs["file"], "rows": "none"}
         return nodes
-    nodes = renamed(points, rules, NODES)
+    nodes = _renamed(points, rules, NODES)
     attrs = nodes.attrs
     if "node_id" not in nodes:
         if set(ENDS) & set(links.columns):

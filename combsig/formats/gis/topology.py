@@ -1,7 +1,6 @@
-"""The nodes of a line layer: those that are given, and new ones wherever else lines end."""
+"""The topology of a line layer: where lines are split, the nodes at their ends, and the junctions at signal points."""
 
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
@@ -20,24 +19,19 @@ from combsig.model.labels import Array, as_labels, match
 from combsig.model.model import Model
 from combsig.model.schema import REVERSE
 
-if TYPE_CHECKING:
-    import geopandas as gpd
-
 _SAME_PLACE = 0.1  # of the snapping tolerance
 _PLAIN_TOLERANCE = 1e-4  # of the network's width, at most, when the unit of the coordinates is unknown
 ENDS = ("from_node", "to_node")
-
 
 _TOUCHING = 0.2  # m
 _PLAIN_TOUCHING = 1e-4  # of the usual line's length, when the unit of the coordinates is unknown
 _BY_LENGTH = [name + side for name in ("length", "fftime", "toll") for side in ("", REVERSE)]
 
+_SIGNAL_REACH = 40.0  # m from a point to its junction
+_ONE_JUNCTION = 30.0  # m of road between two nodes of one signal
 
-REACH = 40.0  # m from a point to its junction
-ONE_JUNCTION = 30.0  # m of road between two nodes of one signal
 
-
-def end_coordinates(links: gpd.GeoDataFrame) -> Array:
+def _end_coordinates(links: gpd.GeoDataFrame) -> Array:
     """Every line's start, and then every line's end; NaN where there is no line."""
     lines = links.geometry.to_numpy().copy()
     parted = shapely.get_num_geometries(lines) > 1
@@ -47,21 +41,21 @@ def end_coordinates(links: gpd.GeoDataFrame) -> Array:
 
 def end_points(links: gpd.GeoDataFrame) -> Array:
     """The same, where straight distances are metres."""
-    return in_metres(end_coordinates(links), links.crs)
+    return in_metres(_end_coordinates(links), links.crs)
 
 
-def linked(count: int, pairs: Array) -> Array:
+def _components(count: int, pairs: Array) -> Array:
     """A group number for each of `count` things, the same for those that `pairs` join."""
     graph = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.reshape(-1, 2).T)), shape=(count, count))
     return np.asarray(connected_components(graph, directed=False)[1])
 
 
-def gather(points: Array, within: float) -> Array:
+def cluster(points: Array, within: float) -> Array:
     """A number for each point, the same for those that lie within a distance of each other."""
     placed = np.flatnonzero(np.isfinite(points).all(axis=1))
     distinct, first, which = np.unique(points[placed], axis=0, return_index=True, return_inverse=True)
     near = placed[first][KDTree(distinct).query_pairs(within, output_type="ndarray")]
-    return linked(len(points), np.vstack([near, np.column_stack([placed, placed[first][which.ravel()]])]))
+    return _components(len(points), np.vstack([near, np.column_stack([placed, placed[first][which.ravel()]])]))
 
 
 def join_ends(
@@ -69,7 +63,7 @@ def join_ends(
 ) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
     """Name every link's ends, adding nodes where needed. With `all_given`, an unknown node id is left as a fault."""
     ids = np.concatenate([as_labels(links[end]) if end in links else [""] * len(links) for end in ENDS]).astype(object)
-    xy, points, unnamed = end_coordinates(links), end_points(links), ids == ""
+    xy, points, unnamed = _end_coordinates(links), end_points(links), ids == ""
     placed = np.isfinite(points).all(axis=1)
     fix = "Draw it, or map from_node and to_node."
     rows = dict.fromkeys(np.tile(links.index, 2)[unnamed & ~placed].tolist())
@@ -86,14 +80,14 @@ def join_ends(
 
 def _snapped(points: Array, line: Array, nodes: gpd.GeoDataFrame, tolerance: float, notes: Notes) -> Array:
     """The node at each end. Ends that meet share one, and a loose end joins the nearest others within the tolerance."""
-    place = gather(points, _SAME_PLACE * tolerance)
+    place = cluster(points, _SAME_PLACE * tolerance)
     loose = np.flatnonzero(np.bincount(place)[place] == 1)
     joins = []
     for end, near in zip(loose, KDTree(points).query_ball_point(points[loose], tolerance), strict=True):
         own = place[line == line[end]]
         if others := [other for other in near if place[other] not in own]:
             joins.append((place[end], place[min(others, key=lambda o: float(np.linalg.norm(points[o] - points[end])))]))
-    place = linked(place.max() + 1, np.array(joins, dtype=int))[place]
+    place = _components(place.max() + 1, np.array(joins, dtype=int))[place]
     notes.counting(len(joins), "loose end", f"Joined {{}} to lines that end within {tolerance:.3g} m.")
     known = as_labels(nodes["node_id"])
     first = (
@@ -130,14 +124,14 @@ def _with_new(nodes: gpd.GeoDataFrame, ids: Array, xy: Array, which: str, notes:
 
 def ends_on_other_lines(links: gpd.GeoDataFrame) -> int:
     """At how many places a line ends against the middle of another."""
-    return len(_places_along(links, np.unique(end_coordinates(links), axis=0))["point"].unique())
+    return len(_places_along(links, np.unique(_end_coordinates(links), axis=0))["point"].unique())
 
 
 def split_at_junctions(links: gpd.GeoDataFrame, notes: Notes) -> gpd.GeoDataFrame:
     """Cut each line where another ends on it or shares a vertex with it. The parts of link 7 are 7_1, 7_2 and so on."""
     xy, line = shapely.get_coordinates(links.geometry.array, return_index=True)
     vertices = pd.DataFrame(xy).assign(line=line).drop_duplicates()[[0, 1]]
-    junctions = np.unique(np.vstack([end_coordinates(links), vertices[vertices.duplicated()]]), axis=0)
+    junctions = np.unique(np.vstack([_end_coordinates(links), vertices[vertices.duplicated()]]), axis=0)
     cuts = _places_along(links, junctions).groupby("line")["along"].unique()
     if cuts.empty:
         return links
@@ -182,7 +176,7 @@ def _places_along(links: gpd.GeoDataFrame, xy: Array) -> pd.DataFrame:
     return places[~(places.groupby("line")["along"].diff() <= 2 * reach)]
 
 
-def signal_nodes(model: Model, points: "gpd.GeoDataFrame", notes: Notes) -> pd.Series:
+def signal_nodes(model: Model, points: gpd.GeoDataFrame, notes: Notes) -> pd.Series:
     """For each signalled node's id, the id of its signal's first node."""
     if model.crs is None:
         problem = "Signal points cannot be matched to junctions without a CRS"
@@ -195,11 +189,11 @@ def signal_nodes(model: Model, points: "gpd.GeoDataFrame", notes: Notes) -> pd.S
     xy = in_metres(coordinates(shapely.centroid(shapes)), model.crs)
     places = in_metres(coordinates(model.nodes.geometry.to_numpy()[junctions]), model.crs)
     away, nearest = KDTree(places).query(xy[np.isfinite(xy).all(axis=1)])
-    signalled = np.unique(junctions[nearest[away <= REACH]])
-    short = np.isin(ends, signalled).all(axis=1) & (roads["length"] <= ONE_JUNCTION).to_numpy()
-    group = linked(len(ids), ends[short])[signalled]
+    signalled = np.unique(junctions[nearest[away <= _SIGNAL_REACH]])
+    short = np.isin(ends, signalled).all(axis=1) & (roads["length"] <= _ONE_JUNCTION).to_numpy()
+    group = _components(len(ids), ends[short])[signalled]
     labels = ids.iloc[signalled].groupby(group).transform("first").set_axis(ids.iloc[signalled])
-    used = int((away <= REACH).sum())
+    used = int((away <= _SIGNAL_REACH).sum())
     notes.counting(used, "signal point", f"Matched {{}} to {labels.nunique():,} junctions ({len(labels):,} nodes).")
-    notes.counting(len(points) - used, "signal point", f"Left out {{}} over {REACH:g} m from any junction.")
+    notes.counting(len(points) - used, "signal point", f"Left out {{}} over {_SIGNAL_REACH:g} m from any junction.")
     return labels

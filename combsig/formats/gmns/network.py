@@ -1,4 +1,4 @@
-"""The tables of a GMNS folder, each with every column that is read."""
+"""The tables of a GMNS folder, and its nodes and links in the model's columns and units."""
 
 import json
 import re
@@ -32,12 +32,11 @@ from combsig.model.settings import Settings
 from combsig.wording import quoted
 
 # The model's columns that travel as opt_NAME.
-LINK_EXTRAS = ("fftime", "sat_flow", "priority", "background")
+_LINK_EXTRAS = ("fftime", "sat_flow", "priority", "background")
 NODE_EXTRAS = ("through", "control", "locked", "inferred", "circulating_lanes", "hcm_k", "hcm_i")
 TURN_EXTRAS = ("lane_group", "lanes", "critical_gap", "follow_up")
 STAGE_EXTRAS = ("stage", "min_green", "max_green", "fixed")
 CLASS_EXTRAS = ("toll_weight", "distance_weight")
-
 
 _NOT_CARS = re.compile(r"none|walk|ped\w*|foot|bi[kc]\w*|cycle|parking|shoulder|bus|transit|rail|tram|[wbp]")
 _NOT_ROADS = r"(?i)walk|foot|path|bike|cycle|pedestrian|trail|steps|rail"
@@ -68,7 +67,7 @@ _SPECS = {
     "link": _Spec(
         "link_id from_node_id to_node_id",
         "geometry_id opt_link_id",
-        f"dir_flag length free_speed capacity lanes toll vdf_alpha vdf_beta ref_volume {_opt(LINK_EXTRAS)}",
+        f"dir_flag length free_speed capacity lanes toll vdf_alpha vdf_beta ref_volume {_opt(_LINK_EXTRAS)}",
         "name directed geometry facility_type link_type_name allowed_uses opt_barred opt_lanes_assumed",
     ),
     "geometry": _Spec("geometry_id", texts="geometry"),
@@ -216,7 +215,7 @@ def read_links(
         "barred": table["opt_barred"],
         "count": table["ref_volume"].where(table["ref_volume"] > 0),
         "gmns_id": table["link_id"],
-        **{name: table[f"opt_{name}"] for name in LINK_EXTRAS},
+        **{name: table[f"opt_{name}"] for name in _LINK_EXTRAS},
     }
     links = gpd.GeoDataFrame(columns, geometry=lines, crs=nodes.crs)
     return fill_by_class(_both_ways(links, table, notes), notes)

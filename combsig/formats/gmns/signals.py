@@ -8,116 +8,16 @@ import pandas as pd
 
 from combsig.errors import Fault, InputError
 from combsig.formats._common import Notes, stop_on
-from combsig.formats._stages import Phase, Service, Staging, stage_plan
-from combsig.formats.gmns.network import STAGE_EXTRAS, TURN_EXTRAS, Tables, admits_cars
+from combsig.formats._phasing import Phase, Service, Staging, stage_plan
+from combsig.formats.gmns.network import STAGE_EXTRAS, Tables
 from combsig.io.tables import cell_fault
-from combsig.model.labels import join_list, split_list
+from combsig.model.labels import join_list
 from combsig.model.schema import LONGEST_CYCLE
 from combsig.wording import some
 
 _ROUNDING = 0.5  # s a phase
 _USUAL_CLEARANCE = 4.0
 _USUAL_MIN_GREEN = 7.0
-
-
-KEY = ["node_id", "from_link", "to_link"]
-_GIVING_WAY = ("yield", "stop", "stop_2_way", "stop_4_way")
-_MAX_LANES = 20
-
-
-def lay_out(phases: pd.DataFrame, cycle: float, plan: str, notes: Notes) -> tuple[float, dict[str, Phase]]:
-    """The cycle and the phases by number. `cycle` is NaN if the plan states none. Clearances are the lost times."""
-    phases = _completed(phases)
-    if np.isnan(cycle):
-        notes.append(f"Timing plan {plan} has no cycle_length, so it runs every phase at its longest green.")
-        cycle = _length(phases, phases["max_green"])
-    elif not _fits(phases, cycle):
-        standard = _standard_rings(phases)
-        if standard is None or not _fits(standard, cycle):
-            raise InputError(_misfit(phases, cycle, plan))
-        notes.append(
-            f"By its rings and barriers, timing plan {plan} takes {_length(phases, phases['min_green']):g} s and not "
-            f"its cycle of {cycle:g} s. The standard layout (1 2 | 3 4 over 5 6 | 7 8) does fit, and is used."
-        )
-        phases = standard
-    if not 1 <= cycle <= LONGEST_CYCLE:
-        raise InputError(_misfit(phases, cycle, plan))
-    greens = _greens(phases, cycle)
-    if abs(spare := cycle - _length(phases, greens)) > 0.01:
-        notes.append(f"Timing plan {plan} is {abs(spare):.3g} s off its cycle, which its first phases make up.")
-    return cycle, _timed(phases, greens, spare)
-
-
-def _completed(phases: pd.DataFrame) -> pd.DataFrame:
-    fix = "Give the phase its ring, barrier, position and green, in seconds."
-    stop_on(
-        cell_fault(phases, row, name, f"{name} is empty or negative", fix)
-        for name in ("min_green", "ring", "barrier", "position")
-        for row in phases.index[~(phases[name] >= 0)]
-    )
-    given = phases["clearance"].where(phases["clearance"] >= 0)
-    return phases.assign(
-        clearance=given.fillna(given.median() if given.notna().any() else _USUAL_CLEARANCE),
-        max_green=np.fmax(phases["max_green"].fillna(phases["min_green"] + phases["extension"]), phases["min_green"]),
-    )
-
-
-def _barriers(phases: pd.DataFrame, greens: pd.Series) -> pd.Series:
-    """The time between each barrier and the next, which the longest ring sets."""
-    rings = (greens + phases["clearance"]).groupby([phases["barrier"], phases["ring"]]).sum()
-    return rings.groupby(level=0).max()
-
-
-def _length(phases: pd.DataFrame, greens: pd.Series) -> float:
-    return float(_barriers(phases, greens).sum())
-
-
-def _fits(phases: pd.DataFrame, cycle: float) -> bool:
-    """An actuated plan hands unused time to its main phases, so it only has to be short enough."""
-    spare = cycle - _length(phases, phases["min_green"])
-    rounding = _ROUNDING * phases.groupby("ring").size().max()
-    return bool(abs(spare) <= rounding or (spare > 0 and (phases["max_green"] > phases["min_green"]).any()))
-
-
-def _standard_rings(phases: pd.DataFrame) -> pd.DataFrame | None:
-    if not phases["signal_phase_num"].isin(list("12345678")).all():
-        return None
-    place = phases["signal_phase_num"].astype(int) - 1
-    return phases.assign(ring=place // 4, barrier=place // 2 % 2, position=place % 2)
-
-
-def _misfit(phases: pd.DataFrame, cycle: float, plan: str) -> Fault:
-    parts = _barriers(phases, phases["min_green"])
-    total = f"{' + '.join(f'{part:g}' for part in parts)} = {parts.sum():g} s, against a cycle of {cycle:g} s"
-    fix = "Correct the phases or cycle_length, empty cycle_length to take the sum, or choose another --timing-plan."
-    return cell_fault(phases, phases.index[0], "min_green", f"Timing plan {plan} does not add up: {total}", fix)
-
-
-def _greens(phases: pd.DataFrame, cycle: float) -> pd.Series:
-    """The greens between their limits that come nearest to filling the cycle."""
-    low, room = phases["min_green"], phases["max_green"] - phases["min_green"]
-    if _length(phases, low + room) <= cycle:
-        return low + room
-    share = 0.0
-    for step in 0.5 ** np.arange(1, 21):
-        share += step * (_length(phases, low + (share + step) * room) <= cycle)
-    return np.floor((low + share * room) * 100 + 1e-6) / 100
-
-
-def _timed(phases: pd.DataFrame, greens: pd.Series, spare: float) -> dict[str, Phase]:
-    barriers = _barriers(phases, greens)
-    barriers.iloc[0] += spare
-    ends, timed = barriers.cumsum(), {}
-    walking = phases["walk_time"].fillna(0) + phases["ped_clearance"].fillna(0)
-    actuated = phases["max_green"] > phases["min_green"]
-    least = np.maximum(phases["min_green"].where(actuated, _USUAL_MIN_GREEN), walking)
-    for (barrier, _), ring in phases.sort_values("position", kind="stable").groupby(["barrier", "ring"]):
-        start = ends[barrier] - barriers[barrier]
-        for row, phase in ring.iterrows():
-            split = ends[barrier] - start if row == ring.index[-1] else greens[row] + phase["clearance"]
-            timed[phase["signal_phase_num"]] = Phase(start, split, least[row] + phase["clearance"], phase["clearance"])
-            start += split
-    return timed
 
 
 class GmnsSignals(NamedTuple):
@@ -258,7 +158,7 @@ def _check_phases(tables: Tables, served: pd.DataFrame, phases: pd.DataFrame, pl
 
 def _staging(phases: pd.DataFrame, cycle: float, services: list[Service], plan: str, notes: Notes) -> Staging:
     if (phases["opt_stage"] == "").any():
-        return stage_plan(*lay_out(phases, cycle, plan, notes), services)
+        return stage_plan(*_lay_out(phases, cycle, plan, notes), services)
     # Our own export: each phase is a stage.
     stages = pd.DataFrame({name: phases[f"opt_{name}"] for name in STAGE_EXTRAS})
     label = dict(zip(phases["signal_phase_num"], phases["opt_stage"], strict=True))
@@ -269,103 +169,96 @@ def _staging(phases: pd.DataFrame, cycle: float, services: list[Service], plan: 
     )
 
 
-def possible_turns(links: pd.DataFrame) -> pd.DataFrame:
-    """Every pair of links that meet, under the model's ids and GMNS's."""
-    arriving = links[["to_node", "from_node", "link_id", "gmns_id"]].set_axis(
-        ["node_id", "came_from", "from_link", "ib_link_id"], axis="columns"
-    )
-    leaving = links[["from_node", "to_node", "link_id", "gmns_id"]].set_axis(
-        ["node_id", "goes_to", "to_link", "ob_link_id"], axis="columns"
-    )
-    turns = arriving.merge(leaving, on="node_id").drop_duplicates(KEY)
-    return turns.assign(u_turn=turns.pop("came_from") == turns.pop("goes_to"))
-
-
-def car_movements(tables: Tables, possible: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """The movements that cars may make, with the model's link ids. Several may be the same turn."""
-    table, ids = tables["movement"], ["node_id", "ib_link_id", "ob_link_id"]
-    _check_links(table, tables["link"])
-    for_cars = table[admits_cars(table["allowed_uses"], tables)]
-    movements = for_cars.reset_index(names="row").merge(possible.astype(dict.fromkeys(ids, object)), on=ids)
-    kept = set(possible["ib_link_id"]) | set(possible["ob_link_id"])
-    on_roads = for_cars["ib_link_id"].isin(kept) & for_cars["ob_link_id"].isin(kept)
-    fix = "Correct node_id or the links, or delete the row."
-    stop_on(
-        cell_fault(table, row, "node_id", f"Link {arriving} does not lead into link {leaving} at node {node}", fix)
-        for row, node, arriving, leaving in for_cars[on_roads & ~for_cars.index.isin(movements["row"])][
-            ids
-        ].itertuples()
-    )
-    notes.counting(len(table) - len(movements), "movement", "Left out {} that cars cannot make.")
-    return movements
-
-
-def as_turns(movements: pd.DataFrame, controlled: set[str], notes: Notes) -> pd.DataFrame:
-    """One row for each allowed turn. `movements` has `stage` and `yields`; `controlled` nodes get lane groups."""
-    columns = {f"opt_{name}": name for name in TURN_EXTRAS} | {"capacity": "sat_flow", "volume": "count"}
-    movements = movements.drop(columns=list(columns.values()), errors="ignore").rename(columns=columns)
-    by_turn = movements.groupby(KEY, sort=False)
-    turns = by_turn[[*TURN_EXTRAS, "penalty", "u_turn", "stage", "yields"]].first()
-    turns[["sat_flow", "count"]] = by_turn[["sat_flow", "count"]].sum(min_count=1)
-    turns["sat_flow"] = turns["sat_flow"].where(turns["sat_flow"] > 0)
-    for key, same in movements[movements.duplicated(KEY, keep=False)].groupby(KEY):
-        stages, yields = (same[name].map(split_list).map(set) for name in ("stage", "yields"))
-        protected = set().union(*(stages - yields))
-        turns.loc[key, ["stage", "yields"]] = (
-            join_list(set().union(*stages)),
-            join_list(set().union(*yields) - protected),
+def _lay_out(phases: pd.DataFrame, cycle: float, plan: str, notes: Notes) -> tuple[float, dict[str, Phase]]:
+    """The cycle and the phases by number. `cycle` is NaN if the plan states none. Clearances are the lost times."""
+    phases = _completed(phases)
+    if np.isnan(cycle):
+        notes.append(f"Timing plan {plan} has no cycle_length, so it runs every phase at its longest green.")
+        cycle = _length(phases, phases["max_green"])
+    elif not _fits(phases, cycle):
+        standard = _standard_rings(phases)
+        if standard is None or not _fits(standard, cycle):
+            raise InputError(_misfit(phases, cycle, plan))
+        notes.append(
+            f"By its rings and barriers, timing plan {plan} takes {_length(phases, phases['min_green']):g} s and not "
+            f"its cycle of {cycle:g} s. The standard layout (1 2 | 3 4 over 5 6 | 7 8) does fit, and is used."
         )
-    turns = turns.reset_index()
-    laned = movements[movements["node_id"].isin(controlled) & (movements["lane_group"] == "")]
-    groups = _lane_groups(laned, free=set(turns[turns["stage"] == ""][KEY].itertuples(index=False, name=None)))
-    found = [groups.get(key) for key in turns[KEY].itertuples(index=False, name=None)]
-    for place, name in enumerate(("lane_group", "lanes")):
-        turns[name] = [group[place] if group else own for group, own in zip(found, turns[name], strict=True)]
-    notes.counting(len(groups), "turn", "Lane numbers give the lane groups of {}.")
-    notes.counting(turns["sat_flow"].count(), "movement", "The capacity of {} is taken as their saturation flow.")
-    return turns
+        phases = standard
+    if not 1 <= cycle <= LONGEST_CYCLE:
+        raise InputError(_misfit(phases, cycle, plan))
+    greens = _greens(phases, cycle)
+    if abs(spare := cycle - _length(phases, greens)) > 0.01:
+        notes.append(f"Timing plan {plan} is {abs(spare):.3g} s off its cycle, which its first phases make up.")
+    return cycle, _timed(phases, greens, spare)
 
 
-def bans(tables: Tables, possible: pd.DataFrame, turns: pd.DataFrame) -> pd.DataFrame:
-    """The turns that are missing from an approach whose movements are listed."""
-    listed = pd.MultiIndex.from_frame(tables["movement"][["node_id", "ib_link_id"]])
-    described = pd.MultiIndex.from_frame(possible[["node_id", "ib_link_id"]]).isin(listed)
-    allowed = pd.MultiIndex.from_frame(possible[KEY]).isin(pd.MultiIndex.from_frame(turns[KEY]))
-    return possible[described & ~allowed][[*KEY, "u_turn"]].assign(banned=True)
-
-
-def priorities(movements: pd.DataFrame, links: pd.DataFrame) -> pd.Series:
-    """For each link, 1 if its movements stop or give way and 2 if only other approaches' do; else NaN."""
-    waits = movements["ctrl_type"].map(str.lower).isin(_GIVING_WAY)
-    waiting = waits.groupby([movements["node_id"], movements["from_link"]]).mean() > 0.5
-    minor = pd.MultiIndex.from_frame(links[["to_node", "link_id"]]).isin(waiting.index[waiting])
-    signed = links["to_node"].isin(links["to_node"][minor])
-    return pd.Series(np.where(minor, 1.0, 2.0), links.index).where(signed)
-
-
-def _check_links(table: pd.DataFrame, links: pd.DataFrame) -> None:
+def _completed(phases: pd.DataFrame) -> pd.DataFrame:
+    fix = "Give the phase its ring, barrier, position and green, in seconds."
     stop_on(
-        cell_fault(table, row, column, f"Link {link} is not in {links.attrs['file']}", "Correct it, or delete the row.")
-        for column in ("ib_link_id", "ob_link_id")
-        for row, link in table[column][~table[column].isin(links["link_id"])].items()
+        cell_fault(phases, row, name, f"{name} is empty or negative", fix)
+        for name in ("min_green", "ring", "barrier", "position")
+        for row in phases.index[~(phases[name] >= 0)]
+    )
+    given = phases["clearance"].where(phases["clearance"] >= 0)
+    return phases.assign(
+        clearance=given.fillna(given.median() if given.notna().any() else _USUAL_CLEARANCE),
+        max_green=np.fmax(phases["max_green"].fillna(phases["min_green"] + phases["extension"]), phases["min_green"]),
     )
 
 
-def _lane_groups(movements: pd.DataFrame, free: set[tuple[str, ...]]) -> dict[tuple[str, ...], tuple[str, int]]:
-    """Each turn's group and its lanes, for approaches whose movements all name their lanes."""
-    groups: dict[tuple[str, ...], tuple[str, int]] = {}
-    for _, approach in movements.groupby(KEY[:2], sort=False):
-        first, last = approach["start_ib_lane"], approach["end_ib_lane"].fillna(approach["start_ib_lane"])
-        if not ((first.abs() <= _MAX_LANES) & (last.abs() <= _MAX_LANES)).all():
-            continue
-        shared: list[tuple[set[tuple[str, ...]], set[int]]] = []
-        for key, *ends in zip(approach[KEY].itertuples(index=False, name=None), first, last, strict=True):
-            turns, lanes = {key}, set(range(int(min(ends)), int(max(ends)) + 1)) - {0} or {1}
-            # A turn that no signal holds cannot be in the queue of one that is held.
-            for other in [g for g in shared if key in g[0] or (lanes & g[1] and (key in free) == (g[0] <= free))]:
-                shared.remove(other)
-                turns, lanes = turns | other[0], lanes | other[1]
-            shared.append((turns, lanes))
-        for number, (turns, lanes) in enumerate(sorted(shared, key=lambda group: min(group[1])), start=1):
-            groups |= dict.fromkeys(turns, (str(number), len(lanes)))
-    return groups
+def _barriers(phases: pd.DataFrame, greens: pd.Series) -> pd.Series:
+    """The time between each barrier and the next, which the longest ring sets."""
+    rings = (greens + phases["clearance"]).groupby([phases["barrier"], phases["ring"]]).sum()
+    return rings.groupby(level=0).max()
+
+
+def _length(phases: pd.DataFrame, greens: pd.Series) -> float:
+    return float(_barriers(phases, greens).sum())
+
+
+def _fits(phases: pd.DataFrame, cycle: float) -> bool:
+    """An actuated plan hands unused time to its main phases, so it only has to be short enough."""
+    spare = cycle - _length(phases, phases["min_green"])
+    rounding = _ROUNDING * phases.groupby("ring").size().max()
+    return bool(abs(spare) <= rounding or (spare > 0 and (phases["max_green"] > phases["min_green"]).any()))
+
+
+def _standard_rings(phases: pd.DataFrame) -> pd.DataFrame | None:
+    if not phases["signal_phase_num"].isin(list("12345678")).all():
+        return None
+    place = phases["signal_phase_num"].astype(int) - 1
+    return phases.assign(ring=place // 4, barrier=place // 2 % 2, position=place % 2)
+
+
+def _misfit(phases: pd.DataFrame, cycle: float, plan: str) -> Fault:
+    parts = _barriers(phases, phases["min_green"])
+    total = f"{' + '.join(f'{part:g}' for part in parts)} = {parts.sum():g} s, against a cycle of {cycle:g} s"
+    fix = "Correct the phases or cycle_length, empty cycle_length to take the sum, or choose another --timing-plan."
+    return cell_fault(phases, phases.index[0], "min_green", f"Timing plan {plan} does not add up: {total}", fix)
+
+
+def _greens(phases: pd.DataFrame, cycle: float) -> pd.Series:
+    """The greens between their limits that come nearest to filling the cycle."""
+    low, room = phases["min_green"], phases["max_green"] - phases["min_green"]
+    if _length(phases, low + room) <= cycle:
+        return low + room
+    share = 0.0
+    for step in 0.5 ** np.arange(1, 21):
+        share += step * (_length(phases, low + (share + step) * room) <= cycle)
+    return np.floor((low + share * room) * 100 + 1e-6) / 100
+
+
+def _timed(phases: pd.DataFrame, greens: pd.Series, spare: float) -> dict[str, Phase]:
+    barriers = _barriers(phases, greens)
+    barriers.iloc[0] += spare
+    ends, timed = barriers.cumsum(), {}
+    walking = phases["walk_time"].fillna(0) + phases["ped_clearance"].fillna(0)
+    actuated = phases["max_green"] > phases["min_green"]
+    least = np.maximum(phases["min_green"].where(actuated, _USUAL_MIN_GREEN), walking)
+    for (barrier, _), ring in phases.sort_values("position", kind="stable").groupby(["barrier", "ring"]):
+        start = ends[barrier] - barriers[barrier]
+        for row, phase in ring.iterrows():
+            split = ends[barrier] - start if row == ring.index[-1] else greens[row] + phase["clearance"]
+            timed[phase["signal_phase_num"]] = Phase(start, split, least[row] + phase["clearance"], phase["clearance"])
+            start += split
+    return timed

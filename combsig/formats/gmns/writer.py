@@ -24,7 +24,7 @@ _CONTROLS = {"signal": "signal", "priority": "yield", "roundabout": "yield", "":
 
 
 def write_gmns(result: Result, folder: Path, inputs: Inputs) -> None:
-    """Write the network, the demand, and the result's greens as fixed-time plans. `read_gmns` reads it all back."""
+    """Write the network, the demand, and the result's greens as fixed-time plans. The import reads it all back."""
     model, ids = result.model, _link_ids(result.model.links)
     movements = _movements(result, ids)
     zones = model.nodes["zone_id"].dropna()

@@ -1,4 +1,4 @@
-"""Find the junction that each mapped signal controls. Most are drawn at a stop line, some way short of it."""
+"""How each junction is controlled: its signals, lane groups and inferred plan, or else who has priority."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
@@ -11,24 +11,21 @@ from combsig.formats.osm.graph import HAIRPIN, Arc, OsmJunction, RoadGraph
 from combsig.formats.osm.tags import Tags, turn_lanes
 from combsig.model.road_classes import road_class
 
-STOP_LINE_REACH = 40.0  # m from a signal to its junction
-CROSSING_REACH = 20.0  # m from a signalled crossing to a junction that it belongs to
+_STOP_LINE_REACH = 40.0  # m from a signal to its junction
+_CROSSING_REACH = 20.0  # m from a signalled crossing to a junction that it belongs to
 
-
-AHEAD_WITHIN = 45.0  # degrees
-U_TURN_BEYOND = 150.0
-ARROW_WITHIN = 65.0  # an arrow further than this from every exit points at a road that is not in the model
+_AHEAD_WITHIN = 45.0  # degrees
+_U_TURN_BEYOND = 150.0
+_ARROW_WITHIN = 65.0  # an arrow further than this from every exit points at a road that is not in the model
 _ARROWS = {"sharp_left": -135, "left": -90, "slight_left": -40, "slight_right": 40, "right": 90, "sharp_right": 135}
 
-
 LOST_TIME_S = 4
-FILTER_GREEN_S = 12  # a stage for protected offside turns
-PEDESTRIAN_GREEN_S = 15
-LEAST_GREEN_S = 15  # time to walk across beside the traffic
-CYCLE_S, LONG_CYCLE_S = 90, 120  # for up to three stages, and for more
+_PROTECTED_GREEN_S = 12  # a stage for protected offside turns
+_PEDESTRIAN_GREEN_S = 15
+_MIN_GREEN_S = 15  # time to walk across beside the traffic
+_CYCLE_S, _LONG_CYCLE_S = 90, 120  # for up to three stages, and for more
 
-
-MAJOR, MINOR = 2, 1
+_MAJOR, _MINOR = 2, 1
 
 
 def is_fork(graph: RoadGraph, node: int) -> bool:
@@ -45,13 +42,13 @@ def _splits(stem: Arc, carriageway: Arc) -> bool:
     return abs(turn_angle(stem.arriving, carriageway.leaving)) < 180 - HAIRPIN
 
 
-def has_rivals(graph: RoadGraph, node: int) -> bool:
+def _has_conflicts(graph: RoadGraph, node: int) -> bool:
     """Whether streams of traffic cross or merge at a node."""
     arms = len(graph.into[node]) + sum(not arc.twin for arc in graph.out_of[node])
     return arms > 2 and len(graph.into[node]) > 1 and not is_fork(graph, node)
 
 
-def applies_along(tags: Tags, arc: Arc, node: int) -> bool:
+def _applies_along(tags: Tags, arc: Arc, node: int) -> bool:
     """Whether a signal or a sign at a node faces the traffic on an arc."""
     facing = tags.get("traffic_signals:direction", tags.get("direction"))
     if facing not in ("forward", "backward") or not arc.twin:
@@ -60,7 +57,7 @@ def applies_along(tags: Tags, arc: Arc, node: int) -> bool:
 
 
 def signalled_nodes(graph: RoadGraph, node_tags: Mapping[int, Tags], tally: Counter[str]) -> set[int]:
-    """The graph's nodes that have signals, on one arm or more."""
+    """The graph's nodes that have signals, on one arm or more. Most are mapped at a stop line, short of the node."""
     passing: defaultdict[int, list[tuple[Arc, float]]] = defaultdict(list)
     for arc in graph.arcs:
         for node, along in zip(arc.nodes[1:], arc.along[1:], strict=True):
@@ -72,15 +69,15 @@ def signalled_nodes(graph: RoadGraph, node_tags: Mapping[int, Tags], tally: Coun
         tags = node_tags[node]
         is_crossing = "traffic_signals" in tags.get("crossing", "") or tags.get("crossing:signals") == "yes"
         if is_signal(tags):
-            facing = [(arc, left) for arc, left in arcs if not left or applies_along(tags, arc, node)]
-            if last := _nearest(graph, facing, CROSSING_REACH if is_crossing else STOP_LINE_REACH):
+            facing = [(arc, left) for arc, left in arcs if not left or _applies_along(tags, arc, node)]
+            if last := _nearest(graph, facing, _CROSSING_REACH if is_crossing else _STOP_LINE_REACH):
                 found.add(last.end)
                 tally["Signals moved from a stop line to their junction"] += last.end != node
             else:
                 tally["Signals left out as crossings, with no junction ahead"] += 1
         elif tags.get("highway") == "traffic_signals":
             tally["Signals left out as ramp meters, beacons or crossings by their tags"] += 1
-        if is_crossing and (last := _nearest(graph, arcs, CROSSING_REACH)):
+        if is_crossing and (last := _nearest(graph, arcs, _CROSSING_REACH)):
             crossed_arms[last.end].add(last)
     by_crossings = {node for node, arms in crossed_arms.items() if len(arms) > 1} - found
     tally["Nodes taken as signals because two or more arms have signalled crossings"] += len(by_crossings)
@@ -96,7 +93,7 @@ def _nearest(graph: RoadGraph, starts: list[tuple[Arc, float]], reach: float) ->
 def _junctions_ahead(graph: RoadGraph, path: list[Arc], distance: float, reach: float) -> Iterator[tuple[float, Arc]]:
     if distance > reach:
         return
-    if has_rivals(graph, path[-1].end):
+    if _has_conflicts(graph, path[-1].end):
         yield distance, path[-1]
         return
     for onward in graph.exits(path[-1]):
@@ -140,12 +137,12 @@ def lane_groups(approach: Arc, exits: list[Arc], side: Side) -> list[LaneGroup]:
 def _angles(approach: Arc, exits: list[Arc], side: Side) -> dict[Arc, float]:
     """Each exit's angle as if traffic kept right, so the offside is negative, in order from the offside."""
     angles = {arc: turn_angle(approach.arriving, arc.leaving) * (1 if side == "right" else -1) for arc in exits}
-    angles = {arc: -180.0 if abs(angle) > U_TURN_BEYOND else angle for arc, angle in angles.items()}
+    angles = {arc: -180.0 if abs(angle) > _U_TURN_BEYOND else angle for arc, angle in angles.items()}
     return dict(sorted(angles.items(), key=lambda item: item[1]))
 
 
 def _movement(arc: Arc, angles: dict[Arc, float]) -> str:
-    if abs(angles[arc]) <= min(AHEAD_WITHIN, *map(abs, angles.values())):
+    if abs(angles[arc]) <= min(_AHEAD_WITHIN, *map(abs, angles.values())):
         return "ahead"
     return "offside" if angles[arc] < 0 else "nearside"
 
@@ -156,7 +153,7 @@ def _served(arrows: list[str], angles: dict[Arc, float], side: Side) -> set[Arc]
         aim = -180 if arrow == "reverse" else _ARROWS.get(arrow, 0) * (1 if side == "right" else -1)
         misses = {arc: abs(angle - aim) for arc, angle in angles.items()}
         nearest = min(misses, key=misses.__getitem__)
-        if misses[nearest] <= ARROW_WITHIN or aim == 0:
+        if misses[nearest] <= _ARROW_WITHIN or aim == 0:
             served.add(nearest)
     return served
 
@@ -173,7 +170,7 @@ class InferredPlan:
 
     stage: dict[Arc, int] = field(default_factory=dict)
     opposed: set[Arc] = field(default_factory=set)  # approaches that run against oncoming traffic
-    filter_stage: dict[Arc, int] = field(default_factory=dict)  # where an approach's offside turn is protected
+    protected_stage: dict[Arc, int] = field(default_factory=dict)  # where an approach's offside turn is protected
     greens: dict[int, int] = field(default_factory=dict)
     pedestrian_stage: int | None = None
 
@@ -181,16 +178,16 @@ class InferredPlan:
     def cycle(self) -> int:
         return sum(self.greens.values()) + LOST_TIME_S * len(self.greens)
 
-    def least_green(self, stage: int) -> int | None:
+    def min_green(self, stage: int) -> int | None:
         """None leaves it to the model's default."""
-        return LEAST_GREEN_S if stage in self.stage.values() else None
+        return _MIN_GREEN_S if stage in self.stage.values() else None
 
     def turn_stages(self, approach: Arc, group: LaneGroup, movement: str) -> tuple[int | None, int | None]:
         """A turn's own stage, if it has one, and the stage in which it gives way, if any."""
         if movement != "offside" or approach not in self.opposed:
             return None, None
-        if group.is_offside_only and approach in self.filter_stage:
-            return self.filter_stage[approach], None if group.lanes > 1 else self.stage[approach]
+        if group.is_offside_only and approach in self.protected_stage:
+            return self.protected_stage[approach], None if group.lanes > 1 else self.stage[approach]
         return None, self.stage[approach]
 
 
@@ -208,23 +205,23 @@ def infer_plan(groups: dict[Arc, list[LaneGroup]]) -> InferredPlan:
         opposed = [a for a in together if any(is_oncoming(a.arriving, b.arriving) for b in together)]
         turn_lanes = {arc: group.lanes for arc in opposed for group in groups[arc] if group.is_offside_only}
         if max(turn_lanes.values(), default=0) > 1:
-            plan.greens[len(plan.greens) + 1] = FILTER_GREEN_S
-            plan.filter_stage.update(dict.fromkeys(turn_lanes, len(plan.greens)))
+            plan.greens[len(plan.greens) + 1] = _PROTECTED_GREEN_S
+            plan.protected_stage.update(dict.fromkeys(turn_lanes, len(plan.greens)))
         stage = len(plan.greens) + 1
-        plan.greens[stage] = LEAST_GREEN_S
+        plan.greens[stage] = _MIN_GREEN_S
         plan.stage.update(dict.fromkeys(together, stage))
         plan.opposed.update(opposed)
         weights[stage] = max(arc.main.lanes for arc in together)
     if len(plan.greens) == 1:
         plan.pedestrian_stage = 2
-        plan.greens[2] = PEDESTRIAN_GREEN_S
+        plan.greens[2] = _PEDESTRIAN_GREEN_S
     _share_spare_time(plan, weights)
     return plan
 
 
 def _share_spare_time(plan: InferredPlan, weights: dict[int, int]) -> None:
     """Fill the cycle in whole seconds, in proportion to each stage's lanes."""
-    spare = max(0, (CYCLE_S if len(plan.greens) < 4 else LONG_CYCLE_S) - plan.cycle)
+    spare = max(0, (_CYCLE_S if len(plan.greens) < 4 else _LONG_CYCLE_S) - plan.cycle)
     left = sum(weights.values())
     for stage, weight in weights.items():
         share = round(spare * weight / left)
@@ -233,9 +230,9 @@ def _share_spare_time(plan: InferredPlan, weights: dict[int, int]) -> None:
 
 
 def control_of(graph: RoadGraph, junction: OsmJunction, node_tags: Mapping[int, Tags]) -> tuple[str, dict[Arc, int]]:
-    """A junction's control (`roundabout`, `priority` or none) and, for `priority`, each approach's standing."""
+    """A junction's control (`roundabout`, `priority` or none) and, for `priority`, each approach's rank."""
     kinds = {arc.kind for arc in junction.approaches}
-    if not any(has_rivals(graph, node) for node in junction.nodes):
+    if not any(_has_conflicts(graph, node) for node in junction.nodes):
         return "", {}
     is_mini = any(node_tags.get(node, {}).get("highway") == "mini_roundabout" for node in junction.nodes)
     if is_mini or "roundabout" in kinds:
@@ -245,7 +242,7 @@ def control_of(graph: RoadGraph, junction: OsmJunction, node_tags: Mapping[int, 
     major = _major_approaches(junction, node_tags)
     if len(major) in (0, len(junction.approaches)):
         return "", {}
-    return "priority", {arc: MAJOR if arc in major else MINOR for arc in junction.approaches}
+    return "priority", {arc: _MAJOR if arc in major else _MINOR for arc in junction.approaches}
 
 
 def _major_approaches(junction: OsmJunction, node_tags: Mapping[int, Tags]) -> list[Arc]:
@@ -265,7 +262,7 @@ def _has_sign(arc: Arc, node_tags: Mapping[int, Tags]) -> bool:
     for node, along in zip(arc.nodes[1:-1], arc.along[1:-1], strict=True):
         tags = node_tags.get(node, {})
         has_direction = tags.get("direction") in ("forward", "backward") or not arc.twin
-        is_near = arc.length - along <= (STOP_LINE_REACH if has_direction else min(STOP_LINE_REACH, along))
-        if tags.get("highway") in ("stop", "give_way") and is_near and applies_along(tags, arc, node):
+        is_near = arc.length - along <= (_STOP_LINE_REACH if has_direction else min(_STOP_LINE_REACH, along))
+        if tags.get("highway") in ("stop", "give_way") and is_near and _applies_along(tags, arc, node):
             return True
     return False

@@ -1,4 +1,4 @@
-"""Read the roads, their nodes and the turn restrictions of a .pbf or .osm file."""
+"""What is taken from a .pbf or .osm file: the area, its driving side, and the roads and restrictions in it."""
 
 import math
 from collections import Counter
@@ -18,18 +18,16 @@ from combsig.formats.osm.tags import Tags, blocks_cars, directions, kind_of
 from combsig.io.layers import read_layer
 
 Bounds = tuple[float, float, float, float]
-_COMPRESSED = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2"}
+Places = Mapping[int, tuple[float, float]]  # metres east and north, by node
 
+_COMPRESSED = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2"}
 
 _KEEP_LEFT = """
     AG AI AU BB BD BM BN BS BT BW CC CK CX CY DM FJ FK GB GD GG GY HK ID IE IM IN JE JM JP KE KI KN KY LC LK LS MO MS
     MT MU MV MW MY MZ NA NF NP NR NU NZ PG PK PN SB SC SG SH SR SZ TC TH TK TL TO TT TV TZ UG VC VG VI WS ZA ZM ZW
 """
 
-
-Places = Mapping[int, tuple[float, float]]  # metres east and north, by node
-
-DRIVEWAY_REACH = 60.0  # m of a service road that are kept as an arm of its signal
+_DRIVEWAY_REACH = 60.0  # m of a service road that are kept as an arm of its signal
 MINOR_STREETS = ("unclassified", "residential", "living_street")
 _NOT_JUNCTION_SIGNALS = {
     "blinker", "blink_mode", "bridge", "continuous_green", "crossing", "emergency", "level_crossing",
@@ -214,7 +212,7 @@ def _near_signals(way: Way, signals: set[int], places: Places) -> set[int]:
     for i, signal in enumerate(way.nodes):
         if signal in signals:
             near.update(way.nodes[max(i - 1, 0) : i + 2])
-            near.update(n for n in way.nodes if n in places and math.dist(places[n], places[signal]) <= DRIVEWAY_REACH)
+            near.update(n for n in way.nodes if n in places and math.dist(places[n], places[signal]) <= _DRIVEWAY_REACH)
     return near
 
 

@@ -1,4 +1,4 @@
-"""Ways as a graph: cut where they meet, and joined again where only a mapper's split parts them."""
+"""Ways as a graph, with a node only where roads meet or change, and close nodes joined into junctions."""
 
 import math
 from collections import Counter, defaultdict
@@ -15,20 +15,19 @@ from combsig.formats.osm.extract import Places, Way
 from combsig.formats.osm.tags import directions, is_off_the_ground, is_ring, lane_count, speed_limit, turn_lanes
 from combsig.model.road_classes import road_class
 
-SHORTEST_LINK = 30.0  # m: a change of name, class or speed that lasts less than this makes no link of its own
-LONGEST_FLARE = 150.0  # m: likewise a change in lanes, which is mostly a turn lane
+_MIN_LINK_LENGTH = 30.0  # m: a change of name, class or speed that lasts less than this makes no link of its own
+_MAX_FLARE = 150.0  # m: likewise a change in lanes, which is mostly a turn lane
 HAIRPIN = 120.0  # degrees
-SMALLEST_ISLAND = 0.1  # of the largest connected part's length
+_MIN_ISLAND = 0.1  # of the largest connected part's length
 
-
-WIDEST_MEDIAN = 35.0  # m
-BETWEEN_SIGNALS = 45.0  # m: signals closer than this cannot hold a queue between them
-WIDEST_JUNCTION = 80.0  # m between any two of its nodes
-MAX_NODES = 16
+_MAX_MEDIAN = 35.0  # m
+_BETWEEN_SIGNALS = 45.0  # m: signals closer than this cannot hold a queue between them
+_MAX_JUNCTION_WIDTH = 80.0  # m between any two of its nodes
+_MAX_NODES = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class Segment:
     """Part of one way, in a direction of travel."""
 
     way: Way
@@ -52,14 +51,14 @@ class Stretch:
     def name(self) -> str:
         return self.way.tags.get("name", self.way.tags.get("ref", ""))
 
-    def turned(self) -> "Stretch":
-        return Stretch(self.way, self.nodes[::-1], not self.forward, self.length)
+    def turned(self) -> "Segment":
+        return Segment(self.way, self.nodes[::-1], not self.forward, self.length)
 
 
 class Arc:
     """One direction of a road between two nodes of the graph. `twin` is the other direction, if there is one."""
 
-    def __init__(self, pieces: list[Stretch], places: Places) -> None:
+    def __init__(self, pieces: list[Segment], places: Places) -> None:
         self.pieces = pieces
         self.nodes = [pieces[0].nodes[0], *(node for piece in pieces for node in piece.nodes[1:])]
         self.start, self.end = self.nodes[0], self.nodes[-1]
@@ -78,10 +77,10 @@ class Arc:
         return (arrival_heading(self.points[::-1]) + 180) % 360
 
     @cached_property
-    def at_stop_line(self) -> Stretch:
+    def at_stop_line(self) -> Segment:
         """The last piece, or the one just before it if only that has its lanes mapped."""
         last, before = self.pieces[-1], self.pieces[-2:][0]
-        is_bare_stub = last.length < SHORTEST_LINK and not turn_lanes(last.way.tags, last.forward)
+        is_bare_stub = last.length < _MIN_LINK_LENGTH and not turn_lanes(last.way.tags, last.forward)
         return before if is_bare_stub and turn_lanes(before.way.tags, before.forward) else last
 
     @property
@@ -121,25 +120,25 @@ def build_graph(ways: list[Way], places: Places, pinned: Collection[int], tally:
     return RoadGraph(kept, places)
 
 
-def _cut(ways: list[Way], places: Places) -> Iterator[Stretch]:
+def _cut(ways: list[Way], places: Places) -> Iterator[Segment]:
     uses = Counter(node for way in ways for node in way.nodes)
     for way in ways:
         last = len(way.nodes) - 1
         cuts = [i for i, node in enumerate(way.nodes) if uses[node] > 1 or i in (0, last)]
         for i, j in pairwise(cuts):
             nodes = way.nodes[i : j + 1]
-            piece = Stretch(way, nodes, True, sum(math.dist(places[a], places[b]) for a, b in pairwise(nodes)))
+            piece = Segment(way, nodes, True, sum(math.dist(places[a], places[b]) for a, b in pairwise(nodes)))
             yield piece if directions(way.tags)[0] else piece.turned()
 
 
-def _chains(pieces: list[Stretch], pinned: Collection[int], places: Places) -> Iterator[list[Stretch]]:
+def _chains(pieces: list[Segment], pinned: Collection[int], places: Places) -> Iterator[list[Segment]]:
     touching = defaultdict(list)
     for piece in pieces:
         touching[piece.nodes[0]].append(piece)
         touching[piece.nodes[-1]].append(piece)
-    used: set[Stretch] = set()
+    used: set[Segment] = set()
 
-    def beyond(piece: Stretch, *, upstream: bool) -> list[Stretch]:
+    def beyond(piece: Segment, *, upstream: bool) -> list[Segment]:
         """The pieces that continue one, each turned to lead away from it."""
         found = []
         while (node := piece.nodes[-1]) not in pinned and len(touching[node]) == 2:
@@ -162,23 +161,23 @@ def _chains(pieces: list[Stretch], pinned: Collection[int], places: Places) -> I
             yield [*behind, piece, *beyond(piece, upstream=False)]
 
 
-def _doubles_back(a: Stretch, b: Stretch, places: Places) -> bool:
+def _doubles_back(a: Segment, b: Segment, places: Places) -> bool:
     """Whether two carriageways meet at a point, as where the extract ends before the road that they join."""
     headings = (arrival_heading([places[node] for node in nodes]) for nodes in (a.nodes, b.nodes[::-1]))
     return abs(turn_angle(*headings)) < 180 - HAIRPIN
 
 
-def _is_same_road(a: Stretch, b: Stretch) -> bool:
-    def nature(piece: Stretch) -> tuple[bool, ...]:
+def _is_same_road(a: Segment, b: Segment) -> bool:
+    def nature(piece: Segment) -> tuple[bool, ...]:
         return piece.two_way, is_ring(piece.way.tags), piece.way.kind == "motorway"
 
     def differ(attribute: str) -> bool:
         return any(getattr(x, attribute) != getattr(y, attribute) for x, y in ((a, b), (a.turned(), b.turned())))
 
     shorter = min(a.length, b.length)
-    if nature(a) != nature(b) or (shorter >= LONGEST_FLARE and differ("lanes")):
+    if nature(a) != nature(b) or (shorter >= _MAX_FLARE and differ("lanes")):
         return False
-    return shorter < SHORTEST_LINK or (a.way.kind == b.way.kind and a.name == b.name and not differ("speed"))
+    return shorter < _MIN_LINK_LENGTH or (a.way.kind == b.way.kind and a.name == b.name and not differ("speed"))
 
 
 def _without_islands(roads: list[Arc]) -> list[Arc]:
@@ -188,7 +187,7 @@ def _without_islands(roads: list[Arc]) -> list[Arc]:
     lengths: defaultdict[int, float] = defaultdict(float)
     for road in roads:
         lengths[part[road.start]] += road.length
-    least = SMALLEST_ISLAND * max(lengths.values(), default=0)
+    least = _MIN_ISLAND * max(lengths.values(), default=0)
     return [road for road in roads if lengths[part[road.start]] >= least]
 
 
@@ -213,14 +212,18 @@ def find_sites(graph: RoadGraph, signalled: set[int], via_arcs: Collection[Arc])
 
     def join(a: int, b: int) -> None:
         both = site[a] + site[b]
-        if site[a] is not site[b] and len(both) <= MAX_NODES and _width(graph, site[a], site[b]) <= WIDEST_JUNCTION:
+        if (
+            site[a] is not site[b]
+            and len(both) <= _MAX_NODES
+            and _width(graph, site[a], site[b]) <= _MAX_JUNCTION_WIDTH
+        ):
             site.update(dict.fromkeys(both, both))
 
     short = sorted(
         (road for road in graph.roads if _may_be_inside(graph, road, signalled)), key=lambda road: road.length
     )
     for road in short:
-        is_via = road.length <= WIDEST_MEDIAN and (road in via_arcs or road.twin in via_arcs)
+        is_via = road.length <= _MAX_MEDIAN and (road in via_arcs or road.twin in via_arcs)
         by_neighbours = {road.start, road.end} <= signalled or is_via
         if _is_tagged_inside(road) or _crosses_median(graph, road) or (by_neighbours and road.kind != "motorway_link"):
             join(road.start, road.end)
@@ -229,7 +232,7 @@ def find_sites(graph: RoadGraph, signalled: set[int], via_arcs: Collection[Arc])
     # A node on a short way from a site back into it is a corner of that site.
     neighbours: dict[int, set[int]] = {node: set() for node in graph.nodes}
     for road in short:
-        if road.length <= WIDEST_MEDIAN:
+        if road.length <= _MAX_MEDIAN:
             neighbours[road.start].add(road.end)
             neighbours[road.end].add(road.start)
     for node, others in neighbours.items():
@@ -247,7 +250,7 @@ def make_junctions(graph: RoadGraph, sites: list[list[int]]) -> dict[int, OsmJun
         junction_at.update(dict.fromkeys(nodes, OsmJunction(nodes, (sum(xs) / len(xs), sum(ys) / len(ys)))))
     for arc in graph.arcs:
         start, end = junction_at[arc.start], junction_at[arc.end]
-        if start is end and arc.start != arc.end and arc.length <= WIDEST_JUNCTION:
+        if start is end and arc.start != arc.end and arc.length <= _MAX_JUNCTION_WIDTH:
             start.inner.append(arc)
         else:
             start.exits.append(arc)
@@ -265,7 +268,7 @@ def _is_tagged_inside(road: Arc) -> bool:
 
 def _may_be_inside(graph: RoadGraph, road: Arc, signalled: set[int]) -> bool:
     """Only a short road on the level, clear of motorways and roundabouts, can lie inside a junction."""
-    if road.length > BETWEEN_SIGNALS or road.start == road.end:
+    if road.length > _BETWEEN_SIGNALS or road.start == road.end:
         return False
     kinds = {arc.kind for node in (road.start, road.end) for arc in graph.into[node] + graph.out_of[node]}
     ends_at_signals = {road.start, road.end} <= signalled and road.kind != "motorway"
@@ -276,7 +279,7 @@ def _may_be_inside(graph: RoadGraph, road: Arc, signalled: set[int]) -> bool:
 
 def _crosses_median(graph: RoadGraph, road: Arc) -> bool:
     """Whether a road runs from one carriageway of a street to the other."""
-    return road.length <= WIDEST_MEDIAN and _face_across_median(graph, road.start, road.end)
+    return road.length <= _MAX_MEDIAN and _face_across_median(graph, road.start, road.end)
 
 
 def _signals_across_median(graph: RoadGraph, signalled: set[int]) -> Iterator[tuple[int, int]]:
@@ -287,7 +290,7 @@ def _signals_across_median(graph: RoadGraph, signalled: set[int]) -> Iterator[tu
         return not any(is_off_the_ground(piece.way.tags) or is_ring(piece.way.tags) for piece in pieces)
 
     if nodes := sorted(filter(is_plain, signalled)):
-        for i, j in sorted(KDTree([graph.places[node] for node in nodes]).query_pairs(WIDEST_MEDIAN)):
+        for i, j in sorted(KDTree([graph.places[node] for node in nodes]).query_pairs(_MAX_MEDIAN)):
             if _face_across_median(graph, nodes[i], nodes[j]):
                 yield nodes[i], nodes[j]
 

@@ -49,11 +49,9 @@ from combsig.model.settings import Settings
 Row = dict[str, Any]
 
 # Parked cars and unmarked junctions slow a back street well before it is full. Without this it beats the main road.
-MINOR_STREET_CURVE = {"alpha": 2.0, "beta": 2.0}
-TAPER = 30.0  # m
-
-
-CREDIT = "© OpenStreetMap contributors, under the Open Database License 1.0 (openstreetmap.org/copyright)"
+_MINOR_STREET_CURVE = {"alpha": 2.0, "beta": 2.0}
+_TAPER = 30.0  # m
+_CREDIT = "© OpenStreetMap contributors, under the Open Database License 1.0 (openstreetmap.org/copyright)"
 
 
 @dataclass
@@ -63,172 +61,13 @@ class OsmStreets:
     turns: Turns
     turning_back_banned: set[Arc]
     control: dict[OsmJunction, str] = field(default_factory=dict)
-    standing: dict[Arc, int] = field(default_factory=dict)  # of the approaches to priority junctions
+    priorities: dict[Arc, int] = field(default_factory=dict)  # of the approaches to priority junctions
     plans: dict[OsmJunction, InferredPlan] = field(default_factory=dict)  # junctions under one controller share a plan
     lane_groups: dict[Arc, list[LaneGroup]] = field(default_factory=dict)
 
     @property
     def junctions(self) -> list[OsmJunction]:
         return list(dict.fromkeys(self.junction_at.values()))
-
-
-def build_streets(
-    extract: Extract, ways: list[Way], places: Places, tally: Counter[str], *, side: Side, merge: bool
-) -> OsmStreets:
-    restrictions = [restriction for _, restriction in sorted(extract.restrictions.items())]
-    graph = build_graph(ways, places, via_nodes(restrictions, ways), tally)
-    banned = banned_paths(restrictions, graph, tally)
-    signalled = signalled_nodes(graph, extract.node_tags, tally)
-    sites = find_sites(graph, signalled, {arc for path in banned for arc in path[1:-1]})
-    site_at = make_junctions(graph, sites)
-    junction_at = site_at if merge else make_junctions(graph, [[node] for node in graph.nodes])
-    turning_back = {path[0] for path in banned if path[1:] == (path[0].twin,)}
-    streets = OsmStreets(graph, junction_at, allowed_turns(graph, junction_at, banned, tally), turning_back)
-    for site in dict.fromkeys(site_at.values()):
-        if signalled.intersection(site.nodes) and len(site.approaches) > 1:
-            _add_signal(streets, site, side)
-    for junction in streets.junctions:
-        if junction not in streets.control:
-            streets.control[junction], standing = control_of(graph, junction, extract.node_tags)
-            streets.standing.update(standing)
-    tally["Junctions made by joining close nodes, as at dual carriageways"] += merge * sum(len(s) > 1 for s in sites)
-    return streets
-
-
-def _add_signal(streets: OsmStreets, site: OsmJunction, side: Side) -> None:
-    """Traffic is charged once, where it enters the site. Turn lanes need the whole site to be one junction."""
-    is_whole = streets.junction_at[site.id].nodes == site.nodes
-    groups = {
-        arc: lane_groups(arc, streets.turns[arc], side) if is_whole and streets.turns[arc] else []
-        for arc in site.approaches
-    }
-    streets.lane_groups.update(groups)
-    plan = infer_plan(groups)
-    for arc in site.approaches:
-        streets.control[streets.junction_at[arc.end]] = "signal"
-        streets.plans[streets.junction_at[arc.end]] = plan
-    for node in site.nodes:
-        streets.control.setdefault(streets.junction_at[node], "")
-
-
-def number_links(streets: OsmStreets) -> dict[Arc, int]:
-    """The link id of each arc outside the junctions. Both directions of a road share one."""
-    roads = [road for road in streets.graph.roads if road in streets.turns]
-    return {arc: n for n, road in enumerate(roads, start=1) for arc in (road, road.twin) if arc}
-
-
-def link_rows(streets: OsmStreets, link_id: dict[Arc, int]) -> Iterator[Row]:
-    for road in filter(link_id.__contains__, streets.graph.roads):
-        start, end = streets.junction_at[road.start], streets.junction_at[road.end]
-        back = _one_direction(streets, road.twin) if road.twin else {}
-        yield {
-            "link_id": link_id[road],
-            "from_node": start.id,
-            "to_node": end.id,
-            "direction": 0 if road.twin else 1,
-            "name": road.main.name,
-            "kind": road.kind,
-            **_one_direction(streets, road),
-            **{f"{column}_ba": value for column, value in back.items()},
-            "osm_way": str(road.main.way.id),
-            "geometry": _line(road, start, end),
-        }
-
-
-def _one_direction(streets: OsmStreets, arc: Arc) -> Row:
-    lengths: Counter[int] = Counter()
-    for piece in arc.pieces:
-        lengths[piece.lanes] += round(piece.length)
-    lanes = lengths.most_common(1)[0][0]
-    hours = sum(piece.length / piece.speed for piece in arc.pieces)
-    plan = streets.plans.get(streets.junction_at[arc.end])
-    stage = plan.stage.get(arc) if plan else None
-    return {
-        "speed": round(arc.length / hours if hours else arc.main.speed, 2),
-        "lanes": lanes,
-        "capacity": lanes * road_class(arc.main.way.kind).lane_capacity,
-        **(MINOR_STREET_CURVE if arc.kind in (*MINOR_STREETS, "service") else {}),
-        "stage": str(stage or ""),
-        "sat_flow": (arc.at_stop_line.lanes if stage else lanes) * LANE_FLOW,
-        "priority": streets.standing.get(arc),
-    }
-
-
-def _line(road: Arc, start: OsmJunction, end: OsmJunction) -> shapely.LineString:
-    """The road's own line, but for a taper to the centre of a joined junction at either end."""
-    cut = [min(TAPER, road.length / 3) if len(junction.nodes) > 1 else 0 for junction in (start, end)]
-    if not any(cut):
-        return shapely.LineString(road.points)
-    points = substring(shapely.LineString(road.points), cut[0], road.length - cut[1]).coords
-    return shapely.LineString(([start.place] if cut[0] else []) + list(points) + ([end.place] if cut[1] else []))
-
-
-def node_rows(streets: OsmStreets) -> Iterator[Row]:
-    sharing: dict[int, list[int]] = {}
-    for junction, plan in streets.plans.items():
-        sharing.setdefault(id(plan), []).append(junction.id)
-    for junction in streets.junctions:
-        if not junction.approaches and not junction.exits:
-            continue
-        controlled = sharing.get(id(streets.plans.get(junction)), [])
-        ring = [arc.pieces[-1].lanes for arc in junction.approaches if arc.kind == "roundabout"]
-        yield {
-            "node_id": junction.id,
-            "name": _junction_name(junction),
-            "control": streets.control[junction],
-            "controller": str(min(controlled)) if len(controlled) > 1 else "",
-            "inferred": junction in streets.plans,
-            "circulating_lanes": min(max(ring, default=1), 2),
-            "geometry": shapely.Point(junction.place),
-        }
-
-
-def _junction_name(junction: OsmJunction) -> str:
-    """The names of the two main streets that meet, preferring those that cross to those that carry on."""
-    arms = [(arc.pieces[-1], arc.arriving) for arc in junction.approaches]
-    arms += [(arc.pieces[0], arc.leaving) for arc in junction.exits]
-    arms = sorted((arm for arm in arms if arm[0].name), key=lambda arm: -road_class(arm[0].way.kind).rank)
-    others = [arm for arm in arms if arm[0].name != arms[0][0].name]
-    others.sort(key=lambda arm: abs(math.sin(math.radians(arm[1] - arms[0][1]))) < 0.5)
-    return " / ".join(piece.name for piece, _ in arms[:1] + others[:1])
-
-
-def stage_rows(streets: OsmStreets) -> Iterator[Row]:
-    for junction, plan in streets.plans.items():
-        for stage, green in plan.greens.items():
-            yield {
-                "node_id": junction.id,
-                "stage": str(stage),
-                "green_s": green,
-                "cycle_s": plan.cycle,
-                "min_green": plan.least_green(stage),
-                "lost_time": LOST_TIME_S,
-                "fixed": stage == plan.pedestrian_stage,
-            }
-
-
-def turn_rows(streets: OsmStreets, link_id: dict[Arc, int]) -> Iterator[Row]:
-    """Every turn at a signal, and every banned turn."""
-    for junction in streets.junctions:
-        for approach in junction.approaches:
-            rows = dict(_signalled_turns(streets, junction, approach))
-            for arc in junction.exits:
-                is_listed = arc is not approach.twin or approach in streets.turning_back_banned
-                if is_listed and arc not in streets.turns[approach]:
-                    rows[arc] = {"banned": True}
-            for arc, row in rows.items():
-                yield {"node_id": junction.id, "from_link": link_id[approach], "to_link": link_id[arc], **row}
-
-
-def _signalled_turns(streets: OsmStreets, junction: OsmJunction, approach: Arc) -> Iterator[tuple[Arc, Row]]:
-    labels: Counter[str] = Counter()
-    for group in streets.lane_groups.get(approach, []):
-        labels[group.label] += 1
-        label = group.label if labels[group.label] == 1 else f"{group.label} {labels[group.label]}"
-        for arc, movement in group.movements.items():
-            own, yields = streets.plans[junction].turn_stages(approach, group, movement)
-            row = {"stage": str(own or ""), "yields": str(yields or ""), "lane_group": label, "lanes": group.lanes}
-            yield arc, row | {"sat_flow": round(turning_sat_flow(group.lanes * LANE_FLOW, movement))}
 
 
 def read_osm(source: Path, options: OsmOptions) -> Model:
@@ -240,13 +79,13 @@ def read_osm(source: Path, options: OsmOptions) -> Model:
     if not (ways := select_ways(extract, places, tally, main_roads=options["main_roads"])):
         raise _no_roads(source, area)
     side, side_note = _driving_side(options["driving_side"], ways, centre)
-    streets = build_streets(extract, ways, places, tally, side=side, merge=options["merge"])
+    streets = _build_streets(extract, ways, places, tally, side=side, merge=options["merge"])
     _count_assumptions(streets, tally)
     notes = (side_note, *(f"{what}: {count:,}." for what, count in tally.items() if count))
     name = source.name.partition(".")[0]
     name = name.capitalize() if name.islower() else name
     return _model(
-        streets, crs, Settings(name=name, driving_side=side, u_turns="dead-ends", credits=(CREDIT,), notes=notes)
+        streets, crs, Settings(name=name, driving_side=side, u_turns="dead-ends", credits=(_CREDIT,), notes=notes)
     )
 
 
@@ -299,13 +138,172 @@ def _count_assumptions(streets: OsmStreets, tally: Counter[str]) -> None:
 
 
 def _model(streets: OsmStreets, crs: pyproj.CRS, settings: Settings) -> Model:
-    link_id = number_links(streets)
-    stages = pd.DataFrame(stage_rows(streets))
-    turns = pd.DataFrame(turn_rows(streets, link_id))
+    link_id = _number_links(streets)
+    stages = pd.DataFrame(_stage_rows(streets))
+    turns = pd.DataFrame(_turn_rows(streets, link_id))
     return Model(
-        gpd.GeoDataFrame(list(link_rows(streets, link_id)), crs=crs),
-        gpd.GeoDataFrame(list(node_rows(streets)), crs=crs),
+        gpd.GeoDataFrame(list(_link_rows(streets, link_id)), crs=crs),
+        gpd.GeoDataFrame(list(_node_rows(streets)), crs=crs),
         stages=None if stages.empty else stages,
         turns=None if turns.empty else turns,
         settings=settings,
     )
+
+
+def _build_streets(
+    extract: Extract, ways: list[Way], places: Places, tally: Counter[str], *, side: Side, merge: bool
+) -> OsmStreets:
+    restrictions = [restriction for _, restriction in sorted(extract.restrictions.items())]
+    graph = build_graph(ways, places, via_nodes(restrictions, ways), tally)
+    banned = banned_paths(restrictions, graph, tally)
+    signalled = signalled_nodes(graph, extract.node_tags, tally)
+    sites = find_sites(graph, signalled, {arc for path in banned for arc in path[1:-1]})
+    site_at = make_junctions(graph, sites)
+    junction_at = site_at if merge else make_junctions(graph, [[node] for node in graph.nodes])
+    turning_back = {path[0] for path in banned if path[1:] == (path[0].twin,)}
+    streets = OsmStreets(graph, junction_at, allowed_turns(graph, junction_at, banned, tally), turning_back)
+    for site in dict.fromkeys(site_at.values()):
+        if signalled.intersection(site.nodes) and len(site.approaches) > 1:
+            _add_signal(streets, site, side)
+    for junction in streets.junctions:
+        if junction not in streets.control:
+            streets.control[junction], priorities = control_of(graph, junction, extract.node_tags)
+            streets.priorities.update(priorities)
+    tally["Junctions made by joining close nodes, as at dual carriageways"] += merge * sum(len(s) > 1 for s in sites)
+    return streets
+
+
+def _add_signal(streets: OsmStreets, site: OsmJunction, side: Side) -> None:
+    """Traffic is charged once, where it enters the site. Turn lanes need the whole site to be one junction."""
+    is_whole = streets.junction_at[site.id].nodes == site.nodes
+    groups = {
+        arc: lane_groups(arc, streets.turns[arc], side) if is_whole and streets.turns[arc] else []
+        for arc in site.approaches
+    }
+    streets.lane_groups.update(groups)
+    plan = infer_plan(groups)
+    for arc in site.approaches:
+        streets.control[streets.junction_at[arc.end]] = "signal"
+        streets.plans[streets.junction_at[arc.end]] = plan
+    for node in site.nodes:
+        streets.control.setdefault(streets.junction_at[node], "")
+
+
+def _number_links(streets: OsmStreets) -> dict[Arc, int]:
+    """The link id of each arc outside the junctions. Both directions of a road share one."""
+    roads = [road for road in streets.graph.roads if road in streets.turns]
+    return {arc: n for n, road in enumerate(roads, start=1) for arc in (road, road.twin) if arc}
+
+
+def _link_rows(streets: OsmStreets, link_id: dict[Arc, int]) -> Iterator[Row]:
+    for road in filter(link_id.__contains__, streets.graph.roads):
+        start, end = streets.junction_at[road.start], streets.junction_at[road.end]
+        back = _one_direction(streets, road.twin) if road.twin else {}
+        yield {
+            "link_id": link_id[road],
+            "from_node": start.id,
+            "to_node": end.id,
+            "direction": 0 if road.twin else 1,
+            "name": road.main.name,
+            "kind": road.kind,
+            **_one_direction(streets, road),
+            **{f"{column}_ba": value for column, value in back.items()},
+            "osm_way": str(road.main.way.id),
+            "geometry": _line(road, start, end),
+        }
+
+
+def _one_direction(streets: OsmStreets, arc: Arc) -> Row:
+    lengths: Counter[int] = Counter()
+    for piece in arc.pieces:
+        lengths[piece.lanes] += round(piece.length)
+    lanes = lengths.most_common(1)[0][0]
+    hours = sum(piece.length / piece.speed for piece in arc.pieces)
+    plan = streets.plans.get(streets.junction_at[arc.end])
+    stage = plan.stage.get(arc) if plan else None
+    return {
+        "speed": round(arc.length / hours if hours else arc.main.speed, 2),
+        "lanes": lanes,
+        "capacity": lanes * road_class(arc.main.way.kind).lane_capacity,
+        **(_MINOR_STREET_CURVE if arc.kind in (*MINOR_STREETS, "service") else {}),
+        "stage": str(stage or ""),
+        "sat_flow": (arc.at_stop_line.lanes if stage else lanes) * LANE_FLOW,
+        "priority": streets.priorities.get(arc),
+    }
+
+
+def _line(road: Arc, start: OsmJunction, end: OsmJunction) -> shapely.LineString:
+    """The road's own line, but for a taper to the centre of a joined junction at either end."""
+    cut = [min(_TAPER, road.length / 3) if len(junction.nodes) > 1 else 0 for junction in (start, end)]
+    if not any(cut):
+        return shapely.LineString(road.points)
+    points = substring(shapely.LineString(road.points), cut[0], road.length - cut[1]).coords
+    return shapely.LineString(([start.place] if cut[0] else []) + list(points) + ([end.place] if cut[1] else []))
+
+
+def _node_rows(streets: OsmStreets) -> Iterator[Row]:
+    sharing: dict[int, list[int]] = {}
+    for junction, plan in streets.plans.items():
+        sharing.setdefault(id(plan), []).append(junction.id)
+    for junction in streets.junctions:
+        if not junction.approaches and not junction.exits:
+            continue
+        controlled = sharing.get(id(streets.plans.get(junction)), [])
+        ring = [arc.pieces[-1].lanes for arc in junction.approaches if arc.kind == "roundabout"]
+        yield {
+            "node_id": junction.id,
+            "name": _junction_name(junction),
+            "control": streets.control[junction],
+            "controller": str(min(controlled)) if len(controlled) > 1 else "",
+            "inferred": junction in streets.plans,
+            "circulating_lanes": min(max(ring, default=1), 2),
+            "geometry": shapely.Point(junction.place),
+        }
+
+
+def _junction_name(junction: OsmJunction) -> str:
+    """The names of the two main streets that meet, preferring those that cross to those that carry on."""
+    arms = [(arc.pieces[-1], arc.arriving) for arc in junction.approaches]
+    arms += [(arc.pieces[0], arc.leaving) for arc in junction.exits]
+    arms = sorted((arm for arm in arms if arm[0].name), key=lambda arm: -road_class(arm[0].way.kind).rank)
+    others = [arm for arm in arms if arm[0].name != arms[0][0].name]
+    others.sort(key=lambda arm: abs(math.sin(math.radians(arm[1] - arms[0][1]))) < 0.5)
+    return " / ".join(piece.name for piece, _ in arms[:1] + others[:1])
+
+
+def _stage_rows(streets: OsmStreets) -> Iterator[Row]:
+    for junction, plan in streets.plans.items():
+        for stage, green in plan.greens.items():
+            yield {
+                "node_id": junction.id,
+                "stage": str(stage),
+                "green_s": green,
+                "cycle_s": plan.cycle,
+                "min_green": plan.min_green(stage),
+                "lost_time": LOST_TIME_S,
+                "fixed": stage == plan.pedestrian_stage,
+            }
+
+
+def _turn_rows(streets: OsmStreets, link_id: dict[Arc, int]) -> Iterator[Row]:
+    """Every turn at a signal, and every banned turn."""
+    for junction in streets.junctions:
+        for approach in junction.approaches:
+            rows = dict(_signalled_turns(streets, junction, approach))
+            for arc in junction.exits:
+                is_listed = arc is not approach.twin or approach in streets.turning_back_banned
+                if is_listed and arc not in streets.turns[approach]:
+                    rows[arc] = {"banned": True}
+            for arc, row in rows.items():
+                yield {"node_id": junction.id, "from_link": link_id[approach], "to_link": link_id[arc], **row}
+
+
+def _signalled_turns(streets: OsmStreets, junction: OsmJunction, approach: Arc) -> Iterator[tuple[Arc, Row]]:
+    labels: Counter[str] = Counter()
+    for group in streets.lane_groups.get(approach, []):
+        labels[group.label] += 1
+        label = group.label if labels[group.label] == 1 else f"{group.label} {labels[group.label]}"
+        for arc, movement in group.movements.items():
+            own, yields = streets.plans[junction].turn_stages(approach, group, movement)
+            row = {"stage": str(own or ""), "yields": str(yields or ""), "lane_group": label, "lanes": group.lanes}
+            yield arc, row | {"sat_flow": round(turning_sat_flow(group.lanes * LANE_FLOW, movement))}

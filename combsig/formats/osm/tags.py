@@ -3,17 +3,18 @@
 import re
 from collections.abc import Mapping
 
+from combsig.io.columns import SPEED
 from combsig.model.road_classes import ROAD_CLASSES
 
 Tags = Mapping[str, str]
 
-MPH = 1.609344
-_UNITS = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": MPH, "knots": 1.852}
+_MPH = SPEED["mph"]
+_UNITS = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": _MPH, "knots": 1.852}
 # Limits implied by a code, in km/h. Those that vary within a country are left to the road's class.
 _IMPLIED_SPEEDS = {
     "walk": 7.0, "living_street": 10.0, "bicycle_road": 30.0, "urban": 50.0, "rural": 90.0, "motorway": 120.0,
-    "nsl_restricted": 30 * MPH, "nsl_single": 60 * MPH, "nsl_dual": 70 * MPH,
-    "gb:urban": 30 * MPH, "gb:rural": 60 * MPH, "gb:motorway": 70 * MPH,
+    "nsl_restricted": 30 * _MPH, "nsl_single": 60 * _MPH, "nsl_dual": 70 * _MPH,
+    "gb:urban": 30 * _MPH, "gb:rural": 60 * _MPH, "gb:motorway": 70 * _MPH,
     "at:rural": 100.0, "de:rural": 100.0, "ch:rural": 80.0, "dk:rural": 80.0, "fi:rural": 80.0, "fr:rural": 80.0,
     "nl:rural": 80.0, "no:rural": 80.0, "by:urban": 60.0, "ru:urban": 60.0, "us:urban": None, "us:rural": None,
 }  # fmt: skip
@@ -28,7 +29,7 @@ def kind_of(tags: Tags) -> str | None:
     return kind if kind in ROAD_CLASSES and tags.get("area") != "yes" else None
 
 
-def is_open(tags: Tags, suffix: str = "") -> bool:
+def _is_open(tags: Tags, suffix: str = "") -> bool:
     """Whether the public may drive a car here; a suffix such as `:forward` asks about one direction."""
     for key in _ACCESS_KEYS:
         if value := tags.get(key + suffix, tags.get(key)):
@@ -39,7 +40,7 @@ def is_open(tags: Tags, suffix: str = "") -> bool:
 def blocks_cars(tags: Tags) -> bool:
     """Whether a node is a barrier that cars cannot pass. A gate is open unless its access tags shut it."""
     if any(key in tags for key in _ACCESS_KEYS):
-        return "barrier" in tags and not is_open(tags)
+        return "barrier" in tags and not _is_open(tags)
     return tags.get("barrier") in _BLOCKING
 
 
@@ -56,8 +57,8 @@ def directions(tags: Tags) -> tuple[bool, bool]:
     implied = "yes" if is_ring(tags) or tags.get("highway") in ("motorway", "motorway_link") else "no"
     oneway = tags.get("oneway:motorcar", tags.get("oneway:motor_vehicle", tags.get("oneway", implied)))
     return (
-        oneway not in ("-1", "reverse") and is_open(tags, ":forward"),
-        oneway not in ("yes", "true", "1") and is_open(tags, ":backward"),
+        oneway not in ("-1", "reverse") and _is_open(tags, ":forward"),
+        oneway not in ("yes", "true", "1") and _is_open(tags, ":backward"),
     )
 
 
@@ -74,7 +75,7 @@ def _speed(text: str) -> float | None:
     if number := re.fullmatch(r"(\d{1,3}(?:\.\d+)?) *(km/h|kmh|kph|mph|knots|)", text):
         return float(number[1]) * _UNITS[number[2]]
     if zone := re.fullmatch(r"([a-z-]+):(?:zone:?)?(\d{1,3})", text):
-        return float(zone[2]) * (MPH if zone[1] in ("gb", "us") else 1)
+        return float(zone[2]) * (_MPH if zone[1] in ("gb", "us") else 1)
     return _IMPLIED_SPEEDS.get(text, _IMPLIED_SPEEDS.get(text.rpartition(":")[2]))
 
 

@@ -1,4 +1,4 @@
-"""The vehicles of a scenario's trips, flows and routes, as rates over one period."""
+"""The vehicles of a scenario's trips, flows and routes: their rates over one period, their turns and their zones."""
 
 import math
 from collections import Counter, defaultdict
@@ -11,9 +11,9 @@ import igraph
 import numpy as np
 import shapely
 
-from combsig.errors import Fault, InputError
-from combsig.formats._common import CONNECTOR_CAPACITY
-from combsig.formats.sumo.files import Config, Element, Gathering
+from combsig.errors import Fault, InputError, collecting_faults
+from combsig.formats._common import CONNECTOR_CAPACITY, stop_on
+from combsig.formats.sumo.files import Element, SumoConfig
 from combsig.formats.sumo.network import (
     BUILT_IN_TYPES,
     NOT_ROAD_TRAFFIC,
@@ -24,8 +24,8 @@ from combsig.formats.sumo.network import (
     read_type,
 )
 
-HOUR_S, DAY_S, STEP_S = 3600.0, 86400.0, 300.0
-LONGEST_PERIOD_S = 2 * HOUR_S
+_HOUR_S, _DAY_S, _STEP_S = 3600.0, 86400.0, 300.0
+_MAX_PERIOD_S = 2 * _HOUR_S
 _MAX_HOURS_TRIED, _MAX_STEPS = 2000, 48
 _SIGNAL_TAGS = ("tlLogic", "WAUT", "wautJunction")
 _STOPPING_PLACES = ("busStop", "trainStop", "containerStop", "chargingStation", "parkingArea")
@@ -33,9 +33,8 @@ _STOPPING_PLACES = ("busStop", "trainStop", "containerStop", "chargingStation", 
 T = TypeVar("T")
 Mix = list[tuple[T, float]]
 
-
-NEARLY_ALL = 0.95
-TRICKLE = 50.0  # veh/h; a flow much smaller than this has no peak to speak of
+_NEARLY_ALL = 0.95
+_SMALL_FLOW = 50.0  # veh/h; a flow much smaller than this has no peak to speak of
 
 
 class Taz(NamedTuple):
@@ -79,18 +78,18 @@ class SumoTraffic:
     notes: list[str] = field(default_factory=list)
 
 
-def read_traffic(config: Config, network: SumoNetwork, *, begin: float | None, end: float | None) -> SumoTraffic:
+def read_traffic(config: SumoConfig, network: SumoNetwork, *, begin: float | None, end: float | None) -> SumoTraffic:
     """Read the route and additional files. `begin` and `end` choose the period; otherwise see `_period`."""
-    reader, gathering = _Reader(config, network), Gathering()
+    reader, faults = _Reader(config, network), list[Fault]()
     for element in config.elements():
-        with gathering:
+        with collecting_faults(faults):
             reader.take(element)
-    gathering.check()
+    stop_on(faults)
     times = np.array([(each.begin, each.end, each.vehicles) for each in reader.departures]).reshape(-1, 3)
     traffic = SumoTraffic(*_period(times, config, begin, end), signal_elements=reader.signal_elements)
     inside = _vehicles_within(times, traffic.begin, traffic.end)
-    per_hour = config.scale * HOUR_S / (traffic.end - traffic.begin)
-    steps = int(np.clip((traffic.end - traffic.begin) // STEP_S, 1, _MAX_STEPS))
+    per_hour = config.scale * _HOUR_S / (traffic.end - traffic.begin)
+    steps = int(np.clip((traffic.end - traffic.begin) // _STEP_S, 1, _MAX_STEPS))
     bounds = np.linspace(traffic.begin, traffic.end, steps + 1)
     profiles = np.column_stack([_vehicles_within(times, *step) for step in pairwise(bounds)]) * per_hour * steps
     for each, vehicles, profile in zip(reader.departures, inside.tolist(), profiles, strict=True):
@@ -120,32 +119,32 @@ def _vehicles_within(times: np.ndarray, begin: float, end: float) -> np.ndarray:
     return np.asarray(vehicles * np.divide(overlap, last - first, out=single.astype(float), where=last > first))
 
 
-def _period(times: np.ndarray, config: Config, begin: float | None, end: float | None) -> tuple[float, float]:
+def _period(times: np.ndarray, config: SumoConfig, begin: float | None, end: float | None) -> tuple[float, float]:
     """The time over which vehicles leave, to whole five minutes; if that is over two hours, its busiest hour."""
     if begin is not None or end is not None:
-        begin = max((end or 0) - HOUR_S, 0) if begin is None else begin
-        end = begin + HOUR_S if end is None else end
+        begin = max((end or 0) - _HOUR_S, 0) if begin is None else begin
+        end = begin + _HOUR_S if end is None else end
         if not 0 < end - begin < math.inf:
             raise InputError(Fault(f"the period from {begin:g} s to {end:g} s is empty", "Put --end after --begin."))
         return begin, end
     running = times[(times[:, 1] >= config.begin) & (times[:, 0] < config.end)]
-    if 0 < config.end - config.begin <= HOUR_S:
+    if 0 < config.end - config.begin <= _HOUR_S:
         return config.begin, config.end
     if not len(running) or config.end <= config.begin:
-        return config.begin, config.begin + HOUR_S
-    begin = max(config.begin, math.floor(running[:, 0].min() / STEP_S) * STEP_S)
-    end = min(config.end, max(math.ceil(running[:, 1].max() / STEP_S) * STEP_S, begin + STEP_S))
-    if end - begin <= LONGEST_PERIOD_S:
+        return config.begin, config.begin + _HOUR_S
+    begin = max(config.begin, math.floor(running[:, 0].min() / _STEP_S) * _STEP_S)
+    end = min(config.end, max(math.ceil(running[:, 1].max() / _STEP_S) * _STEP_S, begin + _STEP_S))
+    if end - begin <= _MAX_PERIOD_S:
         return begin, end
-    starts = np.arange(begin, end - HOUR_S + 1, max(STEP_S, (end - begin) / _MAX_HOURS_TRIED))
-    busiest = float(starts[np.argmax([_vehicles_within(running, at, at + HOUR_S).sum().round(6) for at in starts])])
-    return busiest, busiest + HOUR_S
+    starts = np.arange(begin, end - _HOUR_S + 1, max(_STEP_S, (end - begin) / _MAX_HOURS_TRIED))
+    busiest = float(starts[np.argmax([_vehicles_within(running, at, at + _HOUR_S).sum().round(6) for at in starts])])
+    return busiest, busiest + _HOUR_S
 
 
 class _Reader:
     """Takes elements in loading order, as types, routes and districts must be defined before they are used."""
 
-    def __init__(self, config: Config, network: SumoNetwork) -> None:
+    def __init__(self, config: SumoConfig, network: SumoNetwork) -> None:
         self.config, self.network = config, network
         self.types: dict[str, Mix[VehicleType]] = {name: [(kind, 1)] for name, kind in BUILT_IN_TYPES.items()}
         self.routes: dict[str, Mix[tuple[str, ...]]] = {}
@@ -261,7 +260,7 @@ class _Reader:
 
     def _flow_times(self, element: Element) -> tuple[float, float, float]:
         begin, rate = self._time(element, "begin"), _rate(element)
-        default_end = self.config.end if self.config.end < math.inf else begin + DAY_S
+        default_end = self.config.end if self.config.end < math.inf else begin + _DAY_S
         end = element.seconds("end", max(default_end, begin), least=begin)
         if rate is None:
             return begin, end, element.number("number", least=0)
@@ -276,7 +275,7 @@ def _rate(flow: Element) -> float | None:
         return flow.as_number(period.removeprefix("exp(").removesuffix(")"), "period", least=0)
     if period:
         return 1 / flow.seconds("period", least=0.001)
-    stated = (("vehsPerHour", HOUR_S), ("perHour", HOUR_S), ("probability", 1))
+    stated = (("vehsPerHour", _HOUR_S), ("perHour", _HOUR_S), ("probability", 1))
     return next((flow.number(name, least=0) / seconds for name, seconds in stated if name in flow), None)
 
 
@@ -310,7 +309,7 @@ def _blend(element: Element, parts: Mix[Mix[T]]) -> Mix[T]:
     return list(shares.items())
 
 
-class RoadUse:
+class RouteFlows:
     """Vehicles follow their own routes, or else the quickest. `is_exact` if nearly all have their own."""
 
     def __init__(self, traffic: SumoTraffic, roads: dict[str, Edge], movements: list[SumoMovement]) -> None:
@@ -325,7 +324,7 @@ class RoadUse:
             for edge in route:
                 self._profiles[edge] = self._profiles.get(edge, 0) + profile
         routed = sum(rate for (journey, _), rate in traffic.rates.items() if journey.route)
-        self.is_exact = routed > NEARLY_ALL * sum(traffic.rates.values())
+        self.is_exact = routed > _NEARLY_ALL * sum(traffic.rates.values())
 
     def flow(self, movement: SumoMovement) -> float:
         return self._flows[movement.from_edge, movement.to_edge]
@@ -334,7 +333,7 @@ class RoadUse:
         """The flow that sets out for an edge in its busiest two steps of five minutes, over its mean flow."""
         if len(rates := self._profiles.get(edge, np.empty(0))) < 2:
             return np.nan
-        return round(float(((rates[1:] + rates[:-1]).max() / 2 + TRICKLE) / (rates.mean() + TRICKLE)), 2)
+        return round(float(((rates[1:] + rates[:-1]).max() / 2 + _SMALL_FLOW) / (rates.mean() + _SMALL_FLOW)), 2)
 
     def saturation_flows(self, car: VehicleType) -> dict[SumoMovement, float]:
         """Each movement's rate over all the lanes of its group, less what is lost where they cannot fill evenly."""
@@ -378,7 +377,7 @@ def _quickest_routes(
     return routes
 
 
-class Zones:
+class SumoZones:
     """A node for each zone, a connector to each of its edges, the `turns` that those allow, and the demand."""
 
     def __init__(self, network: SumoNetwork, roads: Collection[str], traffic: SumoTraffic) -> None:
@@ -395,9 +394,7 @@ class Zones:
         ]
         origins = {journey.origin: None for journey, _ in traffic.rates}
         destinations = {journey.destination: None for journey, _ in traffic.rates}
-        faults = [fault for zone in origins | destinations for fault in self._add(zone, origins, destinations)]
-        if faults:
-            raise InputError(faults)
+        stop_on(fault for zone in origins | destinations for fault in self._add(zone, origins, destinations))
         self.notes = _notes(traffic)
 
     def _add(self, zone: Taz, origins: Collection[Taz], destinations: Collection[Taz]) -> list[Fault]:

@@ -1,4 +1,4 @@
-"""SUMO's XML files as a stream of elements that know their place, so that a fault can name its line."""
+"""A scenario's files: those that its .sumocfg names, each read as a stream of elements that know their line."""
 
 import gzip
 import math
@@ -16,14 +16,13 @@ from defusedxml.expatreader import create_parser
 from combsig.errors import Fault, InputError
 from combsig.model.schema import LARGEST_NUMBER
 
-MAX_BYTES = 2 * 1024**3
-MAX_DEPTH = 32
+_MAX_BYTES = 2 * 1024**3
+_MAX_DEPTH = 32
 _CHUNK_BYTES = 1 << 20
 _SECONDS_IN = (1, 60, 3600, 86400)
 _GZIP_MARK = b"\x1f\x8b"
 
-
-MAX_INCLUDES = 1000
+_MAX_INCLUDES = 1000
 _SYNONYMS = {
     "n": "net-file",
     "net": "net-file",
@@ -101,8 +100,8 @@ class _Collector(ContentHandler):
 
     def startElement(self, name: str, attrs: AttributesImpl) -> None:
         element = Element(name, dict(attrs.items()), self.file, self.parser.getLineNumber())
-        if len(self.open) >= MAX_DEPTH:
-            raise element.fault(f"is nested more than {MAX_DEPTH} deep", "Give a file that SUMO reads.")
+        if len(self.open) >= _MAX_DEPTH:
+            raise element.fault(f"is nested more than {_MAX_DEPTH} deep", "Give a file that SUMO reads.")
         if not self.open:
             self.finished.append(element)
         elif len(self.open) > 1:
@@ -122,8 +121,8 @@ def _chunks(path: Path) -> Iterator[bytes]:
         stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(_GZIP_MARK) else raw
         yield stream.read(_CHUNK_BYTES).lstrip(b" \t\r\n")
         while chunk := stream.read(_CHUNK_BYTES):
-            if stream.tell() > MAX_BYTES:
-                problem = f"holds more than {MAX_BYTES >> 30} GB of XML"
+            if stream.tell() > _MAX_BYTES:
+                problem = f"holds more than {_MAX_BYTES >> 30} GB of XML"
                 raise InputError(Fault(problem, "Cut the scenario to the area and hour under study.", path.name))
             yield chunk
 
@@ -150,27 +149,8 @@ def read_elements(path: Path) -> Iterator[Element]:
         raise InputError(Fault(f"cannot be read: {error}", "Save it again as XML in UTF-8.", path.name)) from None
 
 
-class Gathering:
-    """Keeps the faults raised inside each `with` block, so that `check` can report them all at once."""
-
-    def __init__(self) -> None:
-        self.faults: list[Fault] = []
-
-    def __enter__(self) -> None:
-        return None
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
-        if isinstance(error, InputError):
-            self.faults += error.faults
-        return isinstance(error, InputError)
-
-    def check(self) -> None:
-        if self.faults:
-            raise InputError(self.faults)
-
-
 @dataclass(frozen=True)
-class Config:
+class SumoConfig:
     """`files` are the additional files and then the route files, as SUMO loads them. `end` may be infinite."""
 
     name: str
@@ -187,13 +167,13 @@ class Config:
             yield from _with_includes(file, seen, depth=0)
 
 
-def read_config(source: Path) -> Config:
+def read_config(source: Path) -> SumoConfig:
     """Read a .sumocfg, the only one in a folder, or a bare network."""
     path = _only_config(source) if source.is_dir() else source
     elements = read_elements(path)
     name = path.name.split(".")[0]
     if next(elements).tag == "net":
-        return Config(name, path)
+        return SumoConfig(name, path)
     options = {_SYNONYMS.get(option.tag, option.tag): option for top in elements for option in (top, *top.children)}
     unset = Element("", {}, path.name, 0)
 
@@ -204,7 +184,7 @@ def read_config(source: Path) -> Config:
     if len(files("net-file")) != 1:
         raise InputError(Fault("does not name one net-file", "Give a SUMO .sumocfg or .net.xml.", path.name))
     end = options.get("end", unset).seconds("value", -1)
-    return Config(
+    return SumoConfig(
         name=path.resolve().parent.name if name in ("run", "osm") else name,
         network=files("net-file")[0],
         files=(*files("additional-files"), *files("route-files")),
@@ -239,6 +219,6 @@ def _with_includes(file: Path, seen: list[Path], depth: int) -> Iterator[Element
             yield element
             continue
         seen.append(_beside(file, element.text("href")))
-        if len(seen) > MAX_INCLUDES or depth > 20:
+        if len(seen) > _MAX_INCLUDES or depth > 20:
             raise element.fault("goes round in circles, or is one of too many", "List the files in the .sumocfg.")
         yield from _with_includes(seen[-1], seen, depth + 1)

@@ -1,4 +1,4 @@
-"""A .net.xml as plain records: edges with their lanes, junctions, and the connections across them."""
+"""A .net.xml as records, and the movements that its connections make, with what each vehicle type can discharge."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import igraph
 
-from combsig.formats.sumo.files import Element, Gathering, read_elements
+from combsig.errors import Fault, collecting_faults
+from combsig.formats._common import stop_on
+from combsig.formats.sumo.files import Element, read_elements
 
 Point = tuple[float, float]
 
 CAR = "passenger"
-ANYWHERE = "ignoring"
-SLOWEST_SPEED = 0.01
+_ANYWHERE = "ignoring"
+_MIN_SPEED = 0.01
 _INSIDE_JUNCTIONS = ("internal", "crossing", "walkingarea")
-
 
 NOT_ROAD_TRAFFIC = frozenset(
     {"pedestrian", "bicycle", "scooter", "wheelchair", "ship", "container", "aircraft", "drone", "cable_car"}
@@ -27,7 +28,7 @@ _LENGTHS_M = {"bus": 12, "coach": 14, "truck": 7.1, "trailer": 16.5, "delivery":
 
 # Fitted to one saturated junction in SUMO, by benchmarks/sumo_junction.py. Its drivers want a longer gap to join a
 # stream than to cross it, so a vehicle in the stream joined counts for more than one.
-CRITICAL_GAP_S, FOLLOW_UP_S, MERGING_WEIGHT, SNEAKERS = 6.2, 2.5, 1.6, 0.5
+CRITICAL_GAP_S, FOLLOW_UP_S, _MERGING_WEIGHT, SNEAKERS = 6.2, 2.5, 1.6, 0.5
 _DAWDLING_S, _DAWDLING_SPEED, _CRAWL_SPEED = 0.3, 0.8, 2.0
 
 
@@ -41,7 +42,7 @@ class Lane:
 
     def admits(self, vehicle_class: str) -> bool:
         names = {vehicle_class, "all"}
-        return vehicle_class == ANYWHERE or bool(names & self.allow if self.allow else not names & self.disallow)
+        return vehicle_class == _ANYWHERE or bool(names & self.allow if self.allow else not names & self.disallow)
 
 
 @dataclass(frozen=True)
@@ -105,9 +106,9 @@ def read_network(path: Path) -> SumoNetwork:
     network = SumoNetwork(left_hand=root.get("lefthand").lower() in ("true", "1"))
     lanes: dict[str, list[Lane]] = {}
     roads, connections = [], []
-    gathering = Gathering()
+    faults: list[Fault] = []
     for element in elements:
-        with gathering:
+        with collecting_faults(faults):
             if element.tag == "edge":
                 lanes[element.text("id")] = [_lane(lane) for lane in element.find("lane")]
                 if element.get("function") not in _INSIDE_JUNCTIONS:
@@ -117,13 +118,13 @@ def read_network(path: Path) -> SumoNetwork:
                 connections.append(element)
             else:
                 _take(element, network)
-    gathering.check()
+    stop_on(faults)
     for element in roads:
-        with gathering:
+        with collecting_faults(faults):
             network.edges[element.text("id")] = _edge(element, lanes[element.text("id")], network)
-    gathering.check()
-    _connect(network, connections, lanes, gathering)
-    gathering.check()
+    stop_on(faults)
+    _connect(network, connections, lanes, faults)
+    stop_on(faults)
     return network
 
 
@@ -148,7 +149,7 @@ def _points(element: Element, name: str) -> list[Point]:
 
 
 def _lane(element: Element) -> Lane:
-    speed = max(element.number("speed", least=0), SLOWEST_SPEED)
+    speed = max(element.number("speed", least=0), _MIN_SPEED)
     allow, disallow = (frozenset(element.get(name).split()) for name in ("allow", "disallow"))
     return Lane(element.text("id"), speed, element.number("length", least=0), allow, disallow)
 
@@ -170,7 +171,7 @@ def _end_lane(element: Element, side: str, lanes: dict[str, list[Lane]]) -> Lane
     return lanes[edge][position]
 
 
-def _connect(network: SumoNetwork, elements: list[Element], lanes: dict[str, list[Lane]], gathering: Gathering) -> None:
+def _connect(network: SumoNetwork, elements: list[Element], lanes: dict[str, list[Lane]], faults: list[Fault]) -> None:
     by_id = {lane.id: lane for of_edge in lanes.values() for lane in of_edge}
     onward = {f"{element.get('from')}_{element.get('fromLane')}": element.get("via") for element in elements}
     leaving = defaultdict(list)
@@ -178,7 +179,7 @@ def _connect(network: SumoNetwork, elements: list[Element], lanes: dict[str, lis
         from_edge, to_edge, via = element.get("from"), element.get("to"), element.get("via")
         if from_edge.startswith(":") or to_edge.startswith(":"):
             continue
-        with gathering:
+        with collecting_faults(faults):
             from_lane, to_lane = _end_lane(element, "from", lanes), _end_lane(element, "to", lanes)
             inside = [by_id[lane] for lane in (via, onward.get(via)) if lane in by_id]
             index = int(element.number("linkIndex", -1))
@@ -206,7 +207,11 @@ class VehicleType(NamedTuple):
     reaction: float = 1.0
 
     def saturation_flow(self, speed: float) -> float:
-        """Vehicles per hour of green from one lane, when they cross the junction at `speed` m/s."""
+        """Vehicles per hour of green from one lane, when they cross the junction at `speed` m/s.
+
+        s = 3600 / (reaction + 0.3 + spacing / max(speed - 0.8, 2)). The constants allow for SUMO's dawdling, and are
+        fitted by benchmarks/sumo_junction.py.
+        """
         return 3600 / (self.reaction + _DAWDLING_S + self.spacing / max(speed - _DAWDLING_SPEED, _CRAWL_SPEED))
 
 
@@ -301,7 +306,7 @@ def _find_conflicts(movements: list[SumoMovement]) -> None:
         for connection in movement.connections:
             for other in connection.gives_way_to if connection.is_minor or connection.signal else ():
                 if other in owner and other.from_edge != movement.from_edge:
-                    weight = MERGING_WEIGHT if other.to_lane is connection.to_lane else 1
+                    weight = _MERGING_WEIGHT if other.to_lane is connection.to_lane else 1
                     share = weight / len(owner[other].connections) / len(movement.connections)
                     movement.gives_way_to[owner[other]] = movement.gives_way_to.get(owner[other], 0) + share
 

@@ -12,7 +12,7 @@ import shapely
 
 from combsig.errors import Fault, InputError
 from combsig.formats.sumo import SumoOptions
-from combsig.formats.sumo.demand import RoadUse, SumoTraffic, Zones, read_traffic
+from combsig.formats.sumo.demand import RouteFlows, SumoTraffic, SumoZones, read_traffic
 from combsig.formats.sumo.files import read_config
 from combsig.formats.sumo.network import (
     CAR,
@@ -33,7 +33,7 @@ from combsig.model.settings import Settings
 
 Rows = list[dict[str, Any]]
 
-TOWN_SPEED = 10.0  # m/s; vehicle classes are compared as their queues leave at this speed
+_TOWN_SPEED = 10.0  # m/s; vehicle classes are compared as their queues leave at this speed
 
 
 def read_sumo(source: Path, options: SumoOptions) -> Model:
@@ -50,9 +50,9 @@ def read_sumo(source: Path, options: SumoOptions) -> Model:
     running = running_programs([*network.programs, *traffic.signal_elements], traffic.begin)
     stages, controllers, signal_notes = signal_stages(network, movements, running)
     movements = [each for each in movements if each.stages or controllers.get(each.node) != each.signal]
-    zones = Zones(network, roads, traffic)
+    zones = SumoZones(network, roads, traffic)
     quickest = _quickest_crossings(movements)
-    use = RoadUse(traffic, roads, movements)
+    use = RouteFlows(traffic, roads, movements)
     links = [_link(edge, network, classes, quickest.get(edge.id, 0), use) for edge in roads.values()] + zones.connectors
     nodes = _nodes(network, roads.values(), movements, controllers) + zones.nodes
     notes = [*traffic.notes, *zones.notes, *signal_notes, *_notes(network, roads, movements, classes)]
@@ -91,7 +91,7 @@ def _vehicle_classes(traffic: SumoTraffic) -> dict[str, VehicleType]:
 
 
 def _pce(kind: VehicleType, car: VehicleType) -> float:
-    return round(car.saturation_flow(TOWN_SPEED) / kind.saturation_flow(TOWN_SPEED), 2)
+    return round(car.saturation_flow(_TOWN_SPEED) / kind.saturation_flow(_TOWN_SPEED), 2)
 
 
 def _open_to(edge: Edge, classes: Iterable[str]) -> list[str]:
@@ -106,7 +106,7 @@ def _quickest_crossings(movements: list[SumoMovement]) -> dict[str, float]:
 
 
 def _link(
-    edge: Edge, network: SumoNetwork, classes: dict[str, VehicleType], crossing: float, use: RoadUse
+    edge: Edge, network: SumoNetwork, classes: dict[str, VehicleType], crossing: float, use: RouteFlows
 ) -> dict[str, Any]:
     """A link's time takes in the quickest way across the junction at its end."""
     usable = [lane for lane in edge.lanes if any(lane.admits(name) for name in classes)]
@@ -152,7 +152,7 @@ def _names(movement: SumoMovement) -> dict[str, Any]:
     return {"node_id": movement.node, "from_link": movement.from_edge, "to_link": movement.to_edge}
 
 
-def _turns(movements: list[SumoMovement], car: VehicleType, quickest: dict[str, float], use: RoadUse) -> Rows:
+def _turns(movements: list[SumoMovement], car: VehicleType, quickest: dict[str, float], use: RouteFlows) -> Rows:
     rates, rows = use.saturation_flows(car), []
     for each in movements:
         row = _names(each) | {
@@ -173,7 +173,7 @@ def _turns(movements: list[SumoMovement], car: VehicleType, quickest: dict[str, 
     return rows
 
 
-def _bans(links: Rows, movements: list[SumoMovement], zones: Zones) -> Rows:
+def _bans(links: Rows, movements: list[SumoMovement], zones: SumoZones) -> Rows:
     """SUMO allows only the turns that it lists."""
     allowed = {(each.from_edge, each.to_edge) for each in movements} | zones.turns
     leaving = defaultdict(list)
@@ -189,7 +189,7 @@ def _bans(links: Rows, movements: list[SumoMovement], zones: Zones) -> Rows:
     ]
 
 
-def _conflicts(movements: list[SumoMovement], zones: Zones, roads: dict[str, Edge]) -> Rows:
+def _conflicts(movements: list[SumoMovement], zones: SumoZones, roads: dict[str, Edge]) -> Rows:
     """SUMO's own right of way. A row of no weight says that a turn at a priority junction gives way to nobody."""
     made = set(movements)
     rows = [

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from combsig.errors import Fault
-from combsig.formats.sumo.files import Element, Gathering
+from combsig.errors import Fault, collecting_faults
+from combsig.formats._common import stop_on
+from combsig.formats.sumo.files import Element
 from combsig.formats.sumo.network import SumoMovement, SumoNetwork
 from combsig.wording import some
 
-MIN_GREEN_S = 5.0
-MAX_PHASES, LONGEST_CYCLE_S = 1000, 3600
-PRIORITY, YIELDING, CHANGING, RED = "GO", "gos", "yYu", "r"
-GO = PRIORITY + YIELDING
-
+_MIN_GREEN_S = 5.0
+_MAX_PHASES, _MAX_CYCLE_S = 1000, 3600
+_PRIORITY, _YIELDING, _CHANGING, _RED = "_GO", "gos", "yYu", "r"
+_GO = _PRIORITY + _YIELDING
 
 PHASES_COLUMN, OFFSET_COLUMN = "sumo_phases", "sumo_offset"
 
@@ -32,7 +32,7 @@ class SumoPhase(NamedTuple):
 
     @property
     def shortest(self) -> float:
-        return min(self.duration, MIN_GREEN_S)
+        return min(self.duration, _MIN_GREEN_S)
 
 
 @dataclass(frozen=True)
@@ -91,11 +91,11 @@ def _scheduled(schedule: Element, time: float) -> str:
     return max(past, key=lambda switch: switch.seconds("time")).text("to") if past else schedule.text("startProg")
 
 
-def read_program(element: Element, signals_needed: int) -> Program:
+def _read_program(element: Element, signals_needed: int) -> Program:
     """The phases of the cycle in running order. Where a phase names its successors, the first is taken."""
     listed = element.find("phase")
-    if len(listed) > MAX_PHASES:
-        raise element.fault(f"has more than {MAX_PHASES} phases", "Give the phases of one cycle.")
+    if len(listed) > _MAX_PHASES:
+        raise element.fault(f"has more than {_MAX_PHASES} phases", "Give the phases of one cycle.")
     order, position = [], 0
     while position not in order:
         order.append(position)
@@ -103,8 +103,8 @@ def read_program(element: Element, signals_needed: int) -> Program:
         successors = phase.get("next").split()
         position = int(phase.as_number(successors[0], "next", least=0) if successors else position + 1) % len(listed)
     phases = [_phase(listed[at], place, signals_needed) for place, at in enumerate(order[order.index(position) :])]
-    if (cycle := sum(phase.duration for phase in phases)) > LONGEST_CYCLE_S:
-        fix = f"Load a program of at most {LONGEST_CYCLE_S} s after it: one that is switched from outside has no plan."
+    if (cycle := sum(phase.duration for phase in phases)) > _MAX_CYCLE_S:
+        fix = f"Load a program of at most {_MAX_CYCLE_S} s after it: one that is switched from outside has no plan."
         raise element.fault(f"has a cycle of {cycle:g} s", fix)
     offset = 0 if element.get("offset") == "begin" else element.seconds("offset", 0)
     return Program(element, phases, offset)
@@ -112,13 +112,13 @@ def read_program(element: Element, signals_needed: int) -> Program:
 
 def _phase(element: Element, position: int, signals_needed: int) -> SumoPhase:
     state = element.text("state")
-    if len(state) < signals_needed or set(state) - set(GO + CHANGING + RED):
-        fix = f"Give one of the letters {GO + CHANGING + RED} for each of its {signals_needed} link indices."
+    if len(state) < signals_needed or set(state) - set(_GO + _CHANGING + _RED):
+        fix = f"Give one of the letters {_GO + _CHANGING + _RED} for each of its {signals_needed} link indices."
         raise element.fault(f"has the state {state}", fix, "state")
     return SumoPhase(position, element.seconds("duration", least=0.001), state)
 
 
-def program_stages(program: Program, movements: Sequence[Sequence[int]]) -> list[SumoStage]:
+def _program_stages(program: Program, movements: Sequence[Sequence[int]]) -> list[SumoStage]:
     """Stages that keep the cycle, and give each movement (a list of link indices) exactly the green that it shows."""
     runs = [list(run) for _, run in groupby(program.phases, key=lambda phase: phase.state)]
     if len(runs) > 1 and runs[0][0].state == runs[-1][0].state:
@@ -133,15 +133,15 @@ def program_stages(program: Program, movements: Sequence[Sequence[int]]) -> list
 
 
 def _served(state: str, movements: Sequence[Sequence[int]]) -> frozenset[int]:
-    return frozenset(at for at, indices in enumerate(movements) if any(state[index] in GO for index in indices))
+    return frozenset(at for at, indices in enumerate(movements) if any(state[index] in _GO for index in indices))
 
 
 def _is_intergreen(stage: SumoStage, before: SumoStage) -> bool:
     """Amber, all-red, or a short clearance after amber while other movements run on."""
-    if set(stage.state) & set(CHANGING) or not set(stage.state) & set("Gg"):
+    if set(stage.state) & set(_CHANGING) or not set(stage.state) & set("Gg"):
         return True
-    starts_green = any(now in GO and then not in GO for now, then in zip(stage.state, before.state, strict=False))
-    return stage.green < MIN_GREEN_S and bool(set(before.state) & set(CHANGING)) and not starts_green
+    starts_green = any(now in _GO and then not in _GO for now, then in zip(stage.state, before.state, strict=False))
+    return stage.green < _MIN_GREEN_S and bool(set(before.state) & set(_CHANGING)) and not starts_green
 
 
 def _fold_intergreens(stages: list[SumoStage]) -> list[SumoStage]:
@@ -178,25 +178,24 @@ def signal_stages(
     controlled: dict[str, list[SumoMovement]] = defaultdict(list)
     controllers: dict[str, str] = {}
     simplified: dict[str, list[str]] = defaultdict(list)
-    gathering = Gathering()
+    faults: list[Fault] = []
     for movement in movements:
         if movement.signal in running and controllers.setdefault(movement.node, movement.signal) == movement.signal:
             controlled[movement.signal].append(movement)
         elif movement.signal in running or network.junctions[movement.node].type.startswith("rail"):
             simplified["Level crossings and second programs at one junction are left out"].append(movement.node)
         elif movement.signal:
-            gathering.faults.append(Fault(f"signal {movement.signal} has no program", "Add a tlLogic with that id."))
+            faults.append(Fault(f"signal {movement.signal} has no program", "Add a tlLogic with that id."))
     rows = []
     for signal, its_movements in controlled.items():
-        with gathering:
-            program = read_program(running[signal], max(max(each.indices) for each in its_movements) + 1)
-            stages = program_stages(program, [each.indices for each in its_movements])
+        with collecting_faults(faults):
+            program = _read_program(running[signal], max(max(each.indices) for each in its_movements) + 1)
+            stages = _program_stages(program, [each.indices for each in its_movements])
             _assign(stages, its_movements)
             rows += _rows(program, stages, its_movements[0].node)
             for remark in _simplifications(program, stages, its_movements):
                 simplified[remark].append(signal)
-    gathering.faults = list(dict.fromkeys(gathering.faults))
-    gathering.check()
+    stop_on(dict.fromkeys(faults))
     return rows, controllers, [f"{remark}: {some(map(_short, names))}." for remark, names in simplified.items()]
 
 
@@ -209,7 +208,7 @@ def _assign(stages: list[SumoStage], movements: list[SumoMovement]) -> None:
     for position, movement in enumerate(movements):
         green = [stage for stage in stages if position in stage.serves]
         movement.stages = [stage.label for stage in green]
-        movement.yields = [s.label for s in green if not any(s.state[index] in PRIORITY for index in movement.indices)]
+        movement.yields = [s.label for s in green if not any(s.state[index] in _PRIORITY for index in movement.indices)]
     for movement in movements:
         movement.gives_way_to = {
             other: weight

@@ -12,7 +12,7 @@ from combsig.formats.sumo.signals import OFFSET_COLUMN, PHASES_COLUMN, SumoPhase
 from combsig.io.atomic import Inputs, replacing_file
 from combsig.results.result import Result
 
-PROGRAM_ID = "combsig"
+_PROGRAM_ID = "combsig"
 _PHASE = re.compile(r"(\d{1,6}):(\d{1,13}(?:\.\d+)?):([A-Za-z]+)")
 _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _IMPORT_AGAIN = f"Export a model made by `combsig import sumo`, with the {PHASES_COLUMN} of its stages.csv unchanged."
@@ -52,7 +52,7 @@ def _refuse_foreign_file(path: Path) -> None:
     if path.is_file() and path.stat().st_size:
         with path.open("rb") as file:
             start = file.read(4096)
-        if b"<additional" not in start or f'programID="{PROGRAM_ID}"'.encode() not in start:
+        if b"<additional" not in start or f'programID="{_PROGRAM_ID}"'.encode() not in start:
             problem = "This file is not a plan that combsig wrote, so it will not be replaced"
             raise InputError(Fault(problem, "Choose another name, such as plan.add.xml.", str(path)))
 
@@ -64,7 +64,7 @@ def _program(signal: str, stages: pd.DataFrame) -> Element:
         problem = f"the stages of signal {signal} no longer match its SUMO program"
         raise InputError(Fault(problem, _IMPORT_AGAIN, "stages.csv", column=PHASES_COLUMN))
     offset = pd.to_numeric(stages.get(OFFSET_COLUMN, pd.Series([0])), errors="coerce").fillna(0).iloc[0]
-    program = Element("tlLogic", id=signal, type="static", programID=PROGRAM_ID, offset=f"{offset:.10g}")
+    program = Element("tlLogic", id=signal, type="static", programID=_PROGRAM_ID, offset=f"{offset:.10g}")
     lengths = (stages["new_green"] + stages["lost_time"]).tolist()
     for phase in retime(of_stage, lengths, stages["fixed"].tolist()):
         SubElement(program, "phase", duration=f"{phase.duration:.10g}", state=phase.state)
@@ -95,7 +95,7 @@ def retime(stages: list[list[SumoPhase]], lengths: list[float], fixed: list[bool
 
 
 def _whole_seconds(wanted: np.ndarray, least: np.ndarray) -> list[float]:
-    """Round by largest remainder, keeping the sum where the minimums allow."""
+    """Round changes of either sign by largest remainder, none below its `least`, keeping the sum where that allows."""
     whole, total = np.maximum(np.round(wanted), least), np.round(wanted.sum())
     while whole.sum() < total:
         whole[np.argmax(wanted - whole)] += 1

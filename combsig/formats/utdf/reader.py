@@ -1,7 +1,6 @@
 """A model from a UTDF file: its streets, junctions, signals, counts and a first demand."""
 
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -11,120 +10,22 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from scipy import sparse
-from scipy.optimize import nnls
-from scipy.sparse.linalg import splu
 
 from combsig.errors import Fault, InputError
 from combsig.formats._common import Notes, checked_model, find_file, from_file, kind_by_speed, source_folder, stop_on
 from combsig.formats._stages import with_guessed_signals
 from combsig.formats.utdf import UtdfOptions
+from combsig.formats.utdf.demand import Street, TurningChain, counted_nodes
 from combsig.formats.utdf.sections import Entry, Section, read_sections
 from combsig.formats.utdf.signals import UtdfMovement, UtdfTimings, read_movements, read_timings
 from combsig.io.columns import LENGTH, SPEED
 from combsig.io.layers import parse_crs
-from combsig.model.labels import Array
 from combsig.model.model import Model
 from combsig.model.schema import LANE_FLOW
 from combsig.model.settings import Settings
 
-Street = tuple[str, str]  # one direction, by its two nodes
-
-_SMALLEST_IMBALANCE = 20  # veh/h; less is as likely an error in the counts
-_FEWEST_TRIPS = 0.1
-_AHEAD_WEIGHT = 6  # of going ahead against turning, lane for lane, where nothing was counted
-_LEAST_ENTRY = 0.1  # of the usual volume; a cell with no trips could never be fitted to counts
-_PULL_TO_USUAL = 0.3
-_LEAK = 1e-9  # lets traffic out of a loop that has no exit
-
-
-SIGNAL, EXTERNAL, BEND, UNSIGNALISED, ROUNDABOUT = range(5)
-_CONTROLS = {UNSIGNALISED: "priority", ROUNDABOUT: "roundabout"}
-
-
-class TurningChain:
-    """Traffic as a Markov chain over streets. Counts that disagree between two junctions start or end trips there."""
-
-    def __init__(
-        self, streets: list[Street], movements: list[UtdfMovement], plain: set[str], external: set[str]
-    ) -> None:
-        """`plain` nodes have no movements listed."""
-        self.streets, self.external = streets, external
-        row = {street: i for i, street in enumerate(streets)}
-        counted = counted_nodes(movements)
-        self.counted = np.zeros(len(streets), dtype=bool)
-        self.volume = np.zeros(len(streets))
-        weights = _round_bends(streets, plain - external)
-        lanes = np.zeros(len(streets))
-        for movement in (movement for movement in movements if movement.group):
-            approach, was_counted = movement.nodes[:2], movement.entry.node in counted
-            self.counted[row[approach]] = was_counted
-            self.volume[row[approach]] += movement.volume
-            lanes[row[approach]] += movement.entry.number("lanes")
-            guess = movement.lanes * (_AHEAD_WEIGHT if movement.turn == "T" else 1)
-            weights[approach, movement.nodes[1:]] = movement.volume if was_counted else guess
-        ends = np.array([[row[a], row[b]] for a, b in weights], dtype=int).reshape(-1, 2).T
-        shares = sparse.csr_array((list(weights.values()), tuple(ends)), shape=(len(streets),) * 2, dtype=float)
-        self.onward = (sparse.diags_array((1 - _LEAK) / np.maximum(shares.sum(axis=1), 1e-12)) @ shares).T
-        self.arriving = self._spread(1.0 - self.counted, self.onward @ self.volume)
-        self._fit_entries(lanes)
-
-    def _fit_entries(self, lanes: Array) -> None:
-        """Traffic that enters at an uncounted junction is what best explains the counts further on."""
-        entry = np.array([a in self.external for a, _ in self.streets]) & (lanes > 0)
-        unknown = np.flatnonzero(entry & ~self.counted)
-        if not len(unknown) or not self.counted.any():
-            return
-        usual = lanes[unknown] * np.quantile((self.volume / np.maximum(lanes, 1))[self.counted], 0.25)
-        reach = self._spread(1.0 - self.counted, self.onward[:, unknown].toarray())
-        floor = _LEAST_ENTRY * usual
-        missing = (self.volume - self.arriving - reach @ floor)[self.counted]
-        system = np.vstack([reach[self.counted], _PULL_TO_USUAL * np.eye(len(unknown))])
-        self.volume[unknown] = floor + nnls(system, np.append(missing, _PULL_TO_USUAL * (usual - floor)))[0]
-        self.arriving += reach @ self.volume[unknown]
-
-    def unbalanced(self) -> list[Street]:
-        """The streets on which the traffic counted at the end is not what enters them."""
-        wrong = self.counted & (np.abs(self.volume - self.arriving) >= _SMALLEST_IMBALANCE)
-        return [street for street, differs in zip(self.streets, wrong, strict=True) if differs]
-
-    def trips(self, midblock: Mapping[Street, str]) -> pd.DataFrame:
-        """Trips between the external nodes and the zones that `midblock` places on streets."""
-        external = self.external
-        origin = np.array([a if a in external else midblock.get((a, b), "") for a, b in self.streets], dtype=object)
-        target = np.array([b if b in external else midblock.get((a, b), "") for a, b in self.streets], dtype=object)
-        surplus = np.where(self.counted, self.volume - self.arriving, self.volume)
-        starting = np.where(origin != "", np.maximum(surplus, 0), 0)
-        stopping = np.where(target != "", np.maximum(-surplus, 0) / np.maximum(self.arriving, 1e-12), 0)
-        stopping[[b in external for _, b in self.streets]] = 1
-        sources, sinks = np.flatnonzero(starting), np.flatnonzero(stopping)
-        flows = self._spread(1 - stopping, self.onward[:, sources].toarray() * starting[sources])
-        cells = (flows[sinks] * stopping[sinks, None]).T
-        # Most cells are crumbs. They are dropped, and each origin's other trips make up for them.
-        kept = np.where((cells >= _FEWEST_TRIPS) & (origin[sources, None] != target[sinks]), cells, 0)
-        kept *= (cells.sum(axis=1) / np.maximum(kept.sum(axis=1), 1e-12))[:, None]
-        down, across = np.nonzero(kept)
-        pairs = {"origin": origin[sources][down], "destination": target[sinks][across], "trips": kept[down, across]}
-        return pd.DataFrame(pairs).groupby(["origin", "destination"], as_index=False, sort=False).sum().round(3)
-
-    def _spread(self, going_on: Array, entering: Array) -> Array:
-        """All that enters each street, when the share `going_on` of it drives on into the next ones."""
-        if not entering.size:
-            return entering
-        system = sparse.eye_array(len(self.streets)) - self.onward @ sparse.diags_array(going_on)
-        return np.asarray(splu(sparse.csc_array(system)).solve(entering))
-
-
-def counted_nodes(movements: list[UtdfMovement]) -> set[str]:
-    """A junction whose volumes are all 0 was not counted."""
-    return {movement.entry.node for movement in movements if movement.volume > 0}
-
-
-def _round_bends(streets: list[Street], bends: set[str]) -> dict[tuple[Street, Street], float]:
-    exits: dict[str, list[Street]] = {}
-    for street in streets:
-        exits.setdefault(street[0], []).append(street)
-    return {((a, b), out): 1.0 for a, b in streets if b in bends for out in exits.get(b, []) if out[1] != a}
+_SIGNAL, _EXTERNAL, _BEND, _UNSIGNALISED, _ROUNDABOUT = range(5)
+_CONTROLS = {_UNSIGNALISED: "priority", _ROUNDABOUT: "roundabout"}
 
 
 @dataclass
@@ -154,11 +55,11 @@ def read_utdf(source: Path, options: UtdfOptions) -> Model:
     of_type = {kind: {node for node, place in places.items() if place.number("type") == kind} for kind in range(5)}
     streets = _UtdfStreets(_drivable(sections["links"], places, notes), {})
     movements = read_movements(sections["lanes"], streets.entries, notes)
-    timings = read_timings(sections["timeplans"], sections["phases"], of_type[SIGNAL], movements, notes)
+    timings = read_timings(sections["timeplans"], sections["phases"], of_type[_SIGNAL], movements, notes)
     junctions = {movement.entry.node for movement in movements}
-    chain = TurningChain(list(streets.entries), movements, places.keys() - junctions, of_type[EXTERNAL])
+    chain = TurningChain(list(streets.entries), movements, places.keys() - junctions, of_type[_EXTERNAL])
     if options["midblock_zones"]:
-        streets.midblock = _midblock_zones(chain.unbalanced(), places, of_type[EXTERNAL])
+        streets.midblock = _midblock_zones(chain.unbalanced(), places, of_type[_EXTERNAL])
     demand = chain.trips(streets.midblock)
     _note_traffic(streets, of_type, movements, demand, notes)
     metric = any(entry.number("metric") for entry in sections["network"].get("", {}).values())
@@ -176,7 +77,7 @@ def read_utdf(source: Path, options: UtdfOptions) -> Model:
             notes=tuple(notes),
         ),
     )
-    untimed = sorted(of_type[SIGNAL] - timings.controllers.keys())
+    untimed = sorted(of_type[_SIGNAL] - timings.controllers.keys())
     return with_guessed_signals(model, pd.Series(untimed, untimed, dtype=object))
 
 
@@ -225,8 +126,8 @@ def _nodes(places: dict[str, Entry], streets: _UtdfStreets, timings: UtdfTimings
     rows = {
         node: {
             "name": place.texts.get("description"),
-            "zone_id": node if place.number("type") == EXTERNAL else None,
-            "through": place.number("type") != EXTERNAL,
+            "zone_id": node if place.number("type") == _EXTERNAL else None,
+            "through": place.number("type") != _EXTERNAL,
             "control": _CONTROLS.get(int(place.number("type"))),
             "controller": shared.get(node),
             "circulating_lanes": place.number("roundabout lanes") or 1,
@@ -292,13 +193,13 @@ def _note_traffic(
     banned = sum(not movement.group and movement.turn != "U" for movement in movements)
     notes.counting(banned, "turn", "Banned {} with no lane, no shared lane and no volume, and U-turns with no volume.")
     text = "Stop and give-way signs at {} decide who has right of way; all-way stops run as priority junctions."
-    notes.counting(len(of_type[UNSIGNALISED]), "unsignalised junction", text)
+    notes.counting(len(of_type[_UNSIGNALISED]), "unsignalised junction", text)
     counted = counted_nodes(movements)
     uncounted = {movement.entry.node: None for movement in movements if movement.entry.node not in counted}
     notes.listing(uncounted, "junction", "No counts are taken from {} whose volumes are all 0.")
     impossible = [m.name for m in movements if 0 < m.sat_flow < m.volume]
     notes.listing(impossible, "movement", "Check the volumes of {}: they exceed what an unbroken green could carry.")
-    notes.counting(len(of_type[EXTERNAL]), "external node", "Zones are the {}.")
+    notes.counting(len(of_type[_EXTERNAL]), "external node", "Zones are the {}.")
     text = "Added {}, each halfway along a street whose counts do not balance, where trips start and end."
     notes.counting(len(set(streets.midblock.values())), "mid-block zone", text)
     if len(demand):

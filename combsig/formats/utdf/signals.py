@@ -1,4 +1,4 @@
-"""The turning movements of `[Lanes]`: which are allowed, which share lanes, and the phases that serve them."""
+"""The junctions of a UTDF file: which movements are allowed and share lanes, and the timing plans that serve them."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
@@ -8,7 +8,7 @@ import pandas as pd
 
 from combsig.errors import Fault
 from combsig.formats._common import Notes, stop_on
-from combsig.formats._stages import Phase, Service, Staging, stage_plan
+from combsig.formats._phasing import Phase, Service, Staging, stage_plan
 from combsig.formats.utdf.sections import PERMITTED, PROTECTED, Entry, Section
 from combsig.model.schema import LONGEST_CYCLE
 

@@ -1,0 +1,177 @@
+"""Turn a timing plan of overlapping phases into a sequence of stages, keeping every movement's green.
+
+Rings let phases start and end at different moments. The cycle is cut wherever an effective green starts or ends. A
+piece in which only the movements common to both neighbours run is lost time; every other piece is a stage.
+"""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+_TICKS_PER_SECOND = 100  # whole ticks, so that times which should coincide do
+
+_Span = tuple[int, int]  # start and length, in ticks
+# "green" or "protected" with a movement, or "idle" with a phase that serves no traffic
+_Indication = tuple[str, Hashable]
+
+
+@dataclass(frozen=True)
+class Phase:
+    """One phase, in seconds. `split` and `min_split` include the `lost_time`."""
+
+    start: float
+    split: float
+    min_split: float
+    lost_time: float
+
+
+@dataclass(frozen=True)
+class Service:
+    """The phases in which a movement runs. It loses `lost_time`, or else its phase's, each time its green ends."""
+
+    protected: tuple[str, ...] = ()
+    permitted: tuple[str, ...] = ()
+    lost_time: float | None = None
+
+    @property
+    def phases(self) -> tuple[str, ...]:
+        return self.protected + self.permitted
+
+
+@dataclass(frozen=True)
+class Staging:
+    """A plan as rows of `stages.csv` (less node_id), and each service's `stage` and `yields` cells."""
+
+    stages: pd.DataFrame
+    green: dict[Service, str]
+    yields: dict[Service, str]
+
+
+@dataclass(frozen=True)
+class _Interval:
+    start: int
+    length: int
+    indications: frozenset[_Indication]
+
+
+def stage_plan(cycle: float, phases: Mapping[str, Phase], services: Iterable[Service]) -> Staging:
+    """The stages that give each service the effective green that its phases give it."""
+    served = list(dict.fromkeys(services))
+    pieces = _cut(_indications(phases, served, _ticks(cycle)), _ticks(cycle))
+    staged = [i for i in range(len(pieces)) if not _is_lost_time(pieces, i)]
+    labels = {i: str(number) for number, i in enumerate(staged, 1)}
+    rows = []
+    for i in staged:
+        piece, after = pieces[i], (i + 1) % len(pieces)
+        running = _running(phases, piece, _ticks(cycle))
+        green = piece.length / _TICKS_PER_SECOND
+        rows.append(
+            {
+                "stage": labels[i],
+                "green_s": green,
+                "cycle_s": _ticks(cycle) / _TICKS_PER_SECOND,
+                "min_green": _min_green(green, running.values()),
+                "lost_time": 0.0 if after in labels else pieces[after].length / _TICKS_PER_SECOND,
+                "fixed": _is_fixed(pieces, i),
+                "phases": "+".join(running),
+            }
+        )
+
+    def cell(service: Service, *, yielding: bool) -> str:
+        shown = [i for i in staged if ("green", service) in pieces[i].indications]
+        return ";".join(labels[i] for i in shown if not (yielding and ("protected", service) in pieces[i].indications))
+
+    return Staging(
+        pd.DataFrame(rows),
+        green={service: cell(service, yielding=False) for service in served},
+        yields={service: cell(service, yielding=True) for service in served},
+    )
+
+
+def _ticks(seconds: float) -> int:
+    return round(seconds * _TICKS_PER_SECOND)
+
+
+def _holds(span: _Span, moment: int, cycle: int) -> bool:
+    return (moment - span[0]) % cycle < span[1]
+
+
+def _indications(phases: Mapping[str, Phase], services: list[Service], cycle: int) -> dict[_Indication, list[_Span]]:
+    indications: dict[_Indication, list[_Span]] = {}
+    for service in services:
+        indications["green", service] = _greens([phases[name] for name in service.phases], service.lost_time, cycle)
+        indications["protected", service] = _greens(
+            [phases[name] for name in service.protected], service.lost_time, cycle
+        )
+    busy = [span for spans in indications.values() for span in spans]
+    for name, phase in phases.items():
+        # A phase that runs while all traffic stands is a stage of its own, and not merely a long lost time.
+        spans = _greens([phase], None, cycle)
+        if not any(_holds(a, b[0], cycle) or _holds(b, a[0], cycle) for a in spans for b in busy):
+            indications["idle", name] = spans
+    return indications
+
+
+def _greens(phases: list[Phase], lost_time: float | None, cycle: int) -> list[_Span]:
+    """Join the splits that touch or overlap, then take the lost time off the end of each unbroken run."""
+    splits = [(_ticks(phase.start) % cycle, min(_ticks(phase.split), cycle)) for phase in phases]
+    ends = {}
+    for (start, length), phase in zip(splits, phases, strict=True):
+        if not any(_holds(other, start + length, cycle) for other in splits):
+            ends[(start + length) % cycle] = _ticks(phase.lost_time if lost_time is None else lost_time)
+    if splits and not ends:
+        return [(0, cycle)]
+    greens = []
+    for start in {start for start, _ in splits if not any(_holds(other, start - 1, cycle) for other in splits)}:
+        length, lost = min(((end - start) % cycle, lost) for end, lost in ends.items())
+        greens.append((start, min(max(length - lost, 1), cycle)))
+    return greens
+
+
+def _cut(indications: dict[_Indication, list[_Span]], cycle: int) -> list[_Interval]:
+    """The pieces of the cycle in which no indication changes, in running order."""
+    edges = {edge for spans in indications.values() for start, n in spans if n < cycle for edge in (start, start + n)}
+    starts = sorted({edge % cycle for edge in edges}) or [0]
+    return [
+        _Interval(
+            start,
+            end - start,
+            frozenset(
+                indication
+                for indication, spans in indications.items()
+                if any(_holds(span, start, cycle) for span in spans)
+            ),
+        )
+        for start, end in zip(starts, [*starts[1:], starts[0] + cycle], strict=True)
+    ]
+
+
+def _neighbours(pieces: list[_Interval], i: int) -> tuple[frozenset[_Indication], frozenset[_Indication]]:
+    return pieces[i - 1].indications, pieces[(i + 1) % len(pieces)].indications
+
+
+def _is_lost_time(pieces: list[_Interval], i: int) -> bool:
+    before, after = _neighbours(pieces, i)
+    return pieces[i].indications == before & after and pieces[i].indications not in (before, after)
+
+
+def _is_fixed(pieces: list[_Interval], i: int) -> bool:
+    """A stage that adds nothing to its neighbour only makes room for a clearance or for people on foot."""
+    indications = pieces[i].indications
+    return all(kind == "idle" for kind, _ in indications) or any(
+        indications < other for other in _neighbours(pieces, i)
+    )
+
+
+def _running(phases: Mapping[str, Phase], piece: _Interval, cycle: int) -> dict[str, Phase]:
+    moment = piece.start + piece.length // 2
+    return {name: p for name, p in phases.items() if _holds((_ticks(p.start), _ticks(p.split)), moment, cycle)}
+
+
+def _min_green(green: float, running: Iterable[Phase]) -> float:
+    """Every stage of a phase may shrink in the proportion that the whole phase may, so its minimum always holds."""
+    shares = [(p.min_split - p.lost_time) / (p.split - p.lost_time) for p in running if p.split > p.lost_time]
+    tenths = math.ceil(round(10 * green * max(shares, default=1.0), 6))
+    return min(green, max(tenths, 1) / 10)
