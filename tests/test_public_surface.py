@@ -1,27 +1,23 @@
 """What users may rely on is listed in public_surface.txt. Later releases add to it, and take nothing away.
 
-After a deliberate addition, write the list again with `python tests/test_public_surface.py`.
+After a deliberate addition, run `python tests/test_public_surface.py`. It only adds lines.
 """
 
 import inspect
-from dataclasses import fields
-from importlib import import_module
 from pathlib import Path
+from typing import Literal, get_args, get_origin
 
 import pandas as pd
 import pytest
 import typer
-from combsig.solver.options import CHOICES, Options
 from typer.testing import CliRunner
 
 import combsig
-from combsig.api.formats import IMPORTERS
-from combsig.cli.flags import SOLVE_FLAGS
+from combsig import formats
 from combsig.cli.main import app
-from combsig.errors import Fault
 from combsig.io.model_toml import KEYS
+from combsig.keywords import keywords_of
 from combsig.model.schema import CONSTANTS, TABLES
-from combsig.options import PlanSearchOptions
 from combsig.results.result import RESULT_COLUMNS, SUMMARY_KEYS
 
 PINNED = Path(__file__).with_name("public_surface.txt")
@@ -36,39 +32,47 @@ def commands(group=None, path=()):
             yield " ".join((*path, name)), command
 
 
-def importers():
-    return {name: getattr(import_module(module), function) for name, (module, function) in IMPORTERS.items()}
+def keywords(function):
+    return [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
 
 
-def parameters(function):
-    """The signature without its types, and with `...` for each default."""
-    signature = inspect.signature(function)
-    bare = [
-        each.replace(annotation=each.empty, default=each.empty if each.default is each.empty else ...)
-        for each in signature.parameters.values()
-        if each.name != "self"
+def import_keywords(format):
+    return [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=each.option.default, annotation=each.type)
+        for name, each in keywords_of(formats.import_options(format)).items()
     ]
-    return str(inspect.Signature(bare)).replace("Ellipsis", "...")
+
+
+def choices(hint):
+    return get_args(hint) if get_origin(hint) is Literal else [one for part in get_args(hint) for one in choices(part)]
+
+
+def call_lines(name, parameters):
+    """The positional parameters on a line, and a line for each keyword and choice, so that a new one changes none."""
+    positional = [each.replace(annotation=each.empty) for each in parameters if each.kind is not each.KEYWORD_ONLY]
+    yield f"{name}({', '.join(map(str, positional))})"
+    for each in parameters:
+        if each.kind is each.KEYWORD_ONLY:
+            yield f"{name}: {each.replace(annotation=each.empty)}"
+            yield from (f"{name}: {each.name} may be {choice!r}" for choice in choices(each.annotation))
 
 
 def members(instance):
-    kind = type(instance)
-    own = set(dir(instance)) - set(dir(Exception))
-    for name in sorted(name for name in own if not name.startswith("_")):
-        member = getattr(instance, name)
-        yield f"{kind.__name__}.{name}{parameters(member) if inspect.ismethod(member) else ''}"
+    for name in set(dir(instance)) - set(dir(Exception)):
+        if not name.startswith("_"):
+            member, title = getattr(instance, name), f"{type(instance).__name__}.{name}"
+            yield from call_lines(title, keywords(member)) if inspect.ismethod(member) else [title]
 
 
 def python_names():
+    built_by_users = (combsig.Model, combsig.Settings, combsig.InputError)
     for module in (combsig, combsig.maps):
         for name in module.__all__:
-            value = getattr(module, name)
-            is_built_by_users = callable(value) and value is not combsig.Result
-            yield f"{module.__name__}.{name}{parameters(value) if is_built_by_users else ''}"
-    yield from (f"import_model {name}{parameters(reader)}" for name, reader in importers().items())
-    for field in fields(Options):
-        yield f"solve option {field.name} {'|'.join(CHOICES.get(field.name, ()))}".rstrip()
-    yield from (f"optimise option {field.name}" for field in fields(PlanSearchOptions))
+            value, title = getattr(module, name), f"{module.__name__}.{name}"
+            is_called = inspect.isfunction(value) or value in built_by_users
+            yield from call_lines(title, keywords(value)) if is_called else [title]
+    for format in formats.names():
+        yield from call_lines(f"import_model {format}", import_keywords(format))
 
 
 def command_lines():
@@ -77,11 +81,15 @@ def command_lines():
         yield " ".join(["combsig", name, *arguments])
         for each in command.params:
             if each.param_type_name == "option":
-                yield f"combsig {name} {' '.join(each.opts + each.secondary_opts)}"
+                # A flag that is None unless given has the default of its keyword.
+                default = "" if each.default is None else f" = {each.default}"
+                yield f"combsig {name} {' '.join(each.opts + each.secondary_opts)}{default}"
 
 
 def file_contents():
-    yield from (f"input {table.name}.{name}" for table in (*TABLES.values(), CONSTANTS) for name in table.names)
+    for table in (*TABLES.values(), CONSTANTS):
+        for column in table.columns:
+            yield f"input {table.name}.{column.name}{'' if column.default is None else f' = {column.default:g}'}"
     yield from (f"model.toml {key}" for key in KEYS)
     yield from (f"result {table}.{name}" for table, columns in RESULT_COLUMNS.items() for name in columns)
     yield from (f"result summary.{key}" for key in SUMMARY_KEYS)
@@ -98,7 +106,7 @@ def returned_objects():
         combsig.estimate(result.model, counts, rounds=1),
     )
     yield from (f"Result.routes.{name}" for name in result.routes._fields)
-    fault = Fault("", "")
+    fault = combsig.Fault("", "")
     for instance in (result.model, result.model.settings, result, combsig.InputError(fault), fault, *findings):
         yield from members(instance)
     for found in findings:
@@ -109,43 +117,34 @@ def returned_objects():
 
 
 def surface():
-    return [line for part in (python_names, returned_objects, command_lines, file_contents) for line in sorted(part())]
+    return {line for part in (python_names, returned_objects, command_lines, file_contents) for line in part()}
+
+
+def pinned():
+    return set(PINNED.read_text(encoding="utf-8").splitlines())
 
 
 def test_the_surface_is_as_pinned():
-    pinned, found = set(PINNED.read_text(encoding="utf-8").splitlines()), set(surface())
-    assert not pinned - found, "these were promised to users"
-    assert not found - pinned, "if these are to be kept for ever, run `python tests/test_public_surface.py`"
+    found = surface()
+    assert sorted(pinned() - found) == [], "these were promised to users"
+    assert sorted(found - pinned()) == [], "to keep these for ever, run `python tests/test_public_surface.py`"
 
 
-def keywords(*sources):
-    return {name for source in sources for name in inspect.signature(source).parameters}
+FUNCTIONS = {"run": "solve", "optimise": "optimise", "demand": "make_demand", "estimate": "estimate", "batch": "batch"}
 
 
-@pytest.mark.parametrize(
-    "name", ["run", "optimise", "demand", "estimate", "batch", *map("import {}".format, IMPORTERS)]
-)
+@pytest.mark.parametrize("name", [*FUNCTIONS, *map("import {}".format, formats.names())])
 def test_every_flag_is_a_keyword_of_the_same_name(name):
-    known = {
-        "run": keywords(combsig.solve, Options),
-        "optimise": keywords(combsig.optimise, Options, PlanSearchOptions),
-        "demand": keywords(combsig.make_demand),
-        "estimate": keywords(combsig.estimate, Options),
-        "batch": keywords(combsig.batch, Options),
-    } | {f"import {format}": keywords(reader) for format, reader in importers().items()}
+    known = keywords(getattr(combsig, FUNCTIONS[name])) if name in FUNCTIONS else import_keywords(name.split()[1])
     flags = {each.opts[0] for each in dict(commands())[name].params if each.param_type_name == "option"}
     of_the_command_alone = {"--output", "--no-maps", "--propose"}
-    assert flags - of_the_command_alone <= {f"--{keyword.replace('_', '-')}" for keyword in known[name]}
+    assert flags - of_the_command_alone <= {f"--{each.name.replace('_', '-')}" for each in known}
 
 
-def test_the_help_gives_the_choices_and_defaults_that_the_solver_has():
-    """The flags spell them out, since importing the solver would slow the help."""
-    assert list(SOLVE_FLAGS) == [field.name for field in fields(Options)]
-    for name, (kind, metavar, text) in SOLVE_FLAGS.items():
-        if name in CHOICES:
-            assert tuple(metavar.split("|")) == CHOICES[name]
-        if kind is not bool and (default := getattr(Options, name)) is not None:
-            assert kind(text.split("[default: ")[1].rstrip("]")) == default, name
+def test_the_help_gives_each_choice_and_default():
+    text = " ".join(CliRunner().invoke(app, ["run", "--help"]).output.split())
+    assert "--delay webster|hcm The formula for signal delay. [default: webster]" in text
+    assert "--gap GAP Stop at this relative gap. [default: 0.0001]" in text
 
 
 @pytest.mark.parametrize("group", [[], ["import"], ["export"]])
@@ -155,4 +154,4 @@ def test_no_summary_is_cut_off_in_the_help(group):
 
 
 if __name__ == "__main__":
-    PINNED.write_text("\n".join(surface()) + "\n", encoding="utf-8")
+    PINNED.write_text("\n".join(sorted(pinned() | surface())) + "\n", encoding="utf-8")
