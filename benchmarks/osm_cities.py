@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 import pandas as pd
-from common import outside
+from common import CITIES, outside
 
 
 def seconds(*arguments):
@@ -42,7 +42,7 @@ def measure(extract, folder):
 
 if __name__ == "__main__":
     rows = {}
-    for city in ("london", "tempe"):
+    for city in CITIES:
         with tempfile.TemporaryDirectory() as scratch:
             rows[city] = measure(outside("data/osm", city, f"{city}.osm.pbf"), Path(scratch))
     print(pd.DataFrame(rows).T.to_string())

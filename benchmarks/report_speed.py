@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from common import outside
+from common import REPEATS, outside
 from playwright.sync_api import sync_playwright
 
 import combsig
@@ -21,7 +21,7 @@ PAINTED = "new Promise((done) => requestAnimationFrame(() => requestAnimationFra
 
 def seconds(action):
     times = []
-    for _ in range(3):
+    for _ in range(REPEATS):
         start = time.perf_counter()
         action()
         times.append(time.perf_counter() - start)

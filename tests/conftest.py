@@ -11,15 +11,41 @@ import combsig
 from combsig import InputError, Settings
 
 ROOT = Path(__file__).parent.parent
+# Public data sets and independent tools, which the repository cannot hold: see benchmarks/README.md.
+OUTSIDE = Path(os.environ.get("COMBSIG_DATA", ROOT.parent / "shared")).absolute()
+NO_SKIPS = os.environ.get("CI") == "true" and all((OUTSIDE / part).is_dir() for part in ("cases", "data", "tools"))
+
+
+class OutsideData:
+    """`outside / "cases/anaheim"` is that path. Where it is missing, the test is skipped."""
+
+    def __truediv__(self, name):
+        __tracebackhide__ = True
+        if not (OUTSIDE / name).exists():
+            pytest.skip(f"needs {name} of the outside data: set COMBSIG_DATA to its folder")
+        return OUTSIDE / name
 
 
 @pytest.fixture(scope="session")
 def outside():
-    """The folder of public data sets and independent tools (cases/, data/, tools/), set by COMBSIG_DATA."""
-    folder = Path(os.environ.get("COMBSIG_DATA", ROOT.parent / "shared"))
-    if not (folder / "cases").is_dir():
-        pytest.skip("needs the outside data: set COMBSIG_DATA to its folder")
-    return folder
+    return OutsideData()
+
+
+def failed_if_skipped(report):
+    if report.skipped and NO_SKIPS:
+        report.outcome, report.longrepr = "failed", f"With the outside data, CI allows no skips: {report.longrepr}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return failed_if_skipped((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    """A module may skip itself whole."""
+    return failed_if_skipped((yield))
 
 
 @pytest.fixture
@@ -36,16 +62,17 @@ def command(monkeypatch, capsys):
     return run
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport():
-    report = yield
-    if report.skipped and os.environ.get("CI") == "true":
-        report.outcome = "failed"
-        report.longrepr = f"CI allows no skips: {report.longrepr}"
-    return report
-
-
 AWKWARD_NAMES = (r"</script><b>$\frac{$ =1+1", "세종대로", "شارع الملك", "=1+1", "<r>&</r>", "_<!--\x07{{ 7*7 }}")
+
+
+@pytest.fixture(scope="session")
+def paper():
+    return combsig.read_example("paper")
+
+
+@pytest.fixture(scope="session")
+def town():
+    return combsig.read_example("town")
 
 
 @pytest.fixture(scope="session")

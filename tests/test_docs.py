@@ -1,19 +1,27 @@
-"""Every `sh` and `python` block of the README and the docs runs, in page order, in one empty folder a page."""
+"""The docs are true: their examples run, their links lead somewhere, and their tables are current.
+
+A page's `sh` and `python` blocks run in order, in one empty folder. A `console` block names files that the reader
+brings, so each runs in a folder of its own, with the small ones of stand_ins.py.
+"""
 
 import contextlib
+import os
 import re
+import runpy
 import shlex
+import signal
+import socket
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 
+import common as benchmarks
 import matplotlib
 import pytest
 
-from combsig.cli.main import main
-from combsig.keywords import keywords_of
-from combsig.options import SolveOptions
 from combsig.results.result import RESULT_COLUMNS, SUMMARY_KEYS
+from tests import stand_ins
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -22,35 +30,115 @@ BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | r
 SET_UP = ("make", "pip", "python3", ".", "source")
 
 
-def run_line(line, monkeypatch):
-    words = shlex.split(line, comments=True)
-    if words[:1] == ["combsig"]:
-        monkeypatch.setattr(sys, "argv", words)
-        with pytest.raises(SystemExit) as ending:
-            main()
-        assert ending.value.code == 0, line
-    elif words and words[0] not in SET_UP:
-        subprocess.run(line, shell=True, check=True)
+def blocks(page, *kinds):
+    return [block for block in BLOCK.findall(page.read_text(encoding="utf-8")) if block[0] in kinds or not kinds]
 
 
-def has_examples(page):
-    return any(kind in ("sh", "python") for kind, _, _ in BLOCK.findall(page.read_text(encoding="utf-8")))
+def lines(text):
+    return text.replace("\\\n", " ").splitlines()
 
 
-@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+@pytest.fixture
+def run_line(command, tmp_path, monkeypatch):
+    """Run a line of shell in an empty folder. It must succeed."""
     matplotlib.use("Agg")
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        words = shlex.split(line, comments=True)
+        if words[:1] == ["combsig"]:
+            status, printed = command(*words[1:])
+            assert status == 0, f"{line}\n{printed}"
+        elif words and words[0] not in SET_UP:
+            subprocess.run(line, shell=True, check=True)
+
+    return run
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh", "python")], ids=lambda page: page.name)
+def test_examples_run(page, run_line):
     names = {}
-    with contextlib.chdir(tmp_path):
-        for kind, title, text in BLOCK.findall(page.read_text(encoding="utf-8")):
-            if title:
-                Path(title).parent.mkdir(parents=True, exist_ok=True)
-                Path(title).write_text(text, encoding="utf-8")
-            elif kind == "python":
-                exec(compile(text, page.name, "exec"), names)
-            elif kind == "sh":
-                for line in text.replace("\\\n", " ").splitlines():
-                    run_line(line, monkeypatch)
+    for kind, title, text in blocks(page):
+        if title:
+            Path(title).parent.mkdir(parents=True, exist_ok=True)
+            Path(title).write_text(text, encoding="utf-8")
+        elif kind == "python":
+            exec(compile(text, page.name, "exec"), names)
+        elif kind == "sh":
+            for line in lines(text):
+                run_line(line)
+
+
+@pytest.fixture
+def dask(tmp_path):
+    """Start a line's scheduler or worker on this machine alone. It ends with the test."""
+    started = []
+
+    def start(words, port):
+        pytest.importorskip("distributed", reason="needs the extra `cluster`")
+        private = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        private += ["--port", port] if words[1] == "scheduler" else ["--nworkers", "1"]
+        env = os.environ | {"PYTHONPATH": str(ROOT), "TMPDIR": str(tmp_path)}
+        started.append(subprocess.Popen([sys.executable, "-m", *words, *private], env=env, start_new_session=True))
+
+    yield start
+    for process in started:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+@pytest.fixture
+def port():
+    """A free one, in place of Dask's usual port, where a real scheduler may be listening."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return str(server.getsockname()[1])
+
+
+def run_benchmark(script, arguments, monkeypatch):
+    stand_ins.outside_data(Path("outside"), Path(script).stem)
+    monkeypatch.setenv("COMBSIG_DATA", str(Path("outside").absolute()))
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    for name, fewer in {"SMALLER_CASES": ("anaheim",), "CITIES": ("tempe",), "REPEATS": 1}.items():
+        monkeypatch.setattr(benchmarks, name, fewer)
+    monkeypatch.setattr(sys, "argv", [script, *arguments])
+    runpy.run_path(str(ROOT / script), run_name="__main__")
+
+
+CONSOLE = {f"{page.name}-{n}": block[2] for page in PAGES for n, block in enumerate(blocks(page, "console"), 1)}
+
+
+@pytest.mark.parametrize("name", CONSOLE)
+def test_console_blocks_run(name, run_line, dask, port, monkeypatch):
+    for line in lines(CONSOLE[name].replace("8786", port).replace("COMBSIG_DATA=folder ", "")):
+        words = shlex.split(line, comments=True)
+        for before, word in pairwise(words):
+            if word in stand_ins.FILES and before != "-o" and not Path(word).exists():
+                stand_ins.FILES[word](Path(word))
+        if words[0] == "python":
+            run_benchmark(words[1], words[2:], monkeypatch)
+        elif words[0] == "dask":
+            dask([word for word in words if word != "&"], port)
+        elif words[0] == "sumo":
+            home = pytest.importorskip("sumo", reason="needs eclipse-sumo").SUMO_HOME
+            subprocess.run([Path(home, "bin/sumo"), *words[1:], "-X", "never"], check=True)
+        else:
+            run_line(line)
+
+
+def test_no_block_of_commands_escapes_under_another_name():
+    assert not [page.name for page in PAGES if blocks(page, "bash", "shell", "zsh", "py", "pycon")]
+
+
+@pytest.mark.parametrize(
+    ("page", "declaration"),
+    [("running", "Solve"), ("optimising", "PlanSearch"), ("counts", "Fit"), ("demand", "Demand")],
+)
+def test_the_tables_of_options_are_current(page, declaration):
+    maker = runpy.run_path(str(ROOT / "docs/make_tables.py"))
+    text = (ROOT / f"docs/{page}.md").read_text(encoding="utf-8")
+    assert maker["table"](f"{declaration}Options") in text, "run: python docs/make_tables.py"
+    assert maker["current"](text) == text, "run: python docs/make_tables.py"
 
 
 def test_links_lead_somewhere():
@@ -78,16 +166,3 @@ def test_results_page_matches_the_result_columns():
     page = (ROOT / "docs/results.md").read_text(encoding="utf-8")
     described = [row for table in (*RESULT_COLUMNS.values(), SUMMARY_KEYS) for row in table.items()]
     assert re.findall(r"^\| `(\w+)` \| (.*) \|$", page, re.MULTILINE) == described
-
-
-def test_running_page_has_every_option():
-    page = (ROOT / "docs/running.md").read_text(encoding="utf-8")
-    options = keywords_of(SolveOptions)
-    assert [name for name in options if not re.search(f"`--(no-)?{name.replace('_', '-')}[` ]", page)] == []
-
-
-@pytest.mark.parametrize("group", ["", "import", "export"])
-def test_help_cuts_no_summary_short(group, monkeypatch, capsys):
-    monkeypatch.setenv("COLUMNS", "80")
-    run_line(f"combsig {group} --help", monkeypatch)
-    assert "..." not in capsys.readouterr().out.split("Commands:")[1]

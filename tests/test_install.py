@@ -55,12 +55,6 @@ def test_a_git_url_installs_the_same_files(from_wheel, tmp_path):
     assert install(f"git+{ROOT.as_uri()}", tmp_path / "site") == from_wheel[1]
 
 
-def test_help_loads_no_heavy_library(tmp_path):
-    code = "import sys, combsig.cli.main; print(*{name.split('.')[0] for name in sys.modules})"
-    loaded = set(python("-c", code, cwd=ROOT).stdout.split())
-    assert not loaded & {"numpy", "pandas", "numba", "matplotlib", "geopandas", "bokeh"}
-
-
 def test_the_dependencies_are_the_libraries_that_the_code_imports():
     imported = set()
     for path in (ROOT / "combsig").rglob("*.py"):

@@ -1,6 +1,9 @@
 import pytest
+from typer.testing import CliRunner
 
-from combsig import read_example, write_model
+from combsig import InputError, read_example, read_model, solve, write_model
+from combsig.cli.main import app
+from tests.demand.grid import frames, grid, quarters
 
 
 @pytest.fixture
@@ -54,3 +57,95 @@ def test_only_a_fresh_import_may_lack_demand(combsig, tmp_path):
     (tmp_path / "paper/demand.csv").unlink()
     status, text = combsig("check", "paper")
     assert (status, "no demand.csv" in text) == (2, True)
+
+
+def demand(*arguments):
+    return CliRunner().invoke(app, ["demand", *map(str, arguments)], catch_exceptions=False).output
+
+
+def files(folder):
+    return {file.name: file.read_bytes() for file in folder.iterdir() if file.is_file()}
+
+
+@pytest.fixture
+def city(tmp_path):
+    write_model(grid(), tmp_path / "city")
+    return tmp_path / "city"
+
+
+def test_a_fresh_import_is_updated_in_place(city):
+    assert "800 synthetic trips" in demand(city, "--trips", 800)
+    assert read_model(city).settings.synthetic_demand
+    assert not (city / "before-demand").exists()
+
+
+def test_real_demand_is_replaced_only_when_asked_and_any_demand_is_kept(city):
+    (city / "demand.csv").write_text("origin,destination,trips\n0,55,800\n")
+    before = files(city)
+    with pytest.raises(InputError, match="--replace"):
+        demand(city)
+    demand(city, "--trips", 100, "-o", city.parent / "other")
+    assert files(city) == before
+    demand(city, "--trips", 900, "--replace")
+    demand(city, "--trips", 950)
+    folders = [city / "before-demand", city / "before-demand-2", city, city.parent / "other"]
+    assert [read_model(folder).demand["trips"].sum() for folder in folders] == pytest.approx([800, 900, 950, 100])
+
+
+def test_a_folder_of_the_users_own_files_loses_none(tmp_path):
+    links, nodes = frames()
+    links.to_file(tmp_path / "links.shp")
+    nodes.to_file(tmp_path / "Junctions.geojson")
+    (tmp_path / "model.toml").write_text('# mine\n[files]\nnodes = "Junctions.geojson"\n[units]\nspeed = "mph"\n')
+    (tmp_path / "links.qml").write_text("keep")
+    before, minutes = files(tmp_path), read_model(tmp_path).links["fftime"].tolist()
+    assert "before-demand" in demand(tmp_path, "--trips", 500)
+    assert files(tmp_path / "before-demand") | {"links.qml": files(tmp_path)["links.qml"]} == before
+    assert read_model(tmp_path).links["fftime"].tolist()[: len(minutes)] == pytest.approx(minutes)
+
+
+def test_a_model_that_is_open_in_a_gis_is_left_alone(city):
+    (city / "stages.gpkg-wal").touch()
+    with pytest.raises(InputError, match="open in another program"):
+        demand(city)
+
+
+def test_trip_ends_as_a_spreadsheet_saves_them(city, tmp_path):
+    quarters(ZONE=["Å", "B", "C", "D"]).to_file(tmp_path / "zones.shp")
+    text = (
+        "Morning peak\n\nZone;Productions;Attractions\nÅ;100,5;100\nB;100;100,5\nC;100;100\nTotal;300,5;300,5\n\x1a;;\n"
+    )
+    (tmp_path / "ends.csv").write_text(text, "utf-16")
+    assert "omits (D)" in demand(city, "--zones", tmp_path / "zones.shp", "--trip-ends", tmp_path / "ends.csv")
+    origins = read_model(city).demand.groupby("origin")["trips"].sum().to_dict()
+    assert origins == pytest.approx({"Å": 100.5, "B": 100, "C": 100})
+
+
+def test_a_real_matrix_is_matched_to_polygons_and_not_called_synthetic(city, tmp_path):
+    quarters(zone_id=[40, 30, 20, 10]).to_file(tmp_path / "zones.gpkg")
+    (tmp_path / "od.csv").write_text("origin,destination,trips\n10,40,55\n")
+    demand(city, "--zones", tmp_path / "zones.gpkg", "--matrix", tmp_path / "od.csv")
+    model = read_model(city)
+    assert model.demand[["origin", "destination", "trips"]].to_numpy().tolist() == [[10, 40, 55]]
+    assert not model.settings.synthetic_demand
+
+
+def test_the_helsinki_example_converges_and_says_what_is_made_up():
+    summary = solve(read_example("helsinki")).summary
+    assert (summary["converged"], summary["synthetic_demand"], summary["inferred_signals"]) == (True, True, 38)
+    assert "OpenStreetMap" in summary["credits"][0]
+
+
+def test_the_model_inside_results_is_never_changed(tmp_path):
+    kept = solve(read_example("paper")).write(tmp_path / "out", maps=False) / "model"
+    before = files(kept)
+    with pytest.raises(InputError, match="belongs to the results"):
+        demand(kept, "--replace")
+    with pytest.raises(InputError, match="belongs to the results"):
+        write_model(grid(), kept)
+    assert files(kept) == before
+
+
+def test_roads_given_as_zones_are_one_fault(city):
+    with pytest.raises(InputError, match="no polygons or points"):
+        demand(city, "--zones", city / "links.gpkg")

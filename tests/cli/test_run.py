@@ -1,12 +1,14 @@
 import json
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from pytest import approx
 
-from combsig import write_model
+from combsig import read_example, read_results, write_model
 from combsig.results.result import RESULT_COLUMNS, SUMMARY_KEYS
 from tests.network.sketches import CROSS, TEE, TWO_STAGES, sketch
 
@@ -177,3 +179,16 @@ def test_the_hcms_roundabout_as_a_model(run):
     turns = run_junction(run, sketch(CROSS, {"WE": 796, "SN": 420}, nodes={"C": {"control": "roundabout"}}))
     assert turns.loc["SCN", "capacity"] == approx(613, abs=1)
     assert table("junctions")["control"].tolist() == ["roundabout"]
+
+
+def test_optimise_writes_an_ordinary_folder_with_its_comparison(tmp_path):
+    write_model(read_example("paper"), tmp_path / "model")
+    command = [sys.executable, "-m", "combsig", "optimise", "model", "-o", "out", "--no-safeguards", "--restarts", "1"]
+    done = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True)
+    assert "plan 1:" in done.stderr
+    page, stored = (tmp_path / "out/report.html").read_text(encoding="utf-8"), read_results(tmp_path / "out")
+    assert stored.extras["plans"]["plan"].tolist() == ["today", "min-delay", "webster", "p0", "optimised"]
+    for hours in stored.extras["plans"]["total_time_h"]:
+        assert f"{hours:,.1f}" in page
+        assert f"{hours:,.1f}" in done.stdout
+    assert (tmp_path / "out/plan-change.png").exists()

@@ -1,14 +1,11 @@
 import json
-import sys
 
 import pandas as pd
 import pytest
 
-from combsig.cli.main import main
-
 
 @pytest.fixture
-def combsig(tmp_path, monkeypatch, capsys):
+def combsig(command, tmp_path, monkeypatch):
     """Runs a command in a folder with a small model: ids that look like options, and no coordinates."""
     monkeypatch.chdir(tmp_path)
     (tmp_path / "model").mkdir()
@@ -24,11 +21,8 @@ def combsig(tmp_path, monkeypatch, capsys):
         (tmp_path / name).write_text(text + "\n")
 
     def run(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["combsig", *line.split()])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        printed = "".join(capsys.readouterr())
-        assert stop.value.code == status, printed
+        code, printed = command(*line.split())
+        assert code == status, printed
         return printed
 
     run("run model -o base --no-maps")

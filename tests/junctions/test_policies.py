@@ -1,5 +1,7 @@
 """Greens and cycles at signals whose flows are fixed, as each approach is the only way for its trips."""
 
+from typing import get_args
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,8 @@ from pytest import approx
 from scipy.optimize import linprog, minimize
 
 import combsig
+from combsig.junctions.policies import POLICIES, Policy, share_green, webster_cycle
+from combsig.junctions.records import STAGE
 from tests import reference
 from tests.network.sketches import by_link, greens, sketch, solved
 
@@ -34,6 +38,12 @@ def test_each_policy_on_a_worked_case(policy, green, hours):
     result = signal([600, 900], sat_flows=[1800, 3600], policy=policy)
     assert greens(result) == approx([green, 52 - green], abs=0.01)
     assert result.summary["total_delay_h"] == approx(hours, abs=0.001)
+
+
+def test_every_policy_but_fixed_has_its_function_and_a_split_of_its_own():
+    assert set(POLICIES) == set(get_args(Policy)) - {"fixed"}
+    splits = [greens(signal([600, 900], sat_flows=[1800, 3600], policy=policy))[0] for policy in get_args(Policy)]
+    assert np.diff(sorted(splits)).min() > 0.01
 
 
 def test_the_split_of_hcm_exhibit_31_7():
@@ -192,3 +202,24 @@ def test_a_plan_is_run_as_it_is():
     result = combsig.solve(two_signals(), plan=plan)
     assert greens(result) == [60, 2, 41, 41]
     assert by_link(result, "delay_s")["BC"] == approx(reference.webster(450, 1800 * 2 / 70, 2 / 70, 70))
+
+
+def test_websters_cycle():
+    assert webster_cycle(16.0, 500 / 1600 + 300 / 1600) == approx(58)
+    assert webster_cycle(12.0, 1000 / 2500 + 900 / 3000) == approx(77, abs=0.5)
+    assert webster_cycle(12.0, 1.0) == np.inf
+
+
+def test_greens_are_clipped_multiples_of_the_ratios():
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        stages = np.zeros(rng.integers(1, 7), STAGE)
+        low = stages["min_green"] = rng.uniform(0, 12, len(stages))
+        high = stages["max_green"] = low + rng.choice([0, 5, 30, 200], len(stages))
+        stages["lost_time"] = 4
+        ratios = np.maximum(rng.uniform(-0.1, 0.5, len(stages)), 1e-12)
+        available = rng.uniform(low.sum(), high.sum())
+        share_green(stages, available + 4 * len(stages), ratios)
+        knots = np.sort(np.r_[low / ratios, high / ratios])
+        scale = np.interp(available, np.clip(np.outer(knots, ratios), low, high).sum(axis=1), knots)
+        assert stages["green"] == approx(np.clip(scale * ratios, low, high), abs=1e-6)

@@ -20,8 +20,3 @@ def two_signals():
         return combsig.Model(links, nodes, demand)
 
     return make
-
-
-@pytest.fixture(scope="session")
-def town():
-    return combsig.read_example("town")

@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 from itertools import product
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 from scipy.optimize import brentq
 
 import combsig
+from combsig.junctions.policies import Policy
 from combsig.timing.search import PlanSearch
 
 ALONE = {"safeguards": False, "gap": 1e-8}
@@ -151,23 +153,18 @@ def test_bad_requests(two_signals):
             combsig.optimise(two_signals(), **{name: value})
 
 
-def test_the_command_writes_an_ordinary_folder_with_its_comparison(tmp_path):
-    combsig.write_model(combsig.read_example("paper"), tmp_path / "model")
-    command = [sys.executable, "-m", "combsig", "optimise", "model", "-o", "out", "--no-safeguards", "--restarts", "1"]
-    done = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True)
-    assert "plan 1:" in done.stderr
-    page, stored = (tmp_path / "out/report.html").read_text(encoding="utf-8"), combsig.read_results(tmp_path / "out")
-    assert stored.extras["plans"]["plan"].tolist() == ["today", "min-delay", "webster", "p0", "optimised"]
-    for hours in stored.extras["plans"]["total_time_h"]:
-        assert f"{hours:,.1f}" in page
-        assert f"{hours:,.1f}" in done.stdout
-    assert (tmp_path / "out/plan-change.png").exists()
+@pytest.fixture(scope="module")
+def sioux_falls(outside):
+    return combsig.optimise(outside / "cases/sioux-falls", safeguards=False, gap=1e-6, restarts=0, time_limit=1000)
 
 
-def test_the_independent_checker_accepts_sioux_falls(outside, tmp_path):
-    model = outside / "cases/sioux-falls"
-    result = combsig.optimise(model, safeguards=False, gap=1e-6, restarts=0, time_limit=1000)
-    result.write(tmp_path / "out", maps=False)
-    check = [sys.executable, outside / "tools/check_equilibrium.py", model, tmp_path / "out", "--policy", "fixed"]
-    assert json.loads(subprocess.run([*check, "--gap", "1e-6"], capture_output=True, check=False).stdout)["holds"]
-    assert result.summary["total_time_h"] < 38_100
+def test_on_sioux_falls_the_plan_beats_todays_and_every_local_policys(outside, sioux_falls):
+    model = combsig.read_model(outside / "cases/sioux-falls")
+    rivals = [combsig.solve(model, policy=policy, gap=1e-6).summary["total_time_h"] for policy in get_args(Policy)]
+    assert sioux_falls.summary["total_time_h"] < 0.99 * min(rivals)
+
+
+def test_the_independent_checker_accepts_sioux_falls(outside, sioux_falls, tmp_path):
+    checker, out = outside / "tools/check_equilibrium.py", sioux_falls.write(tmp_path / "out", maps=False)
+    check = [sys.executable, checker, outside / "cases/sioux-falls", out, "--policy", "fixed", "--gap", "1e-6"]
+    assert json.loads(subprocess.run(check, capture_output=True, check=False).stdout)["holds"]

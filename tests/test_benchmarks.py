@@ -1,0 +1,36 @@
+"""The benchmarks keep up with the package. test_docs.py runs those that the docs give as `console` blocks."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+
+from benchmarks import convergence, engines, model_checking, paper, scale
+
+ROOT = Path(__file__).parent.parent
+NEEDS = {"osm_signals": "osmium", "report_speed": "playwright", "sumo_junction": "sumo", "sumo_plans": "sumo"}
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("benchmarks/*.py")), ids=lambda script: script.stem)
+def test_every_script_imports(script):
+    if script.stem in NEEDS:
+        pytest.importorskip(NEEDS[script.stem])
+    runpy.run_path(str(script))
+
+
+def test_the_stress_test_finds_no_flaw_in_a_few_models():
+    assert [row["flaws"] for row in convergence.stress(2)] == ["none", "none"]
+
+
+def test_an_engine_is_timed():
+    assert engines.time_combsig(ROOT / "data/town", 1e-3, 1, 1)["curve"][-1][1] <= 1e-3
+
+
+def test_a_cell_of_the_papers_table_reads_as_in_the_docs():
+    model = paper.combsig.read_example("paper")
+    assert paper.cell(model, 200, 800, paper.RUNS["sa"]) == "10/10 (50/50)"
+
+
+def test_the_generated_cities_are_models():
+    assert len(scale.generated_city(7000).stages)
+    assert len(model_checking.Model(*model_checking.grid_city(6)[:2]).stages)
