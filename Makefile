@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
+SCRIPTS = combsig/report/templates
+LINT_JS = DENO_NO_UPDATE_CHECK=1 $(BIN)/deno lint --no-config --rules-include=no-undef --ext=js -
 
 .PHONY: demo test lint
 
@@ -14,6 +16,9 @@ lint: .venv/for-tests
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+# A page's scripts share one scope, so they are linted as one text: a run's report has them all, other pages one.
+	(cat $(SCRIPTS)/*.js; echo 'const { Bokeh, document, getComputedStyle, Image, ResizeObserver } = globalThis;') | $(LINT_JS)
+	(cat $(SCRIPTS)/tables.js; echo 'const { document } = globalThis;') | $(LINT_JS)
 
 # uv installs in seconds what takes pip minutes.
 $(BIN)/uv:

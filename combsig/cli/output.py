@@ -128,7 +128,7 @@ def finish(summary: Mapping[str, Any], folder: Path) -> None:
 
 def say_caveats(*results: Any) -> None:
     """Say what the results that a command drew on must be read with."""
-    from combsig.maps.wording import caveats
+    from combsig.maps.style import caveats
 
     for caveat in caveats(*results):
         say(f"{caveat.headline}: {caveat.detail}.")

@@ -1,28 +1,18 @@
 """`combsig report`: draw the maps and the report again."""
 
 import math
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from combsig.cli.flags import ResultsFolder, output_flag
+from combsig.cli.flags import ResultsFolder, flags_of, output_flag
 from combsig.cli.output import say, warn
+from combsig.keywords import checked, keywords_of
+from combsig.maps.options import PictureFormat, RunMapOptions
 
-
-class Format(StrEnum):
-    png = "png"
-    svg = "svg"
-    pdf = "pdf"
-
-
-class Labels(StrEnum):
-    auto = "auto"
-    names = "names"
-    values = "values"
-    all = "all"
-    none = "none"
+_OPTIONS = keywords_of(RunMapOptions)
+_EXTENT = _OPTIONS["extent"].option  # Its flag takes text, so it is spelled out below.
 
 
 def _edges(extent: str | None) -> list[float] | None:
@@ -35,45 +25,35 @@ def _edges(extent: str | None) -> list[float] | None:
     return [west, south, east, north]
 
 
-def _positive(value: float | None) -> float | None:
-    if value is not None and not 0 < value < math.inf:
-        raise typer.BadParameter("give a number above 0")
-    return value
-
-
+@flags_of(RunMapOptions, without=["extent", "title"])
 def report(
     results: ResultsFolder,
     output: Annotated[Path | None, output_flag("DIR", "Write here and leave OUT as it is.")] = None,
     formats: Annotated[
-        list[Format] | None, typer.Option("--format", help="Of the maps; may be repeated. Default: png.")
+        list[PictureFormat] | None, typer.Option("--format", help="Of the maps; may be repeated. Default: png.")
     ] = None,
-    extent: Annotated[
-        str | None, typer.Option(metavar="W,S,E,N", help="The part to draw, in the model's coordinates.")
-    ] = None,
-    labels: Annotated[Labels, typer.Option(help="Street names, figures, both or neither.")] = Labels.auto,
-    max_flow: Annotated[
-        float | None, typer.Option(callback=_positive, help="The flow of the widest band, so that runs compare.")
-    ] = None,
-    max_delay: Annotated[
-        float | None, typer.Option(callback=_positive, help="The vehicle hours per hour of the largest circle.")
-    ] = None,
-    connectors: Annotated[bool, typer.Option("--connectors", help="Draw zone connectors too.")] = False,
     junction: Annotated[
         list[str] | None, typer.Option(metavar="NODE_ID", help="Also draw this junction's sheet; may be repeated.")
     ] = None,
     background: Annotated[
         str | None, typer.Option(metavar="URL", help="Tiles that readers may switch on. Default: OpenStreetMap's.")
     ] = None,
+    extent: Annotated[str | None, typer.Option(metavar=_EXTENT.metavar, help=_EXTENT.help)] = None,
+    *,
+    options: dict[str, Any],
 ) -> None:
     """Draw the maps, report and workbook again, without solving."""
-    edges = _edges(extent)
+    for name in ("max_flow", "max_delay"):
+        if name in options and not 0 < options[name] < math.inf:
+            raise typer.BadParameter("give a number above 0", param_hint=_OPTIONS[name].flag)
+    options = checked(RunMapOptions, options | {"extent": _edges(extent)})
 
     from combsig.io import atomic
     from combsig.io.results_folder import read_results
-    from combsig.maps.frame import can_be_mapped
-    from combsig.maps.wording import caveats
-    from combsig.report import files
-    from combsig.report.files import write_report
+    from combsig.maps.geography import can_be_mapped
+    from combsig.maps.style import caveats
+    from combsig.report.pictures import write_maps
+    from combsig.report.run import write_report
 
     in_place = output is None or output.resolve() == results.resolve()
     target = output or results
@@ -81,20 +61,10 @@ def report(
         atomic.check_output(target, inputs=[results])
     result = read_results(results)
     with atomic.updating(target) if in_place else atomic.replacing(target, inputs=[results]) as scratch:
-        written = files.write_maps(
-            result,
-            scratch,
-            formats=[choice.value for choice in formats or [Format.png]],
-            junctions=junction or (),
-            extent=edges,
-            labels=labels.value,
-            max_flow=max_flow,
-            max_delay=max_delay,
-            connectors=connectors,
-        )
+        written = write_maps(result, scratch, formats or [PictureFormat.png], junction or (), **options)
         written += write_report(result, scratch, background=background)
     if not can_be_mapped(result):
-        warn(files.NO_MAPS)
+        warn("No maps were drawn, because the model has no coordinates.")
     for caveat in caveats(result):
         warn(f"{caveat.headline}: {caveat.detail}.")
     say(f"Wrote {', '.join(path.name for path in written)} in {target}.")

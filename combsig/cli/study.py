@@ -117,7 +117,7 @@ def skim(
     say_caveats(result)
     if picture:
         from combsig import maps
-        from combsig.maps.canvas import blank_axes
+        from combsig.maps.frame import blank_axes
 
         with replacing_file(picture, inputs=[results]) as scratch:
             maps.save(maps.skim_map(result, table, blank_axes()), scratch)

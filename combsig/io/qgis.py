@@ -10,8 +10,8 @@ import pandas as pd
 
 from combsig.io.layers import write_layer
 from combsig.maps import style
-from combsig.maps.frame import roads
-from combsig.maps.wording import vehicle_hours
+from combsig.maps.geography import roads
+from combsig.maps.style import vehicle_hours
 
 if TYPE_CHECKING:
     from combsig.results.result import Result

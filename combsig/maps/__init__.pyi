@@ -1,4 +1,3 @@
-from .canvas import save as save
 from .changes import benefit_map as benefit_map
 from .changes import delay_change_map as delay_change_map
 from .changes import flow_change_map as flow_change_map
@@ -6,6 +5,7 @@ from .changes import green_change_map as green_change_map
 from .counts import counts_chart as counts_chart
 from .counts import counts_map as counts_map
 from .counts import demand_change_map as demand_change_map
+from .frame import save as save
 from .greens import green_map as green_map
 from .greens import plan_change_map as plan_change_map
 from .greens import spread_map as spread_map

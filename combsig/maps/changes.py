@@ -1,7 +1,6 @@
-"""The maps of a comparison: flows, junctions, greens and zones."""
+"""The maps of a comparison's flows, delays, greens and zones, and the chart of a batch of scenarios."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -9,18 +8,18 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
 
+from combsig.arrays import Floats
+from combsig.keywords import public
 from combsig.maps import style
-from combsig.maps.bands import draw_scaled_bands, draw_streets
-from combsig.maps.canvas import Canvas
-from combsig.maps.circles import captions, draw_circles, signed, zone_frame
-from combsig.maps.counts import style_plot
-from combsig.maps.frame import Frame, has_shape
-from combsig.maps.labels import Labels, label_bands, label_streets, number_nodes, wanted_labels
-from combsig.maps.legend import LegendRow, colour_legend
+from combsig.maps.frame import Canvas, Frame, LegendRow, colour_legend
+from combsig.maps.geography import at_junctions, has_shape
+from combsig.maps.labels import captions, label_bands, label_streets, number_nodes
 from combsig.maps.lettering import fitted, text_width, write
-from combsig.maps.wording import vehicle_hours
-from combsig.model.labels import match
+from combsig.maps.options import MapOptions
+from combsig.maps.style import signed, vehicle_hours
+from combsig.maps.symbols import draw_circles, draw_scaled_bands, draw_streets
 from combsig.results.findings import Comparison
 from combsig.results.result import Result
 
@@ -30,38 +29,44 @@ SMALLEST_HOURS = 0.005
 _LEAST_TOP = 20.0  # veh/h, so that a trifling change is not drawn as a flood
 _MAX_VALUES = 14
 _LINES: dict[str, tuple[str, Any]] = {"removed": ("closed", (0, (1, 1.3))), "added": ("new", "solid")}
-
-
 _MAX_BARS = 40
-_BAR = 22.0
+_BAR = 22.0  # points for each scenario
 
 
+@public
 def flow_change_map(
-    comparison: Comparison,
-    ax: Axes | None = None,
-    *,
-    extent: Sequence[float] | None = None,
-    labels: Labels = "auto",
-    max_change: float | None = None,
-    connectors: bool = False,
-    title: str | None = None,
+    comparison: Comparison, ax: Axes | None = None, *, max_change: float | None = None, **options: Unpack[MapOptions]
 ) -> Axes:
     """Draw a band for each direction whose flow differs: its width is the change, and its colour the sign.
 
-    `max_change` is the change that gets the widest band. The other options are those of `flow_map`.
+    Parameters
+    ----------
+    comparison : Comparison
+        What `compare` gave.
+    ax : Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+    max_change : float, optional
+        The change of the widest band, in veh/h, so that scenarios compare.
+    **options
+        What to show, such as `extent` and `title`.
+
+    Returns
+    -------
+    Axes
+        The one that was drawn on.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> import matplotlib.pyplot as plt
+    >>> paper = combsig.read_example("paper")
+    >>> busier = combsig.solve(paper, scenario={"scale_demand": {"factor": 1.1}})
+    >>> ax = combsig.maps.flow_change_map(combsig.compare(combsig.solve(paper), busier))
+    >>> plt.close()
     """
-    frame = Frame(
-        comparison.other,
-        "Change in flow",
-        "",
-        ax=ax,
-        also=[comparison.base],
-        extent=extent,
-        connectors=connectors,
-        title=title,
-    )
-    links, (names, values) = comparison.links, wanted_labels(frame, labels)
-    shown = (links["kind"] != "connector") | connectors | (links["kind"] == "connector").all()
+    frame = Frame(comparison.other, "Change in flow", "", ax, options, also=[comparison.base])
+    links = comparison.links
+    shown = (links["kind"] != "connector") | frame.connectors | bool((links["kind"] == "connector").all())
     change = links["flow_change"].where(shown & (links["flow_change"].abs() >= SMALLEST_FLOW), 0.0).to_numpy()
     draw_streets(frame)
     changed = change.any()
@@ -73,19 +78,17 @@ def flow_change_map(
     top = max_change or max(np.abs(change[frame.in_view(links.geometry)]).max(initial=0), _LEAST_TOP)
     colours = np.where(change > 0, style.MORE, style.LESS)
     widths = draw_scaled_bands(frame, change, colours, "Change, veh/h", top=top, lines=links.geometry)
-    key = colour_legend("Traffic", [style.MORE, style.LESS], ["more", "less"])
-    frame.key(LegendRow(key.title, [*key.entries, *_mark_altered(frame, links[shown])]))
-    if names:
-        number_nodes(frame, radius=max(8 * frame.zoom, frame.widest * 1.05))
-    if names or values:
-        labelled = widths if values else _widest_of_each_street(frame, links, widths)
+    legend = colour_legend("Traffic", [style.MORE, style.LESS], ["more", "less"])
+    frame.legend(LegendRow(legend.title, [*legend.entries, *_mark_altered(frame, links[shown])]))
+    number_nodes(frame, radius=max(8 * frame.zoom, frame.widest * 1.05))
+    if frame.shows_names or frame.shows_values:
+        labelled = widths if frame.shows_values else _widest_of_each_street(frame, links, widths)
         label_bands(frame, [signed(value) for value in change], labelled, lines=links.geometry)
-    if names:
-        label_streets(frame, widths[: len(comparison.other.links)])
+    label_streets(frame, widths[: len(comparison.other.links)])
     return frame.ax
 
 
-def _widest_of_each_street(frame: Frame, links: pd.DataFrame, widths: Any) -> Any:
+def _widest_of_each_street(frame: Frame, links: pd.DataFrame, widths: Floats) -> Floats:
     """The widths of the few bands that get a figure, and 0 for the rest."""
     long = shapely.length(frame.on_page(links.geometry)) > 26 * frame.zoom
     bands = links[["name", "flow_change"]].assign(width=widths)[long & (widths > 0.15 * widths.max())]
@@ -109,137 +112,152 @@ def _mark_altered(frame: Frame, links: pd.DataFrame) -> list[tuple[Line2D, str]]
     return entries
 
 
-def delay_change_map(
-    comparison: Comparison,
-    ax: Axes | None = None,
-    *,
-    extent: Sequence[float] | None = None,
-    labels: Labels = "auto",
-    connectors: bool = False,
-    title: str | None = None,
-) -> Axes:
-    """Draw a circle at each junction, as large as the change in the time that all drivers lose there."""
-    frame = Frame(
-        comparison.other,
-        "Change in junction delay",
-        "",
-        ax=ax,
-        also=[comparison.base],
-        extent=extent,
-        connectors=connectors,
-        title=title,
-    )
+@public
+def delay_change_map(comparison: Comparison, ax: Axes | None = None, **options: Unpack[MapOptions]) -> Axes:
+    """Draw a circle at each junction, as large as the change in the time that all drivers lose there.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What `compare` gave.
+    ax : Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+    **options
+        What to show, such as `extent` and `title`.
+
+    Returns
+    -------
+    Axes
+        The one that was drawn on.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> import matplotlib.pyplot as plt
+    >>> paper = combsig.read_example("paper")
+    >>> busier = combsig.solve(paper, scenario={"scale_demand": {"factor": 1.1}})
+    >>> ax = combsig.maps.delay_change_map(combsig.compare(combsig.solve(paper), busier))
+    >>> plt.close()
+    """
+    frame = Frame(comparison.other, "Change in junction delay", "", ax, options, also=[comparison.base])
     junctions = comparison.junctions
     hours = delay_hours_change(junctions)
     seconds = junctions["delay_s"].fillna(0) - junctions["base_delay_s"].fillna(0)
-    texts = captions(
-        junctions["name"], junctions["node_id"], "Junction", [f"{signed(s, int(abs(s) < 10))} s" for s in seconds]
-    )
+    texts = captions(junctions, "node_id", "Junction", [f"{signed(s, int(abs(s) < 10))} s" for s in seconds])
     about = "A circle's area is the change in the time that all drivers lose. Figures are for each vehicle."
     hours = hours.where(hours.abs() >= SMALLEST_HOURS, 0.0)
     frame.explain(about if hours.any() else "No junction's delay differs from the base's.")
     colours = np.where(hours > 0, style.MORE, style.LESS)
-    _draw_points(frame, junctions, hours, colours, "Change, veh·h/h", texts, labels, least_top=0.5)
-    frame.key(colour_legend("Time lost", [style.MORE, style.LESS], ["more", "less"]))
+    _draw_points(frame, junctions, hours, colours, "Change, veh·h/h", texts, least_top=0.5)
+    frame.legend(colour_legend("Time lost", [style.MORE, style.LESS], ["more", "less"]))
     return frame.ax
 
 
-def green_change_map(
-    comparison: Comparison,
-    ax: Axes | None = None,
-    *,
-    extent: Sequence[float] | None = None,
-    labels: Labels = "auto",
-    connectors: bool = False,
-    title: str | None = None,
-) -> Axes:
-    """Draw a circle at each signal, as large as the largest change in any of its stages' greens."""
-    frame = Frame(
-        comparison.other,
-        "Change in green time",
-        "",
-        ax=ax,
-        also=[comparison.base],
-        key_rows=1,
-        extent=extent,
-        connectors=connectors,
-        title=title,
-    )
-    stages = largest_green_changes(comparison)
+@public
+def green_change_map(comparison: Comparison, ax: Axes | None = None, **options: Unpack[MapOptions]) -> Axes:
+    """Draw a circle at each signal, as large as the largest change in any of its stages' greens.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What `compare` gave.
+    ax : Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+    **options
+        What to show, such as `extent` and `title`.
+
+    Returns
+    -------
+    Axes
+        The one that was drawn on.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> import matplotlib.pyplot as plt
+    >>> paper = combsig.read_example("paper")
+    >>> busier = combsig.solve(paper, scenario={"scale_demand": {"factor": 1.1}})
+    >>> ax = combsig.maps.green_change_map(combsig.compare(combsig.solve(paper), busier))
+    >>> plt.close()
+    """
+    frame = Frame(comparison.other, "Change in green time", "", ax, options, also=[comparison.base], legend_rows=1)
+    stages = _largest_green_changes(comparison)
     figures = [
         f"stage {stage}: {signed(s, 1)} s" for stage, s in zip(stages["stage"], stages["green_change_s"], strict=True)
     ]
-    texts = captions(stages["name"], stages["node_id"], "Signal", figures)
+    texts = captions(stages, "node_id", "Signal", figures)
     about = "A circle's area is the largest change in the green of any of the signal's stages."
     frame.explain(about if len(stages) else "No stage's green differs from the base's.")
-    _draw_points(frame, stages, stages["green_change_s"], style.STAGES[0], "Change, s", texts, labels, least_top=5)
+    _draw_points(frame, stages, stages["green_change_s"], style.STAGES[0], "Change, s", texts, least_top=5)
     return frame.ax
 
 
-def benefit_map(
-    comparison: Comparison,
-    ax: Axes | None = None,
-    *,
-    extent: Sequence[float] | None = None,
-    labels: Labels = "auto",
-    connectors: bool = False,
-    title: str | None = None,
-) -> Axes:
-    """Draw a circle at each zone, as large as what the trips that start or end there gain or lose."""
-    frame = zone_frame(
-        comparison.other,
-        "Who gains and who loses",
-        "",
-        ax=ax,
-        also=[comparison.base],
-        extent=extent,
-        connectors=connectors,
-        title=title,
-    )
+@public
+def benefit_map(comparison: Comparison, ax: Axes | None = None, **options: Unpack[MapOptions]) -> Axes:
+    """Draw a circle at each zone, as large as what the trips that start or end there gain or lose.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What `compare` gave.
+    ax : Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+    **options
+        What to show, such as `extent` and `title`.
+
+    Returns
+    -------
+    Axes
+        The one that was drawn on.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> import matplotlib.pyplot as plt
+    >>> paper = combsig.read_example("paper")
+    >>> busier = combsig.solve(paper, scenario={"scale_demand": {"factor": 1.1}})
+    >>> ax = combsig.maps.benefit_map(combsig.compare(combsig.solve(paper), busier))
+    >>> plt.close()
+    """
+    frame = Frame(comparison.other, "Who gains and who loses", "", ax, options, also=[comparison.base], zones=True)
     zones = comparison.zones
     hours = zones["benefit_h"].where(zones["saving_s"].abs() >= SMALLEST_SECONDS, 0.0)
-    texts = captions(
-        zones["name"], zones["zone_id"], "Zone", [f"{signed(-s, int(abs(s) < 10))} s" for s in zones["saving_s"]]
-    )
+    texts = captions(zones, "zone_id", "Zone", [f"{signed(-s, int(abs(s) < 10))} s" for s in zones["saving_s"]])
     about = "Trips that start or end in each zone. Figures are the change in the cost of a trip."
     frame.explain(about if hours.any() else "No zone's trips cost more or less than in the base.")
     colours = np.where(hours < 0, style.MORE, style.LESS)
-    _draw_points(frame, zones, hours, colours, "Change, veh·h/h", texts, labels, least_top=0.5)
-    frame.key(colour_legend("Zones that", [style.LESS, style.MORE], ["gain", "lose"]))
+    _draw_points(frame, zones, hours, colours, "Change, veh·h/h", texts, least_top=0.5)
+    frame.legend(colour_legend("Zones that", [style.LESS, style.MORE], ["gain", "lose"]))
     return frame.ax
 
 
-def delay_hours_change(junctions: pd.DataFrame) -> pd.Series:
+def delay_hours_change(junctions: pd.DataFrame) -> "pd.Series[float]":
     """The change in the vehicle hours lost at each junction of a comparison."""
     before = pd.DataFrame({"flow": junctions["base_flow"], "delay_s": junctions["base_delay_s"]})
     return vehicle_hours(junctions) - vehicle_hours(before)
 
 
-def largest_green_changes(comparison: Comparison) -> pd.DataFrame:
+def _largest_green_changes(comparison: Comparison) -> pd.DataFrame:
     """The stage that changes most at each signal, with the signal's name and place; the largest first."""
-    stages, junctions = comparison.stages, comparison.junctions
-    stages = stages[stages["green_change_s"].abs() >= SMALLEST_SECONDS]
+    stages = comparison.stages[comparison.stages["green_change_s"].abs() >= SMALLEST_SECONDS]
     stages = stages.sort_values("green_change_s", key=abs, ascending=False, kind="stable").drop_duplicates("node_id")
-    at = junctions.iloc[match(stages["node_id"], junctions["node_id"])]
-    return stages.assign(name=at["name"].to_numpy(), geometry=at.geometry.to_numpy())
+    return at_junctions(stages, comparison.junctions)
 
 
 def _draw_points(
     frame: Frame,
-    table: Any,
+    table: pd.DataFrame,
     values: pd.Series,
-    colours: Any,
+    colours: ArrayLike,
     title: str,
     texts: list[str],
-    labels: Labels,
     least_top: float,
 ) -> None:
-    names, figures = wanted_labels(frame, labels)
+    """Circles over the streets. The scale reaches at least `least_top`, so that a trifling change looks trifling."""
     draw_streets(frame)
     top = max(style.scale_top(values) if values.any() else 0, least_top)
-    draw_circles(frame, table["geometry"], values, colours, title, texts=texts if names or figures else (), top=top)
-    if names:
-        label_streets(frame)
+    draw_circles(frame, table["geometry"], values, colours, title, texts, top=top)
+    label_streets(frame)
 
 
 def batch_chart(table: pd.DataFrame, base: Result, ax: Axes | None = None) -> Axes:
@@ -259,10 +277,7 @@ def batch_chart(table: pd.DataFrame, base: Result, ax: Axes | None = None) -> Ax
         for name, status in ran[["name", "status"]].to_numpy()
     ]
     left = canvas.margin + max((text_width(name, size) for name in names), default=0) + 10
-    box = np.array([left, low, canvas.width - canvas.margin - left, canvas.top - low]) / (
-        [canvas.width, canvas.height] * 2
-    )
-    plot, change = canvas.ax.inset_axes(tuple(box)), ran["total_time_h_change"].to_numpy(float)
+    plot, change = canvas.chart(left, low), ran["total_time_h_change"].to_numpy(float)
     plot.barh(range(len(ran)), change, 0.62, color=np.where(change > 0, style.MORE, style.LESS))
     plot.axvline(0, color=style.MUTED, linewidth=0.7)
     least, most = change.min(initial=0), change.max(initial=0)
@@ -272,6 +287,6 @@ def batch_chart(table: pd.DataFrame, base: Result, ax: Axes | None = None) -> Ax
         write(plot, -0.015, row, name, size, ha="right", transform=plot.get_yaxis_transform())
         side = -1 if value < 0 else 1
         write(plot, value + side * pad / 12, row, signed(value, 1), size - 0.5, ha="left" if side > 0 else "right")
-    style_plot(plot, canvas.zoom, "Vehicle hours an hour")
+    canvas.style_chart(plot, "Vehicle hours an hour")
     plot.spines["left"].set_visible(False)
     return canvas.ax

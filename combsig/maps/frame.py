@@ -1,95 +1,262 @@
-"""What there is to draw of a result, and how its coordinates relate to the ground."""
+"""The page around a map or a chart: its heading, credits, legend and scale bar, and saving it.
 
-from __future__ import annotations
+A `Canvas` is an Axes measured in points. A `Frame` is a canvas that also knows the model's coordinates.
+"""
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from pathlib import Path
+from typing import IO, Any, NamedTuple, cast
 
+import matplotlib as mpl
 import numpy as np
 import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.transforms import Bbox, TransformedBbox
-from numpy.typing import ArrayLike, NDArray
-from pyproj import Transformer
+from matplotlib.collections import CircleCollection
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import StrMethodFormatter
+from matplotlib.transforms import Affine2D, Bbox, IdentityTransform, ScaledTranslation, TransformedBbox
+from numpy.typing import ArrayLike
 
+from combsig.arrays import Flags, Floats, Objects
 from combsig.errors import Fault, InputError
+from combsig.keywords import completed, public
 from combsig.maps import style
-from combsig.maps.canvas import Canvas
-from combsig.maps.legend import ROW_HEIGHT, LegendRow, draw_legend
-from combsig.maps.wording import round_number
+from combsig.maps.geography import can_be_mapped, map_scale, shown_links
+from combsig.maps.lettering import drawable, fitted, font_for, lettering, text_width, wrapped, write
+from combsig.maps.options import MapOptions, ViewOptions
+from combsig.maps.style import caveats, round_number, titled
+from combsig.results.result import Result
 
-if TYPE_CHECKING:
-    from combsig.results.result import Result
+PAGE_WIDTH = 648.0  # points, as are the other lengths here
+ROW_HEIGHT = 19.0  # of the legend
+_DPI = 200
+_WHOLE_PAGE = "combsig-page"  # marks an Axes that has its figure to itself
 
-Extent = tuple[float, float, float, float]
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
-
+_LEGEND_INDENT = 118.0
+_LEGEND_SIZE = 8.5
+_HANDLE, _PAD, _SPACING = 1.9, 0.55, 1.5  # In font sizes, as matplotlib counts them.
 
 _SCALE_ROW = 24.0
 _WIDEST = 15.0
 _PADDING = ((20, 200), (36, 14))  # From so many links, so many points: few links get large symbols.
+_FEW_LINKS = 90  # With no more in view, "auto" labels give values too.
 
 
-class MapScale(NamedTuple):
-    """The size of one unit of x and of y at a map's centre: in metres if `measured`, else in plain coordinates."""
+@public
+def save(ax: Axes, target: str | Path | IO[bytes], *, format: str | None = None, dpi: float = _DPI) -> None:
+    """Save a map as PNG, SVG or PDF. Text in an SVG stays text.
 
-    per_x: float
-    per_y: float
-    measured: bool
-    north: float | None = None  # Degrees clockwise from the top of the map.
+    Parameters
+    ----------
+    ax : Axes
+        What a map function returned. Its whole figure is saved.
+    target : str, Path or binary file
+        Where to write.
+    format : str, optional
+        "png", "svg" or "pdf". By default, the file's suffix decides.
+    dpi : float, default 200
+        The dots per inch of a PNG.
 
+    Returns
+    -------
+    None
 
-def has_shape(geometry: Any) -> Flags:
-    shapes = np.asarray(geometry)
-    return np.asarray(~(shapely.is_missing(shapes) | shapely.is_empty(shapes)))
-
-
-def can_be_mapped(result: Result) -> bool:
-    return bool(result.model.has_geometry and has_shape(result.links.geometry).any())
-
-
-def roads(result: Result) -> Flags:
-    """Which links are not connectors. A sketch that is all connectors has nothing else to show, so they count."""
-    real = np.asarray(result.links["kind"] != "connector")
-    return real if real.any() else ~real
-
-
-def shown_links(result: Result, *, connectors: bool = False) -> Flags:
-    return has_shape(result.links.geometry) & (roads(result) | connectors)
-
-
-def map_scale_at(result: Result, x: float, y: float) -> MapScale:
-    crs = result.links.crs
-    if crs is not None and (crs.is_projected or crs.is_geographic):
-        step = 1e-4 if crs.is_geographic else 10.0
-        to_degrees = Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True)
-        lon, lat = to_degrees.transform([x, x + step, x], [y, y, y + step])
-        azimuths, _, metres = crs.get_geod().inv([lon[0]] * 2, [lat[0]] * 2, lon[1:], lat[1:])
-        if all(0 < distance < math.inf for distance in metres):
-            return MapScale(metres[0] / step, metres[1] / step, True, -azimuths[1])
-    return _ground_from_lengths(result)
+    Examples
+    --------
+    >>> import combsig
+    >>> import matplotlib.pyplot as plt
+    >>> result = combsig.solve(combsig.read_example("paper"))
+    >>> combsig.maps.save(combsig.maps.flow_map(result), "flow.svg")
+    >>> plt.close()
+    """
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "combsig"}):
+        _figure_of(ax).savefig(target, format=format, dpi=dpi)
 
 
-def _ground_from_lengths(result: Result) -> MapScale:
-    """Without a CRS the scale is known only if the stated lengths keep in step with the lines as drawn."""
-    drawn = shapely.length(np.asarray(result.links.geometry))
-    stated = result.links["length_m"].to_numpy(dtype=float)
-    known = (drawn > 0) & (stated > 0) & roads(result)
-    if known.any():
-        low, middle, high = np.percentile(stated[known] / drawn[known], [25, 50, 75])
-        if high < 1.15 * low:
-            return MapScale(float(middle), float(middle), True)
-    return MapScale(1.0, 1.0, False)
+def blank_axes(figure: Figure | None = None) -> Axes:
+    """An Axes that fills its figure and lets a map choose the height. By default pyplot knows nothing of it."""
+    figure = figure or Figure()
+    figure.set_size_inches(PAGE_WIDTH / 72, PAGE_WIDTH / 72)
+    figure.set_layout_engine("none")
+    figure.set_facecolor(style.PAPER)
+    return figure.add_axes((0, 0, 1, 1), gid=_WHOLE_PAGE)
+
+
+def _figure_of(ax: Axes) -> Figure:
+    figure = ax.figure
+    while not isinstance(figure, Figure):
+        figure = figure.figure
+    return figure
+
+
+class LegendRow(NamedTuple):
+    """A legend has one row for each thing that the map shows: a title, then symbols with their labels."""
+
+    title: str
+    entries: Sequence[tuple[Artist, str]]
+
+
+def colour_legend(title: str, colours: Sequence[str], labels: Sequence[str]) -> LegendRow:
+    return LegendRow(
+        title, [(Patch(facecolor=c, linewidth=0), label) for c, label in zip(colours, labels, strict=True)]
+    )
+
+
+def class_legend(classes: style.Classes) -> LegendRow:
+    return colour_legend(classes.title, classes.colours, classes.labels)
+
+
+def line_symbol(colour: str, width: float) -> Line2D:
+    return Line2D([], [], color=colour, linewidth=width, solid_capstyle="butt")
+
+
+def dot_symbol(colour: str, diameter: float, *, edge: str = style.INK, marker: Any = "o") -> Line2D:
+    return Line2D([], [], linestyle="", marker=marker, markersize=diameter, mfc=colour, mec=edge, mew=0.6)
+
+
+class Canvas:
+    """Everything is drawn inside the Axes' own box, so a map fits any grid of subplots.
+
+    Places are in points from the box's lower left corner. `top` and `bottom` bound the room that is still free.
+    """
+
+    def __init__(self, ax: Axes | None) -> None:
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            ax = blank_axes(plt.figure())
+        self.ax = ax
+        self.whole_page = ax.get_gid() == _WHOLE_PAGE
+        ax.set_axis_off()
+        figure = _figure_of(ax)
+        if (engine := figure.get_layout_engine()) and not self.whole_page:
+            engine.execute(figure)
+        self.width, self.height = (float(side) * 72 / figure.dpi for side in ax.bbox.size)
+        self.zoom = float(np.clip(min(self.width / 560, self.height / 420), 0.1, 1))
+        self.margin = 22.0 if self.whole_page else 2.0
+        self.room = self.width - 2 * self.margin
+        inches = Affine2D().scale(1 / 72) + figure.dpi_scale_trans
+        self.points, self._from_top = (inches + ScaledTranslation(0, y, cast(Any, ax.transAxes)) for y in (0, 1))
+        self.bottom = self._heading_depth = 0.7 * self.margin
+
+    @property
+    def top(self) -> float:
+        return self.height - self._heading_depth
+
+    def ask_for_height(self, free: float) -> None:
+        """On a page of our own, leave this much free room. A user's Axes keeps its size."""
+        if self.whole_page:
+            self.height = self.bottom + free + self._heading_depth
+            _figure_of(self.ax).set_figheight(self.height / 72)
+
+    def text(self, x: float, y: float, text: str, size: float, **options: Any) -> None:
+        write(self.ax, x, y, text, size * self.zoom, **{"transform": self.points, **options})
+
+    def line(self, xs: Sequence[float], ys: Sequence[float], colour: str, width: float, **options: Any) -> None:
+        options = {"transform": self.points, "solid_capstyle": "butt", "zorder": 8, "clip_on": False, **options}
+        self.ax.add_artist(Line2D(xs, ys, in_layout=False, color=colour, linewidth=width, **options))
+
+    def shape(self, patch: Patch) -> None:
+        patch.set(transform=self.points, clip_on=False, in_layout=False)
+        self.ax.add_artist(patch)
+
+    def heading(self, title: str, subtitle: str, results: Sequence[Result]) -> None:
+        """The title, a line of explanation, and the caveats of these results."""
+        size = 16 * self.zoom
+        title = drawable(fitted(title, size, self.room, bold=True))
+        self._heading_depth += size * 1.2
+        # Giving `y` stops matplotlib from moving the title above the Axes.
+        artist = self.ax.set_title(title, loc="center", y=1, **lettering(title, size, bold=True))
+        artist.set(x=self.margin, y=-self._heading_depth, ha="left", transform=self._from_top)
+        self._heading_depth += 3 * self.zoom
+        self._subtitle_depth = self._heading_depth + 13.5 * self.zoom
+        for line in list(wrapped(subtitle, 9.5 * self.zoom, self.room)) or [""]:
+            self._heading_line("", line, style.MUTED)
+        for caveat in caveats(*results):
+            self._heading_line(f"{caveat.headline}:", caveat.detail, style.WARNING if caveat.grave else style.CAUTION)
+        self._heading_depth += 9 * self.zoom
+
+    def explain(self, text: str) -> None:
+        """Fill the line under the title, if `heading` left it empty."""
+        size = min(9.5, self.room / text_width(text, self.zoom))
+        placing = {"colour": style.MUTED, "va": "baseline", "transform": self._from_top}
+        self.text(self.margin, -self._subtitle_depth, text, size, **placing)
+
+    def _heading_line(self, lead: str, text: str, colour: str) -> None:
+        self._heading_depth += 13.5 * self.zoom
+        placing = {"colour": colour, "va": "baseline", "transform": self._from_top}
+        indent = 0.0
+        if lead:
+            self.text(self.margin, -self._heading_depth, lead, 9.5, bold=True, **placing)
+            indent = text_width(lead, 9.5 * self.zoom, bold=True) + 4 * self.zoom
+        text = fitted(text, 9.5 * self.zoom, self.room - indent)
+        self.text(self.margin + indent, -self._heading_depth, text, 9.5, **placing)
+
+    def credits(self, results: Sequence[Result]) -> None:
+        sources = dict.fromkeys(credit.rstrip(".") for each in results for credit in each.summary["credits"])
+        text = "".join(f"{source}. " for source in sources)
+        for line in reversed(list(wrapped(text, 7 * self.zoom, self.room))):
+            self.text(self.margin, self.bottom, line, 7, colour=style.MUTED, va="baseline")
+            self.bottom += 10 * self.zoom
+
+    def draw_legend(self, row: LegendRow, y: float) -> None:
+        """Draw one row of the legend, centred on `y`, in smaller letters if it would not fit."""
+        self.text(self.margin, y, row.title, _LEGEND_SIZE, bold=True)
+        indent = max(_LEGEND_INDENT, text_width(row.title, _LEGEND_SIZE, bold=True) + 10) * self.zoom
+        labels = [drawable(label) for _, label in row.entries]
+        ems = sum(text_width(label, 1) + _HANDLE + _PAD + _SPACING for label in labels) - _SPACING
+        legend = Legend(
+            self.ax,
+            [symbol for symbol, _ in row.entries],
+            labels,
+            loc="center left",
+            bbox_to_anchor=(0, 0),
+            bbox_transform=Affine2D().translate(self.margin + indent, y) + self.points,
+            ncols=len(labels),
+            prop=font_for("".join(labels), min(_LEGEND_SIZE * self.zoom, (self.room - indent) / ems)),
+            labelcolor=style.INK,
+            frameon=False,
+            borderpad=0,
+            borderaxespad=0,
+            handlelength=_HANDLE,
+            handleheight=0.9,
+            handletextpad=_PAD,
+            columnspacing=_SPACING,
+        )
+        legend.set_in_layout(False)
+        for text in legend.get_texts():
+            text.set(parse_math=False, usetex=False)
+        if self.ax.get_legend() is None:
+            self.ax.legend_ = legend
+        else:
+            self.ax.add_artist(legend)
+
+    def chart(self, left: float, low: float) -> Axes:
+        """An Axes for a chart, which fills the free room from this corner."""
+        box = np.array([left, low, self.width - self.margin - left, self.top - low]) / ([self.width, self.height] * 2)
+        return self.ax.inset_axes(tuple(box))
+
+    def style_chart(self, plot: Axes, across: str, up: str = "") -> None:
+        """Give a chart the maps' lettering, and name its axes."""
+        plot.set_xlabel(across, size=9 * self.zoom, color=style.INK)
+        plot.set_ylabel(up, size=9 * self.zoom, color=style.INK)
+        plot.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+        plot.tick_params(labelsize=8.5 * self.zoom, color=style.RULE, labelcolor=style.MUTED)
+        plot.spines[["top", "right"]].set_visible(False)
+        plot.spines[["left", "bottom"]].set_color(style.RULE)
 
 
 class Frame(Canvas):
     """A map that is ready to be drawn on, in the model's own coordinates.
 
-    `subject` and the model's name make the title unless `title` is given. `key_rows` keeps room for that many calls
-    of `key`. `also` lists other results that the map draws on: their caveats and credits are shown too.
+    `subject` and the model's name make the title, unless `options` have one. `legend_rows` keeps room for that many
+    calls of `legend`. `also` lists other results that the map draws on: their caveats and credits are shown too.
+    `zones` keeps room for the zones, which lie at the ends of the connectors, even if those are not drawn.
     """
 
     def __init__(
@@ -97,63 +264,81 @@ class Frame(Canvas):
         result: Result,
         subject: str,
         subtitle: str,
+        ax: Axes | None,
+        options: ViewOptions,
         *,
-        ax: Axes | None = None,
-        title: str | None = None,
-        extent: Sequence[float] | None = None,
-        connectors: bool = False,
-        key_rows: int = 2,
+        legend_rows: int = 2,
         also: Sequence[Result] = (),
+        zones: bool = False,
     ) -> None:
         if not can_be_mapped(result):
             raise InputError(Fault("The model has no coordinates to draw", "Give its nodes or links a geometry."))
-        self.result = result
-        self.shown = shown_links(result, connectors=connectors)
-        lines = np.asarray(result.links.geometry)[self.shown]
+        # Values are taken as they come, unlike a solve's: an extent may be an array, and `labels=None` means none.
+        chosen = completed(MapOptions, {})
+        chosen.update(cast(MapOptions, options))
+        extent, title = chosen["extent"], chosen["title"]
+        self.result, self.connectors = result, bool(chosen["connectors"])
+        self.shown = shown_links(result, connectors=self.connectors)
+        lines = np.asarray(result.links.geometry)[shown_links(result, connectors=True) if zones else self.shown]
         bounds = _checked(extent, lines) if extent is not None else tuple(shapely.total_bounds(lines))
         super().__init__(ax)
-        name = result.summary["name"]
-        default_title = f"{name}: {subject[0].lower()}{subject[1:]}" if name else subject
-        self.heading(default_title if title is None else title, subtitle, [result, *also])
+        self.heading(titled(subject, result) if title is None else title, subtitle, [result, *also])
         self.credits([result, *also])
-        self.bottom += (key_rows * ROW_HEIGHT + 6) * self.zoom
-        self._next_key = self.bottom - (ROW_HEIGHT / 2 + 3) * self.zoom
+        self.bottom += (legend_rows * ROW_HEIGHT + 6) * self.zoom
+        self._next_row = self.bottom - (ROW_HEIGHT / 2 + 3) * self.zoom
         self.line([self.margin, self.width - self.margin], [self.bottom] * 2, style.RULE, 0.7)
         self.bottom += _SCALE_ROW * self.zoom
         padding = 0 if extent is not None else float(np.interp(len(lines), *_PADDING)) * self.zoom
         self._fit(bounds, padding)
         self._scale_bar()
         self.spacing, self.widest = self._measure_streets(lines)
+        self.median_gap = self.widest / 22  # How far a band keeps from its street's centre line.
+        self.shows_names, self.shows_values = self._labels_wanted(chosen["labels"])
         self.taken: list[shapely.Geometry] = []  # What labels must keep clear of, in points.
         self.crowded: list[shapely.Geometry] = []  # What they keep clear of if they can.
 
+    def _labels_wanted(self, labels: str | bool) -> tuple[bool, bool]:
+        """Whether to write names, and whether values."""
+        few = (self.shown & self.in_view(self.result.links.geometry)).sum() <= _FEW_LINKS
+        choices = {"auto": (True, bool(few)), "names": (True, False), "values": (False, True), "all": (True, True)}
+        choices["none"] = (False, False)
+        choice = labels if isinstance(labels, str) else "auto" if labels else "none"
+        if choice not in choices:
+            raise InputError(Fault(f"There are no labels called {choice!r}", f"Choose from {', '.join(choices)}."))
+        return choices[choice]
+
     def _fit(self, bounds: Sequence[float], padding: float) -> None:
+        """Set the Axes' limits so that `bounds` fill the free room, in true proportions."""
         west, south, east, north = bounds
         self._centre = np.array([west + east, south + north]) / 2
-        self.ground = map_scale_at(self.result, *self._centre)
-        wide, tall = (east - west) * self.ground.per_x, (north - south) * self.ground.per_y
+        self.scale = map_scale(self.result, bounds)
+        wide, tall = (east - west) * self.scale.per_x, (north - south) * self.scale.per_y
         wide, tall = max(wide, tall / 100) or 1.0, max(tall, wide / 100) or 1.0
         self.ask_for_height(float(np.clip((self.room - 2 * padding) * tall / wide + 2 * padding, 220, 730)))
         self.box = (self.margin, self.bottom, self.width - self.margin, max(self.top, self.bottom + 3 * padding + 1))
         free = np.array([self.room, self.box[3] - self.bottom]) - 2 * padding
         self.points_per_metre = float(min(free / (wide, tall)))
-        self._scale = self.points_per_metre * np.array([self.ground.per_x, self.ground.per_y])
+        self._points_per_unit = self.points_per_metre * np.array([self.scale.per_x, self.scale.per_y])
         self._middle = np.array([self.width, self.bottom + self.box[3]]) / 2
         (left, low), (right, high) = self.to_data([[0.0, 0.0], [self.width, self.height]])
         self.ax.set(xlim=(left, right), ylim=(low, high))
-        self.ax.set_aspect(self.ground.per_y / self.ground.per_x, adjustable="box")
+        self.ax.set_aspect(self.scale.per_y / self.scale.per_x, adjustable="box")
 
     def to_points(self, xy: ArrayLike) -> Floats:
-        return np.asarray((np.asarray(xy) - self._centre) * self._scale + self._middle)
+        return np.asarray((np.asarray(xy) - self._centre) * self._points_per_unit + self._middle)
 
     def to_data(self, points: ArrayLike) -> Floats:
-        return np.asarray((np.asarray(points) - self._middle) / self._scale + self._centre)
+        return np.asarray((np.asarray(points) - self._middle) / self._points_per_unit + self._centre)
 
-    def on_page(self, geometry: Any) -> Any:
+    def on_page(self, geometry: Any) -> Objects:
         """Shapes in the model's coordinates, as an array of shapes in points."""
         return shapely.transform(np.asarray(geometry), self.to_points)
 
-    def in_view(self, geometry: Any) -> Any:
+    def points_of(self, geometry: Any) -> Floats:
+        """Where some shapely Points are on the page."""
+        return self.to_points(shapely.get_coordinates(np.asarray(geometry)))
+
+    def in_view(self, geometry: Any) -> Flags:
         return shapely.intersects(self.on_page(geometry), shapely.box(*self.box))
 
     def add(self, artist: Artist) -> None:
@@ -164,12 +349,24 @@ class Frame(Canvas):
         artist.set_clip_box(TransformedBbox(Bbox(corners), self.ax.transAxes))
         artist.set_in_layout(False)
 
-    def key(self, key: LegendRow) -> None:
-        """Add the next row of the legend."""
-        draw_legend(self, key, self._next_key)
-        self._next_key -= ROW_HEIGHT * self.zoom
+    def dots(self, points: ArrayLike, radii: ArrayLike, colours: Any, **options: Any) -> None:
+        """Circles, later ones on top, with centres and radii in points."""
+        options = {"edgecolors": style.PAPER, "linewidths": 0.6, "zorder": 4, **options}
+        areas = np.pi * np.atleast_1d(radii) ** 2
+        placing: dict[str, Any] = {"offset_transform": self.ax.transData, "transform": IdentityTransform()}
+        if np.size(points):
+            self.add(CircleCollection(areas, offsets=self.to_data(points), facecolors=colours, **placing, **options))
 
-    def _measure_streets(self, lines: Any) -> tuple[float, float]:
+    def keep_clear(self, points: Floats, radii: float | Floats, segments: int = 4) -> None:
+        """Keep labels off these circles, each quarter of which is taken as so many straight `segments`."""
+        self.taken.extend(shapely.buffer(np.asarray(shapely.points(points)), radii, quad_segs=segments))
+
+    def legend(self, row: LegendRow) -> None:
+        """Add the next row of the legend."""
+        self.draw_legend(row, self._next_row)
+        self._next_row -= ROW_HEIGHT * self.zoom
+
+    def _measure_streets(self, lines: Objects) -> tuple[float, float]:
         """The map's area over the length of line on it, and the widest band that suits those lines, in points.
 
         Flows play no part, so that two runs compare.
@@ -191,21 +388,21 @@ class Frame(Canvas):
         y, tick = self.bottom - 15 * self.zoom, 4 * self.zoom
         xs = [self.margin, self.margin, right, right]
         self.line(xs, [y + tick, y, y, y + tick], style.INK, 0.9, solid_joinstyle="miter", gid="scale-bar")
-        if not self.ground.measured:
+        if not self.scale.measured:
             label = f"{round_number(distance)} coordinate units"
         else:
             label = f"{round_number(distance / 1000)} km" if distance >= 1000 else f"{round_number(distance)} m"
         self.text(right + 5, y + tick / 2, label, 8.5)
-        if self.ground.north is not None:
+        if self.scale.north is not None:
             x = self.width - self.margin - 4
             self.text(x - 6, y + tick / 2, "N", 8.5, ha="right")
-            turn = math.radians(self.ground.north)
+            turn = math.radians(self.scale.north)
             dart = np.array([(0, 6), (3.5, -5), (0, -2.5), (-3.5, -5), (0, 6)])
             dart = dart @ [[math.cos(turn), -math.sin(turn)], [math.sin(turn), math.cos(turn)]]
             self.line([x], [y + tick / 2], style.INK, 0, marker=dart, markersize=11 * self.zoom, mew=0)
 
 
-def _checked(extent: Sequence[float], lines: Any) -> Extent:
+def _checked(extent: Sequence[float], lines: Objects) -> Sequence[float]:
     """The extent, if it is a rectangle with some of the network in it."""
     if len(extent) == 4 and np.isfinite(extent).all():
         west, south, east, north = extent

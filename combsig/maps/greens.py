@@ -1,12 +1,9 @@
-"""The green-time map."""
-
-from __future__ import annotations
+"""The maps of green time: each signal's split, its change from today's plan, and its spread between starts."""
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
 from itertools import compress
-from typing import TYPE_CHECKING, Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,61 +15,62 @@ from matplotlib.transforms import Affine2D
 from scipy.spatial import KDTree
 from shapely.ops import substring
 
+from combsig.arrays import Flags, Floats, Ints, Objects
 from combsig.errors import Fault, InputError
+from combsig.keywords import public
 from combsig.maps import style
-from combsig.maps.bands import Bands, Rows, draw_scaled_bands, draw_streets, neighbours, with_lips
-from combsig.maps.circles import captions, draw_circles
-from combsig.maps.frame import Flags, Floats, Frame
-from combsig.maps.labels import (
-    Labels,
-    claim,
-    draw_dots,
-    is_sketch,
-    label_point,
-    label_streets,
-    number_nodes,
-    wanted_labels,
-)
-from combsig.maps.legend import LegendRow, colour_legend, dot_symbol
+from combsig.maps.frame import Frame, LegendRow, colour_legend, dot_symbol
+from combsig.maps.geography import at_junctions
+from combsig.maps.labels import captions, claim, is_sketch, label_point, label_streets, nearest_gaps, number_nodes
 from combsig.maps.lettering import write
-from combsig.maps.wording import shortened
-from combsig.model.labels import match
+from combsig.maps.options import MapOptions
+from combsig.maps.style import shortened
+from combsig.maps.symbols import Bands, draw_circles, draw_scaled_bands, draw_streets, neighbours, with_lips
 from combsig.results.findings import UNSETTLED_S
 from combsig.results.result import Result
 from combsig.results.signal_plan import SignalPlan, StageTiming, approach_stages, signal_plans
 from combsig.wording import counted
 
-if TYPE_CHECKING:
-    from combsig.results.result import Result
-
 _MAX_RINGS = 180  # On a full page. Beyond this they crowd each other out, and the overview takes over.
-_LETTERED_RADIUS = 12.0
+_LETTERED_RADIUS = 12.0  # points, as are the next three
 _OVERVIEW_RADIUS = 7.0
 _ROOM_FOR_CYCLE = 16.0
-
-
+_APPROACH_LENGTH = 34.0
 _LEAST_SHOWN = 1.0  # percent of the cycle
-_APPROACH_PT = 34.0
 _MAX_LABELLED = 8
 
 
+@public
 def green_map(
-    result: Result,
-    ax: Axes | None = None,
-    *,
-    extent: Sequence[float] | None = None,
-    labels: Labels = "auto",
-    overview: bool | None = None,
-    connectors: bool = False,
-    title: str | None = None,
+    result: Result, ax: Axes | None = None, *, overview: bool | None = None, **options: Unpack[MapOptions]
 ) -> Axes:
     """Draw each signal as a ring that shows how its cycle is shared, with each approach in its stages' colours.
 
-    Where too many signals are in view for that, only the busiest in each neighbourhood gets a ring; `overview`
-    forces or forbids this. The other options are those of `flow_map`.
+    Parameters
+    ----------
+    result : Result
+        What `solve` or `read_results` gave.
+    ax : Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+    overview : bool, optional
+        Give a ring only to the busiest signal of each area. By default, only if too many are in view for one each.
+    **options
+        What to show, such as `extent` and `title`.
+
+    Returns
+    -------
+    Axes
+        The one that was drawn on.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> import matplotlib.pyplot as plt
+    >>> result = combsig.solve(combsig.read_example("paper"))
+    >>> ax = combsig.maps.green_map(result, labels="names")
+    >>> plt.close()
     """
-    frame = Frame(result, "Green time", "", ax=ax, title=title, extent=extent, connectors=connectors)
-    names, _ = wanted_labels(frame, labels)
+    frame = Frame(result, "Green time", "", ax, options)
     signals = result.junctions[result.junctions["node_id"].isin(result.stages["node_id"])]
     signals = signals[frame.in_view(signals.geometry)].sort_values("flow", ascending=False, kind="stable")
     draw_streets(frame)
@@ -80,15 +78,15 @@ def green_map(
         frame.explain("There are no signals here.")
     else:
         overview = len(signals) > _MAX_RINGS * frame.zoom**2 if overview is None else overview
-        _draw_signals(frame, signals, overview=overview, names=names, values=labels not in (False, "none", "names"))
-    if names:
-        label_streets(frame, 2.5)
+        # A ring has room for its own figures, so "auto" gives them however many links are in view.
+        _draw_signals(frame, signals, overview=overview, values=options.get("labels") not in (False, "none", "names"))
+    label_streets(frame, 2.5)
     return frame.ax
 
 
-def _draw_signals(frame: Frame, signals: Any, *, overview: bool, names: bool, values: bool) -> None:
+def _draw_signals(frame: Frame, signals: pd.DataFrame, *, overview: bool, values: bool) -> None:
     plans = signal_plans(frame.result)
-    points = frame.to_points(shapely.get_coordinates(np.asarray(signals.geometry)))
+    points = frame.points_of(signals.geometry)
     if overview:
         radius = _OVERVIEW_RADIUS * frame.zoom
         centres = _choose_rings(frame, points, radius, signals["flow"].to_numpy())
@@ -104,18 +102,17 @@ def _draw_signals(frame: Frame, signals: Any, *, overview: bool, names: bool, va
     _draw_approaches(frame, plans, set(signals["node_id"][ringed] if overview else signals["node_id"]), radius)
     _draw_leaders(frame, points, centres, overview=overview)
     _draw_rings(frame, centres[ringed], [plans[node].new for node in signals["node_id"][ringed]], radius, lettered)
-    if names:
-        number_nodes(frame, but=signals["node_id"], radius=8 * frame.zoom)
-    if names and is_sketch(frame):
+    number_nodes(frame, but=signals["node_id"], radius=8 * frame.zoom)
+    if frame.shows_names and is_sketch(frame):
         for centre, node in zip(centres[ringed], signals["node_id"][ringed], strict=True):
             label_point(frame, centre, radius + 1, shortened(str(node), 24), 8.5, bold=True)
     centred = lettered and radius >= _ROOM_FOR_CYCLE
-    _draw_keys(frame, [plans[node] for node in signals["node_id"]], centred=centred, bare=int((~ringed).sum()))
+    _draw_legend(frame, [plans[node] for node in signals["node_id"]], centred=centred, bare=int((~ringed).sum()))
 
 
 def _ring_radius(frame: Frame, points: Floats) -> float:
     """As large as leaves most approaches in sight, but large enough to read: few signals may push each other aside."""
-    nearest = float(np.median(KDTree(points).query(points, k=2)[0][:, 1]))
+    nearest = float(np.median(nearest_gaps(points)))
     least = np.interp(len(points), (45, 70, 120, _MAX_RINGS), (_LETTERED_RADIUS, 9, 6.5, 5))
     return float(np.clip(0.29 * nearest, least * frame.zoom, 27 * frame.zoom))
 
@@ -163,9 +160,9 @@ def _draw_leaders(frame: Frame, points: Floats, centres: Floats, *, overview: bo
     frame.add(LineCollection(list(leaders), colors=style.INK, linewidths=0.6, zorder=3.5))
     if overview:
         dots = points[bare][_spaced(points[bare], 2.6)] if bare.any() else points[bare]
-        draw_dots(frame, dots, 0.8, style.FAINT, linewidths=0, zorder=2)
+        frame.dots(dots, 0.8, style.FAINT, linewidths=0, zorder=2)
     else:
-        draw_dots(frame, points[moved | bare], 1.9 * frame.zoom, style.INK, linewidths=0.4)
+        frame.dots(points[moved | bare], 1.9 * frame.zoom, style.INK, linewidths=0.4)
 
 
 def _draw_approaches(frame: Frame, plans: dict[Any, SignalPlan], nodes: set[Any], radius: float) -> None:
@@ -191,7 +188,7 @@ def _draw_approaches(frame: Frame, plans: dict[Any, SignalPlan], nodes: set[Any]
         frame.add(Bands(lines, widths=widths, shifts=shifts, colours=colours, zorder=3, gid="approaches"))
 
 
-def _last_stretch(row: int, lines: Any, behind: Rows, after_signal: Flags, length: float) -> Any:
+def _last_stretch(row: int, lines: Objects, behind: Ints, after_signal: Flags, length: float) -> Any:
     """Follow an approach back along its street for some points, but less than half way to the signal before."""
     chain = [row]
     while not after_signal[row] and behind[row] not in (-1, *chain) and shapely.length(lines[chain]).sum() < 2 * length:
@@ -212,7 +209,7 @@ def _arcs(timing: StageTiming) -> list[tuple[float, float]]:
 
 
 def _draw_rings(frame: Frame, centres: Floats, timings: list[StageTiming], radius: float, lettered: bool) -> None:
-    draw_dots(frame, centres, radius + 0.4, style.LOST_TIME, zorder=5, linewidths=0.9)
+    frame.dots(centres, radius + 0.4, style.LOST_TIME, zorder=5, linewidths=0.9)
     wedges = [
         (Wedge((0, 0), radius, 90 - end, 90 - start).get_path(), centre, style.stage_colour(position))
         for centre, timing in zip(frame.to_data(centres), timings, strict=True)
@@ -224,7 +221,7 @@ def _draw_rings(frame: Frame, centres: Floats, timings: list[StageTiming], radiu
         in_points = Affine2D().scale(1 / 72) + frame.ax.figure.dpi_scale_trans
         placing: dict[str, Any] = {"offsets": offsets, "offset_transform": frame.ax.transData, "transform": in_points}
         frame.add(PathCollection(paths, facecolors=colours, linewidths=0, zorder=6, gid="rings", **placing))
-    draw_dots(frame, centres, radius * _hole(radius, lettered), style.PAPER, zorder=7, linewidths=0)
+    frame.dots(centres, radius * _hole(radius, lettered), style.PAPER, zorder=7, linewidths=0)
     if lettered:
         for centre, timing in zip(centres, timings, strict=True):
             _letter_ring(frame, centre, timing, radius)
@@ -249,13 +246,13 @@ def _letter_ring(frame: Frame, centre: Floats, timing: StageTiming, radius: floa
             write(frame.ax, x, y, str(timing.greens[position]), size, bold=True, colour=ink, ha="center")
 
 
-def _draw_keys(frame: Frame, plans: list[SignalPlan], *, centred: bool, bare: int) -> None:
+def _draw_legend(frame: Frame, plans: list[SignalPlan], *, centred: bool, bare: int) -> None:
     longest = max((plan.stages for plan in plans), key=len)
     alike = all(plan.stages == longest[: len(plan.stages)] for plan in plans) and len(longest) <= len(style.STAGES)
     ordinals = ["1st", "2nd", "3rd", *(f"{n}th" for n in range(4, len(style.STAGES) + 1))]
     labels = [shortened(stage, 12) for stage in longest] if alike else ordinals[: len(longest)]
     colours = [*style.STAGES[: len(labels)], style.LOST_TIME]
-    frame.key(colour_legend("Green of stage", colours, [*labels, "lost time"]))
+    frame.legend(colour_legend("Green of stage", colours, [*labels, "lost time"]))
     cycles = sorted({plan.new.cycle for plan in plans})
     span = f"{cycles[0]} s" if len(cycles) == 1 else f"{cycles[0]} to {cycles[-1]} s"
     entries = [
@@ -263,25 +260,37 @@ def _draw_keys(frame: Frame, plans: list[SignalPlan], *, centred: bool, bare: in
     ]
     if bare:
         entries.append((dot_symbol(style.MUTED, 2.5), f"{counted(bare, 'signal')} without a ring at this scale"))
-    frame.key(LegendRow(counted(len(plans), "signal"), entries))
+    frame.legend(LegendRow(counted(len(plans), "signal"), entries))
 
 
-def plan_change_map(
-    result: Result,
-    ax: Axes | None = None,
-    *,
-    extent: Sequence[float] | None = None,
-    labels: Labels = "auto",
-    connectors: bool = False,
-    title: str | None = None,
-) -> Axes:
+@public
+def plan_change_map(result: Result, ax: Axes | None = None, **options: Unpack[MapOptions]) -> Axes:
     """Draw each signal's approaches, as wide as the share of the cycle that they gain or lose against today's plan.
 
-    The options are those of `flow_map`.
+    Parameters
+    ----------
+    result : Result
+        What `solve` or `optimise` gave. Today's plan is that of its model.
+    ax : Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+    **options
+        What to show, such as `extent` and `title`.
+
+    Returns
+    -------
+    Axes
+        The one that was drawn on.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> import matplotlib.pyplot as plt
+    >>> result = combsig.solve(combsig.read_example("paper"))
+    >>> ax = combsig.maps.plan_change_map(result)
+    >>> plt.close()
     """
-    frame = Frame(result, "Green change", "", ax=ax, title=title, extent=extent, connectors=connectors, key_rows=2)
-    names, values = wanted_labels(frame, labels)
-    change = green_share_change(result)
+    frame = Frame(result, "Green change", "", ax, options)
+    change = _green_share_change(result)
     changed = np.flatnonzero(np.abs(change) >= _LEAST_SHOWN)
     draw_streets(frame)
     if len(changed):
@@ -289,16 +298,15 @@ def plan_change_map(
         lines = _last_stretches(frame, np.asarray(result.links.geometry)[changed])
         colours = np.where(change[changed] > 0, style.LESS, style.MORE)
         draw_scaled_bands(frame, change[changed], colours, "Change, % of cycle", lines=lines)
-        frame.key(colour_legend("The approach gets", [style.LESS, style.MORE], ["more green", "less green"]))
+        frame.legend(colour_legend("The approach gets", [style.LESS, style.MORE], ["more green", "less green"]))
     else:
         frame.explain("No approach gains or loses as much as a hundredth of its cycle.")
-    _draw_moved_greens(frame, result, labelled=names or values)
-    if names:
-        label_streets(frame)
+    _draw_moved_greens(frame, result)
+    label_streets(frame)
     return frame.ax
 
 
-def green_share_change(result: Result) -> Floats:
+def _green_share_change(result: Result) -> Floats:
     """The percentage of its cycle that each link's busiest turn gains; 0 without a signal."""
     turns = result.turns[result.turns["stage"] != ""].sort_values("flow", kind="stable")
     busiest = dict(zip(zip(turns["from_link"], turns["from_node"], strict=True), turns["stage"], strict=True))
@@ -313,8 +321,9 @@ def green_share_change(result: Result) -> Floats:
     return change
 
 
-def _last_stretches(frame: Frame, lines: Any) -> Any:
-    shares = np.minimum(_APPROACH_PT * frame.zoom / np.maximum(shapely.length(frame.on_page(lines)), 1e-9), 1)
+def _last_stretches(frame: Frame, lines: Objects) -> Objects:
+    """The end of each line, of one length on the page."""
+    shares = np.minimum(_APPROACH_LENGTH * frame.zoom / np.maximum(shapely.length(frame.on_page(lines)), 1e-9), 1)
     return np.array(
         [
             substring(line, 1 - share, 1, normalized=True) if line is not None and line.length else line
@@ -323,7 +332,7 @@ def _last_stretches(frame: Frame, lines: Any) -> Any:
     )
 
 
-def _draw_moved_greens(frame: Frame, result: Result, *, labelled: bool) -> None:
+def _draw_moved_greens(frame: Frame, result: Result) -> None:
     """A dot for each signal. Where there is room, the busiest and most changed show their greens before and after."""
     plans, junctions = signal_plans(result), result.junctions
     signals = junctions[junctions["node_id"].isin(plans) & frame.in_view(junctions.geometry)]
@@ -331,31 +340,44 @@ def _draw_moved_greens(frame: Frame, result: Result, *, labelled: bool) -> None:
     signals = signals.iloc[np.argsort(-weight, kind="stable")]
     if signals.empty:
         return
-    points = frame.to_points(shapely.get_coordinates(np.asarray(signals.geometry)))
+    points = frame.points_of(signals.geometry)
     radius = float(np.clip(20 / np.sqrt(len(signals)), 0.6, 2.6)) * frame.zoom
-    draw_dots(frame, points, np.full(len(points), radius), [style.INK] * len(points), linewidths=radius / 4)
+    frame.dots(points, np.full(len(points), radius), [style.INK] * len(points), linewidths=radius / 4)
     moved = [
         (node, point) for node, point in zip(signals["node_id"], points, strict=True) if plans[node].largest_change
     ]
     stages = result.model.stages
-    for node, point in moved[: _MAX_LABELLED * labelled]:
+    for node, point in moved[: _MAX_LABELLED * (frame.shows_names or frame.shows_values)]:
         adjustable = ~stages["fixed"][stages["node_id"] == node].to_numpy()
         today, new = (np.array(timing.greens)[adjustable] for timing in (plans[node].today, plans[node].new))
         label_point(frame, point, frame.widest, f"{'/'.join(map(str, today))} → {'/'.join(map(str, new))} s")
 
 
-def spread_map(
-    result: Result,
-    ax: Axes | None = None,
-    *,
-    extent: Sequence[float] | None = None,
-    labels: Labels = "auto",
-    connectors: bool = False,
-    title: str | None = None,
-) -> Axes:
+@public
+def spread_map(result: Result, ax: Axes | None = None, **options: Unpack[MapOptions]) -> Axes:
     """Draw a circle at each signal whose greens differ between a run's starts, as large as the widest difference.
 
-    The options are those of `flow_map`.
+    Parameters
+    ----------
+    result : Result
+        Of a run with `starts` of 2 or more.
+    ax : Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+    **options
+        What to show, such as `extent` and `title`.
+
+    Returns
+    -------
+    Axes
+        The one that was drawn on.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> import matplotlib.pyplot as plt
+    >>> result = combsig.solve(combsig.read_example("paper"), starts=3)
+    >>> ax = combsig.maps.spread_map(result)
+    >>> plt.close()
     """
     signals = widest_spreads(result)
     unsettled = signals["spread_s"] > UNSETTLED_S
@@ -363,23 +385,19 @@ def spread_map(
         f"Over {counted(len(result.extras['starts']), 'start')}, a green differs by more than {UNSETTLED_S:g} s "
         f"at {f'{unsettled.sum():,}' if unsettled.any() else 'none'} of the {counted(len(signals), 'signal')}."
     )
-    frame = Frame(
-        result, "Greens that depend on the start", about, ax=ax, extent=extent, connectors=connectors, title=title
-    )
-    names, values = wanted_labels(frame, labels)
+    frame = Frame(result, "Greens that depend on the start", about, ax, options)
     draw_streets(frame)
-    settled = frame.to_points(shapely.get_coordinates(signals["geometry"][~unsettled].to_numpy()))
+    settled = frame.points_of(signals["geometry"][~unsettled])
     radius = float(np.clip(frame.spacing / 5, 0.8, 3))
-    draw_dots(frame, settled, radius, style.MUTED, linewidths=radius / 6, zorder=3)
+    frame.dots(settled, radius, style.MUTED, linewidths=radius / 6, zorder=3)
     signals = signals[unsettled]
     ranges = [f"{low:.0f}–{high:.0f} s" for low, high in signals[["least_green_s", "most_green_s"]].to_numpy()]
-    texts = captions(signals["name"], signals["node_id"], "Signal", ranges) if names or values else []
+    texts = captions(signals, "node_id", "Signal", ranges)
     top = max(signals["spread_s"].max() if len(signals) else 0, 4 * UNSETTLED_S)
-    draw_circles(frame, signals["geometry"], signals["spread_s"], style.MORE, "Difference, s", texts=texts, top=top)
+    draw_circles(frame, signals["geometry"], signals["spread_s"], style.MORE, "Difference, s", texts, top=top)
     symbols = [dot_symbol(colour, size, edge=colour) for colour, size in ((style.MORE, 9), (style.MUTED, 4))]
-    frame.key(LegendRow("Greens", list(zip(symbols, ("depend on the start", "settled"), strict=True))))
-    if names:
-        label_streets(frame)
+    frame.legend(LegendRow("Greens", list(zip(symbols, ("depend on the start", "settled"), strict=True))))
+    label_streets(frame)
     return frame.ax
 
 
@@ -388,6 +406,4 @@ def widest_spreads(result: Result) -> pd.DataFrame:
     if "green_spread" not in result.extras:
         raise InputError(Fault("This result has only one start", "Solve with starts=5, say."))
     stages = result.extras["green_spread"].sort_values("spread_s", ascending=False, kind="stable")
-    stages = stages.drop_duplicates("node_id")
-    at = result.junctions.iloc[match(stages["node_id"], result.junctions["node_id"])]
-    return stages.assign(name=at["name"].to_numpy(), geometry=at.geometry.to_numpy())
+    return at_junctions(stages.drop_duplicates("node_id"), result.junctions)

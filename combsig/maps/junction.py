@@ -1,16 +1,14 @@
-"""Each junction's arms and turns as a schematic, which the junction sheet and the report both paint.
+"""The junction sheet, and the schematic of a junction's arms and turns that it and the report both paint.
 
-Points are complex numbers with the junction at 0, and the arms end at a distance of 1.
+In a schematic, points are complex numbers with the junction at 0, and the arms end at a distance of 1.
 """
-
-from __future__ import annotations
 
 import cmath
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import product
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,20 +17,32 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, PathPatch, Polygon, Rectangle
 from matplotlib.path import Path
 
+from combsig.arrays import Floats
 from combsig.errors import Fault, InputError
+from combsig.keywords import public
 from combsig.maps import style
-from combsig.maps.canvas import PAGE_WIDTH, Canvas
-from combsig.maps.frame import Floats, can_be_mapped, map_scale_at
-from combsig.maps.legend import class_legend, draw_legend
+from combsig.maps.frame import (
+    PAGE_WIDTH,
+    Canvas,
+    class_legend,
+)
+from combsig.maps.geography import can_be_mapped, driving_side, map_scale
 from combsig.maps.lettering import can_draw, fitted, text_width, wrapped
-from combsig.maps.wording import CONTROLS, QUANTITIES, junction_name, number, shortened, street_name
+from combsig.maps.style import (
+    CONTROLS,
+    QUANTITIES,
+    junction_name,
+    number,
+    shortened,
+    street_name,
+)
 from combsig.model.labels import match
+from combsig.results.result import Result
 from combsig.results.signal_plan import SignalPlan, StageTiming, signal_plans
 
-if TYPE_CHECKING:
-    from combsig.results.result import Result
+_NO_LINK = -1
 
-NO_LINK = -1
+# The schematic, in lengths of an arm.
 _STOP_LINE = 0.58
 _LANE = 0.125
 _WIDEST = 0.105
@@ -44,7 +54,7 @@ _LEAST_APART = math.radians(58)
 _ROOMY_ARMS = 5  # With more, unused turns are left out.
 _COMPASS = ("E", "NE", "N", "NW", "W", "SW", "S", "SE")
 
-
+# The sheet, in points.
 _RADIUS = 122.0
 _FLOWS_HEIGHT = 385.0
 _STAGE_HEIGHT = 124.0
@@ -87,6 +97,56 @@ class _End(NamedTuple):
     angle: float
 
 
+@public
+def junction_sheet(result: Result, node_id: object, ax: Axes | None = None, *, title: str | None = None) -> Axes:
+    """Draw one junction's turning flows, its stages with today's greens beside the new ones, and its arms' figures.
+
+    Parameters
+    ----------
+    result : Result
+        What `solve` or `read_results` gave. Its model needs no coordinates.
+    node_id : int or str
+        A signal, priority junction or roundabout of `result.junctions`.
+    ax : Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+    title : str, optional
+        In place of the junction's name.
+
+    Returns
+    -------
+    Axes
+        The one that was drawn on.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> import matplotlib.pyplot as plt
+    >>> result = combsig.solve(combsig.read_example("town"))
+    >>> ax = combsig.maps.junction_sheet(result, 8)
+    >>> ax.get_title()
+    'Eastgate'
+    >>> plt.close()
+    """
+    junction = result.junctions.iloc[_junction_row(result, node_id)]
+    (schematic,) = schematics(result, [junction["node_id"]])
+    plan = signal_plans(result, junction["node_id"]).get(junction["node_id"])
+    approaches = [arm for arm in schematic.arms if arm.entry != _NO_LINK]
+    stage_rows = math.ceil(len(plan.stages) / _STAGES_ACROSS) if plan else 0
+    height = _FLOWS_HEIGHT + stage_rows * _STAGE_HEIGHT + (90 if plan else 0) + _ROW * (len(approaches) + 2)
+    canvas = Canvas(ax)
+    if not canvas.whole_page:
+        canvas.zoom = min(canvas.width / (PAGE_WIDTH - 40), canvas.height / (height + 130))
+    name = junction_name(junction["node_id"], junction["name"] if can_draw(junction["name"]) else "")
+    canvas.heading(name if title is None else title, _subtitle(junction), [result])
+    canvas.credits([result])
+    canvas.ask_for_height(height)
+    y = _draw_flows(canvas, canvas.top, result, schematic)
+    if plan:
+        y = _draw_stages(canvas, y, result, schematic, plan)
+    _draw_table(canvas, y, result, approaches)
+    return canvas.ax
+
+
 def schematics(result: Result, nodes: Iterable[Any]) -> list[Schematic]:
     """The schematic of each of these nodes. Banned turns and unused U-turns are left out."""
     links, turns = result.links, result.turns
@@ -99,13 +159,12 @@ def schematics(result: Result, nodes: Iterable[Any]) -> list[Schematic]:
     for turn, (node, from_link, start, to_link, flow, banned) in enumerate(zip(*columns, strict=True)):
         if banned != 1:
             moves[node].append((turn, row_of[from_link, start], row_of[to_link, node], flow))
-    side = -1 if result.model.settings.driving_side == "left" else 1
     found = []
     for node in nodes:
         ins = [_End(int(row), starts[row], names[row], arriving[row]) for row in entries.get(node, ())]
         outs = [_End(int(row), ends[row], names[row], leaving[row]) for row in exits.get(node, ())]
         arms = _spread(_paired(ins, outs))
-        found.append(Schematic(arms, _ribbons(arms, moves[node], side)))
+        found.append(Schematic(arms, _ribbons(arms, moves[node], driving_side(result))))
     return found
 
 
@@ -113,13 +172,13 @@ def _bearings(result: Result) -> tuple[Floats, Floats]:
     """The direction in which each link lies as seen from its start, and from its end. NaN where it has no shape."""
     angles = np.full((2, len(result.links)), np.nan)
     if can_be_mapped(result):
-        ground = map_scale_at(result, *result.links.total_bounds.reshape(2, 2).mean(axis=0))
-        lines = shapely.transform(np.asarray(result.links.geometry), lambda xy: xy * (ground.per_x, ground.per_y))
+        scale = map_scale(result, result.links.total_bounds)
+        lines = shapely.transform(np.asarray(result.links.geometry), lambda xy: xy * (scale.per_x, scale.per_y))
         drawn = shapely.length(lines) > 0
         for end, shapes in enumerate((lines[drawn], shapely.reverse(lines[drawn]))):
-            reach = np.minimum(0.7 * shapely.length(shapes), _BEARING_METRES if ground.measured else np.inf)
+            reach = np.minimum(0.7 * shapely.length(shapes), _BEARING_METRES if scale.measured else np.inf)
             here, there = (shapely.get_coordinates(shapely.line_interpolate_point(shapes, d)) for d in (0, reach))
-            angles[end, drawn] = np.arctan2(*(there - here).T[::-1]) + math.radians(ground.north or 0)
+            angles[end, drawn] = np.arctan2(*(there - here).T[::-1]) + math.radians(scale.north or 0)
     return angles[0], angles[1]
 
 
@@ -136,8 +195,8 @@ def _paired(ins: list[_End], outs: list[_End]) -> list[Arm]:
     for *_, entry, exit_, direction in pairs:
         if all(arm.entry != entry and arm.exit != exit_ for arm in arms):
             arms.append(Arm("", cmath.phase(direction), entry, exit_))
-    arms += [Arm("", end.angle, end.row, NO_LINK) for end in ins if all(arm.entry != end.row for arm in arms)]
-    return arms + [Arm("", end.angle, NO_LINK, end.row) for end in outs if all(arm.exit != end.row for arm in arms)]
+    arms += [Arm("", end.angle, end.row, _NO_LINK) for end in ins if all(arm.entry != end.row for arm in arms)]
+    return arms + [Arm("", end.angle, _NO_LINK, end.row) for end in outs if all(arm.exit != end.row for arm in arms)]
 
 
 def _spread(arms: list[Arm]) -> list[Arm]:
@@ -145,11 +204,11 @@ def _spread(arms: list[Arm]) -> list[Arm]:
     count = len(arms)
     if any(math.isnan(arm.angle) for arm in arms):
         return [arm._replace(tag=str(n + 1), angle=math.tau * (0.25 - n / count)) for n, arm in enumerate(arms)]
-    first = 5 * math.pi / 8
+    first = 5 * math.pi / 8  # North-north-west, so that an arm just west of north still comes first.
     arms = sorted(arms, key=lambda arm: (first - arm.angle) % math.tau)
     turned = [(first - arm.angle) % math.tau for arm in arms]
     least = min(_LEAST_APART, math.tau / max(count, 1))
-    for _ in range(30):
+    for _ in range(30):  # Push each crowded pair apart, until none is left.
         crowded = False
         for n in range(count):
             short = least - (turned[n] - turned[n - 1] + (math.tau if n == 0 else 0))
@@ -199,29 +258,7 @@ def exit_arrows(schematic: Schematic) -> list[tuple[int, complex, float]]:
     return arrows
 
 
-def junction_sheet(result: Result, node_id: object, ax: Axes | None = None, *, title: str | None = None) -> Axes:
-    """Draw one junction's turning flows, its stages with today's greens beside the new ones, and its arms' figures."""
-    junction = result.junctions.iloc[junction_row(result, node_id)]
-    (schematic,) = schematics(result, [junction["node_id"]])
-    plan = signal_plans(result, junction["node_id"]).get(junction["node_id"])
-    approaches = [arm for arm in schematic.arms if arm.entry != NO_LINK]
-    stage_rows = math.ceil(len(plan.stages) / _STAGES_ACROSS) if plan else 0
-    height = _FLOWS_HEIGHT + stage_rows * _STAGE_HEIGHT + (90 if plan else 0) + _ROW * (len(approaches) + 2)
-    canvas = Canvas(ax)
-    if not canvas.whole_page:
-        canvas.zoom = min(canvas.width / (PAGE_WIDTH - 40), canvas.height / (height + 130))
-    name = junction_name(junction["node_id"], junction["name"] if can_draw(junction["name"]) else "")
-    canvas.heading(name if title is None else title, _subtitle(junction), [result])
-    canvas.credits([result])
-    canvas.ask_for_height(height)
-    y = _draw_flows(canvas, canvas.top, result, schematic)
-    if plan:
-        y = _draw_stages(canvas, y, result, schematic, plan)
-    _draw_table(canvas, y, result, approaches)
-    return canvas.ax
-
-
-def junction_row(result: Result, node_id: object) -> int:
+def _junction_row(result: Result, node_id: object) -> int:
     """Where a node is in the junctions table, whether its id is given as text or as a number."""
     row = int(match(pd.Series([node_id]), result.junctions["node_id"])[0])
     if row < 0:
@@ -230,7 +267,7 @@ def junction_row(result: Result, node_id: object) -> int:
     return row
 
 
-def _subtitle(junction: Any) -> str:
+def _subtitle(junction: pd.Series) -> str:
     level = f", level of service {junction['los']}" if junction["los"] else ""
     return (
         f"{CONTROLS[junction['control']]} at node {junction['node_id']}: {number(junction['flow'])} veh/h, "
@@ -290,13 +327,13 @@ def _draw_flows(canvas: Canvas, top: float, result: Result, schematic: Schematic
         _write_along(canvas, base + cmath.rect(0.1 * radius, arm.angle), arm.angle, total, colour=style.MUTED)
     for arm in schematic.arms:
         _name_arm(canvas, centre + cmath.rect(1.2 * radius, arm.angle), arm, _street(result, arm))
-    draw_legend(canvas, class_legend(style.SATURATION), top - (_FLOWS_HEIGHT - 14) * z)
+    canvas.draw_legend(class_legend(style.SATURATION), top - (_FLOWS_HEIGHT - 14) * z)
     return top - _FLOWS_HEIGHT * z
 
 
 def _street(result: Result, arm: Arm) -> str:
-    link = result.links.iloc[arm.exit if arm.entry == NO_LINK else arm.entry]
-    neighbour = link["to_node" if arm.entry == NO_LINK else "from_node"]
+    link = result.links.iloc[arm.exit if arm.entry == _NO_LINK else arm.entry]
+    neighbour = link["to_node" if arm.entry == _NO_LINK else "from_node"]
     return street_name(link["name"] if can_draw(link["name"]) else "", link["kind"], neighbour)
 
 
@@ -328,7 +365,7 @@ def _draw_stages(canvas: Canvas, top: float, result: Result, schematic: Schemati
 
 
 def _draw_stage(
-    canvas: Canvas, centre: complex, turns: Any, schematic: Schematic, plan: SignalPlan, position: int
+    canvas: Canvas, centre: complex, turns: pd.DataFrame, schematic: Schematic, plan: SignalPlan, position: int
 ) -> None:
     radius, colour = 46 * canvas.zoom, style.stage_colour(position)
     _paint_roads(canvas, schematic.arms, centre, radius, 0.8 * radius)

@@ -3,40 +3,26 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
-from matplotlib.collections import CircleCollection
-from matplotlib.transforms import IdentityTransform
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from combsig.errors import Fault, InputError
+from combsig.arrays import Floats
 from combsig.maps import style
-from combsig.maps.bands import driving_side, median_gap
-from combsig.maps.frame import Floats, Frame, has_shape
+from combsig.maps.frame import Frame
+from combsig.maps.geography import driving_side, has_shape
 from combsig.maps.lettering import can_draw, text_width, write
-from combsig.maps.wording import shortened
+from combsig.maps.style import shortened
 
-Labels = bool | Literal["auto", "names", "values", "all", "none"]
-Place = tuple[float, float, float]  # The centre in points, and the angle in radians.
+_Place = tuple[float, float, float]  # The centre in points, and the angle in radians.
 
 _SKETCH_NODES = 30
-_FEW_VALUES = 90
 _MAX_NAMES = 28
-_MAX_COVERED = 0.2
-
-
-def wanted_labels(frame: Frame, labels: Labels) -> tuple[bool, bool]:
-    """Whether to write names, and whether values. Left to itself, a map has values only if few links are in view."""
-    few = (frame.shown & frame.in_view(frame.result.links.geometry)).sum() <= _FEW_VALUES
-    choices = {"auto": (True, bool(few)), "names": (True, False), "values": (False, True), "all": (True, True)}
-    choices["none"] = (False, False)
-    choice = labels if isinstance(labels, str) else "auto" if labels else "none"
-    if choice not in choices:
-        raise InputError(Fault(f"There are no labels called {choice!r}", f"Choose from {', '.join(choices)}."))
-    return choices[choice]
+_MAX_COVERED = 0.2  # The share of a label that may lie over bands.
 
 
 def claim(frame: Frame, shape: shapely.Geometry) -> bool:
@@ -47,7 +33,7 @@ def claim(frame: Frame, shape: shapely.Geometry) -> bool:
     return True
 
 
-def place_label(frame: Frame, text: str, size: float, places: Iterable[Place], **options: Any) -> bool:
+def _place_label(frame: Frame, text: str, size: float, places: Iterable[_Place], **options: Any) -> bool:
     """Write at the first free place, preferring those that cover least of the bands."""
     size *= frame.zoom
     half = np.array([text_width(text, size, bold=options.get("bold", False)) / 2 + 1.5, size * 0.6])
@@ -75,10 +61,12 @@ def label_point(frame: Frame, point: ArrayLike, radius: float, text: str, size: 
     corner = [(a * (0.75 * radius + wide), b * (0.75 * radius + tall)) for b in (1, -1) for a in (1, -1)]
     sides = [(radius + wide, 0), (-radius - wide, 0), (0, radius + tall + 1), (0, -radius - tall - 1)]
     places = [(x + dx, y + dy, 0.0) for dx, dy in corner + sides]
-    return can_draw(text) and place_label(frame, text, size, places, **options)
+    return can_draw(text) and _place_label(frame, text, size, places, **options)
 
 
-def _beside(line: Any, length: float, shifts: Sequence[float], shares: Sequence[float]) -> Iterator[Place]:
+def _beside(
+    line: shapely.LineString, length: float, shifts: Sequence[float], shares: Sequence[float]
+) -> Iterator[_Place]:
     """Places along the straight stretches of a line, moved to its right by each of `shifts`."""
     for share in shares:
         middle = share * line.length
@@ -94,13 +82,15 @@ def label_bands(frame: Frame, texts: Sequence[str], widths: Floats, *, lines: An
     shapes = frame.on_page(frame.result.links.geometry if lines is None else lines)
     roomy = np.flatnonzero((widths > 0) & (shapely.length(shapes) > 24 * frame.zoom))
     for row in roomy[np.argsort(-widths[roomy], kind="stable")][:400]:
-        shift = driving_side(frame) * (widths[row] + median_gap(frame) + 6 * frame.zoom)
+        shift = driving_side(frame.result) * (widths[row] + frame.median_gap + 6 * frame.zoom)
         length = text_width(texts[row], 8 * frame.zoom) + 4
-        place_label(frame, texts[row], 8, _beside(shapes[row], length, [shift], (0.3, 0.45, 0.6, 0.72, 0.2)))
+        _place_label(frame, texts[row], 8, _beside(shapes[row], length, [shift], (0.3, 0.45, 0.6, 0.72, 0.2)))
 
 
-def label_streets(frame: Frame, widths: ArrayLike = 1.0) -> None:
-    """Name the streets that carry most traffic, each once, clear of bands of these widths."""
+def label_streets(frame: Frame, widths: float | Floats = 1.0) -> None:
+    """If names are wanted, name the busiest streets, each once, clear of bands of these widths."""
+    if not frame.shows_names:
+        return
     links = frame.result.links
     shapes = shapely.clip_by_rect(frame.on_page(links.geometry), *frame.box)
     table = links[["name"]].assign(traffic=(links["flow"] + 1) * shapely.length(shapes), width=widths, shape=shapes)
@@ -110,25 +100,24 @@ def label_streets(frame: Frame, widths: ArrayLike = 1.0) -> None:
     list(islice(placed, _MAX_NAMES))
 
 
-def _label_street(frame: Frame, name: str, links: Any) -> bool:
+def _label_street(frame: Frame, name: str, links: pd.DataFrame) -> bool:
     text = shortened(name, 36)
     length = text_width(text, 7.5 * frame.zoom)
     parts = shapely.get_parts(shapely.line_merge(shapely.union_all(links["shape"].to_numpy(), grid_size=0.05)))
     longest = sorted(parts, key=lambda part: -part.length)[:4]
-    clear = np.unique(links["width"].quantile([0.5, 1])) + median_gap(frame) + 5.2 * frame.zoom
+    clear = np.unique(links["width"].quantile([0.5, 1])) + frame.median_gap + 5.2 * frame.zoom
     shifts = [side * shift for shift in clear for side in (1, -1)]
     shares = (0.5, 0.35, 0.65, 0.2, 0.8, 0.42, 0.58, 0.12, 0.88)
     places = (place for part in longest for place in _beside(part, 0.8 * length, shifts, shares))
-    return place_label(frame, text, 7.5, places, colour=style.MUTED)
+    return _place_label(frame, text, 7.5, places, colour=style.MUTED)
 
 
-def draw_dots(frame: Frame, points: ArrayLike, radii: ArrayLike, colours: Any, **options: Any) -> None:
-    """Circles, later ones on top, with centres and radii in points."""
-    options = {"edgecolors": style.PAPER, "linewidths": 0.6, "zorder": 4, **options}
-    areas = np.pi * np.atleast_1d(radii) ** 2
-    placing: dict[str, Any] = {"offset_transform": frame.ax.transData, "transform": IdentityTransform()}
-    if np.size(points):
-        frame.add(CircleCollection(areas, offsets=frame.to_data(points), facecolors=colours, **placing, **options))
+def captions(table: pd.DataFrame, id_column: str, noun: str, figures: Sequence[str]) -> list[str]:
+    """`Market Cross, +12 s`, or `Zone 7, +12 s` for a place without a name that can be drawn."""
+    return [
+        f"{shortened(name, 34) if name and can_draw(name) else f'{noun} {shortened(str(label), 20)}'}, {figure}"
+        for name, label, figure in zip(table["name"], table[id_column], figures, strict=True)
+    ]
 
 
 def is_sketch(frame: Frame) -> bool:
@@ -137,20 +126,25 @@ def is_sketch(frame: Frame) -> bool:
     return len({*links["from_node"], *links["to_node"]}) <= _SKETCH_NODES and not (links["name"] != "").any()
 
 
+def nearest_gaps(points: Floats) -> Floats:
+    """How far each point is from its nearest neighbour."""
+    return np.asarray(KDTree(points).query(points, k=2)[0])[:, 1]
+
+
 def number_nodes(frame: Frame, *, but: Iterable[object] = (), radius: float = 8.0) -> None:
-    """Show a sketch's node ids, in circles of this radius where there is room."""
-    if not is_sketch(frame):
+    """If names are wanted, show a sketch's node ids, in circles of this radius where there is room."""
+    if not (frame.shows_names and is_sketch(frame)):
         return
     links, nodes = frame.result.links[frame.shown], frame.result.model.nodes
     nodes = nodes[nodes["node_id"].isin({*links["from_node"], *links["to_node"]} - set(but))]
     nodes = nodes[frame.in_view(nodes.geometry)]
-    points = frame.to_points(shapely.get_coordinates(np.asarray(nodes.geometry)))
-    gaps = KDTree(points).query(points, k=2)[0][:, 1] if len(points) else []
+    points = frame.points_of(nodes.geometry)
+    gaps = nearest_gaps(points) if len(points) else np.empty(0)
     for point, gap, label in zip(points, gaps, map(str, nodes["node_id"]), strict=True):
         reach = float(np.clip(gap / 2 - 0.3, 6 * frame.zoom, max(radius, 6 * frame.zoom)))
         if not claim(frame, shapely.Point(point).buffer(reach)):
             continue
-        draw_dots(frame, [point], reach, style.PAPER, edgecolors=style.INK, linewidths=0.8)
+        frame.dots([point], reach, style.PAPER, edgecolors=style.INK, linewidths=0.8)
         if text_width(label, 8.5 * frame.zoom, bold=True) < 1.8 * reach:
             x, y = frame.to_data(point)
             write(frame.ax, x, y, label, 8.5 * frame.zoom, bold=True, ha="center")

@@ -14,8 +14,7 @@ from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 from matplotlib.transforms import ScaledTranslation
 
-from combsig.maps.style import INK, PAPER
-from combsig.maps.wording import printable, shortened
+from combsig.maps.style import INK, PAPER, printable, shortened
 
 # The last of these comes with matplotlib.
 _PREFERRED = ("Noto Sans", "Segoe UI", "Arial", "Liberation Sans", "DejaVu Sans")

@@ -1,7 +1,6 @@
 """Maps of where trips go: those that use a link, one cheapest route, and the zones' journey times."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -9,13 +8,13 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from combsig.keywords import public
 from combsig.maps import style
-from combsig.maps.bands import draw_scaled_bands, draw_streets
-from combsig.maps.circles import zone_frame
-from combsig.maps.frame import Frame
-from combsig.maps.labels import Labels, draw_dots, label_bands, label_point, label_streets, number_nodes, wanted_labels
-from combsig.maps.legend import class_legend, colour_legend
-from combsig.maps.wording import number, shortened
+from combsig.maps.frame import Frame, class_legend, colour_legend
+from combsig.maps.labels import label_bands, label_point, label_streets, number_nodes
+from combsig.maps.options import MapOptions, ViewOptions
+from combsig.maps.style import number, shortened
+from combsig.maps.symbols import draw_scaled_bands, draw_streets
 from combsig.model.labels import match
 from combsig.results.findings import Route, Selection
 from combsig.results.result import Result
@@ -24,106 +23,142 @@ _TRIPS = style.SATURATION.colours[1]
 _EASILY_MISSED = 25.0  # points: a shorter link is ringed
 
 
-def select_link_map(
-    selection: Selection,
-    ax: Axes | None = None,
-    *,
-    extent: Sequence[float] | None = None,
-    labels: Labels = "auto",
-    connectors: bool = False,
-    title: str | None = None,
-) -> Axes:
-    """Draw the routes of the trips that use a link, as bands as wide as their flow. Options are those of `flow_map`."""
+@public
+def select_link_map(selection: Selection, ax: Axes | None = None, **options: Unpack[MapOptions]) -> Axes:
+    """Draw the routes of the trips that use a link, as bands as wide as their flow.
+
+    Parameters
+    ----------
+    selection : Selection
+        What `select_link` gave.
+    ax : Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+    **options
+        What to show, such as `extent` and `title`.
+
+    Returns
+    -------
+    Axes
+        The one that was drawn on.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> import matplotlib.pyplot as plt
+    >>> result = combsig.solve(combsig.read_example("paper"))
+    >>> ax = combsig.maps.select_link_map(combsig.select_link(result, 1))
+    >>> plt.close()
+    """
     links = selection.links
     about = f"{selection.describe()} Route flows are not unique, so trust only the broad pattern."
-    connectors = connectors or bool((links["kind"][links["selected"]] == "connector").any())
-    frame = Frame(
-        selection.result, "Who uses the link", about, ax=ax, extent=extent, connectors=connectors, title=title
-    )
-    names, values = wanted_labels(frame, labels)
+    if (links["kind"][links["selected"]] == "connector").any():
+        options["connectors"] = True
+    frame = Frame(selection.result, "Who uses the link", about, ax, options)
     draw_streets(frame)
     # The link itself is given a hair more, so that it is drawn on top.
     flow = links["flow"].where(links["flow"] > 0.002 * links["flow"].max(), 0) * np.where(links["selected"], 1.001, 1)
     widths = draw_scaled_bands(frame, flow, np.where(links["selected"], style.MORE, _TRIPS), "Flow, veh/h")
-    frame.key(colour_legend("Its trips", [style.MORE, _TRIPS], ["on the link itself", "before and after it"]))
+    frame.legend(colour_legend("Its trips", [style.MORE, _TRIPS], ["on the link itself", "before and after it"]))
     line = frame.on_page(links.geometry[links["selected"]])[0]
     if line.length < _EASILY_MISSED or not selection.summary["trips"]:
         ring = shapely.get_coordinates(line.interpolate(0.5, normalized=True))
-        draw_dots(frame, ring, frame.widest + 8, "none", edgecolors=style.INK, linewidths=1.0)
-    if names:
-        number_nodes(frame, radius=max(8 * frame.zoom, frame.widest * 1.05))
-    if values:
+        frame.dots(ring, frame.widest + 8, "none", edgecolors=style.INK, linewidths=1.0)
+    number_nodes(frame, radius=max(8 * frame.zoom, frame.widest * 1.05))
+    if frame.shows_values:
         label_bands(frame, [number(value) for value in links["flow"]], widths)
-    if names:
-        label_streets(frame, widths)
+    label_streets(frame, widths)
     return frame.ax
 
 
-def route_map(
-    route: Route,
-    ax: Axes | None = None,
-    *,
-    extent: Sequence[float] | None = None,
-    labels: Labels = "auto",
-    connectors: bool = False,
-    title: str | None = None,
-) -> Axes:
-    """Draw a route, each link in the colour of the delay at its end. Options are those of `flow_map`."""
+@public
+def route_map(route: Route, ax: Axes | None = None, **options: Unpack[MapOptions]) -> Axes:
+    """Draw a route, each link in the colour of the delay at its end.
+
+    Parameters
+    ----------
+    route : Route
+        What `route` gave.
+    ax : Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+    **options
+        What to show, such as `extent` and `title`.
+
+    Returns
+    -------
+    Axes
+        The one that was drawn on.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> import matplotlib.pyplot as plt
+    >>> result = combsig.solve(combsig.read_example("paper"))
+    >>> ax = combsig.maps.route_map(combsig.route(result, 1, 5))
+    >>> plt.close()
+    """
     ends, nodes = [route.summary["from_node"], route.summary["to_node"]], route.result.model.nodes
     nodes = nodes.iloc[match(ends, nodes["node_id"])]
     start, end = (name or f"node {node}" for name, node in zip(nodes["name"], ends, strict=True))
-    frame = zone_frame(
-        route.result,
-        "Cheapest route",
-        route.describe(),
-        ax=ax,
-        key_rows=1,
-        extent=extent,
-        connectors=connectors,
-        title=title,
-    )
+    frame = Frame(route.result, "Cheapest route", route.describe(), ax, options, legend_rows=1, zones=True)
     draw_streets(frame)
     paths = [shapely.get_coordinates(line) for line in route.links.geometry]
     for width, colours in ((6.5, style.INK), (4.7, style.DELAY.colour(route.links["delay_s"]))):
         look: dict[str, Any] = {"capstyle": "round", "joinstyle": "round", "zorder": 2, "gid": "route"}
         frame.add(LineCollection(paths, colors=colours, linewidths=width * frame.zoom, **look))
-    frame.key(class_legend(style.DELAY)._replace(title="Delay at its end"))
-    points = frame.to_points(shapely.get_coordinates(nodes.geometry.to_numpy()))
-    draw_dots(frame, points, 5 * frame.zoom, [style.PAPER, style.INK], edgecolors=style.INK, linewidths=1.4)
+    frame.legend(class_legend(style.DELAY)._replace(title="Delay at its end"))
+    points = frame.points_of(nodes.geometry)
+    frame.dots(points, 5 * frame.zoom, [style.PAPER, style.INK], edgecolors=style.INK, linewidths=1.4)
     frame.crowded.extend(shapely.buffer(frame.on_page(route.links.geometry), 3))
-    if wanted_labels(frame, labels)[0]:
+    if frame.shows_names:
         for point, text in zip(points, (f"From {start}", f"To {end}"), strict=True):
             label_point(frame, point, 7, shortened(text, 36), 9, bold=True)
-        label_streets(frame, 3.0)
+    label_streets(frame, 3.0)
     return frame.ax
 
 
-def skim_map(
-    result: Result,
-    skim: pd.DataFrame,
-    ax: Axes | None = None,
-    *,
-    extent: Sequence[float] | None = None,
-    connectors: bool = False,
-    title: str | None = None,
-) -> Axes:
-    """Colour each zone by the mean of its skimmed journey times to the other zones that it can reach."""
+@public
+def skim_map(result: Result, skim: pd.DataFrame, ax: Axes | None = None, **options: Unpack[ViewOptions]) -> Axes:
+    """Colour each zone by the mean of its skimmed journey times to the other zones that it can reach.
+
+    Parameters
+    ----------
+    result : Result
+        What `solve` or `read_results` gave.
+    skim : DataFrame
+        What `skim` gave for that result.
+    ax : Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+    **options
+        What to show, such as `extent` and `title`.
+
+    Returns
+    -------
+    Axes
+        The one that was drawn on.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> import matplotlib.pyplot as plt
+    >>> result = combsig.solve(combsig.read_example("paper"))
+    >>> ax = combsig.maps.skim_map(result, combsig.skim(result))
+    >>> plt.close()
+    """
     minutes = skim[skim["origin"] != skim["destination"]].groupby("origin")["total_time_s"].mean().dropna() / 60
     about = "The mean time from each zone to all the others, by the cheapest routes."
-    frame = zone_frame(
-        result, "Journey times", about, ax=ax, key_rows=1, extent=extent, connectors=connectors, title=title
-    )
+    frame = Frame(result, "Journey times", about, ax, options, legend_rows=1, zones=True)
     nodes = result.model.nodes
     places = nodes.geometry.to_numpy()[match(minutes.index, nodes["zone_id"])]
+    # Four round limits, evenly spaced about the middle of the times.
     low, high = np.percentile(minutes, [5, 95])
     step = style.round_down(max((high - low) / 3, 0.1))
     limits = tuple(round(step * (max(round((low + high) / 2 / step - 1.5), 1) + n), 6) for n in range(4))
     classes = style.Classes("Mean time", limits, style.SATURATION.colours, " min")
     draw_streets(frame)
     radius = float(np.clip(130 / np.sqrt(len(places)), 2, 9)) * frame.zoom
-    points = frame.to_points(shapely.get_coordinates(places))
-    draw_dots(frame, points, radius, classes.colour(minutes))
-    frame.key(class_legend(classes))
-    frame.taken.extend(shapely.buffer(shapely.points(points[:200]), radius, quad_segs=4))
+    points = frame.points_of(places)
+    frame.dots(points, radius, classes.colour(minutes))
+    frame.legend(class_legend(classes))
+    frame.keep_clear(points[:200], radius)
     label_streets(frame)
     return frame.ax

@@ -1,16 +1,23 @@
-"""The visual language that the pictures, the report and the QGIS styles share.
+"""The house style of the pictures, pages, workbooks and QGIS layers: colours, classes, numbers, names and caveats.
 
-Each scale of classes grows steadily darker, so it can be read in grey and with any colour blindness.
+Each scale of classes grows steadily darker, so it can be read in grey and with any colour blindness. This module
+loads no matplotlib, since a run without maps still styles its GeoPackage.
 """
 
 import math
+import re
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from combsig.arrays import Ints
 from combsig.junctions.performance import SIGNAL_LOS_S, UNSIGNALLED_LOS_S
+from combsig.results.result import Result
+from combsig.wording import counted
 
 INK = "#1f2933"
 MUTED = "#5b6672"
@@ -24,6 +31,8 @@ CAUTION = "#7a5200"
 MORE = "#b8431f"
 LESS = "#4a9cc7"
 LOST_TIME = "#d3d6da"
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass(frozen=True)
@@ -40,7 +49,7 @@ class Classes:
         between = [f"{low:g}–{high:g}" for low, high in pairwise(self.limits)]
         return [f"{text}{self.unit}" for text in (f"up to {self.limits[0]:g}", *between, f"over {self.limits[-1]:g}")]
 
-    def index(self, values: ArrayLike) -> NDArray[np.int64]:
+    def index(self, values: ArrayLike) -> Ints:
         """The class of each value, or -1 where it is missing."""
         numbers = np.asarray(values, dtype=float)
         return np.where(np.isnan(numbers), -1, np.searchsorted(self.limits, numbers))
@@ -63,6 +72,27 @@ LEVELS = dict(zip("ABCDEF", DELAY.colours, strict=True))
 # Neighbours in the running order differ in lightness as well as in hue.
 STAGES = ("#12795a", "#e5b13a", "#3d3486", "#8fc3ea", "#a8386b", "#b9cf7c", "#63401a", "#e8a2b4")
 
+CONTROLS = {"signal": "Signal", "priority": "Priority junction", "roundabout": "Roundabout"}
+
+
+class Quantity(NamedTuple):
+    heading: str
+    decimals: int
+
+
+QUANTITIES = {
+    "flow": Quantity("Flow, veh/h", 0),
+    "capacity": Quantity("Capacity, veh/h", 0),
+    "saturation": Quantity("Flow / capacity", 2),
+    "time_s": Quantity("Running time, s", 1),
+    "delay_s": Quantity("Delay, s", 1),
+    "green_s": Quantity("Green, s", 1),
+    "cycle_s": Quantity("Cycle, s", 0),
+    "queue_m": Quantity("Queue, m", 0),
+    "length_m": Quantity("Length, m", 0),
+    "hours": Quantity("Time lost, veh·h/h", 1),
+}
+
 
 def stage_colour(position: int) -> str:
     """The colour of a signal's first, second, ... stage, counted from 0."""
@@ -82,7 +112,7 @@ def round_down(value: float) -> float:
 
 
 def legend_values(largest: float, count: int = 4) -> list[float]:
-    """Round values for the key of a size, rising to at most `largest`."""
+    """Round values for the legend of a size, rising to at most `largest`."""
     values = [round_down(largest)]
     while len(values) < count:
         values.append(round_down(values[-1] / 2))
@@ -92,3 +122,104 @@ def legend_values(largest: float, count: int = 4) -> list[float]:
 def scale_top(values: ArrayLike, fixed: float | None = None) -> float:
     """The value that gets the largest symbol: `fixed` if given, else the largest there is, and never 0."""
     return fixed or float(np.nanmax(np.abs(np.asarray(values, dtype=float)), initial=0)) or 1.0
+
+
+def printable(text: object) -> str:
+    """Text on one line, without the control codes that XML and fonts cannot hold."""
+    return _UNPRINTABLE.sub(" ", str(text))
+
+
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1].rstrip() + "…"
+
+
+def number(value: float | None, decimals: int = 0) -> str:
+    """A number with thousands separators, or a dash where there is none."""
+    return "–" if value is None or math.isnan(value) else f"{value:z,.{decimals}f}"
+
+
+def signed(value: float, decimals: int = 0) -> str:
+    """A change, with its sign; a dash where there is none."""
+    if np.isnan(value):
+        return "–"
+    return f"{value:+,.{decimals}f}".replace("-", "−") if round(value, decimals) else f"{0:.{decimals}f}"
+
+
+def round_number(value: float) -> str:
+    """A legend's value, with as many decimals as it has."""
+    return f"{value:,.10g}"
+
+
+def titled(subject: str, result: Result) -> str:
+    """`Harrowmere: traffic flow`, or the subject alone if the model has no name."""
+    name = result.summary["name"]
+    return f"{name}: {subject[0].lower()}{subject[1:]}" if name else subject
+
+
+def junction_name(node_id: object, name: str) -> str:
+    return name or f"Junction {node_id}"
+
+
+def link_name(link_id: object, name: str) -> str:
+    return name or f"Link {link_id}"
+
+
+def street_name(name: str, kind: str, neighbour: object) -> str:
+    """What to call a junction's arm, whose far end is the node `neighbour`."""
+    return name or f"{'Connector' if kind == 'connector' else 'Node'} {neighbour}"
+
+
+def vehicle_hours(table: pd.DataFrame) -> "pd.Series[float]":
+    """The time that all drivers lose at each row, in vehicle hours per hour: flow (veh/h) x delay (s) / 3,600."""
+    return table["flow"] * table["delay_s"].fillna(0) / 3600
+
+
+def level_labels(*, signal: bool) -> list[str]:
+    """Each level of service with its range of delay."""
+    classes = DELAY if signal else DELAY_WITHOUT_SIGNAL
+    return [f"{level} {label}" for level, label in zip(LEVELS, classes.labels, strict=True)]
+
+
+def _tiny(value: float) -> str:
+    return re.sub(r"(\.0)?e-0?", "e-", f"{value:.1e}") if 0 < abs(value) < 0.01 else f"{value:.2g}"
+
+
+def gap_text(summary: dict[str, Any]) -> str:
+    """The gap that a run reached, when, and its target."""
+    target = summary["options"].get("gap")
+    reached = f"relative gap {_tiny(summary['relative_gap'])} after {counted(summary['iterations'], 'iteration')}"
+    return reached if target is None else f"{reached} (target {_tiny(target)})"
+
+
+def option_texts(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """The options of a run, named as the command's flags."""
+    options = summary["options"].items()
+    return [(name.replace("_", "-"), "not set" if value is None else str(value)) for name, value in options]
+
+
+class Caveat(NamedTuple):
+    """What a reader must know before trusting a result. A grave one means that the figures may be wrong."""
+
+    headline: str
+    detail: str
+    grave: bool = False
+
+
+def caveats(*results: Result) -> list[Caveat]:
+    """The caveats of one or more results, each once, the grave ones first."""
+    found = dict.fromkeys(caveat for result in results for caveat in _caveats(result.summary))
+    return sorted(found, key=lambda caveat: not caveat.grave)
+
+
+def _caveats(summary: dict[str, Any]) -> list[Caveat]:
+    found = []
+    if not summary["converged"]:
+        found.append(Caveat("Not converged", f"{gap_text(summary)}, so flows and greens may still change", True))
+    if lost := summary["trips_unassigned"]:
+        trips = number(lost) if lost >= 10 else f"{lost:.2g}"
+        found.append(Caveat("Trips left out", f"{trips} trips per hour have no route", True))
+    if summary["synthetic_demand"]:
+        found.append(Caveat("Synthetic demand", "the trips are made up, not observed"))
+    if guessed := summary["inferred_signals"]:
+        found.append(Caveat("Inferred stages", f"guessed from the street layout at {counted(guessed, 'signal')}"))
+    return found

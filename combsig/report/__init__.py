@@ -1,1 +1,1 @@
-"""Pages and workbooks, and the folders that hold them with their pictures."""
+"""What people read of a result: its pages, pictures and workbook, and the folder that holds them."""

@@ -3,9 +3,7 @@
 import pandas as pd
 
 from combsig.maps import changes
-from combsig.maps.changes import batch_chart
-from combsig.maps.circles import signed
-from combsig.maps.wording import junction_name, link_name, number
+from combsig.maps.style import junction_name, link_name, number, signed, titled
 from combsig.report.page import (
     MAX_LISTED_ROWS,
     Block,
@@ -17,7 +15,6 @@ from combsig.report.page import (
     Section,
     numbers,
     render_page,
-    titled,
     words,
 )
 from combsig.results.findings import TOTALS, Comparison
@@ -27,39 +24,31 @@ from combsig.wording import counted
 
 def comparison_files(comparison: Comparison) -> dict[str, bytes]:
     """The page and its maps."""
-    album, summary = IllustratedPage(comparison.other), comparison.summary
+    page, summary = IllustratedPage(comparison.other), comparison.summary
     changed = comparison.other.extras.get("scenario", pd.DataFrame({"change": []}))["change"].tolist()
     opening: list[Block] = [Headlines(_headlines(comparison)), Bullets(summary["warnings"], "Read with care")]
     sections = [
         Section("", [*opening, Bullets(changed, "The scenario")]),
-        Section("Where the traffic goes", _traffic(comparison, album), "Traffic"),
-        Section("Where delay changes", _delay(comparison, album), "Delay"),
-        Section("How the greens respond", _greens(comparison, album), "Greens"),
-        Section("Who gains and who loses", _zones(comparison, album), "Zones"),
+        Section("Where the traffic goes", _traffic(comparison, page), "Traffic"),
+        Section("Where delay changes", _delay(comparison, page), "Delay"),
+        Section("How the greens respond", _greens(comparison, page), "Greens"),
+        Section("Who gains and who loses", _zones(comparison, page), "Zones"),
         Section("Totals", [_totals(comparison.totals)], "Totals"),
     ]
     title = comparison.other.summary["name"] or "Comparison"
     subtitle = f"Compared with the base, {summary['base']}".rstrip(", ")
-    return album.with_page(render_page(title, sections, subtitle=subtitle, results=[comparison.other, comparison.base]))
+    return page.files_with(render_page(title, sections, subtitle=subtitle, results=[comparison.other, comparison.base]))
 
 
 def _headlines(comparison: Comparison) -> list[Headline]:
     totals, found = comparison.totals.set_index("figure"), []
-    labels = {
-        "total_time_h": "vehicle hours",
-        "total_delay_h": "of them at junctions",
-        "total_distance_km": "vehicle km",
-    }
-    for figure, label in (labels | {"trips_assigned": "change in trips"}).items():
-        base, change, percent = totals.loc[figure, ["base", "change", "change_percent"]]
+    labels = {"total_time_h": "vehicle hours", "total_delay_h": "of them at junctions"}
+    labels |= {"total_distance_km": "vehicle km", "trips_assigned": "change in trips"}
+    for figure, label in labels.items():
+        base, change, percent = (totals[column][figure] for column in ("base", "change", "change_percent"))
         if pd.notna(percent):
-            found.append(
-                Headline(
-                    signed(change, int(abs(change) < 100 and "_h" in figure)),
-                    label,
-                    f"{signed(percent, 1)}% on {number(base)} an hour",
-                )
-            )
+            value = signed(change, int(abs(change) < 100 and "_h" in figure))
+            found.append(Headline(value, label, f"{signed(percent, 1)}% on {number(base)} an hour"))
     benefit = comparison.summary["benefit_h"]
     verb = "lost" if benefit < 0 else "gained"
     return [*found, Headline(number(abs(benefit), 1), f"hours {verb} by travellers", "by the rule of a half")]
@@ -69,7 +58,7 @@ def _largest(table: pd.DataFrame, by: str, least: float) -> pd.DataFrame:
     return table[table[by].abs() >= least].sort_values(by, key=abs, ascending=False, kind="stable")[:MAX_LISTED_ROWS]
 
 
-def _traffic(comparison: Comparison, album: IllustratedPage) -> list[Block]:
+def _traffic(comparison: Comparison, page: IllustratedPage) -> list[Block]:
     links = _largest(comparison.links[comparison.links["kind"] != "connector"], "flow_change", changes.SMALLEST_FLOW)
     marks = links["status"].map({"both": "", "added": " (new)", "removed": " (closed)"})
     columns = [
@@ -84,13 +73,13 @@ def _traffic(comparison: Comparison, album: IllustratedPage) -> list[Block]:
         numbers("Change", links["flow_change"], signed=True),
         numbers("Delay change, s", links["delay_change_s"], 1, signed=True),
     ]
-    picture = album.map("flow-change", "Map of the change in flow", changes.flow_change_map, comparison)
+    picture = page.map("flow-change", "Map of the change in flow", changes.flow_change_map, comparison)
     return [*picture, PageTable(columns, "The largest changes first.") if len(links) else "No street's flow changes."]
 
 
-def _delay(comparison: Comparison, album: IllustratedPage) -> list[Block]:
-    junctions = comparison.junctions.assign(hours=changes.delay_hours_change(comparison.junctions))
-    junctions = _largest(junctions, "hours", changes.SMALLEST_HOURS)
+def _delay(comparison: Comparison, page: IllustratedPage) -> list[Block]:
+    hours = changes.delay_hours_change(comparison.junctions)
+    junctions = _largest(comparison.junctions.assign(hours=hours), "hours", changes.SMALLEST_HOURS)
     columns = [
         words("Junction", map(junction_name, junctions["node_id"], junctions["name"])),
         words("Node", junctions["node_id"], minor=True),
@@ -99,14 +88,14 @@ def _delay(comparison: Comparison, album: IllustratedPage) -> list[Block]:
         numbers("Flow change, veh/h", junctions["flow_change"], signed=True),
         numbers("Time lost, change, veh·h/h", junctions["hours"], 2, signed=True),
     ]
-    picture = album.map("delay-change", "Map of the change in junction delay", changes.delay_change_map, comparison)
+    picture = page.map("delay-change", "Map of the change in junction delay", changes.delay_change_map, comparison)
     return [
         *picture,
         PageTable(columns, "The largest changes first.") if len(junctions) else "No junction's delay changes.",
     ]
 
 
-def _greens(comparison: Comparison, album: IllustratedPage) -> list[Block]:
+def _greens(comparison: Comparison, page: IllustratedPage) -> list[Block]:
     stages = _largest(comparison.stages, "green_change_s", changes.SMALLEST_SECONDS)
     names = dict(zip(map(str, comparison.junctions["node_id"]), comparison.junctions["name"], strict=True))
     columns = [
@@ -120,11 +109,11 @@ def _greens(comparison: Comparison, album: IllustratedPage) -> list[Block]:
     ]
     if comparison.stages.empty:
         return ["There are no signals."]
-    picture = album.map("green-change", "Map of the change in green time", changes.green_change_map, comparison)
+    picture = page.map("green-change", "Map of the change in green time", changes.green_change_map, comparison)
     return [*picture, PageTable(columns, "The largest changes first.") if len(stages) else "No stage's green changes."]
 
 
-def _zones(comparison: Comparison, album: IllustratedPage) -> list[Block]:
+def _zones(comparison: Comparison, page: IllustratedPage) -> list[Block]:
     zones = _largest(comparison.zones[comparison.zones["saving_s"].abs() >= changes.SMALLEST_SECONDS], "benefit_h", 0)
     columns = [
         words("Zone", zones["zone_id"]),
@@ -134,7 +123,7 @@ def _zones(comparison: Comparison, album: IllustratedPage) -> list[Block]:
         numbers("Saved a trip, s", zones["saving_s"], 1, signed=True),
         numbers("Gained, veh·h/h", zones["benefit_h"], 2, signed=True),
     ]
-    picture = album.map("benefit", "Map of the zones that gain and lose", changes.benefit_map, comparison)
+    picture = page.map("benefit", "Map of the zones that gain and lose", changes.benefit_map, comparison)
     caption = "Half of each trip's gain counts at each of its ends."
     return [*picture, PageTable(columns, caption) if len(zones) else "No zone gains or loses."]
 
@@ -149,7 +138,7 @@ def _totals(totals: pd.DataFrame) -> PageTable:
 
 def batch_files(table: pd.DataFrame, base: Result) -> dict[str, bytes]:
     """A batch's page and its chart."""
-    album, failed = IllustratedPage(base), table[table["status"] == "failed"]
+    page, failed = IllustratedPage(base), table[table["status"] == "failed"]
     columns = [
         words("Scenario", table["name"]),
         words("Folder", table["scenario"], minor=True),
@@ -164,10 +153,10 @@ def batch_files(table: pd.DataFrame, base: Result) -> dict[str, bytes]:
     caption = "For an hour. Each scenario's folder has its own report, and one against the base in comparison/."
     blocks = [
         Bullets([f"{name}: {why}" for name, why in failed[["scenario", "message"]].to_numpy()], "These failed"),
-        *album.chart("batch", "Chart of each scenario's change in travel time", batch_chart, table, base),
+        *page.chart("batch", "Chart of each scenario's change in travel time", changes.batch_chart, table, base),
         PageTable(columns, caption, shown=50),
     ]
     subtitle = f"{counted(len(table) - 1, 'scenario')} against the base"
-    return album.with_page(
+    return page.files_with(
         render_page(titled("Scenarios", base), [Section("", blocks)], subtitle=subtitle, results=[base])
     )

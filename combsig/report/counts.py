@@ -4,9 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from combsig.maps.circles import signed
 from combsig.maps.counts import counts_chart, counts_map, demand_change_map
-from combsig.maps.wording import number
+from combsig.maps.style import number, signed, titled
 from combsig.report.page import (
     MAX_LISTED_ROWS,
     Block,
@@ -19,7 +18,6 @@ from combsig.report.page import (
     Section,
     numbers,
     render_page,
-    titled,
     words,
 )
 from combsig.results.findings import Estimate, Validation
@@ -33,7 +31,7 @@ _TAG = (
 
 def validation_files(validation: Validation) -> dict[str, bytes]:
     """The page, its map and its chart."""
-    album, summary = IllustratedPage(validation.result), validation.summary
+    page, summary = IllustratedPage(validation.result), validation.summary
     headlines = [
         Headline(f"{summary['geh_under_5']:.0%}", "have a GEH under 5", f"of {counted(summary['counts'], 'count')}"),
         Headline(f"{summary['within_flow_limit']:.0%}", "are within the flow limit"),
@@ -45,10 +43,10 @@ def validation_files(validation: Validation) -> dict[str, bytes]:
     gap = f"The run's %GAP is {summary['gap_percent']:.2g}%; TAG asks for under 0.1%."
     sections = [
         Section("", [Headlines(headlines), Bullets([*summary["warnings"], *summary["notes"]], "Read with care")]),
-        Section("The fit", [_TAG, _fit_table(validation.fit), gap, *_pictures(validation, album)], "Fit"),
+        Section("The fit", [_TAG, _fit_table(validation.fit), gap, *_pictures(validation, page)], "Fit"),
         *_details(validation),
     ]
-    return album.with_page(
+    return page.files_with(
         render_page(titled("Fit to counts", validation.result), sections, results=[validation.result])
     )
 
@@ -56,7 +54,7 @@ def validation_files(validation: Validation) -> dict[str, bytes]:
 def estimate_files(estimate: Estimate) -> dict[str, bytes]:
     """The page, its maps and its charts."""
     before, after, summary = estimate.before, estimate.after, estimate.summary
-    album, growth = IllustratedPage(after.result), 100 * (summary["trips"] / summary["prior_trips"] - 1)
+    page, growth = IllustratedPage(after.result), 100 * (summary["trips"] / summary["prior_trips"] - 1)
     shares = zip(after.fit["set"], before.fit["geh_under_5"], after.fit["geh_under_5"], strict=True)
     wanted = ("fitted", "held out") if after.counts["held_out"].any() else ("all",)
     headlines = [
@@ -73,25 +71,25 @@ def estimate_files(estimate: Estimate) -> dict[str, bytes]:
     fits = pd.concat(
         [each.fit.assign(set=each.fit["set"] + when) for each, when in ((before, ", before"), (after, ", after"))]
     )
-    earlier = album.chart("scatter-before", "The fit before", counts_chart, before, title="Before fitting")
+    earlier = page.chart("scatter-before", "The fit before", counts_chart, before, title="Before fitting")
     sections = [
         Section("", [Headlines(headlines), Bullets([*summary["warnings"], *summary["notes"]], "Read with care")]),
         Section(
-            "The fit", [_TAG, _fit_table(fits.sort_index(kind="stable")), *_pictures(after, album), *earlier], "Fit"
+            "The fit", [_TAG, _fit_table(fits.sort_index(kind="stable")), *_pictures(after, page), *earlier], "Fit"
         ),
-        Section("How far the matrix moved", _movement(estimate, album), "Matrix"),
+        Section("How far the matrix moved", _movement(estimate, page), "Matrix"),
         *_details(after),
     ]
     title = titled("Demand fitted to counts", after.result)
-    return album.with_page(
+    return page.files_with(
         render_page(title, sections, subtitle=counted(summary["rounds"], "round"), results=[after.result])
     )
 
 
-def _pictures(validation: Validation, album: IllustratedPage) -> list[Block]:
+def _pictures(validation: Validation, page: IllustratedPage) -> list[Block]:
     return [
-        *album.map("counts", "Map of the fit to counts", counts_map, validation),
-        *album.chart("scatter", "Chart of modelled flows against counts", counts_chart, validation),
+        *page.map("counts", "Map of the fit to counts", counts_map, validation),
+        *page.chart("scatter", "Chart of modelled flows against counts", counts_chart, validation),
     ]
 
 
@@ -108,7 +106,7 @@ def _fit_table(fit: pd.DataFrame) -> PageTable:
     return PageTable(columns)
 
 
-def _movement(estimate: Estimate, album: IllustratedPage) -> list[Block]:
+def _movement(estimate: Estimate, page: IllustratedPage) -> list[Block]:
     summary = estimate.summary
     parts = ("cell", "trip_end")
     columns = [
@@ -121,7 +119,7 @@ def _movement(estimate: Estimate, album: IllustratedPage) -> list[Block]:
         ["The mean trip was {:,.2f} km long, and is now {:,.2f} km.".format(*lengths)] if pd.notna(lengths[0]) else []
     )
     advice = "Many matrices fit the same counts. The further this one has moved, the less it owes to the first."
-    picture = album.map("demand-change", "Map of the change in each zone's trips", demand_change_map, estimate)
+    picture = page.map("demand-change", "Map of the change in each zone's trips", demand_change_map, estimate)
     return [advice, PageTable(columns), *length, *picture]
 
 
@@ -131,7 +129,7 @@ def _details(validation: Validation) -> list[Section]:
         validation.screenlines,
     )
     columns = [
-        words("Count", [_place(row) for row in counts.to_dict("records")]),
+        words("Count", [_place(count) for count in counts.to_dict("records")]),
         *([words("Street", counts["name"], minor=True)] if (counts["name"] != "").any() else []),
         *_count_columns(counts),
         numbers("Difference", counts["difference"], signed=True, minor=True),
@@ -150,7 +148,7 @@ def _count_columns(table: pd.DataFrame) -> list[PageColumn]:
     return [numbers("Counted, veh/h", table["count"]), numbers("Modelled", table["modelled"])]
 
 
-def _place(count: dict[str, Any]) -> str:
+def _place(count: dict[Any, Any]) -> str:
     if pd.notna(count["node_id"]):
         place = "Node {node_id}, link {from_link} → {to_link}"
     else:

@@ -1,14 +1,10 @@
 """The report's sections for the further tables that a result may hold in `extras`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from combsig.maps.canvas import blank_axes
-from combsig.maps.frame import can_be_mapped
 from combsig.maps.greens import plan_change_map, spread_map, widest_spreads
-from combsig.maps.wording import junction_name, number
+from combsig.maps.style import junction_name, number
 from combsig.report.page import (
     MAX_LISTED_ROWS,
     Block,
@@ -19,14 +15,10 @@ from combsig.report.page import (
     PageTable,
     Section,
     numbers,
-    picture_of,
     table_of,
     words,
 )
 from combsig.results.result import Result
-
-if TYPE_CHECKING:
-    from combsig.results.result import Result
 
 _PLAN_NAMES = {
     "today": "Today's plan",
@@ -44,12 +36,21 @@ _LEFT_OUT = (
     "Every plan is judged once drivers have rerouted. The local policies keep today's cycles. The model leaves out "
     "offsets, platoons and blocking back, so check a plan in a simulator or on the street before relying on it."
 )
-
-
 _GREENS = {"green_s": "Green, s", "least_green_s": "Least", "most_green_s": "Most", "spread_s": "Difference"}
 
 
-def plans_section(result: Result) -> Section:
+def extra_sections(result: Result) -> list[Section]:
+    """A section for each extra table: its own if it has one, else the table as it is."""
+    sections = []
+    for name, table in result.extras.items():
+        if name not in SECTIONS:
+            sections.append(Section(name.replace("_", " ").capitalize(), [table_of(table)]))
+        elif section := SECTIONS[name]:
+            sections.append(section(result))
+    return sections
+
+
+def _plans_section(result: Result) -> Section:
     """Today's plan, the local policies and the optimised plan side by side, and where the greens changed."""
     plans, search = result.extras["plans"], result.summary["optimisation"]
     today, best = plans["total_time_h"].iloc[[0, -1]]
@@ -75,8 +76,8 @@ def plans_section(result: Result) -> Section:
         _aim(search),
         _LEFT_OUT,
     ]
-    if can_be_mapped(result):
-        blocks.append(picture_of(plan_change_map(result, blank_axes()), "Map of the approaches whose green changed"))
+    description = "Map of the approaches whose green changed"
+    blocks += IllustratedPage(result).map("plan-change", description, plan_change_map, result)
     return Section("How much better is the optimised plan?", blocks, tab="Plans")
 
 
@@ -90,11 +91,11 @@ def _aim(search: dict[str, Any]) -> str:
     )
 
 
-def scenario_section(result: Result) -> Section:
+def _scenario_section(result: Result) -> Section:
     return Section("What the scenario changes", [Bullets(result.extras["scenario"]["change"].tolist())], "Scenario")
 
 
-def starts_section(result: Result) -> Section:
+def _starts_section(result: Result) -> Section:
     runs, signals = result.extras["starts"], widest_spreads(result)[:MAX_LISTED_ROWS]
     outcomes = [
         "kept" if kept else "" if done else "not converged" for kept, done in runs[["kept", "converged"]].to_numpy()
@@ -128,20 +129,9 @@ def starts_section(result: Result) -> Section:
 
 # By the name of the extra table that calls for it. None is for a table that another section already shows.
 SECTIONS: dict[str, Callable[[Result], Section] | None] = {
-    "scenario": scenario_section,
-    "starts": starts_section,
+    "scenario": _scenario_section,
+    "starts": _starts_section,
     "green_spread": None,
     "flow_spread": None,
-    "plans": plans_section,
+    "plans": _plans_section,
 }
-
-
-def extra_sections(result: Result) -> list[Section]:
-    """A section for each extra table: its own if it has one, else the table as it is."""
-    sections = []
-    for name, table in result.extras.items():
-        if name not in SECTIONS:
-            sections.append(Section(name.replace("_", " ").capitalize(), [table_of(table)]))
-        elif section := SECTIONS[name]:
-            sections.append(section(result))
-    return sections

@@ -15,6 +15,7 @@ ESTIMATE = "estimate"  # the folder within a fitted model that says how it was f
 
 
 def write_folder(output: Output, folder: str | Path, *, maps: bool) -> Path:
+    """Write a whole folder, or leave it as it was. Without `maps` it has no picture, page or workbook."""
     with replacing(folder) as scratch:
         _fill(output, scratch, maps)
     return Path(folder)
@@ -35,7 +36,8 @@ def _fill(output: Output, folder: Path, maps: bool) -> None:
 def _(result: Result, folder: Path, maps: bool) -> None:
     write_results(result, folder)
     if maps:
-        from combsig.report.files import write_maps, write_report
+        from combsig.report.pictures import write_maps
+        from combsig.report.run import write_report
 
         write_maps(result, folder)
         write_report(result, folder)

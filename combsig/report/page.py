@@ -1,6 +1,7 @@
-"""What a page is made of. All text is given plain, and escaped when the page is rendered."""
+"""The blocks that a page is made of, and rendering them. All text is given plain, and escaped when it is rendered.
 
-from __future__ import annotations
+templates/blocks.html picks a block's markup by the name of its class.
+"""
 
 import base64
 import io
@@ -8,7 +9,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
@@ -16,19 +17,14 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from combsig.maps import style
-from combsig.maps.canvas import blank_axes, save
-from combsig.maps.frame import can_be_mapped
-from combsig.maps.wording import caveats, number
+from combsig.maps.frame import blank_axes, save
+from combsig.maps.geography import can_be_mapped
+from combsig.maps.style import caveats, number
 from combsig.results.result import Result
 from combsig.version import __version__
 
-if TYPE_CHECKING:
-    from combsig.results.result import Result
-
-MAX_ROWS = 5000
-
-
 MAX_LISTED_ROWS = 300  # of a table on a page; its CSV file has them all
+_MAX_ROWS = 5000  # of a table that is shown as it is
 
 
 class Cell(NamedTuple):
@@ -98,11 +94,11 @@ class PageTable:
 
 def table_of(frame: pd.DataFrame, *, decimals: int = 1, caption: str = "", shown: int = 10) -> PageTable:
     """Any data frame as a table, under its own column names. Only columns of floats are treated as figures."""
-    if len(frame) > MAX_ROWS:
-        caption = f"{caption} The first {number(MAX_ROWS)} of {number(len(frame))} rows.".strip()
+    if len(frame) > _MAX_ROWS:
+        caption = f"{caption} The first {number(_MAX_ROWS)} of {number(len(frame))} rows.".strip()
     columns = [
         numbers(str(name), values, decimals) if pd.api.types.is_float_dtype(values) else words(str(name), values)
-        for name, values in frame.head(MAX_ROWS).items()
+        for name, values in frame.head(_MAX_ROWS).items()
     ]
     return PageTable(columns, caption, shown)
 
@@ -144,12 +140,6 @@ class Picture:
     @property
     def address(self) -> str:
         return "data:image/png;base64," + base64.b64encode(self.png).decode()
-
-
-def picture_of(ax: Axes, description: str) -> Picture:
-    buffer = io.BytesIO()
-    save(ax, buffer, format="png")
-    return Picture(buffer.getvalue(), description)
 
 
 @dataclass(frozen=True)
@@ -203,17 +193,12 @@ def render_page(
 ) -> str:
     """A whole page. The caveats of `results` head it, and their data credits close it."""
     credits = dict.fromkeys(credit for result in results for credit in result.summary["credits"])
-    return (
-        templates()
-        .get_template(template)
-        .render(
-            title=title, subtitle=subtitle, sections=sections, caveats=caveats(*results), credits=credits, **context
-        )
-    )
+    context |= {"title": title, "subtitle": subtitle, "sections": sections, "credits": credits}
+    return templates().get_template(template).render(caveats=caveats(*results), **context)
 
 
 class IllustratedPage:
-    """`files` gathers the contents of the PNG files, by name."""
+    """A page whose pictures are also files beside it. `files` gathers their contents, by name."""
 
     def __init__(self, result: Result) -> None:
         self.files: dict[str, bytes] = {}
@@ -222,18 +207,16 @@ class IllustratedPage:
     def chart(
         self, stem: str, description: str, draw: Callable[..., Axes], *subject: Any, **options: Any
     ) -> list[Block]:
-        picture = picture_of(draw(*subject, ax=blank_axes(), **options), description)
-        self.files[f"{stem}.png"] = picture.png
-        return [picture]
+        """The block of a picture that `draw` makes of `subject`."""
+        buffer = io.BytesIO()
+        save(draw(*subject, ax=blank_axes(), **options), buffer, format="png")
+        self.files[f"{stem}.png"] = buffer.getvalue()
+        return [Picture(buffer.getvalue(), description)]
 
     def map(self, stem: str, description: str, draw: Callable[..., Axes], *subject: Any) -> list[Block]:
-        """Nothing, for a model without coordinates."""
+        """As `chart`, but nothing for a model without coordinates."""
         return self.chart(stem, description, draw, *subject) if self._mapped else []
 
-    def with_page(self, html: str) -> dict[str, bytes]:
+    def files_with(self, html: str) -> dict[str, bytes]:
+        """The pictures, and the page itself."""
         return self.files | {"report.html": html.encode(errors="replace")}
-
-
-def titled(subject: str, result: Result) -> str:
-    name = result.summary["name"]
-    return f"{name}: {subject[0].lower()}{subject[1:]}" if name else subject

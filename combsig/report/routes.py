@@ -1,7 +1,7 @@
 """The page of a selected link, and the picture of a route."""
 
 from combsig.maps.routes import route_map, select_link_map
-from combsig.maps.wording import number
+from combsig.maps.style import number, titled
 from combsig.report.page import (
     MAX_LISTED_ROWS,
     Headline,
@@ -11,7 +11,6 @@ from combsig.report.page import (
     Section,
     numbers,
     render_page,
-    titled,
     words,
 )
 from combsig.results.findings import Route, Selection
@@ -19,7 +18,7 @@ from combsig.results.findings import Route, Selection
 
 def selection_files(selection: Selection) -> dict[str, bytes]:
     """The page and its map."""
-    album, summary, demand = IllustratedPage(selection.result), selection.summary, selection.demand[:MAX_LISTED_ROWS]
+    page, summary, demand = IllustratedPage(selection.result), selection.summary, selection.demand[:MAX_LISTED_ROWS]
     names = {
         zone: name if str(zone) in name.split() else f"{zone} {name}".strip()
         for zone, name in zip(selection.zones["zone_id"], selection.zones["name"], strict=True)
@@ -35,7 +34,7 @@ def selection_files(selection: Selection) -> dict[str, bytes]:
         numbers("Trips, veh/h", demand["trips"], 1),
         numbers("Of the pair's trips, %", 100 * demand["share"]),
     ]
-    picture = album.map("select-link", "Map of the trips that use the link", select_link_map, selection)
+    picture = page.map("select-link", "Map of the trips that use the link", select_link_map, selection)
     sections = [
         Section("", [Headlines(headlines), *summary["warnings"], *picture]),
         Section(
@@ -44,10 +43,11 @@ def selection_files(selection: Selection) -> dict[str, bytes]:
         ),
     ]
     title = titled("Who uses the link", selection.result)
-    return album.with_page(render_page(title, sections, subtitle=selection.describe(), results=[selection.result]))
+    return page.files_with(render_page(title, sections, subtitle=selection.describe(), results=[selection.result]))
 
 
 def route_files(route: Route) -> dict[str, bytes]:
-    album = IllustratedPage(route.result)
-    album.map("route", "Map of the route", route_map, route)
-    return album.files
+    """Its map, which has no page."""
+    page = IllustratedPage(route.result)
+    page.map("route", "Map of the route", route_map, route)
+    return page.files

@@ -1,14 +1,14 @@
-"""A run's report: one page that opens offline."""
+"""A run's report: one page that opens offline, with the workbook beside it, and its summary for a notebook."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from combsig.maps import style
-from combsig.maps.frame import roads
-from combsig.maps.wording import (
+from combsig.maps.geography import roads
+from combsig.maps.style import (
     CONTROLS,
     QUANTITIES,
     caveats,
@@ -20,9 +20,8 @@ from combsig.maps.wording import (
     option_texts,
     vehicle_hours,
 )
-from combsig.report import live_map
+from combsig.report import interactive
 from combsig.report.extras import extra_sections
-from combsig.report.live_map import OPENSTREETMAP, background_at, map_data
 from combsig.report.page import (
     Block,
     Bullets,
@@ -40,16 +39,61 @@ from combsig.report.page import (
     templates,
     words,
 )
+from combsig.report.workbook import write_workbook
+from combsig.results.result import Result
 from combsig.results.signal_plan import SignalPlan, StageTiming, signal_plans
 from combsig.wording import counted
-
-if TYPE_CHECKING:
-    from combsig.results.result import Result
 
 _MAX_LINKS = 250
 
 
-def headlines(result: Result) -> list[Headline]:
+def write_report(result: Result, folder: Path, *, background: str | None = None) -> list[Path]:
+    """Write report.html and results.xlsx. Gives the files written."""
+    page, workbook = folder / "report.html", folder / "results.xlsx"
+    page.write_text(report_page(result, background=background), encoding="utf-8", errors="replace")
+    write_workbook(result, workbook)
+    return [page, workbook]
+
+
+def report_page(result: Result, *, background: str | None = None) -> str:
+    """The page's HTML. `background` is the address of the map tiles that its reader may switch on."""
+    summary, plans = result.summary, signal_plans(result)
+    data = interactive.map_data(result, plans)
+    tiles = interactive.background_at(background or interactive.OPENSTREETMAP)
+    mapped = data["shapes"] is not None
+    sections = [
+        Section("", [Headlines(_headlines(result)), Include("map.html")], "Map" if mapped else ""),
+        _traffic_section(result, mapped=mapped),
+        _delay_section(result),
+        _greens_section(result, plans),
+        *extra_sections(result),
+        _convergence_section(result),
+        _assumptions_section(result),
+    ]
+    size = f"{counted(roads(result).sum(), 'link')}, {counted(len(plans), 'signal')}"
+    return render_page(
+        summary["name"] or "Traffic flows and signal greens",
+        sections,
+        subtitle=f"Traffic flows and signal greens: {size}" if summary["name"] else size,
+        results=[result],
+        template="run.html",
+        summary=summary,
+        gap=gap_text(summary),
+        data=data,
+        background=tiles if mapped and data["shapes"]["placed"] else None,
+        plots={"map": interactive.map_plot() if mapped else None, "chart": interactive.convergence_plot(result)},
+        bokeh=interactive.bokeh_script(),
+    )
+
+
+def summary_html(result: Result) -> str:
+    """The verdict, the caveats, the headline figures and the worst junctions, with no script and no style sheet."""
+    worst = next((block for block in _delay_section(result).blocks if isinstance(block, PageTable)), None)
+    facts = {"summary": result.summary, "gap": gap_text(result.summary), "caveats": caveats(result)}
+    return templates().get_template("notebook.html").render(headlines=_headlines(result), worst=worst, **facts)
+
+
+def _headlines(result: Result) -> list[Headline]:
     summary, junctions = result.summary, result.junctions
     hours, delay, distance = (summary[key] for key in ("total_time_h", "total_delay_h", "total_distance_km"))
     trips, decimals = summary["trips_assigned"], 1 if hours < 100 else 0
@@ -67,12 +111,12 @@ def headlines(result: Result) -> list[Headline]:
     return found
 
 
-def _so_many(chosen: Any, noun: str, state: str) -> Headline:
+def _so_many(chosen: "pd.Series[bool]", noun: str, state: str) -> Headline:
     count, nouns = counted(chosen.sum(), noun).split(" ", 1)
     return Headline(count, f"{nouns} {state}", f"of {number(len(chosen))}")
 
 
-def _figures(table: Any, *columns: str) -> list[PageColumn]:
+def _figures(table: pd.DataFrame, *columns: str) -> list[PageColumn]:
     classes = {"saturation": style.SATURATION}
     return [
         numbers(QUANTITIES[name].heading, table[name], QUANTITIES[name].decimals, classes=classes.get(name))
@@ -80,12 +124,12 @@ def _figures(table: Any, *columns: str) -> list[PageColumn]:
     ]
 
 
-def _junction_columns(junctions: Any) -> list[PageColumn]:
+def _junction_columns(junctions: pd.DataFrame) -> list[PageColumn]:
     names = map(junction_name, junctions["node_id"], junctions["name"])
     return [words("Junction", names), words("Node", junctions["node_id"], minor=True)]
 
 
-def traffic_section(result: Result, *, mapped: bool) -> Section:
+def _traffic_section(result: Result, *, mapped: bool) -> Section:
     links = result.links.reset_index(drop=True)[roads(result)]
     notable = links.nlargest(_MAX_LINKS, "saturation").index.union(links.nlargest(_MAX_LINKS, "flow").index)
     listed = links.loc[notable].sort_values("saturation", ascending=False, kind="stable")
@@ -102,7 +146,7 @@ def traffic_section(result: Result, *, mapped: bool) -> Section:
     return Section("Where is the traffic?", [PageTable(columns, caption, links=list(listed.index) * mapped)], "Traffic")
 
 
-def delay_section(result: Result) -> Section:
+def _delay_section(result: Result) -> Section:
     title = "Where is the delay?"
     junctions = result.junctions.assign(hours=vehicle_hours(result.junctions))
     if junctions.empty:
@@ -121,7 +165,7 @@ def delay_section(result: Result) -> Section:
     return Section(title, [PageTable(columns, caption, junctions=list(junctions["node_id"])), scale], "Delay")
 
 
-def timing_cell(timing: StageTiming) -> Cell:
+def _timing_cell(timing: StageTiming) -> Cell:
     """The greens in words, over a bar that shares out the cycle."""
     ends = 100 * np.cumsum(np.column_stack([timing.greens, timing.lost])) / max(timing.cycle, 1)
     colours = [colour for n in range(len(timing.greens)) for colour in (style.stage_colour(n), style.LOST_TIME)]
@@ -129,7 +173,7 @@ def timing_cell(timing: StageTiming) -> Cell:
     return Cell(" · ".join(map(str, timing.greens)), timing.greens[0], bar=f"linear-gradient(90deg,{stops})")
 
 
-def greens_section(result: Result, plans: dict[Any, SignalPlan]) -> Section:
+def _greens_section(result: Result, plans: dict[Any, SignalPlan]) -> Section:
     title = "What should each signal's greens be?"
     if not plans:
         return Section(title, ["The model has no signals."])
@@ -143,8 +187,8 @@ def greens_section(result: Result, plans: dict[Any, SignalPlan]) -> Section:
     columns = [
         *_junction_columns(signals),
         words("Stages", (" · ".join(plan.stages) for plan in listed), minor=True),
-        PageColumn("Today's greens, s", [timing_cell(plan.today) for plan in listed]),
-        PageColumn("New greens, s", [timing_cell(plan.new) for plan in listed]),
+        PageColumn("Today's greens, s", [_timing_cell(plan.today) for plan in listed]),
+        PageColumn("New greens, s", [_timing_cell(plan.new) for plan in listed]),
         numbers("Largest change, s", signals["change"]),
         PageColumn("Cycle, s", cycles, numeric=True),
         *_figures(signals, "flow"),
@@ -159,7 +203,7 @@ def greens_section(result: Result, plans: dict[Any, SignalPlan]) -> Section:
     return Section(title, [lead, table], "Greens")
 
 
-def convergence_section(result: Result) -> Section:
+def _convergence_section(result: Result) -> Section:
     summary = result.summary
     verdict = "The run converged" if summary["converged"] else "The run did not converge"
     text = (
@@ -169,7 +213,7 @@ def convergence_section(result: Result) -> Section:
     return Section("How well do flows and greens agree?", [text, Include("chart.html")], "Convergence")
 
 
-def assumptions_section(result: Result) -> Section:
+def _assumptions_section(result: Result) -> Section:
     summary = result.summary
     trips = {
         "In the demand": "read",
@@ -189,41 +233,3 @@ def assumptions_section(result: Result) -> Section:
         blocks.append(PageTable(columns, "Trips with no route, the most first; unassigned.csv has all."))
     blocks.append(Facts(option_texts(summary), "Options of the run"))
     return Section("What was assumed?", blocks, "Assumptions")
-
-
-def report_page(result: Result, *, background: str | None = None) -> str:
-    """The page's HTML. `background` is the address of the map tiles that its reader may switch on."""
-    summary, plans = result.summary, signal_plans(result)
-    data = map_data(result, plans)
-    tiles = background_at(background or OPENSTREETMAP)
-    mapped = data["shapes"] is not None
-    sections = [
-        Section("", [Headlines(headlines(result)), Include("map.html")], "Map" if mapped else ""),
-        traffic_section(result, mapped=mapped),
-        delay_section(result),
-        greens_section(result, plans),
-        *extra_sections(result),
-        convergence_section(result),
-        assumptions_section(result),
-    ]
-    size = f"{counted(roads(result).sum(), 'link')}, {counted(len(plans), 'signal')}"
-    return render_page(
-        summary["name"] or "Traffic flows and signal greens",
-        sections,
-        subtitle=f"Traffic flows and signal greens: {size}" if summary["name"] else size,
-        results=[result],
-        template="run.html",
-        summary=summary,
-        gap=gap_text(summary),
-        data=data,
-        background=tiles if mapped and data["shapes"]["placed"] else None,
-        plots={"map": live_map.map_plot() if mapped else None, "chart": live_map.convergence_plot(result)},
-        bokeh=live_map.bokeh_script(),
-    )
-
-
-def summary_html(result: Result) -> str:
-    """The verdict, the caveats, the headline figures and the worst junctions, with no script and no style sheet."""
-    worst = next((block for block in delay_section(result).blocks if isinstance(block, PageTable)), None)
-    facts = {"summary": result.summary, "gap": gap_text(result.summary), "caveats": caveats(result)}
-    return templates().get_template("notebook.html").render(headlines=headlines(result), worst=worst, **facts)

@@ -1,24 +1,19 @@
 """A result's tables as an Excel workbook, with a timing sheet in whole seconds."""
 
-from __future__ import annotations
-
 import io
 import math
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 import xlsxwriter
 
 from combsig.maps import style
-from combsig.maps.wording import QUANTITIES, caveats, option_texts
+from combsig.maps.style import QUANTITIES, caveats, option_texts
 from combsig.model.labels import as_labels
-from combsig.results.result import RESULT_COLUMNS, SUMMARY_KEYS
+from combsig.results.result import RESULT_COLUMNS, SUMMARY_KEYS, Result
 from combsig.results.signal_plan import signal_plans
-
-if TYPE_CHECKING:
-    from combsig.results.result import Result
 
 _MAX_ROWS = 1_048_575  # Excel's limit, less the headings.
 _EXACT = 10**15  # Excel keeps fifteen digits, so longer numbers go as text.
@@ -38,20 +33,9 @@ _TIMING_COLUMNS = {
 }
 
 
-def timing_table(result: Result) -> pd.DataFrame:
-    """One row for each stage of each signal, in whole seconds."""
-    names = dict(zip(result.junctions["node_id"], result.junctions["name"], strict=True))
-    rows = []
-    for node, (stages, new, today) in signal_plans(result).items():
-        start = 0
-        for stage, green, lost, before in zip(stages, new.greens, new.lost, today.greens, strict=True):
-            rows.append((node, names[node], stage, start, green, lost, new.cycle, before, today.cycle, green - before))
-            start += green + lost
-    return pd.DataFrame(rows, columns=list(_TIMING_COLUMNS))
-
-
 def write_workbook(result: Result, path: str | Path) -> None:
-    tables = {"summary": _summary_table(result), "timings": timing_table(result)}
+    """Write the summary, the timings, the result's tables, and what their columns mean."""
+    tables = {"summary": _summary_table(result), "timings": _timing_table(result)}
     tables |= {name: getattr(result, name) for name in ("junctions", "links", "turns", "stages", "convergence")}
     if len(result.unassigned):
         tables["unassigned"] = result.unassigned
@@ -72,7 +56,7 @@ def write_sheets(tables: list[tuple[str, pd.DataFrame]], path: str | Path) -> No
 
 def _ids_as_text(table: pd.DataFrame) -> pd.DataFrame:
     """A spreadsheet would show a long id as 5.41E+09, and save it so."""
-    ids = [name for name in table if _IDS.fullmatch(str(name)) and pd.api.types.is_integer_dtype(table[name])]
+    ids = [name for name in table.columns if _IDS.fullmatch(str(name)) and pd.api.types.is_integer_dtype(table[name])]
     return table.assign(**{name: as_labels(table[name]) for name in ids})
 
 
@@ -86,6 +70,18 @@ def _summary_table(result: Result) -> pd.DataFrame:
             values = summary.get(key)
             rows += [(key, value, meaning) for value in (values if isinstance(values, list | tuple) else [values])]
     return pd.DataFrame(rows, columns=["item", "value", "meaning"])
+
+
+def _timing_table(result: Result) -> pd.DataFrame:
+    """One row for each stage of each signal, in whole seconds."""
+    names = dict(zip(result.junctions["node_id"], result.junctions["name"], strict=True))
+    rows = []
+    for node, (stages, new, today) in signal_plans(result).items():
+        start = 0
+        for stage, green, lost, before in zip(stages, new.greens, new.lost, today.greens, strict=True):
+            rows.append((node, names[node], stage, start, green, lost, new.cycle, before, today.cycle, green - before))
+            start += green + lost
+    return pd.DataFrame(rows, columns=list(_TIMING_COLUMNS))
 
 
 def _glossary(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:

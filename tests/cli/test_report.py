@@ -43,6 +43,8 @@ def test_it_can_draw_a_part_into_another_folder(results, report, town_result, tm
         (["--extent", "0,0,1,1"], "the whole network is"),
         (["--junction", "nowhere"], "junctions.csv"),
         (["--max-flow", "0"], "above 0"),
+        (["--max-delay", "inf"], "above 0"),
+        (["--labels", "some"], "auto, names"),
     ],
 )
 def test_bad_options_exit_2_and_change_nothing(results, report, arguments, advice):

@@ -14,8 +14,7 @@ from PIL import Image, ImageColor
 
 from combsig.io.results_folder import write_results
 from combsig.maps import style
-from combsig.report.files import write_page, write_report
-from combsig.report.run import report_page
+from combsig.report.run import report_page, write_report
 
 playwright = pytest.importorskip("playwright.sync_api", reason="needs playwright")
 expect = playwright.expect
@@ -69,7 +68,7 @@ def page(shared_page):
 
 
 def saved(result, folder, **options):
-    write_page(report_page(result, **options), folder / "report.html")
+    (folder / "report.html").write_text(report_page(result, **options), encoding="utf-8")
     return folder / "report.html"
 
 

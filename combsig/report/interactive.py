@@ -1,13 +1,12 @@
-"""The background map that a reader of the report may switch on."""
-
-from __future__ import annotations
+"""What the report's scripts work on: the result as compact JSON, the Bokeh plots, and the background tiles."""
 
 import math
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import shapely
 from bokeh import models
 from bokeh.embed import json_item
@@ -17,22 +16,17 @@ from markupsafe import Markup
 
 from combsig.errors import Fault, InputError
 from combsig.maps import style
-from combsig.maps.frame import can_be_mapped, map_scale_at, roads
+from combsig.maps.geography import can_be_mapped, driving_side, map_scale, roads
 from combsig.maps.junction import Schematic, exit_arrows, schematics
-from combsig.maps.wording import CONTROLS, QUANTITIES, junction_name, level_labels, vehicle_hours
+from combsig.maps.style import CONTROLS, QUANTITIES, junction_name, level_labels, vehicle_hours
+from combsig.results.result import Result
 from combsig.results.signal_plan import SignalPlan, approach_stages
 
-if TYPE_CHECKING:
-    from combsig.results.result import Result
-
 OPENSTREETMAP = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
-
 
 _GRID = 200_000  # Coordinates go as whole steps, this many across the network.
 _SCHEMATIC = 100  # An arm's length in the page's drawings.
 _WEB_MERCATOR = 3857
-
-
 _FONT = 'system-ui, "Segoe UI", "Noto Sans", Arial, sans-serif'
 _LETTERING = {"text_font": _FONT, "text_font_style": "normal", "text_font_size": "12px", "text_color": style.MUTED}
 _LEAST_GAP = 1e-16  # A logarithmic axis has no place for a gap of exactly 0.
@@ -48,6 +42,7 @@ class Background(NamedTuple):
 
 
 def background_at(url: str) -> Background:
+    """The tile server at this address, if it is one."""
     address = re.fullmatch(r"(https?://([A-Za-z0-9.-]+)(?::\d+)?)/\S*", url)
     if not address or not all(f"{{{part}}}" in url.lower() for part in "zxy"):
         fix = f"Give the address of its tiles with {{z}}, {{x}} and {{y}} in it, as {OPENSTREETMAP}."
@@ -57,8 +52,9 @@ def background_at(url: str) -> Background:
 
 
 def map_data(result: Result, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
+    """What common.js unpacks: the style, the tables column by column, and the shapes if there are any."""
     return {
-        "side": -1 if result.model.settings.driving_side == "left" else 1,
+        "side": driving_side(result),
         "style": _style(),
         "quantities": {name: quantity._asdict() for name, quantity in QUANTITIES.items()},
         "links": _links(result, plans),
@@ -81,7 +77,7 @@ def _style() -> dict[str, Any]:
     }
 
 
-def _figures(table: Any, *columns: str) -> dict[str, list[Any]]:
+def _figures(table: pd.DataFrame, *columns: str) -> dict[str, list[Any]]:
     """Columns rounded just as the page shows them, with the class of the unrounded saturation."""
     found: dict[str, list[Any]] = {"band": style.SATURATION.index(table["saturation"]).tolist()}
     for name in columns:
@@ -90,7 +86,7 @@ def _figures(table: Any, *columns: str) -> dict[str, list[Any]]:
     return found | {"los": table["los"].tolist()}
 
 
-def _texts(column: Any) -> list[str]:
+def _texts(column: pd.Series) -> list[str]:
     """Ids go as text, since JavaScript's numbers lose the last digits of long ones."""
     return list(map(str, column.tolist()))
 
@@ -105,7 +101,7 @@ def _links(result: Result, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
     }
 
 
-def _turns(turns: Any) -> dict[str, Any]:
+def _turns(turns: pd.DataFrame) -> dict[str, Any]:
     return {"movement": turns["movement"].tolist(), **_figures(turns, "flow", "saturation", "delay_s")}
 
 
@@ -148,10 +144,11 @@ def _drawing(schematic: Schematic, plan: SignalPlan | None, stages: list[tuple[s
 def _shapes(result: Result) -> dict[str, Any]:
     """Lines and points on a square grid: of Web Mercator, which background maps use, if the model has a CRS."""
     links, junctions = result.links.geometry, result.junctions.geometry
-    ground = map_scale_at(result, *links.total_bounds.reshape(2, 2).mean(axis=0))
-    placed, metres = ground.north is not None, ground.per_x
+    scale = map_scale(result, links.total_bounds)
+    placed, metres = scale.north is not None, scale.per_x
     if placed:
         links, junctions = links.to_crs(_WEB_MERCATOR), junctions.to_crs(_WEB_MERCATOR)
+        # A unit of Mercator covers cos(latitude) = 1 / cosh(y / the Earth's radius) metres.
         metres = 1 / math.cosh(links.total_bounds[1::2].mean() / 6_378_137)
     corner, far = links.total_bounds.reshape(2, 2)
     step = float((far - corner).max()) / _GRID or 1.0
@@ -162,7 +159,7 @@ def _shapes(result: Result) -> dict[str, Any]:
         "corner": corner.tolist(),
         "step": step,
         "placed": placed,
-        "metresPerUnit": metres if ground.measured else None,
+        "metresPerUnit": metres if scale.measured else None,
         "counts": np.bincount(line, minlength=len(links)).tolist(),
         "moves": np.diff(np.rint((xy - corner) / step).astype(int), axis=0, prepend=0).ravel().tolist(),
         "points": [points.get(row) for row in range(len(junctions))],
@@ -179,6 +176,7 @@ def _source(name: str, *columns: str) -> Any:
 
 
 def map_plot() -> Any:
+    """An empty plot, whose named sources the scripts fill at each view."""
     zoom = models.WheelZoomTool(zoom_on_axis=False, maintain_focus=False, speed=1 / 400)
     plot = figure(
         name="map",
@@ -229,6 +227,7 @@ def map_plot() -> Any:
 
 
 def convergence_plot(result: Result) -> Any:
+    """The relative gap at each iteration, with its target."""
     history = result.convergence
     gaps = np.maximum(history["relative_gap"].to_numpy(dtype=float), _LEAST_GAP)
     target = result.summary["options"].get("gap")
