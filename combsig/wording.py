@@ -4,6 +4,8 @@ from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from typing import Any
 
+NO_MAPS = "There are no maps, as the model has no coordinates."
+
 
 def counted(count: Any, noun: str) -> str:
     """`1 link`, `1,200 links`."""

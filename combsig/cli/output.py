@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from combsig.wording import counted
+from combsig.wording import NO_MAPS, counted
 
 if TYPE_CHECKING:
     from combsig.results.result import Result
@@ -66,7 +66,7 @@ def close(result: Result, folder: Path) -> None:
     shown = [name for name in ("report.html", "flow.png", "green.png") if (folder / name).exists()]
     say(f"Results are in {folder}" + (f": open {', '.join(shown)}." if shown else "."))
     if not result.model.has_geometry:
-        say("There are no maps, as the model has no coordinates.")
+        say(NO_MAPS)
     if not summary["converged"]:
         say("To go on from here, run again with --start-from, or allow more --max-iterations.")
         raise typer.Exit(SHORT_OF_THE_GAP)

@@ -10,6 +10,7 @@ from combsig.cli.flags import ResultsFolder, flags_of, output_flag
 from combsig.cli.output import say, warn
 from combsig.keywords import checked, keywords_of
 from combsig.maps.options import PictureFormat, RunMapOptions
+from combsig.wording import NO_MAPS
 
 _OPTIONS = keywords_of(RunMapOptions)
 _EXTENT = _OPTIONS["extent"].option  # Its flag takes text, so it is spelled out below.
@@ -64,7 +65,7 @@ def report(
         written = write_maps(result, scratch, formats or [PictureFormat.png], junction or (), **options)
         written += write_report(result, scratch, background=background)
     if not can_be_mapped(result):
-        warn("No maps were drawn, because the model has no coordinates.")
+        warn(NO_MAPS)
     for caveat in caveats(result):
         warn(f"{caveat.headline}: {caveat.detail}.")
     say(f"Wrote {', '.join(path.name for path in written)} in {target}.")

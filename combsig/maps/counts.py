@@ -183,4 +183,4 @@ def demand_change_map(estimate: Estimate, ax: Axes | None = None, **options: Unp
 def _fit_colours(counts: pd.DataFrame) -> NDArray[np.str_]:
     """Blue where the model is too low, red where it is too high."""
     grade = np.digitize(counts["geh"], [GOOD_GEH, 2 * GOOD_GEH]) * np.sign(counts["difference"]).astype(int)
-    return np.take(_COLOURS, 2 + np.asarray(grade))
+    return np.array(_COLOURS)[2 + np.asarray(grade, dtype=np.intp)]

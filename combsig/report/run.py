@@ -42,7 +42,7 @@ from combsig.report.page import (
 from combsig.report.workbook import write_workbook
 from combsig.results.result import Result
 from combsig.results.signal_plan import SignalPlan, StageTiming, signal_plans
-from combsig.wording import counted
+from combsig.wording import NO_MAPS, counted
 
 _MAX_LINKS = 250
 
@@ -80,6 +80,7 @@ def report_page(result: Result, *, background: str | None = None) -> str:
         summary=summary,
         gap=gap_text(summary),
         data=data,
+        no_maps=NO_MAPS,
         background=tiles if mapped and data["shapes"]["placed"] else None,
         plots={"map": interactive.map_plot() if mapped else None, "chart": interactive.convergence_plot(result)},
         bokeh=interactive.bokeh_script(),

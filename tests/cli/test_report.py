@@ -53,3 +53,11 @@ def test_bad_options_exit_2_and_change_nothing(results, report, arguments, advic
     assert status == 2
     assert advice in message
     assert contents(results) == before
+
+
+def test_a_model_without_coordinates_gets_a_report_and_is_told_why_it_has_no_maps(report, crossroads, tmp_path):
+    results = crossroads(drawn=False).write(tmp_path / "out", maps=False)
+    status, message = report(results)
+    assert status == 0
+    assert "no maps, as the model has no coordinates" in message
+    assert "Wrote report.html, results.xlsx in" in message

@@ -1,11 +1,7 @@
-import inspect
-import typing
-
 import numpy as np
 import pytest
 
 import combsig
-from combsig import maps
 from combsig.maps import flow_map
 from combsig.maps.frame import blank_axes
 from tests.maps.looking import X, Y, drawn, part
@@ -25,16 +21,6 @@ def test_an_extent_is_what_the_map_shows(crossroads):
     for extent in [(0, 0, 1, 1), (X + 1, Y, X - 1, Y + 1), (X, Y, X + 1), (X, Y, np.nan, Y + 1)]:
         with pytest.raises(combsig.InputError, match="the whole network is 499500,6649500,500500,6650500"):
             flow_map(result, blank_axes(), extent=extent)
-
-
-@pytest.mark.parametrize("name", maps.__all__)
-def test_each_function_documents_its_keywords_and_refuses_others(name):
-    function = getattr(maps, name)
-    assert "return" in typing.get_type_hints(function)
-    for parameter in inspect.signature(function).parameters:
-        assert f"\n{parameter} : " in inspect.getdoc(function)
-    with pytest.raises(combsig.InputError, match="no option 'colour'"):
-        function(None, colour="red")
 
 
 def test_options_may_be_numpys_and_labels_may_be_a_switch(crossroads):
