@@ -31,7 +31,8 @@ def report(
     results: ResultsFolder,
     output: Annotated[Path | None, output_flag("DIR", "Write here and leave OUT as it is.")] = None,
     formats: Annotated[
-        list[PictureFormat] | None, typer.Option("--format", help="Of the maps; may be repeated. Default: png.")
+        list[PictureFormat] | None,
+        typer.Option("--format", metavar="|".join(PictureFormat), help="Of the maps; may be repeated. Default: png."),
     ] = None,
     junction: Annotated[
         list[str] | None, typer.Option(metavar="NODE_ID", help="Also draw this junction's sheet; may be repeated.")
