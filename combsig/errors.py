@@ -6,12 +6,32 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from types import ModuleType
 
-MAX_FAULTS_SHOWN = 50
+_MAX_FAULTS_SHOWN = 50
 
 
 @dataclass(frozen=True)
 class Fault:
-    """One thing wrong with the input. `row` is numbered as the user's editor shows it."""
+    """One thing wrong with the input. As text, it gives its place, its problem and its fix.
+
+    Attributes
+    ----------
+    problem : str
+        What is wrong.
+    fix : str
+        What to do about it.
+    file : str or None
+        The file, or the table's name if it came as a data frame.
+    row : int or None
+        Numbered as the user's editor shows it; from 1 in a data frame.
+    column : str or None
+        Under the heading that the user gave it.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> print(combsig.Fault("capacity is -5", "Give a number above 0.", "links.csv", 7, "CAP"))
+    links.csv, row 7, column CAP: capacity is -5. Give a number above 0.
+    """
 
     problem: str
     fix: str
@@ -26,7 +46,27 @@ class Fault:
 
 
 class InputError(ValueError):
-    """The input cannot be used as it is. `faults` lists everything that was found."""
+    """The input cannot be used as it is.
+
+    Parameters
+    ----------
+    faults : Fault or iterable of Fault
+        What is wrong.
+
+    Attributes
+    ----------
+    faults : list of Fault
+        Everything that was found. The error's text shows the first 50.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> try:
+    ...     combsig.read_example("twon")
+    ... except combsig.InputError as error:
+    ...     print(error.faults[0].problem)
+    There is no example called 'twon'
+    """
 
     def __init__(self, faults: Fault | Iterable[Fault]) -> None:
         self.faults = [faults] if isinstance(faults, Fault) else list(faults)
@@ -35,9 +75,9 @@ class InputError(ValueError):
     def __str__(self) -> str:
         if len(self.faults) == 1:
             return str(self.faults[0])
-        lines = [f"{len(self.faults)} faults:", *(f"- {fault}" for fault in self.faults[:MAX_FAULTS_SHOWN])]
-        if len(self.faults) > MAX_FAULTS_SHOWN:
-            lines.append(f"... and {len(self.faults) - MAX_FAULTS_SHOWN} more.")
+        lines = [f"{len(self.faults)} faults:", *(f"- {fault}" for fault in self.faults[:_MAX_FAULTS_SHOWN])]
+        if len(self.faults) > _MAX_FAULTS_SHOWN:
+            lines.append(f"... and {len(self.faults) - _MAX_FAULTS_SHOWN} more.")
         return "\n".join(lines)
 
 

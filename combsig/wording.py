@@ -20,6 +20,11 @@ def some(items: Iterable[Any], most: int = 5) -> str:
     return shown if len(distinct) <= most else f"{shown} and {len(distinct) - most:,} more"
 
 
+def listing(ids: Collection[Any], noun: str) -> str:
+    """`3 nodes (1, 2, 5)`."""
+    return f"{counted(len(ids), noun)} ({some(ids)})"
+
+
 def either(items: Iterable[str]) -> str:
     """`a, b or c`."""
     *others, last = items

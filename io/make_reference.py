@@ -1,4 +1,4 @@
-"""Writes reference.md and templates/ from the schema: `python io/make_reference.py`."""
+"""Writes reference.md and templates/ from the schema and model.toml's keys: `python io/make_reference.py`."""
 
 from pathlib import Path
 
@@ -78,7 +78,7 @@ def limits_section():
         "zones that have trips": limits.MAX_ZONES,
         "stages of one signal": limits.MAX_STAGES,
         "columns of one table": limits.MAX_COLUMNS,
-        "characters in an id or label": limits.LONGEST_LABEL,
+        "characters in an id or label": limits.MAX_LABEL_LENGTH,
     }
     rows = [(what, f"{most:,}") for what, most in sizes.items()]
     return "## limits\n\nA larger model is refused.\n\n" + table(("what", "at most"), rows)

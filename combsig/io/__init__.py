@@ -1,1 +1,1 @@
-"""Reading and writing, one module or folder a format. Units are converted here and nowhere else."""
+"""combsig's own files: model and results folders, and the tables, layers and matrices in them."""

@@ -1,4 +1,4 @@
-"""From a user's columns to ours: their names, and the spelling of their numbers."""
+"""From a user's columns to ours: their names, their units, and their codes for a link's direction."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -37,88 +37,12 @@ _SPELLINGS = {
     "veh/h/lane": "vphpl pcu/h/lane",
     "veh/day": "vpd pcu/day",
 }
-
-
 MEANINGS = {"forward": 1, "backward": -1, "both": 0, "closed": None}
 _USUAL_CODES = {
     meaning: [code for code, value in LINKS["direction"].choices.items() if value == str(direction)]
     for meaning, direction in MEANINGS.items()
 }
 _YES, _NO = ["yes", "y", "true"], ["no", "n", "false"]
-
-
-def unit_name(spelling: str) -> str:
-    """Our name for a unit, such as `mi` for `Miles`."""
-    spelling = spelling.strip().lower()
-    return next((name for name, others in _SPELLINGS.items() if spelling in others.split()), spelling)
-
-
-def unit_factor(quantity: str, unit: str, *, capacity_hours: float | None = None) -> float:
-    """What to multiply a value by, leaving lanes aside. A daily capacity is `capacity_hours` times the hourly one."""
-    factors = UNITS[quantity]
-    if isinstance(factors, Mapping):
-        return factors[unit]
-    return 1 / capacity_hours if capacity_hours and "/day" in unit else 1.0
-
-
-def scaled(column: pd.Series, factor: float | pd.Series) -> pd.Series:
-    """Multiply the numbers in a column. Other text stays, for the model's checks to report."""
-    numbers = as_numbers(column)
-    if pd.api.types.is_numeric_dtype(column):
-        return numbers * factor
-    return (numbers * factor).astype(object).where(numbers.notna(), column.astype(object))
-
-
-def as_numbers(column: pd.Series) -> pd.Series:
-    """A column as floats, with NaN for whatever is not a number."""
-    return pd.to_numeric(column, errors="coerce").astype(float)
-
-
-def plain_speeds(column: pd.Series, unit: str) -> pd.Series:
-    """Turn cells that name their own unit, such as `30 mph`, into numbers in `unit`. Other cells stay."""
-    if pd.api.types.is_numeric_dtype(column):
-        return column
-    parts = column.astype(str).str.extract(r"^\s*(\d+(?:\.\d+)?)\s*([A-Za-z/]+)\s*$")
-    factor = parts[1].map(lambda name: SPEED.get(unit_name(str(name)))).astype(float) / SPEED[unit]
-    return column.astype(object).mask(factor.notna(), as_numbers(parts[0]) * factor)
-
-
-def convert_units(links: pd.DataFrame, units: Mapping[str, Any], *, lanes: float | None = None) -> pd.DataFrame:
-    """Convert columns, and their `_ba` twins, from the units that `[units]` names. `lanes` serves rows with none."""
-    links = links.copy()
-    for quantity in UNITS.keys() & units.keys():
-        factor = unit_factor(quantity, units[quantity], capacity_hours=units.get("capacity_hours"))
-        for name in {quantity, quantity + REVERSE} & set(links.columns):
-            links[name] = scaled(links[name], factor)
-        if units[quantity].endswith("/lane") and quantity in links:
-            _for_all_lanes(links, quantity, lanes)
-    return links
-
-
-def convert_defaults(defaults: Mapping[str, Any], units: Mapping[str, Any]) -> dict[str, Any]:
-    """`[defaults]` are in the same units as their columns."""
-    converted = dict(defaults)
-    for quantity in UNITS.keys() & units.keys():
-        if type(defaults.get(quantity)) in (int, float) and abs(defaults[quantity]) < 1e12:
-            factor = unit_factor(quantity, units[quantity], capacity_hours=units.get("capacity_hours"))
-            name = f"lane_{quantity}" if units[quantity].endswith("/lane") else quantity
-            converted[name] = converted.pop(quantity) * factor
-    return converted
-
-
-def _for_all_lanes(links: pd.DataFrame, quantity: str, default: float | None) -> None:
-    def given(name: str) -> pd.Series:
-        return as_numbers(links[name]) if name in links else pd.Series(float("nan"), links.index)
-
-    lanes = given("lanes") if default is None else given("lanes").fillna(default)
-    if len(rows := links.index[given(quantity).notna() & ~(lanes > 0)]):
-        problem = f"{quantity} is given for each lane, but the lanes are missing or 0 in {counted(len(rows), 'row')}"
-        raise InputError(cell_fault(links, int(rows[0]), "lanes", problem, "Fill them in, or set them in [defaults]."))
-    twin = quantity + REVERSE
-    if twin in links or "lanes" + REVERSE in links:
-        back = links[twin].where(links[twin].notna() & (links[twin] != ""), links[quantity]) if twin in links else None
-        links[twin] = scaled(links[quantity] if back is None else back, given("lanes" + REVERSE).fillna(lanes))
-    links[quantity] = scaled(links[quantity], lanes)
 
 
 def find_column(frame: pd.DataFrame, name: str) -> str | None:
@@ -184,9 +108,83 @@ def headings_with_units(
 
 def respell_columns(frame: pd.DataFrame, table: Table, *, decimal: str | None = None) -> pd.DataFrame:
     """Undo local spellings of numbers, in the columns that the schema knows."""
-    types = {name: table[name.removesuffix(REVERSE)].type for name in frame if column_for(name, table) == name}
+    types = {name: table[name.removesuffix(REVERSE)].type for name in frame.columns if name == column_for(name, table)}
     frame = plain_labels(frame, [name for name in types if types[name] in ("id", "label", "labels", "choice")])
     return plain_numbers(frame, [name for name in types if types[name] in ("number", "flag")], decimal=decimal)
+
+
+def unit_name(spelling: str) -> str:
+    """Our name for a unit, such as `mi` for `Miles`."""
+    spelling = spelling.strip().lower()
+    return next((name for name, others in _SPELLINGS.items() if spelling in others.split()), spelling)
+
+
+def _unit_factor(quantity: str, unit: str, *, capacity_hours: float | None = None) -> float:
+    """What to multiply a value by, leaving lanes aside. A daily capacity is `capacity_hours` times the hourly one."""
+    factors = UNITS[quantity]
+    if isinstance(factors, Mapping):
+        return factors[unit]
+    return 1 / capacity_hours if capacity_hours and "/day" in unit else 1.0
+
+
+def scaled(column: pd.Series, factor: float | pd.Series) -> pd.Series:
+    """Multiply the numbers in a column. Other text stays, for the model's checks to report."""
+    numbers = as_numbers(column)
+    if pd.api.types.is_numeric_dtype(column):
+        return numbers * factor
+    return (numbers * factor).astype(object).where(numbers.notna(), column.astype(object))
+
+
+def as_numbers(column: pd.Series) -> pd.Series:
+    """A column as floats, with NaN for whatever is not a number."""
+    return pd.to_numeric(column, errors="coerce").astype(float)
+
+
+def plain_speeds(column: pd.Series, unit: str) -> pd.Series:
+    """Turn cells that name their own unit, such as `30 mph`, into numbers in `unit`. Other cells stay."""
+    if pd.api.types.is_numeric_dtype(column):
+        return column
+    parts = column.astype(str).str.extract(r"^\s*(\d+(?:\.\d+)?)\s*([A-Za-z/]+)\s*$")
+    factor = parts[1].map(lambda name: SPEED.get(unit_name(str(name)))).astype(float) / SPEED[unit]
+    return column.astype(object).mask(factor.notna(), as_numbers(parts[0]) * factor)
+
+
+def convert_units(links: pd.DataFrame, units: Mapping[str, Any], *, lanes: float | None = None) -> pd.DataFrame:
+    """Convert columns, and their `_ba` twins, from the units that `[units]` names. `lanes` serves rows with none."""
+    links = links.copy()
+    for quantity in UNITS.keys() & units.keys():
+        factor = _unit_factor(quantity, units[quantity], capacity_hours=units.get("capacity_hours"))
+        for name in {quantity, quantity + REVERSE} & set(links.columns):
+            links[name] = scaled(links[name], factor)
+        if units[quantity].endswith("/lane") and quantity in links:
+            _for_all_lanes(links, quantity, lanes)
+    return links
+
+
+def convert_defaults(defaults: Mapping[str, Any], units: Mapping[str, Any]) -> dict[str, Any]:
+    """`[defaults]` are in the same units as their columns."""
+    converted = dict(defaults)
+    for quantity in UNITS.keys() & units.keys():
+        if type(defaults.get(quantity)) in (int, float) and abs(defaults[quantity]) < 1e12:
+            factor = _unit_factor(quantity, units[quantity], capacity_hours=units.get("capacity_hours"))
+            name = f"lane_{quantity}" if units[quantity].endswith("/lane") else quantity
+            converted[name] = converted.pop(quantity) * factor
+    return converted
+
+
+def _for_all_lanes(links: pd.DataFrame, quantity: str, default: float | None) -> None:
+    def given(name: str) -> pd.Series:
+        return as_numbers(links[name]) if name in links else pd.Series(float("nan"), links.index)
+
+    lanes = given("lanes") if default is None else given("lanes").fillna(default)
+    if len(rows := links.index[given(quantity).notna() & ~(lanes > 0)]):
+        problem = f"{quantity} is given for each lane, but the lanes are missing or 0 in {counted(len(rows), 'row')}"
+        raise InputError(cell_fault(links, int(rows[0]), "lanes", problem, "Fill them in, or set them in [defaults]."))
+    twin = quantity + REVERSE
+    if twin in links or "lanes" + REVERSE in links:
+        back = links[twin].where(links[twin].notna() & (links[twin] != ""), links[quantity]) if twin in links else None
+        links[twin] = scaled(links[quantity] if back is None else back, given("lanes" + REVERSE).fillna(lanes))
+    links[quantity] = scaled(links[quantity], lanes)
 
 
 def read_directions(
@@ -204,15 +202,10 @@ def read_directions(
     meanings = {direction_code(code): meaning for meaning, group in (codes or usual).items() for code in group}
     unknown = given[~given.isin([*meanings, ""])]
     if len(unknown):
+        problem = "Unknown direction code {!r}, in {}"
         fix = "Under [direction] in model.toml, list every code as forward, backward, both or closed."
         raise InputError(
-            cell_fault(
-                links,
-                int(rows[0]),
-                "direction",
-                f"Unknown direction code {code!r}, in {counted(len(rows), 'row')}",
-                fix,
-            )
+            cell_fault(links, int(rows[0]), "direction", problem.format(code, counted(len(rows), "row")), fix)
             for code, rows in unknown.groupby(unknown, sort=False).groups.items()
         )
     file = links.attrs.get("file", "links")

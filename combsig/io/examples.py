@@ -6,20 +6,32 @@ from pathlib import Path
 from combsig.errors import Fault, InputError
 from combsig.io.atomic import MANIFEST, SETTINGS, replacing
 from combsig.io.model_folder import read_model
+from combsig.keywords import public
 from combsig.model.model import Model
 from combsig.wording import suggestion_or_choices
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 
 
-def bundled(name: str) -> Path:
-    """The path of `data/...` or `io/...`: inside the package when installed, beside it in a checkout."""
-    installed = _PACKAGE / "bundled"
-    return (installed if installed.is_dir() else _PACKAGE.parent) / name
-
-
+@public
 def read_example(name: str) -> Model:
-    """Read a model that comes with combsig: `paper`, `town` or `helsinki`."""
+    """Read a model that comes with combsig.
+
+    Parameters
+    ----------
+    name : {"paper", "town", "helsinki"}
+        The paper's test network, a made-up town, or central Helsinki.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> import combsig
+    >>> combsig.read_example("town").settings.synthetic_demand
+    True
+    """
     return read_model(example_folder(name))
 
 
@@ -40,3 +52,9 @@ def example_folder(name: str) -> Path:
     if name.lower() not in names:
         raise InputError(Fault(f"There is no example called {name!r}", suggestion_or_choices(name, names)))
     return bundled("data") / name.lower()
+
+
+def bundled(name: str) -> Path:
+    """The path of `data/...` or `io/...`: inside the package when installed, beside it in a checkout."""
+    installed = _PACKAGE / "bundled"
+    return (installed if installed.is_dir() else _PACKAGE.parent) / name

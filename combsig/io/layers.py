@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import geopandas as gpd
 import numpy as np
@@ -31,37 +31,254 @@ from combsig.io.text import (
     decode,
     guess_notes,
     is_encoding,
+    parse_json,
     read_decoded,
     read_text,
-    too_deep,
 )
 from combsig.model.geometry import on_earth
 
-_EXPORT_AGAIN = "Export the layer again from your GIS."
-
-
-# dBase language ids. Western ones are left out, because programs write them whatever the text is.
-_LANGUAGES = {0x13: "cp932", 0x4D: "gbk", 0x4E: "cp949", 0x4F: "cp950", 0x64: "cp852", 0x65: "cp866"}
-
-
-GEOJSON = (".geojson", ".json")
-LAYERS = (".gpkg", ".shp", *GEOJSON)
+_GEOJSON = (".geojson", ".json")
+LAYERS = (".gpkg", ".shp", *_GEOJSON)
 _SIGNATURES = {".gpkg": (b"SQLite format 3\0",), ".shp": (b"\0\0\x27\x0a",), ".dbf": (b"",)}
 _GDAL_ERRORS = (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError)
 _EXPORT = "Export the layer from your GIS as a GeoPackage."
+_EXPORT_AGAIN = "Export the layer again from your GIS."
+_HEADER_BYTES = 32  # of a .dbf file, and of each of its fields
+# dBase language ids. Western ones are left out, because programs write them whatever the text is.
+_LANGUAGES = {0x13: "cp932", 0x4D: "gbk", 0x4E: "cp949", 0x4F: "cp950", 0x64: "cp852", 0x65: "cp866"}
+_LANGUAGES |= {0xC8: "cp1250", 0xC9: "cp1251", 0xCA: "cp1254", 0xCB: "cp1253", 0xCC: "cp1257"}
+
+_Frame = TypeVar("_Frame", bound=pd.DataFrame)
 
 
-def parse_json(text: str, name: str, fix: str) -> Any:
-    """The contents of a JSON file."""
+def read_layer(
+    path: str | Path,
+    layer: str | None = None,
+    *,
+    prefer: str | None = None,
+    encoding: str | None = None,
+    crs: Any = None,
+    with_fid: bool = False,
+) -> gpd.GeoDataFrame:
+    """Read a layer in two dimensions, indexed by feature number from 1, with whole numbers exact.
+
+    Among several layers it takes `layer`, else the one called `prefer` or named like the file. `crs` serves a file
+    that declares none. `with_fid` adds the feature ids as a column `fid`. `attrs` is as for `read_table`.
+    """
+    path = Path(path)
+    if path.suffix.lower() not in LAYERS:
+        fix = "Unzip it first." if path.suffix.lower() == ".zip" else _EXPORT
+        raise InputError(Fault("A layer must be GeoJSON, a shapefile or a GeoPackage", fix, path.name))
+    if path.suffix.lower() in _GEOJSON:
+        frame = _read_geojson(path, encoding=encoding, with_fid=with_fid)
+        declared = parse_crs(name, path.name) if (name := frame.attrs.pop("crs")) else None
+    else:
+        table = _read_with_gdal(path, layer, prefer, encoding, with_fid)
+        frame = table if isinstance(table, gpd.GeoDataFrame) else _without_shapes(table)
+        declared = frame.crs
+    chosen = _choose_crs(frame, declared, parse_crs(crs, path.name) if crs else None, path.suffix.lower() in _GEOJSON)
+    frame = _labelled(frame.set_crs(chosen, allow_override=True), path, frame.attrs.get("guess"))  # type: ignore[arg-type]
+    if crs and chosen and not chosen.equals(crs, ignore_axis_order=True):
+        frame.attrs["notes"].append(f"{path.name} is in {chosen.name}, so the CRS that was set is not used for it.")
+    _check_coordinates(frame)
+    return frame
+
+
+def read_attributes(path: Path, *, encoding: str | None = None) -> pd.DataFrame:
+    """The table in a .dbf file."""
+    frame = _read_with_gdal(path, None, None, encoding, False)
+    return _labelled(pd.DataFrame(frame).drop(columns="geometry", errors="ignore"), path, frame.attrs["guess"])
+
+
+def list_layers(path: str | Path) -> list[str]:
+    """The names of the layers in a file. Only a GeoPackage can have several."""
+    path = Path(path)
+    if path.suffix.lower() != ".gpkg":
+        return [path.stem]
+    with _opened(path) as source:
+        return [name for name, _ in pyogrio.list_layers(source) if name not in ("layer_styles", "qgis_projects")]
+
+
+def write_layer(frame: pd.DataFrame, path: str | Path, layer: str | None = None) -> None:
+    """Write a layer to a GeoPackage, beside any other layers in it."""
+    path = Path(path)
+    taken = {str(name).lower() for name in frame.columns}
+    own = {key: _free_name(name, taken) for key, name in (("FID", "fid"), ("GEOMETRY_NAME", "geom"))}
     try:
-        return json.loads(text, strict=False)
-    except RecursionError:
-        raise too_deep(name) from None
-    except ValueError as error:
-        raise InputError(Fault(f"This is not valid JSON, or it was cut off: {error}", fix, name)) from None
+        with warnings.catch_warnings(action="ignore"), _plain_path(path, writing=True) as target:
+            pyogrio.write_dataframe(
+                _distinct_names(frame),
+                target,
+                layer=layer or path.stem,
+                driver="GPKG",
+                dataset_options={"VERSION": "1.2"},  # older QGIS warns of later versions
+                layer_options=own,
+            )
+    except _GDAL_ERRORS as error:
+        # GDAL reports a full disk as whichever of its SQL statements failed next.
+        if shutil.disk_usage(path.parent).free < 2**20 or "disk is full" in str(error):
+            raise OSError(errno.ENOSPC, "No space left on device", str(path)) from error
+        raise OSError(errno.EIO, f"{path.name} could not be saved (is a quota used up?)", str(path)) from error
 
 
-def read_geojson(path: Path, *, encoding: str | None, with_fid: bool) -> gpd.GeoDataFrame:
+def parse_crs(name: Any, file: str) -> pyproj.CRS:
+    """The coordinate system of this name or number."""
+    try:
+        return pyproj.CRS.from_user_input(name)
+    except (pyproj.exceptions.CRSError, ValueError):
+        raise InputError(Fault(f"{name!r} is not a known CRS", 'Give its code, such as "EPSG:27700".', file)) from None
+
+
+def _without_shapes(table: pd.DataFrame) -> gpd.GeoDataFrame:
+    layer = gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(index=table.index))
+    layer.attrs = table.attrs
+    return layer
+
+
+def _labelled(frame: _Frame, path: Path, guess: str | None) -> _Frame:
+    frame.index = pd.RangeIndex(1, len(frame) + 1)
+    frame.attrs = {"file": path.name, "rows": "index", "notes": guess_notes(path.name, guess), "guess": guess}
+    return frame
+
+
+def _choose_crs(frame: gpd.GeoDataFrame, declared: Any, given: Any, geojson: bool) -> pyproj.CRS | None:
+    """The file's own CRS if it can be right. GeoJSON is in degrees by its standard, which many programs ignore."""
+    points = shapely.get_coordinates(frame.geometry)
+    could_be_degrees = not (np.abs(points) > (360, 90)).any()
+    if on_earth(declared) and (could_be_degrees or not declared.is_geographic):
+        return pyproj.CRS(4326 if declared.equals("OGC:CRS84") else declared)
+    if not (geojson and could_be_degrees and len(points)):
+        return given or None
+    # No network is only a few metres across, so such small numbers are degrees whatever else was set.
+    if given is None or (given.is_projected and np.ptp(points, axis=0).max() < 10):
+        return pyproj.CRS(4326)
+    return given or None
+
+
+def _check_coordinates(frame: gpd.GeoDataFrame) -> None:
+    points, owners = shapely.get_coordinates(frame.geometry, return_index=True)
+    rows = np.unique(owners[~(np.abs(points) < 1e15).all(axis=1)]) + 1
+    if len(rows):
+        file = frame.attrs["file"]
+        raise InputError(Fault("A coordinate is missing or absurd", "Draw it again.", file, int(row)) for row in rows)
+
+
+@contextmanager
+def _plain_path(path: Path, *, writing: bool = False) -> Iterator[Path]:
+    """Give pyogrio a copy where it would take the path for an address, or fail on the accents in a .prj."""
+    path = path.absolute()
+    projection = _accented_projection(path) if path.suffix.lower() == ".shp" else None
+    if not projection and not re.search(r"[!?;#]", str(path)):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        for part in path.parent.iterdir():
+            if part.stem.lower() == path.stem.lower() and part.is_file():
+                shutil.copyfile(part, Path(folder, f"layer{part.suffix.lower()}"))
+        if projection:
+            Path(folder, "layer.prj").write_text(projection, encoding="utf-8")
+        copy = Path(folder, f"layer{path.suffix.lower()}")
+        yield copy
+        if writing:
+            shutil.copyfile(copy, path)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Path]:
+    """Give the path to hand to GDAL, once the file is seen to be what its name says, and report GDAL's failures."""
+    check_file(path, MAX_LAYER_BYTES)
+    suffix = path.suffix.lower()
+    with path.open("rb") as file:
+        head = file.read(1024)
+    # GDAL goes by content, and some of its formats can point at other files or addresses. All those are text.
+    if not head.startswith(_SIGNATURES[suffix]) or b"\0" not in head[:16]:
+        raise InputError(Fault(f"This is not really a {suffix} file", _EXPORT, path.name))
+    if suffix == ".shp":
+        _check_parts(path)
+    try:
+        with warnings.catch_warnings(action="ignore"), _plain_path(path) as source:
+            yield source
+    except InputError:
+        raise
+    except (*_GDAL_ERRORS, ValueError, LookupError, pyproj.exceptions.CRSError, shapely.errors.ShapelyError) as error:
+        raise InputError(Fault(f"It is damaged or cut off ({error})", _EXPORT, path.name)) from None
+
+
+def _choose_layer(path: Path, asked: str | None, prefer: str | None) -> str:
+    names = list_layers(path)
+    for wanted in [asked] if asked else [prefer, path.stem]:
+        if named := [name for name in names if wanted and name.lower() == wanted.lower()]:
+            return named[0]
+    if len(names) == 1 and not asked:
+        return names[0]
+    problem = f"It has {len(names)} layers, and none is called {asked or prefer or path.stem!r}"
+    fix = f"Say which to use (in model.toml, under [layers]): {', '.join(names)}." if names else _EXPORT
+    raise InputError(Fault(problem, fix, path.name))
+
+
+def _read_with_gdal(
+    path: Path, layer: str | None, prefer: str | None, encoding: str | None, with_fid: bool
+) -> pd.DataFrame:
+    packaged = path.suffix.lower() == ".gpkg"
+    # Latin-1 passes a shapefile's bytes through unchanged, to be decoded once they have all been seen.
+    options = {"layer": _choose_layer(path, layer, prefer)} if packaged else {"encoding": "ISO-8859-1"}
+    with _opened(path) as source:
+        info = pyogrio.read_info(source, **options)
+        check_count(path.name, info["features"], MAX_FEATURES, "features")
+        frame: pd.DataFrame = pyogrio.read_dataframe(
+            source, force_2d=True, fid_as_index=True, on_invalid="ignore", **options
+        )
+        for name, dtype in zip(info["fields"], info["dtypes"], strict=True):
+            if dtype.startswith("int") and frame[name].dtype.kind == "f":
+                frame[name] = _whole_numbers(frame[name], source, options) if packaged else _small_integers(frame[name])
+    guess = None
+    if not packaged:
+        frame, guess = _decode_attributes(_exact_numbers(frame, path), path, encoding)
+    # A GeoPackage's feature id is a column like any other once it has been given a name, such as zone_id.
+    named = [info["fid_column"]] if info["fid_column"].rstrip("_") not in ("", "fid") else []
+    for name in ["fid", *named] if with_fid else named:
+        if name not in frame:
+            frame.insert(0, name, frame.index.to_numpy())
+    frame.attrs = {"guess": guess}
+    return frame
+
+
+def _small_integers(column: pd.Series) -> pd.Series:
+    return column.astype("Int64") if not (column.abs() >= 2**53).any() else column
+
+
+def _whole_numbers(column: pd.Series, source: Path, options: dict[str, str]) -> pd.Series:
+    """One null makes pyogrio give floats, so long ids are read again without the nulls."""
+    column = _small_integers(column)
+    if column.dtype.kind != "f":
+        return column
+    where = '"{}" IS NOT NULL'.format(str(column.name).replace('"', '""'))
+    filled: pd.DataFrame = pyogrio.read_dataframe(
+        source, columns=[column.name], where=where, read_geometry=False, fid_as_index=True, **options
+    )
+    return filled[column.name].astype("Int64").reindex(column.index)
+
+
+def _free_name(name: str, taken: set[str]) -> str:
+    while name.lower() in taken:
+        name += "_"
+    return name
+
+
+def _distinct_names(frame: pd.DataFrame) -> pd.DataFrame:
+    """A GeoPackage cannot hold two columns whose names differ only in case."""
+    taken: set[str] = set()
+    names = {}
+    for name in frame.columns:
+        names[name] = _free_name(str(name), taken)
+        taken.add(names[name].lower())
+    return frame.rename(columns=names).reset_index(drop=True)
+
+
+# GeoJSON, which is read without GDAL
+
+
+def _read_geojson(path: Path, *, encoding: str | None, with_fid: bool) -> gpd.GeoDataFrame:
     """The features of a FeatureCollection. `attrs["crs"]` is the name of the CRS that it declares, if any."""
     text, guess = read_decoded(path, encoding=encoding)
     collection = parse_json(text, path.name, _EXPORT_AGAIN)
@@ -160,11 +377,10 @@ def _declared_crs(collection: dict[str, Any]) -> str | None:
     return name if isinstance(name, str) else None
 
 
-_LANGUAGES |= {0xC8: "cp1250", 0xC9: "cp1251", 0xCA: "cp1254", 0xCB: "cp1253", 0xCC: "cp1257"}
-_HEADER_BYTES = 32
+# Shapefiles: what GDAL gets wrong of their parts, numbers and text
 
 
-def check_parts(path: Path) -> None:
+def _check_parts(path: Path) -> None:
     """Stop if the attributes or the index did not come with the .shp file, or if a part is cut off."""
     fix = "A shapefile is several files: copy the .shp, .shx, .dbf and .prj together."
     missing = [f"{path.stem}{suffix}" for suffix in (".dbf", ".shx") if not _part(path, suffix)]
@@ -176,13 +392,13 @@ def check_parts(path: Path) -> None:
         raise InputError(Fault("The file has been cut off", "Copy it again.", path.name))
 
 
-def accented_projection(path: Path) -> str | None:
+def _accented_projection(path: Path) -> str | None:
     """The text of the .prj, if it is not plain ASCII, as with Gauß-Krüger in a Windows code page."""
     part = _part(path, ".prj")
     return read_text(part) if part and not part.read_bytes().isascii() else None
 
 
-def exact_numbers(frame: pd.DataFrame, path: Path) -> pd.DataFrame:
+def _exact_numbers(frame: pd.DataFrame, path: Path) -> pd.DataFrame:
     """Take whole numbers too long for a float from the digits in the .dbf. `frame` is indexed by record."""
     names = [name for name in frame.columns if frame[name].dtype.name != "geometry"]
     long = [name for name in names if frame[name].dtype.kind == "f" and (frame[name].abs() >= 2**53).any()]
@@ -200,7 +416,7 @@ def exact_numbers(frame: pd.DataFrame, path: Path) -> pd.DataFrame:
     return frame
 
 
-def decode_attributes(frame: pd.DataFrame, path: Path, encoding: str | None) -> tuple[pd.DataFrame, str | None]:
+def _decode_attributes(frame: pd.DataFrame, path: Path, encoding: str | None) -> tuple[pd.DataFrame, str | None]:
     """Decode text that was read as Latin-1. Also gives the code page, if it had to be guessed."""
     columns = [name for name in frame.columns if pd.api.types.is_string_dtype(frame[name].dtype)]
     texts = {*frame.columns, *(cell for name in columns for cell in frame[name].unique())}
@@ -247,221 +463,3 @@ def _declared_encoding(path: Path) -> str | None:
 
 def _part(path: Path, suffix: str) -> Path | None:
     return next((part for part in map(path.with_suffix, (suffix, suffix.upper())) if part.is_file()), None)
-
-
-def read_layer(
-    path: str | Path,
-    layer: str | None = None,
-    *,
-    prefer: str | None = None,
-    encoding: str | None = None,
-    crs: Any = None,
-    with_fid: bool = False,
-) -> gpd.GeoDataFrame:
-    """Read a layer in two dimensions, indexed by feature number from 1, with whole numbers exact.
-
-    Among several layers it takes `layer`, else the one called `prefer` or named like the file. `crs` serves a file
-    that declares none. `with_fid` adds the feature ids as a column `fid`. `attrs` is as for `read_table`.
-    """
-    path = Path(path)
-    if path.suffix.lower() not in LAYERS:
-        fix = "Unzip it first." if path.suffix.lower() == ".zip" else _EXPORT
-        raise InputError(Fault("A layer must be GeoJSON, a shapefile or a GeoPackage", fix, path.name))
-    if path.suffix.lower() in GEOJSON:
-        frame = read_geojson(path, encoding=encoding, with_fid=with_fid)
-        declared = parse_crs(name, path.name) if (name := frame.attrs.pop("crs")) else None
-    else:
-        frame = _read_with_gdal(path, layer, prefer, encoding, with_fid)
-        if not isinstance(frame, gpd.GeoDataFrame):
-            frame, attrs = gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries(index=frame.index)), frame.attrs
-            frame.attrs = attrs
-        declared = frame.crs
-    chosen = _choose_crs(frame, declared, parse_crs(crs, path.name) if crs else None, path.suffix.lower() in GEOJSON)
-    frame = _labelled(frame.set_crs(chosen, allow_override=True), path, frame.attrs.get("guess"))
-    if crs and chosen and not chosen.equals(crs, ignore_axis_order=True):
-        frame.attrs["notes"].append(f"{path.name} is in {chosen.name}, so the CRS that was set is not used for it.")
-    _check_coordinates(frame)
-    return frame
-
-
-def read_attributes(path: Path, *, encoding: str | None = None) -> pd.DataFrame:
-    """The table in a .dbf file."""
-    frame = _read_with_gdal(path, None, None, encoding, False)
-    return _labelled(pd.DataFrame(frame).drop(columns="geometry", errors="ignore"), path, frame.attrs["guess"])
-
-
-def list_layers(path: str | Path) -> list[str]:
-    """The names of the layers in a file. Only a GeoPackage can have several."""
-    path = Path(path)
-    if path.suffix.lower() != ".gpkg":
-        return [path.stem]
-    with _opened(path) as source:
-        return [name for name, _ in pyogrio.list_layers(source) if name not in ("layer_styles", "qgis_projects")]
-
-
-def write_layer(frame: pd.DataFrame, path: str | Path, layer: str | None = None) -> None:
-    """Write a layer to a GeoPackage, beside any other layers in it."""
-    path = Path(path)
-    taken = {str(name).lower() for name in frame.columns}
-    own = {key: _free_name(name, taken) for key, name in (("FID", "fid"), ("GEOMETRY_NAME", "geom"))}
-    try:
-        with warnings.catch_warnings(action="ignore"), _plain_path(path, writing=True) as target:
-            pyogrio.write_dataframe(
-                _distinct_names(frame),
-                target,
-                layer=layer or path.stem,
-                driver="GPKG",
-                dataset_options={"VERSION": "1.2"},
-                layer_options=own,  # older QGIS warns of later versions
-            )
-    except _GDAL_ERRORS as error:
-        # GDAL reports a full disk as whichever of its SQL statements failed next.
-        if shutil.disk_usage(path.parent).free < 2**20 or "disk is full" in str(error):
-            raise OSError(errno.ENOSPC, "No space left on device", str(path)) from error
-        raise OSError(errno.EIO, f"{path.name} could not be saved (is a quota used up?)", str(path)) from error
-
-
-def parse_crs(name: Any, file: str) -> pyproj.CRS:
-    """The coordinate system of this name or number."""
-    try:
-        return pyproj.CRS.from_user_input(name)
-    except (pyproj.exceptions.CRSError, ValueError):
-        raise InputError(Fault(f"{name!r} is not a known CRS", 'Give its code, such as "EPSG:27700".', file)) from None
-
-
-def _labelled(frame: pd.DataFrame, path: Path, guess: str | None) -> pd.DataFrame:
-    frame.index = pd.RangeIndex(1, len(frame) + 1)
-    frame.attrs = {"file": path.name, "rows": "index", "notes": guess_notes(path.name, guess), "guess": guess}
-    return frame
-
-
-def _choose_crs(frame: gpd.GeoDataFrame, declared: Any, given: Any, geojson: bool) -> pyproj.CRS | None:
-    """The file's own CRS if it can be right. GeoJSON is in degrees by its standard, which many programs ignore."""
-    points = shapely.get_coordinates(frame.geometry.array)
-    could_be_degrees = not (np.abs(points) > (360, 90)).any()
-    if on_earth(declared) and (could_be_degrees or not declared.is_geographic):
-        return pyproj.CRS(4326 if declared.equals("OGC:CRS84") else declared)
-    if not (geojson and could_be_degrees and len(points)):
-        return given or None
-    # No network is only a few metres across, so such small numbers are degrees whatever else was set.
-    if given is None or (given.is_projected and np.ptp(points, axis=0).max() < 10):
-        return pyproj.CRS(4326)
-    return given or None
-
-
-def _check_coordinates(frame: gpd.GeoDataFrame) -> None:
-    points, owners = shapely.get_coordinates(frame.geometry.array, return_index=True)
-    rows = np.unique(owners[~(np.abs(points) < 1e15).all(axis=1)]) + 1
-    if len(rows):
-        file = frame.attrs["file"]
-        raise InputError(Fault("A coordinate is missing or absurd", "Draw it again.", file, int(row)) for row in rows)
-
-
-@contextmanager
-def _plain_path(path: Path, *, writing: bool = False) -> Iterator[Path]:
-    """Give pyogrio a copy where it would take the path for an address, or fail on the accents in a .prj."""
-    path = path.absolute()
-    projection = accented_projection(path) if path.suffix.lower() == ".shp" else None
-    if not projection and not re.search(r"[!?;#]", str(path)):
-        yield path
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        for part in path.parent.iterdir():
-            if part.stem.lower() == path.stem.lower() and part.is_file():
-                shutil.copyfile(part, Path(folder, f"layer{part.suffix.lower()}"))
-        if projection:
-            Path(folder, "layer.prj").write_text(projection, encoding="utf-8")
-        copy = Path(folder, f"layer{path.suffix.lower()}")
-        yield copy
-        if writing:
-            shutil.copyfile(copy, path)
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[Path]:
-    """Give the path to hand to GDAL, once the file is seen to be what its name says, and report GDAL's failures."""
-    check_file(path, MAX_LAYER_BYTES)
-    suffix = path.suffix.lower()
-    with path.open("rb") as file:
-        head = file.read(1024)
-    # GDAL goes by content, and some of its formats can point at other files or addresses. All those are text.
-    if not head.startswith(_SIGNATURES[suffix]) or b"\0" not in head[:16]:
-        raise InputError(Fault(f"This is not really a {suffix} file", _EXPORT, path.name))
-    if suffix == ".shp":
-        check_parts(path)
-    try:
-        with warnings.catch_warnings(action="ignore"), _plain_path(path) as source:
-            yield source
-    except InputError:
-        raise
-    except (*_GDAL_ERRORS, ValueError, LookupError, pyproj.exceptions.CRSError, shapely.errors.ShapelyError) as error:
-        raise InputError(Fault(f"It is damaged or cut off ({error})", _EXPORT, path.name)) from None
-
-
-def _choose_layer(path: Path, asked: str | None, prefer: str | None) -> str:
-    names = list_layers(path)
-    for wanted in [asked] if asked else [prefer, path.stem]:
-        if named := [name for name in names if wanted and name.lower() == wanted.lower()]:
-            return named[0]
-    if len(names) == 1 and not asked:
-        return names[0]
-    problem = f"It has {len(names)} layers, and none is called {asked or prefer or path.stem!r}"
-    fix = f"Say which to use (in model.toml, under [layers]): {', '.join(names)}." if names else _EXPORT
-    raise InputError(Fault(problem, fix, path.name))
-
-
-def _read_with_gdal(
-    path: Path, layer: str | None, prefer: str | None, encoding: str | None, with_fid: bool
-) -> pd.DataFrame:
-    packaged = path.suffix.lower() == ".gpkg"
-    # Latin-1 passes a shapefile's bytes through unchanged, to be decoded once they have all been seen.
-    options = {"layer": _choose_layer(path, layer, prefer)} if packaged else {"encoding": "ISO-8859-1"}
-    with _opened(path) as source:
-        info = pyogrio.read_info(source, **options)
-        check_count(path.name, info["features"], MAX_FEATURES, "features")
-        frame = pyogrio.read_dataframe(source, force_2d=True, fid_as_index=True, on_invalid="ignore", **options)
-        for name, dtype in zip(info["fields"], info["dtypes"], strict=True):
-            if dtype.startswith("int") and frame[name].dtype.kind == "f":
-                frame[name] = _whole_numbers(frame[name], source, options) if packaged else _small_integers(frame[name])
-    guess = None
-    if not packaged:
-        frame, guess = decode_attributes(exact_numbers(frame, path), path, encoding)
-    # A GeoPackage's feature id is a column like any other once it has been given a name, such as zone_id.
-    named = [info["fid_column"]] if info["fid_column"].rstrip("_") not in ("", "fid") else []
-    for name in ["fid", *named] if with_fid else named:
-        if name not in frame:
-            frame.insert(0, name, frame.index.to_numpy())
-    frame.attrs = {"guess": guess}
-    return frame
-
-
-def _small_integers(column: pd.Series) -> pd.Series:
-    return column.astype("Int64") if not (column.abs() >= 2**53).any() else column
-
-
-def _whole_numbers(column: pd.Series, source: Path, options: dict[str, str]) -> pd.Series:
-    """One null makes pyogrio give floats, so long ids are read again without the nulls."""
-    column = _small_integers(column)
-    if column.dtype.kind != "f":
-        return column
-    where = '"{}" IS NOT NULL'.format(column.name.replace('"', '""'))
-    filled = pyogrio.read_dataframe(
-        source, columns=[column.name], where=where, read_geometry=False, fid_as_index=True, **options
-    )
-    return filled[column.name].astype("Int64").reindex(column.index)
-
-
-def _free_name(name: str, taken: set[str]) -> str:
-    while name.lower() in taken:
-        name += "_"
-    return name
-
-
-def _distinct_names(frame: pd.DataFrame) -> pd.DataFrame:
-    """A GeoPackage cannot hold two columns whose names differ only in case."""
-    taken: set[str] = set()
-    names = {}
-    for name in frame.columns:
-        names[name] = _free_name(str(name), taken)
-        taken.add(names[name].lower())
-    return frame.rename(columns=names).reset_index(drop=True)

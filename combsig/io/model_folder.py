@@ -1,7 +1,8 @@
-"""A model as a folder of files."""
+"""A model as a folder of files: reading it, writing it, and replacing it in place."""
 
 import dataclasses
 import shutil
+from collections.abc import Mapping
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -9,28 +10,46 @@ from typing import Any
 import pandas as pd
 
 from combsig.errors import Fault, InputError, collecting_faults
-from combsig.io import atomic
-from combsig.io.atomic import SETTINGS, recover, replacing, updating
+from combsig.io.atomic import SETTINGS, edited_files, is_model_of_results, read_manifest, recover, replacing, updating
 from combsig.io.columns import convert_defaults
 from combsig.io.layers import write_layer
 from combsig.io.model_tables import NETWORK, demand_sources, find_table, read_demand, read_model_table, unused_files
 from combsig.io.model_toml import CLASS_VALUES, FILE_TABLES, ModelToml, read_model_toml, write_model_toml
 from combsig.io.tables import write_table
 from combsig.io.text import SET_ENCODING
+from combsig.keywords import public
 from combsig.model.model import Model
 from combsig.model.settings import Settings
 from combsig.options import solve_options
 
 _BESIDE_DEMAND = [table for table in FILE_TABLES if table != "demand"]
-
-
 _SUFFIXES = "gpkg gpkg-wal gpkg-shm geojson json shp shx dbf prj cpg qix sbn sbx csv tsv txt xlsx xlsm xls xlsb ods omx"
 
 
+@public
 def read_model(path: str | Path) -> Model:
-    """Read and check a model folder. Raises one `InputError` with the faults of all its files.
+    """Read and check a model folder.
 
-    `path` may also be a TOML file in the folder, to be used in place of model.toml.
+    Parameters
+    ----------
+    path : str or Path
+        The folder, or a TOML file in it, to be used in place of model.toml.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    InputError
+        With the faults of all its files.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> combsig.write_model(combsig.read_example("town"), "town")
+    >>> combsig.read_model("town").settings.driving_side
+    'left'
     """
     faults: list[Fault] = []
     folder, config = _open(Path(path), faults)
@@ -58,10 +77,24 @@ def read_model(path: str | Path) -> Model:
     return model
 
 
+@public
 def write_model(model: Model, folder: str | Path) -> None:
     """Write a model folder, which `read_model` reads back as an equal model.
 
-    The folder must be new, empty, or a model that combsig wrote and nobody has edited.
+    Parameters
+    ----------
+    model : Model
+        The model. Its links and nodes are written as GeoPackages, and its other tables as CSV.
+    folder : str or Path
+        It must be new, empty, or a model that combsig wrote and nobody has edited.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> from pathlib import Path
+    >>> combsig.write_model(combsig.read_example("paper"), "copy")
+    >>> Path("copy/links.gpkg").exists()
+    True
     """
     with replacing(folder) as scratch:
         for table, frame in model.to_frames().items():
@@ -79,6 +112,37 @@ def model_inputs(path: str | Path) -> list[Path]:
     folder, config = _open(Path(path), [])
     names = [*config.files.values(), *(keys["demand"] for keys in config.classes.values() if "demand" in keys)]
     return [folder, *(folder / name.replace("\\", "/") for name in names)]
+
+
+def check_changeable(folder: Path) -> None:
+    """Refuse the model inside results, and one that a GIS has open, whose journal would corrupt the new layer."""
+    if is_model_of_results(folder):
+        raise InputError(Fault("This model belongs to the results round it", "Write a new model with -o.", str(folder)))
+    if journals := [file for file in _model_files(folder) if file.name.endswith("-wal")]:
+        fix = "Save your edits and close it there (or open and close it once more), or write a new model with -o."
+        raise InputError(Fault("It is open in another program", fix, journal.name[:-4]) for journal in journals)
+
+
+def update_model(model: Model, folder: Path, *, backup: str, always: bool = False) -> Path | None:
+    """Replace the model in `folder`, and return the subfolder that keeps the earlier one, if any.
+
+    Only files that combsig wrote and nobody has changed go without a copy, and not even those if `always`.
+    """
+    check_changeable(folder)
+    earlier, own = _model_files(folder), read_manifest(folder) or {}
+    is_untouched = all(file.name in own for file in earlier) and not edited_files(folder)
+    kept = None
+    with updating(folder) as scratch:
+        write_model(model, scratch)
+        written = {file.name.lower() for file in scratch.iterdir()}
+        if always or not is_untouched:
+            kept = _keep(folder, earlier, backup)
+    # A links.shp left beside the new links.gpkg would make the model ambiguous.
+    for file in earlier:
+        new = folder / file.name.lower()
+        if file.name.lower() not in written or not file.samefile(new):
+            file.unlink()
+    return kept
 
 
 def _open(path: Path, faults: list[Fault]) -> tuple[Path, ModelToml]:
@@ -118,7 +182,7 @@ def _classes(config: ModelToml) -> pd.DataFrame | None:
     return classes
 
 
-def _build(frames: dict[str, pd.DataFrame], demands: list[pd.DataFrame], others: dict[str, Any]) -> Model:
+def _build(frames: dict[str, Any], demands: list[pd.DataFrame], others: dict[str, Any]) -> Model:
     try:
         return Model(demand=_joined(demands), **frames, **others)
     except InputError as error:
@@ -146,7 +210,7 @@ def _joined_name(demands: list[pd.DataFrame]) -> str:
     return " and ".join(dict.fromkeys(demand.attrs["file"] for demand in demands))
 
 
-def _in_users_terms(fault: Fault, attrs: dict[str, Any]) -> Fault:
+def _in_users_terms(fault: Fault, attrs: Mapping[Any, Any]) -> Fault:
     """Name the column as the file does, and own up to a guessed encoding that may be the cause."""
     fix = fault.fix
     if attrs.get("guess") and not fault.problem.isascii():
@@ -154,40 +218,9 @@ def _in_users_terms(fault: Fault, attrs: dict[str, Any]) -> Fault:
     return dataclasses.replace(fault, fix=fix, column=attrs.get("renamed", {}).get(fault.column, fault.column))
 
 
-def check_changeable(folder: Path) -> None:
-    """Refuse the model inside results, and one that a GIS has open, whose journal would corrupt the new layer."""
-    if atomic.is_model_of_results(folder):
-        raise InputError(Fault("This model belongs to the results round it", "Write a new model with -o.", str(folder)))
-    if journals := [file for file in _model_files(folder) if file.name.endswith("-wal")]:
-        fix = "Save your edits and close it there (or open and close it once more), or write a new model with -o."
-        raise InputError(Fault("It is open in another program", fix, journal.name[:-4]) for journal in journals)
-
-
-def update_model(model: Model, folder: Path, *, backup: str, always: bool = False) -> Path | None:
-    """Replace the model in `folder`, and return the subfolder that keeps the earlier one, if any.
-
-    Only files that combsig wrote and nobody has changed go without a copy, and not even those if `always`.
-    """
-    check_changeable(folder)
-    earlier, own = _model_files(folder), atomic.read_manifest(folder) or {}
-    is_untouched = all(file.name in own for file in earlier) and not atomic.edited_files(folder)
-    kept = None
-    with updating(folder) as scratch:
-        write_model(model, scratch)
-        written = {file.name.lower() for file in scratch.iterdir()}
-        if always or not is_untouched:
-            kept = _keep(folder, earlier, backup)
-    # A links.shp left beside the new links.gpkg would make the model ambiguous.
-    for file in earlier:
-        new = folder / file.name.lower()
-        if file.name.lower() not in written or not file.samefile(new):
-            file.unlink()
-    return kept
-
-
 def _model_files(folder: Path) -> list[Path]:
     """The files named for a table, with their sidecars, and model.toml."""
-    names = {atomic.SETTINGS, f"{atomic.SETTINGS}.txt"}
+    names = {SETTINGS, f"{SETTINGS}.txt"}
     names |= {f"{table}.{suffix}" for table in FILE_TABLES for suffix in _SUFFIXES.split()}
     return [file for file in sorted(folder.iterdir()) if file.is_file() and file.name.lower() in names]
 

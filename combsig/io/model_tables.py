@@ -1,4 +1,4 @@
-"""Which file of a model's folder holds which table."""
+"""The tables in a model's folder: which file holds each, and reading it as model.toml says."""
 
 import re
 from pathlib import Path
@@ -29,16 +29,25 @@ from combsig.wording import either, nearest
 
 NETWORK = ("links", "nodes")
 _SHEETS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
-
-
 _AXES = (("x", "y"), ("x_coord", "y_coord"), ("easting", "northing"))
 _DEGREES = (("lon", "lat"), ("long", "lat"), ("lng", "lat"), ("longitude", "latitude"))
+
+
+class DemandSource(NamedTuple):
+    """One matrix of a model, and what its trips are multiplied by to give vehicles per hour."""
+
+    path: Path
+    vehicle_class: str | None
+    matrix: str | None
+    lookup: str | None
+    sheet: str | None
+    factor: float
 
 
 def find_table(folder: Path, table: str, config: ModelToml) -> Path | None:
     """The file that model.toml names, else the one named for the table, else the GeoPackage with such a layer."""
     if table in config.files:
-        return named_file(folder, config.files[table])
+        return _named_file(folder, config.files[table])
     found = _named_for(folder, table)
     if not found and table in NETWORK:
         layer = config.layers.get(table, table).lower()
@@ -54,22 +63,6 @@ def find_table(folder: Path, table: str, config: ModelToml) -> Path | None:
     return found[0] if found else None
 
 
-def named_file(folder: Path, name: str) -> Path:
-    """A file named in model.toml, which may have been written on Windows."""
-    path = folder / name.replace("\\", "/")
-    try:
-        if path.exists():
-            return path
-        beside = {other.name.lower(): other for other in _files(path.parent)} if path.parent.is_dir() else {}
-    except OSError:
-        beside = {}
-    if path.name.lower() in beside:
-        return beside[path.name.lower()]
-    near = nearest(path.name, [other.name for other in beside.values()])
-    fix = f"Did you mean {near}?" if near else "Names are relative to the model's folder."
-    raise InputError(Fault(f"It names the file {name}, which is not there", fix, "model.toml"))
-
-
 def unused_files(folder: Path, used: dict[str, list[Path]]) -> list[str]:
     """Notes on files whose names suggest that they were meant to be read."""
     read = {path.name for paths in used.values() for path in paths}
@@ -79,43 +72,6 @@ def unused_files(folder: Path, used: dict[str, list[Path]]) -> list[str]:
         for table, name in strays.items()
         if name and name not in read
     ]
-
-
-def _files(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")) and not path.is_dir())
-
-
-def _named_for(folder: Path, table: str) -> list[Path]:
-    """For links and nodes a layer wins over a sheet, which is usually an export of it."""
-    named = [path for path in _files(folder) if path.stem.lower() == table]
-    kinds = (LAYERS, _SHEETS) if table in NETWORK else ((*_SHEETS, ".dbf", ".omx" if table == "demand" else ".csv"),)
-    return next((found for kind in kinds if (found := [path for path in named if path.suffix.lower() in kind])), [])
-
-
-def _layers(path: Path) -> list[str]:
-    try:
-        return [name.lower() for name in list_layers(path)]
-    except InputError:  # a damaged file that is not named for a table is none of the model's business
-        return []
-
-
-def _stray(folder: Path, table: str) -> str | None:
-    for path in _files(folder):
-        stem = path.name.lower().partition(".")[0]
-        if path.suffix.lower() in (*LAYERS, *_SHEETS, ".omx") and (table in stem or nearest(stem, [table])):
-            return path.name
-    return None
-
-
-class DemandSource(NamedTuple):
-    """One matrix of a model, and what its trips are multiplied by to give vehicles per hour."""
-
-    path: Path
-    vehicle_class: str | None
-    matrix: str | None
-    lookup: str | None
-    sheet: str | None
-    factor: float
 
 
 def read_model_table(table: str, path: Path, config: ModelToml, faults: list[Fault]) -> pd.DataFrame:
@@ -159,7 +115,7 @@ def demand_sources(folder: Path, config: ModelToml) -> list[DemandSource]:
     main = find_table(folder, "demand", config)
     own = {name: keys for name, keys in config.classes.items() if keys.keys() & CLASS_SOURCES}
     sources = [
-        source(named_file(folder, keys["demand"]) if "demand" in keys else main or folder / "demand.omx", name, keys)
+        source(_named_file(folder, keys["demand"]) if "demand" in keys else main or folder / "demand.omx", name, keys)
         for name, keys in own.items()
     ]
     taken = {(part.path, part.matrix, part.sheet) for part in sources}
@@ -193,6 +149,48 @@ def read_demand(source: DemandSource, config: ModelToml, nodes: pd.DataFrame | N
     if source.vehicle_class and "vehicle_class" not in demand:
         demand["vehicle_class"] = source.vehicle_class
     return demand
+
+
+def _named_file(folder: Path, name: str) -> Path:
+    """A file named in model.toml, which may have been written on Windows."""
+    path = folder / name.replace("\\", "/")
+    try:
+        if path.exists():
+            return path
+        beside = {other.name.lower(): other for other in _files(path.parent)} if path.parent.is_dir() else {}
+    except OSError:
+        beside = {}
+    if path.name.lower() in beside:
+        return beside[path.name.lower()]
+    near = nearest(path.name, [other.name for other in beside.values()])
+    fix = f"Did you mean {near}?" if near else "Names are relative to the model's folder."
+    raise InputError(Fault(f"It names the file {name}, which is not there", fix, "model.toml"))
+
+
+def _files(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")) and not path.is_dir())
+
+
+def _named_for(folder: Path, table: str) -> list[Path]:
+    """For links and nodes a layer wins over a sheet, which is usually an export of it."""
+    named = [path for path in _files(folder) if path.stem.lower() == table]
+    kinds = (LAYERS, _SHEETS) if table in NETWORK else ((*_SHEETS, ".dbf", ".omx" if table == "demand" else ".csv"),)
+    return next((found for kind in kinds if (found := [path for path in named if path.suffix.lower() in kind])), [])
+
+
+def _layers(path: Path) -> list[str]:
+    try:
+        return [name.lower() for name in list_layers(path)]
+    except InputError:  # a damaged file that is not named for a table is none of the model's business
+        return []
+
+
+def _stray(folder: Path, table: str) -> str | None:
+    for path in _files(folder):
+        stem = path.name.lower().partition(".")[0]
+        if path.suffix.lower() in (*LAYERS, *_SHEETS, ".omx") and (table in stem or nearest(stem, [table])):
+            return path.name
+    return None
 
 
 def _read(table: str, path: Path, config: ModelToml) -> pd.DataFrame:

@@ -1,9 +1,7 @@
 """QGIS styles in the maps' colours. QGIS applies those that a GeoPackage keeps in its `layer_styles` table."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import pandas as pd
@@ -12,9 +10,7 @@ from combsig.io.layers import write_layer
 from combsig.maps import style
 from combsig.maps.geography import roads
 from combsig.maps.style import vehicle_hours
-
-if TYPE_CHECKING:
-    from combsig.results.result import Result
+from combsig.results.result import Result
 
 _DOCTYPE = "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>\n"
 _WIDEST_MM, _LARGEST_MM = 2.4, 8.0
@@ -25,6 +21,24 @@ class _StyleRule(NamedTuple):
     test: str
     colour: str
     shown: bool = True
+
+
+def add_styles(result: Result, geopackage: str | Path) -> None:
+    """Give the `links` and `junctions` layers of a GeoPackage their default styles."""
+    shown = roads(result)
+    styles = {
+        "links": links_style(
+            left=result.model.settings.driving_side == "left",
+            top=style.scale_top(result.links["flow"][shown]),
+            connectors=bool((result.links["kind"][shown] == "connector").any()),
+        ),
+        "junctions": junctions_style(top=style.scale_top(vehicle_hours(result.junctions))),
+    }
+    # QGIS matches the catalogue and schema as empty text, not as nulls.
+    table = {"f_table_catalog": "", "f_table_schema": "", "f_table_name": list(styles), "f_geometry_column": "geom"}
+    table |= {"styleName": list(styles), "styleQML": list(styles.values()), "styleSLD": ""}
+    rest = {"useAsDefault": True, "description": "", "owner": "", "ui": "", "update_time": ""}
+    write_layer(pd.DataFrame(table | rest), geopackage, "layer_styles")
 
 
 def links_style(*, left: bool, top: float | str = 'maximum("flow")', connectors: bool = False) -> str:
@@ -59,24 +73,6 @@ def junctions_style(*, top: float | str = 'maximum("flow" * "delay_s" / 3600)') 
     sizes = {"size": f"max(1, {_LARGEST_MM} * sqrt({hours} / {top}))"}
     fixed = {"name": "circle", "size": "3", "size_unit": "MM", "outline_color": _rgba(style.PAPER)}
     return _qml("marker", "SimpleMarker", "color", rules, fixed, sizes, hours)
-
-
-def add_styles(result: Result, geopackage: str | Path) -> None:
-    """Give the `links` and `junctions` layers of a GeoPackage their default styles."""
-    shown = roads(result)
-    styles = {
-        "links": links_style(
-            left=result.model.settings.driving_side == "left",
-            top=style.scale_top(result.links["flow"][shown]),
-            connectors=bool((result.links["kind"][shown] == "connector").any()),
-        ),
-        "junctions": junctions_style(top=style.scale_top(vehicle_hours(result.junctions))),
-    }
-    # QGIS matches the catalogue and schema as empty text, not as nulls.
-    table = {"f_table_catalog": "", "f_table_schema": "", "f_table_name": list(styles), "f_geometry_column": "geom"}
-    table |= {"styleName": list(styles), "styleQML": list(styles.values()), "styleSLD": ""}
-    rest = {"useAsDefault": True, "description": "", "owner": "", "ui": "", "update_time": ""}
-    write_layer(pd.DataFrame(table | rest), geopackage, "layer_styles")
 
 
 def _rgba(colour: str) -> str:

@@ -1,4 +1,4 @@
-"""A results folder: the tables, the routes and the model itself, so that it stands alone."""
+"""A results folder, with the tables, the routes and the model itself, so that it stands alone; and a study's."""
 
 import json
 import math
@@ -14,11 +14,11 @@ import pandas as pd
 
 from combsig.errors import Fault, InputError
 from combsig.io.atomic import recover
-from combsig.io.layers import parse_json, write_layer
+from combsig.io.layers import write_layer
 from combsig.io.model_folder import read_model, write_model
-from combsig.io.qgis import add_styles
-from combsig.io.tables import read_grid, read_table, table_from_grid, write_table
-from combsig.io.text import MAX_LAYER_BYTES, check_file, check_size, check_version, read_text
+from combsig.io.tables import read_rows, read_table, table_from_rows, write_table
+from combsig.io.text import MAX_LAYER_BYTES, check_file, check_size, check_version, parse_json, read_text
+from combsig.keywords import public
 from combsig.model.model import Model
 from combsig.results.result import FORMAT_VERSION, RESULT_COLUMNS, Result, RouteFlows
 from combsig.version import __version__
@@ -26,13 +26,58 @@ from combsig.version import __version__
 SUMMARY, TYPES, ROUTES, LAYERS, MODEL = "summary.json", "columns.json", "routes.npz", "results.gpkg", "model"
 _RUN_AGAIN = "Run the model again; to edit results, work on a copy."
 _NUMBER_TYPES = {f"{kind}{bits}" for kind in ("int", "Int", "uint") for bits in (8, 16, 32, 64)}
-
-
 _NUMBER_TYPES |= {"float32", "float64", "Float64", "bool", "boolean"}
 
 
+@public
+def read_results(folder: str | Path) -> Result:
+    """Read a results folder back, with the model that it came from.
+
+    Parameters
+    ----------
+    folder : str or Path
+        What `Result.write` or `combsig run` wrote.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        If these are not results, or a file no longer fits the others.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> folder = combsig.solve(combsig.read_example("paper")).write("out", maps=False)
+    >>> combsig.read_results(folder).summary["converged"]
+    True
+    """
+    folder = Path(folder)
+    recover(folder.resolve())
+    if not (folder / SUMMARY).is_file():
+        problem = f"These are not results: there is no {SUMMARY}" if folder.exists() else "There is no such folder"
+        raise InputError(Fault(problem, "Give the folder that `combsig run MODEL -o OUT` wrote.", str(folder)))
+    summary = _read_object(folder / SUMMARY)
+    check_version(summary.get("format_version"), FORMAT_VERSION, str(folder / SUMMARY))
+    model = read_model(folder / MODEL)
+    types = _read_types(folder / TYPES)
+    tables: dict[str, Any] = {name: _read_typed(folder / f"{name}.csv", columns) for name, columns in types.items()}
+    _check_lined_up(tables["links"], model.links, ["link_id", "from_node"], "links.csv")
+    _check_lined_up(tables["stages"], model.stages, ["node_id", "stage"], "stages.csv")
+    nodes = model.nodes.geometry.set_axis(model.nodes["node_id"]).reindex(tables["junctions"]["node_id"])
+    for name, geometry in (("links", model.links.geometry), ("junctions", nodes)):
+        tables[name] = gpd.GeoDataFrame(tables[name], geometry=geometry.array)
+        tables[name] = tables[name][[column for column in types[name] if column in tables[name]]]
+    extras = {name: tables.pop(name) for name in types if name not in RESULT_COLUMNS}
+    return Result(model=model, routes=_read_routes(folder / ROUTES, model), summary=summary, extras=extras, **tables)
+
+
 def write_results(result: Result, folder: str | Path) -> None:
-    """Write everything but the pictures into `folder`, which is a scratch folder from `folders.replacing`."""
+    """Write everything but the pictures into `folder`, which is a scratch folder from `atomic.replacing`."""
+    from combsig.io.qgis import add_styles  # late, as it loads matplotlib, which reading has no use for
+
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     tables = result.extras | {name: getattr(result, name) for name in RESULT_COLUMNS}
@@ -50,26 +95,21 @@ def write_results(result: Result, folder: str | Path) -> None:
     write_model(result.model, folder / MODEL)
 
 
-def read_results(folder: str | Path) -> Result:
-    """Read a results folder back, with the model that it came from."""
-    folder = Path(folder)
-    recover(folder.resolve())
-    if not (folder / SUMMARY).is_file():
-        problem = f"These are not results: there is no {SUMMARY}" if folder.exists() else "There is no such folder"
-        raise InputError(Fault(problem, "Give the folder that `combsig run MODEL -o OUT` wrote.", str(folder)))
-    summary = _read_object(folder / SUMMARY)
-    check_version(summary.get("format_version"), FORMAT_VERSION, str(folder / SUMMARY))
-    model = read_model(folder / MODEL)
-    types = _read_types(folder / TYPES)
-    tables = {name: _read_typed(folder / f"{name}.csv", columns) for name, columns in types.items()}
-    _check_lined_up(tables["links"], model.links, ["link_id", "from_node"], "links.csv")
-    _check_lined_up(tables["stages"], model.stages, ["node_id", "stage"], "stages.csv")
-    nodes = model.nodes.geometry.set_axis(model.nodes["node_id"]).reindex(tables["junctions"]["node_id"])
-    for name, geometry in (("links", model.links.geometry), ("junctions", nodes)):
-        tables[name] = gpd.GeoDataFrame(tables[name], geometry=geometry.array)
-        tables[name] = tables[name][[column for column in types[name] if column in tables[name]]]
-    extras = {name: tables.pop(name) for name in types if name not in RESULT_COLUMNS}
-    return Result(model=model, routes=_read_routes(folder / ROUTES, model), summary=summary, extras=extras, **tables)
+def write_findings(folder: Path, name: str, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> None:
+    """Write each table as CSV into a scratch folder, those with places also into NAME.gpkg, and summary.json."""
+    folder.mkdir(exist_ok=True)
+    for stem, table in tables.items():
+        write_table(table, folder / f"{stem}.csv")
+        if isinstance(table, gpd.GeoDataFrame):
+            _write_layers(table[table.geometry.notna()], folder / f"{name}.gpkg", stem)
+    about = {"contents": name, "version": __version__, "format_version": FORMAT_VERSION}
+    write_json({**summary, **about}, folder / SUMMARY)
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    for name, contents in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(contents)
 
 
 def write_json(contents: Any, path: Path) -> None:
@@ -112,9 +152,9 @@ def _read_typed(path: Path, types: dict[str, str]) -> pd.DataFrame:
     types = {column: str(dtype) for column, dtype in types.items() if dtype != "geometry"}
     if not types:
         return pd.DataFrame()
-    grid = read_grid(path, expect=types)
-    if grid.separator == ",":
-        text = table_from_grid(grid, path.name, header=0)
+    raw = read_rows(path, expect=types)
+    if raw.separator == ",":
+        text = table_from_rows(raw, path.name, header=0)
     else:  # saved again by a spreadsheet
         text = read_table(path, expect=types, numbers=[name for name in types if types[name] in _NUMBER_TYPES])
     if missing := [column for column in types if column not in text]:
@@ -130,7 +170,8 @@ def _typed(cells: list[str], dtype: str) -> pd.Series:
         return pd.Series(cells, dtype=dtype if dtype in ("str", "string", "category") else object)
     if dtype.lower().startswith("float"):
         return pd.Series([float(cell or "nan") for cell in cells], dtype=dtype)
-    return pd.Series(pd.array([int(cell) if cell else None for cell in cells], dtype="Int64")).astype(dtype)
+    whole = pd.Series(pd.array([int(cell) if cell else None for cell in cells], dtype="Int64"))
+    return whole.astype(pd.api.types.pandas_dtype(dtype))
 
 
 def _check_lined_up(table: pd.DataFrame, own: pd.DataFrame, keys: list[str], file: str) -> None:
@@ -176,26 +217,9 @@ def _routes_fit(routes: RouteFlows, model: Model) -> bool:
     )
 
 
-def write_findings(folder: Path, name: str, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> None:
-    """Write each table as CSV into a scratch folder, those with places also into NAME.gpkg, and summary.json."""
-    folder.mkdir(exist_ok=True)
-    for stem, table in tables.items():
-        write_table(table, folder / f"{stem}.csv")
-        if isinstance(table, gpd.GeoDataFrame):
-            _write_layers(table[table.geometry.notna()], folder / f"{name}.gpkg", stem)
-    about = {"contents": name, "version": __version__, "format_version": FORMAT_VERSION}
-    write_json({**summary, **about}, folder / "summary.json")
-
-
 def _write_layers(table: gpd.GeoDataFrame, path: Path, name: str) -> None:
     """A layer holds one kind of shape."""
     kinds = table.geom_type
     for kind in kinds.unique():
         ending = "" if kinds.nunique() == 1 else "_points" if kind == "Point" else "_lines"
         write_layer(table[kinds == kind], path, name + ending)
-
-
-def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
-    for name, contents in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(contents)

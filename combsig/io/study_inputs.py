@@ -1,8 +1,8 @@
-"""A table of traffic counts."""
+"""What a study reads beside its model: counts, signal plans, scenarios, zones and trip ends."""
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -20,9 +20,7 @@ from combsig.study.scenario import Scenario
 from combsig.wording import suggestion_or_choices
 
 ScenarioSource = str | Path | Mapping[str, Any]
-
-
-Source: TypeAlias = str | Path | pd.DataFrame
+_Source = str | Path | pd.DataFrame
 
 _ID_NAMES = ("zone_id", "zone", "zone_no", "taz", "taz_id", "z", "geoid", "geoid20", "geoid10", "id", "no", "fid")
 _SIZE_NAMES = {
@@ -33,7 +31,7 @@ _SIZE_NAMES = {
 }
 
 
-def read_counts(source: str | Path | pd.DataFrame) -> pd.DataFrame:
+def read_counts(source: _Source) -> pd.DataFrame:
     """Read counts from CSV or Excel. A data frame is taken as it is."""
     if isinstance(source, pd.DataFrame):
         return source
@@ -57,7 +55,7 @@ def read_scenario(source: ScenarioSource) -> Scenario:
     return Scenario(read_toml(source), Path(source).stem, Path(source).name)
 
 
-def read_zones(source: Source, *, zone_column: str | None = None, population: str | None = None) -> gpd.GeoDataFrame:
+def read_zones(source: _Source, *, zone_column: str | None = None, population: str | None = None) -> gpd.GeoDataFrame:
     """Polygons or points, with `zone_id` and whichever of origins, destinations, population and jobs they have."""
     layer = source if isinstance(source, pd.DataFrame) else read_layer(source, prefer="zones", with_fid=True)
     file = layer.attrs.get("file")
@@ -78,7 +76,7 @@ def read_zones(source: Source, *, zone_column: str | None = None, population: st
     return zones
 
 
-def read_trip_ends(source: Source, *, zone_column: str | None = None, population: str | None = None) -> pd.DataFrame:
+def read_trip_ends(source: _Source, *, zone_column: str | None = None, population: str | None = None) -> pd.DataFrame:
     """A table of `zone_id` with origins and destinations, or population and jobs."""
     if isinstance(source, pd.DataFrame):
         frame = source
@@ -103,9 +101,8 @@ def read_trip_ends(source: Source, *, zone_column: str | None = None, population
 
 def _heading(frame: pd.DataFrame, asked: str | None, usual: tuple[str, ...]) -> str | None:
     if asked and not find_column(frame, asked):
-        raise InputError(
-            Fault(f"There is no column {asked!r}", suggestion_or_choices(asked, list(frame)), frame.attrs.get("file"))
-        )
+        fix = suggestion_or_choices(asked, list(frame.columns))
+        raise InputError(Fault(f"There is no column {asked!r}", fix, frame.attrs.get("file")))
     return next(filter(None, (find_column(frame, name) for name in ([asked] if asked else usual))), None)
 
 

@@ -1,4 +1,7 @@
-"""What spreadsheets do to cells: local spellings of numbers, and text run as a formula."""
+"""Tables in CSV, Excel and dBase files, however a spreadsheet has saved them.
+
+A file is split into `RawRows`, its header is found, and its numbers are respelt with a point and no thousands marks.
+"""
 
 import csv
 import datetime
@@ -30,111 +33,10 @@ _NOT_PLAIN = re.compile(rf"[,−]|{_GROUP}")
 _LONGEST_NUMBER = 60
 # A sign before a plain word or number (-5, -2310#1, -E0) can call nothing, and GIS joins need such ids as they are.
 _FORMULA = re.compile(r"'*\s*(?:[=@＝＠＋－]|-(?![\w#.:-]*\Z)|\+(?![\d.]*\Z))|'*[\t\r]")
-
-
 ROWS_SEARCHED = 60
 _SEPARATORS = "\t;,|"
 _END = "\x01end"
 _EXACT_IN_EXCEL = 1e15
-
-
-def guard(text: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return f"'{text}" if _FORMULA.match(text) else text
-
-
-def unguard(text: str) -> str:
-    """Undo `guard`."""
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
-
-
-def is_number(text: str) -> bool:
-    """Whether text is a number with either decimal mark."""
-    return bool(_readings(text))
-
-
-def plain_numbers(table: pd.DataFrame, columns: Iterable[str], *, decimal: str | None = None) -> pd.DataFrame:
-    """Respell the numbers stored as text in `columns`, with a decimal point and no thousands marks.
-
-    `1,200` is read as the file's other numbers show, else as `decimal` says; failing both it is a fault.
-    Text that is no number is left for the caller to report.
-    """
-    texts = {column: _texts(table[column]) for column in columns}
-    separator = table.attrs.get("separator")
-    # Files split by semicolons or tabs often come from where 1.200 means twelve hundred.
-    foreign = separator in (";", "\t") or (decimal == "," and separator != ",")
-    if not foreign and not any(_NOT_PLAIN.search("|".join(cells)) for cells in texts.values()):
-        return table
-    readings = {text: _readings(text) for cells in texts.values() for text in cells if not text.isdigit()}
-    shown = {mark for ways in readings.values() if len(ways) == 1 for mark in ways}
-    # In a workbook or a layer, true numbers come with a point whatever the user typed, so a point shows nothing.
-    mark = min(shown) if shown == {","} or (shown == {"."} and separator) else decimal
-    point_in_doubt = foreign or "," in shown
-    spelt = {text: _choose(text, ways, mark, point_in_doubt) for text, ways in readings.items()}
-    faults = [
-        _two_ways(table, column, doubtful)
-        for column, cells in texts.items()
-        if (doubtful := [text for text in cells if spelt.get(text, text) is None])
-    ]
-    if faults:
-        raise InputError(faults)
-    table = table.copy()
-    for column in texts:
-        table[column] = _swap(table[column], spelt)
-    return table
-
-
-def plain_labels(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
-    """Make the label `1,0` into `1`: it is how `1.0` is saved where the decimal mark is a comma."""
-    for column in columns:
-        if whole := {text: text[:-2] for text in _texts(table[column]) if text.endswith(",0") and is_number(text)}:
-            table = table.assign(**{column: _swap(table[column], whole)})
-    return table
-
-
-def cell_fault(table: pd.DataFrame, row: int | None, column: str, problem: str, fix: str) -> Fault:
-    """A fault in one cell, under the name that the user's file gives the column."""
-    return Fault(problem, fix, table.attrs.get("file"), row, table.attrs.get("renamed", {}).get(column, column))
-
-
-def _texts(column: pd.Series) -> list[str]:
-    if pd.api.types.is_numeric_dtype(column):
-        return []
-    return [cell for cell in column.unique().tolist() if isinstance(cell, str)]
-
-
-def _swap(column: pd.Series, changes: dict[str, Any]) -> pd.Series:
-    return pd.Series([changes.get(cell, cell) for cell in column.tolist()], column.index, dtype=column.dtype)
-
-
-def _readings(text: str) -> dict[str, str]:
-    """The plain spelling of `text` under each decimal mark that makes it a number."""
-    text = text.strip()
-    if len(text) > _LONGEST_NUMBER or not re.match(r"[-+−]?[.,]?\d", text):
-        return {}
-    return {
-        mark: re.sub(rf"[^-+\deE{mark}]", "", text.replace("−", "-")).replace(",", ".")
-        for mark, spelling in _SPELLINGS.items()
-        if spelling.fullmatch(text)
-    }
-
-
-def _choose(text: str, ways: dict[str, str], mark: str | None, point_in_doubt: bool) -> str | None:
-    if len(set(ways.values())) < 2:
-        return next(iter(ways.values()), text)
-    if "." in text and not point_in_doubt:
-        return ways["."]
-    return ways[mark] if mark else None
-
-
-def _two_ways(table: pd.DataFrame, column: str, doubtful: list[str]) -> Fault:
-    cells = table[column][table[column].isin(doubtful)]
-    small, large = sorted(float(way) for way in _readings(cells.iloc[0]).values())
-    others = f", and {len(cells) - 1} more in this column are in the same doubt" if len(cells) > 1 else ""
-    fix = 'Save the numbers without thousands marks, or set decimal = "," or decimal = "." in model.toml.'
-    return cell_fault(
-        table, int(cells.index[0]), column, f"{cells.iloc[0]} could be {small:g} or {large:g}{others}", fix
-    )
 
 
 class RawRows(NamedTuple):
@@ -147,6 +49,88 @@ class RawRows(NamedTuple):
     ends_mid_line: bool = False
 
 
+def read_table(
+    path: str | Path,
+    *,
+    expect: Collection[str] = (),
+    numbers: Collection[str] | None = None,
+    labels: Collection[str] = (),
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    prefer: str | None = None,
+) -> pd.DataFrame:
+    """Read a table into trimmed text cells, indexed by the row numbers that the user's editor shows.
+
+    `expect` lists likely column names, which help to find the header under a title. The columns in `numbers`
+    (by default, all that hold only numbers) are respelt so that `float` reads them. Those in `labels` are ids, and
+    never numbers. Of a workbook it reads `sheet`, else the one called `prefer` or named like the file, else the only
+    one. `attrs` holds the `file` name and `notes` on what was assumed.
+    """
+    path = Path(path)
+    if path.suffix.lower() == ".dbf":
+        table = _read_dbase(path, encoding)
+    else:
+        expect = [*expect, *(numbers or ()), *labels]
+        raw = read_rows(path, expect=expect, encoding=encoding, sheet=sheet, prefer=prefer)
+        table = table_from_rows(raw, path.name, expect)
+    label_columns = _columns_named(table, labels)
+    if numbers is None:
+        numbers = [name for name in table.columns if name not in label_columns and _holds_numbers(table[name])]
+    return plain_numbers(plain_labels(table, label_columns), _columns_named(table, numbers), decimal=decimal)
+
+
+def write_table(frame: pd.DataFrame, path: str | Path) -> None:
+    """Write a table as UTF-8 CSV, unrounded and without its geometry. `read_table` reads the same text back."""
+    names = [name for name in frame.columns if frame[name].dtype.name != "geometry"]
+    with Path(path).open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(_guard(str(name)) for name in names)
+        writer.writerows(zip(*(_cells(frame[name]) for name in names), strict=True))
+
+
+def table_from_rows(raw: RawRows, name: str, expect: Collection[str] = (), header: int | None = None) -> pd.DataFrame:
+    """Find the header, unless it is given, and put the rows below it into columns."""
+    if not raw.rows:
+        raise InputError(Fault("The file is empty", "Give it a header row and its data, or remove it.", name))
+    header = find_header(raw.rows, expect) if header is None else header
+    slots, width = len(raw.rows[header]), filled_width(raw.rows[header])
+    names = [cell or f"column {place}" for place, cell in enumerate(raw.rows[header][:width], start=1)]
+    rows, numbers = raw.rows[header + 1 :], raw.numbers[header + 1 :]
+    check_count(name, len(rows) * width, MAX_CELLS, "cells")
+    faults = _repeated_names(names, name, raw.numbers[header])
+    notes = guess_notes(name, raw.guess)
+    if any(len(row) != width for row in rows):
+        kept = [place for place, row in enumerate(rows) if not _is_comment(row, width)]
+        rows, numbers = [rows[place] for place in kept], [numbers[place] for place in kept]
+        faults += _ragged_rows(RawRows(rows, numbers, raw.separator), name, slots, width)
+        if beside := sum(any(row[width:]) for row in rows):
+            notes.append(f"{name}: cells with no column name above them were ignored, in {counted(beside, 'row')}.")
+        rows = [row[:width] + [""] * (width - len(row)) for row in rows]
+    if faults:
+        raise InputError(faults)
+    table = pd.DataFrame(rows, index=pd.Index(numbers, dtype="int64"), columns=names, dtype=object)
+    table.attrs = {"file": name, "rows": "index", "notes": notes, "separator": raw.separator, "guess": raw.guess}
+    return table
+
+
+def find_header(rows: list[list[str]], expect: Collection[str] = ()) -> int:
+    """The place of the header: the row with most expected names, else the first that is as wide as the data."""
+    rows = rows[:ROWS_SEARCHED]
+    found = [names_found(row, expect) for row in rows]
+    if max(found) > 1:
+        return found.index(max(found))
+    widths = [filled_width(row) for row in rows]
+    usual = statistics.median_high(widths)
+    for place, row in enumerate(rows[:-1]):
+        wider_names_follow = widths[place + 1] > widths[place] and not any(map(is_number, rows[place + 1]))
+        if widths[place] >= usual and not wider_names_follow:
+            return place
+        if sum(map(is_number, row)) > 1:  # the data has begun, so it is wider than its header
+            return max(place - 1, 0)
+    return len(rows) - 1
+
+
 def header_key(name: str) -> str:
     """A column's name without regard to case, spaces or a unit in brackets."""
     return re.sub(r"[\s_-]+", "_", re.split(r"[(\[]", name, maxsplit=1)[0].strip("# ").lower())
@@ -157,7 +141,69 @@ def names_found(row: list[str], expect: Collection[str]) -> int:
     return len({header_key(cell) for cell in row} & {header_key(name) for name in expect}) if expect else 0
 
 
-def read_grid(
+def filled_width(row: list[str]) -> int:
+    """How many cells a row has, not counting empty ones at its end."""
+    return next((len(row) - place for place, cell in enumerate(reversed(row)) if cell), 0)
+
+
+def _is_comment(row: list[str], width: int) -> bool:
+    return row[0].startswith("#") and len(row) < width and not any(map(is_number, row))
+
+
+def _repeated_names(names: list[str], file: str, row: int) -> list[Fault]:
+    index = pd.Index(names)
+    repeated = index[index.duplicated()].unique()
+    return [Fault(f"Two columns are headed {name!r}", "Rename or remove one.", file, row) for name in repeated]
+
+
+def _ragged_rows(body: RawRows, file: str, slots: int, width: int) -> list[Fault]:
+    if body.separator is None or not body.rows:
+        return []
+    fix = f"Put quotes round any cell that holds a {body.separator!r}, or give the extra column a name."
+    faults = [
+        Fault(f"This row has {filled_width(row)} cells, and the header has {width}", fix, file, number)
+        for row, number in zip(body.rows, body.numbers, strict=True)
+        if len(row) > slots and any(row[width:])
+    ]
+    *earlier, last = body.rows
+    if earlier and len(last) < width and all(len(row) >= width for row in earlier):
+        problem = f"The last row has {len(last)} of {width} cells, so the file may have been cut off"
+        faults.append(Fault(problem, "Complete or remove the row, or copy the file again.", file, body.numbers[-1]))
+    return faults
+
+
+def _columns_named(table: pd.DataFrame, names: Collection[str]) -> list[str]:
+    keys = {header_key(name) for name in names}
+    return [column for column in table.columns if header_key(column) in keys]
+
+
+def _holds_numbers(column: pd.Series) -> bool:
+    return all(not cell or cell.isdigit() or is_number(cell) for cell in column.unique())
+
+
+def _cells(column: pd.Series) -> list[object]:
+    if pd.api.types.is_bool_dtype(column):
+        column = column.astype("Int64")
+    cells: list[object] = column.astype(object).where(column.notna(), "").tolist()
+    if pd.api.types.is_numeric_dtype(column):
+        return cells
+    # A lone carriage return would end the row, as the csv module does not quote it.
+    return [_guard(cell.replace("\r\n", "\n").replace("\r", "\n")) if isinstance(cell, str) else cell for cell in cells]
+
+
+def _read_dbase(path: Path, encoding: str | None) -> pd.DataFrame:
+    from combsig.io.layers import read_attributes
+
+    frame = read_attributes(path, encoding=encoding)
+    table = frame.astype(object).where(frame.notna(), "").map(lambda cell: str(cell).strip()).astype(object)
+    table.attrs = frame.attrs
+    return table
+
+
+# From a file to its rows
+
+
+def read_rows(
     path: Path,
     *,
     expect: Collection[str],
@@ -175,10 +221,10 @@ def read_grid(
     if magic == b"PK\x03\x04":
         return _read_workbook(path, sheet, prefer)
     text, guess = read_decoded(path, encoding=encoding)
-    return split_text(text, path.name, expect)._replace(guess=guess)
+    return _split_text(text, path.name, expect)._replace(guess=guess)
 
 
-def split_text(text: str, name: str, expect: Collection[str] = ()) -> RawRows:
+def _split_text(text: str, name: str, expect: Collection[str] = ()) -> RawRows:
     """Split text at the separator that it declares or that fits it best."""
     declared = re.match(r'"?sep=([^\n"])"?[^\w\n]*\n', text, re.I)
     text = text[declared.end() - 1 :] if declared else text
@@ -203,7 +249,7 @@ def split_text(text: str, name: str, expect: Collection[str] = ()) -> RawRows:
         fix = "Close or remove it, and check that the file was not cut off."
         raise InputError(Fault("A quote mark opens here and is never closed", fix, name, numbers[-1]))
     if "'" in text:
-        rows = [[unguard(cell) for cell in row] for row in rows]
+        rows = [[_unguard(cell) for cell in row] for row in rows]
     return RawRows(rows, numbers[:-1], separator, ends_mid_line=not text.endswith("\n"))
 
 
@@ -303,142 +349,103 @@ def _cell_text(value: object) -> str:
     return "" if value is None else str(value).strip()
 
 
-def read_table(
-    path: str | Path,
-    *,
-    expect: Collection[str] = (),
-    numbers: Collection[str] | None = None,
-    labels: Collection[str] = (),
-    encoding: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    prefer: str | None = None,
-) -> pd.DataFrame:
-    """Read a table into trimmed text cells, indexed by the row numbers that the user's editor shows.
+# What spreadsheets do to cells: text run as a formula, and local spellings of numbers
 
-    `expect` lists likely column names, which help to find the header under a title. The columns in `numbers`
-    (by default, all that hold only numbers) are respelt so that `float` reads them. Those in `labels` are ids, and
-    never numbers. Of a workbook it reads `sheet`, else the one called `prefer` or named like the file, else the only
-    one. `attrs` holds the `file` name and `notes` on what was assumed.
+
+def _guard(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def _unguard(text: str) -> str:
+    """Undo `_guard`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def is_number(text: str) -> bool:
+    """Whether text is a number with either decimal mark."""
+    return bool(_readings(text))
+
+
+def plain_numbers(table: pd.DataFrame, columns: Iterable[str], *, decimal: str | None = None) -> pd.DataFrame:
+    """Respell the numbers stored as text in `columns`, with a decimal point and no thousands marks.
+
+    `1,200` is read as the file's other numbers show, else as `decimal` says; failing both it is a fault.
+    Text that is no number is left for the caller to report.
     """
-    path = Path(path)
-    if path.suffix.lower() == ".dbf":
-        table = _read_dbase(path, encoding)
-    else:
-        expect = [*expect, *(numbers or ()), *labels]
-        grid = read_grid(path, expect=expect, encoding=encoding, sheet=sheet, prefer=prefer)
-        table = table_from_grid(grid, path.name, expect)
-    label_columns = _columns_named(table, labels)
-    if numbers is None:
-        numbers = [name for name in table if name not in label_columns and _holds_numbers(table[name])]
-    return plain_numbers(plain_labels(table, label_columns), _columns_named(table, numbers), decimal=decimal)
-
-
-def write_table(frame: pd.DataFrame, path: str | Path) -> None:
-    """Write a table as UTF-8 CSV, unrounded and without its geometry. `read_table` reads the same text back."""
-    names = [name for name in frame.columns if frame[name].dtype.name != "geometry"]
-    with Path(path).open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(guard(str(name)) for name in names)
-        writer.writerows(zip(*(_cells(frame[name]) for name in names), strict=True))
-
-
-def table_from_grid(grid: RawRows, name: str, expect: Collection[str] = (), header: int | None = None) -> pd.DataFrame:
-    """Find the header, unless it is given, and put the rows below it into columns."""
-    if not grid.rows:
-        raise InputError(Fault("The file is empty", "Give it a header row and its data, or remove it.", name))
-    header = find_header(grid.rows, expect) if header is None else header
-    slots, width = len(grid.rows[header]), filled_width(grid.rows[header])
-    names = [cell or f"column {place}" for place, cell in enumerate(grid.rows[header][:width], start=1)]
-    rows, numbers = grid.rows[header + 1 :], grid.numbers[header + 1 :]
-    check_count(name, len(rows) * width, MAX_CELLS, "cells")
-    faults = _repeated_names(names, name, grid.numbers[header])
-    notes = guess_notes(name, grid.guess)
-    if any(len(row) != width for row in rows):
-        kept = [place for place, row in enumerate(rows) if not _is_comment(row, width)]
-        rows, numbers = [rows[place] for place in kept], [numbers[place] for place in kept]
-        faults += _ragged_rows(RawRows(rows, numbers, grid.separator), name, slots, width)
-        if beside := sum(any(row[width:]) for row in rows):
-            notes.append(f"{name}: cells with no column name above them were ignored, in {counted(beside, 'row')}.")
-        rows = [row[:width] + [""] * (width - len(row)) for row in rows]
+    texts = {column: _texts(table[column]) for column in columns}
+    separator = table.attrs.get("separator")
+    # Files split by semicolons or tabs often come from where 1.200 means twelve hundred.
+    foreign = separator in (";", "\t") or (decimal == "," and separator != ",")
+    if not foreign and not any(_NOT_PLAIN.search("|".join(cells)) for cells in texts.values()):
+        return table
+    readings = {text: _readings(text) for cells in texts.values() for text in cells if not text.isdigit()}
+    shown = {mark for ways in readings.values() if len(ways) == 1 for mark in ways}
+    # In a workbook or a layer, true numbers come with a point whatever the user typed, so a point shows nothing.
+    mark = min(shown) if shown == {","} or (shown == {"."} and separator) else decimal
+    point_in_doubt = foreign or "," in shown
+    spelt = {text: _choose(text, ways, mark, point_in_doubt) for text, ways in readings.items()}
+    faults = [
+        _two_ways(table, column, doubtful)
+        for column, cells in texts.items()
+        if (doubtful := [text for text in cells if spelt.get(text, text) is None])
+    ]
     if faults:
         raise InputError(faults)
-    table = pd.DataFrame(rows, index=pd.Index(numbers, dtype="int64"), columns=names, dtype=object)
-    table.attrs = {"file": name, "rows": "index", "notes": notes, "separator": grid.separator, "guess": grid.guess}
+    table = table.copy()
+    for column in texts:
+        table[column] = _swap(table[column], spelt)
     return table
 
 
-def find_header(rows: list[list[str]], expect: Collection[str] = ()) -> int:
-    """The place of the header: the row with most expected names, else the first that is as wide as the data."""
-    rows = rows[:ROWS_SEARCHED]
-    found = [names_found(row, expect) for row in rows]
-    if max(found) > 1:
-        return found.index(max(found))
-    widths = [filled_width(row) for row in rows]
-    usual = statistics.median_high(widths)
-    for place, row in enumerate(rows[:-1]):
-        wider_names_follow = widths[place + 1] > widths[place] and not any(map(is_number, rows[place + 1]))
-        if widths[place] >= usual and not wider_names_follow:
-            return place
-        if sum(map(is_number, row)) > 1:  # the data has begun, so it is wider than its header
-            return max(place - 1, 0)
-    return len(rows) - 1
+def plain_labels(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
+    """Make the label `1,0` into `1`: it is how `1.0` is saved where the decimal mark is a comma."""
+    for column in columns:
+        if whole := {text: text[:-2] for text in _texts(table[column]) if text.endswith(",0") and is_number(text)}:
+            table = table.assign(**{column: _swap(table[column], whole)})
+    return table
 
 
-def filled_width(row: list[str]) -> int:
-    """How many cells a row has, not counting empty ones at its end."""
-    return next((len(row) - place for place, cell in enumerate(reversed(row)) if cell), 0)
+def cell_fault(table: pd.DataFrame, row: int | None, column: str, problem: str, fix: str) -> Fault:
+    """A fault in one cell, under the name that the user's file gives the column."""
+    return Fault(problem, fix, table.attrs.get("file"), row, table.attrs.get("renamed", {}).get(column, column))
 
 
-def _is_comment(row: list[str], width: int) -> bool:
-    return row[0].startswith("#") and len(row) < width and not any(map(is_number, row))
-
-
-def _repeated_names(names: list[str], file: str, row: int) -> list[Fault]:
-    index = pd.Index(names)
-    repeated = index[index.duplicated()].unique()
-    return [Fault(f"Two columns are headed {name!r}", "Rename or remove one.", file, row) for name in repeated]
-
-
-def _ragged_rows(body: RawRows, file: str, slots: int, width: int) -> list[Fault]:
-    if body.separator is None or not body.rows:
-        return []
-    fix = f"Put quotes round any cell that holds a {body.separator!r}, or give the extra column a name."
-    faults = [
-        Fault(f"This row has {filled_width(row)} cells, and the header has {width}", fix, file, number)
-        for row, number in zip(body.rows, body.numbers, strict=True)
-        if len(row) > slots and any(row[width:])
-    ]
-    *earlier, last = body.rows
-    if earlier and len(last) < width and all(len(row) >= width for row in earlier):
-        problem = f"The last row has {len(last)} of {width} cells, so the file may have been cut off"
-        faults.append(Fault(problem, "Complete or remove the row, or copy the file again.", file, body.numbers[-1]))
-    return faults
-
-
-def _columns_named(table: pd.DataFrame, names: Collection[str]) -> list[str]:
-    keys = {header_key(name) for name in names}
-    return [column for column in table.columns if header_key(column) in keys]
-
-
-def _holds_numbers(column: pd.Series) -> bool:
-    return all(not cell or cell.isdigit() or is_number(cell) for cell in column.unique())
-
-
-def _cells(column: pd.Series) -> list[object]:
-    if pd.api.types.is_bool_dtype(column):
-        column = column.astype("Int64")
-    cells: list[object] = column.astype(object).where(column.notna(), "").tolist()
+def _texts(column: pd.Series) -> list[str]:
     if pd.api.types.is_numeric_dtype(column):
-        return cells
-    # A lone carriage return would end the row, as the csv module does not quote it.
-    return [guard(cell.replace("\r\n", "\n").replace("\r", "\n")) if isinstance(cell, str) else cell for cell in cells]
+        return []
+    return [cell for cell in column.unique().tolist() if isinstance(cell, str)]
 
 
-def _read_dbase(path: Path, encoding: str | None) -> pd.DataFrame:
-    from combsig.io.layers import read_attributes
+def _swap(column: pd.Series, changes: dict[str, Any]) -> pd.Series:
+    return pd.Series([changes.get(cell, cell) for cell in column.tolist()], column.index, dtype=column.dtype)
 
-    frame = read_attributes(path, encoding=encoding)
-    table = frame.astype(object).where(frame.notna(), "").map(lambda cell: str(cell).strip()).astype(object)
-    table.attrs = frame.attrs
-    return table
+
+def _readings(text: str) -> dict[str, str]:
+    """The plain spelling of `text` under each decimal mark that makes it a number."""
+    text = text.strip()
+    if len(text) > _LONGEST_NUMBER or not re.match(r"[-+−]?[.,]?\d", text):
+        return {}
+    return {
+        mark: re.sub(rf"[^-+\deE{mark}]", "", text.replace("−", "-")).replace(",", ".")
+        for mark, spelling in _SPELLINGS.items()
+        if spelling.fullmatch(text)
+    }
+
+
+def _choose(text: str, ways: dict[str, str], mark: str | None, point_in_doubt: bool) -> str | None:
+    if len(set(ways.values())) < 2:
+        return next(iter(ways.values()), text)
+    if "." in text and not point_in_doubt:
+        return ways["."]
+    return ways[mark] if mark else None
+
+
+def _two_ways(table: pd.DataFrame, column: str, doubtful: list[str]) -> Fault:
+    cells = table[column][table[column].isin(doubtful)]
+    small, large = sorted(float(way) for way in _readings(cells.iloc[0]).values())
+    others = f", and {len(cells) - 1} more in this column are in the same doubt" if len(cells) > 1 else ""
+    fix = 'Save the numbers without thousands marks, or set decimal = "," or decimal = "." in model.toml.'
+    return cell_fault(
+        table, int(cells.index[0]), column, f"{cells.iloc[0]} could be {small:g} or {large:g}{others}", fix
+    )

@@ -1,6 +1,7 @@
-"""How large an input may be. Each limit is well above what real models bring."""
+"""Text, TOML and JSON files in any encoding, and the limits on the size of every input."""
 
 import codecs
+import json
 import re
 import tomllib
 from itertools import islice
@@ -9,14 +10,14 @@ from typing import Any, NamedTuple
 
 from combsig.errors import Fault, InputError
 
-MEGABYTE = 2**20
-MAX_TEXT_BYTES = 500 * MEGABYTE  # CSV, GeoJSON, and a workbook once unpacked
-MAX_LAYER_BYTES = 4000 * MEGABYTE
-MAX_SETTINGS_BYTES = 5 * MEGABYTE
+# Each limit is well above what real models bring.
+_MEGABYTE = 2**20
+MAX_TEXT_BYTES = 500 * _MEGABYTE  # CSV, GeoJSON, and a workbook once unpacked
+MAX_LAYER_BYTES = 4000 * _MEGABYTE
+_MAX_SETTINGS_BYTES = 5 * _MEGABYTE
 MAX_FEATURES = 5_000_000
 MAX_CELLS = 100_000_000  # a square table of 10,000 zones
-MAX_NESTING = 32
-
+_MAX_NESTING = 32
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -30,47 +31,8 @@ _OTHER_CODE_PAGES = "cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp1257 cp874 cp93
 _SAMPLE = 100_000
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 SET_ENCODING = 'Save it as UTF-8, or name its encoding in model.toml, as encoding = "cp1250".'
-
-
 # Python's parser takes quadratic time and memory over a key of very many parts.
-_LONG_KEY = re.compile(rf"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{MAX_NESTING}}}""", re.M)
-
-
-def check_size(name: str, size: int, most: int) -> None:
-    """Refuse a file that holds more than `most` bytes."""
-    if size > most:
-        problem = f"It holds {size / MEGABYTE:,.0f} MB, and the limit for such a file is {most // MEGABYTE:,} MB"
-        fix = "Check that it is the right file. Large networks belong in a GeoPackage and large matrices in OMX."
-        raise InputError(Fault(problem, fix, name))
-
-
-def check_count(name: str, count: int, most: int, things: str) -> None:
-    """Refuse a file that holds more than `most` features or cells."""
-    if count > most:
-        raise InputError(Fault(f"It has over {most:,} {things}, which is the limit", "Cut it to the study area.", name))
-
-
-def check_file(path: Path, most: int) -> None:
-    """Refuse anything but an ordinary file of at most `most` bytes."""
-    if not path.exists():
-        raise InputError(Fault("There is no such file", "Check its name and folder.", str(path)))
-    if not path.is_file():
-        raise InputError(Fault("This is not an ordinary file", "Give the name of a file.", str(path)))
-    check_size(path.name, path.stat().st_size, most)
-
-
-def too_deep(name: str) -> InputError:
-    """The refusal of a TOML or JSON file that is nested without reason."""
-    return InputError(Fault(f"It is nested over {MAX_NESTING} levels deep", "Check that it is the right file.", name))
-
-
-def check_version(version: object, newest: int, name: str) -> None:
-    """Refuse a model or results whose format is later than this combsig knows."""
-    if type(version) is not int or version < 1:
-        raise InputError(Fault(f"format_version is {version!r}", f"It should be {newest}.", name))
-    if version > newest:
-        problem = f"A newer combsig wrote this, in format version {version}; this one reads up to version {newest}"
-        raise InputError(Fault(problem, "Upgrade combsig.", name))
+_LONG_KEY = re.compile(rf"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{_MAX_NESTING}}}""", re.M)
 
 
 class Decoded(NamedTuple):
@@ -85,9 +47,9 @@ def read_text(path: str | Path, *, encoding: str | None = None) -> str:
     return read_decoded(Path(path), encoding=encoding).text
 
 
-def read_decoded(path: Path, *, encoding: str | None = None, most: int = MAX_TEXT_BYTES) -> Decoded:
+def read_decoded(path: Path, *, encoding: str | None = None, limit: int = MAX_TEXT_BYTES) -> Decoded:
     """As `read_text`, but also telling whether the encoding was a guess."""
-    check_file(path, most)
+    check_file(path, limit)
     text, guess = decode(path.read_bytes(), path.name, encoding=encoding)
     # DOS's end-of-file mark goes wherever it is, since a spreadsheet saves it again as a row of its own.
     text = text.lstrip("\ufeff").replace("\x1a", "").rstrip("\0")
@@ -111,21 +73,8 @@ def decode(data: bytes, name: str, *, encoding: str | None = None) -> Decoded:
         return Decoded(_decode_as(data, encoding, name))
     if patched := _patched_utf8(data):
         return Decoded(patched, "UTF-8 mixed with cp1252")
-    guess = guess_code_page(data)
+    guess = _guess_code_page(data)
     return Decoded(data.decode(guess), guess)
-
-
-def guess_code_page(data: bytes) -> str:
-    """Western Windows where that gives plausible words, as detectors are unreliable on a few street names."""
-    words = (word for word in re.split(rb"[\x00-\x3f]+", data[: 100 * _SAMPLE]) if not word.isascii())
-    sample = b" ".join(islice(dict.fromkeys(words), _SAMPLE // 10))
-    if _looks_western(sample) and _decodes(data, "cp1252"):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    matches = from_bytes(sample, cp_isolation=_OTHER_CODE_PAGES.split(), threshold=0.5)
-    candidates = [*(match.encoding for match in matches), "cp1252"]
-    return next((codec for codec in candidates if _decodes(data, codec)), "latin-1")
 
 
 def guess_notes(name: str, guess: str | None) -> list[str]:
@@ -141,6 +90,82 @@ def is_encoding(name: str) -> bool:
         return "a".encode(name).decode(name) == "a"
     except (LookupError, ValueError):
         return False
+
+
+def read_toml(path: str | Path) -> dict[str, Any]:
+    """The contents of a TOML file in any encoding."""
+    path = Path(path)
+    text = read_decoded(path, limit=_MAX_SETTINGS_BYTES).text
+    if _LONG_KEY.search(text):
+        raise _too_deep(path.name)
+    try:
+        contents = tomllib.loads(text)
+    except RecursionError:
+        raise _too_deep(path.name) from None
+    except ValueError as error:
+        line = re.search(r"at line (\d+)", str(error))
+        fix = "Write key = value, with text in straight quotes, decimals with a point and / in paths."
+        raise InputError(Fault(f"This is not valid TOML: {error}", fix, path.name, line and int(line[1]))) from None
+    if _is_too_deep(contents):
+        raise _too_deep(path.name)
+    return contents
+
+
+def parse_json(text: str, name: str, fix: str) -> Any:
+    """The contents of a JSON file."""
+    try:
+        return json.loads(text, strict=False)
+    except RecursionError:
+        raise _too_deep(name) from None
+    except ValueError as error:
+        raise InputError(Fault(f"This is not valid JSON, or it was cut off: {error}", fix, name)) from None
+
+
+def check_size(name: str, size: int, limit: int) -> None:
+    """Refuse a file that holds more than `limit` bytes."""
+    if size > limit:
+        problem = f"It holds {size / _MEGABYTE:,.0f} MB, and the limit for such a file is {limit // _MEGABYTE:,} MB"
+        fix = "Check that it is the right file. Large networks belong in a GeoPackage and large matrices in OMX."
+        raise InputError(Fault(problem, fix, name))
+
+
+def check_count(name: str, count: int, limit: int, things: str) -> None:
+    """Refuse a file that holds more than `limit` features or cells."""
+    if count > limit:
+        raise InputError(
+            Fault(f"It has over {limit:,} {things}, which is the limit", "Cut it to the study area.", name)
+        )
+
+
+def check_file(path: Path, limit: int) -> None:
+    """Refuse anything but an ordinary file of at most `limit` bytes."""
+    if not path.exists():
+        raise InputError(Fault("There is no such file", "Check its name and folder.", str(path)))
+    if not path.is_file():
+        raise InputError(Fault("This is not an ordinary file", "Give the name of a file.", str(path)))
+    check_size(path.name, path.stat().st_size, limit)
+
+
+def check_version(version: object, newest: int, name: str) -> None:
+    """Refuse a model or results whose format is later than this combsig knows."""
+    if type(version) is not int or version < 1:
+        raise InputError(Fault(f"format_version is {version!r}", f"It should be {newest}.", name))
+    if version > newest:
+        problem = f"A newer combsig wrote this, in format version {version}; this one reads up to version {newest}"
+        raise InputError(Fault(problem, "Upgrade combsig.", name))
+
+
+def _guess_code_page(data: bytes) -> str:
+    """Western Windows where that gives plausible words, as detectors are unreliable on a few street names."""
+    words = (word for word in re.split(rb"[\x00-\x3f]+", data[: 100 * _SAMPLE]) if not word.isascii())
+    sample = b" ".join(islice(dict.fromkeys(words), _SAMPLE // 10))
+    if _looks_western(sample) and _decodes(data, "cp1252"):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    matches = from_bytes(sample, cp_isolation=_OTHER_CODE_PAGES.split(), threshold=0.5)
+    candidates = [*(match.encoding for match in matches), "cp1252"]
+    return next((codec for codec in candidates if _decodes(data, codec)), "latin-1")
 
 
 def _patched_utf8(data: bytes) -> str | None:
@@ -184,28 +209,14 @@ def _decode_as(data: bytes, encoding: str, name: str) -> str:
         raise InputError(Fault(f"The text here is not valid {encoding}", SET_ENCODING, name, row)) from None
 
 
-def read_toml(path: str | Path) -> dict[str, Any]:
-    """The contents of a TOML file in any encoding."""
-    path = Path(path)
-    text = read_decoded(path, most=MAX_SETTINGS_BYTES).text
-    if _LONG_KEY.search(text):
-        raise too_deep(path.name)
-    try:
-        contents = tomllib.loads(text)
-    except RecursionError:
-        raise too_deep(path.name) from None
-    except ValueError as error:
-        line = re.search(r"at line (\d+)", str(error))
-        fix = "Write key = value, with text in straight quotes, decimals with a point and / in paths."
-        raise InputError(Fault(f"This is not valid TOML: {error}", fix, path.name, line and int(line[1]))) from None
-    if _is_too_deep(contents):
-        raise too_deep(path.name)
-    return contents
+def _too_deep(name: str) -> InputError:
+    """The refusal of a TOML or JSON file that is nested without reason."""
+    return InputError(Fault(f"It is nested over {_MAX_NESTING} levels deep", "Check that it is the right file.", name))
 
 
 def _is_too_deep(contents: object) -> bool:
     level = [contents]
-    for _ in range(MAX_NESTING):
+    for _ in range(_MAX_NESTING):
         groups = [item.values() if isinstance(item, dict) else item for item in level if isinstance(item, dict | list)]
         level = [item for group in groups for item in group]
     return bool(level)

@@ -1,1 +1,1 @@
-"""The tables of a model and of its results, their columns, and the checks that name every fault."""
+"""The tables of a model, their columns, and the checks that name every fault."""

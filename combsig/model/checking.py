@@ -1,4 +1,7 @@
-"""An input table while it is checked: typed values that remember their file, row and heading."""
+"""An input table while it is checked: typed values that remember their file, row and heading.
+
+`InputTable` reads a frame by its schema and logs the faults. `read_cells`, below it, types one column.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from combsig.arrays import Flags, Floats, Ints, Objects
 from combsig.errors import Fault
 from combsig.model import schema
 from combsig.model.labels import (
     Array,
+    Ids,
     as_ids,
     as_label,
     as_text,
@@ -43,18 +48,225 @@ _DATE = re.compile(
 )
 _AS_TEXT = "Format the column as text and enter it again."
 _UNREADABLE = -1.2345e-300  # marks a cell on its way through an array of floats
-
-
-MAX_FAULTS_OF_A_KIND = 20
+_MAX_FAULTS_OF_A_KIND = 20
 NO_ROW = -1
 
-Words = str | Callable[[int], str]
+_Message = str | Callable[[int], str]  # the text, or how to make it for a row
+
+
+@dataclass
+class FaultLog:
+    """The faults and notes of one model, gathered from all its tables."""
+
+    faults: list[Fault] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+class InputTable:
+    """`table[name]` is a column's array. Every column of the schema is there, blank if the user gave none.
+
+    The frame's `attrs` may give its "file", and "rows": "index" when its index holds the row numbers that the user
+    sees, or "none" when there are no such numbers. Otherwise rows count from 1. "twins": "complete" says that an empty
+    `_ba` cell is really empty, and does not stand for the other direction's value.
+    """
+
+    def __init__(self, table: Table, frame: pd.DataFrame | None, log: FaultLog) -> None:
+        self.schema, self.log = table, log
+        self.file = str(frame.attrs.get("file", table.name)) if frame is not None else table.name
+        self.headings: dict[str, str] = {}
+        self.from_twin: dict[str, Flags] = {}  # rows whose value came from the column's _ba twin
+        self.twins_borrow = frame is None or frame.attrs.get("twins") != "complete"
+        self.complete = True
+        self._faulty: dict[str, Flags] = {}  # by column, over the rows as given; shared with every part
+        frame = self._within_size(frame)
+        cells, self.extras = self._sort_columns(frame)
+        self.rows = _row_numbers(frame)
+        self.source, self._size = np.arange(len(frame)), len(frame)
+        self.values = {column.name: _blank_cells(column, len(frame)) for column in table.columns}
+        for name, given in cells.items():
+            self._read(name, given)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, name: str) -> Array:
+        return self.values[name]
+
+    def __setitem__(self, name: str, values: Array) -> None:
+        self.values[name] = values
+
+    def blank(self, name: str) -> Flags:
+        return np.isnan(self[name]) if self[name].dtype.kind == "f" else is_blank(self[name])
+
+    def faulty(self, *names: str) -> Flags:
+        """The rows that already have a fault in one of these columns."""
+        masks = [self._faulty[name][self.source] for name in names if name in self._faulty]
+        return np.asarray(np.any([np.zeros(len(self), dtype=bool), *masks], axis=0))
+
+    def take(self, rows: Flags | Ints) -> InputTable:
+        """Some rows, by mask or position, which still report under their own row numbers."""
+        part = copy(self)
+        part.values = {name: values[rows] for name, values in self.values.items()}
+        part.from_twin = {name: mask[rows] for name, mask in self.from_twin.items()}
+        part.rows, part.source = self.rows[rows], self.source[rows]
+        part.extras = self.extras.iloc[rows].reset_index(drop=True)
+        return part
+
+    def to_frame(self, columns: Mapping[str, Any]) -> pd.DataFrame:
+        """A finished table: these columns, then the user's extra ones."""
+        own = typed_frame(columns)
+        extras = self.extras.drop(columns=list(columns), errors="ignore")
+        return pd.concat([own, extras], axis=1) if len(extras.columns) else own
+
+    def note(self, text: str) -> None:
+        self.log.notes.append(f"{self.file}: {text}")
+
+    def fault(self, problem: str, fix: str, column: str | None = None) -> None:
+        """A fault of the table as a whole."""
+        self.log.faults.append(Fault(problem, fix, self.file, None, column))
+
+    def refuse(self, where: Flags | Ints, column: str, problem: _Message, fix: _Message) -> None:
+        """A fault in each row of a mask, or of an array of positions. A cell gets only its first fault."""
+        found = np.flatnonzero(where) if where.dtype == bool else np.asarray(where, dtype=np.int64)
+        if not len(found):
+            return
+        found = found[~self.faulty(column)[found]]
+        self._faulty.setdefault(column, np.zeros(self._size, dtype=bool))[self.source[found]] = True
+        twin = self.from_twin[column][found] if column in self.from_twin else 0
+        found = found[np.unique(self.source[found] * 2 + twin, return_index=True)[1]]  # both directions, one cell
+        shown, rest = found[:_MAX_FAULTS_OF_A_KIND], found[_MAX_FAULTS_OF_A_KIND:]
+        for i in shown:
+            what, how = (text if isinstance(text, str) else text(i) for text in (problem, fix))
+            row = None if self.rows[i] == NO_ROW else int(self.rows[i])
+            if len(rest) and i == shown[-1]:
+                numbers = "" if row is None else f" ({some(self.rows[rest].tolist())})"
+                how += f" There are faults like this in {counted(len(rest), 'more row')}{numbers}."
+            self.log.faults.append(Fault(what, how, self.file, row, self._heading(column, i)))
+
+    def refuse_blanks(self, *names: str) -> None:
+        for name in names:
+            self.refuse(self.blank(name), name, f"{name} is empty", "Fill it in, or delete the row.")
+
+    def refuse_repeats(self, keys: Iterable[Array], column: str, what: Callable[[int], str], fix: str) -> None:
+        """A fault in each row whose keys an earlier row has, which it names too."""
+        group = group_numbers(*keys)
+        first = np.unique(group, return_index=True)[1][group]
+        repeated = (first != np.arange(len(self))) & ~self.blank(column)
+        self.refuse(repeated, column, lambda i: f"{what(i)} is repeated{self.also_in(first[i])}", fix)
+
+    def also_in(self, i: int) -> str:
+        return "" if self.rows[i] == NO_ROW else f" (see row {self.rows[i]})"
+
+    def check_limits(self, *names: str, where: Flags | bool = True) -> None:
+        """Refuse numbers outside the schema's limits, in these columns or in all. They then count as blank."""
+        for name in names or [column.name for column in self.schema.columns if column.type == "number"]:
+            self._check_limits(name, where)
+
+    def fill(self, name: str, default: float | None = None) -> None:
+        """Put the default in empty cells. Where only some are empty, which may be a slip, say so."""
+        default = self.schema[name].default if default is None else default
+        blank = self.blank(name)
+        if default is None or not blank.any():
+            return
+        if default and not blank.all():
+            self.note(f"{name} is empty in {counted(len(set(self.source[blank])), 'row')}; {default:g} is used.")
+        self[name] = np.where(blank, default, self[name])
+
+    def find(self, name: str, known: Ids, noun: str, home: str) -> Ints:
+        """Each cell's position among the `known` ids of the table `home`. Unknown ones are refused, and give -1."""
+        found = match(self[name], known)
+        unknown = (found < 0) & ~self.blank(name)
+        if unknown.any():
+            hint = look_alike(known)
+            fix = f"Correct it, or add the {noun}."
+            self.refuse(
+                unknown,
+                name,
+                lambda i: f"{noun} {self[name][i]} is not in {home}",
+                lambda i: hint(self[name][i]) or fix,
+            )
+        return found
+
+    def _check_limits(self, name: str, where: Flags | bool) -> None:
+        column, values = self.schema[name], self[name]
+        wrong = ~within_limits(column, values) & ~np.isnan(values)
+        fix = f"Give a number {allowed_range(column)}{f' ({column.unit})' if column.unit else ''}."
+        self.refuse(wrong & where, name, lambda i: f"{name} is {values[i]:g}", fix)
+        self[name] = np.where(wrong, np.nan, values)
+
+    def _heading(self, name: str, i: int) -> str:
+        twin = name in self.from_twin and self.from_twin[name][i]
+        return self.headings.get(name + REVERSE if twin else name, name)
+
+    def _read(self, name: str, cells: pd.Series) -> None:
+        self.values[name], unreadable = read_cells(self.schema[name.removesuffix(REVERSE)], cells)
+        for reason in unreadable:
+            self._refuse_cells(name, cells, reason)
+
+    def _refuse_cells(self, name: str, cells: pd.Series, reason: Unreadable) -> None:
+        self.refuse(reason.where, name, lambda i: f"{quoted(as_text(cells.iloc[i]))} {reason.problem}", reason.fix)
+
+    def _within_size(self, frame: pd.DataFrame | None) -> pd.DataFrame:
+        if frame is not None:
+            sizes = zip(frame.shape, (schema.MAX_ROWS[self.schema.name], schema.MAX_COLUMNS), strict=True)
+            for (size, limit), noun in zip(sizes, ("rows", "columns"), strict=True):
+                if size > limit:
+                    self.fault(f"it has {size:,} {noun}, and the limit is {limit:,}", "Leave out what is not needed.")
+                    self.complete = False
+        if frame is None or not self.complete:
+            return pd.DataFrame(columns=[column.name for column in self.schema.columns if column.required])
+        ids = [name for name in frame.index.names if name in self.schema.names and name not in frame.columns]
+        return frame.reset_index(ids) if ids else frame
+
+    def _sort_columns(self, frame: pd.DataFrame) -> tuple[dict[str, pd.Series], pd.DataFrame]:
+        """The cells of the schema's columns, and the user's extra columns."""
+        known, cells, extra = spellings(self.schema), {}, []
+        geometry = getattr(frame, "active_geometry_name", None)
+        # A heading spelt just as the schema has it comes first, and wins.
+        for at, heading in sorted(enumerate(frame.columns), key=lambda item: known.get(item[1]) != item[1]):
+            name = known.get(plain(heading))
+            if name is None:
+                extra += [] if heading == geometry or plain(heading) == "geometry" else [at]
+            elif name not in cells:
+                cells[name], self.headings[name] = frame.iloc[:, at], str(heading)
+            elif self.headings[name] == name != heading:
+                self.note(f"column {heading} is left out, as there is also a column {name}.")
+            else:
+                self.fault(f"columns {self.headings[name]} and {heading} both stand for {name}", "Keep only one.")
+        extras = pd.DataFrame(frame.iloc[:, extra]).reset_index(drop=True).rename(columns=str)
+        extras.attrs = {}
+        self._report_missing(near_misses(extras.columns, self.schema, cells), frame.columns)
+        return cells, extras.loc[:, ~extras.columns.duplicated()]
+
+    def _report_missing(self, guesses: dict[str, str], headings: Iterable[Any]) -> None:
+        for name in (c.name for c in self.schema.columns if c.required and c.name not in self.headings):
+            fix = (
+                f"If {guesses.pop(name)} is meant, rename it or map it in model.toml." if name in guesses else "Add it."
+            )
+            self.fault(f"there is no column {name} (it has {some(headings, 12) or 'none'})", fix, name)
+            self.complete = False
+        for name, heading in guesses.items():
+            self.note(f"column {heading} is not used. If it means {name}, rename it or map it in model.toml.")
+
+
+def typed_frame(columns: Mapping[str, Any]) -> pd.DataFrame:
+    """A frame whose text columns have pandas' own text dtype, even when it has no rows."""
+    is_text = {name: isinstance(values, np.ndarray) and values.dtype.kind in "OU" for name, values in columns.items()}
+    return pd.DataFrame({name: pd.Series(v, dtype=str) if is_text[name] else v for name, v in columns.items()})
+
+
+def _row_numbers(frame: pd.DataFrame) -> Ints:
+    if frame.attrs.get("rows") == "none":
+        return np.full(len(frame), NO_ROW)
+    if frame.attrs.get("rows") == "index" and frame.index.dtype.kind in "iu":
+        return np.asarray(frame.index)
+    return np.arange(1, len(frame) + 1)
 
 
 class Unreadable(NamedTuple):
     """The cells that could not be read for one reason."""
 
-    where: Array
+    where: Flags
     problem: str
     fix: str
 
@@ -80,11 +292,6 @@ def read_cells(column: Column, cells: pd.Series) -> tuple[Array, list[Unreadable
     return values, list(_damage(column, cells, values))
 
 
-def blank_cells(column: Column, count: int) -> Array:
-    """The values of a column that is not there."""
-    return np.full(count, nan) if column.type in ("number", "flag") else np.full(count, "", dtype=object)
-
-
 def split_numbers(text: str | None) -> list[float] | None:
     """The numbers in `26;26`, `26,5;25,5` or `26 26`; None unless all are finite and not negative."""
     text = text or ""
@@ -94,6 +301,10 @@ def split_numbers(text: str | None) -> list[float] | None:
     except ValueError:
         return None
     return numbers if all(isfinite(number) and number >= 0 for number in numbers) else None
+
+
+def _blank_cells(column: Column, count: int) -> Array:
+    return np.full(count, nan) if column.type in ("number", "flag") else np.full(count, "", dtype=object)
 
 
 def _without_null(cell: Any) -> str:
@@ -114,7 +325,7 @@ def _flag(cell: Any) -> float:
     return _FLAGS.get(text, _UNREADABLE) if text else nan
 
 
-def _numbers(column: Column, cells: pd.Series) -> tuple[Array, list[Unreadable]]:
+def _numbers(column: Column, cells: pd.Series) -> tuple[Floats, list[Unreadable]]:
     if column.type == "flag":
         values = map_distinct(cells, _flag, float)
         problem, fix = "is neither yes nor no", "Write 1 or 0."
@@ -128,7 +339,7 @@ def _numbers(column: Column, cells: pd.Series) -> tuple[Array, list[Unreadable]]
     return np.where(wrong, nan, values), [Unreadable(wrong, problem, fix)]
 
 
-def _choices(column: Column, cells: pd.Series) -> tuple[Array, list[Unreadable]]:
+def _choices(column: Column, cells: pd.Series) -> tuple[Objects, list[Unreadable]]:
     def choose(cell: Any) -> str:
         word = re.sub(r"(?<=\w)[- ]", "_", as_label(cell).casefold())
         return column.choices.get(word, "" if word in _NULLS else "?")
@@ -142,13 +353,15 @@ def _choices(column: Column, cells: pd.Series) -> tuple[Array, list[Unreadable]]
 def _damage(column: Column, cells: pd.Series, values: Array) -> Iterator[Unreadable]:
     """Labels that a spreadsheet or a float has spoilt."""
     if cells.dtype.kind == "f":
-        exact = 2.0 ** (np.finfo(getattr(cells.dtype, "numpy_dtype", cells.dtype)).nmant + 1)
+        dtype: Any = getattr(cells.dtype, "numpy_dtype", cells.dtype)  # pandas' own floats wrap numpy's
+        exact = 2.0 ** (np.finfo(dtype).nmant + 1)
         rounded = np.abs(cells.to_numpy(dtype=float, na_value=nan)) >= exact
         yield Unreadable(rounded, "has lost digits as a floating-point number", "Store the column as text or integers.")
     elif cells.dtype.kind not in "iu" and values.dtype == object:
         distinct = pd.unique(values)
-        if long := [label for label in distinct if len(label) > schema.LONGEST_LABEL]:
-            yield Unreadable(_among(values, long), f"is over {schema.LONGEST_LABEL:,} characters long", "Shorten it.")
+        if long := [label for label in distinct if len(label) > schema.MAX_LABEL_LENGTH]:
+            problem = f"is over {schema.MAX_LABEL_LENGTH:,} characters long"
+            yield Unreadable(_among(values, long), problem, "Shorten it.")
         elif column.type == "id":
             short = list(filter(_ROUNDED_ID.fullmatch, distinct))
             yield Unreadable(_among(values, short), "looks like an id that a spreadsheet has rounded", _AS_TEXT)
@@ -157,214 +370,5 @@ def _damage(column: Column, cells: pd.Series, values: Array) -> Iterator[Unreada
             yield Unreadable(_among(values, dates), "looks like a date that a spreadsheet made of a stage", _AS_TEXT)
 
 
-def _among(values: Array, labels: list[str]) -> Array:
+def _among(values: Objects, labels: list[str]) -> Flags:
     return np.asarray(pd.Index(values, dtype=object).isin(labels)) if labels else np.zeros(len(values), dtype=bool)
-
-
-@dataclass
-class FaultLog:
-    """The faults and notes of one model, gathered from all its tables."""
-
-    faults: list[Fault] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-
-class InputTable:
-    """`sheet[name]` is a column's array. Every column of the schema is there, blank if the user gave none.
-
-    The frame's `attrs` may give its "file", and "rows": "index" when its index holds the row numbers that the user
-    sees, or "none" when there are no such numbers. Otherwise rows count from 1. "twins": "complete" says that an empty
-    `_ba` cell is really empty, and does not stand for the other direction's value.
-    """
-
-    def __init__(self, table: Table, frame: pd.DataFrame | None, findings: FaultLog) -> None:
-        self.table, self.findings = table, findings
-        self.file = str(frame.attrs.get("file", table.name)) if frame is not None else table.name
-        self.headings: dict[str, str] = {}
-        self.from_twin: dict[str, Array] = {}  # rows whose value came from the column's _ba twin
-        self.twins_borrow = frame is None or frame.attrs.get("twins") != "complete"
-        self.complete = True
-        self._faulty: dict[str, Array] = {}  # by column, over the rows as given; shared with every part
-        frame = self._within_size(frame)
-        cells, self.extras = self._sort_columns(frame)
-        self.rows = _row_numbers(frame)
-        self.source, self._size = np.arange(len(frame)), len(frame)
-        self.values = {column.name: blank_cells(column, len(frame)) for column in table.columns}
-        for name, given in cells.items():
-            self._read(name, given)
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def __getitem__(self, name: str) -> Array:
-        return self.values[name]
-
-    def __setitem__(self, name: str, values: Array) -> None:
-        self.values[name] = values
-
-    def blank(self, name: str) -> Array:
-        return np.isnan(self[name]) if self[name].dtype.kind == "f" else is_blank(self[name])
-
-    def faulty(self, *names: str) -> Array:
-        """The rows that already have a fault in one of these columns."""
-        masks = [self._faulty[name][self.source] for name in names if name in self._faulty]
-        return np.asarray(np.any([np.zeros(len(self), dtype=bool), *masks], axis=0))
-
-    def take(self, rows: Array) -> InputTable:
-        """Some rows, by mask or position, which still report under their own row numbers."""
-        part = copy(self)
-        part.values = {name: values[rows] for name, values in self.values.items()}
-        part.from_twin = {name: mask[rows] for name, mask in self.from_twin.items()}
-        part.rows, part.source = self.rows[rows], self.source[rows]
-        part.extras = self.extras.iloc[rows].reset_index(drop=True)
-        return part
-
-    def to_frame(self, columns: Mapping[str, Any]) -> pd.DataFrame:
-        """A finished table: these columns, then the user's extra ones."""
-        own = typed_frame(columns)
-        extras = self.extras.drop(columns=list(columns), errors="ignore")
-        return pd.concat([own, extras], axis=1) if len(extras.columns) else own
-
-    def note(self, text: str) -> None:
-        self.findings.notes.append(f"{self.file}: {text}")
-
-    def fault(self, problem: str, fix: str, column: str | None = None) -> None:
-        """A fault of the table as a whole."""
-        self.findings.faults.append(Fault(problem, fix, self.file, None, column))
-
-    def refuse(self, where: Array, column: str, problem: Words, fix: Words) -> None:
-        """A fault in each row of a mask, or of an array of positions. A cell gets only its first fault."""
-        found = np.flatnonzero(where) if where.dtype == bool else where
-        if not len(found):
-            return
-        found = found[~self.faulty(column)[found]]
-        self._faulty.setdefault(column, np.zeros(self._size, dtype=bool))[self.source[found]] = True
-        twin = self.from_twin[column][found] if column in self.from_twin else 0
-        found = found[np.unique(self.source[found] * 2 + twin, return_index=True)[1]]  # both directions, one cell
-        shown, rest = found[:MAX_FAULTS_OF_A_KIND], found[MAX_FAULTS_OF_A_KIND:]
-        for i in shown:
-            what, how = (text if isinstance(text, str) else text(i) for text in (problem, fix))
-            row = None if self.rows[i] == NO_ROW else int(self.rows[i])
-            if len(rest) and i == shown[-1]:
-                numbers = "" if row is None else f" ({some(self.rows[rest].tolist())})"
-                how += f" There are faults like this in {counted(len(rest), 'more row')}{numbers}."
-            self.findings.faults.append(Fault(what, how, self.file, row, self._heading(column, i)))
-
-    def refuse_blanks(self, *names: str) -> None:
-        for name in names:
-            self.refuse(self.blank(name), name, f"{name} is empty", "Fill it in, or delete the row.")
-
-    def refuse_repeats(self, keys: Iterable[Array], column: str, what: Callable[[int], str], fix: str) -> None:
-        """A fault in each row whose keys an earlier row has, which it names too."""
-        group = group_numbers(*keys)
-        first = np.unique(group, return_index=True)[1][group]
-        repeated = (first != np.arange(len(self))) & ~self.blank(column)
-        self.refuse(repeated, column, lambda i: f"{what(i)} is repeated{self.also_in(first[i])}", fix)
-
-    def also_in(self, i: int) -> str:
-        return "" if self.rows[i] == NO_ROW else f" (see row {self.rows[i]})"
-
-    def check_limits(self, *names: str, where: Any = True) -> None:
-        """Refuse numbers outside the schema's limits, in these columns or in all. They then count as blank."""
-        for name in names or [column.name for column in self.table.columns if column.type == "number"]:
-            self._check_limits(name, where)
-
-    def fill(self, name: str, default: float | None = None) -> None:
-        """Put the default in empty cells. Where only some are empty, which may be a slip, say so."""
-        default = self.table[name].default if default is None else default
-        blank = self.blank(name)
-        if default is None or not blank.any():
-            return
-        if default and not blank.all():
-            self.note(f"{name} is empty in {counted(len(set(self.source[blank])), 'row')}; {default:g} is used.")
-        self[name] = np.where(blank, default, self[name])
-
-    def find(self, name: str, known: Array, noun: str, home: str) -> Array:
-        """Each cell's position among the `known` ids of the table `home`. Unknown ones are refused, and give -1."""
-        found = match(self[name], known)
-        unknown = (found < 0) & ~self.blank(name)
-        if unknown.any():
-            hint = look_alike(known)
-            fix = f"Correct it, or add the {noun}."
-            self.refuse(
-                unknown,
-                name,
-                lambda i: f"{noun} {self[name][i]} is not in {home}",
-                lambda i: hint(self[name][i]) or fix,
-            )
-        return found
-
-    def _check_limits(self, name: str, where: Any) -> None:
-        column, values = self.table[name], self[name]
-        wrong = ~within_limits(column, values) & ~np.isnan(values)
-        fix = f"Give a number {allowed_range(column)}{f' ({column.unit})' if column.unit else ''}."
-        self.refuse(wrong & where, name, lambda i: f"{name} is {values[i]:g}", fix)
-        self[name] = np.where(wrong, np.nan, values)
-
-    def _heading(self, name: str, i: int) -> str:
-        twin = name in self.from_twin and self.from_twin[name][i]
-        return self.headings.get(name + REVERSE if twin else name, name)
-
-    def _read(self, name: str, cells: pd.Series) -> None:
-        self.values[name], unreadable = read_cells(self.table[name.removesuffix(REVERSE)], cells)
-        for reason in unreadable:
-            self._refuse_cells(name, cells, reason)
-
-    def _refuse_cells(self, name: str, cells: pd.Series, reason: Unreadable) -> None:
-        self.refuse(reason.where, name, lambda i: f"{quoted(as_text(cells.iloc[i]))} {reason.problem}", reason.fix)
-
-    def _within_size(self, frame: pd.DataFrame | None) -> pd.DataFrame:
-        if frame is not None:
-            sizes = zip(frame.shape, (schema.MAX_ROWS[self.table.name], schema.MAX_COLUMNS), strict=True)
-            for (size, most), noun in zip(sizes, ("rows", "columns"), strict=True):
-                if size > most:
-                    self.fault(f"it has {size:,} {noun}, and the limit is {most:,}", "Leave out what is not needed.")
-                    self.complete = False
-        if frame is None or not self.complete:
-            return pd.DataFrame(columns=[column.name for column in self.table.columns if column.required])
-        ids = [name for name in frame.index.names if name in self.table.names and name not in frame.columns]
-        return frame.reset_index(ids) if ids else frame
-
-    def _sort_columns(self, frame: pd.DataFrame) -> tuple[dict[str, pd.Series], pd.DataFrame]:
-        """The cells of the schema's columns, and the user's extra columns."""
-        known, cells, extra = spellings(self.table), {}, []
-        geometry = getattr(frame, "active_geometry_name", None)
-        # A heading spelt just as the schema has it comes first, and wins.
-        for at, heading in sorted(enumerate(frame.columns), key=lambda item: known.get(item[1]) != item[1]):
-            name = known.get(plain(heading))
-            if name is None:
-                extra += [] if heading == geometry or plain(heading) == "geometry" else [at]
-            elif name not in cells:
-                cells[name], self.headings[name] = frame.iloc[:, at], str(heading)
-            elif self.headings[name] == name != heading:
-                self.note(f"column {heading} is left out, as there is also a column {name}.")
-            else:
-                self.fault(f"columns {self.headings[name]} and {heading} both stand for {name}", "Keep only one.")
-        extras = pd.DataFrame(frame.iloc[:, extra]).reset_index(drop=True).rename(columns=str)
-        extras.attrs = {}
-        self._report_missing(near_misses(extras.columns, self.table, cells), frame.columns)
-        return cells, extras.loc[:, ~extras.columns.duplicated()]
-
-    def _report_missing(self, guesses: dict[str, str], headings: Iterable[Any]) -> None:
-        for name in (c.name for c in self.table.columns if c.required and c.name not in self.headings):
-            fix = (
-                f"If {guesses.pop(name)} is meant, rename it or map it in model.toml." if name in guesses else "Add it."
-            )
-            self.fault(f"there is no column {name} (it has {some(headings, 12) or 'none'})", fix, name)
-            self.complete = False
-        for name, heading in guesses.items():
-            self.note(f"column {heading} is not used. If it means {name}, rename it or map it in model.toml.")
-
-
-def typed_frame(columns: Mapping[str, Any]) -> pd.DataFrame:
-    """A frame whose text columns have pandas' own text dtype, even when it has no rows."""
-    is_text = {name: isinstance(values, np.ndarray) and values.dtype.kind in "OU" for name, values in columns.items()}
-    return pd.DataFrame({name: pd.Series(v, dtype=str) if is_text[name] else v for name, v in columns.items()})
-
-
-def _row_numbers(frame: pd.DataFrame) -> Array:
-    if frame.attrs.get("rows") == "none":
-        return np.full(len(frame), NO_ROW)
-    if frame.attrs.get("rows") == "index" and frame.index.dtype.kind in "iu":
-        return np.asarray(frame.index)
-    return np.arange(1, len(frame) + 1)

@@ -5,21 +5,21 @@ import re
 import numpy as np
 import pandas as pd
 
+from combsig.arrays import Ints, Objects
 from combsig.model import schema
 from combsig.model.checking import InputTable, typed_frame
-from combsig.model.labels import Array, as_ids, as_text, group_numbers, look_alike, map_distinct, match, split_list
+from combsig.model.labels import Array, Ids, as_ids, as_text, group_numbers, look_alike, map_distinct, match, split_list
 from combsig.model.schema import CLASSES
 from combsig.wording import counted, nearest, some
 
 DEFAULT_CLASS = "all"
-
 TOTAL = re.compile(r"((grand|row|col|column)[ _]?)?(totals?|sums?)\W*|all|summe|gesamt\w*|totaal|totale|σ|∑", re.I)
 _ENDS = ("origin", "destination")
 
 
 def read_demand(
     demand: InputTable, classes: InputTable, nodes: InputTable, *, given: bool
-) -> tuple[pd.DataFrame, Array]:
+) -> tuple[pd.DataFrame, Ints]:
     """One row for each pair and class that has trips, in order of first appearance, and the row that it first had."""
     is_zone = ~nodes.blank("zone_id")
     zones = as_ids(nodes["zone_id"][is_zone])
@@ -65,8 +65,8 @@ def read_classes(classes: InputTable, demand: pd.DataFrame, links: InputTable) -
     if set(unlisted) - {DEFAULT_CLASS}:
         classes.note(f"nothing is stated for {some(unlisted)}, so each vehicle counts as one car and ignores tolls.")
     every = [*names, *unlisted] or [DEFAULT_CLASS]
-    if len(every) > (most := schema.MAX_ROWS["classes"]):
-        classes.fault(f"there are {len(every):,} vehicle classes, and the limit is {most}", "Merge some.")
+    if len(every) > (limit := schema.MAX_ROWS["classes"]):
+        classes.fault(f"there are {len(every):,} vehicle classes, and the limit is {limit}", "Merge some.")
     columns = {"vehicle_class": np.array(every, dtype=object)}
     for column in CLASSES.columns[1:]:
         values = np.append(classes[column.name], np.full(len(every) - len(names), np.nan))
@@ -75,11 +75,11 @@ def read_classes(classes: InputTable, demand: pd.DataFrame, links: InputTable) -
     return typed_frame(columns)
 
 
-def _refuse_lists(sheet: InputTable) -> None:
+def _refuse_lists(table: InputTable) -> None:
     """`barred` could not name such a class."""
-    names = sheet["vehicle_class"]
+    names = table["vehicle_class"]
     wrong = map_distinct(names, lambda name: ";" in (name or "") or "," in (name or ""), bool)
-    sheet.refuse(
+    table.refuse(
         wrong, "vehicle_class", lambda i: f"class {names[i]} reads as a list", "Give one name, with no ; or comma."
     )
 
@@ -97,7 +97,7 @@ def _check_link_use(links: InputTable, classes: dict[str, Array]) -> None:
         links.fault(problem, "Give length (m), or set the CRS in model.toml.", "length")
 
 
-def _without_totals(demand: InputTable, zones: Array) -> InputTable:
+def _without_totals(demand: InputTable, zones: Ids) -> InputTable:
     total = np.zeros(len(demand), dtype=bool)
     for end in _ENDS:
         if demand[end].dtype == object:
@@ -110,7 +110,7 @@ def _without_totals(demand: InputTable, zones: Array) -> InputTable:
     return demand.take(~total)
 
 
-def _find_zones(demand: InputTable, end: str, zones: Array, nodes: InputTable) -> Array:
+def _find_zones(demand: InputTable, end: str, zones: Ids, nodes: InputTable) -> Ints:
     """Positions among `zones`. Each unknown zone gets one fault, at its first row, with the trips at stake."""
     labels = demand[end]
     found = match(labels, zones)
@@ -135,7 +135,7 @@ def _find_zones(demand: InputTable, end: str, zones: Array, nodes: InputTable) -
     return found
 
 
-def _classes_of(demand: InputTable, classes: InputTable) -> Array:
+def _classes_of(demand: InputTable, classes: InputTable) -> Objects:
     blank = demand.blank("vehicle_class")
     only_class = blank.all() and len(classes) == 1
     name = classes["vehicle_class"][0] if only_class else DEFAULT_CLASS

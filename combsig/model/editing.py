@@ -1,4 +1,4 @@
-"""Normalised tables back in the form that users give, so that an edited model is checked like any other."""
+"""Edits to a model: its checked tables back in the form that users give, and a plan laid over its stages."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,26 +6,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from combsig.arrays import Flags, Ints
 from combsig.errors import InputError
 from combsig.model.checking import NO_ROW, FaultLog, InputTable
-from combsig.model.labels import Array, as_ids, as_labels, group_numbers, match
+from combsig.model.labels import as_ids, as_labels, group_numbers, match
 from combsig.model.links import DERIVED, merge_directions
 from combsig.model.schema import STAGES
-from combsig.wording import counted, some
+from combsig.wording import listing, some
 
 _KEYS = {"links": ("link_id", "from_node"), "nodes": ("node_id",), "turns": ("node_id", "from_link", "to_link")}
 _POSITIONS = ["from_row", "to_row", "other_from_row", "other_to_row"]
 _ENDS = {"from_link": "to_node", "to_link": "from_node", "other_from_link": "to_node", "other_to_link": "from_node"}
 
 
-def find_rows(wanted: list[pd.Series], known: list[pd.Series]) -> Array:
+def find_rows(wanted: list[pd.Series], known: list[pd.Series]) -> Ints:
     """The position of each combination of ids among the known ones, or -1."""
     codes = [np.append(match(have, have), match(want, have)) for want, have in zip(wanted, known, strict=True)]
     group, size = group_numbers(*codes), len(known[0])
     return match(group[size:], group[:size])
 
 
-def blank_derived(name: str, edited: pd.DataFrame, old: pd.DataFrame, derived: Mapping[str, Array]) -> pd.DataFrame:
+def blank_derived(name: str, edited: pd.DataFrame, old: pd.DataFrame, derived: Mapping[str, Flags]) -> pd.DataFrame:
     """Empty the cells that were worked out from others and have not been edited, so that they are worked out anew."""
     edited = edited.reset_index(drop=True)
     if not any(map(np.any, derived.values())) or not set(_KEYS[name]) <= set(edited.columns):
@@ -33,7 +34,8 @@ def blank_derived(name: str, edited: pd.DataFrame, old: pd.DataFrame, derived: M
     row = find_rows([edited[key] for key in _KEYS[name]], [old[key] for key in _KEYS[name]])
     for column, was_derived in derived.items():
         if column in edited and was_derived.any():
-            same = edited[column].to_numpy(dtype=object, na_value=None) == old[column].to_numpy(dtype=object)[row]
+            cells = edited[column].to_numpy(dtype=object, na_value=None)  # type: ignore[call-overload]
+            same = cells == old[column].to_numpy(dtype=object)[row]
             stale = (row >= 0) & was_derived[row] & same
             if column != "zone_id" or stale.all():  # zones are worked out for all nodes or for none
                 edited[column] = edited[column].mask(stale)
@@ -79,11 +81,11 @@ def overlay_plan(plan: pd.DataFrame, stages: pd.DataFrame, nodes: pd.DataFrame) 
     """The stages with the plan's values, and notes. Rows are numbered as the plan's, so faults point into it."""
     if not isinstance(plan, pd.DataFrame):
         raise TypeError("a plan must be a data frame with the columns node_id, stage, green_s and cycle_s")
-    findings = FaultLog()
-    rows = InputTable(STAGES, plan, findings)
+    log = FaultLog()
+    rows = InputTable(STAGES, plan, log)
     at = _locate(rows, stages) if rows.complete else np.arange(0)
-    if findings.faults:
-        raise InputError(findings.faults)
+    if log.faults:
+        raise InputError(log.faults)
     node = match(stages["node_id"], nodes["node_id"])
     controller = nodes["controller"].to_numpy(dtype=object)[node]
     signal = group_numbers(controller, np.where(controller == "", node, -1))
@@ -104,7 +106,7 @@ def overlay_plan(plan: pd.DataFrame, stages: pd.DataFrame, nodes: pd.DataFrame) 
     return planned, notes
 
 
-def _locate(plan: InputTable, stages: pd.DataFrame) -> Array:
+def _locate(plan: InputTable, stages: pd.DataFrame) -> Ints:
     ids, labels = plan["node_id"], plan["stage"]
     plan.refuse_blanks("node_id", "stage")
     plan.check_limits()
@@ -136,7 +138,6 @@ def _ease_limits(stages: pd.DataFrame, file: str) -> list[str]:
         reach = total(stages[name].where(stages["fixed"] == 0, green))
         if (unfit := (sign * (reach - available) > 1e-6) & exact.notna()).any():
             stages[name] = stages[name].mask(unfit, ease(stages[name], exact))
-            signals = stages["node_id"][unfit].unique()
-            which = f"{counted(len(signals), 'signal')} ({some(signals)})"
+            which = listing(stages["node_id"][unfit].unique(), "signal")
             notes.append(f"{file}: {name} is eased to fit the plan at {which}.")
     return notes

@@ -11,99 +11,41 @@ from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import ProjError
 from shapely import GeometryType
 
+from combsig.arrays import Flags, Floats, Objects
 from combsig.model.checking import InputTable
-from combsig.model.labels import Array
 from combsig.model.schema import plain
-from combsig.wording import counted, some
+from combsig.wording import counted, listing, some
 
 _EARTH = Geod(ellps="WGS84")
-
-
 SET_CRS = 'Set the CRS in model.toml, as crs = "EPSG:27700"'
 _ASTRAY = 1.0  # a line is astray when its ends miss their nodes by more than this share of its length
 
 
-def on_earth(crs: CRS | None) -> bool:
-    """Whether coordinates in this CRS say where they are. A site grid or an undefined one does not."""
-    if crs is None or crs.name.lower().startswith("undefined"):
-        return False
-    return crs.is_geographic or crs.is_projected
-
-
-def to_degrees(xy: Array, crs: Any) -> tuple[Array, Array]:
-    """Longitude and latitude on the CRS's own datum, which needs no grid files and is exact enough for lengths."""
-    own = crs.geodetic_crs
-    target = own if own is not None and own.axis_info[0].unit_name == "degree" else "EPSG:4326"
-    if crs == target:
-        return xy[:, 0], xy[:, 1]
-    try:
-        # Lists, because pyproj mistakes an array of one element for a scalar.
-        x, y = (xy[:, 0].tolist(), xy[:, 1].tolist()) if len(xy) == 1 else (xy[:, 0], xy[:, 1])
-        lon, lat = Transformer.from_crs(crs, target, always_xy=True).transform(x, y)
-    except ProjError:
-        return np.full(len(xy), np.nan), np.full(len(xy), np.nan)
-    return np.asarray(lon), np.asarray(lat)
-
-
-def ground_lengths(lines: Array, crs: CRS | None) -> Array:
-    """The length of each LineString in metres on the ellipsoid; NaN without a line or a CRS."""
-    xy, line = shapely.get_coordinates(lines, return_index=True)
-    if not on_earth(crs) or not len(xy):
-        return np.full(len(lines), np.nan)
-    steps = np.asarray(_EARTH.line_lengths(*to_degrees(xy, crs)))
-    within = line[1:] == line[:-1]
-    lengths = np.bincount(line[1:][within], steps[within], len(lines))
-    return np.where(shapely.is_missing(lines), np.nan, lengths)
-
-
-def in_metres(xy: Array, crs: CRS | None) -> Array:
-    """Points in a space where short straight distances are ground metres; unchanged without a CRS."""
-    if not on_earth(crs):
-        return xy
-    lon, lat = np.radians(to_degrees(xy, crs))
-    radius = _EARTH.a / np.sqrt(1 - _EARTH.es * np.sin(lat) ** 2)
-    across = radius * np.cos(lat)
-    return np.column_stack([across * np.cos(lon), across * np.sin(lon), radius * (1 - _EARTH.es) * np.sin(lat)])
-
-
 @dataclass
-class Layer:
+class _Layer:
     """One table's shapes, with None where a row has none."""
 
-    shapes: Array
+    shapes: Objects
     crs: CRS | None
 
 
 def read_shapes(link_frame: pd.DataFrame, node_frame: pd.DataFrame, links: InputTable, nodes: InputTable) -> CRS | None:
-    """Give both sheets a `geometry`, and links a `gapped` for parts that do not touch. Returns their CRS."""
+    """Give both tables a `geometry`, and links a `gapped` for parts that do not touch. Returns their CRS."""
     lines, points = _layer(link_frame, links), _layer(node_frame, nodes)
     crs = lines.crs or points.crs
-    for layer, sheet in ((lines, links), (points, nodes)):
+    for layer, table in ((lines, links), (points, nodes)):
         if crs is None or shapely.is_missing(layer.shapes).all():
             continue
         if layer.crs is None and not _overlap(lines.shapes, points.shapes):
-            sheet.fault(f"it has no CRS, and lies nowhere near the other layer in {crs.name}", f"{SET_CRS}.")
+            table.fault(f"it has no CRS, and lies nowhere near the other layer in {crs.name}", f"{SET_CRS}.")
         elif layer.crs is None:
-            sheet.note(f"it has no CRS, and is taken to share the other layer's, {crs.name}.")
+            table.note(f"it has no CRS, and is taken to share the other layer's, {crs.name}.")
         elif not layer.crs.equals(crs, ignore_axis_order=True):
-            sheet.note(f"reprojected from {layer.crs.name} to the links' CRS, {crs.name}.")
-            layer.shapes = _finite(gpd.GeoSeries(layer.shapes, crs=layer.crs).to_crs(crs).to_numpy(), sheet)
+            table.note(f"reprojected from {layer.crs.name} to the links' CRS, {crs.name}.")
+            layer.shapes = _finite(gpd.GeoSeries(layer.shapes, crs=layer.crs).to_crs(crs).to_numpy(), table)
     links["geometry"], links["gapped"] = _lines(lines.shapes, links)
     nodes["geometry"] = _points(points.shapes, nodes)
     return crs
-
-
-def coordinates(points: Array) -> Array:
-    """x and y of each point, NaN where there is none."""
-    return np.column_stack([shapely.get_x(points), shapely.get_y(points)])
-
-
-def line_ends(lines: Array) -> tuple[Array, Array]:
-    """x and y of each line's start and end, NaN where there is no line."""
-    xy = np.vstack([shapely.get_coordinates(lines), [np.nan, np.nan]])
-    count = shapely.get_num_coordinates(lines)
-    last = np.cumsum(count) - 1
-    return xy[np.where(count > 0, last - count + 1, -1)], xy[np.where(count > 0, last, -1)]
 
 
 def fit_to_nodes(links: InputTable, nodes: InputTable) -> None:
@@ -127,7 +69,67 @@ def fit_to_nodes(links: InputTable, nodes: InputTable) -> None:
         links.note(f"{counted(undrawn.sum(), 'link')} with no line, drawn straight between the nodes.")
 
 
-def _overlap(one: Array, other: Array) -> bool:
+def coordinates(points: Objects) -> Floats:
+    """x and y of each point, NaN where there is none."""
+    return np.column_stack([shapely.get_x(points), shapely.get_y(points)])
+
+
+def line_ends(lines: Objects) -> tuple[Floats, Floats]:
+    """x and y of each line's start and end, NaN where there is no line."""
+    xy = np.vstack([shapely.get_coordinates(lines), [np.nan, np.nan]])
+    count = shapely.get_num_coordinates(lines)
+    last = np.cumsum(count) - 1
+    return xy[np.where(count > 0, last - count + 1, -1)], xy[np.where(count > 0, last, -1)]
+
+
+def on_earth(crs: CRS | None) -> bool:
+    """Whether coordinates in this CRS say where they are. A site grid or an undefined one does not."""
+    if crs is None or crs.name.lower().startswith("undefined"):
+        return False
+    return crs.is_geographic or crs.is_projected
+
+
+def to_degrees(xy: Floats, crs: Any) -> tuple[Floats, Floats]:
+    """Longitude and latitude on the CRS's own datum, which needs no grid files and is exact enough for lengths."""
+    own = crs.geodetic_crs
+    target = own if own is not None and own.axis_info[0].unit_name == "degree" else "EPSG:4326"
+    if crs == target:
+        return xy[:, 0], xy[:, 1]
+    try:
+        # Lists, because pyproj mistakes an array of one element for a scalar.
+        x, y = (xy[:, 0].tolist(), xy[:, 1].tolist()) if len(xy) == 1 else (xy[:, 0], xy[:, 1])
+        lon, lat = Transformer.from_crs(crs, target, always_xy=True).transform(x, y)
+    except ProjError:
+        return np.full(len(xy), np.nan), np.full(len(xy), np.nan)
+    return np.asarray(lon), np.asarray(lat)
+
+
+def ground_lengths(lines: Objects, crs: CRS | None) -> Floats:
+    """The length of each LineString in metres on the ellipsoid; NaN without a line or a CRS."""
+    xy, line = shapely.get_coordinates(lines, return_index=True)
+    if not on_earth(crs) or not len(xy):
+        return np.full(len(lines), np.nan)
+    steps = np.asarray(_EARTH.line_lengths(*to_degrees(xy, crs)))
+    within = line[1:] == line[:-1]
+    lengths = np.bincount(line[1:][within], steps[within], len(lines))
+    return np.where(shapely.is_missing(lines), np.nan, lengths)
+
+
+def in_metres(xy: Floats, crs: CRS | None) -> Floats:
+    """Points in a space where short straight distances are ground metres; unchanged without a CRS.
+
+    They are earth-centred coordinates on WGS 84, in m: (N cos lat cos lon, N cos lat sin lon, N (1 - e^2) sin lat),
+    where N = a / sqrt(1 - e^2 sin^2 lat).
+    """
+    if not on_earth(crs):
+        return xy
+    lon, lat = np.radians(to_degrees(xy, crs))
+    radius = _EARTH.a / np.sqrt(1 - _EARTH.es * np.sin(lat) ** 2)
+    across = radius * np.cos(lat)
+    return np.column_stack([across * np.cos(lon), across * np.sin(lon), radius * (1 - _EARTH.es) * np.sin(lat)])
+
+
+def _overlap(one: Objects, other: Objects) -> bool:
     """Whether two layers lie in the same area, or one has no shapes to tell by."""
     if shapely.is_missing(one).all() or shapely.is_missing(other).all():
         return True
@@ -136,7 +138,7 @@ def _overlap(one: Array, other: Array) -> bool:
     return bool((a[:2] - margin <= b[2:]).all() and (b[:2] <= a[2:] + margin).all())
 
 
-def _apart(one: Array, other: Array) -> Array:
+def _apart(one: Floats, other: Floats) -> Floats:
     return np.asarray(np.hypot(*(one - other).T))
 
 
@@ -154,31 +156,30 @@ def _place_nodes(links: InputTable, nodes: InputTable) -> None:
         nodes.note(f"{counted(placed, 'node')} with no point, placed at the ends of the links.")
     left &= np.isin(np.arange(len(nodes)), [links["tail"], links["head"]])
     if left.any():
-        which = f"{counted(left.sum(), 'node')} ({some(nodes['node_id'][left])})"
-        nodes.note(f"no coordinates for {which}, so maps cannot be drawn.")
+        nodes.note(f"no coordinates for {listing(nodes['node_id'][left], 'node')}, so maps cannot be drawn.")
 
 
-def _layer(frame: pd.DataFrame, sheet: InputTable) -> Layer:
+def _layer(frame: pd.DataFrame, table: InputTable) -> _Layer:
     name = getattr(frame, "active_geometry_name", None)
     name = name if name in frame.columns else next((c for c in frame.columns if plain(c) == "geometry"), None)
-    if name is None or len(frame) != len(sheet):
-        return Layer(np.full(len(sheet), None), None)
+    if name is None or len(frame) != len(table):
+        return _Layer(np.full(len(table), None), None)
     cells = frame[name]
     crs = getattr(cells.array, "crs", None)
-    shapes = np.array(cells, dtype=object) if cells.dtype == "geometry" else _from_cells(cells, sheet)
+    shapes = np.array(cells, dtype=object) if cells.dtype == "geometry" else _from_cells(cells, table)
     shapes[shapely.is_empty(shapes)] = None
     deep = shapely.get_coordinate_dimension(shapes) > 2
     shapes[deep] = shapely.force_2d(shapes[deep])
-    shapes = _finite(shapes, sheet)
+    shapes = _finite(shapes, table)
     if crs is None or not on_earth(crs):
-        return Layer(shapes, None)
+        return _Layer(shapes, None)
     if crs.is_geographic and (np.abs(shapely.get_coordinates(shapes)) > (360, 90)).any():
-        sheet.note(f"its coordinates cannot be degrees, so its CRS ({crs.name}) is set aside. {SET_CRS}.")
-        return Layer(shapes, None)
-    return Layer(shapes, crs)
+        table.note(f"its coordinates cannot be degrees, so its CRS ({crs.name}) is set aside. {SET_CRS}.")
+        return _Layer(shapes, None)
+    return _Layer(shapes, crs)
 
 
-def _from_cells(cells: pd.Series, sheet: InputTable) -> Array:
+def _from_cells(cells: pd.Series, table: InputTable) -> Objects:
     """Shapes from a plain column of shapely objects or well-known text."""
 
     def shape(cell: Any) -> Any:
@@ -189,30 +190,30 @@ def _from_cells(cells: pd.Series, sheet: InputTable) -> Array:
     shapes = np.fromiter(map(shape, cells), object, len(cells))
     given = np.array([isinstance(cell, str) and bool(cell.strip()) for cell in cells], dtype=bool)
     fix = "Write well-known text, such as LINESTRING (0 0, 100 0) or POINT (0 0)."
-    sheet.refuse(given & shapely.is_missing(shapes), "geometry", "the geometry cannot be read", fix)
+    table.refuse(given & shapely.is_missing(shapes), "geometry", "the geometry cannot be read", fix)
     return shapes
 
 
-def _finite(shapes: Array, sheet: InputTable) -> Array:
+def _finite(shapes: Objects, table: InputTable) -> Objects:
     xy, row = shapely.get_coordinates(shapes, return_index=True)
     wrong = np.bincount(row[~(np.abs(xy) < 1e12).all(axis=1)], minlength=len(shapes)) > 0
-    sheet.refuse(wrong, "geometry", "a coordinate is not a place on the map", "Redraw it, or check the layer's CRS.")
+    table.refuse(wrong, "geometry", "a coordinate is not a place on the map", "Redraw it, or check the layer's CRS.")
     return np.where(wrong, None, shapes)  # type: ignore[call-overload,no-any-return]
 
 
-def _keep_types(shapes: Array, sheet: InputTable, types: list[GeometryType], noun: str) -> Array:
+def _keep_types(shapes: Objects, table: InputTable, types: list[GeometryType], noun: str) -> Objects:
     wrong = ~np.isin(shapely.get_type_id(shapes), [GeometryType.MISSING, *types])
-    fix = f"Draw it as a {noun}, or check that this is the layer of {sheet.table.name}."
-    sheet.refuse(wrong, "geometry", lambda i: f"the geometry is a {shapes[i].geom_type}", fix)
+    fix = f"Draw it as a {noun}, or check that this is the layer of {table.schema.name}."
+    table.refuse(wrong, "geometry", lambda i: f"the geometry is a {shapes[i].geom_type}", fix)
     kept = shapes.copy()
     kept[wrong] = None
     return kept
 
 
-def _lines(shapes: Array, sheet: InputTable) -> tuple[Array, Array]:
-    lines = _keep_types(shapes, sheet, [GeometryType.LINESTRING, GeometryType.MULTILINESTRING], "line")
+def _lines(shapes: Objects, table: InputTable) -> tuple[Objects, Flags]:
+    lines = _keep_types(shapes, table, [GeometryType.LINESTRING, GeometryType.MULTILINESTRING], "line")
 
-    def in_parts() -> Array:
+    def in_parts() -> Flags:
         return np.asarray(shapely.get_type_id(lines) == GeometryType.MULTILINESTRING)
 
     single = in_parts() & (shapely.get_num_geometries(lines) == 1)
@@ -227,10 +228,10 @@ def _lines(shapes: Array, sheet: InputTable) -> tuple[Array, Array]:
     return lines, gapped
 
 
-def _points(shapes: Array, sheet: InputTable) -> Array:
-    points = _keep_types(shapes, sheet, [GeometryType.POINT, GeometryType.MULTIPOINT], "point")
+def _points(shapes: Objects, table: InputTable) -> Objects:
+    points = _keep_types(shapes, table, [GeometryType.POINT, GeometryType.MULTIPOINT], "point")
     multi = shapely.get_type_id(points) == GeometryType.MULTIPOINT
     points[multi] = shapely.extract_unique_points(points[multi])
-    sheet.refuse(shapely.get_num_geometries(points) > 1, "geometry", "the node has several points", "Keep one.")
+    table.refuse(shapely.get_num_geometries(points) > 1, "geometry", "the node has several points", "Keep one.")
     points[multi] = shapely.get_geometry(points[multi], 0)
     return points

@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from combsig.arrays import Flags, Ints
+
+Ids = NDArray[np.int64 | np.object_]  # whole numbers, or else text
+Array = NDArray[Any]  # only where the dtype is the column's, and so is not known until it is read
 
 _WHOLE_WITH_POINT = re.compile(r"(0|-?[1-9][0-9]*)\.0+")
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
@@ -44,7 +47,7 @@ def map_distinct(values: Any, function: Callable[[Any], Any], dtype: Any = objec
     except (TypeError, NotImplementedError):  # lists in cells
         codes, distinct = pd.factorize(cells.map(as_text))
     mapped = [*map(function, distinct.tolist()), function(None)]
-    return np.fromiter(mapped, dtype, len(mapped))[codes]  # type: ignore[no-any-return]
+    return np.fromiter(mapped, dtype, len(mapped))[codes]
 
 
 def as_labels(values: Any) -> pd.Series:
@@ -53,15 +56,14 @@ def as_labels(values: Any) -> pd.Series:
     return pd.Series(map_distinct(values, as_label), index=index, dtype=str)
 
 
-def as_ids(values: Any) -> Array:
+def as_ids(values: Any) -> Ids:
     """One family of ids: int64 when all are plain integers that fit, else canonical text."""
-    dtype = getattr(values, "dtype", None)
-    if pd.api.types.is_signed_integer_dtype(dtype) and not pd.isna(values).any():
+    if pd.api.types.is_signed_integer_dtype(getattr(values, "dtype", object)) and not pd.isna(values).any():
         return np.asarray(values, dtype=np.int64)
     labels = map_distinct(values, as_label)
     codes, distinct = pd.factorize(labels)
     if all(map(_is_integer, distinct)):
-        return np.array([int(label) for label in distinct], dtype=np.int64)[codes]  # type: ignore[no-any-return]
+        return np.array([int(label) for label in distinct], dtype=np.int64)[codes]
     return labels
 
 
@@ -69,12 +71,12 @@ def _is_integer(label: str) -> bool:
     return _PLAIN_INTEGER.fullmatch(label) is not None and (len(label) < 19 or -(2**63) <= int(label) < 2**63)
 
 
-def is_blank(ids: Array) -> Array:
+def is_blank(ids: Ids) -> Flags:
     """Which of `as_ids`' values are absent."""
     return np.asarray(ids == "") if ids.dtype == object else np.zeros(len(ids), dtype=bool)
 
 
-def match(values: Any, known: Any) -> NDArray[np.int64]:
+def match(values: Any, known: Any) -> Ints:
     """The position of each value among `known` (its first, if repeated), or -1. A null matches nothing."""
     wanted, have = as_ids(values), as_ids(known)
     if wanted.dtype != have.dtype:
@@ -82,7 +84,7 @@ def match(values: Any, known: Any) -> NDArray[np.int64]:
     index = pd.Index(have, dtype=have.dtype)
     usable = np.flatnonzero(~index.duplicated() & ~is_blank(have))
     found = index[usable].get_indexer(pd.Index(wanted, dtype=wanted.dtype))
-    return np.append(usable, -1)[found]  # type: ignore[no-any-return]
+    return np.append(usable, -1)[found]
 
 
 def natural_key(label: Any) -> tuple[tuple[tuple[int, str], ...], str]:
@@ -102,7 +104,7 @@ def join_list(labels: Iterable[str]) -> str:
     return ";".join(sorted(set(labels), key=natural_key))
 
 
-def group_numbers(*keys: Array) -> Array:
+def group_numbers(*keys: Array) -> Ints:
     """A number for each distinct combination of keys, in order of first appearance."""
     group = np.zeros(len(keys[0]), dtype=np.int64)
     for key in keys:
@@ -111,7 +113,7 @@ def group_numbers(*keys: Array) -> Array:
     return group
 
 
-def look_alike(known: Array) -> Callable[[Any], str]:
+def look_alike(known: Ids) -> Callable[[Any], str]:
     """A hint for an unknown id that differs from a known one only in leading zeros, case or accents."""
 
     def bare(value: Any) -> str:

@@ -4,115 +4,98 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict, Unpack
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from combsig.errors import Fault, InputError
+from combsig.arrays import Flags, Ints
+from combsig.errors import Fault, InputError, KeywordError
+from combsig.keywords import public
 from combsig.model.checking import NO_ROW, FaultLog, InputTable
 from combsig.model.demand import DEFAULT_CLASS, read_classes, read_demand
 from combsig.model.editing import as_input, blank_derived, overlay_plan, still_there, stop_borrowing
 from combsig.model.geometry import read_shapes
-from combsig.model.labels import Array
 from combsig.model.links import fill_links, links_frame, read_links
 from combsig.model.nodes import fill_junction_values, nodes_frame, read_nodes
 from combsig.model.schema import CLASSES, TABLES
 from combsig.model.settings import Settings
-from combsig.model.signals import StageTimings, check_green_limits, complete_plan, find_signals
+from combsig.model.signals import find_signals
+from combsig.model.timings import StageTimings, check_green_limits, complete_plan
 from combsig.model.turns import fill_turns, read_conflicts, read_turns, turns_frame
-from combsig.wording import counted
+from combsig.wording import counted, suggestion_or_choices
 
 
-class Normalised(NamedTuple):
-    tables: dict[str, pd.DataFrame]
-    derived: dict[str, dict[str, Array]]  # table -> column -> the cells that were worked out from others
-    sources: dict[str, str]
-    notes: list[str]
-    demand_rows: Array
-
-
-def normalise(frames: Mapping[str, pd.DataFrame | None], settings: Settings) -> Normalised:
-    """Raises one `InputError` with every fault."""
-    if not isinstance(settings, Settings):
-        raise TypeError("settings must be a combsig.Settings, such as Settings(driving_side='left')")
-    findings = FaultLog()
-    sheets = _open_sheets(frames, findings)
-    nodes = sheets["nodes"]
-    crs = read_shapes(frames["links"], frames["nodes"], sheets["links"], nodes)
-    derived = {"nodes": read_nodes(nodes)}
-    links = read_links(sheets["links"], nodes, crs, settings)
-    turns = read_turns(sheets["turns"], links, nodes)
-    signals = find_signals(links, nodes, turns, sheets["stages"])
-    fill_junction_values(nodes, settings)
-    timings = StageTimings(signals, nodes, settings)
-    complete_plan(timings)
-    check_green_limits(timings)
-    derived["turns"] = fill_turns(turns, links, settings)
-    derived["links"] = fill_links(links, nodes, crs, settings, _uses_sat_flow(links, turns))
-    has_demand = frames["demand"] is not None and sheets["demand"].complete
-    tables = {"conflicts": read_conflicts(sheets["conflicts"], links, nodes)}
-    tables["demand"], demand_rows = read_demand(sheets["demand"], sheets["classes"], nodes, given=has_demand)
-    tables["classes"] = read_classes(sheets["classes"], tables["demand"], links)
-    _stop_on_faults(findings, sheets)
-    tables["links"], tables["nodes"] = links_frame(links, nodes, crs), nodes_frame(nodes, crs)
-    tables["stages"], tables["turns"] = timings.to_frame(), turns_frame(turns, links, nodes)
-    return Normalised(
-        tables, derived, {name: sheet.file for name, sheet in sheets.items()}, findings.notes, demand_rows
-    )
-
-
-def _open_sheets(frames: Mapping[str, pd.DataFrame | None], findings: FaultLog) -> dict[str, InputTable]:
-    if wrong := [
-        Fault(f"a {type(frame).__name__} is not a table", "Pass a pandas or GeoPandas data frame.", name)
-        for name, frame in frames.items()
-        if not isinstance(frame, pd.DataFrame) and (frame is not None or name in ("links", "nodes"))
-    ]:
-        raise InputError(wrong)
-    sheets = {name: InputTable(table, frames[name], findings) for name, table in TABLES.items()}
-    for name in ("links", "nodes"):
-        if sheets[name].complete and not len(sheets[name]):
-            sheets[name].fault(f"there are no {name}", "Add some, or check that this is the right layer.")
-            sheets[name].complete = False
-    if not (sheets["links"].complete and sheets["nodes"].complete):  # every reference to them would be a fault too
-        _stop_on_faults(findings, sheets)
-    return {name: sheet if sheet.complete else sheet.take(np.arange(0)) for name, sheet in sheets.items()}
-
-
-def _uses_sat_flow(links: InputTable, turns: InputTable) -> Array:
-    used = ~links.blank("stage")
-    used[turns["from_row"][~turns.blank("stage") & turns.blank("sat_flow")]] = True
-    return used
-
-
-def _stop_on_faults(findings: FaultLog, sheets: Mapping[str, InputTable]) -> None:
-    if findings.faults:
-        order: dict[str | None, int] = {sheet.file: i for i, sheet in enumerate(sheets.values())}
-        faults = dict.fromkeys(findings.faults)
-        raise InputError(sorted(faults, key=lambda f: (order.get(f.file, len(order)), f.file, f.row or 0)))
+class _Tables(TypedDict, total=False):
+    links: pd.DataFrame
+    nodes: pd.DataFrame
+    demand: pd.DataFrame | None
+    stages: pd.DataFrame | None
+    turns: pd.DataFrame | None
+    conflicts: pd.DataFrame | None
+    classes: pd.DataFrame | None
 
 
 class Model:
     """A road network with its signals and demand, checked, and with every default filled in.
 
-    Takes data frames with the columns of the input reference, in its units, and raises one `InputError` that lists
-    every fault. Treat the tables as read-only, and make changes with `replace`.
+    The tables have the columns of the input reference, in its units. Treat a model's own as read-only, and make
+    changes with `replace`.
 
-    Attributes:
-        links: one row for each direction of travel, so `link_id` and `from_node` are its key.
-        nodes: one row for each node. `control` is `signal` at just the nodes that have stages.
-        demand: one row for each pair of zones and vehicle class that has trips; no rows if there is no demand yet.
-        stages: one row for each signal node and stage, in running order. Greens and lost times make the cycle.
-        turns: the listed turns. `from_row` and `to_row` are positions in `links`.
-        conflicts: the listed conflicts, with such positions too; `other_to_row` is -1 for all an approach's turns.
-        classes: at least one vehicle class.
-        settings: what holds for the whole model.
-        notes: what was assumed on reading it.
-        sources: the file that each table came from.
+    Parameters
+    ----------
+    links, nodes : DataFrame or GeoDataFrame
+        The roads, and the junctions and zones.
+    demand : DataFrame, optional
+        Trips per hour, as `origin`, `destination` and `trips`.
+    stages, turns, conflicts, classes : DataFrame, optional
+        Signal timings, turning movements, who gives way to whom, and vehicle classes.
+    settings : Settings, optional
+        What holds for the whole model, such as the driving side.
+    notes : iterable of str, optional
+        What was assumed in making the tables.
+
+    Attributes
+    ----------
+    links : GeoDataFrame
+        One row for each direction of travel, so `link_id` and `from_node` are its key.
+    nodes : GeoDataFrame
+        One row for each node. `control` is `signal` at just the nodes that have stages.
+    demand : DataFrame
+        One row for each pair of zones and vehicle class that has trips; no rows if there is no demand yet.
+    stages : DataFrame
+        One row for each signal node and stage, in running order. Greens and lost times make the cycle.
+    turns : DataFrame
+        The listed turns. `from_row` and `to_row` are positions in `links`.
+    conflicts : DataFrame
+        The listed conflicts, with such positions too; `other_to_row` is -1 for all an approach's turns.
+    classes : DataFrame
+        At least one vehicle class.
+    settings : Settings
+        What holds for the whole model.
+    notes : list of str
+        What was assumed on reading it.
+    sources : dict
+        The file that each table came from.
+
+    Raises
+    ------
+    InputError
+        With every fault in the tables.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> import pandas as pd
+    >>> links = pd.DataFrame({"from_node": [1], "to_node": [2], "direction": 0, "fftime": 2.0, "capacity": 900})
+    >>> demand = pd.DataFrame({"origin": [1], "destination": [2], "trips": 600})
+    >>> combsig.Model(links, pd.DataFrame({"node_id": [1, 2]}), demand)
+    <Model: 2 links, 2 nodes, 0 signals, 2 zones, 600 trips per hour>
     """
 
+    @public
     def __init__(
         self,
         links: pd.DataFrame,
@@ -128,7 +111,7 @@ class Model:
     ) -> None:
         self.settings = settings or Settings()
         frames = dict(zip(TABLES, (links, nodes, demand, stages, turns, conflicts, classes), strict=True))
-        tables, self._derived, sources, found, self._demand_rows = normalise(frames, self.settings)
+        tables, self._derived, sources, found, self._demand_rows = _check_tables(frames, self.settings)
         self.sources: dict[str, str] = sources
         self.links: gpd.GeoDataFrame = tables["links"]
         self.nodes: gpd.GeoDataFrame = tables["nodes"]
@@ -149,7 +132,7 @@ class Model:
     @property
     def crs(self) -> CRS | None:
         """The CRS of all geometry; None for plain coordinates."""
-        return self.links.crs  # type: ignore[no-any-return]
+        return self.links.crs
 
     @property
     def has_geometry(self) -> bool:
@@ -157,26 +140,61 @@ class Model:
         placed = self.nodes["node_id"][self.nodes.geometry.notna()]
         return all(self.links[end].isin(placed).all() for end in ("from_node", "to_node"))
 
+    @public
     def to_frames(self) -> dict[str, pd.DataFrame]:
         """The tables as users give them, so that `Model(**frames, settings=model.settings)` is an equal model.
 
-        Two-way links are one row again. Cells that were worked out from others are empty, and tables with no rows
-        are left out.
+        Returns
+        -------
+        dict of DataFrame
+            Those that have rows, by name. Two-way links are one row again, and cells that were worked out from others
+            are empty.
+
+        Examples
+        --------
+        >>> import combsig
+        >>> town = combsig.read_example("town")
+        >>> combsig.Model(**town.to_frames(), settings=town.settings).stages.equals(town.stages)
+        True
         """
         tables = {name: self._blanked(name, getattr(self, name)) for name in TABLES if len(getattr(self, name))}
         tables["links"] = stop_borrowing(tables["links"], self.links)
         return {name: as_input(name, table) for name, table in tables.items()}
 
-    def replace(self, *, settings: Settings | None = None, notes: Iterable[str] = (), **tables: Any) -> Model:
-        """A new, checked model with some tables replaced by edited copies of this one's; None removes a table.
+    def replace(
+        self, *, settings: Settings | None = None, notes: Iterable[str] = (), **tables: Unpack[_Tables]
+    ) -> Model:
+        """A new, checked model with some tables replaced by edited copies of this one's.
 
         A value that was worked out from others (`length`, `fftime`, `capacity`, `sat_flow`, `kind`, a turn's
         `stage`) is worked out again unless you edited it. One that was given stays: empty it to have it worked out.
         Stages, turns and conflicts go with their nodes and links, unless you pass those tables too.
+
+        Parameters
+        ----------
+        settings : Settings, optional
+            In place of this model's.
+        notes : iterable of str, optional
+            Added to this model's.
+        **tables : DataFrame or None
+            Any of `links`, `nodes`, `demand`, `stages`, `turns`, `conflicts` and `classes`. None removes one.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> import combsig
+        >>> town = combsig.read_example("town")
+        >>> slower = town.replace(links=town.links.assign(speed=20))
+        >>> bool(slower.links["fftime"].sum() > town.links["fftime"].sum())
+        True
         """
-        if unknown := tables.keys() - TABLES.keys():
-            raise TypeError(f"a model has no table {min(unknown)!r}; it has {', '.join(TABLES)}")
-        edited = {name: tables.get(name, getattr(self, name)) for name in TABLES}
+        # Not `public`, which takes None for a keyword that is not given.
+        if unknown := [name for name in tables if name not in TABLES]:
+            raise KeywordError(Fault(f"a model has no table {n!r}", suggestion_or_choices(n, TABLES)) for n in unknown)
+        edited: dict[str, Any] = {name: tables.get(name, getattr(self, name)) for name in TABLES}
         for name in {"stages", "turns", "conflicts"} - tables.keys():
             edited[name] = still_there(edited[name], tables.get("links"), tables.get("nodes"))
         standard_class = [DEFAULT_CLASS, *(column.default for column in CLASSES.columns[1:])]
@@ -191,17 +209,34 @@ class Model:
         model.notes = list(dict.fromkeys([*self.notes, *notes, *(n for n in model.notes if _gist(n) not in known)]))
         return model
 
-    def _row_of_demand(self, position: int) -> int | None:
-        """The row of the user's file that a row of `demand` came from, for a fault."""
-        return None if self._demand_rows[position] == NO_ROW else int(self._demand_rows[position])
-
+    @public
     def with_plan(self, plan: pd.DataFrame) -> Model:
-        """This model with today's greens and cycles taken from `node_id, stage, green_s, cycle_s` rows.
+        """This model with today's greens and cycles taken from a plan.
 
-        Signals that the plan leaves out keep theirs, and one node may speak for its controller.
+        Parameters
+        ----------
+        plan : DataFrame
+            Rows of `node_id`, `stage`, `green_s` and `cycle_s`, as in a result's `stages`. Signals that it leaves out
+            keep their plans, and one node may speak for its controller.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> import combsig
+        >>> town = combsig.read_example("town")
+        >>> longer = town.with_plan(town.stages[["node_id", "stage"]].assign(cycle_s=100))
+        >>> set(longer.stages["cycle_s"])
+        {100.0}
         """
         stages, notes = overlay_plan(plan, self.stages, self.nodes)
         return self.replace(stages=stages, notes=notes)
+
+    def _row_of_demand(self, position: int) -> int | None:
+        """The row of the user's file that a row of `demand` came from, for a fault."""
+        return None if self._demand_rows[position] == NO_ROW else int(self._demand_rows[position])
 
     def _blanked(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
         return blank_derived(name, table, getattr(self, name), self._derived.get(name, {}))
@@ -214,6 +249,72 @@ class Model:
         if name == "links" and "direction" not in table:
             frame.attrs["twins"] = "complete"
         return frame
+
+
+class _Checked(NamedTuple):
+    tables: dict[str, Any]  # links and nodes are GeoDataFrames
+    derived: dict[str, dict[str, Flags]]  # table -> column -> the cells that were worked out from others
+    sources: dict[str, str]
+    notes: list[str]
+    demand_rows: Ints
+
+
+def _check_tables(frames: Mapping[str, Any], settings: Settings) -> _Checked:
+    """Check and complete the tables, each after those that it refers to. Raises one `InputError` with every fault."""
+    if not isinstance(settings, Settings):
+        raise TypeError("settings must be a combsig.Settings, such as Settings(driving_side='left')")
+    log = FaultLog()
+    inputs = _open_tables(frames, log)
+    nodes = inputs["nodes"]
+    crs = read_shapes(frames["links"], frames["nodes"], inputs["links"], nodes)
+    derived = {"nodes": read_nodes(nodes)}
+    links = read_links(inputs["links"], nodes, crs, settings)
+    turns = read_turns(inputs["turns"], links, nodes)
+    signals = find_signals(links, nodes, turns, inputs["stages"])
+    fill_junction_values(nodes, settings)
+    timings = StageTimings(signals, nodes, settings)
+    complete_plan(timings)
+    check_green_limits(timings)
+    derived["turns"] = fill_turns(turns, links, settings)
+    derived["links"] = fill_links(links, nodes, crs, settings, _uses_sat_flow(links, turns))
+    has_demand = frames["demand"] is not None and inputs["demand"].complete
+    tables = {"conflicts": read_conflicts(inputs["conflicts"], links, nodes)}
+    tables["demand"], demand_rows = read_demand(inputs["demand"], inputs["classes"], nodes, given=has_demand)
+    tables["classes"] = read_classes(inputs["classes"], tables["demand"], links)
+    _stop_on_faults(log, inputs)
+    tables["links"], tables["nodes"] = links_frame(links, nodes, crs), nodes_frame(nodes, crs)
+    tables["stages"], tables["turns"] = timings.to_frame(), turns_frame(turns, links, nodes)
+    return _Checked(tables, derived, {name: table.file for name, table in inputs.items()}, log.notes, demand_rows)
+
+
+def _open_tables(frames: Mapping[str, pd.DataFrame | None], log: FaultLog) -> dict[str, InputTable]:
+    if wrong := [
+        Fault(f"a {type(frame).__name__} is not a table", "Pass a pandas or GeoPandas data frame.", name)
+        for name, frame in frames.items()
+        if not isinstance(frame, pd.DataFrame) and (frame is not None or name in ("links", "nodes"))
+    ]:
+        raise InputError(wrong)
+    inputs = {name: InputTable(table, frames[name], log) for name, table in TABLES.items()}
+    for name in ("links", "nodes"):
+        if inputs[name].complete and not len(inputs[name]):
+            inputs[name].fault(f"there are no {name}", "Add some, or check that this is the right layer.")
+            inputs[name].complete = False
+    if not (inputs["links"].complete and inputs["nodes"].complete):  # every reference to them would be a fault too
+        _stop_on_faults(log, inputs)
+    return {name: table if table.complete else table.take(np.arange(0)) for name, table in inputs.items()}
+
+
+def _uses_sat_flow(links: InputTable, turns: InputTable) -> Flags:
+    used = ~links.blank("stage")
+    used[turns["from_row"][~turns.blank("stage") & turns.blank("sat_flow")]] = True
+    return used
+
+
+def _stop_on_faults(log: FaultLog, inputs: Mapping[str, InputTable]) -> None:
+    if log.faults:
+        order: dict[str | None, int] = {table.file: i for i, table in enumerate(inputs.values())}
+        faults = dict.fromkeys(log.faults)
+        raise InputError(sorted(faults, key=lambda f: (order.get(f.file, len(order)), f.file, f.row or 0)))
 
 
 def _gist(note: str) -> str:

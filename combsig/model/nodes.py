@@ -5,8 +5,9 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
+from combsig.arrays import Flags
 from combsig.model.checking import InputTable
-from combsig.model.labels import Array, as_ids
+from combsig.model.labels import as_ids
 from combsig.model.schema import NODES
 from combsig.model.settings import Settings, default_of
 
@@ -14,7 +15,7 @@ TIMINGS = ("cycle", "lost_time", "min_green", "max_green")
 _FLAGS = ("through", "locked", "inferred")
 
 
-def read_nodes(nodes: InputTable) -> dict[str, Array]:
+def read_nodes(nodes: InputTable) -> dict[str, Flags]:
     """Check the ids and find the zones. Returns which cells were worked out from others."""
     ids = nodes["node_id"]
     nodes.refuse_blanks("node_id")
@@ -44,6 +45,6 @@ def nodes_frame(nodes: InputTable, crs: CRS | None) -> gpd.GeoDataFrame:
     columns |= {name: nodes[name] == 1 for name in _FLAGS}
     is_zone = ~nodes.blank("zone_id")
     zones = as_ids(nodes["zone_id"][is_zone])
-    zones = pd.Series(zones, index=is_zone.nonzero()[0], dtype=str if zones.dtype == object else "Int64")
-    columns["zone_id"] = zones.reindex(pd.RangeIndex(len(nodes)))
-    return gpd.GeoDataFrame(nodes.to_frame(columns), geometry=gpd.GeoSeries(nodes["geometry"], crs=crs))
+    zone_ids = pd.Series(zones, index=is_zone.nonzero()[0], dtype=str if zones.dtype == object else "Int64")
+    table = nodes.to_frame(columns | {"zone_id": zone_ids.reindex(pd.RangeIndex(len(nodes)))})
+    return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(nodes["geometry"], crs=crs))

@@ -1,4 +1,7 @@
-"""Every input column, once: its type, unit, default, limits, meaning and other spellings."""
+"""Every input column, once: its type, unit, default, limits, meaning and other spellings.
+
+Reading, checking, the input reference and the blank templates are all driven by `TABLES`.
+"""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -21,21 +24,13 @@ MAX_ROWS = {
 MAX_COLUMNS = 1_000
 MAX_ZONES = 30_000
 MAX_STAGES = 60
-LONGEST_LABEL = 2_000
+MAX_LABEL_LENGTH = 2_000
 SMALLEST_POSITIVE = 1e-6
 LARGEST_NUMBER = 1e12
-
-
-Type = Literal["id", "label", "labels", "text", "number", "numbers", "flag", "choice"]
-
-
+LONGEST_CYCLE = 3600  # s
+LANE_FLOW = 1800  # veh/h: a lane's capacity and saturation flow, where nothing says otherwise
 SHAPEFILE_NAME_LENGTH = 10
-REVERSE = "_ba"
-
-
-# Every input column, once: its type, unit, default, limits and meaning.
-#
-# Reading, checking, the input reference and the blank templates are all driven by `TABLES`.
+REVERSE = "_ba"  # ends the name of a column for the to-from direction
 
 
 @dataclass(frozen=True)
@@ -43,7 +38,7 @@ class Column:
     """One input column. `default` fills its empty cells; `absent` says in words what happens when none does."""
 
     name: str
-    type: Type
+    type: Literal["id", "label", "labels", "text", "number", "numbers", "flag", "choice"]
     meaning: str
     unit: str = ""
     default: float | None = None
@@ -86,8 +81,6 @@ _CONTROLS = _spellings(
         "none": "uncontrolled",
     }
 )
-LONGEST_CYCLE = 3600  # s
-LANE_FLOW = 1800  # veh/h: a lane's capacity and saturation flow, where nothing says otherwise
 
 # fmt: off
 LINKS = Table("links", "Road links, as lines. Parallel links are distinct links.", (

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from combsig.arrays import Flags, Ints
 from combsig.model.checking import InputTable
-from combsig.model.labels import Array, group_numbers, join_list, map_distinct, split_list
+from combsig.model.labels import Ids, group_numbers, join_list, map_distinct, split_list
 from combsig.model.schema import CONFLICTS, TURNS
 from combsig.model.settings import Settings, default_of
 from combsig.wording import counted, some
@@ -27,7 +28,7 @@ def read_turns(turns: InputTable, links: InputTable, nodes: InputTable) -> Input
     return turns
 
 
-def fill_turns(turns: InputTable, links: InputTable, settings: Settings) -> dict[str, Array]:
+def fill_turns(turns: InputTable, links: InputTable, settings: Settings) -> dict[str, Flags]:
     """Give each turn all its stages, and check its lane group. Returns which cells were worked out from others."""
     derived = {"stage": turns.blank("stage"), "sat_flow": turns.blank("sat_flow")}
     own = np.where(derived["stage"], links["stage"][turns["from_row"]], turns["stage"])
@@ -68,7 +69,7 @@ def read_conflicts(conflicts: InputTable, links: InputTable, nodes: InputTable) 
     return conflicts.to_frame(columns | {"other_from_row": other_from, "other_to_row": other_to})
 
 
-def _place(turns: InputTable, links: InputTable, nodes: InputTable) -> dict[str, Array]:
+def _place(turns: InputTable, links: InputTable, nodes: InputTable) -> dict[str, Ids]:
     ids = links["link_id"]
     return {
         "node_id": nodes["node_id"][turns["node"]],
@@ -77,9 +78,9 @@ def _place(turns: InputTable, links: InputTable, nodes: InputTable) -> dict[str,
     }
 
 
-def _directions(sheet: InputTable, column: str, links: InputTable) -> Array:
+def _directions(table: InputTable, column: str, links: InputTable) -> Ints:
     """The one or two rows of each named link, as two rows of positions; -1 for none, or for a link with a fault."""
-    first = sheet.find(column, links["link_id"], "link", links.file)
+    first = table.find(column, links["link_id"], "link", links.file)
     whole = np.append((links["tail"] >= 0) & (links["head"] >= 0), False)
     two_way = np.append(links.source[1:] == links.source[:-1], [False, False])
     return np.where(whole[first], [first, np.where(two_way[first], first + 1, -1)], -1)
@@ -88,6 +89,7 @@ def _directions(sheet: InputTable, column: str, links: InputTable) -> Array:
 def _locate(turns: InputTable, links: InputTable, nodes: InputTable) -> InputTable:
     turns.refuse_blanks("from_link", "to_link")
     node = turns.find("node_id", nodes["node_id"], "node", nodes.file)
+    # Either link may be two-way, so each turn has four candidates, one in each row of these arrays.
     arriving = np.repeat(_directions(turns, "from_link", links), 2, axis=0)
     leaving = np.tile(_directions(turns, "to_link", links), (2, 1))
     at = np.append(links["head"], -1)[arriving]
@@ -127,7 +129,7 @@ def _locate(turns: InputTable, links: InputTable, nodes: InputTable) -> InputTab
     return turns.take(fits.sum(axis=0) == 1)
 
 
-def _row_at_node(conflicts: InputTable, column: str, links: InputTable, nodes: InputTable, end: str) -> Array:
+def _row_at_node(conflicts: InputTable, column: str, links: InputTable, nodes: InputTable, end: str) -> Ints:
     rows = _directions(conflicts, column, links)
     fits = np.append(links[end], -1)[rows] == conflicts["node"]
     verb, ids = "arrive at" if end == "head" else "leave", nodes["node_id"][conflicts["node"]]

@@ -7,6 +7,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
+from combsig.keywords import public
 from combsig.model.model import Model
 from combsig.results.result import Output, Result
 from combsig.wording import counted
@@ -36,7 +37,31 @@ class _Finding(Output):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(_Finding):
-    """Two results side by side. A figure `x` is the other's, `base_x` the base's, and `x_change` other less base."""
+    """Two results side by side. A figure `x` is the other's, `base_x` the base's, and `x_change` other less base.
+
+    Attributes
+    ----------
+    base, other : Result
+        The results that `compare` was given.
+    totals : DataFrame
+        A row for each total, such as vehicle hours.
+    links, junctions : GeoDataFrame
+        Matched by their ids. `status` tells which were added or removed.
+    stages : DataFrame
+        Greens and cycles.
+    zones : GeoDataFrame
+        What each zone's trips gain or lose.
+    summary : dict
+        `benefit_h`, `largest_flow_change`, the change in each total, and `warnings`.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> result = combsig.solve(combsig.read_example("paper"))
+    >>> found = combsig.compare(result, result)
+    >>> found.summary["benefit_h"]
+    0.0
+    """
 
     base: Result
     other: Result
@@ -47,7 +72,22 @@ class Comparison(_Finding):
     zones: gpd.GeoDataFrame
     summary: dict[str, Any]
 
+    @public
     def describe(self) -> str:
+        """How far the flows differ, and what travellers gain, in a sentence.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import combsig
+        >>> result = combsig.solve(combsig.read_example("paper"))
+        >>> found = combsig.compare(result, result)
+        >>> found.describe()
+        'No flow differs, and travellers neither gain nor lose.'
+        """
         largest, benefit = self.summary["largest_flow_change"], self.summary["benefit_h"]
         flows = f"Flows differ by up to {largest:,.1f} veh/h" if largest else "No flow differs"
         gain = f"{'gain' if benefit > 0 else 'lose'} {abs(benefit):,.1f} hours an hour"
@@ -56,7 +96,29 @@ class Comparison(_Finding):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection(_Finding):
-    """The trips that use one link: between which zones, and over which other links."""
+    """The trips that use one link: between which zones, and over which other links.
+
+    Attributes
+    ----------
+    result : Result
+        The results that `select_link` was given.
+    demand : DataFrame
+        The `trips` of each pair of zones that use the link, and their `share` of the pair's; largest first.
+    links : GeoDataFrame
+        Every link, with the `flow` of those trips and its `share` of the link's `total_flow`.
+    zones : GeoDataFrame
+        The zones at their ends, with `trips_from` and `trips_to`.
+    summary : dict
+        The link, its `trips` and `pairs`, and `warnings`.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> result = combsig.solve(combsig.read_example("paper"))
+    >>> found = combsig.select_link(result, 1)
+    >>> list(found.demand.columns)
+    ['origin', 'destination', 'trips', 'share']
+    """
 
     result: Result
     demand: pd.DataFrame
@@ -64,7 +126,22 @@ class Selection(_Finding):
     zones: gpd.GeoDataFrame
     summary: dict[str, Any]
 
+    @public
     def describe(self) -> str:
+        """The link, its flow and how many pairs of zones use it, in a sentence.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import combsig
+        >>> result = combsig.solve(combsig.read_example("paper"))
+        >>> found = combsig.select_link(result, 1)
+        >>> "veh/h, between" in found.describe()
+        True
+        """
         link = "{name} (link {link_id})" if self.summary["name"] else "Link {link_id}"
         way = "both ways" if self.summary["from_node"] is None else "from node {from_node} to node {to_node}"
         pairs = counted(self.summary["pairs"], "pair")
@@ -73,13 +150,46 @@ class Selection(_Finding):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Route(_Finding):
-    """The cheapest way from one node to another: its links in order, and their totals."""
+    """The cheapest way from one node to another: its links in order, and their totals.
+
+    Attributes
+    ----------
+    result : Result
+        The results that `route` was given.
+    links : GeoDataFrame
+        The links in order, each with its cost, time, delay and distance.
+    summary : dict
+        The two nodes, the `vehicle_class`, and totals such as `total_time_s` and `distance_km`.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> result = combsig.solve(combsig.read_example("town"))
+    >>> found = combsig.route(result, 1, 2)
+    >>> found.links["link_id"].tolist()
+    [1]
+    """
 
     result: Result
     links: gpd.GeoDataFrame
     summary: dict[str, Any]
 
+    @public
     def describe(self) -> str:
+        """The ends, the distance and the time, in a sentence.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import combsig
+        >>> result = combsig.solve(combsig.read_example("town"))
+        >>> found = combsig.route(result, 1, 2)
+        >>> found.describe().startswith("From node 1 to node 2")
+        True
+        """
         summary = self.summary
         ends = "From node {from_node} to node {to_node}".format(**summary)
         ends += f", by {summary['vehicle_class']}" if len(self.result.model.classes) > 1 else ""
@@ -90,7 +200,30 @@ class Route(_Finding):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation(_Finding):
-    """Counts beside the model's flows. `fit` has a row of figures for each set of counts."""
+    """Counts beside the model's flows.
+
+    Attributes
+    ----------
+    result : Result
+        The results that the counts are set against.
+    counts : GeoDataFrame
+        Each `count`, with the `modelled` flow, their `difference` and their `geh`.
+    fit : DataFrame
+        Figures such as `geh_under_5` and `rmse_percent`, for all counts and for each set of them.
+    screenlines : DataFrame
+        Counted and modelled totals across each screenline.
+    summary : dict
+        The figures for all counts, with `notes` and `warnings`.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> result = combsig.solve(combsig.read_example("paper"))
+    >>> counts = result.links[["link_id", "from_node"]].assign(count=result.links["flow"])
+    >>> found = combsig.validate(result, counts)
+    >>> found.summary["geh_under_5"]
+    1.0
+    """
 
     result: Result
     counts: gpd.GeoDataFrame
@@ -98,7 +231,23 @@ class Validation(_Finding):
     screenlines: pd.DataFrame
     summary: dict[str, Any]
 
+    @public
     def describe(self) -> str:
+        """The share of counts with a GEH under 5, and the RMSE, in a sentence.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import combsig
+        >>> result = combsig.solve(combsig.read_example("paper"))
+        >>> counts = result.links[["link_id", "from_node"]].assign(count=result.links["flow"])
+        >>> found = combsig.validate(result, counts)
+        >>> found.describe().startswith("GEH is under 5 at 100%")
+        True
+        """
         summary = self.summary
         error = "" if isnan(summary["rmse_percent"]) else f", and the RMSE is {summary['rmse_percent']:.0f}%"
         return f"GEH is under 5 at {summary['geh_under_5']:.0%} of {counted(summary['counts'], 'count')}{error}."
@@ -106,7 +255,32 @@ class Validation(_Finding):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate(_Finding):
-    """A model whose demand is fitted to counts, the fit before and after, and how far the matrix moved."""
+    """A model whose demand is fitted to counts, the fit before and after, and how far the matrix moved.
+
+    Attributes
+    ----------
+    model : Model
+        The model with the fitted demand.
+    before, after : Validation
+        The fit of the prior demand, and of the fitted one.
+    demand : DataFrame
+        Each pair's trips before and after, and the `factor` between them.
+    zones : GeoDataFrame
+        Each zone's trips before and after.
+    rounds : DataFrame
+        The fit after each round.
+    summary : dict
+        `prior_trips`, `trips` and `trips_moved_percent`, with `notes` and `warnings`.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> result = combsig.solve(combsig.read_example("paper"))
+    >>> counts = result.links[["link_id", "from_node"]].assign(count=result.links["flow"])
+    >>> found = combsig.estimate(result.model, counts, rounds=1)
+    >>> found.after.summary["geh_under_5"]
+    1.0
+    """
 
     model: Model
     before: Validation
@@ -116,7 +290,23 @@ class Estimate(_Finding):
     rounds: pd.DataFrame
     summary: dict[str, Any]
 
+    @public
     def describe(self) -> str:
+        """How far the matrix moved, in a sentence.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import combsig
+        >>> result = combsig.solve(combsig.read_example("paper"))
+        >>> counts = result.links[["link_id", "from_node"]].assign(count=result.links["flow"])
+        >>> found = combsig.estimate(result.model, counts, rounds=1)
+        >>> found.describe().startswith("The matrix went from")
+        True
+        """
         return (
             "The matrix went from {prior_trips:,.0f} to {trips:,.0f} trips; "
             "cell by cell, {trips_moved_percent:.0f}% of them were added or taken away."

@@ -1,11 +1,9 @@
 """What a solved model holds: its tables, and the meaning of their columns."""
 
-from __future__ import annotations
-
 import hashlib
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -16,12 +14,6 @@ from scipy import sparse
 from combsig.keywords import public
 from combsig.model.labels import match
 from combsig.model.model import Model
-
-if TYPE_CHECKING:
-    import geopandas as gpd
-    import pandas as pd
-
-    from combsig.model.model import Model
 
 FORMAT_VERSION = 1
 
@@ -128,7 +120,28 @@ SUMMARY_KEYS: dict[str, str] = {
 
 
 class RouteFlows(NamedTuple):
-    """The routes in use. Route r runs over the rows `links[start[r]:start[r + 1]]` of the links table."""
+    """The routes in use. Route r runs over the rows `links[start[r]:start[r + 1]]` of the links table.
+
+    Attributes
+    ----------
+    demand_row : ndarray of int64
+        For each route, its row in the model's demand.
+    flow : ndarray of float64
+        For each route, its vehicles per hour.
+    start : ndarray of int64
+        Where each route starts in `links`, and last where the final one ends.
+    links : ndarray of int32
+        Positions in the links table, route after route.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> result = combsig.solve(combsig.read_example("paper"))
+    >>> routes = result.routes
+    >>> first = result.links.iloc[routes.links[routes.start[0] : routes.start[1]]]
+    >>> first["to_node"].tolist()[:-1] == first["from_node"].tolist()[1:]
+    True
+    """
 
     demand_row: NDArray[np.int64]
     flow: NDArray[np.float64]
@@ -171,8 +184,37 @@ class Output:
 class Result(Output):
     """Flows, greens, costs and the gap, all at one point.
 
-    `links` and `stages` line up row for row with the model's, and `routes.demand_row` points into its demand.
-    `extras` holds further tables by name, such as the spread over several starts; each is stored as NAME.csv.
+    `solve`, `optimise` and `read_results` give one. docs/results.md describes each column and each key of the summary.
+
+    Attributes
+    ----------
+    model : Model
+        The model that was solved.
+    links : GeoDataFrame
+        Flow, time, delay and saturation, row for row with the model's links.
+    stages : DataFrame
+        Greens and cycles, new and today's, row for row with the model's stages.
+    junctions : GeoDataFrame
+        Flow, delay and level of service at each signal, priority junction and roundabout.
+    turns : DataFrame
+        The same for each turn at a junction.
+    convergence : DataFrame
+        The gap after each iteration.
+    unassigned : DataFrame
+        Trips that have no route.
+    routes : RouteFlows
+        The routes in use.
+    summary : dict
+        Totals, warnings and the options used, with `converged` and `relative_gap`.
+    extras : dict of DataFrame
+        Further tables by name, such as the spread over several starts. Each is written as NAME.csv.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> result = combsig.solve(combsig.read_example("paper"))
+    >>> result.summary["converged"], len(result.links) == len(result.model.links)
+    (True, True)
     """
 
     model: Model

@@ -1,17 +1,13 @@
 """Signal plans as they are drawn and printed: whole seconds, and which stages serve each approach."""
 
-from __future__ import annotations
-
 from collections import defaultdict
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from combsig.model.labels import split_list
-
-if TYPE_CHECKING:
-    from combsig.results.result import Result
+from combsig.results.result import Result
 
 
 class StageTiming(NamedTuple):
@@ -42,22 +38,6 @@ class SignalPlan(NamedTuple):
         return [position for position, stage in enumerate(self.stages) if stage in named]
 
 
-def _apportioned(parts: ArrayLike, total: int) -> list[int]:
-    """Whole numbers with this total, by largest remainder."""
-    exact = np.round(np.asarray(parts, dtype=float), 6)
-    whole = np.floor(exact).astype(int)
-    whole[np.argsort(whole - exact, kind="stable")[: max(total - whole.sum(), 0)]] += 1
-    return [int(seconds) for seconds in whole]
-
-
-def whole_seconds(greens: ArrayLike, lost: ArrayLike) -> StageTiming:
-    """Round a plan so that it still makes its cycle. No time moves by a second or more."""
-    green_total, lost_total = float(np.sum(np.asarray(greens))), float(np.sum(np.asarray(lost)))
-    cycle, all_lost = round(round(green_total + lost_total, 6)), round(lost_total)
-    all_lost = int(np.clip(all_lost, cycle - np.ceil(green_total), cycle - np.floor(green_total)))
-    return StageTiming(_apportioned(greens, cycle - all_lost), _apportioned(lost, all_lost))
-
-
 def signal_plans(result: Result, only: object = None) -> dict[Any, SignalPlan]:
     """The plan of each signal, or of `only` one, by node id."""
     stages = result.stages
@@ -83,3 +63,19 @@ def approach_stages(result: Result, plans: dict[Any, SignalPlan]) -> list[list[i
         plans[end].positions(";".join(filter(None, named.get((link, start), [own])))) if end in plans else []
         for link, start, end, own in zip(*columns, strict=True)
     ]
+
+
+def whole_seconds(greens: ArrayLike, lost: ArrayLike) -> StageTiming:
+    """Round a plan so that it still makes its cycle. No time moves by a second or more."""
+    green_total, lost_total = float(np.sum(np.asarray(greens))), float(np.sum(np.asarray(lost)))
+    cycle, all_lost = round(round(green_total + lost_total, 6)), round(lost_total)
+    all_lost = int(np.clip(all_lost, cycle - np.ceil(green_total), cycle - np.floor(green_total)))
+    return StageTiming(_apportioned(greens, cycle - all_lost), _apportioned(lost, all_lost))
+
+
+def _apportioned(parts: ArrayLike, total: int) -> list[int]:
+    """Whole numbers with this total, by largest remainder."""
+    exact = np.round(np.asarray(parts, dtype=float), 6)
+    whole = np.floor(exact).astype(int)
+    whole[np.argsort(whole - exact, kind="stable")[: max(total - whole.sum(), 0)]] += 1
+    return [int(seconds) for seconds in whole]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from combsig.errors import Fault, InputError
 from combsig.formats._common import from_file, numbers, stop_on
-from combsig.io.tables import RawRows, filled_width, plain_numbers, read_grid
+from combsig.io.tables import RawRows, filled_width, plain_numbers, read_rows
 from combsig.io.text import guess_notes
 from combsig.model.labels import as_label
 
@@ -56,7 +56,7 @@ Section = dict[str, dict[str, Entry]]  # by node, then by column
 
 def read_sections(path: Path) -> tuple[dict[str, Section], list[str]]:
     """Every section that is used, by its name in lower case; and notes."""
-    grid = read_grid(path, expect=["RECORDNAME", "INTID", "DATA"], encoding=None, sheet=None)
+    grid = read_rows(path, expect=["RECORDNAME", "INTID", "DATA"], encoding=None, sheet=None)
     parts: dict[str, list[tuple[int, list[str]]]] = defaultdict(list)
     name = ""
     for number, row in zip(grid.numbers, grid.rows, strict=True):

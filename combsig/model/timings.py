@@ -1,0 +1,246 @@
+"""Each stage's green, lost time and limits: from the stages table, else the node, else the defaults."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from combsig.arrays import Flags, Floats, Ints, spans
+from combsig.model.checking import InputTable, split_numbers, typed_frame
+from combsig.model.nodes import TIMINGS
+from combsig.model.schema import STAGES
+from combsig.model.settings import Settings, default_of
+from combsig.model.signals import Controllers
+from combsig.wording import counted, listing, some
+
+_IN_STAGES = {"cycle": "cycle_s", "greens": "green_s"}  # a node's column, as the stages table calls it
+_ROUNDING = 0.5  # s a stage: what a plan in whole seconds can be out by
+_EXACT = 1e-9
+
+
+class StageTimings:
+    """`timings[name]` has a value for each stage of each signal. Names are those of the nodes' columns."""
+
+    def __init__(self, signals: Controllers, nodes: InputTable, settings: Settings) -> None:
+        self.signal, self.label, self.serves_traffic = signals.signal, signals.label, signals.serves_traffic
+        self.count = self.total(np.ones(len(self.signal))).astype(np.int64)
+        self.locked = nodes["locked"][self.signal] == 1
+        self._nodes, self._listed, self._members = nodes, signals.listed, nodes.take(signals.of_node >= 0)
+        self._members["signal"] = signals.of_node[self._members.source]
+        self.own = {name: self._from_list(name) for name in (*TIMINGS, "greens", "fixed")}
+        at_node = {name: self._from_nodes(name) for name in TIMINGS} | {"greens": self._node_greens()}
+        self._values = {name: np.where(np.isnan(self.own[name]), at_node[name], self.own[name]) for name in at_node}
+        self.fixed = self._find_fixed()
+        self._fill_defaults(settings)
+        at_fault = self._members["signal"][self._members.faulty(*TIMINGS, "greens", "node_id")]
+        listed_at_fault = self.signal[self._listed["slot"][self._listed.faulty(*STAGES.names)]]
+        self.faulty = np.isin(self.signal, np.append(at_fault, listed_at_fault))
+
+    def __getitem__(self, name: str) -> Floats:
+        return self._values[name]
+
+    def __setitem__(self, name: str, values: Floats) -> None:
+        self._values[name] = values
+
+    def total(self, values: Floats | Flags) -> Floats:
+        """The sum over each stage's signal."""
+        return np.bincount(self.signal, values)[self.signal].astype(float)
+
+    def note(self, where: Flags, text: str) -> None:
+        """A note in which `{}` stands for the signals of these stages."""
+        if len(found := np.unique(self.signal[where])):
+            self._nodes.note(text.format(listing(self._nodes["node_id"][found], "signal")))
+
+    def refuse(self, where: Flags, name: str, problem: Callable[[int], str], fix: str) -> None:
+        """A fault, in the stages table if the signal's values come from there, else at its node.
+
+        A signal gets only its first fault, which its other sums would repeat.
+        """
+        slots = np.flatnonzero(where & ~self.faulty)
+        if not len(slots):
+            return
+        slots = slots[np.unique(self.signal[slots], return_index=True)[1]]
+        self.faulty |= np.isin(self.signal, self.signal[slots])
+        column, listed = _IN_STAGES.get(name, name), self._listed
+        given = ~listed.blank(column) | ~listed.blank("cycle_s") | (listed["fixed"] == 1)
+        own_row = _first_rows(listed["slot"], given, len(self.signal))[slots]
+        any_row = _first_rows(self.signal[listed["slot"]], given, len(self._nodes))[self.signal[slots]]
+        row = np.where(own_row >= 0, own_row, any_row)
+        _refuse_signals(listed.take(row[row >= 0]), slots[row >= 0], column, problem, fix)
+        _refuse_signals(self._nodes.take(self.signal[slots[row < 0]]), slots[row < 0], name, problem, fix)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The normalised stages table, in which every node of a controller lists its stages."""
+        start = np.searchsorted(self.signal, self._members["signal"])
+        count = self.count[start]
+        node = np.repeat(self._members.source, count)
+        slot = spans(start, count)
+        columns = {"node_id": self._nodes["node_id"][node], "stage": self.label[slot], "fixed": self.fixed[slot]}
+        columns |= {_IN_STAGES.get(name, name): values[slot] for name, values in self._values.items()}
+        frame = typed_frame({name: columns[name] for name in STAGES.names})
+        if not len(self._listed.extras.columns):
+            return frame
+        extras = self._listed.extras.set_axis(self._listed["node"] * len(self.signal) + self._listed["slot"])
+        return pd.concat([frame, extras.reindex(node * len(self.signal) + slot).reset_index(drop=True)], axis=1)
+
+    def _from_list(self, name: str) -> Floats:
+        slot, column = self._listed["slot"], _IN_STAGES.get(name, name)
+        if name == "cycle":
+            return _agreed(self._listed, column, self.signal[slot], len(self._nodes), "signal")[self.signal]
+        return _agreed(self._listed, column, slot, len(self.signal), "stage of this controller")
+
+    def _from_nodes(self, name: str) -> Floats:
+        return _agreed(self._members, name, self._members["signal"], len(self._nodes), "controller")[self.signal]
+
+    def _node_greens(self) -> Floats:
+        planned = self._members.take(~self._members.blank("greens"))
+        plans = [split_numbers(cell) or [] for cell in planned["greens"]]
+        stages = [slice(start, start + self.count[start]) for start in np.searchsorted(self.signal, planned["signal"])]
+        wrong = np.array([len(plan) != len(self.label[own]) for plan, own in zip(plans, stages, strict=True)], bool)
+
+        def problem(i: int) -> str:
+            labels = self.label[stages[i]]
+            sizes = f"{counted(len(plans[i]), 'green')} for {counted(len(labels), 'stage')}"
+            return f"signal {planned['node_id'][i]} has {sizes} ({some(labels, 12)})"
+
+        planned.refuse(wrong, "greens", problem, "Give one green for each stage, in that order, as 26;26.")
+        greens, differs = np.full(len(self.signal), np.nan), np.zeros(len(planned), dtype=bool)
+        for i in np.flatnonzero(~wrong):
+            differs[i] = not np.isnan(greens[stages[i]]).any() and greens[stages[i]].tolist() != plans[i]
+            greens[stages[i]] = plans[i]
+        planned.refuse(differs, "greens", "another node of this controller has other greens", "Give them once.")
+        return greens
+
+    def _find_fixed(self) -> Flags:
+        unstated = np.isnan(self.own["fixed"])
+        unlimited = np.isnan(self.own["min_green"]) & np.isnan(self.own["max_green"])
+        pedestrian = unstated & unlimited & ~self.serves_traffic & ~np.isnan(self["greens"])
+        self.note(pedestrian, "a stage serves no traffic at {}; it keeps its green, as for pedestrians.")
+        return np.asarray(pedestrian | (self.own["fixed"] == 1))
+
+    def _fill_defaults(self, settings: Settings) -> None:
+        for name in ("lost_time", "min_green", "max_green"):
+            self._fill(name, default_of(settings, name))
+        if "cycle" not in settings.defaults:
+            planned = self.total(self["greens"] + self["lost_time"])
+            from_plan = np.isnan(self["cycle"]) & (planned > 0) & (planned <= STAGES["cycle_s"].high)
+            self.note(from_plan, "no cycle is given at {}; the sum of greens and lost time is used.")
+            self["cycle"] = np.where(from_plan, planned, self["cycle"])
+        self._fill("cycle", default_of(settings, "cycle"))
+
+    def _fill(self, name: str, default: float | None) -> None:
+        blank = np.isnan(self[name])
+        self[name] = np.where(blank, np.inf if default is None else default, self[name])
+        if default is not None:
+            matters = ~self.fixed if name.endswith("green") else True
+            self.note(blank & matters, f"no {name} is given at {{}}; {default:g} s is used.")
+
+
+def complete_plan(timings: StageTimings) -> None:
+    """Share what is left of the cycle among stages with no green, and scale a plan that is out only by rounding."""
+    green, blank = timings["greens"], np.isnan(timings["greens"])
+    given, blanks = timings.total(np.nan_to_num(green)), timings.total(blank)
+    left = _available(timings) - given
+    _check_stages(timings, blank, left)
+    timings.refuse(
+        np.where(blanks > 0, left < 0, (np.abs(left) > _ROUNDING * timings.count + _EXACT) | (given == 0)),
+        "greens",
+        lambda i: f"has a plan that does not add up: {_sum(timings, green, i)}",
+        "Change the greens or the cycle. Greens are effective greens, and every stage has its lost time.",
+    )
+    rounded = (blanks == 0) & (np.abs(left) > _EXACT) & ~timings.faulty
+    timings.note(rounded, "the plan misses its cycle by rounding at {}; the greens are scaled to fit.")
+    others_can = timings.total(np.where(timings.fixed, 0, green)) > np.abs(left)
+    stretchy = np.where(timings.fixed & others_can, 0, green)
+    share = np.divide(stretchy, timings.total(stretchy), out=np.zeros(len(green)), where=rounded)
+    timings["greens"] = np.where(blank, left / np.maximum(blanks, 1), green + share * left)
+
+
+def check_green_limits(timings: StageTimings) -> None:
+    """A locked signal keeps its plan, so its limits do not matter."""
+    available = _available(timings)
+    alone = (timings.count == 1) & (timings["min_green"] <= timings["max_green"]) & (timings["max_green"] < available)
+    timings.note(alone, "there is only one stage at {}; it takes all the green, beyond its max_green.")
+    timings["max_green"] = np.where(alone, available, timings["max_green"])
+    low, high = (np.where(timings.fixed, timings["greens"], timings[name]) for name in ("min_green", "max_green"))
+    timings.refuse(
+        ~timings.locked & (low > high),
+        "min_green",
+        lambda i: f"has min_green {low[i]:g} s above max_green {high[i]:g} s in stage {timings.label[i]}",
+        "Correct one of them.",
+    )
+    timings.refuse(
+        ~timings.locked & (timings.total(low) > available + 1e-6),
+        "min_green",
+        lambda i: f"has minimum greens too long for its cycle: {_sum(timings, low, i)}",
+        "Shorten min_green or lost_time, or lengthen the cycle.",
+    )
+    timings.refuse(
+        ~timings.locked & (timings.total(high) < available - 1e-6),
+        "max_green",
+        lambda i: f"has maximum greens too short to fill its cycle: {_sum(timings, high, i)}",
+        "Lengthen max_green, leave it empty, or shorten the cycle.",
+    )
+
+
+def _check_stages(timings: StageTimings, no_green: Flags, left: Floats) -> None:
+    label, cycle, available = timings.label, timings["cycle"], _available(timings)
+    timings.refuse(
+        available <= 0,
+        "lost_time",
+        lambda i: f"loses {cycle[i] - available[i]:g} s of a {cycle[i]:g} s cycle",
+        "Lengthen the cycle, or shorten lost_time.",
+    )
+    timings.refuse(
+        no_green & timings.fixed, "greens", lambda i: f"has no green for its fixed stage {label[i]}", "Give green_s."
+    )
+    timings.refuse(
+        no_green & ~timings.serves_traffic & np.isnan(timings.own["min_green"]),
+        "stage",
+        lambda i: f"has a stage {label[i]} that no link or turn uses",
+        "Correct the stage, or give it a green_s if it is for pedestrians.",
+    )
+    timings.refuse(
+        timings.serves_traffic & ((timings["greens"] == 0) | (no_green & (left <= _EXACT))),
+        "greens",
+        lambda i: f"leaves no time for stage {label[i]}, whose traffic never has green",
+        "Give that stage a green, or correct the stage of its links.",
+    )
+
+
+def _available(timings: StageTimings) -> Floats:
+    return np.asarray(timings["cycle"] - timings.total(timings["lost_time"]))
+
+
+def _sum(timings: StageTimings, greens: Floats, i: int) -> str:
+    own = timings.signal == timings.signal[i]
+    parts, lost = np.nan_to_num(greens[own]), timings["lost_time"][own].sum()
+    terms = " + ".join(f"{green:g}" for green in parts)
+    return f"{terms} s of green + {lost:g} s lost = {parts.sum() + lost:g} s, in a cycle of {timings['cycle'][i]:g} s"
+
+
+def _refuse_signals(rows: InputTable, slots: Ints, column: str, problem: Callable[[int], str], fix: str) -> None:
+    rows.refuse(np.arange(len(rows)), column, lambda i: f"signal {rows['node_id'][i]} {problem(slots[i])}", fix)
+
+
+def _first_rows(group: Ints, where: Flags, size: int) -> Ints:
+    """For each of `size` groups, its first row in the mask, or -1."""
+    rows = np.flatnonzero(where)
+    found, at = np.unique(group[rows], return_index=True)
+    first = np.full(size, -1)
+    first[found] = rows[at]
+    return first
+
+
+def _agreed(table: InputTable, column: str, group: Ints, size: int, what: str) -> Floats:
+    """The one value that the rows of each group give, or NaN. Rows that give another are refused."""
+    values, first = table[column], _first_rows(group, ~table.blank(column), size)
+    agreed = np.append(values, np.nan)[first]
+
+    def problem(i: int) -> str:
+        elsewhere = f"{agreed[group[i]]:g} elsewhere for the same {what}{table.also_in(first[group[i]])}"
+        return f"{column} is {values[i]:g} at node {table['node_id'][i]}, but {elsewhere}"
+
+    differs = ~table.blank(column) & ~np.isclose(values, agreed[group], rtol=0, atol=1e-6)
+    table.refuse(differs, column, problem, "Make them agree, or give it only once.")
+    return np.asarray(agreed)
