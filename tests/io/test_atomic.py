@@ -204,7 +204,7 @@ for last in itertools.count():
         os._exit(0)
     killed = os.wait()[1]
     if sys.argv[2] == "two steps":
-        scratch.recover(out)
+        atomic.recover(out)
     print(*((out / name).read_text() for name in ("a", "b", "mine")))
     write("old")
     if not killed:
