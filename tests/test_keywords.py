@@ -100,9 +100,9 @@ def test_none_is_not_given_and_the_rest_take_their_defaults():
 
 
 def test_every_fault_comes_at_once_with_its_file(faults_of):
-    faults = faults_of(checked, Baking, {"loafs": 1, "zzz": 1, "flour": "oat", "salt": 3}, "model.toml")
+    faults = faults_of(checked, Baking, {"loves": 1, "zzz": 1, "flour": "oat", "salt": 3}, "model.toml")
     assert list(map(str, faults)) == [
-        "model.toml: [run] has no option 'loafs'. Did you mean loaves?",
+        "model.toml: [run] has no option 'loves'. Did you mean loaves?",
         "model.toml: [run] has no option 'zzz'. The options are flour, loaves, rise_time, salt, sliced, label, recipe.",
         "model.toml: flour cannot be 'oat'. Choose from rye, wheat.",
         "model.toml: salt cannot be 3. Weigh it again.",

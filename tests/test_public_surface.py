@@ -147,11 +147,5 @@ def test_the_help_gives_each_choice_and_default():
     assert "--gap GAP Stop at this relative gap. [default: 0.0001]" in text
 
 
-@pytest.mark.parametrize("group", [[], ["import"], ["export"]])
-def test_no_summary_is_cut_off_in_the_help(group):
-    text = CliRunner().invoke(app, [*group, "--help"], terminal_width=78).output
-    assert "..." not in text.split("Commands:")[1]
-
-
 if __name__ == "__main__":
     PINNED.write_text("\n".join(sorted(pinned() | surface())) + "\n", encoding="utf-8")

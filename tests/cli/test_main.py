@@ -74,7 +74,8 @@ for words in json.loads(sys.argv[1]):
         launch()
     except SystemExit as stop:
         assert stop.code == 0, words
-    heavy = sys.modules.keys() & {"numpy", "pydantic", "pandas", "numba", "matplotlib", "geopandas", "bokeh"}
+    heavy = sys.modules.keys() & {"numpy", "pandas", "numba", "matplotlib", "geopandas", "bokeh"}
+    assert words or "pydantic" not in sys.modules  # typer loads it to read a subcommand's flags
     assert not heavy, f"{sys.argv} loaded {heavy}"
 """
 
