@@ -182,8 +182,9 @@ def checked(declaration: type, given: Mapping[str, Any], file: str | None = None
     faults = _unknown("[run]" if file else "this call", values, known, file)
     values = {name: _plain(value, known[name]) for name, value in values.items() if name in known and value is not None}
     for name in dict.fromkeys(str(place[0]) for place in (refused(declaration, values) if values else ())):
-        fix = known[name].option.fix or f"Give {known[name].allowed}."
-        faults.append(Fault(f"{name} cannot be {values[name]!r:.60}", fix, file))
+        keyword = known[name]
+        fix = f"Choose from {', '.join(keyword.choices)}." if keyword.choices else f"Give {keyword.allowed}."
+        faults.append(Fault(f"{name} cannot be {values[name]!r:.60}", keyword.option.fix or fix, file))
     if faults:
         raise InputError(faults)
     return values

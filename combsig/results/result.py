@@ -98,7 +98,7 @@ SUMMARY_KEYS: dict[str, str] = {
     "converged": "whether the gap was reached",
     "relative_gap": "the share of total cost that drivers would save on their cheapest routes",
     "iterations": "how many were run",
-    "solve_seconds": "wall time from a model in memory to the result, without reading, compiling or writing",
+    "solve_seconds": "wall time from a model in memory to the solution, without reading, compiling or writing",
     "total_time_h": "vehicle hours per hour: flow x (running time + delay)",
     "total_delay_h": "the part of that spent at junctions",
     "total_cost_h": "flow x cost",
