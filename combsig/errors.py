@@ -1,14 +1,38 @@
 """How bad input is reported: every fault at once, each with its place and its fix."""
 
 import importlib
+import inspect
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import wraps
 from types import ModuleType
+from typing import TypeVar
 
+from combsig.wording import suggestion_or_choices
+
+Instance = TypeVar("Instance")
 _MAX_FAULTS_SHOWN = 50
 
 
+def public_class(kind: type[Instance]) -> type[Instance]:
+    """Make a class refuse unknown keywords, as `keywords.public` does for a function."""
+    constructor = "__new__" if issubclass(kind, tuple) else "__init__"
+    construct, known = getattr(kind, constructor), inspect.signature(kind).parameters
+
+    @wraps(construct)
+    def guarded(*arguments: object, **given: object) -> object:
+        if unknown := [name for name in given if name not in known]:
+            raise KeywordError(
+                Fault(f"{kind.__name__} has no field {name!r}", suggestion_or_choices(name, known)) for name in unknown
+            )
+        return construct(*arguments, **given)
+
+    setattr(kind, constructor, guarded)
+    return kind
+
+
+@public_class
 @dataclass(frozen=True)
 class Fault:
     """One thing wrong with the input. As text, it gives its place, its problem and its fix.
@@ -45,6 +69,7 @@ class Fault:
         return f"{place}{': ' if place else ''}{self.problem.rstrip('.')}. {self.fix}"
 
 
+@public_class
 class InputError(ValueError):
     """The input cannot be used as it is.
 

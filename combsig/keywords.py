@@ -120,14 +120,14 @@ class Keyword(NamedTuple):
         words = {bool: "true or false", int: f"a whole number{limits}", float: f"a number{limits}", str: "text"}
         return f"one of {', '.join(self.choices)}" if self.choices else words.get(self.kinds[0], "a file")
 
-    @property
-    def toml_fix(self) -> str:
+    def toml_fix(self, value: object) -> str:
         """What to write in a TOML file in place of a bad value."""
         if self.option.fix or self.choices:
             return self.option.fix or f"Write {either(map(repr, self.choices))}."
         if self.option.keys is not None:
             return f"Write it as a heading, [{self.name}], with its keys below."
-        return f"Give {self.allowed}, {'in' if str in self.kinds else 'without'} quotes."
+        quotes = ", in quotes" if str in self.kinds else ", without quotes" if isinstance(value, str) else ""
+        return f"Give {self.allowed}{quotes}."
 
 
 @cache
@@ -212,7 +212,7 @@ def checked_keys(
         if keyword.option.keys is not None and isinstance(value, Mapping):
             good[key] = checked_keys(keyword.option.keys, value, file, faults, advise, keyword.name)
         elif keyword.option.keys is not None or refused(hint, value):
-            faults.append(Fault(f"{keyword.name} is {value!r:.60}", keyword.toml_fix, file))
+            faults.append(Fault(f"{keyword.name} is {value!r:.60}", keyword.toml_fix(value), file))
         else:
             good[key] = value
     return good

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Annotated, Any, Literal
 
-from combsig.errors import Fault, InputError
-from combsig.keywords import ANY_KEY, Option, checked_keys, keys_of, public
+from combsig.errors import Fault, InputError, public_class
+from combsig.keywords import ANY_KEY, Option, checked_keys, keys_of
 from combsig.model.schema import DEFAULTS, allowed_range, within_limits
 
 _TEXTS = "Write a list of texts, each in quotes."
@@ -16,6 +16,7 @@ _DEFAULTS = {
 }
 
 
+@public_class
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """What holds for a whole model. Each field is a top-level key of model.toml.
@@ -86,9 +87,6 @@ class Settings:
         checked_keys(keys_of(Settings), given, "model.toml", faults)
         if faults:
             raise InputError(faults)
-
-
-Settings.__init__ = public(Settings.__init__)  # type: ignore[method-assign]
 
 
 def default_of(settings: Settings, column: str) -> float | None:

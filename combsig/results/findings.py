@@ -7,6 +7,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
+from combsig.errors import public_class
 from combsig.keywords import public
 from combsig.model.model import Model
 from combsig.results.result import Output, Result
@@ -35,6 +36,7 @@ class _Finding(Output):
         return f"<{type(self).__name__}: {self.describe()}>"
 
 
+@public_class
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(_Finding):
     """Two results side by side. A figure `x` is the other's, `base_x` the base's, and `x_change` other less base.
@@ -94,6 +96,7 @@ class Comparison(_Finding):
         return f"{flows}, and travellers {gain if benefit else 'neither gain nor lose'}."
 
 
+@public_class
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection(_Finding):
     """The trips that use one link: between which zones, and over which other links.
@@ -148,6 +151,7 @@ class Selection(_Finding):
         return f"{link}, {way}: {{trips:,.0f}} veh/h, between {pairs} of zones.".format(**self.summary)
 
 
+@public_class
 @dataclass(frozen=True, eq=False, repr=False)
 class Route(_Finding):
     """The cheapest way from one node to another: its links in order, and their totals.
@@ -198,6 +202,7 @@ class Route(_Finding):
         return f"{ends}: {distance}{minutes:,.1f} min, {waiting:,.1f} of them at junctions."
 
 
+@public_class
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation(_Finding):
     """Counts beside the model's flows.
@@ -253,6 +258,7 @@ class Validation(_Finding):
         return f"GEH is under 5 at {summary['geh_under_5']:.0%} of {counted(summary['counts'], 'count')}{error}."
 
 
+@public_class
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate(_Finding):
     """A model whose demand is fitted to counts, the fit before and after, and how far the matrix moved.

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from combsig.errors import public_class
 from combsig.keywords import public
 from combsig.model.labels import match
 from combsig.model.model import Model
@@ -119,6 +120,7 @@ SUMMARY_KEYS: dict[str, str] = {
 }
 
 
+@public_class
 class RouteFlows(NamedTuple):
     """The routes in use. Route r runs over the rows `links[start[r]:start[r + 1]]` of the links table.
 
@@ -180,6 +182,7 @@ class Output:
         return write_folder(self, folder, maps=maps)
 
 
+@public_class
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Output):
     """Flows, greens, costs and the gap, all at one point.

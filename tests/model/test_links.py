@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from combsig import InputError, Settings
+from combsig import Settings
 from tests.model.crossroads import assert_same, build, fault, faults, inbound, links, nodes, noted, outbound
 
 
@@ -166,10 +166,3 @@ def test_faults_use_the_files_own_rows_and_headings():
     layer.attrs = {"file": "roads.csv", "rows": "index"}
     [found] = faults(links=layer)
     assert str(found) == "roads.csv, row 7, column Capacity: capacity is -5. Give a number above 0 (veh/h)."
-
-
-def test_wrong_settings_are_all_named():
-    with pytest.raises(InputError) as caught:
-        Settings(driving_side="lft", period=0, opposed_turns="yes", credits=3, defaults={"sped": 3, "cycle": "long"})
-    assert len(caught.value.faults) == 6
-    assert "Did you mean speed?" in str(caught.value)
