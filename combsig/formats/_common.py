@@ -1,11 +1,11 @@
 """What the readers share: notes, a source's files, numbers and units, defaults by road class, and the final checks."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,8 @@ from combsig.model.road_classes import ROAD_CLASSES, road_class
 from combsig.model.schema import REVERSE, Column
 from combsig.model.settings import Settings
 from combsig.wording import counted, either, quoted, some
+
+Frame = TypeVar("Frame", bound=pd.DataFrame)  # a layer stays a layer
 
 _ANY_NUMBER = Column("", "number", "")
 _LARGEST = 1e12
@@ -83,7 +85,7 @@ def find_file(folder: Path, *patterns: str, option: str = "") -> Path | None:
     return None
 
 
-def numbers(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
+def numbers(table: Frame, *columns: str) -> Frame:
     """The table with these columns as floats, NaN where a cell or the column is absent. Other text is a fault."""
     faults, table = [], table.copy()
     for column in columns:
@@ -97,11 +99,16 @@ def numbers(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
         fix = "Write a plain number, such as 1200.5."
         faults += [
             cell_fault(table, row, column, f"{quoted(str(cell))} is not a usable number", fix)
-            for row, cell in table[column][wrong].items()
+            for row, cell in by_row(table[column][wrong])
         ]
         table[column] = values
     stop_on(faults)
     return table
+
+
+def by_row(cells: pd.Series) -> Iterator[tuple[int, Any]]:
+    """Each cell of a source's column, after the number of its row."""
+    return zip(cells.index, cells, strict=True)
 
 
 def stop_on(faults: Iterable[Fault]) -> None:
@@ -170,7 +177,7 @@ def kind_by_speed(speed: float) -> str:
     return next(kind for kind, slowest in _MIN_SPEEDS.items() if speed >= slowest)
 
 
-def fill_by_class(links: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+def fill_by_class(links: Frame, notes: Notes) -> Frame:
     """Fill in the speed and capacity of one-way rows that lack them, by `kind`. The number columns are floats."""
     links, connector = links.copy(), links["kind"] == "connector"
     usual = pd.DataFrame([road_class(kind) for kind in links["kind"]], links.index)
@@ -230,6 +237,6 @@ def write_counts(model: Model, path: Path) -> int:
     found = [table[[*keys, "count"]].dropna().astype(object) for table, keys in tables if "count" in table]
     if not any(map(len, found)):
         return 0
-    counts = pd.concat(filter(len, found))
+    counts = pd.concat([table for table in found if len(table)])
     write_table(counts[[*counts.columns.drop("count"), "count"]], path)
     return len(counts)

@@ -92,14 +92,14 @@ def with_guessed_signals(
     entered, left = (as_labels(links[end]).map(signal_of) for end in ("to_node", "from_node"))
     approaches = entered.notna() & (entered != left) & (links["kind"] != "connector") & links.geometry.notna()
     stage, lines, timed = links["stage"].to_numpy(dtype=object, copy=True), _local_lines(model), []
-    for signal, rows in entered[approaches].groupby(entered).groups.items():
+    for label, rows in entered[approaches].groupby(entered).groups.items():
         stages = infer_stages([arrival_heading(shapely.get_coordinates(lines[row])) for row in rows])
         if max(stages) > 1:
             stage[rows] = [str(number) for number in stages]
-            timed.append(signal)
+            timed.append(label)
     signal = as_labels(nodes["node_id"]).map(signal_of)
     guessed = signal.isin(timed)
-    nodes.loc[guessed, ["control", "inferred"]] = ["signal", True]
+    nodes.loc[guessed, "control"], nodes.loc[guessed, "inferred"] = "signal", True
     shared = guessed & signal.duplicated(keep=False)
     nodes.loc[shared, "controller"] = signal[shared]
     if cycles is not None:
@@ -119,7 +119,7 @@ def _local_metres(xy: Array, model: Model) -> Array:
     if not on_earth(model.crs) or not len(xy):
         return xy
     lon, lat = to_degrees(xy, model.crs)
-    middle = np.median(to_degrees(shapely.get_coordinates(model.nodes.geometry.array), model.crs)[1])
+    middle = np.median(to_degrees(shapely.get_coordinates(model.nodes.geometry.to_numpy()), model.crs)[1])
     return np.asarray(np.column_stack([lon * np.cos(np.radians(middle)), lat]) * _METRES_PER_DEGREE)
 
 

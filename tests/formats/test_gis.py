@@ -146,6 +146,29 @@ def test_faults_of_a_mapping(tmp_path, mapping, message):
         imported(tmp_path, roads(SPEED=[30] * 5), mapping)
 
 
+def test_every_bad_key_of_a_mapping_is_reported_at_once(tmp_path, faults_of):
+    mapping = """
+        two_wya = true
+        split = "yes"
+        last_zone = 1.5
+        zero_is_unknown = ["name"]
+        kinds = 3
+        keep.FC = 1
+        defaults.speed = "fast"
+        columns.nodes.node_id = 7
+    """
+    assert list(map(str, faults_of(imported, tmp_path, roads(), mapping))) == [
+        "mine.toml: Unknown key 'two_wya'. Did you mean two_way?",
+        "mine.toml: split is 'yes'. Give true or false, without quotes.",
+        'mine.toml: last_zone is 1.5. Give a node number, or "auto".',
+        "mine.toml: zero_is_unknown is ['name']. List any of speed, fftime, lanes, capacity, length or sat_flow.",
+        "mine.toml: kinds is 3. Write it as a heading, [kinds], with its keys below.",
+        'mine.toml: keep.FC is 1. List the values, as [1, "A*"].',
+        "mine.toml: defaults.speed is 'fast'. Give a number, without quotes.",
+        "mine.toml: columns.nodes.node_id is 7. Give a column's name in quotes, or a list of them.",
+    ]
+
+
 def test_a_layer_with_no_crs_and_no_lengths_asks_for_one_and_that_works(tmp_path):
     with pytest.warns(UserWarning, match="crs"), pytest.raises(combsig.InputError, match="--crs"):
         imported(tmp_path, roads().set_crs(None, allow_override=True))

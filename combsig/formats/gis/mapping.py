@@ -12,13 +12,14 @@ import pandas as pd
 import tomli_w
 
 from combsig.errors import Fault, InputError
+from combsig.formats import Side
 from combsig.formats._common import Notes, stop_on
 from combsig.formats.gis.topology import ENDS, cluster, end_points, ends_on_other_lines
 from combsig.io.columns import MEANINGS, UNITS, as_numbers, direction_code, find_column, plain_speeds, unit_name
 from combsig.io.examples import bundled
 from combsig.io.model_toml import KEYS
 from combsig.io.text import read_toml
-from combsig.keywords import ANY_KEY, Option, checked_keys, table_of
+from combsig.keywords import ANY_KEY, Option, checked_keys, keys_of, table_of
 from combsig.model.labels import as_labels
 from combsig.model.schema import LINKS, NODES, column_for, spellings
 from combsig.wording import either
@@ -51,29 +52,43 @@ _NOT_FOR_CARS = re.compile(
     r"(foot|cycle|bridle|bus|rail|walk)(way|path|road)?|path|trail|steps|stairs|pedestrian|sidewalk|track(_grade\d)?"
 )
 
+_ZEROS = ("speed", "fftime", "lanes", "capacity", "length", "sat_flow")
+_COLUMN = Annotated[Names, Option("", fix="Give a column's name in quotes, or a list of them.")]
+_COLUMNS = {
+    "links": table_of(dict.fromkeys(spellings(LINKS).values(), _COLUMN)),
+    "nodes": table_of(dict.fromkeys([*NODES.names, "is_zone"], _COLUMN)),
+}
+_VALUES = Annotated[list[str | int | float | bool], Option("", fix='List the values, as [1, "A*"].')]
+_Switch = Annotated[bool, Option("")]
+_Codes = Annotated[dict[str, list[Any]], Option("", keys={ANY_KEY: _VALUES})]
+_Directions = Annotated[dict[str, list[Any]], Option("", keys=dict.fromkeys(MEANINGS, _VALUES))]
+_Defaults = Annotated[dict[str, float], Option("", keys={ANY_KEY: Annotated[float, Option("")]})]
+_Marks = Annotated[list[Names], Option("", fix="List the names of columns, each in quotes.")]
+_Zeros = Annotated[list[str], Option("", test=set(_ZEROS).issuperset, fix=f"List any of {either(_ZEROS)}.")]
+
 
 @dataclass(frozen=True, kw_only=True)
 class ColumnMapping:
-    """The keys of a mapping file. docs/importing.md explains them."""
+    """The keys of a mapping file, which docs/importing.md explains. Those that model.toml has are checked as there."""
 
-    recognise: list[Names] = field(default_factory=list)
+    recognise: _Marks = field(default_factory=list)
     crs: str | int | None = None
     encoding: str | None = None
-    decimal: str | None = None
-    driving_side: Any = "right"
-    two_way: bool = False
-    lanes_both_ways: bool = False
-    split: bool = False
-    centroids: bool = False
-    last_zone: int | str | None = None
-    zero_is_unknown: list[str] = field(default_factory=list)
-    columns: dict[str, dict[str, Names]] = field(default_factory=dict)
+    decimal: Literal[".", ","] | None = None
+    driving_side: Side = "right"
+    two_way: _Switch = False
+    lanes_both_ways: _Switch = False
+    split: _Switch = False
+    centroids: _Switch = False
+    last_zone: Annotated[int | Literal["auto"] | None, Option("", fix='Give a node number, or "auto".')] = None
+    zero_is_unknown: _Zeros = field(default_factory=list)
+    columns: Annotated[dict[str, dict[str, Names]], Option("", keys=_COLUMNS)] = field(default_factory=dict)
     units: dict[str, Any] = field(default_factory=dict)
-    direction: dict[str, list[Any]] = field(default_factory=dict)
-    kinds: dict[str, list[Any]] = field(default_factory=dict)
-    keep: dict[str, list[Any]] = field(default_factory=dict)
-    leave_out: dict[str, list[Any]] = field(default_factory=dict)
-    defaults: dict[str, Any] = field(default_factory=dict)
+    direction: _Directions = field(default_factory=dict)
+    kinds: _Codes = field(default_factory=dict)
+    keep: _Codes = field(default_factory=dict)
+    leave_out: _Codes = field(default_factory=dict)
+    defaults: _Defaults = field(default_factory=dict)
 
     def recognises(self, layer: pd.DataFrame) -> bool:
         """Whether the layer has every column that marks this program's exports."""
@@ -108,27 +123,7 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-_COLUMN = Annotated[Names, Option("", fix="Give a column's name in quotes, or a list of them.")]
-_VALUES = Annotated[list[str | int | float | bool], Option("", fix='List the values, as [1, "A*"].')]
-_ZEROS = ("speed", "fftime", "lanes", "capacity", "length", "sat_flow")
-_KEYS: dict[str, Any] = {
-    **{key: KEYS[key] for key in ("crs", "encoding", "decimal", "units", "driving_side")},
-    "recognise": Annotated[list[Names], Option("", fix="List the names of columns, each in quotes.")],
-    **dict.fromkeys(("two_way", "lanes_both_ways", "split", "centroids"), Annotated[bool, Option("")]),
-    "last_zone": Annotated[Literal["auto"] | int, Option("", fix='Give a node number, or "auto".')],
-    "zero_is_unknown": Annotated[
-        list[str], Option("", test=set(_ZEROS).issuperset, fix=f"List any of {either(_ZEROS)}.")
-    ],
-    "columns": table_of(
-        {
-            "links": table_of(dict.fromkeys(spellings(LINKS).values(), _COLUMN)),
-            "nodes": table_of(dict.fromkeys([*NODES.names, "is_zone"], _COLUMN)),
-        }
-    ),
-    "direction": table_of(dict.fromkeys(MEANINGS, _VALUES)),
-    **dict.fromkeys(("kinds", "keep", "leave_out"), table_of({ANY_KEY: _VALUES})),
-    "defaults": table_of({ANY_KEY: Annotated[float, Option("")]}),
-}
+_KEYS = keys_of(ColumnMapping) | {key: KEYS[key] for key in ("crs", "encoding", "decimal", "units", "driving_side")}
 
 
 def _shipped_mappings() -> dict[str, Path]:

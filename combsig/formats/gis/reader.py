@@ -103,8 +103,8 @@ def read_gis(source: Path, options: GisOptions) -> Model:
     link_attrs = links.attrs
     given = _nodes(points, links, rules)
     tolerance = default_of(settings, "snap_tolerance") or 0
-    links, all_nodes = join_ends(links, given, tolerance, notes, all_given=len(given) > 0)
-    links, all_nodes = _mark_zones(links, all_nodes, rules, notes)
+    joined = join_ends(links, given, tolerance, notes, all_given=len(given) > 0)
+    links, all_nodes = _mark_zones(*joined, rules, notes)
     links, all_nodes = filled_columns(_with_defaults(links, rules, notes)), filled_columns(all_nodes)
     all_nodes, signalled = _take_signals(all_nodes)
     links.attrs, all_nodes.attrs = link_attrs, given.attrs
@@ -149,7 +149,9 @@ def _find_layers(source: Path, layer: str | None, encoding: str | None, notes: N
         raise InputError(Fault(f"There is no layer {layer}", f"Give one of: {some(places, 12)}.", str(source)))
     alone = len(places) == 1
     frames = {p: read_layer(*p, encoding=encoding) for p in places if alone or p.path.suffix.lower() in LAYERS}
-    dimension = {place: shapely.get_dimensions(frame.geometry.array).max(initial=-1) for place, frame in frames.items()}
+    dimension = {
+        place: shapely.get_dimensions(frame.geometry.to_numpy()).max(initial=-1) for place, frame in frames.items()
+    }
     lines = [place for place in (asked if layer else places) if dimension.get(place) == _LINES]
     if not lines:
         raise InputError(Fault("There is no layer of lines here", "Name the layer that holds the roads.", str(source)))
@@ -247,9 +249,9 @@ def _with_defaults(links: pd.DataFrame, mapping: ColumnMapping, notes: Notes) ->
     if "lane_capacity" in defaults:
         used["capacity"] = used["capacity"].fillna(used["lanes"] * defaults["lane_capacity"])
     filled = fill_by_class(used, notes)
-    sides = {side: rows.droplevel(0) for side, rows in filled.groupby(level=0)}
+    sides = [filled[filled.index.get_level_values(0) == side].droplevel(0) for side in ("", REVERSE)]
     for name in _FILLED:
-        ahead, behind = (sides.get(side, filled[:0].droplevel(0))[name].reindex(links.index) for side in ("", REVERSE))
+        ahead, behind = (side[name].reindex(links.index) for side in sides)
         links[name] = ahead if twinned else ahead.fillna(behind)
         if twinned:
             links[name + REVERSE] = behind
@@ -299,7 +301,7 @@ def _drawn(links: gpd.GeoDataFrame, crs: CRS | None) -> Array:
 
 def _in_degrees_if_lengths_agree(links: gpd.GeoDataFrame, notes: Notes) -> gpd.GeoDataFrame:
     degrees = CRS("EPSG:4326")
-    if (np.abs(shapely.get_coordinates(links.geometry.array)) <= (180, 90)).all() and fitting_unit(
+    if (np.abs(shapely.get_coordinates(links.geometry.to_numpy())) <= (180, 90)).all() and fitting_unit(
         links["length"], _drawn(links, degrees)
     ):
         notes.append("The layer has no CRS. Its lengths show that it is in longitude and latitude (--crs).")
@@ -371,9 +373,9 @@ def _last_zone(links: pd.DataFrame, notes: Notes) -> float:
 def _nodes(points: pd.DataFrame | None, links: gpd.GeoDataFrame, rules: ColumnMapping) -> gpd.GeoDataFrame:
     """The given nodes in the links' CRS; no rows if there are none."""
     if points is None:
-        nodes = gpd.GeoDataFrame({"node_id": []}, geometry=[], crs=links.crs)
-        nodes.attrs = {"file": links.attrs["file"], "rows": "none"}
-        return nodes
+        empty = gpd.GeoDataFrame({"node_id": []}, geometry=[], crs=links.crs)
+        empty.attrs = {"file": links.attrs["file"], "rows": "none"}
+        return empty
     nodes = _renamed(points, rules, NODES)
     attrs = nodes.attrs
     if "node_id" not in nodes:
@@ -382,8 +384,9 @@ def _nodes(points: pd.DataFrame | None, links: gpd.GeoDataFrame, rules: ColumnMa
             raise InputError(Fault("No column is known to hold the nodes' ids", fix, attrs["file"]))
         nodes = nodes.assign(node_id=nodes.index)
     if not isinstance(nodes, gpd.GeoDataFrame):
-        nodes = gpd.GeoDataFrame(nodes.drop(columns="geometry", errors="ignore"), geometry=[None] * len(nodes))
-    nodes = nodes.to_crs(links.crs) if nodes.crs and links.crs else nodes.set_crs(links.crs, allow_override=True)
+        nodes = gpd.GeoDataFrame(nodes.drop(columns="geometry", errors="ignore"), geometry=np.full(len(nodes), None))
+    crs: Any = links.crs  # `set_crs` takes None, though its stub does not say so
+    nodes = nodes.to_crs(crs) if nodes.crs and crs else nodes.set_crs(crs, allow_override=True)
     nodes.attrs = attrs
     return nodes
 

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from shapely.ops import substring
 
+from combsig.arrays import Flags
 from combsig.errors import Fault, InputError
 from combsig.formats._common import Notes, stop_on
 from combsig.io.tables import cell_fault
@@ -82,8 +83,8 @@ def _snapped(points: Array, line: Array, nodes: gpd.GeoDataFrame, tolerance: flo
     """The node at each end. Ends that meet share one, and a loose end joins the nearest others within the tolerance."""
     place = cluster(points, _SAME_PLACE * tolerance)
     loose = np.flatnonzero(np.bincount(place)[place] == 1)
-    joins = []
-    for end, near in zip(loose, KDTree(points).query_ball_point(points[loose], tolerance), strict=True):
+    nearby, joins = np.asarray(KDTree(points).query_ball_point(points[loose], tolerance)), []
+    for end, near in zip(loose, nearby, strict=True):
         own = place[line == line[end]]
         if others := [other for other in near if place[other] not in own]:
             joins.append((place[end], place[min(others, key=lambda o: float(np.linalg.norm(points[o] - points[end])))]))
@@ -101,11 +102,11 @@ def _snapped(points: Array, line: Array, nodes: gpd.GeoDataFrame, tolerance: flo
 def _given_nodes(places: Array, nodes: gpd.GeoDataFrame, tolerance: float) -> Array:
     """The id of the given node at each place, or "". A node names only the place nearest to it."""
     names = np.full(len(places), "", dtype=object)
-    xy, node = shapely.get_coordinates(nodes.geometry.array, return_index=True)
+    xy, node = shapely.get_coordinates(nodes.geometry.to_numpy(), return_index=True)
     if len(xy):
         away, nearest = KDTree(places).query(in_metres(xy, nodes.crs))
         claims = pd.DataFrame({"away": away, "place": nearest, "id": as_labels(nodes["node_id"]).to_numpy()[node]})
-        claims = claims[away <= tolerance].sort_values(["away", "id"]).drop_duplicates("place")
+        claims = claims[claims["away"] <= tolerance].sort_values(["away", "id"]).drop_duplicates("place")
         names[claims["place"]] = claims["id"]
     return names
 
@@ -129,7 +130,7 @@ def ends_on_other_lines(links: gpd.GeoDataFrame) -> int:
 
 def split_at_junctions(links: gpd.GeoDataFrame, notes: Notes) -> gpd.GeoDataFrame:
     """Cut each line where another ends on it or shares a vertex with it. The parts of link 7 are 7_1, 7_2 and so on."""
-    xy, line = shapely.get_coordinates(links.geometry.array, return_index=True)
+    xy, line = shapely.get_coordinates(links.geometry.to_numpy(), return_index=True)
     vertices = pd.DataFrame(xy).assign(line=line).drop_duplicates()[[0, 1]]
     junctions = np.unique(np.vstack([_end_coordinates(links), vertices[vertices.duplicated()]]), axis=0)
     cuts = _places_along(links, junctions).groupby("line")["along"].unique()
@@ -161,7 +162,7 @@ def _whole_lines(links: gpd.GeoDataFrame) -> Array:
 
 def _places_along(links: gpd.GeoDataFrame, xy: Array) -> pd.DataFrame:
     """Each point that touches a line away from its ends, with the line's position and how far along it the point is."""
-    lines, points = _whole_lines(links), shapely.points(xy[np.isfinite(xy).all(axis=1)])
+    lines, points = _whole_lines(links), np.asarray(shapely.points(xy[np.isfinite(xy).all(axis=1)]))
     lines[(shapely.get_type_id(lines) != shapely.GeometryType.LINESTRING) | ~(shapely.length(lines) > 0)] = None
     drawn = lines[~shapely.is_missing(lines)]
     if not len(drawn):
@@ -172,8 +173,10 @@ def _places_along(links: gpd.GeoDataFrame, xy: Array) -> pd.DataFrame:
     point, line = shapely.STRtree(lines).query(points, predicate="dwithin", distance=reach)
     along = shapely.line_locate_point(lines[line], points[point])
     places = pd.DataFrame({"point": point, "line": line, "along": along})
-    places = places[np.minimum(along, shapely.length(lines[line]) - along) > 2 * reach].sort_values(["line", "along"])
-    return places[~(places.groupby("line")["along"].diff() <= 2 * reach)]
+    inner: Flags = np.minimum(along, shapely.length(lines[line]) - along) > 2 * reach
+    places = places[inner].sort_values(["line", "along"])
+    repeated: Flags = places.groupby("line")["along"].diff().to_numpy() <= 2 * reach
+    return places[~repeated]
 
 
 def signal_nodes(model: Model, points: gpd.GeoDataFrame, notes: Notes) -> pd.Series:
@@ -185,10 +188,10 @@ def signal_nodes(model: Model, points: gpd.GeoDataFrame, notes: Notes) -> pd.Ser
     ends = np.column_stack([match(roads[end], ids) for end in ("from_node", "to_node")])
     arms = np.bincount(np.unique(np.sort(ends, axis=1), axis=0).ravel(), minlength=len(ids))
     junctions = np.flatnonzero((arms >= 3) & model.nodes.geometry.notna().to_numpy())
-    shapes = (points.to_crs(model.crs) if points.crs else points).geometry.array
+    shapes = (points.to_crs(model.crs) if points.crs else points).geometry.to_numpy()
     xy = in_metres(coordinates(shapely.centroid(shapes)), model.crs)
     places = in_metres(coordinates(model.nodes.geometry.to_numpy()[junctions]), model.crs)
-    away, nearest = KDTree(places).query(xy[np.isfinite(xy).all(axis=1)])
+    away, nearest = map(np.asarray, KDTree(places).query(xy[np.isfinite(xy).all(axis=1)]))
     signalled = np.unique(junctions[nearest[away <= _SIGNAL_REACH]])
     short = np.isin(ends, signalled).all(axis=1) & (roads["length"] <= _ONE_JUNCTION).to_numpy()
     group = _components(len(ids), ends[short])[signalled]

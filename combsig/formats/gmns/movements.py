@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from combsig.formats._common import Notes, stop_on
+from combsig.formats._common import Notes, by_row, stop_on
 from combsig.formats.gmns.network import TURN_EXTRAS, Tables, admits_cars
 from combsig.io.tables import cell_fault
 from combsig.model.labels import join_list, split_list
@@ -55,10 +55,9 @@ def as_turns(movements: pd.DataFrame, controlled: set[str], notes: Notes) -> pd.
     for key, same in movements[movements.duplicated(KEY, keep=False)].groupby(KEY):
         stages, yields = (same[name].map(split_list).map(set) for name in ("stage", "yields"))
         protected = set().union(*(stages - yields))
-        turns.loc[key, ["stage", "yields"]] = (
-            join_list(set().union(*stages)),
-            join_list(set().union(*yields) - protected),
-        )
+        turn = tuple(map(str, key))
+        turns.loc[turn, "stage"] = join_list(set().union(*stages))
+        turns.loc[turn, "yields"] = join_list(set().union(*yields) - protected)
     turns = turns.reset_index()
     laned = movements[movements["node_id"].isin(controlled) & (movements["lane_group"] == "")]
     groups = _lane_groups(laned, free=set(turns[turns["stage"] == ""][KEY].itertuples(index=False, name=None)))
@@ -91,7 +90,7 @@ def _check_links(table: pd.DataFrame, links: pd.DataFrame) -> None:
     stop_on(
         cell_fault(table, row, column, f"Link {link} is not in {links.attrs['file']}", "Correct it, or delete the row.")
         for column in ("ib_link_id", "ob_link_id")
-        for row, link in table[column][~table[column].isin(links["link_id"])].items()
+        for row, link in by_row(table[column][~table[column].isin(links["link_id"])])
     )
 
 

@@ -12,9 +12,10 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from combsig.errors import Fault, InputError
+from combsig.errors import Fault, InputError, collecting_faults
 from combsig.formats._common import (
     Notes,
+    by_row,
     fill_by_class,
     find_file,
     known_unit,
@@ -99,17 +100,15 @@ def read_tables(folder: Path, notes: Notes) -> Tables:
 
     A table that is absent has no rows.
     """
-    tables, faults = {}, []
+    tables, faults = {}, list[Fault]()
     for name, spec in _SPECS.items():
-        try:
+        with collecting_faults(faults):
             path = find_file(folder, f"{name}.csv", f"{name}s.csv", f"{name}.xlsx")
             if path is None and name in _NEEDED:
                 fix = "Name the folder that holds node.csv and link.csv."
                 raise InputError(Fault(f"There is no {name}.csv here", fix, str(folder)))
             tables[name] = _typed(_read(path, spec) if path else _absent(name, spec), spec)
             notes += tables[name].attrs.get("notes", [])
-        except InputError as error:
-            faults += error.faults
     stop_on(faults)
     used = {table.attrs["file"].lower() for table in tables.values()} | {
         "demand.csv",
@@ -167,7 +166,8 @@ def read_nodes(tables: Tables, crs: Any, notes: Notes) -> gpd.GeoDataFrame:
     """The nodes under the model's column names. `ctrl_type` and `node_type` stay, in lower case."""
     table = tables["node"]
     xy = table[["x_coord", "y_coord"]].to_numpy()
-    points = np.where(np.isnan(xy).any(axis=1), None, shapely.points(np.nan_to_num(xy)))
+    points = np.asarray(shapely.points(np.nan_to_num(xy)))
+    points[np.isnan(xy).any(axis=1)] = None
     coded = table["control_type"].map(_NEXTA_CONTROLS).where(table["ctrl_type"] == "")
     notes.counting(coded.count(), "node", "control_type gives the control of {}, in NeXTA's codes (5 is a signal).")
     control = coded.astype(object).fillna(table["ctrl_type"]).map(str.lower).replace({"1": "signal"})
@@ -257,12 +257,13 @@ def _lines(table: pd.DataFrame, shapes: pd.DataFrame) -> Array:
         match(table["geometry_id"], shapes["geometry_id"])
     ]
     texts = table["geometry"].where(table["geometry"] != "", stored)
-    is_line = texts.astype(str).str.match(r"(?i)(multi)?linestring").to_numpy(dtype=bool)
+    wkt = texts.to_numpy(dtype=object, copy=True)
+    wkt[~texts.astype(str).str.match(r"(?i)(multi)?linestring").to_numpy(dtype=bool)] = None
     with np.errstate(all="ignore"):
-        lines = shapely.from_wkt(np.where(is_line, texts.to_numpy(dtype=object), None), on_invalid="ignore")
+        lines = shapely.from_wkt(wkt, on_invalid="ignore")
     fix = "Write well-known text, such as LINESTRING (0 0, 100 0), or empty the cell for a straight line."
     unread = texts[(texts != "").to_numpy() & shapely.is_missing(lines)]
-    stop_on(cell_fault(table, row, "geometry", f"{quoted(text)} is not a line", fix) for row, text in unread.items())
+    stop_on(cell_fault(table, row, "geometry", f"{quoted(text)} is not a line", fix) for row, text in by_row(unread))
     return np.asarray(np.where(table["dir_flag"] == -1, shapely.reverse(lines), lines))
 
 
@@ -270,7 +271,7 @@ def _drawn(table: pd.DataFrame, lines: Array, nodes: gpd.GeoDataFrame) -> Array:
     """The ground length of each link's line, or of the straight one between its nodes."""
     xy = np.vstack([np.column_stack([nodes.geometry.x, nodes.geometry.y]), [np.nan, np.nan]])
     ends = np.stack([xy[match(table[end], nodes["node_id"])] for end in ("from_node_id", "to_node_id")], axis=1)
-    straight = shapely.linestrings(np.where(np.isnan(ends).any(axis=(1, 2))[:, None, None], 0, ends))
+    straight = np.asarray(shapely.linestrings(np.where(np.isnan(ends).any(axis=(1, 2))[:, None, None], 0, ends)))
     return ground_lengths(np.where(shapely.is_missing(lines), straight, lines), nodes.crs)
 
 
@@ -305,7 +306,7 @@ def _both_ways(links: gpd.GeoDataFrame, table: pd.DataFrame, notes: Notes) -> gp
     directed = table["directed"].map(lambda cell: _DIRECTED.get(cell.lower().removesuffix(".0")))
     stop_on(
         cell_fault(table, row, "directed", f"{quoted(cell)} is neither true nor false", "Write 1 or 0.")
-        for row, cell in table["directed"][directed.isna()].items()
+        for row, cell in by_row(table["directed"][directed.isna()])
     )
     notes.counting((table["directed"] == "").sum(), "link", "`directed` is empty for {}, taken as one direction each.")
     back = links[~directed.astype(bool) & (links["from_node"] != links["to_node"])]

@@ -10,6 +10,7 @@ import shapely
 
 from combsig.formats._common import (
     CONNECTOR_CAPACITY,
+    Frame,
     Notes,
     as_drawn,
     checked_model,
@@ -86,7 +87,7 @@ def read_gmns(source: Path, options: GmnsOptions) -> Model:
     return with_guessed_signals(model, untimed.set_axis(untimed), cycles=cycles[cycles > 0], opposed=False)
 
 
-def _on_roads(nodes: pd.DataFrame, links: pd.DataFrame, tables: Tables, notes: Notes) -> pd.DataFrame:
+def _on_roads(nodes: Frame, links: pd.DataFrame, tables: Tables, notes: Notes) -> Frame:
     """Drop the nodes of footways and the like. One that loads a zone stays, so that its trips are not lost unseen."""
     reached = nodes["node_id"].isin([*links["from_node"], *links["to_node"]])
     loads = (nodes["zone_id"] != "") & ~nodes["zone_id"].isin(nodes["zone_id"][reached])
@@ -95,7 +96,7 @@ def _on_roads(nodes: pd.DataFrame, links: pd.DataFrame, tables: Tables, notes: N
     return nodes[kept]
 
 
-def _with_controls(nodes: pd.DataFrame, signed: pd.Series, controllers: dict[str, str]) -> pd.DataFrame:
+def _with_controls(nodes: Frame, signed: pd.Series, controllers: dict[str, str]) -> Frame:
     controller = nodes["node_id"].map(controllers)
     by_signs = nodes["node_id"].isin(signed) & (nodes["control"] == "") & (nodes["ctrl_type"] != "signal")
     return nodes.assign(
@@ -104,7 +105,7 @@ def _with_controls(nodes: pd.DataFrame, signed: pd.Series, controllers: dict[str
     )
 
 
-def _simplified(links: pd.DataFrame, turns: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _simplified(links: Frame, turns: pd.DataFrame, settings: Settings) -> tuple[Frame, pd.DataFrame]:
     """Put a stage on its link where all the link's turns have it, and drop the rows that then say nothing."""
     allowed = turns[~turns["banned"].astype(bool)]
     stages = allowed.groupby(KEY[:2])["stage"].agg(["first", "nunique"])
@@ -157,7 +158,7 @@ def _place_zones(
     nodes = nodes.assign(zone_id=zones.where(loading, ""), through=through.mask(through == "", "1"))
     # Left without a class, the real road to an external node would be taken for a connector.
     links = links.assign(
-        kind=links["kind"].mask((links["kind"] == "") & (nodes["node_type"] == "external").any(), "road")
+        kind=links["kind"].mask((links["kind"] == "") & ("external" in set(nodes["node_type"])), "road")
     )
     ends = set(nodes["node_id"][centroid & loading & (nodes["node_type"] != "external")])
     links = links.assign(
@@ -191,7 +192,8 @@ def _with_centroids(
     """A new node amid each zone's nodes, joined to the nearest of them that are off motorways and signals."""
     fast = links[links["kind"].isin(["motorway", "motorway_link"])]
     awkward = (lying["ctrl_type"] == "signal") | lying["node_id"].isin([*fast["from_node"], *fast["to_node"]])
-    new_nodes, connectors = [], []
+    new_nodes: list[dict[str, object]] = []
+    connectors: list[dict[str, object]] = []
     for zone, members in lying.assign(awkward=awkward).groupby("zone_id", sort=False):
         places = members.geometry.to_numpy()
         middle = shapely.centroid(shapely.multipoints(places[~shapely.is_missing(places)]))
@@ -209,5 +211,5 @@ def _with_centroids(
 
 def _appended(table: gpd.GeoDataFrame, rows: list[dict[str, object]]) -> gpd.GeoDataFrame:
     added = pd.DataFrame(rows, index=[-1] * len(rows))  # -1: in no row of the file
-    shapes = added.pop("geometry").tolist() if "geometry" in added else [None] * len(rows)
+    shapes = added.pop("geometry").to_numpy() if "geometry" in added else np.full(len(rows), None)
     return pd.concat([table, gpd.GeoDataFrame(added, geometry=shapes, crs=table.crs)])

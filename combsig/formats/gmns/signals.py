@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from combsig.errors import Fault, InputError
-from combsig.formats._common import Notes, stop_on
+from combsig.formats._common import Notes, by_row, stop_on
 from combsig.formats._phasing import Phase, Service, Staging, stage_plan
 from combsig.formats.gmns.network import STAGE_EXTRAS, Tables
 from combsig.io.tables import cell_fault
@@ -44,7 +44,7 @@ def read_signals(tables: Tables, movements: pd.DataFrame, plan: str | int | None
         served = served[served["mvmt_id"].isin(cars) & ~served["node_id"].isin(signals.controllers)]
         if served.empty:
             continue
-        services = {movement: _service(rows) for movement, rows in served.groupby("mvmt_id", sort=False)}
+        services = {str(movement): _service(rows) for movement, rows in served.groupby("mvmt_id", sort=False)}
         try:
             _check_phases(tables, served, phases, plan_id)
             staging = _staging(phases, plans["cycle_length"][plan_id], list(services.values()), plan_id, notes)
@@ -74,8 +74,8 @@ def _choose_plans(tables: Tables, plans: pd.DataFrame, wanted: str | int | None,
     lent = lent[~lent["controller_id"].isin(owned["controller_id"]) & lent["timing_plan_id"].isin(plans.index)]
     rank = 2 * asked + plans["cycle_length"].notna()
     choices = pd.concat([owned, lent]).groupby("controller_id", sort=False)["timing_plan_id"].agg(list)
-    chosen = {controller: max(ids, key=rank.get) for controller, ids in choices.items()}
-    several = [f"{controller}: plan {chosen[controller]}" for controller, ids in choices.items() if len(ids) > 1]
+    chosen = {str(controller): max(ids, key=lambda plan: int(rank[plan])) for controller, ids in choices.items()}
+    several = [f"{controller}: plan {plan}" for controller, plan in chosen.items() if len(choices[controller]) > 1]
     notes.listing(several, "controller", "One of several timing plans is used for {}; --timing-plan chooses.")
     return chosen
 
@@ -102,7 +102,7 @@ def _uses(tables: Tables, chosen: dict[str, str]) -> pd.DataFrame:
     stop_on(
         cell_fault(table, row, name, f"No table defines {name} {value}", "Correct it, or delete the row.")
         for name, where in unknown.items()
-        for row, value in uses[name][where].items()
+        for row, value in by_row(uses[name][where])
     )
     uses = uses.assign(
         node_id=uses["mvmt_id"].map(nodes),
@@ -118,8 +118,8 @@ def _controllers(
 ) -> Iterator[tuple[str, str, pd.DataFrame, pd.DataFrame]]:
     """Each plan's id, controller, phases and uses. A plan whose phase numbers start again holds several signals."""
     by_plan = dict(list(tables["signal_timing_phase"].groupby("timing_plan_id")))
-    for plan, served in uses.groupby("plan", sort=False):
-        if plan not in by_plan:
+    for label, served in uses.groupby("plan", sort=False):
+        if (plan := str(label)) not in by_plan:
             continue
         sets = _phase_sets(by_plan[plan])
         if len(sets) > 1:
@@ -131,13 +131,14 @@ def _controllers(
             for node, rows in served.groupby("node_id")
         }
         controller = plans["controller_id"][plan] or plan
-        for place, rows in served.groupby(served["node_id"].map(best)):
-            yield plan, f"{controller}_{place + 1}" if place else controller, sets[place], rows
+        places = served["node_id"].map(best)
+        for place in sorted(set(places)):
+            yield plan, f"{controller}_{place + 1}" if place else controller, sets[place], served[places == place]
 
 
 def _phase_sets(phases: pd.DataFrame) -> list[pd.DataFrame]:
     sets: list[dict[str, int]] = [{}]
-    for row, number in phases["signal_phase_num"].items():
+    for row, number in by_row(phases["signal_phase_num"]):
         if number in sets[-1]:
             sets.append({})
         sets[-1][number] = row
@@ -152,7 +153,7 @@ def _service(rows: pd.DataFrame) -> Service:
 def _check_phases(tables: Tables, served: pd.DataFrame, phases: pd.DataFrame, plan: str) -> None:
     stop_on(
         cell_fault(tables["signal_phase_mvmt"], row, "mvmt_id", f"Timing plan {plan} has no phase {phase}", "Add it.")
-        for row, phase in served["phase"][~served["phase"].isin(phases["signal_phase_num"])].items()
+        for row, phase in by_row(served["phase"][~served["phase"].isin(phases["signal_phase_num"])])
     )
 
 
@@ -245,7 +246,7 @@ def _greens(phases: pd.DataFrame, cycle: float) -> pd.Series:
     share = 0.0
     for step in 0.5 ** np.arange(1, 21):
         share += step * (_length(phases, low + (share + step) * room) <= cycle)
-    return np.floor((low + share * room) * 100 + 1e-6) / 100
+    return pd.Series(np.floor((low + share * room) * 100 + 1e-6) / 100)
 
 
 def _timed(phases: pd.DataFrame, greens: pd.Series, spare: float) -> dict[str, Phase]:
@@ -255,10 +256,12 @@ def _timed(phases: pd.DataFrame, greens: pd.Series, spare: float) -> dict[str, P
     walking = phases["walk_time"].fillna(0) + phases["ped_clearance"].fillna(0)
     actuated = phases["max_green"] > phases["min_green"]
     least = np.maximum(phases["min_green"].where(actuated, _USUAL_MIN_GREEN), walking)
-    for (barrier, _), ring in phases.sort_values("position", kind="stable").groupby(["barrier", "ring"]):
+    phases = phases.assign(green=greens, shortest=least + phases["clearance"])
+    for _, ring in phases.sort_values("position", kind="stable").groupby(["barrier", "ring"]):
+        barrier = ring["barrier"].iloc[0]
         start = ends[barrier] - barriers[barrier]
         for row, phase in ring.iterrows():
-            split = ends[barrier] - start if row == ring.index[-1] else greens[row] + phase["clearance"]
-            timed[phase["signal_phase_num"]] = Phase(start, split, least[row] + phase["clearance"], phase["clearance"])
+            split = ends[barrier] - start if row == ring.index[-1] else phase["green"] + phase["clearance"]
+            timed[phase["signal_phase_num"]] = Phase(start, split, phase["shortest"], phase["clearance"])
             start += split
     return timed

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from combsig.errors import Fault, InputError, require
 from combsig.formats import Side
@@ -131,13 +132,13 @@ def _find_places(osmium: Any, source: Any, extract: Extract) -> None:
                 extract.places[node.id] = (node.lon, node.lat)
 
 
-def read_area(bbox: str | Iterable[float] | None, polygon: str | Path | None) -> shapely.Geometry | None:
+def read_area(bbox: str | Iterable[float] | None, polygon: str | Path | None) -> BaseGeometry | None:
     """The area within the box and the polygon, whichever are given."""
     shapes = [*([] if bbox is None else [_box(bbox)]), *([] if polygon is None else [_polygon(Path(polygon))])]
     return shapely.intersection_all(shapes) if shapes else None
 
 
-def _box(bbox: str | Iterable[float]) -> shapely.Geometry:
+def _box(bbox: str | Iterable[float]) -> BaseGeometry:
     parts = bbox.replace(",", " ").split() if isinstance(bbox, str) else bbox
     try:
         west, south, east, north = map(float, parts)
@@ -148,11 +149,11 @@ def _box(bbox: str | Iterable[float]) -> shapely.Geometry:
     return shapely.box(west, south, east, north)
 
 
-def _polygon(path: Path) -> shapely.Geometry:
+def _polygon(path: Path) -> BaseGeometry:
     layer = read_layer(path)
     if layer.crs is None:
         raise InputError(Fault("The layer has no CRS", "Set its CRS in your GIS and save it again.", path.name))
-    shapes = layer.geometry[layer.geom_type.isin(["Polygon", "MultiPolygon"])]
+    shapes = layer[layer.geom_type.isin(["Polygon", "MultiPolygon"])].geometry
     if shapes.empty:
         raise InputError(Fault("The layer has no polygon", "Draw the area to import as a polygon.", path.name))
     return shapes.to_crs(4326).make_valid().union_all()

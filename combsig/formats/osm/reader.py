@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 import shapely
+from shapely.geometry.base import BaseGeometry
 from shapely.ops import substring
 
 from combsig.errors import Fault, InputError
@@ -89,7 +90,7 @@ def read_osm(source: Path, options: OsmOptions) -> Model:
     )
 
 
-def _project(extract: Extract, area: shapely.Geometry | None, path: Path) -> tuple[shapely.Point, pyproj.CRS, Places]:
+def _project(extract: Extract, area: BaseGeometry | None, path: Path) -> tuple[shapely.Point, pyproj.CRS, Places]:
     """The area's centre in degrees, its UTM zone, and the place there of each node inside it."""
     ids, degrees = np.array(list(extract.places)), np.array(list(extract.places.values())).reshape(-1, 2)
     if area is not None:
@@ -103,7 +104,7 @@ def _project(extract: Extract, area: shapely.Geometry | None, path: Path) -> tup
     return centre, crs, {node: (round(x, 2), round(y, 2)) for node, x, y in zip(ids.tolist(), east, north, strict=True)}
 
 
-def _no_roads(path: Path, area: shapely.Geometry | None) -> InputError:
+def _no_roads(path: Path, area: BaseGeometry | None) -> InputError:
     if area is None:
         return InputError(
             Fault("It holds no public road", "Export the ways tagged highway, with their nodes.", path.name)

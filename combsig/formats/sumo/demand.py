@@ -11,6 +11,7 @@ import igraph
 import numpy as np
 import shapely
 
+from combsig.arrays import Floats
 from combsig.errors import Fault, InputError, collecting_faults
 from combsig.formats._common import CONNECTOR_CAPACITY, stop_on
 from combsig.formats.sumo.files import Element, SumoConfig
@@ -73,7 +74,7 @@ class SumoTraffic:
     begin: float
     end: float
     rates: dict[tuple[Journey, VehicleType], float] = field(default_factory=dict)
-    profiles: dict[Journey, np.ndarray] = field(default_factory=dict)
+    profiles: dict[Journey, Floats] = field(default_factory=dict)
     signal_elements: list[Element] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -111,7 +112,7 @@ def _period_note(traffic: SumoTraffic, inside: float, total: float, scale: float
     return note
 
 
-def _vehicles_within(times: np.ndarray, begin: float, end: float) -> np.ndarray:
+def _vehicles_within(times: Floats, begin: float, end: float) -> Floats:
     """A single vehicle counts if it leaves in [begin, end), or at `end` when no other leaves later."""
     first, last, vehicles = times.T
     overlap = np.clip(np.minimum(last, end) - np.maximum(first, begin), 0, None)
@@ -119,7 +120,7 @@ def _vehicles_within(times: np.ndarray, begin: float, end: float) -> np.ndarray:
     return np.asarray(vehicles * np.divide(overlap, last - first, out=single.astype(float), where=last > first))
 
 
-def _period(times: np.ndarray, config: SumoConfig, begin: float | None, end: float | None) -> tuple[float, float]:
+def _period(times: Floats, config: SumoConfig, begin: float | None, end: float | None) -> tuple[float, float]:
     """The time over which vehicles leave, to whole five minutes; if that is over two hours, its busiest hour."""
     if begin is not None or end is not None:
         begin = max((end or 0) - _HOUR_S, 0) if begin is None else begin
@@ -315,7 +316,7 @@ class RouteFlows:
     def __init__(self, traffic: SumoTraffic, roads: dict[str, Edge], movements: list[SumoMovement]) -> None:
         self._movements = movements
         self._flows: dict[tuple[str, str], float] = defaultdict(float)
-        self._profiles: dict[str, np.ndarray] = {}
+        self._profiles: dict[str, Floats] = {}
         quickest = _quickest_routes([journey for journey in traffic.profiles if not journey.route], roads, movements)
         for journey, profile in traffic.profiles.items():
             route, rate = journey.route or quickest.get(journey, []), float(profile.mean())

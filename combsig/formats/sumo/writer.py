@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 import pandas as pd
 
+from combsig.arrays import Floats
 from combsig.errors import Fault, InputError
 from combsig.formats.sumo.signals import OFFSET_COLUMN, PHASES_COLUMN, SumoPhase
 from combsig.io.atomic import Inputs, replacing_file
@@ -32,9 +33,9 @@ def write_programs(result: Result, path: Path, inputs: Inputs) -> list[str]:
     root, added = Element("additional"), []
     for signal, rows in stages.groupby("signal", sort=False):
         if (rows["phases"] == "").all():
-            added.append(signal)
+            added.append(str(signal))
         else:
-            root.append(_program(signal, rows))
+            root.append(_program(str(signal), rows))
     indent(root, "    ")
     _refuse_foreign_file(path)
     with replacing_file(path, inputs=inputs) as scratch:
@@ -94,7 +95,7 @@ def retime(stages: list[list[SumoPhase]], lengths: list[float], fixed: list[bool
     return sorted(phase._replace(duration=phase.duration + changes.get(phase, 0)) for run in stages for phase in run)
 
 
-def _whole_seconds(wanted: np.ndarray, least: np.ndarray) -> list[float]:
+def _whole_seconds(wanted: Floats, least: Floats) -> list[float]:
     """Round changes of either sign by largest remainder, none below its `least`, keeping the sum where that allows."""
     whole, total = np.maximum(np.round(wanted), least), np.round(wanted.sum())
     while whole.sum() < total:

@@ -186,7 +186,8 @@ def _could_be_degrees(points: Any, nodes: pd.DataFrame, links: pd.DataFrame) -> 
     if not (np.abs(xy) <= (180, 90)).all():
         return False
     ends = np.stack([xy[match(links[end], nodes["node_id"])] for end in ("from_node", "to_node")], axis=1)
-    return bool(ground_lengths(shapely.linestrings(ends), CRS("EPSG:4326")).sum() < 5 * links["length"].sum())
+    straight = np.asarray(shapely.linestrings(ends))
+    return bool(ground_lengths(straight, CRS("EPSG:4326")).sum() < 5 * links["length"].sum())
 
 
 def _demand(trips: _File, notes: Notes) -> pd.DataFrame:

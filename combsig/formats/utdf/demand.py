@@ -43,8 +43,8 @@ class TurningChain:
             guess = movement.lanes * (_AHEAD_WEIGHT if movement.turn == "T" else 1)
             weights[approach, movement.nodes[1:]] = movement.volume if was_counted else guess
         # onward[b, a] is the share of the traffic on street a that drives on into street b.
-        ends = np.array([[row[a], row[b]] for a, b in weights], dtype=int).reshape(-1, 2).T
-        shares = sparse.csr_array((list(weights.values()), tuple(ends)), shape=(len(streets),) * 2, dtype=float)
+        before, after = np.array([[row[a], row[b]] for a, b in weights], dtype=int).reshape(-1, 2).T
+        shares = sparse.csr_array((np.fromiter(weights.values(), float), (before, after)), shape=(len(streets),) * 2)
         self.onward = (sparse.diags_array((1 - _LEAK) / np.maximum(shares.sum(axis=1), 1e-12)) @ shares).T
         self.arriving = self._spread(1.0 - self.counted, self.onward @ self.volume)
         self._fit_entries(lanes)

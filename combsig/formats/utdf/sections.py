@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from combsig.errors import Fault, InputError
-from combsig.formats._common import from_file, numbers, stop_on
+from combsig.formats._common import by_row, from_file, numbers, stop_on
 from combsig.io.tables import RawRows, filled_width, plain_numbers, read_rows
 from combsig.io.text import guess_notes
 from combsig.model.labels import as_label
@@ -121,4 +121,4 @@ def _values(cells: list[Cell], grid: RawRows, file: str) -> dict[tuple[int, str]
     table = from_file(pd.DataFrame(columns, dtype=object), file)
     table.attrs["separator"] = grid.separator
     table = numbers(plain_numbers(table, columns), *columns)
-    return {(row, name): value for name in columns for row, value in table[name].dropna().items()}
+    return {(row, name): value for name in columns for row, value in by_row(table[name].dropna())}
