@@ -56,8 +56,8 @@ def import_model(format: str, source: str | Path, **options: Any) -> Model:
     Examples
     --------
     >>> import combsig
-    >>> combsig.copy_example("town", "town")
-    >>> model = combsig.import_model("gis", "town/links.geojson", driving_side="left")
+    >>> combsig.read_example("town").links[["name", "geometry"]].to_file("roads.gpkg")
+    >>> model = combsig.import_model("gis", "roads.gpkg", driving_side="left")
     >>> model.settings.driving_side
     'left'
     """
