@@ -70,7 +70,7 @@ def test_the_docstring_describes_each_parameter_and_the_return(name):
 
 @pytest.mark.parametrize("name", DISTINCT)
 def test_the_example_runs(name, tmp_path, monkeypatch):
-    assert ">>> import combsig\n" in sections(PUBLIC[name]).get("Examples", "")
+    assert ">>> import combsig" in sections(PUBLIC[name]).get("Examples", "")
     matplotlib.use("Agg")
     monkeypatch.chdir(tmp_path)
     example, report = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {}, name, None, None), []
@@ -80,7 +80,11 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
     assert outcome.attempted > 1, "it only imports"
 
 
-@pytest.mark.parametrize("name", DISTINCT)
+# Of the classes, users build only these.
+CALLED = [name for name in DISTINCT if not inspect.isclass(PUBLIC[name]) or name in ("Model", "Settings")]
+
+
+@pytest.mark.parametrize("name", CALLED)
 def test_an_unknown_keyword_is_an_input_error(name, paper):
     """It is refused before the other arguments are looked at, so most of them can be None."""
     real = {"self": paper if name.startswith("Model.") else None, "format": "tntp"}
