@@ -128,9 +128,9 @@ def test_making_demand_again_keeps_the_zones_unless_told_otherwise():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"trips": -5}, "--trips is -5"),
-        ({"trips": float("nan")}, "--trips is nan"),
-        ({"zone_count": 1}, "--zone-count is 1"),
+        ({"trips": -5}, "trips cannot be -5"),
+        ({"trips": float("nan")}, "trips cannot be nan"),
+        ({"zone_count": 1}, "zone_count cannot be 1"),
         ({"zones": quarters(zone_id=[1, 1, 2, 3])}, "empty or repeated"),
         ({"zones": quarters(population=["1", "many", "-1", ""])}, "2 faults"),
         ({"zones": quarters(HOMES=[1, 2, 3, 4]), "population": "home"}, "Did you mean HOMES"),
