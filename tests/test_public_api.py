@@ -80,11 +80,7 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
     assert outcome.attempted > 1, "it only imports"
 
 
-# Of the classes, users build only these.
-CALLED = [name for name in DISTINCT if not inspect.isclass(PUBLIC[name]) or name in ("Model", "Settings")]
-
-
-@pytest.mark.parametrize("name", CALLED)
+@pytest.mark.parametrize("name", DISTINCT)
 def test_an_unknown_keyword_is_an_input_error(name, paper):
     """It is refused before the other arguments are looked at, so most of them can be None."""
     real = {"self": paper if name.startswith("Model.") else None, "format": "tntp"}
