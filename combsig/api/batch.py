@@ -168,7 +168,8 @@ def batch(
 
     Examples
     --------
-    >>> import combsig, pathlib
+    >>> import combsig
+    >>> import pathlib
     >>> _ = pathlib.Path("growth.toml").write_text("scale_demand = { factor = 1.1 }")
     >>> table = combsig.batch(combsig.read_example("town"), "growth.toml", "study", maps=False)
     >>> table[["scenario", "status"]].values.tolist()

@@ -125,7 +125,8 @@ def validate(result: Result | str | Path, counts: pd.DataFrame | str | Path) -> 
 
     Examples
     --------
-    >>> import combsig, pandas
+    >>> import combsig
+    >>> import pandas
     >>> result = combsig.solve(combsig.read_example("paper"))
     >>> counts = pandas.DataFrame({"link_id": [1], "count": [result.links["flow"][0] + 10]})
     >>> combsig.validate(result, counts).summary["geh_under_5"]
@@ -163,7 +164,8 @@ def estimate(
 
     Examples
     --------
-    >>> import combsig, pandas
+    >>> import combsig
+    >>> import pandas
     >>> counts = pandas.DataFrame({"link_id": [1, 2], "count": [600, 600]})
     >>> fitted = combsig.estimate(combsig.read_example("paper"), counts)
     >>> fitted.after.summary["mean_geh"] < fitted.before.summary["mean_geh"]

@@ -504,7 +504,7 @@ def _spread(demand: pd.DataFrame, zone: object, like: list[object], key: str, tr
 
 
 def _with_trips(model: Model, added: pd.DataFrame) -> Model:
-    cells = pd.concat([model.demand, added]).groupby(list(_CELL), sort=False, as_index=False)["trips"].sum()
+    cells = pd.concat([model.demand, added]).groupby(list(_CELL), sort=False, as_index=False)[["trips"]].sum()
     return model.replace(demand=cells)
 
 

@@ -17,7 +17,8 @@ from combsig.study.changes import CHANGES, Change, as_list, refusal
 
 MAX_CHANGES = 1000
 
-_TABLE, _TEXT = Mapping[str, Any], Annotated[str, Option("")]
+_TABLE = Mapping[str, Any]
+_TEXT = Annotated[str, Option("")]
 _KEYS = {
     "name": _TEXT,
     "description": _TEXT,

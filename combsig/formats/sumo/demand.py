@@ -310,7 +310,7 @@ def _blend(element: Element, parts: Mix[Mix[T]]) -> Mix[T]:
     return list(shares.items())
 
 
-class RouteFlows:
+class RoadUse:
     """Vehicles follow their own routes, or else the quickest. `is_exact` if nearly all have their own."""
 
     def __init__(self, traffic: SumoTraffic, roads: dict[str, Edge], movements: list[SumoMovement]) -> None:

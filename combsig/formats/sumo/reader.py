@@ -12,7 +12,7 @@ import shapely
 
 from combsig.errors import Fault, InputError
 from combsig.formats.sumo import SumoOptions
-from combsig.formats.sumo.demand import RouteFlows, SumoTraffic, SumoZones, read_traffic
+from combsig.formats.sumo.demand import RoadUse, SumoTraffic, SumoZones, read_traffic
 from combsig.formats.sumo.files import read_config
 from combsig.formats.sumo.network import (
     CAR,
@@ -52,7 +52,7 @@ def read_sumo(source: Path, options: SumoOptions) -> Model:
     movements = [each for each in movements if each.stages or controllers.get(each.node) != each.signal]
     zones = SumoZones(network, roads, traffic)
     quickest = _quickest_crossings(movements)
-    use = RouteFlows(traffic, roads, movements)
+    use = RoadUse(traffic, roads, movements)
     links = [_link(edge, network, classes, quickest.get(edge.id, 0), use) for edge in roads.values()] + zones.connectors
     nodes = _nodes(network, roads.values(), movements, controllers) + zones.nodes
     notes = [*traffic.notes, *zones.notes, *signal_notes, *_notes(network, roads, movements, classes)]
@@ -106,7 +106,7 @@ def _quickest_crossings(movements: list[SumoMovement]) -> dict[str, float]:
 
 
 def _link(
-    edge: Edge, network: SumoNetwork, classes: dict[str, VehicleType], crossing: float, use: RouteFlows
+    edge: Edge, network: SumoNetwork, classes: dict[str, VehicleType], crossing: float, use: RoadUse
 ) -> dict[str, Any]:
     """A link's time takes in the quickest way across the junction at its end."""
     usable = [lane for lane in edge.lanes if any(lane.admits(name) for name in classes)]
@@ -152,7 +152,7 @@ def _names(movement: SumoMovement) -> dict[str, Any]:
     return {"node_id": movement.node, "from_link": movement.from_edge, "to_link": movement.to_edge}
 
 
-def _turns(movements: list[SumoMovement], car: VehicleType, quickest: dict[str, float], use: RouteFlows) -> Rows:
+def _turns(movements: list[SumoMovement], car: VehicleType, quickest: dict[str, float], use: RoadUse) -> Rows:
     rates, rows = use.saturation_flows(car), []
     for each in movements:
         row = _names(each) | {
