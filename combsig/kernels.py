@@ -23,7 +23,7 @@ def _cache_folder() -> str | None:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
-        if b"@kernel" in source or b"np.dtype(" in source:
+        if any(sign in source for sign in (b"@kernel", b"@inlined", b"np.dtype(")):
             digest.update(source)
     root = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("combsig"))
     folder = root / digest.hexdigest()[:16]
@@ -34,15 +34,20 @@ def _cache_folder() -> str | None:
     return str(folder) if os.access(folder, os.W_OK) else None
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, *, inline: bool = False) -> Function:
     """Compile a function that allocates nothing. It then needs no reference counts, and runs on any thread."""
     folder, theirs = _cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or theirs
     try:
         options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-        return cast(Function, numba.njit(cache=folder is not None, **options)(function))
+        return cast(Function, numba.njit(cache=folder is not None, forceinline=inline, **options)(function))
     finally:
         numba.config.CACHE_DIR = theirs
+
+
+def inlined(function: Function) -> Function:
+    """A kernel for an inner loop, copied into its callers: handing over its arrays would take longer than its work."""
+    return kernel(function, inline=True)
 
 
 class Clock(event.Listener):  # type: ignore[misc]

@@ -9,7 +9,7 @@ import numpy as np
 
 from combsig.arrays import Flags, Floats, Ints, Records
 from combsig.junctions.records import Junctions
-from combsig.kernels import kernel
+from combsig.kernels import inlined, kernel
 
 LEAST_YIELDING_CAPACITY = 10.0  # keeps delay finite however heavy the conflicting flow
 OPPOSED_CRITICAL_GAP_S, OPPOSED_FOLLOW_UP_S = 4.5, 2.5
@@ -91,7 +91,7 @@ def roundabout_lane_capacity(circulating: float, entry_lanes: float, circulating
     return most * math.exp(-decay * circulating)
 
 
-@kernel
+@inlined
 def green_time(stages: Records, served: int) -> float:
     """Effective green over a set of a signal's stages, with the lost time between consecutive ones."""
     total, count = 0.0, len(stages)
@@ -103,15 +103,41 @@ def green_time(stages: Records, served: int) -> float:
     return total
 
 
-@kernel
-def _conflicting_flow(movement: Records, conflicts: Records, load: Floats) -> float:
-    total = 0.0
+@inlined
+def _find_gaps(movement: Records, conflicts: Records, load: Floats) -> None:
+    """Set the rate at which a turn that gives way finds gaps, unless its conflicting flow is as it was."""
+    conflicting, lanes = 0.0, movement["lanes"]
     for c in range(movement["first_conflict"], movement["last_conflict"]):
-        total += conflicts[c]["weight"] * load[conflicts[c]["element"]]
-    return total
+        conflicting += conflicts[c]["weight"] * load[conflicts[c]["element"]]
+    if conflicting == movement["conflicting"] and movement["gap_rate"] > 0.0:
+        return
+    if movement["circulating_lanes"] > 0 and not movement["stages"]:
+        rate = 0.0
+        for lane in range(max(round(lanes), 1)):
+            rate += roundabout_lane_capacity(conflicting, lanes, movement["circulating_lanes"], lane > 0)
+    else:
+        rate = lanes * gap_capacity(conflicting, movement["critical_gap"], movement["follow_up"])
+    movement["conflicting"], movement["gap_rate"] = conflicting, rate
 
 
 @kernel
+def read_flows(junctions: Junctions, load: Floats) -> None:
+    """Set what depends on the flows alone, whatever the greens: each turn's share of its lanes, and its gaps."""
+    movements = junctions.movements
+    for group in junctions.groups:
+        first, last = group["first_movement"], group["last_movement"]
+        flow = 0.0
+        for m in range(first, last):
+            flow += max(load[movements[m]["element"]], 0.0)
+        padding = max(THIN_FLOW - flow, 0.0)
+        for m in range(first, last):
+            movement = movements[m]
+            movement["share"] = (max(load[movement["element"]], 0.0) + padding / (last - first)) / (flow + padding)
+            if movement["yields"] if movement["stages"] else movement["rank"] != FREE:
+                _find_gaps(movement, junctions.conflicts, load)
+
+
+@inlined
 def _serve_opposed(movement: Records, conflicts: Records, stages: Records, cycle: float, load: Floats) -> float:
     """Set the capacity of a turn that gives way during green. Returns its mean discharge rate while it does."""
     protected = green_time(stages, movement["stages"] & ~movement["yields"])
@@ -126,26 +152,19 @@ def _serve_opposed(movement: Records, conflicts: Records, stages: Records, cycle
             head_start = green_time(stages, other["lead"] | together) - green_time(stages, together)
             blocked = max(blocked, clearing - head_start)
     unblocked = max(0.0, yielding - blocked)
-    gaps = gap_capacity(_conflicting_flow(movement, conflicts, load), movement["critical_gap"], movement["follow_up"])
-    rate = min(gaps * movement["lanes"], movement["sat_flow"])
+    rate = min(movement["gap_rate"], movement["sat_flow"])
     capacity = opposed_capacity(unblocked, rate, movement["sneakers"], cycle)
     capacity += protected * movement["sat_flow"] / cycle
     movement["capacity"] = min(movement["capacity"], capacity)
     return rate * unblocked / max(yielding, 1e-9)  # type: ignore[no-any-return]
 
 
-@kernel
-def _share_lanes(group: Records, movements: Records, load: Floats) -> None:
+@inlined
+def _share_lanes(group: Records, movements: Records) -> None:
     """Turns that share lanes take turns at the stop line, so the group's capacity is c = sum(v) / sum(v / c)."""
-    first, last = group["first_movement"], group["last_movement"]
-    flow = 0.0
-    for m in range(first, last):
-        flow += max(load[movements[m]["element"]], 0.0)
-    padding = max(THIN_FLOW - flow, 0.0)
     headway = green = 0.0
-    for m in range(first, last):
+    for m in range(group["first_movement"], group["last_movement"]):
         movement = movements[m]
-        movement["share"] = (max(load[movement["element"]], 0.0) + padding / (last - first)) / (flow + padding)
         headway += movement["share"] / movement["capacity"]
         green += movement["share"] * movement["green"]
     group["capacity"], group["green"] = 1.0 / headway, green
@@ -153,7 +172,7 @@ def _share_lanes(group: Records, movements: Records, load: Floats) -> None:
 
 @kernel
 def serve_signals(junctions: Junctions, which: Ints, load: Floats) -> None:
-    """Set capacities at some signals, and how they change with each stage's green."""
+    """Set capacities at some signals, and how they change with each stage's green. `read_flows` comes first."""
     movements = junctions.movements
     for s in which:
         signal = junctions.signals[s]
@@ -167,7 +186,7 @@ def serve_signals(junctions: Junctions, which: Ints, load: Floats) -> None:
                 movement["capacity"] = max(movement["sat_flow"] * movement["green"] / cycle, LEAST_CAPACITY)
                 if movement["yields"]:
                     movement["yielding_rate"] = _serve_opposed(movement, junctions.conflicts, stages, cycle, load)
-            _share_lanes(group, movements, load)
+            _share_lanes(group, movements)
             for k in range(len(stages)):
                 discharge = exposure = 0.0
                 for m in range(group["first_movement"], group["last_movement"]):
@@ -181,23 +200,16 @@ def serve_signals(junctions: Junctions, which: Ints, load: Floats) -> None:
 
 @kernel
 def serve_unsignalled(junctions: Junctions, first_group: int, load: Floats) -> None:
-    """Set capacities at priority junctions and roundabouts, whose groups start at `first_group`."""
+    """Set capacities at priority junctions and roundabouts, whose groups start at `first_group`. Likewise."""
     movements, conflicts = junctions.movements, junctions.conflicts
     for m in junctions.unsignalled:
         movement = movements[m]
-        conflicting, lanes = _conflicting_flow(movement, conflicts, load), movement["lanes"]
-        if movement["circulating_lanes"] > 0:
-            capacity = 0.0
-            for lane in range(max(round(lanes), 1)):
-                capacity += roundabout_lane_capacity(conflicting, lanes, movement["circulating_lanes"], lane > 0)
-        elif movement["rank"] == FREE:
-            capacity = movement["sat_flow"]
-        else:
-            capacity = lanes * gap_capacity(conflicting, movement["critical_gap"], movement["follow_up"])
+        capacity = movement["sat_flow"] if movement["rank"] == FREE else movement["gap_rate"]
+        if movement["rank"] != FREE and not movement["circulating_lanes"] > 0:
             for c in range(movement["first_conflict"], movement["last_conflict"]):
                 if conflicts[c]["impedes"] >= 0:
                     other = movements[conflicts[c]["impedes"]]
                     capacity *= min(max(1.0 - load[other["element"]] / other["capacity"], 0.0), 1.0)
         movement["capacity"] = max(capacity, LEAST_YIELDING_CAPACITY)
     for g in range(first_group, len(junctions.groups)):
-        _share_lanes(junctions.groups[g], movements, load)
+        _share_lanes(junctions.groups[g], movements)

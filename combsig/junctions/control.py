@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from combsig.arrays import Flags, Floats, Ints
-from combsig.junctions.capacity import serve_signals, serve_unsignalled
+from combsig.arrays import Flags, Floats, Ints, Records
+from combsig.junctions.capacity import read_flows, serve_signals, serve_unsignalled
 from combsig.junctions.overlaps import Tableau
 from combsig.junctions.policies import (
     POLICIES,
@@ -13,6 +13,7 @@ from combsig.junctions.policies import (
     wanted_cycles,
 )
 from combsig.junctions.records import Junctions
+from combsig.kernels import kernel
 
 # Where a turn gives way, its saturation flow depends on the greens that depend on it. A fixed number of damped passes
 # from an equal split keeps the greens a continuous function of the flows alone, which the gap needs.
@@ -42,6 +43,8 @@ class Control:
 
     def respond(self, load: Floats) -> None:
         """Set every cycle, green and capacity for `load`, the car equivalents per hour on each element."""
+        if len(self.junctions.groups):
+            read_flows(self.junctions, load)
         if len(self._free):
             if self._cycles != "keep":
                 self._choose_cycles(load)
@@ -54,11 +57,12 @@ class Control:
     def _split(self, policy: Policy, load: Floats) -> None:
         split_equally(self.junctions, self._free, self._work.ratios)
         self._pass(policy, self._free, load)
-        greens = self.junctions.stages["green"]
-        for _ in range(PASSES - 1 if len(self._curved) else 0):
-            before = greens.copy()
-            self._pass(policy, self._curved, load)
-            greens += DAMPING * (before - greens)
+        stages, unsettled = self.junctions.stages, self._curved.copy()
+        for _ in range(PASSES - 1):
+            if len(unsettled):
+                before = stages["green"].copy()
+                self._pass(policy, unsettled, load)
+                unsettled = unsettled[: _damp(self.junctions.signals, stages, before, unsettled)]
 
     def _pass(self, policy: Policy, which: Ints, load: Floats) -> None:
         serve_signals(self.junctions, which, load)
@@ -76,6 +80,23 @@ class Control:
         if self._cycles == "common":
             cycles = np.minimum(cycles.max(), longest)
         signals["cycle"][free] = cycles
+
+
+@kernel
+def _damp(signals: Records, stages: Records, before: Floats, which: Ints) -> int:
+    """Take back some of a pass. The signals that it changed move to the front of `which`, and are counted.
+
+    Further passes would leave the others as they are.
+    """
+    count = 0
+    for s in which:
+        changed = False
+        for k in range(signals[s]["first_stage"], signals[s]["last_stage"]):
+            stages[k]["green"] += DAMPING * (before[k] - stages[k]["green"])
+            changed |= stages[k]["green"] != before[k]
+        if changed:
+            which[count], count = s, count + 1
+    return count
 
 
 def possible_cycles(junctions: Junctions) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from combsig.junctions.capacity import LEAST_CAPACITY
 from combsig.junctions.delay import group_delay
 from combsig.junctions.overlaps import LEAST_RATIO, Tableau, split_overlapping
 from combsig.junctions.records import Junctions
-from combsig.kernels import kernel
+from combsig.kernels import inlined, kernel
 
 Policy = Literal["webster", "min-delay", "p0", "fixed"]
 
@@ -105,7 +105,7 @@ def split_equally(junctions: Junctions, which: Ints, ratios: Floats) -> None:
         share_green(junctions.stages[signal["first_stage"] : signal["last_stage"]], signal["cycle"], ratios)
 
 
-@kernel
+@inlined
 def _flow_ratios(junctions: Junctions, signal: Records, load: Floats, ratios: Floats) -> None:
     """Each stage's largest flow over saturation flow, the latter as it works out at the present greens."""
     for k in range(signal["last_stage"] - signal["first_stage"]):

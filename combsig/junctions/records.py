@@ -17,7 +17,8 @@ def _record(*, whole: str, real: str) -> np.dtype[np.void]:
 
 
 # In seconds: cycle, green, their limits, lost_time, period, critical_gap and follow_up.
-# In car equivalents per hour: capacity, sat_flow and yielding_rate. `share` is of the lane group's flow.
+# In car equivalents per hour: capacity, sat_flow, the `conflicting` flow, the `gap_rate` that it leaves, and
+# yielding_rate. `share` is of the lane group's flow.
 SIGNAL = _record(whole="first_stage last_stage first_group last_group locked", real="cycle today_cycle")
 STAGE = _record(whole="signal", real="green today_green min_green max_green lost_time")
 GROUP = _record(
@@ -26,7 +27,8 @@ GROUP = _record(
 )
 MOVEMENT = _record(
     whole="element stages yields rank first_conflict last_conflict",
-    real="capacity green share yielding_rate sat_flow lanes critical_gap follow_up sneakers circulating_lanes",
+    real="capacity green share conflicting gap_rate yielding_rate "
+    "sat_flow lanes critical_gap follow_up sneakers circulating_lanes",
 )
 # What a movement gives way to. `queue` is the element whose queue must clear first; `lead` holds the stages in which
 # it has had a head start; `impedes` is the movement whose own queue is in the way, or -1.

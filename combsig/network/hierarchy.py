@@ -14,12 +14,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64  # a bare constant would be a type of its own, and compile its callee again
+from numba import int64, uint64  # a bare constant would be a type of its own, and compile its callee again
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
 from combsig.arrays import Floats, Ints, find, starts
-from combsig.kernels import kernel
+from combsig.kernels import inlined, kernel
 from combsig.network.layout import Graph
 
 UP, DOWN = 0, 1
@@ -109,11 +109,15 @@ def _find_depths(parent: Ints, depth: Ints) -> None:
             depth[vertex] = depth[parent[vertex]] + 1
 
 
-@kernel
-def _offer(tree: Hierarchy, way: int, first: int, second: int) -> None:
-    weight = tree.weight[first] + tree.weight[second]
+@inlined
+def _offer(tree: Hierarchy, way: int, weight: float, first: int, second: int) -> None:
     if weight < tree.weight[way]:
         tree.weight[way], tree.parts[way, 0], tree.parts[way, 1] = weight, first, second
+
+
+@kernel
+def _ways(arc: int) -> tuple[int, int]:
+    return arc + arc + uint64(UP), arc + arc + uint64(DOWN)
 
 
 @kernel
@@ -121,18 +125,24 @@ def customise(tree: Hierarchy, costs: Floats) -> None:
     """Give every way the cost of the cheapest path that it stands for."""
     tree.weight[:] = math.inf
     for edge in range(len(costs)):
-        way = tree.edge_way[edge]
-        if way >= 0 and costs[edge] < tree.weight[way]:
-            tree.weight[way], tree.parts[way, 0], tree.parts[way, 1] = costs[edge], edge, -1
+        if tree.edge_way[edge] >= 0:
+            _offer(tree, tree.edge_way[edge], costs[edge], edge, int64(-1))
+    one = uint64(1)  # an unsigned index is spared the test for counting from the end
     for vertex in range(len(tree.parent)):
-        last = tree.first_arc[vertex + 1]
-        for near in range(tree.first_arc[vertex], last):
-            across = tree.first_arc[tree.high[near]]
-            for far in range(near + 1, last):
+        last = uint64(tree.first_arc[vertex + 1])
+        for near in range(uint64(tree.first_arc[vertex]), last):
+            near_up, near_down = _ways(near)
+            leaving, arriving = tree.weight[near_up], tree.weight[near_down]
+            if min(leaving, arriving) == math.inf:
+                continue
+            across = uint64(tree.first_arc[tree.high[near]])
+            for far in range(near + one, last):
                 while tree.high[across] != tree.high[far]:
-                    across += 1
-                _offer(tree, 2 * across + UP, 2 * near + DOWN, 2 * far + UP)
-                _offer(tree, 2 * across + DOWN, 2 * far + DOWN, 2 * near + UP)
+                    across += one
+                (far_up, far_down), (up, down) = _ways(far), _ways(across)
+                _offer(tree, up, arriving + tree.weight[far_up], near_down, far_up)
+                _offer(tree, down, tree.weight[far_down] + leaving, far_down, near_up)
+                across += one
 
 
 class Climbs(NamedTuple):

@@ -29,7 +29,8 @@ class Choices(NamedTuple):
     charge: Floats  # an option's tolls and distance cost
     pce: Floats  # by choice
     excess: Floats  # by choice, when last seen
-    mark: Ints  # working room by element, all zero between uses
+    mark: Ints  # working room by element: the option that it was last seen in
+    apart: Ints  # working room: the elements in which two options differ
 
 
 class Members(NamedTuple):
@@ -64,7 +65,8 @@ def list_choices(problem: Problem, state: State) -> tuple[Choices, Members]:
         charge=-discount[example],
         pce=network.pce[own_class],
         excess=np.zeros(len(own_class)),
-        mark=np.zeros(len(network.elements), np.int32),
+        mark=np.full(len(network.elements), -1, np.int32),
+        apart=np.empty(len(network.elements) + 1, np.uint32),
     )
     _list_elements(routes, route[example], own_class, legs, network.charges, choices)
     return choices, Members(route, pair, option)

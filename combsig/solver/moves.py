@@ -7,7 +7,7 @@ import numpy as np
 from numba import int64
 
 from combsig.arrays import Floats, Ints
-from combsig.kernels import kernel
+from combsig.kernels import inlined, kernel
 from combsig.network.layout import Network
 from combsig.solver.choices import Choices, list_choices, share_out
 from combsig.solver.problem import Prices, Problem, State, reprice, reprice_all
@@ -107,7 +107,7 @@ def _respond(problem: Problem, damping: Damping) -> None:
     adapt_damping(damping, problem.costs.prices)
 
 
-@kernel
+@inlined
 def _option_cost(choices: Choices, option: int, cost: Floats) -> float:
     total = choices.charge[option]
     for element in choices.elements[choices.start[option] : choices.start[option + 1]]:
@@ -115,7 +115,7 @@ def _option_cost(choices: Choices, option: int, cost: Floats) -> float:
     return total  # type: ignore[no-any-return]
 
 
-@kernel
+@inlined
 def _add_load(prices: Prices, damping: Damping, element: int, added: float) -> None:
     prices.load[element] += added
     change = prices.load[element] - damping.anchor[element]
@@ -126,34 +126,47 @@ def _add_load(prices: Prices, damping: Damping, element: int, added: float) -> N
         prices.cost[element] += damping.stiffness[element] * change
 
 
-@kernel
+@inlined
+def _part(choices: Choices, dearer: int, cheaper: int) -> tuple[np.uint64, np.uint64]:
+    """List in `apart` the elements that only the dearer option has, then the cheaper's. Returns where each ends."""
+    losing = choices.elements[choices.start[dearer] : choices.start[dearer + 1]]
+    gaining = choices.elements[choices.start[cheaper] : choices.start[cheaper + 1]]
+    mark, apart, end = choices.mark, choices.apart, np.uint64(0)
+    for element in gaining:
+        mark[element] = cheaper
+    # Each is written down, and kept by counting it: a branch here could not be predicted.
+    for element in losing:
+        apart[end] = element
+        end += np.uint64(mark[element] != cheaper)
+        mark[element] = dearer
+    middle = end
+    for element in gaining:
+        apart[end] = element
+        end += np.uint64(mark[element] == cheaper)
+    return middle, end
+
+
+@inlined
 def _shift(
     choices: Choices, choice: int, dearer: int, cheaper: int, prices: Prices, damping: Damping, step: float
 ) -> None:
     """Move flow between two options, by the Newton step that would make their costs equal."""
-    losing = choices.elements[choices.start[dearer] : choices.start[dearer + 1]]
-    gaining = choices.elements[choices.start[cheaper] : choices.start[cheaper + 1]]
-    mark, saving, slope = choices.mark, choices.charge[dearer] - choices.charge[cheaper], 0.0
-    for element in gaining:
-        mark[element] = 1
+    middle, end = _part(choices, dearer, cheaper)
+    losing, gaining = choices.apart[:middle], choices.apart[middle:end]
+    saving, slope = choices.charge[dearer] - choices.charge[cheaper], 0.0
     for element in losing:
-        mark[element] -= 1
-        if mark[element]:
-            saving, slope = saving + prices.cost[element], slope + prices.slope[element] + damping.stiffness[element]
+        saving, slope = saving + prices.cost[element], slope + prices.slope[element] + damping.stiffness[element]
     for element in gaining:
-        if mark[element]:
-            saving, slope = saving - prices.cost[element], slope + prices.slope[element] + damping.stiffness[element]
-    moved = min(choices.flow[dearer], step * saving / (slope * choices.pce[choice])) if saving > 0.0 else 0.0
-    choices.flow[dearer] -= moved
-    choices.flow[cheaper] += moved
-    for element in losing:
-        if mark[element]:
-            mark[element] = 0
-            _add_load(prices, damping, element, -moved * choices.pce[choice])
-    for element in gaining:
-        if mark[element]:
-            mark[element] = 0
-            _add_load(prices, damping, element, moved * choices.pce[choice])
+        saving, slope = saving - prices.cost[element], slope + prices.slope[element] + damping.stiffness[element]
+    if saving > 0.0:
+        moved = min(choices.flow[dearer], step * saving / (slope * choices.pce[choice]))
+        choices.flow[dearer] -= moved
+        choices.flow[cheaper] += moved
+        cars = moved * choices.pce[choice]
+        for element in losing:
+            _add_load(prices, damping, element, -cars)
+        for element in gaining:
+            _add_load(prices, damping, element, cars)
 
 
 @kernel

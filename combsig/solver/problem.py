@@ -8,7 +8,7 @@ import numpy as np
 from combsig.arrays import Flags, Floats, Ints, Records
 from combsig.junctions.control import Control
 from combsig.junctions.delay import SIGNAL_FORMULAS, WEBSTER_SIGNAL, congestion, group_delay
-from combsig.kernels import kernel
+from combsig.kernels import inlined, kernel
 from combsig.network.layout import Network
 from combsig.network.paths import PathEngine, ShortestPaths
 from combsig.options import SolveOptions
@@ -30,7 +30,7 @@ class Prices(NamedTuple):
     junction_weight: float
 
 
-@kernel
+@inlined
 def reprice(prices: Prices, at: int) -> None:
     """Bring one element's cost up to date with its load."""
     element, load = prices.elements[at], max(prices.load[at], 0.0)
