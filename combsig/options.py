@@ -97,6 +97,8 @@ class PlanSearchOptions(TypedDict, total=False):
         "Safeguard: how much of a link a queue may fill.", 1.0, metavar="SHARE", low=0.1)]
     habit: Annotated[float, Option(
         "Safeguard: the weight of today's routes.", 0.5, metavar="SHARE", low=0, high=0.99)]
+    allowance: Annotated[float, Option(
+        "Safeguards may add this share to the best local policy's time.", 0.005, metavar="SHARE", low=0, high=1)]
 
 
 class OptimiseOptions(PlanSearchOptions, EquilibriumOptions, total=False):

@@ -10,6 +10,7 @@ every junction together, and no formula is differentiated by hand.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -41,15 +42,15 @@ class Sensitivity:
         self._tags = np.random.default_rng(0).random(size)
         self._pce = float(np.average(network.pce[problem.pairs.vehicle_class], weights=problem.pairs.trips))
 
-    def gradient(self, space: PlanSpace, point: Floats, state: State, traffic: ElementFlows) -> Floats:
-        """The rating's slope by each entry of `point`, whose equilibrium is `state`."""
+    def gradient(self, space: PlanSpace, point: Floats, state: State, traffic: ElementFlows, price: float) -> Floats:
+        """The slope of the rating plus `price` times total time, by each entry of `point`. `state` is its equilibrium."""
         rating, costs = self._rating, self._problem.costs
         self._set(space, point)
-        shift = self._shift(state, traffic)
+        shift = self._shift(state, traffic, price)
 
         def local(nudged: Floats) -> Floats:
             self._set(space, nudged)
-            return self._by_signal(space, rating.by_element(traffic) - shift * costs.at(state.load))
+            return self._by_signal(space, rating.by_element(traffic, price) - shift * costs.at(state.load))
 
         here, gradient = local(point), np.zeros(point.shape)
         for column in np.flatnonzero(space.free.any(axis=0)):
@@ -58,7 +59,7 @@ class Sensitivity:
             gradient[:, column] = (local(nudged) - here) / step
         return gradient
 
-    def curvature(self, space: PlanSpace, point: Floats, traffic: ElementFlows) -> Floats:
+    def curvature(self, space: PlanSpace, point: Floats, traffic: ElementFlows, price: float) -> Floats:
         """A rough second derivative by each entry, with the traffic held. It sets the scale of the search's steps."""
         curvature = np.zeros(point.shape)
         for column in np.flatnonzero(space.free.any(axis=0)):
@@ -66,7 +67,7 @@ class Sensitivity:
                 nudged = point.copy()
                 nudged[:, column] = np.clip(point[:, column], WIDE_NUDGE, 1 - WIDE_NUDGE) + offset * WIDE_NUDGE
                 self._set(space, nudged)
-                curvature[:, column] += weight * self._by_signal(space, self._rating.by_element(traffic))
+                curvature[:, column] += weight * self._by_signal(space, self._rating.by_element(traffic, price))
         return np.abs(curvature) / WIDE_NUDGE**2
 
     def _set(self, space: PlanSpace, point: Floats) -> None:
@@ -77,7 +78,7 @@ class Sensitivity:
     def _by_signal(self, space: PlanSpace, values: Floats) -> Floats:
         return totals(self._signal, values, len(space.centre.cycles))[space.signals]
 
-    def _shift(self, state: State, traffic: ElementFlows) -> Floats:
+    def _shift(self, state: State, traffic: ElementFlows, price: float) -> Floats:
         """u: the rating that a second more of cost on each element saves, by the traffic that it moves."""
         rating, swaps = self._rating, self._swaps(state)
         if not swaps.nnz:
@@ -85,8 +86,8 @@ class Sensitivity:
         swapped = np.unique(swaps.indices)
         rank = pd.Series(swapped).groupby(self._node[swapped]).cumcount().to_numpy()
         rounds = [swapped[rank == turn] for turn in range(rank.max() + 1)]
-        on_others = traffic.vehicles @ self._slopes(rating.seconds, state.load, rounds)
-        by_load = (1 - rating.habit) * (rating.seconds(state.load) / self._pce + on_others)
+        seconds = partial(rating.seconds, weight=1 - rating.habit, price=price)
+        by_load = seconds(state.load) / self._pce + traffic.vehicles @ self._slopes(seconds, state.load, rounds)
         return _adjoint(swaps, self._slopes(self._problem.costs.at, state.load, rounds), by_load)
 
     def _slopes(self, values_at: Callable[[Floats], Floats], load: Floats, rounds: list[Ints]) -> sparse.csr_array:

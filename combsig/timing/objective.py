@@ -75,15 +75,15 @@ class ElementFlows(NamedTuple):
 
 
 class Objective:
-    """Rates the plan last given to `set_plan`. `today` is the traffic under today's plan."""
+    """Rates the plan last given to `set_plan`. `today` is the traffic under today's plan, but for any `counts`."""
 
-    def __init__(self, problem: Problem, options: PlanSearchOptions, today: ElementFlows) -> None:
+    def __init__(self, problem: Problem, options: PlanSearchOptions, today: ElementFlows, *, counts: bool) -> None:
         self._network, self._safeguards = problem.network, options["safeguards"]
         self._costs = Costs(problem.network, problem.options | {"gamma": None})
         self._storage = options["queue_limit"] * storage_m(problem.network)
         self._busy = np.maximum(peak_factors(problem.network), 1 + options["headroom"])
         self.habit = options["habit"] if options["safeguards"] else 0.0
-        corrections = count_corrections(problem.network, today.vehicles)
+        corrections = count_corrections(problem.network, today.vehicles) if counts else 0.0
         self._habitual = ElementFlows(*(np.maximum(part + corrections, 0) for part in today))
 
     def set_plan(self, plan: PlanArrays) -> None:
@@ -93,21 +93,29 @@ class Objective:
         """The seconds that a vehicle really spends on each element."""
         return self._costs.at(load).copy()
 
-    def seconds(self, load: Floats) -> Floats:
-        """The seconds that it is rated at: the mean of an ordinary and a busy hour, and a charge for long queues."""
+    def seconds(self, load: Floats, weight: float, price: float = 0.0) -> Floats:
+        """The seconds that it is rated at: the mean of an ordinary and a busy hour, and a charge for long queues.
+
+        They count `weight` times, and its real seconds `price` times more.
+        """
         if not self._safeguards:
-            return self.time(load)
+            return (weight + price) * self.time(load)
         ordinary, groups = self._groups(load)
         excess = np.maximum(self._fill(groups) - NEARLY_FULL, 0)
         charge = np.bincount(groups.approach[:-1], BLOCKING_S * np.log1p(excess**2 / (excess + ONSET)), len(load))
-        return np.asarray((ordinary + self.time(load * self._busy)) / 2 + charge)
+        return np.asarray(weight * ((ordinary + self.time(load * self._busy)) / 2 + charge) + price * ordinary)
 
-    def by_element(self, traffic: ElementFlows) -> Floats:
+    def by_element(self, traffic: ElementFlows, price: float = 0.0) -> Floats:
         """The rating in vehicle-seconds per hour, element by element, if those who reroute do so as `traffic` has."""
-        rated = (1 - self.habit) * traffic.vehicles * self.seconds(traffic.load)
+        rated = traffic.vehicles * self.seconds(traffic.load, 1 - self.habit, price)
         if self.habit:
-            rated += self.habit * self._habitual.vehicles * self.seconds(self._habitual.load)
+            rated += self._habitual.vehicles * self.seconds(self._habitual.load, self.habit)
         return rated
+
+    def strained(self, traffic: ElementFlows) -> Floats:
+        """The vehicle-seconds that `traffic` takes at a busy spell's speeds, and that today's routes would take."""
+        busy = traffic.vehicles @ self.time(traffic.load * self._busy)
+        return np.array([busy, self._habitual.vehicles @ self.time(self._habitual.load)])
 
     def overloads(self, load: Floats) -> dict[str, int]:
         """How many lane groups at signals are over capacity, are so in a busy hour, and have too long a queue."""

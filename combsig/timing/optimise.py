@@ -1,6 +1,8 @@
 """The best signal plan given that drivers reroute, beside today's plan and the local policies."""
 
 from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +15,10 @@ from combsig.options import PlanSearchOptions, SolveOptions
 from combsig.results.result import Result
 from combsig.solver.problem import Problem, State
 from combsig.solver.solve import Progress, equilibrate, set_up
-from combsig.solver.start import cold_start
+from combsig.solver.start import cold_start, warm_start
 from combsig.solver.tables import tabulate
 from combsig.timing.descent import Descent
+from combsig.timing.earlier import earlier_plan
 from combsig.timing.plans import PlanArrays, adjustable
 from combsig.timing.search import SEARCH_GAP, OutOfTime, PlanSearch, RatedPlan
 from combsig.wording import counted
@@ -23,26 +26,44 @@ from combsig.wording import counted
 POLICIES: tuple[Policy, ...] = ("min-delay", "webster", "p0")
 POLICY_ITERATIONS = 60
 MAX_FRUITLESS, FRUITFUL = 5, 1e-4  # restarts in a row, and the share that one must gain to count
-TIME_FOR_POLICIES, TIME_FOR_TODAYS_CYCLES = 0.25, 0.45  # shares of the time limit
+TIME_FOR_TODAYS_CYCLES = 0.45  # a share of the time limit
 
 
 def optimise_plan(
-    model: Model, options: SolveOptions, search_options: PlanSearchOptions, progress: Progress | None = None
+    model: Model,
+    options: SolveOptions,
+    search_options: PlanSearchOptions,
+    progress: Progress | None = None,
+    *,
+    start_from: Result | None = None,
+    counts: bool = True,
 ) -> Result:
-    """Search for the plan of the lowest rating. The time limit and Ctrl-C both end with the best plan so far."""
+    """Search for the plan of the lowest rating among those that take little longer than the best local policy's.
+
+    The time limit and Ctrl-C both end with the best plan so far. Without `counts`, those of the turns are not used.
+    """
     show = progress or (lambda _: None)
     with running_clock(progress) as clock:
         problem = set_up(model, options | {"method": "sa", "policy": "fixed", "cycles": "keep", "starts": 1})
         if not adjustable(problem.network.junctions).any():
             fix = "Give a signal's approaches their stages, or unlock a signal."
             raise InputError(Fault("the model has no signal whose greens may change", fix))
-        show("finding the traffic under today's plan")
-        search = PlanSearch(problem, search_options, _todays_traffic(problem, clock), clock, show)
-        plans, descents, stopped = {"today": search.today}, 0, "finished"
+        show("finding the traffic under the model's own plan")
+        search = PlanSearch(problem, search_options, _todays_traffic(problem, clock), clock, show, counts=counts)
+        plans, descents, stopped, warnings = {"today": search.today}, 0, "finished", []
         try:
-            for policy, rated in _local_policies(problem, search, clock, show):
-                plans[policy] = rated
-            for _ in _descents(search, sorted(plans.values(), key=lambda rated: rated.rating)):
+            # The time limit does not cut these short: they set the ceiling.
+            for policy in POLICIES:
+                show(f"finding the plan of the {policy} policy")
+                plans[policy] = _local_plan(problem, policy, search, clock)
+                search.match(plans[policy])
+            if start_from and (plan := earlier_plan(problem.network, start_from, search_options)):
+                show("finding the traffic under the earlier plan")
+                plans["earlier"] = search.settle(plan, partial(warm_start, earlier=start_from), rough=True, timed=False)
+                search.consider(plans["earlier"])
+            elif start_from:
+                warnings.append("The results to start from share no signal with this model, so they were not used.")
+            for _ in _descents(search, plans):
                 descents += 1
         except OutOfTime:
             stopped = "time limit"
@@ -50,12 +71,17 @@ def optimise_plan(
             stopped = "interrupted"
         search.best.plan.put(problem.costs.junctions)
         result = tabulate(problem, search.best.state, search.best.log)
-        result.extras["plans"] = _side_by_side(search, plans | {"optimised": search.best})
-        outcome = {"stopped": stopped, "plans_tried": search.tried, "descents": descents}
-        result.summary["optimisation"] = (
-            outcome | {"improved": search.best is not search.today} | _plain(search_options)
-        )
-        result.summary["warnings"] += _warnings(result)
+        rows = [{"plan": name} | _figures(search, rated) for name, rated in plans.items()]
+        result.extras["plans"] = pd.DataFrame([*rows, {"plan": "optimised"} | _figures(search, search.best)])
+        result.summary["optimisation"] = {
+            "stopped": stopped,
+            "plans_tried": search.tried,
+            "descents": descents,
+            "improved": search.best is not search.today,
+            "ceiling_h": search.ceiling,
+            "quickest": _figures(search, search.quickest),
+        } | _plain(search_options)
+        result.summary["warnings"] += warnings + _warnings(result)
         result.summary["solve_seconds"] = clock.seconds()
     return result
 
@@ -65,9 +91,9 @@ def _plain(options: PlanSearchOptions) -> dict[str, object]:
     return {name: None if value == np.inf else value for name, value in options.items()}
 
 
-def _solve(problem: Problem, clock: Clock, each_iteration: Progress | None = None) -> tuple[State, pd.DataFrame]:
+def _solve(problem: Problem, clock: Clock) -> tuple[State, pd.DataFrame]:
     rng = np.random.default_rng(problem.options["seed"])
-    return equilibrate(problem, cold_start(problem, problem.options["start"], rng), rng, clock, each_iteration)
+    return equilibrate(problem, cold_start(problem, problem.options["start"], rng), rng, clock)
 
 
 def _todays_traffic(problem: Problem, clock: Clock) -> tuple[State, pd.DataFrame]:
@@ -79,32 +105,26 @@ def _todays_traffic(problem: Problem, clock: Clock) -> tuple[State, pd.DataFrame
     return equilibrate(tight, state, np.random.default_rng(problem.options["seed"]), clock)
 
 
-def _local_policies(
-    problem: Problem, search: PlanSearch, clock: Clock, show: Progress
-) -> Iterator[tuple[str, RatedPlan]]:
-    """Each policy's plan at today's cycles. Short of time, only the first is found."""
-    iterations = min(problem.options["max_iterations"], POLICY_ITERATIONS)
-    for policy in POLICIES:
-        search.check_time()
-        show(f"finding the plan of the {policy} policy")
-        local = problem.with_options(policy=policy, max_iterations=iterations)
-        state, log = _solve(local, clock, search.check_time)
-        local.costs.at(state.load)
-        rated = search.rate(PlanArrays.of(local.costs.junctions), state, log)
-        search.consider(rated)
-        yield policy, rated
-        if search.has_used(TIME_FOR_POLICIES):
-            return
+def _local_plan(problem: Problem, policy: Policy, search: PlanSearch, clock: Clock) -> RatedPlan:
+    """A policy's plan at today's cycles, as `run` finds it. If its greens do not come to rest, they are held."""
+    local = problem.with_options(policy=policy, max_iterations=min(problem.options["max_iterations"], POLICY_ITERATIONS))
+    state, log = _solve(local, clock)
+    local.costs.at(state.load)
+    rated = search.rate(PlanArrays.of(local.costs.junctions), state, log)
+    if search.converged(rated):
+        return rated
+    return search.settle(rated.plan, lambda held: held.state(state.routes, state.flow), rough=True, timed=False)
 
 
-def _descents(search: PlanSearch, starts: list[RatedPlan]) -> Iterator[RatedPlan]:
-    """From the best plan known, then with the cycles free, then again and again from a shaken copy of the best."""
+def _descents(search: PlanSearch, plans: dict[str, RatedPlan]) -> Iterator[RatedPlan]:
+    """From the most promising plan, then with the cycles free, then again and again from a shaken copy of the best."""
     descent, options = Descent(search), search.options
+    until = 1.0 if options["cycles"] == "keep" else TIME_FOR_TODAYS_CYCLES
+    first = descent.greens(plans.get("earlier") or min(plans.values(), key=descent.merit), until=until, rough=True)
     if options["cycles"] == "keep":
-        yield descent.greens(starts[0])
+        yield descent.greens(search.best)
     else:
-        kept = descent.greens(starts[0], until=TIME_FOR_TODAYS_CYCLES)
-        yield descent.cycles(kept, options["cycles"], options["min_cycle"], options["max_cycle"])
+        yield descent.cycles(first, options["cycles"], options["min_cycle"], options["max_cycle"])
     fruitless = 0
     for number in range(search.options["restarts"]):
         before = search.best.rating
@@ -114,13 +134,20 @@ def _descents(search: PlanSearch, starts: list[RatedPlan]) -> Iterator[RatedPlan
             return
 
 
-def _side_by_side(search: PlanSearch, plans: dict[str, RatedPlan]) -> pd.DataFrame:
-    rows = []
-    for name, rated in plans.items():
-        search.rating.set_plan(rated.plan)
-        figures = {"plan": name, "total_time_h": rated.total_time, "rating_h": rated.rating}
-        rows.append(figures | search.rating.overloads(rated.state.load) | {"relative_gap": rated.state.relative_gap})
-    return pd.DataFrame(rows)
+def _figures(search: PlanSearch, rated: RatedPlan) -> dict[str, Any]:
+    """A row of plans.csv."""
+    search.rating.set_plan(search.today.plan)
+    today = search.rating.strained(search.today.traffic)
+    search.rating.set_plan(rated.plan)
+    busy, same_routes = 100 * (search.rating.strained(rated.traffic) - today) / np.where(today > 0, today, np.inf)
+    return {
+        "total_time_h": rated.total_time,
+        "rating_h": rated.rating,
+        **search.rating.overloads(rated.state.load),
+        "relative_gap": rated.state.relative_gap,
+        "busy_change_pct": float(busy),
+        "same_routes_change_pct": float(same_routes),
+    }
 
 
 def _warnings(result: Result) -> list[str]:

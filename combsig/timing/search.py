@@ -14,6 +14,7 @@ from combsig.timing.objective import ElementFlows, Objective
 from combsig.timing.plans import PlanArrays
 
 SEARCH_GAP, SEARCH_ITERATIONS = 1e-6, 30  # plans that differ little can be told apart only at a tight gap
+ROUGH_GAP = 1e-5  # enough while each plan gains much, and twice as quick to reach
 PROGRESS_EVERY_S = 1.0
 
 
@@ -35,7 +36,8 @@ class OutOfTime(Exception):
 class PlanSearch:
     """Holds the `best` plan so far, so that a search cut short at any moment has an answer.
 
-    The best starts as today's. To replace it, a plan must be converged, rate better, and take no longer than today's.
+    The best starts as today's. To replace it, a plan must be converged, rate better, and keep within the `ceiling` on
+    total time. `quickest` is the plan that would have been kept without the safeguards.
     """
 
     def __init__(
@@ -45,6 +47,8 @@ class PlanSearch:
         today: tuple[State, pd.DataFrame],
         clock: Clock,
         progress: Callable[[str], None],
+        *,
+        counts: bool = True,
     ) -> None:
         self.options, self._clock, self._progress = options, clock, progress
         self.rng = np.random.default_rng(problem.options["seed"])
@@ -52,8 +56,10 @@ class PlanSearch:
             problem.options["max_iterations"], SEARCH_ITERATIONS * (1 if problem.options["gap"] >= SEARCH_GAP else 4)
         )
         self.problem = problem.with_options(gap=min(problem.options["gap"], SEARCH_GAP), max_iterations=iterations)
-        self.rating = Objective(problem, options, ElementFlows.of(problem, today[0]))
-        self.today = self.best = self.rate(PlanArrays.of(problem.network.junctions), *today)
+        self._rough = self.problem.with_options(gap=min(problem.options["gap"], ROUGH_GAP))
+        self.rating = Objective(problem, options, ElementFlows.of(problem, today[0]), counts=counts)
+        self.today = self.best = self.quickest = self.rate(PlanArrays.of(problem.network.junctions), *today)
+        self.ceiling, self._rivals = self.today.total_time, [self.today]
         self._good_gap = problem.options["gap"]
         self.tried, self._shown = 0, -np.inf
 
@@ -72,21 +78,45 @@ class PlanSearch:
         time = float(traffic.vehicles @ self.rating.time(traffic.load))
         return RatedPlan(plan, state, traffic, log, float(self.rating.by_element(traffic).sum()) / 3600, time / 3600)
 
-    def attempt(self, plan: PlanArrays, near: State, *, eligible: bool = True) -> RatedPlan:
+    def settle(
+        self, plan: PlanArrays, routes: Callable[[Problem], State], *, rough: bool = False, timed: bool = True
+    ) -> RatedPlan:
+        """Rate a plan at the equilibrium that it reaches from `routes`. Unless `timed`, however long that takes."""
+        problem = self._rough if rough else self.problem
+        plan.put(problem.costs.junctions)
+        watch = self.check_time if timed else None
+        return self.rate(plan, *equilibrate(problem, routes(problem), self.rng, self._clock, watch))
+
+    def attempt(self, plan: PlanArrays, near: State, *, eligible: bool = True, rough: bool = False) -> RatedPlan:
         """Find a plan's equilibrium, starting from the routes of `near`. If `eligible`, it may become the best."""
         self.check_time()
-        plan.put(self.problem.costs.junctions)
-        start = self.problem.state(near.routes, near.flow)
-        rated = self.rate(plan, *equilibrate(self.problem, start, self.rng, self._clock, self.check_time))
+        rated = self.settle(plan, lambda problem: problem.state(near.routes, near.flow), rough=rough)
         self.tried += 1
         if eligible:
             self.consider(rated)
         if self._clock.seconds() > self._shown + PROGRESS_EVERY_S:
             self._shown, best, today = self._clock.seconds(), self.best.total_time, self.today.total_time
-            self._progress(f"plan {self.tried}: the best so far takes {best:,.1f} h, and today's {today:,.1f} h")
+            self._progress(f"plan {self.tried}: the best so far takes {best:,.1f} h, and the model's own {today:,.1f} h")
         return rated
 
+    def converged(self, rated: RatedPlan) -> bool:
+        return rated.state.relative_gap <= self._good_gap
+
+    def _trusted(self, rated: RatedPlan) -> bool:
+        return self.converged(rated) or not self.converged(self.best)
+
+    def match(self, rival: RatedPlan) -> None:
+        """Lower the ceiling to a local policy's time and the allowance. Its own plan is within that, if no other is."""
+        if self._trusted(rival):
+            self.ceiling = min(self.ceiling, (1 + self.options["allowance"]) * rival.total_time)
+            self._rivals.append(rival)
+            for rated in reversed(self._rivals):
+                self.consider(rated)
+
     def consider(self, rated: RatedPlan) -> None:
-        converged = rated.state.relative_gap <= self._good_gap or self.best.state.relative_gap > self._good_gap
-        if converged and rated.total_time <= self.today.total_time and rated.rating < self.best.rating:
+        if not self._trusted(rated) or rated.total_time > self.ceiling:
+            return
+        if rated.total_time < self.quickest.total_time:
+            self.quickest = rated
+        if rated.rating < self.best.rating or self.best.total_time > self.ceiling:
             self.best = rated
