@@ -152,6 +152,10 @@ def solve_options(run: Mapping[str, Any] | None = None, /, **given: Any) -> Solv
     return options
 
 
+# What a `[run]` table may hold that the optimiser passes over.
+NOT_FOR_OPTIMISE = {*keywords_of(SolveOptions)} - {*keywords_of(OptimiseOptions)} | {"cycles"}
+
+
 def optimise_options(run: Mapping[str, Any], given: Mapping[str, Any]) -> tuple[SolveOptions, PlanSearchOptions]:
     """How each plan's equilibrium is found, and how plans are sought. A `[run]` table's policy does not count."""
     chosen = only(OptimiseOptions, checked(SolveOptions, run, "model.toml")) | {"cycles": "keep"}

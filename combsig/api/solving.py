@@ -13,11 +13,11 @@ from combsig.io.study_inputs import ScenarioSource, read_plan, read_scenario
 from combsig.keywords import public
 from combsig.model.model import Model
 from combsig.network.reach import check_routes
-from combsig.options import OptimiseOptions, SolveOptions, optimise_options, solve_options
+from combsig.options import NOT_FOR_OPTIMISE, OptimiseOptions, SolveOptions, optimise_options, solve_options
 from combsig.results.result import Result
 from combsig.solver.multistart import prefixed, solve_from_starts
 from combsig.solver.solve import Progress
-from combsig.study.scenario import solve_variant
+from combsig.study.scenario import labelled, solve_variant
 
 
 @public
@@ -84,7 +84,12 @@ def solve(
 
 @public
 def optimise(
-    model: Model | str | Path, *, progress: Progress | None = None, **options: Unpack[OptimiseOptions]
+    model: Model | str | Path,
+    *,
+    scenario: ScenarioSource | None = None,
+    start_from: Result | str | Path | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[OptimiseOptions],
 ) -> Result:
     """Find the greens that give the least total travel time once drivers have rerouted.
 
@@ -94,6 +99,11 @@ def optimise(
     ----------
     model : Model, str or Path
         A model, or its folder.
+    scenario : dict, str or Path, optional
+        A TOML file of changes to the model, or a dictionary with its contents. Every plan is judged with them made.
+    start_from : Result, str or Path, optional
+        Earlier results, or their folder. The search starts from their plan and routes; the saving is still against
+        the model's own plan.
     progress : callable, optional
         Called with a line of text about once a second.
     **options
@@ -102,8 +112,8 @@ def optimise(
     Returns
     -------
     Result
-        That of a fixed plan, never one that takes longer than today's. `result.extras["plans"]` sets it beside
-        today's plan and the local policies.
+        That of a fixed plan. It never takes longer than the model's own, nor more than the `allowance` longer than
+        the best local policy's. `result.extras["plans"]` sets it beside those.
 
     Examples
     --------
@@ -115,8 +125,14 @@ def optimise(
     """
     from combsig.timing.optimise import optimise_plan  # scipy's optimisers are slow to load
 
-    model = as_model(model)
-    return optimise_plan(model, *optimise_options(model.settings.run, options), progress)
+    model, earlier = as_model(model), None if start_from is None else as_result(start_from)
+    if scenario is None:
+        return optimise_plan(model, *optimise_options(model.settings.run, options), progress, start_from=earlier)
+    variant = read_scenario(scenario).apply(model, NOT_FOR_OPTIMISE)
+    chosen = optimise_options(model.settings.run, {**options, **variant.run})
+    # Counts were taken on the streets and the demand as they are.
+    counts = all(getattr(model, name).equals(getattr(variant.model, name)) for name in ("links", "turns", "demand"))
+    return labelled(optimise_plan(variant.model, *chosen, progress, start_from=earlier, counts=counts), variant)
 
 
 @public

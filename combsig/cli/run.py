@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from combsig.cli.flags import ModelFolder, NoMaps, Output, flags_of
-from combsig.cli.output import close, progress, say
+from combsig.cli.output import close, figure, progress, say, say_table
 from combsig.options import OptimiseOptions, SolveOptions
+from combsig.wording import counted
 
 if TYPE_CHECKING:
     from combsig.results.result import Result
@@ -59,6 +60,12 @@ def demo(output: Output = Path("demo-results"), no_maps: NoMaps = False) -> None
 def optimise(
     model: ModelFolder,
     output: Output,
+    scenario: Annotated[
+        Path | None, typer.Option(metavar="TOML", help="Make these changes, and find the plan for them.")
+    ] = None,
+    start_from: Annotated[
+        Path | None, typer.Option(metavar="OUT", help="Start from the plan and the routes of these results.")
+    ] = None,
     no_maps: NoMaps = False,
     *,
     options: dict[str, Any],
@@ -68,28 +75,33 @@ def optimise(
     from combsig.io.atomic import check_output
     from combsig.io.model_folder import model_inputs
 
-    check_output(output, inputs=model_inputs(model))
+    check_output(output, inputs=[*model_inputs(model), scenario, start_from])
     with progress() as show:
-        result = solving.optimise(model, progress=show, **options)
+        result = solving.optimise(model, scenario=scenario, start_from=start_from, progress=show, **options)
         show("Writing the results.")
         result.write(output, maps=not no_maps)
-    say(_comparison(result))
+    for change in result.extras["scenario"]["change"] if scenario else ():
+        say(change)
+    _say_plans(result)
     close(result, output)
 
 
-def _comparison(result: Result) -> str:
-    plans, search = result.extras["plans"], result.summary["optimisation"]
-    today, guarded = plans["total_time_h"].iloc[0], search["safeguards"]
-    heading = f"{search['plans_tried']:,} plans tried"
-    lines = [f"{heading:<18}{'vehicle hours':>14}{'change':>9}" + (f"{'with safeguards':>18}" if guarded else "")]
-    for name, hours, rating in zip(plans["plan"], plans["total_time_h"], plans["rating_h"], strict=True):
-        change = f"{hours / today - 1:+.1%}" if name != "today" and today else ""
-        lines.append(f"  {name:<16}{hours:>14,.1f}{change:>9}" + (f"{rating:>18,.1f}" if guarded else ""))
-    if not search["improved"]:
-        lines.append("No better plan than today's was found, so the results are today's.")
-    elif search["cycles"] != "keep":
+def _say_plans(result: Result) -> None:
+    from combsig.results import optimised
+
+    plans, search = optimised.plans_compared(result), result.summary["optimisation"]
+    say("\n".join([optimised.saving(result), *optimised.if_nobody_reroutes(result)]))
+    rows = [
+        (name, figure(hours, 1), figure(change, 1, signed=True))
+        for name, hours, change in plans[["name", "total_time_h", "change_pct"]].itertuples(index=False)
+    ]
+    say_table([f"{counted(search['plans_tried'], 'plan')} tried", "vehicle hours", "change, %"], rows)
+    say(optimised.safeguards_cost(result))
+    heading, bought = optimised.safeguards_buy(result)
+    if bought:
+        say("\n  ".join([f"{heading}:", *bought]))
+    if search["improved"] and search["cycles"] != "keep":
         kept = (result.stages["cycle_s"] == result.stages["today_cycle_s"]).all()
         low, high = result.stages["cycle_s"].agg(["min", "max"])
         span = f"{low:g} s" if low == high else f"{low:g} to {high:g} s"
-        lines.append("Today's cycles stay." if kept else f"Cycles are now {span}.")
-    return "\n".join(lines)
+        say("The cycles stay as they were." if kept else f"Cycles are now {span}.")

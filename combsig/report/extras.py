@@ -1,16 +1,13 @@
 """The report's sections for the further tables that a result may hold in `extras`."""
 
 from collections.abc import Callable
-from typing import Any
 
-from combsig.maps.greens import plan_change_map, spread_map, widest_spreads
+from combsig.maps.greens import spread_map, widest_spreads
 from combsig.maps.style import junction_name, number
 from combsig.report.page import (
     MAX_LISTED_ROWS,
     Block,
     Bullets,
-    Headline,
-    Headlines,
     IllustratedPage,
     PageTable,
     Section,
@@ -20,22 +17,6 @@ from combsig.report.page import (
 )
 from combsig.results.result import Result
 
-_PLAN_NAMES = {
-    "today": "Today's plan",
-    "webster": "Webster's policy",
-    "p0": "P0 policy",
-    "min-delay": "Least delay at each signal",
-    "optimised": "Optimised plan",
-}
-_STOPPED = {
-    "finished": "The search ran to its end",
-    "time limit": "The search stopped at its time limit",
-    "interrupted": "The search was interrupted",
-}
-_LEFT_OUT = (
-    "Every plan is judged once drivers have rerouted. The local policies keep today's cycles. The model leaves out "
-    "offsets, platoons and blocking back, so check a plan in a simulator or on the street before relying on it."
-)
 _GREENS = {"green_s": "Green, s", "least_green_s": "Least", "most_green_s": "Most", "spread_s": "Difference"}
 
 
@@ -48,47 +29,6 @@ def extra_sections(result: Result) -> list[Section]:
         elif section := SECTIONS[name]:
             sections.append(section(result))
     return sections
-
-
-def _plans_section(result: Result) -> Section:
-    """Today's plan, the local policies and the optimised plan side by side, and where the greens changed."""
-    plans, search = result.extras["plans"], result.summary["optimisation"]
-    today, best = plans["total_time_h"].iloc[[0, -1]]
-    change = 100 * (plans["total_time_h"] / today - 1) if today else 0 * plans["total_time_h"]
-    headlines = [
-        Headline(f"{number(abs(change.iloc[-1]), 1)}%", "less travel time", "than under today's plan"),
-        Headline(number(today - best, 1), "vehicle hours saved", "in each hour"),
-        Headline(number(search["plans_tried"]), "plans tried", _STOPPED[search["stopped"]]),
-    ]
-    columns = [
-        words("Plan", plans["plan"].map(_PLAN_NAMES)),
-        numbers("Travel time, h", plans["total_time_h"], 1),
-        numbers("Against today, %", change, 1, signed=True),
-        *([numbers("With safeguards, h", plans["rating_h"], 1)] if search["safeguards"] else []),
-        numbers("Over capacity", plans["over_capacity"]),
-        numbers("Over it in a busy spell", plans["without_headroom"]),
-        numbers("Queue fills its link", plans["blocking_queues"]),
-        words("Gap", (f"{gap:.0e}" for gap in plans["relative_gap"])),
-    ]
-    blocks: list[Block] = [
-        Headlines(headlines),
-        PageTable(columns, "The three counts are of lane groups at signals."),
-        _aim(search),
-        _LEFT_OUT,
-    ]
-    description = "Map of the approaches whose green changed"
-    blocks += IllustratedPage(result).map("plan-change", description, plan_change_map, result)
-    return Section("How much better is the optimised plan?", blocks, tab="Plans")
-
-
-def _aim(search: dict[str, Any]) -> str:
-    if not search["safeguards"]:
-        return "The search minimised total travel time alone, with no safeguards."
-    return (
-        "The search minimised the figure with safeguards. It counts an ordinary hour and a busy one, with at least "
-        f"{search['headroom']:.0%} more traffic, alike; gives today's routes a weight of {search['habit']:.0%}; and "
-        "charges for queues that fill their links."
-    )
 
 
 def _scenario_section(result: Result) -> Section:
@@ -133,5 +73,5 @@ SECTIONS: dict[str, Callable[[Result], Section] | None] = {
     "starts": _starts_section,
     "green_spread": None,
     "flow_spread": None,
-    "plans": _plans_section,
+    "plans": None,
 }

@@ -39,6 +39,7 @@ from combsig.report.page import (
     templates,
     words,
 )
+from combsig.report.plans import plans_sections
 from combsig.report.workbook import write_workbook
 from combsig.results.result import Result
 from combsig.results.signal_plan import SignalPlan, StageTiming, signal_plans
@@ -61,8 +62,11 @@ def report_page(result: Result, *, background: str | None = None) -> str:
     data = interactive.map_data(result, plans)
     tiles = interactive.background_at(background or interactive.OPENSTREETMAP)
     mapped = data["shapes"] is not None
+    opening = plans_sections(result)
+    title = "What is the traffic like under this plan?" if opening else ""
     sections = [
-        Section("", [Headlines(_headlines(result)), Include("map.html")], "Map" if mapped else ""),
+        *opening,
+        Section(title, [Headlines(_headlines(result)), Include("map.html")], "Map" if mapped else ""),
         _traffic_section(result, mapped=mapped),
         _delay_section(result),
         _greens_section(result, plans),

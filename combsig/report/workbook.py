@@ -12,6 +12,7 @@ import xlsxwriter
 from combsig.maps import style
 from combsig.maps.style import QUANTITIES, caveats, option_texts
 from combsig.model.labels import as_labels
+from combsig.results.optimised import plans_compared
 from combsig.results.result import RESULT_COLUMNS, SUMMARY_KEYS, Result
 from combsig.results.signal_plan import signal_plans
 
@@ -39,7 +40,10 @@ def write_workbook(result: Result, path: str | Path) -> None:
     tables |= {name: getattr(result, name) for name in ("junctions", "links", "turns", "stages", "convergence")}
     if len(result.unassigned):
         tables["unassigned"] = result.unassigned
-    write_sheets([*tables.items(), *result.extras.items(), ("columns", _glossary(tables))], path)
+    extras = dict(result.extras)
+    if "plans" in extras:
+        extras["plans"] = plans_compared(result).drop(columns="name").reset_index()
+    write_sheets([*tables.items(), *extras.items(), ("columns", _glossary(tables))], path)
 
 
 def write_sheets(tables: list[tuple[str, pd.DataFrame]], path: str | Path) -> None:

@@ -1,6 +1,6 @@
 """A scenario as a whole: the model that it makes of a base, and how that is solved."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
@@ -47,8 +47,8 @@ class Scenario:
     stem: str = "scenario"
     file: str = "the scenario"
 
-    def apply(self, base: Model) -> Variant:
-        """Make the changes. Raises one `InputError` with the faults of them all."""
+    def apply(self, base: Model, unused: Collection[str] = ()) -> Variant:
+        """Make the changes, and set all options but the `unused`. Raises one `InputError` with every fault."""
         faults: list[Fault] = []
         model, said, contents = base, [], checked_keys(_KEYS, self.contents, self.file, faults)
         name, run = contents.get("name") or self.stem, contents.get("run", {})
@@ -72,6 +72,8 @@ class Scenario:
                 break  # every later mention of what was to be added would be a fault too
         if faults:
             raise InputError(dict.fromkeys(faults))
+        said += [f"The scenario's {option} does not apply here." for option in run if option in unused]
+        run = {option: value for option, value in run.items() if option not in unused}
         said += [f"Solved with {option} {value}." for option, value in run.items()]
         title = f"{base.settings.name} ({name})" if base.settings.name else name
         about = [contents["description"]] if contents.get("description") else []
@@ -90,6 +92,11 @@ def solve_variant(variant: Variant, options: SolveOptions, base: Result, progres
     warnings = list(result.summary["warnings"])
     if not base.summary["converged"]:
         warnings.append("The base had not converged, so some differences from it are not the scenario's doing.")
+    return labelled(replace(result, summary=result.summary | {"warnings": warnings}), variant)
+
+
+def labelled(result: Result, variant: Variant) -> Result:
+    """The result with its scenario's name and changes."""
     changes = pd.DataFrame({"change": pd.Series(variant.changes or ["Nothing is changed."], dtype=str)})
-    summary = result.summary | {"scenario": variant.name, "warnings": warnings}
+    summary = result.summary | {"scenario": variant.name}
     return replace(result, summary=summary, extras=result.extras | {"scenario": changes})

@@ -43,7 +43,7 @@ class Sensitivity:
         self._pce = float(np.average(network.pce[problem.pairs.vehicle_class], weights=problem.pairs.trips))
 
     def gradient(self, space: PlanSpace, point: Floats, state: State, traffic: ElementFlows, price: float) -> Floats:
-        """The slope of the rating plus `price` times total time, by each entry of `point`. `state` is its equilibrium."""
+        """The slope of rating + `price` x total time by each entry of `point`, whose equilibrium is `state`."""
         rating, costs = self._rating, self._problem.costs
         self._set(space, point)
         shift = self._shift(state, traffic, price)

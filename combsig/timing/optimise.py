@@ -79,8 +79,17 @@ def optimise_plan(
             "descents": descents,
             "improved": search.best is not search.today,
             "ceiling_h": search.ceiling,
-            "quickest": _figures(search, search.quickest),
+            "quickest": {
+                name: value for name, value in _figures(search, search.quickest).items() if name != "rating_h"
+            },
         } | _plain(search_options)
+        if not counts and model.turns["count"].notna().any():
+            result.summary["notes"].append("The turns' counts are not used, as the scenario changes the traffic.")
+        if search_options["safeguards"] and (kept := [name for name in POLICIES if plans.get(name) is search.best]):
+            warnings.append(
+                f"This is the {kept[0]} policy's own plan, with no safeguards: the search found none safer that is "
+                "quick enough. A longer --time-limit or a larger --allowance gives it more room."
+            )
         result.summary["warnings"] += warnings + _warnings(result)
         result.summary["solve_seconds"] = clock.seconds()
     return result
@@ -107,7 +116,9 @@ def _todays_traffic(problem: Problem, clock: Clock) -> tuple[State, pd.DataFrame
 
 def _local_plan(problem: Problem, policy: Policy, search: PlanSearch, clock: Clock) -> RatedPlan:
     """A policy's plan at today's cycles, as `run` finds it. If its greens do not come to rest, they are held."""
-    local = problem.with_options(policy=policy, max_iterations=min(problem.options["max_iterations"], POLICY_ITERATIONS))
+    local = problem.with_options(
+        policy=policy, max_iterations=min(problem.options["max_iterations"], POLICY_ITERATIONS)
+    )
     state, log = _solve(local, clock)
     local.costs.at(state.load)
     rated = search.rate(PlanArrays.of(local.costs.junctions), state, log)

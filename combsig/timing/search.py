@@ -96,7 +96,9 @@ class PlanSearch:
             self.consider(rated)
         if self._clock.seconds() > self._shown + PROGRESS_EVERY_S:
             self._shown, best, today = self._clock.seconds(), self.best.total_time, self.today.total_time
-            self._progress(f"plan {self.tried}: the best so far takes {best:,.1f} h, and the model's own {today:,.1f} h")
+            self._progress(
+                f"plan {self.tried}: the best so far takes {best:,.1f} h, and the model's own {today:,.1f} h"
+            )
         return rated
 
     def converged(self, rated: RatedPlan) -> bool:

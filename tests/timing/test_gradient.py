@@ -31,19 +31,24 @@ def searching(model, safeguards, **options):
     [("two", False, {}), ("two", False, {"gamma": 0.3}), ("town", False, {}), ("town", True, {"delay": "hcm"})],
 )
 def test_the_gradient_agrees_with_finite_differences(two_signals, town, name, safeguards, options):
+    price = 3.0 if safeguards else 0.0
+
+    def merit(rated):
+        return rated.rating + price * rated.total_time
+
     search, space = searching(town if name == "town" else two_signals(), safeguards, **options)
     rng = np.random.default_rng(1)
     point = np.clip(space.point(search.today.plan) + rng.normal(0, 0.02, space.free.shape), 0.05, 0.95)
     here = search.attempt(space.plan(point), search.today.state)
-    gradient = Sensitivity(search.problem, search.rating).gradient(space, point, here.state, here.traffic) / 3600
+    gradient = Sensitivity(search.problem, search.rating).gradient(space, point, here.state, here.traffic, price) / 3600
 
     def with_traffic_held(nudged):
-        return search.rate(space.plan(nudged), here.state, here.log).rating
+        return merit(search.rate(space.plan(nudged), here.state, here.log))
 
     rerouting_matters = False
     for _ in range(3):
         step = 1e-5 * rng.normal(size=point.shape) * space.free
-        above, below = (search.attempt(space.plan(point + sign * step), here.state).rating for sign in (1, -1))
+        above, below = (merit(search.attempt(space.plan(point + sign * step), here.state)) for sign in (1, -1))
         assert (gradient * step).sum() == pytest.approx((above - below) / 2, rel=2e-3)
         held = with_traffic_held(point + step) - with_traffic_held(point - step)
         rerouting_matters |= held != pytest.approx(above - below, rel=0.02)

@@ -123,7 +123,7 @@ def test_counted_turns_stand_for_todays_routes(two_signals):
 
 def test_ctrl_c_and_the_time_limit_keep_the_best_plan_so_far(two_signals, monkeypatch):
     none = combsig.optimise(two_signals(), time_limit=0)
-    assert none.stages["green_s"].tolist() == [26] * 4
+    assert (none.summary["optimisation"]["stopped"], none.summary["optimisation"]["plans_tried"]) == ("time limit", 0)
     assert "time-limit" in " ".join(none.summary["warnings"])
     attempt = PlanSearch.attempt
 
@@ -138,6 +138,70 @@ def test_ctrl_c_and_the_time_limit_keep_the_best_plan_so_far(two_signals, monkey
     assert (result.summary["optimisation"]["stopped"], result.summary["converged"]) == ("interrupted", True)
     assert result.summary["total_time_h"] == pytest.approx(hours_at_equilibrium(*result.stages["green_s"][[0, 2]]))
     assert result.summary["total_time_h"] < hours_at_equilibrium(26, 26)
+
+
+def best_local_time(model):
+    return min(combsig.solve(model, policy=policy).summary["total_time_h"] for policy in get_args(Policy))
+
+
+def test_the_safeguards_keep_within_their_allowance_whatever_the_time(two_signals):
+    model = two_signals()
+    model = model.replace(links=model.links.assign(peak_factor=[1] * 5 + [4] + [1] * 4))
+    ceiling = 1.005 * best_local_time(model)
+    free, held, hurried = (
+        combsig.optimise(model, restarts=0, **options) for options in ({"allowance": 1}, {}, {"time_limit": 0})
+    )
+    assert free.summary["total_time_h"] > ceiling == pytest.approx(held.summary["optimisation"]["ceiling_h"])
+    assert max(held.summary["total_time_h"], hurried.summary["total_time_h"]) <= ceiling
+    ratings = [result.extras["plans"]["rating_h"].iloc[-1] for result in (free, held, hurried)]
+    assert ratings[0] < ratings[1] < ratings[2]
+    assert "policy's own plan, with no safeguards" in " ".join(hurried.summary["warnings"])
+    assert "no safeguards" not in " ".join(held.summary["warnings"])
+
+
+def test_the_changes_in_a_busy_spell_and_on_the_same_routes_are_real_times(two_signals):
+    def hours(plan, more):
+        """Today's flows, which are 26 s greens' at equilibrium, held."""
+        greens = np.full(len(links), None)
+        greens[[0, 4, 1, 5]] = plan
+        times = map(approach_time, more * links["flow"], greens, model.links["fftime"])
+        return links["flow"] @ list(times)
+
+    model = two_signals()
+    links, result = combsig.solve(model, policy="fixed", gap=1e-8).links, combsig.optimise(model, restarts=0, gap=1e-8)
+    greens, row = result.stages["green_s"].tolist(), result.extras["plans"].iloc[-1]
+    assert row["same_routes_change_pct"] == pytest.approx(100 * (hours(greens, 1) / hours([26] * 4, 1) - 1), abs=1e-3)
+    today, links = hours([26] * 4, 1.2), result.links
+    assert row["busy_change_pct"] == pytest.approx(100 * (hours(greens, 1.2) / today - 1), abs=1e-3)
+
+
+def test_a_scenario_is_optimised_as_its_model_is(two_signals):
+    model, busier = two_signals(), {"name": "busier", "scale_demand": {"factor": 1.1}}
+    turns = pd.DataFrame({"from_link": [model.links["link_id"][4]], "to_link": model.links["link_id"][6]})
+    counted, plain = (model.replace(turns=turns.assign(count=count)) for count in (900, np.nan))
+    result = combsig.optimise(counted, scenario=busier | {"run": {"delay": "hcm", "policy": "p0"}}, restarts=0)
+    assert result.stages.equals(combsig.optimise(combsig.apply_scenario(plain, busier), delay="hcm", restarts=0).stages)
+    assert result.summary["scenario"] == "busier"
+    said = result.extras["scenario"]["change"].tolist()
+    assert said[1:] == ["The scenario's policy does not apply here.", "Solved with delay hcm."]
+    assert "counts are not used" in result.summary["notes"][-1]
+
+
+def test_a_search_goes_on_from_earlier_results_within_its_own_limits(two_signals):
+    def greens(model, **options):
+        return combsig.optimise(model, start_from=first, time_limit=0, **ALONE, **options)
+
+    first = combsig.optimise(two_signals(), cycles="common", min_cycle=40, max_cycle=40, restarts=0, **ALONE)
+    again = greens(two_signals(), cycles="common", min_cycle=40)
+    assert set(again.stages["cycle_s"]) == {40}
+    assert again.stages["green_s"].tolist() == pytest.approx(first.stages["green_s"].tolist())
+    before, after = (result.extras["plans"].set_index("plan")["total_time_h"] for result in (first, again))
+    assert (after["today"], after["earlier"]) == pytest.approx((before["today"], before["optimised"]))
+    assert set(greens(two_signals()).stages["cycle_s"]) == {60}
+    locked = greens(two_signals(locked=[1, 0]), cycles="each", min_cycle=40).stages
+    assert locked["green_s"][:2].tolist() == [26, 26]
+    first = combsig.solve(combsig.read_example("paper"))
+    assert "share no signal" in " ".join(greens(two_signals()).summary["warnings"])
 
 
 def test_a_seed_repeats_a_search(two_signals):

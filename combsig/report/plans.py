@@ -1,0 +1,87 @@
+"""What opens an optimised plan's report: its saving, the other plans beside it, and the account of the safeguards."""
+
+from typing import Any
+
+from combsig.maps.greens import plan_change_map
+from combsig.maps.style import number
+from combsig.report.page import Block, Bullets, Headline, Headlines, IllustratedPage, PageTable, Section, numbers, words
+from combsig.results import optimised
+from combsig.results.result import Result
+from combsig.wording import counted
+
+_STOPPED = {
+    "finished": "ran to its end",
+    "time limit": "stopped at its time limit",
+    "interrupted": "was interrupted",
+}
+_LEFT_OUT = (
+    "The local policies keep the model's own cycles. The model leaves out offsets, platoons and blocking back, so "
+    "check a plan in a simulator or on the street before relying on it."
+)
+_CHANGES = {
+    "change_pct": "Change, %",
+    "busy_change_pct": "In a busy spell, %",
+    "same_routes_change_pct": "If nobody reroutes, %",
+}
+
+
+def plans_sections(result: Result) -> list[Section]:
+    """One section, or none for results that are not the optimiser's."""
+    if "plans" not in result.extras:
+        return []
+    search, (heading, bought) = result.summary["optimisation"], optimised.safeguards_buy(result)
+    blocks: list[Block] = [
+        " ".join([*optimised.if_nobody_reroutes(result), *optimised.against_policies(result)]),
+        Headlines(_headlines(result)),
+        optimised.safeguards_cost(result),
+        Bullets(bought, heading),
+        _table(result),
+        _aim(search),
+        _LEFT_OUT,
+    ]
+    description = "Map of the approaches whose green changed"
+    blocks += IllustratedPage(result).map("plan-change", description, plan_change_map, result)
+    return [Section(optimised.saving(result), blocks, tab="Plans")]
+
+
+def _headlines(result: Result) -> list[Headline]:
+    plans = optimised.plans_compared(result)
+    today, best, own = plans.iloc[0], plans.iloc[-1], plans["name"].iloc[0]
+    saved, busy = today["total_time_h"] - best["total_time_h"], "lane groups over capacity in a busy spell"
+    return [
+        Headline(number(saved, 1), "vehicle hours saved", "in each hour"),
+        Headline(f"{number(abs(best['change_pct']), 1)}%", "less travel time", f"than under {own}"),
+        *(
+            Headline(number(best[name]), label, f"{number(today[name])} under {own}")
+            for name, label in {"without_headroom": busy, "blocking_queues": "blocking queues"}.items()
+        ),
+    ]
+
+
+def _table(result: Result) -> PageTable:
+    plans = optimised.plans_compared(result)
+    names = [name[0].upper() + name[1:] for name in plans["name"]]
+    columns = [
+        words("Plan", names),
+        numbers("Travel time, h", plans["total_time_h"], 1),
+        *(numbers(heading, plans[name], 1, signed=True) for name, heading in _CHANGES.items() if name in plans),
+        numbers("Over capacity", plans["over_capacity"]),
+        numbers("Over it in a busy spell", plans["without_headroom"]),
+        numbers("Blocking queues", plans["blocking_queues"]),
+        words("Gap", (f"{gap:.0e}" for gap in plans["relative_gap"]), minor=True),
+    ]
+    caption = f"Percentages are of travel time, against {plans['name'].iloc[0]} in the same conditions."
+    return PageTable(columns, f"{caption} The three counts are of lane groups at signals.")
+
+
+def _aim(search: dict[str, Any]) -> str:
+    text = f"The search tried {counted(search['plans_tried'], 'plan')} and {_STOPPED[search['stopped']]}. "
+    text += f"A busy spell has at least {search['headroom']:.0%} more traffic."
+    if search["safeguards"]:
+        text += (
+            " The safeguards count it as much as an ordinary hour, allow for drivers who keep their routes, with a "
+            f"weight of {search['habit']:.0%}, and charge for queues that fill their links."
+        )
+        if "allowance" in search:
+            text += f" They may add at most {100 * search['allowance']:g}% to the best local policy's travel time."
+    return text
