@@ -22,7 +22,7 @@ def earlier_plan(network: Network, earlier: Result, options: PlanSearchOptions) 
     if options["cycles"] != "keep" and (changed := ~np.isclose(wanted.cycles, cycles) & free).any():
         limits = cycle_range(junctions, options["cycles"], options["min_cycle"], options["max_cycle"])
         if options["cycles"] == "common":
-            cycles = np.clip(np.median(wanted.cycles[free]).round(), *limits)
+            cycles = np.clip(np.full_like(cycles, np.median(wanted.cycles[free]).round()), *limits)
         else:
             cycles = np.where(changed, np.clip(wanted.cycles.round(), *limits), cycles)
     space = PlanSpace(junctions, today, (cycles, cycles))
