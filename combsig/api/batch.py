@@ -23,6 +23,7 @@ from combsig.keywords import public
 from combsig.model.model import Model
 from combsig.options import SolveOptions, solve_options
 from combsig.results.result import Result, flows_digest
+from combsig.solver.drained import with_drained_roads
 from combsig.solver.multistart import prefixed, solve_from_starts
 from combsig.solver.solve import Progress
 from combsig.study.scenario import Scenario, solve_variant
@@ -78,7 +79,7 @@ def run_job(job: Job, base_files: Files) -> Outcome:
             folder = Path(temporary)
             write_files(folder / "base", base_files)
             base = read_results(folder / "base")
-            result = solve_variant(job.scenario.apply(base.model), job.options, base)
+            result = with_drained_roads(solve_variant(job.scenario.apply(base.model), job.options, base))
             comparison = compare(base, result)
             with _WRITING:
                 out = result.write(folder / "out", maps=job.maps)
@@ -210,6 +211,7 @@ class _Batch:
         options = self._options | {"threads": None}  # they make no difference to the results
         if not self._is_done(BASE, digest(model_digest(self._model), options, earlier and flows_digest(earlier))):
             result = solve_from_starts(self._model, self._options, start_from=earlier, progress=progress)
+            result = with_drained_roads(result)
             self.rows[BASE] = figures_of(result)
             with replacing(self._folder / BASE) as scratch:
                 result.write(scratch, maps=self._maps)

@@ -19,7 +19,7 @@ from combsig.model.labels import as_labels
 from combsig.model.model import Model
 from combsig.options import DemandOptions, EstimateOptions, FitOptions, SolveOptions, solve_options
 from combsig.results.findings import Estimate, Validation
-from combsig.results.result import Result
+from combsig.results.result import Result, unedited
 from combsig.solver.solve import Progress
 
 
@@ -50,7 +50,7 @@ def make_demand(model: Model, *, progress: Progress | None = None, **options: Un
     >>> round(model.demand["trips"].sum())
     5000
     """
-    chosen = completed(DemandOptions, options)
+    chosen, model = completed(DemandOptions, options), as_model(model)
     zones, zone_count, zone_column = chosen["zones"], chosen["zone_count"], chosen["zone_column"]
     trip_ends, population, trips, matrix = chosen["trip_ends"], chosen["population"], chosen["trips"], chosen["matrix"]
     if zones is not None and zone_count:
@@ -132,7 +132,7 @@ def validate(result: Result | str | Path, counts: pd.DataFrame | str | Path) -> 
     >>> combsig.validate(result, counts).summary["geh_under_5"]
     1.0
     """
-    result = as_result(result)
+    result = unedited(result, but=("links", "turns")) if isinstance(result, Result) else as_result(result)
     return validate_flows(result, locate_counts(read_counts(counts), result.model))
 
 

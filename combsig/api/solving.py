@@ -14,7 +14,8 @@ from combsig.keywords import public
 from combsig.model.model import Model
 from combsig.network.reach import check_routes
 from combsig.options import NOT_FOR_OPTIMISE, OptimiseOptions, SolveOptions, optimise_options, solve_options
-from combsig.results.result import Result
+from combsig.results.result import Result, unedited
+from combsig.solver.drained import with_drained_roads
 from combsig.solver.multistart import prefixed, solve_from_starts
 from combsig.solver.solve import Progress
 from combsig.study.scenario import labelled, solve_variant
@@ -74,12 +75,12 @@ def solve(
     earlier = None if start_from is None else as_result(start_from)
     chosen = solve_options(model.settings.run, **options)
     if scenario is None:
-        return solve_from_starts(model, chosen, start_from=earlier, progress=progress)
+        return with_drained_roads(solve_from_starts(model, chosen, start_from=earlier, progress=progress))
     variant = read_scenario(scenario).apply(model)
     if earlier and (options.get("starts") or 1) > 1:
         raise InputError(Fault("A scenario has one start, which is its base", "Give starts to the base's run."))
     base = earlier or solve_from_starts(model, chosen, progress=prefixed("base", progress))
-    return solve_variant(variant, chosen, base, prefixed("scenario", progress))
+    return with_drained_roads(solve_variant(variant, chosen, base, prefixed("scenario", progress)))
 
 
 @public
@@ -162,11 +163,11 @@ def apply_scenario(model: Model | str | Path, scenario: ScenarioSource) -> Model
 
 
 def as_model(model: Model | str | Path) -> Model:
-    return model if isinstance(model, Model) else read_model(model)
+    return model._up_to_date() if isinstance(model, Model) else read_model(model)
 
 
 def as_result(result: Result | str | Path) -> Result:
-    return result if isinstance(result, Result) else read_results(result)
+    return unedited(result) if isinstance(result, Result) else read_results(result)
 
 
 def check_model(path: str | Path) -> Model:

@@ -61,6 +61,9 @@ def close(result: Result, folder: Path) -> None:
     summary = result.summary
     note(result.model.notes)
     say("\n".join(_summary_lines(result)))
+    for text in summary["notes"]:
+        if text not in (*result.model.settings.notes, *result.model.notes):
+            say(f"Note: {text}")
     for warning in summary["warnings"]:
         say(f"Warning: {warning}")
     shown = [name for name in ("report.html", "flow.png", "green.png") if (folder / name).exists()]
@@ -73,14 +76,13 @@ def close(result: Result, folder: Path) -> None:
 
 
 def _summary_lines(result: Result) -> list[str]:
-
     summary, junctions = result.summary, result.junctions
     state = "Converged" if summary["converged"] else "Stopped short of the gap"
     trips, hours = summary["trips_assigned"], summary["total_time_h"]
-    others = {"within a zone": summary["trips_within_zone"], "with no route": summary["trips_unassigned"]}
+    left_out = {"within a zone": summary["trips_within_zone"], "with no route": summary["trips_unassigned"]}
     rows = {
         "Trips": f"{trips:,.0f} an hour assigned{' (synthetic demand)' if summary['synthetic_demand'] else ''}"
-        + "".join(f"; {count:,.6g} {why}" for why, count in others.items() if count),
+        + "".join(f"; {count:,.6g} {why}" for why, count in left_out.items() if count),
         "Time": f"{hours:,.1f} vehicle hours, {summary['total_delay_h']:,.1f} of them at junctions; "
         f"{60 * hours / trips:,.1f} min a trip",
     }
@@ -91,6 +93,9 @@ def _summary_lines(result: Result) -> list[str]:
         over = (signals["saturation"] > 1).sum()
         timed = "optimised" if "optimisation" in summary else f"policy {summary['options']['policy']}"
         rows["Signals"] = f"{len(signals):,}{guessed}, {timed}; {over:,} over capacity"
+    if len(others := junctions[junctions["control"] != "signal"]):
+        over = (others["saturation"] > 1).sum()
+        rows["Give way"] = f"{counted(len(others), 'junction')}; {over:,} over capacity"
     if len(junctions):
         worst = junctions.loc[[junctions["delay_s"].idxmax()]].to_dict("records")[0]
         place = f"{worst['name']} (node {worst['node_id']})" if worst["name"] else f"node {worst['node_id']}"
@@ -129,6 +134,9 @@ def finish(summary: Mapping[str, Any], folder: Path) -> None:
 def say_caveats(*results: Any) -> None:
     """Say what the results that a command drew on must be read with."""
     from combsig.maps.style import caveats
+    from combsig.results.run_notes import replacement_notes
 
     for caveat in caveats(*results):
         say(f"{caveat.headline}: {caveat.detail}.")
+    for text in replacement_notes(results[0]):
+        say(f"Note: {text}")

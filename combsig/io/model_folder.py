@@ -19,6 +19,7 @@ from combsig.io.tables import write_table
 from combsig.io.text import SET_ENCODING
 from combsig.keywords import public
 from combsig.model.model import Model
+from combsig.model.own_plan import unplanned
 from combsig.model.settings import Settings
 from combsig.options import solve_options
 
@@ -96,8 +97,13 @@ def write_model(model: Model, folder: str | Path) -> None:
     >>> Path("copy/links.gpkg").exists()
     True
     """
+    model = model._up_to_date()
+    frames = model.to_frames()
+    if (stages := frames.get("stages")) is not None:  # written out, an equal split would pass for a plan
+        filled = unplanned(model, stages["node_id"]) & ~stages["fixed"]
+        frames["stages"] = stages.assign(green_s=stages["green_s"].mask(filled))
     with replacing(folder) as scratch:
-        for table, frame in model.to_frames().items():
+        for table, frame in frames.items():
             if table in NETWORK:
                 write_layer(frame, scratch / f"{table}.gpkg")
             elif table == "demand" and len(model.classes) == 1:

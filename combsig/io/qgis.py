@@ -48,12 +48,12 @@ def links_style(*, left: bool, top: float | str = 'maximum("flow")', connectors:
     rules = [
         _StyleRule(
             f"{style.SATURATION.title} {label}",
-            f'{road}"flow" > 0 AND "saturation" > {low} AND "saturation" <= {high}',
+            f'{road}("flow" > 0 OR "saturation" > 1) AND "saturation" > {low} AND "saturation" <= {high}',
             colour,
         )
         for low, high, label, colour in bounds
     ]
-    rules.append(_StyleRule("No traffic", f'{road}"flow" = 0', style.ROAD))
+    rules.append(_StyleRule("No traffic", f'{road}"flow" = 0 AND "saturation" <= 1', style.ROAD))
     if not connectors:
         rules.append(_StyleRule("Connectors", """"kind" = 'connector'""", style.ROAD, shown=False))
     width = f'max(0.15, {_WIDEST_MM} * "flow" / {top})'

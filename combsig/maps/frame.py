@@ -165,8 +165,8 @@ class Canvas:
         patch.set(transform=self.points, clip_on=False, in_layout=False)
         self.ax.add_artist(patch)
 
-    def heading(self, title: str, subtitle: str, results: Sequence[Result]) -> None:
-        """The title, a line of explanation, and the caveats of these results."""
+    def heading(self, title: str, subtitle: str, results: Sequence[Result], remark: str = "") -> None:
+        """The title, a line of explanation, any `remark` below it, and the caveats of these results."""
         size = 16 * self.zoom
         title = drawable(fitted(title, size, self.room, bold=True))
         self._heading_depth += size * 1.2
@@ -175,7 +175,8 @@ class Canvas:
         artist.set(x=self.margin, y=-self._heading_depth, ha="left", transform=self._from_top)
         self._heading_depth += 3 * self.zoom
         self._subtitle_depth = self._heading_depth + 13.5 * self.zoom
-        for line in list(wrapped(subtitle, 9.5 * self.zoom, self.room)) or [""]:
+        lines = list(wrapped(subtitle, 9.5 * self.zoom, self.room)) or [""]
+        for line in (*lines, *wrapped(remark, 9.5 * self.zoom, self.room)):
             self._heading_line("", line, style.MUTED)
         for caveat in caveats(*results):
             self._heading_line(f"{caveat.headline}:", caveat.detail, style.WARNING if caveat.grave else style.CAUTION)
@@ -270,6 +271,7 @@ class Frame(Canvas):
         legend_rows: int = 2,
         also: Sequence[Result] = (),
         zones: bool = False,
+        remark: str = "",
     ) -> None:
         if not can_be_mapped(result):
             raise InputError(Fault("The model has no coordinates to draw", "Give its nodes or links a geometry."))
@@ -282,7 +284,7 @@ class Frame(Canvas):
         lines = np.asarray(result.links.geometry)[shown_links(result, connectors=True) if zones else self.shown]
         bounds = _checked(extent, lines) if extent is not None else tuple(shapely.total_bounds(lines))
         super().__init__(ax)
-        self.heading(titled(subject, result) if title is None else title, subtitle, [result, *also])
+        self.heading(titled(subject, result) if title is None else title, subtitle, [result, *also], remark)
         self.credits([result, *also])
         self.bottom += (legend_rows * ROW_HEIGHT + 6) * self.zoom
         self._next_row = self.bottom - (ROW_HEIGHT / 2 + 3) * self.zoom

@@ -1,4 +1,4 @@
-"""The maps of green time: each signal's split, its change from today's plan, and its spread between starts."""
+"""The maps of green time: each signal's split, its change from the model's plan, and its spread between starts."""
 
 import math
 from collections import defaultdict
@@ -28,6 +28,7 @@ from combsig.maps.style import shortened
 from combsig.maps.symbols import Bands, draw_circles, draw_scaled_bands, draw_streets, neighbours, with_lips
 from combsig.results.findings import UNSETTLED_S
 from combsig.results.result import Result
+from combsig.results.run_notes import greens_caption, own_plan_name
 from combsig.results.signal_plan import SignalPlan, StageTiming, approach_stages, signal_plans
 from combsig.wording import counted
 
@@ -70,7 +71,7 @@ def green_map(
     >>> ax = combsig.maps.green_map(result, labels="names")
     >>> plt.close()
     """
-    frame = Frame(result, "Green time", "", ax, options)
+    frame = Frame(result, "Green time", "", ax, options, remark=greens_caption(result))
     signals = result.junctions[result.junctions["node_id"].isin(result.stages["node_id"])]
     signals = signals[frame.in_view(signals.geometry)].sort_values("flow", ascending=False, kind="stable")
     draw_streets(frame)
@@ -265,12 +266,12 @@ def _draw_legend(frame: Frame, plans: list[SignalPlan], *, centred: bool, bare: 
 
 @public
 def plan_change_map(result: Result, ax: Axes | None = None, **options: Unpack[MapOptions]) -> Axes:
-    """Draw each signal's approaches, as wide as the share of the cycle that they gain or lose against today's plan.
+    """Draw each signal's approaches, as wide as the share of the cycle that they gain or lose against the model's plan.
 
     Parameters
     ----------
     result : Result
-        What `solve` or `optimise` gave. Today's plan is that of its model.
+        What `solve` or `optimise` gave.
     ax : Axes, optional
         Where to draw. By default, on a new pyplot figure.
     **options
@@ -289,12 +290,13 @@ def plan_change_map(result: Result, ax: Axes | None = None, **options: Unpack[Ma
     >>> ax = combsig.maps.plan_change_map(result)
     >>> plt.close()
     """
-    frame = Frame(result, "Green change", "", ax, options)
+    frame = Frame(result, "Green change", "", ax, options, remark=greens_caption(result))
     change = _green_share_change(result)
     changed = np.flatnonzero(np.abs(change) >= _LEAST_SHOWN)
     draw_streets(frame)
     if len(changed):
-        frame.explain("Each band is an approach to a signal: its busiest turn's share of the cycle, against today's.")
+        against = f"its busiest turn's share of the cycle, against {own_plan_name(result)}"
+        frame.explain(f"Each band is an approach to a signal: {against}.")
         lines = _last_stretches(frame, np.asarray(result.links.geometry)[changed])
         colours = np.where(change[changed] > 0, style.LESS, style.MORE)
         draw_scaled_bands(frame, change[changed], colours, "Change, % of cycle", lines=lines)

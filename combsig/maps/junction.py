@@ -38,6 +38,7 @@ from combsig.maps.style import (
 )
 from combsig.model.labels import match
 from combsig.results.result import Result
+from combsig.results.run_notes import greens_caption, own_labels, run_label
 from combsig.results.signal_plan import SignalPlan, StageTiming, signal_plans
 
 _NO_LINK = -1
@@ -99,7 +100,7 @@ class _End(NamedTuple):
 
 @public
 def junction_sheet(result: Result, node_id: object, ax: Axes | None = None, *, title: str | None = None) -> Axes:
-    """Draw one junction's turning flows, its stages with today's greens beside the new ones, and its arms' figures.
+    """Draw one junction's turning flows, its stages with the model's greens beside the run's, and its arms' figures.
 
     Parameters
     ----------
@@ -132,7 +133,7 @@ def junction_sheet(result: Result, node_id: object, ax: Axes | None = None, *, t
     plan = signal_plans(result, junction["node_id"]).get(junction["node_id"])
     approaches = [arm for arm in schematic.arms if arm.entry != _NO_LINK]
     stage_rows = math.ceil(len(plan.stages) / _STAGES_ACROSS) if plan else 0
-    height = _FLOWS_HEIGHT + stage_rows * _STAGE_HEIGHT + (90 if plan else 0) + _ROW * (len(approaches) + 2)
+    height = _FLOWS_HEIGHT + stage_rows * _STAGE_HEIGHT + (102 if plan else 0) + _ROW * (len(approaches) + 2)
     canvas = Canvas(ax)
     if not canvas.whole_page:
         canvas.zoom = min(canvas.width / (PAGE_WIDTH - 40), canvas.height / (height + 130))
@@ -142,7 +143,7 @@ def junction_sheet(result: Result, node_id: object, ax: Axes | None = None, *, t
     canvas.ask_for_height(height)
     y = _draw_flows(canvas, canvas.top, result, schematic)
     if plan:
-        y = _draw_stages(canvas, y, result, schematic, plan)
+        y = _draw_stages(canvas, y, result, schematic, plan, junction["node_id"])
     _draw_table(canvas, y, result, approaches)
     return canvas.ax
 
@@ -346,7 +347,9 @@ def _name_arm(canvas: Canvas, point: complex, arm: Arm, street: str) -> None:
         canvas.text(point.real, y, fitted(line, 9, 200), 9, ha=side, bold=True)
 
 
-def _draw_stages(canvas: Canvas, top: float, result: Result, schematic: Schematic, plan: SignalPlan) -> float:
+def _draw_stages(
+    canvas: Canvas, top: float, result: Result, schematic: Schematic, plan: SignalPlan, node: Any
+) -> float:
     z, y = canvas.zoom, _section(canvas, top, "Stages and effective greens, s")
     note = "Dashed turns give way." if any(result.turns["yields"].iloc[r.turn] for r in schematic.ribbons) else ""
     canvas.text(canvas.width - canvas.margin, y + 12 * z, note, 8.5, colour=style.MUTED, ha="right")
@@ -359,9 +362,12 @@ def _draw_stages(canvas: Canvas, top: float, result: Result, schematic: Schemati
         canvas.text(centre.real, centre.imag - 60 * z, caption, 8.5, ha="center", bold=True)
     y -= math.ceil(len(plan.stages) / _STAGES_ACROSS) * _STAGE_HEIGHT * z
     per_second = (canvas.room - 120 * z) / max(plan.new.cycle, plan.today.cycle, 1)
-    for n, (name, timing) in enumerate((("Today", plan.today), ("New", plan.new))):
+    timings = {own_labels(result, pd.Series([node]))[0]: plan.today, run_label(result): plan.new}
+    timings.pop("Held", None)
+    for n, (name, timing) in enumerate(timings.items()):
         _draw_timing(canvas, y - (12 + 24 * n) * z, name, timing, per_second)
-    return y - 66 * z
+    canvas.text(canvas.margin, y - (8 + 24 * len(timings)) * z, greens_caption(result), 8.5, colour=style.MUTED)
+    return y - 78 * z
 
 
 def _draw_stage(

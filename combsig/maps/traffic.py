@@ -22,6 +22,7 @@ from combsig.results.result import Result
 _MAX_SIGNALS_MARKED = 80
 _MAX_NAMED = 6  # junctions, the worst first
 _MAX_VALUES = 40
+_OVERLOADED_WIDTH = 1.2  # points, at least
 
 
 @public
@@ -58,7 +59,10 @@ def flow_map(result: Result, ax: Axes | None = None, **options: Unpack[FlowMapOp
     links = result.links
     draw_streets(frame, thickest=0.6)
     colours = style.SATURATION.colour(links["saturation"])
-    widths = draw_scaled_bands(frame, links["flow"], colours, "Flow, veh/h", top=options.get("max_flow"))
+    # However little traffic overloads a link, it must be seen.
+    top = style.scale_top(links["flow"][frame.shown & frame.in_view(links.geometry)], options.get("max_flow"))
+    flows = np.maximum(links["flow"], (links["saturation"] > 1) * top * _OVERLOADED_WIDTH / frame.widest)
+    widths = draw_scaled_bands(frame, flows, colours, "Flow, veh/h", top=top)
     legend = class_legend(style.SATURATION)
     if frame.shows_names and is_sketch(frame):
         number_nodes(frame, radius=max(8 * frame.zoom, frame.widest))
@@ -115,18 +119,24 @@ def delay_map(result: Result, ax: Axes | None = None, **options: Unpack[DelayMap
     junctions = junctions[frame.in_view(junctions.geometry)]
     room_each = frame.room * (frame.top - frame.bottom) / max(len(junctions), 1)
     largest = float(np.clip(0.14 * np.sqrt(room_each) + 6, 7, 20))
-    junctions = junctions[junctions["hours"] > 0].sort_values("hours", kind="stable")
+    junctions = junctions[(junctions["hours"] > 0) | (junctions["saturation"] > 1)].sort_values("hours", kind="stable")
     draw_streets(frame)
     number_nodes(frame, but=junctions["node_id"], radius=7 * frame.zoom)
     if junctions.empty:
         frame.explain("No junction here holds traffic up.")
     else:
-        frame.explain("A circle's area is the time that all drivers lose there. Its colour is the level of service.")
+        over = (junctions["saturation"] > 1).to_numpy()
+        frame.explain(
+            "A circle's area is the time that all drivers lose there. Its colour is the level of service."
+            + " A red ring marks a junction with an arm over capacity." * bool(over.any())
+        )
         top = style.scale_top(junctions["hours"], options.get("max_delay"))
         radii = np.maximum(largest * frame.zoom * np.sqrt(junctions["hours"].to_numpy() / top), 0.8)
         points = frame.points_of(junctions.geometry)
         colours = [style.LEVELS.get(level, style.ROAD) for level in junctions["los"]]
         frame.dots(points, radii, colours, linewidths=np.minimum(radii / 5, 0.7), gid="junctions", zorder=3.8)
+        if over.any():
+            frame.dots(points[over], radii[over] + 2, "none", edgecolors=style.WARNING, gid="overloaded", zorder=3.9)
         _draw_legend(frame, junctions, top, largest * frame.zoom)
         if frame.shows_names or frame.shows_values:
             _label_junctions(frame, junctions[::-1], points[::-1], radii[::-1])

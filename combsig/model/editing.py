@@ -77,8 +77,13 @@ def stop_borrowing(blanked: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
     return blanked.assign(**{name: blanked[name].mask(borrows[name], values[name]) for name in borrows})
 
 
-def overlay_plan(plan: pd.DataFrame, stages: pd.DataFrame, nodes: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """The stages with the plan's values, and notes. Rows are numbered as the plan's, so faults point into it."""
+def overlay_plan(
+    plan: pd.DataFrame, stages: pd.DataFrame, nodes: pd.DataFrame
+) -> tuple[pd.DataFrame, list[str], set[str]]:
+    """The stages with the plan's values, notes, and the signals that it gives greens to.
+
+    Rows are numbered as the plan's, so faults point into it.
+    """
     if not isinstance(plan, pd.DataFrame):
         raise TypeError("a plan must be a data frame with the columns node_id, stage, green_s and cycle_s")
     log = FaultLog()
@@ -103,7 +108,7 @@ def overlay_plan(plan: pd.DataFrame, stages: pd.DataFrame, nodes: pd.DataFrame) 
     numbers = np.full(len(stages), NO_ROW)
     numbers[at] = rows.rows
     planned.index, planned.attrs = numbers, {"file": rows.file, "rows": "index"}
-    return planned, notes
+    return planned, notes, set(as_labels(stages["node_id"][~no_greens]))
 
 
 def _locate(plan: InputTable, stages: pd.DataFrame) -> Ints:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
+from copy import copy
 from typing import Any, NamedTuple, TypedDict, Unpack
 
 import geopandas as gpd
@@ -18,6 +19,8 @@ from combsig.model.checking import NO_ROW, FaultLog, InputTable
 from combsig.model.demand import DEFAULT_CLASS, read_classes, read_demand
 from combsig.model.editing import as_input, blank_derived, overlay_plan, still_there, stop_borrowing
 from combsig.model.geometry import read_shapes
+from combsig.model.in_place import copied, edited_columns, lost_edits
+from combsig.model.labels import as_labels
 from combsig.model.links import fill_links, links_frame, read_links
 from combsig.model.nodes import fill_junction_values, nodes_frame, read_nodes
 from combsig.model.schema import CLASSES, TABLES
@@ -41,8 +44,8 @@ class _Tables(TypedDict, total=False):
 class Model:
     """A road network with its signals and demand, checked, and with every default filled in.
 
-    The tables have the columns of the input reference, in its units. Treat a model's own as read-only, and make
-    changes with `replace`.
+    The tables have the columns of the input reference, in its units. Make changes with `replace`. A table that is
+    edited in place goes through `replace` when the model is next solved, changed or written.
 
     Parameters
     ----------
@@ -111,7 +114,9 @@ class Model:
     ) -> None:
         self.settings = settings or Settings()
         frames = dict(zip(TABLES, (links, nodes, demand, stages, turns, conflicts, classes), strict=True))
-        tables, self._derived, sources, found, self._demand_rows = _check_tables(frames, self.settings)
+        tables, self._derived, sources, found, self._demand_rows, self._unplanned = _check_tables(frames, self.settings)
+        self._checked = {name: copied(table) for name, table in tables.items()}
+        self._checked_settings = self.settings
         self.sources: dict[str, str] = sources
         self.links: gpd.GeoDataFrame = tables["links"]
         self.nodes: gpd.GeoDataFrame = tables["nodes"]
@@ -157,8 +162,9 @@ class Model:
         >>> combsig.Model(**town.to_frames(), settings=town.settings).stages.equals(town.stages)
         True
         """
-        tables = {name: self._blanked(name, getattr(self, name)) for name in TABLES if len(getattr(self, name))}
-        tables["links"] = stop_borrowing(tables["links"], self.links)
+        model = self._up_to_date()
+        tables = {name: model._blanked(name, getattr(model, name)) for name in TABLES if len(getattr(model, name))}
+        tables["links"] = stop_borrowing(tables["links"], model.links)
         return {name: as_input(name, table) for name, table in tables.items()}
 
     def replace(
@@ -194,16 +200,23 @@ class Model:
         # Not `public`, which takes None for a keyword that is not given.
         if unknown := [name for name in tables if name not in TABLES]:
             raise KeywordError(Fault(f"a model has no table {n!r}", suggestion_or_choices(n, TABLES)) for n in unknown)
-        edited: dict[str, Any] = {name: tables.get(name, getattr(self, name)) for name in TABLES}
-        for name in {"stages", "turns", "conflicts"} - tables.keys():
-            edited[name] = still_there(edited[name], tables.get("links"), tables.get("nodes"))
+        in_place = {name: getattr(self, name) for name in self._edits() if name not in tables}
+        passed: dict[str, Any] = {**in_place, **tables}
+        edited = {name: passed.get(name, getattr(self, name)) for name in TABLES}
+        for name in {"stages", "turns", "conflicts"} - passed.keys():
+            edited[name] = still_there(edited[name], passed.get("links"), passed.get("nodes"))
         standard_class = [DEFAULT_CLASS, *(column.default for column in CLASSES.columns[1:])]
-        if "classes" not in tables and self.classes.to_numpy().tolist() == [standard_class]:
+        if "classes" not in passed and self.classes.to_numpy().tolist() == [standard_class]:
             edited["classes"] = None  # nobody asked for it, so it gives way to the new demand's classes
-        if "demand" not in tables and self.demand.empty:
+        if "demand" not in passed and self.demand.empty:
             edited["demand"] = None
         frames = {name: self._as_edited_input(name, table) for name, table in edited.items()}
         model = Model(**frames, settings=settings or self.settings)
+        lost = [f for n, table in in_place.items() for f in lost_edits(n, table, self._checked[n], getattr(model, n))]
+        if lost:
+            raise InputError(lost)
+        if self._unplanned:
+            model._unplanned |= self._unplanned & _evenly_split(model.stages)
         model.sources = {name: self.sources[name] if name not in tables else model.sources[name] for name in TABLES}
         known = {_gist(note) for note in self.notes}
         model.notes = list(dict.fromkeys([*self.notes, *notes, *(n for n in model.notes if _gist(n) not in known)]))
@@ -211,7 +224,7 @@ class Model:
 
     @public
     def with_plan(self, plan: pd.DataFrame) -> Model:
-        """This model with today's greens and cycles taken from a plan.
+        """This model with its greens and cycles taken from a plan.
 
         Parameters
         ----------
@@ -231,15 +244,32 @@ class Model:
         >>> set(longer.stages["cycle_s"])
         {100.0}
         """
-        stages, notes = overlay_plan(plan, self.stages, self.nodes)
-        return self.replace(stages=stages, notes=notes)
+        model = self._up_to_date()
+        stages, notes, typed = overlay_plan(plan, model.stages, model.nodes)
+        model = model.replace(stages=stages, notes=notes)
+        model._unplanned -= typed
+        return model
+
+    def _edits(self) -> dict[str, list[str]]:
+        """The columns that were edited in place, by table. Those that combsig does not read do not count."""
+        read = {name: dict.fromkeys([*table.names, "geometry"]) for name, table in TABLES.items()}
+        found = {name: edited_columns(getattr(self, name), self._checked[name], read[name]) for name in TABLES}
+        return {name: columns for name, columns in found.items() if columns}
+
+    def _up_to_date(self) -> Model:
+        """A copy in which edits made in place are checked and worked through, and which later ones do not reach."""
+        if self._edits() or self.settings is not self._checked_settings:
+            return self.replace()
+        model = copy(self)
+        vars(model).update({name: copied(getattr(self, name)) for name in TABLES}, notes=list(self.notes))
+        return model
 
     def _row_of_demand(self, position: int) -> int | None:
         """The row of the user's file that a row of `demand` came from, for a fault."""
         return None if self._demand_rows[position] == NO_ROW else int(self._demand_rows[position])
 
     def _blanked(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
-        return blank_derived(name, table, getattr(self, name), self._derived.get(name, {}))
+        return blank_derived(name, table, self._checked[name], self._derived.get(name, {}))
 
     def _as_edited_input(self, name: str, table: Any) -> Any:
         if not isinstance(table, pd.DataFrame) or "file" in table.attrs:
@@ -257,6 +287,7 @@ class _Checked(NamedTuple):
     sources: dict[str, str]
     notes: list[str]
     demand_rows: Ints
+    unplanned: frozenset[str]  # the signals that were given no greens, and so split their cycles equally
 
 
 def _check_tables(frames: Mapping[str, Any], settings: Settings) -> _Checked:
@@ -284,7 +315,14 @@ def _check_tables(frames: Mapping[str, Any], settings: Settings) -> _Checked:
     _stop_on_faults(log, inputs)
     tables["links"], tables["nodes"] = links_frame(links, nodes, crs), nodes_frame(nodes, crs)
     tables["stages"], tables["turns"] = timings.to_frame(), turns_frame(turns, links, nodes)
-    return _Checked(tables, derived, {name: table.file for name, table in inputs.items()}, log.notes, demand_rows)
+    sources = {name: table.file for name, table in inputs.items()}
+    return _Checked(tables, derived, sources, log.notes, demand_rows, timings.unplanned())
+
+
+def _evenly_split(stages: pd.DataFrame) -> set[str]:
+    free = stages[~stages["fixed"]]
+    greens = free["green_s"].groupby(as_labels(free["node_id"])).agg(["min", "max"])
+    return set(greens.index[greens["max"] - greens["min"] < 1e-9])
 
 
 def _open_tables(frames: Mapping[str, pd.DataFrame | None], log: FaultLog) -> dict[str, InputTable]:

@@ -2,13 +2,19 @@
 
 import pandas as pd
 
+from combsig.model.labels import as_labels
 from combsig.model.model import Model
 
 
+def unplanned(model: Model, nodes: pd.Series) -> pd.Series:
+    """Which of these node ids are signals that were given no greens, and so have an equal split."""
+    return as_labels(nodes).isin(model._unplanned)
+
+
 def guessed_signals(model: Model) -> pd.Series:
-    """The ids of the signals whose plan nobody gave."""
-    nodes = model.nodes
-    return nodes.loc[nodes["inferred"] & (nodes["control"] == "signal"), "node_id"]
+    """The ids of the signals whose plan is a guess: an importer's, or an equal split for want of greens."""
+    signals = model.nodes[model.nodes["control"] == "signal"]
+    return signals.loc[signals["inferred"] | unplanned(model, signals["node_id"]), "node_id"]
 
 
 def plan_name(model: Model) -> str:

@@ -30,7 +30,9 @@ class StageTimings:
         self.own = {name: self._from_list(name) for name in (*TIMINGS, "greens", "fixed")}
         at_node = {name: self._from_nodes(name) for name in TIMINGS} | {"greens": self._node_greens()}
         self._values = {name: np.where(np.isnan(self.own[name]), at_node[name], self.own[name]) for name in at_node}
+        self._note_overruled(at_node)
         self.fixed = self._find_fixed()
+        self._planned = self.total(~np.isnan(self["greens"]) & ~self.fixed) + (self.total(~self.fixed) == 0) > 0
         self._fill_defaults(settings)
         at_fault = self._members["signal"][self._members.faulty(*TIMINGS, "greens", "node_id")]
         listed_at_fault = self.signal[self._listed["slot"][self._listed.faulty(*STAGES.names)]]
@@ -82,6 +84,17 @@ class StageTimings:
             return frame
         extras = self._listed.extras.set_axis(self._listed["node"] * len(self.signal) + self._listed["slot"])
         return pd.concat([frame, extras.reindex(node * len(self.signal) + slot).reset_index(drop=True)], axis=1)
+
+    def unplanned(self) -> frozenset[str]:
+        """The nodes whose signal was given no green to share out."""
+        without = np.isin(self._members["signal"], self.signal[~self._planned])
+        return frozenset(map(str, self._members["node_id"][without]))
+
+    def _note_overruled(self, at_node: dict[str, Floats]) -> None:
+        """A node's value may serve the stages that have none. Say so where it serves no stage at all."""
+        for name, values in at_node.items():
+            unused = (self.total(np.isnan(self.own[name])) == 0) & (np.abs(self.own[name] - values) > _EXACT)
+            self.note(unused, f"the node's {name} column is overruled by the stages table at {{}}.")
 
     def _from_list(self, name: str) -> Floats:
         slot, column = self._listed["slot"], _IN_STAGES.get(name, name)

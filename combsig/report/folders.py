@@ -9,7 +9,7 @@ from combsig.io.atomic import replacing
 from combsig.io.model_folder import write_model
 from combsig.io.results_folder import write_files, write_findings, write_results
 from combsig.results.findings import Comparison, Estimate, Route, Selection, Validation
-from combsig.results.result import Output, Result
+from combsig.results.result import Output, Result, as_written
 
 ESTIMATE = "estimate"  # the folder within a fitted model that says how it was fitted
 
@@ -34,6 +34,7 @@ def _fill(output: Output, folder: Path, maps: bool) -> None:
 
 @_fill.register
 def _(result: Result, folder: Path, maps: bool) -> None:
+    result = as_written(result)
     write_results(result, folder)
     if maps:
         from combsig.report.pictures import write_maps

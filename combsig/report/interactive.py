@@ -20,6 +20,7 @@ from combsig.maps.geography import can_be_mapped, driving_side, map_scale, roads
 from combsig.maps.junction import Schematic, exit_arrows, schematics
 from combsig.maps.style import CONTROLS, QUANTITIES, junction_name, level_labels, vehicle_hours
 from combsig.results.result import Result
+from combsig.results.run_notes import greens_caption, own_labels, run_label
 from combsig.results.signal_plan import SignalPlan, approach_stages
 
 OPENSTREETMAP = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
@@ -56,6 +57,7 @@ def map_data(result: Result, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
     return {
         "side": driving_side(result),
         "style": _style(),
+        "greens": {"label": run_label(result), "caption": greens_caption(result)},
         "quantities": {name: quantity._asdict() for name, quantity in QUANTITIES.items()},
         "links": _links(result, plans),
         "junctions": _junctions(result, plans),
@@ -72,6 +74,7 @@ def _style() -> dict[str, Any]:
         "signalLevels": level_labels(signal=True),
         "otherLevels": level_labels(signal=False),
         "stages": style.STAGES,
+        "warning": style.WARNING,
         "inkOn": {colour: style.ink_on(colour) for colour in colours},
         **{name.lower(): getattr(style, name) for name in ("INK", "MUTED", "FAINT", "ROAD", "TARMAC", "LOST_TIME")},
     }
@@ -116,6 +119,7 @@ def _junctions(result: Result, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
         "name": list(map(junction_name, nodes, junctions["name"])),
         "control": [CONTROLS.get(control, "Junction") for control in junctions["control"]],
         "inferred": junctions["node_id"].isin(guessed).astype(int).tolist(),
+        "own": own_labels(result, junctions["node_id"]),
         **_figures(junctions, "flow", "delay_s", "saturation", "queue_m", "hours"),
         "size": [float(f"{hours:.3g}") for hours in junctions["hours"]],
         "plan": [plans.get(node) for node in nodes],

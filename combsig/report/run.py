@@ -42,6 +42,14 @@ from combsig.report.page import (
 from combsig.report.plans import plans_sections
 from combsig.report.workbook import write_workbook
 from combsig.results.result import Result
+from combsig.results.run_notes import (
+    greens_caption,
+    own_labels,
+    own_plan_name,
+    replacement_notes,
+    responding_policy,
+    run_label,
+)
 from combsig.results.signal_plan import SignalPlan, StageTiming, signal_plans
 from combsig.wording import NO_MAPS, counted
 
@@ -83,6 +91,7 @@ def report_page(result: Result, *, background: str | None = None) -> str:
         template="run.html",
         summary=summary,
         gap=gap_text(summary),
+        replaced=replacement_notes(result),
         data=data,
         no_maps=NO_MAPS,
         background=tiles if mapped and data["shapes"]["placed"] else None,
@@ -95,7 +104,8 @@ def summary_html(result: Result) -> str:
     """The verdict, the caveats, the headline figures and the worst junctions, with no script and no style sheet."""
     worst = next((block for block in _delay_section(result).blocks if isinstance(block, PageTable)), None)
     facts = {"summary": result.summary, "gap": gap_text(result.summary), "caveats": caveats(result)}
-    return templates().get_template("notebook.html").render(headlines=_headlines(result), worst=worst, **facts)
+    page = templates().get_template("notebook.html")
+    return page.render(replaced=replacement_notes(result), headlines=_headlines(result), worst=worst, **facts)
 
 
 def _headlines(result: Result) -> list[Headline]:
@@ -112,6 +122,7 @@ def _headlines(result: Result) -> list[Headline]:
     links = result.links[roads(result)]
     found.append(_so_many(links["saturation"] > 1, "link", "over capacity"))
     if len(junctions):
+        found.append(_so_many(junctions["saturation"] > 1, "junction", "over capacity"))
         found.append(_so_many(junctions["los"].isin(["E", "F"]), "junction", "at level E or F"))
     return found
 
@@ -179,7 +190,8 @@ def _timing_cell(timing: StageTiming) -> Cell:
 
 
 def _greens_section(result: Result, plans: dict[Any, SignalPlan]) -> Section:
-    title = "What should each signal's greens be?"
+    policy, optimised = responding_policy(result), "optimisation" in result.summary
+    title = f"Where would {policy} settle?" if policy else "Which greens were run?"
     if not plans:
         return Section(title, ["The model has no signals."])
     signals = result.junctions[result.junctions["node_id"].isin(plans)]
@@ -189,23 +201,30 @@ def _greens_section(result: Result, plans: dict[Any, SignalPlan]) -> Section:
     cycles = [
         Cell(" → ".join(map(str, dict.fromkeys([plan.today.cycle, plan.new.cycle]))), plan.new.cycle) for plan in listed
     ]
+    own, labels = own_plan_name(result), own_labels(result, signals["node_id"])
+    after = [
+        PageColumn(f"{run_label(result)} greens, s", [_timing_cell(plan.new) for plan in listed]),
+        numbers("Largest change, s", signals["change"]),
+    ]
     columns = [
         *_junction_columns(signals),
         words("Stages", (" · ".join(plan.stages) for plan in listed), minor=True),
-        PageColumn("Today's greens, s", [_timing_cell(plan.today) for plan in listed]),
-        PageColumn("New greens, s", [_timing_cell(plan.new) for plan in listed]),
-        numbers("Largest change, s", signals["change"]),
+        *([words("Plan", labels, minor=True)] if len(set(labels)) > 1 else []),
+        PageColumn(f"{own.capitalize()}, s", [_timing_cell(plan.today) for plan in listed]),
+        *(after if policy or optimised else []),
         PageColumn("Cycle, s", cycles, numeric=True),
         *_figures(signals, "flow"),
     ]
     changed = int((signals["change"] > 0).sum())
-    lead = (
-        f"Greens change at {number(changed)} of {counted(len(plans), 'signal')}. These are effective greens in whole "
-        "seconds; with the lost time after each stage, in grey, they add up to the cycle. Today's greens are the "
-        "model's own plan, which is an equal split where none was given."
+    lead = greens_caption(result) + " For a plan to use on the street, run combsig optimise." * bool(policy)
+    if policy or optimised:
+        lead += f" They differ from {own} at {number(changed)} of {counted(len(plans), 'signal')}."
+    key = (
+        "Greens are effective greens in whole seconds; with the lost time after each stage, in grey, they add up to "
+        "the cycle. A signal that was given no greens has an equal split, which counts as a guess."
     )
-    table = PageTable(columns, "Signals, by their largest change.", junctions=list(signals["node_id"]))
-    return Section(title, [lead, table], "Greens")
+    caption = f"Signals, {'by their largest change' if changed else 'the busiest first'}."
+    return Section(title, [lead, PageTable(columns, caption, junctions=list(signals["node_id"])), key], "Greens")
 
 
 def _convergence_section(result: Result) -> Section:
@@ -228,7 +247,7 @@ def _assumptions_section(result: Result) -> Section:
     }
     blocks: list[Block] = [
         Bullets(summary["warnings"], "Warnings"),
-        Bullets(summary["notes"], "Notes on the model"),
+        Bullets(summary["notes"], "Notes on the run and the model"),
         Facts([(name, number(summary[f"trips_{key}"], 1)) for name, key in trips.items()], "Trips per hour"),
     ]
     if len(result.unassigned):

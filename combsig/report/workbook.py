@@ -14,6 +14,7 @@ from combsig.maps.style import QUANTITIES, caveats, option_texts
 from combsig.model.labels import as_labels
 from combsig.results.optimised import plans_compared
 from combsig.results.result import RESULT_COLUMNS, SUMMARY_KEYS, Result
+from combsig.results.run_notes import greens_caption, own_labels, responding_policy, run_label
 from combsig.results.signal_plan import signal_plans
 
 _MAX_ROWS = 1_048_575  # Excel's limit, less the headings.
@@ -25,12 +26,14 @@ _TIMING_COLUMNS = {
     "name": "its name, else its streets' names",
     "stage": "the stage, in running order",
     "start_s": "when its effective green starts, counted from the first stage's",
-    "green_s": "effective green in whole seconds; a signal's greens and lost times add up to its cycle",
+    "green_s": "the run's effective green in whole seconds; a signal's greens and lost times add up to its cycle",
     "lost_time_s": "time lost after the stage, in whole seconds",
     "cycle_s": "cycle length, to the nearest second",
-    "today_green_s": "effective green in the model's own plan, rounded likewise",
+    "today_green_s": "effective green in the model's own plan, which may be a guess; rounded likewise",
     "today_cycle_s": "cycle length in the model's own plan",
-    "change_s": "new green less today's",
+    "change_s": "the run's green less that of the model's own plan",
+    "greens_from": "what set `green_s`; a policy's greens are where it would settle, not a recommendation",
+    "own_plan": "whether the model's own plan here was given or is a guess",
 }
 
 
@@ -67,6 +70,7 @@ def _ids_as_text(table: pd.DataFrame) -> pd.DataFrame:
 def _summary_table(result: Result) -> pd.DataFrame:
     summary = result.summary
     rows: list[tuple[str, Any, str]] = [(caveat.headline, caveat.detail, "") for caveat in caveats(result)]
+    rows += [("Greens", greens_caption(result), "")] * (len(result.stages) > 0)
     for key, meaning in SUMMARY_KEYS.items():
         if key == "options":
             rows += [(f"--{name}", value, "an option of the run") for name, value in option_texts(summary)]
@@ -85,7 +89,9 @@ def _timing_table(result: Result) -> pd.DataFrame:
         for stage, green, lost, before in zip(stages, new.greens, new.lost, today.greens, strict=True):
             rows.append((node, names[node], stage, start, green, lost, new.cycle, before, today.cycle, green - before))
             start += green + lost
-    return pd.DataFrame(rows, columns=list(_TIMING_COLUMNS))
+    table = pd.DataFrame(rows, columns=list(_TIMING_COLUMNS)[:-2])
+    source = responding_policy(result) or f"the {run_label(result).lower()} plan"
+    return table.assign(greens_from=source, own_plan=own_labels(result, table["node_id"]))
 
 
 def _glossary(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:

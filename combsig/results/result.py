@@ -1,7 +1,8 @@
 """What a solved model holds: its tables, and the meaning of their columns."""
 
 import hashlib
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,13 +12,15 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from combsig.errors import public_class
+from combsig.errors import Fault, InputError, public_class
 from combsig.keywords import public
+from combsig.model.in_place import copied, edited_columns, listed
 from combsig.model.labels import match
 from combsig.model.model import Model
 
 FORMAT_VERSION = 1
 
+_LABELS = {"name", "geometry"}  # editing these makes no figure wrong
 _QUEUE = "queue per lane, m: the mean back of queue at a signal, else the 95th percentile"
 _LOS = "level of service, A to F; empty where no junction holds traffic up"
 
@@ -34,18 +37,18 @@ RESULT_COLUMNS: dict[str, dict[str, str]] = {
         "delay_s": "junction delay and turn penalties at `to_node`, the flow-weighted mean over its turns",
         "cost_s": "what drivers choose routes by: weighted time and delay, with any toll and distance costs",
         "green_s": "effective green of the approach (of its worst lane group); empty without a signal",
-        "saturation": "load over the capacity of the worst lane group, or over `capacity` where there is none",
+        "saturation": "the larger of load over the link's `capacity`, and that of its worst lane group",
         "queue_m": _QUEUE,
-        "los": _LOS,
+        "los": f"{_LOS}; F if over capacity",
         "length_m": "ground length",
     },
     "stages": {
         "node_id": "the signal; nodes that share a controller each list its stages",
         "stage": "the stage, in running order",
-        "green_s": "effective green",
+        "green_s": "effective green in this run; a policy's is where it settles, and no recommendation",
         "cycle_s": "cycle length",
         "lost_time_s": "time lost after the stage",
-        "today_green_s": "effective green in the model's own plan",
+        "today_green_s": "effective green in the model's own plan, which may be a guess",
         "today_cycle_s": "cycle length in the model's own plan",
     },
     "junctions": {
@@ -110,8 +113,12 @@ SUMMARY_KEYS: dict[str, str] = {
     "trips_unassigned": "trips with no route",
     "synthetic_demand": "whether the demand is made up rather than observed",
     "inferred_signals": "how many signals have guessed stages",
+    "replaced_signals": "at how many signals the policy replaced greens or a cycle that the model gave",
+    "drained_roads": "the main roads that the policy has drained, the worst first",
+    "links_over_capacity": "how many links have a saturation above 1, connectors aside",
+    "junctions_over_capacity": "how many junctions have, of any kind",
     "warnings": "what a reader must know before trusting the result",
-    "notes": "what was assumed on reading the model",
+    "notes": "what the run replaced, and what was assumed on reading the model",
     "credits": "whose data this is",
     "options": "the options used",
     "path_engine": "`igraph` or `compiled`",
@@ -188,6 +195,7 @@ class Result(Output):
     """Flows, greens, costs and the gap, all at one point.
 
     `solve`, `optimise` and `read_results` give one. docs/results.md describes each column and each key of the summary.
+    Functions that work from its routes, such as `compare`, refuse one whose figures were edited in place.
 
     Attributes
     ----------
@@ -196,7 +204,7 @@ class Result(Output):
     links : GeoDataFrame
         Flow, time, delay and saturation, row for row with the model's links.
     stages : DataFrame
-        Greens and cycles, new and today's, row for row with the model's stages.
+        The run's greens and cycles beside the model's own, row for row with the model's stages.
     junctions : GeoDataFrame
         Flow, delay and level of service at each signal, priority junction and roundabout.
     turns : DataFrame
@@ -231,6 +239,9 @@ class Result(Output):
     summary: dict[str, Any]
     extras: dict[str, pd.DataFrame] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        vars(self)["_solved"] = {name: copied(getattr(self, name)) for name in RESULT_COLUMNS}
+
     def _repr_html_(self) -> str:
         from combsig.report.folders import notebook_summary
 
@@ -240,6 +251,34 @@ class Result(Output):
         summary = self.summary
         state = "converged" if summary["converged"] else "NOT converged"
         return f"<Result: {state}, relative gap {summary['relative_gap']:.1e}, {summary['total_time_h']:,.1f} h>"
+
+
+def _edits(result: Result) -> dict[str, list[str]]:
+    """The figures and ids that were edited in place, by table. Those of the model are under `model.links` and so on."""
+    solved = vars(result)["_solved"]
+    found = {name: edited_columns(getattr(result, name), solved[name], RESULT_COLUMNS[name]) for name in solved}
+    found |= {f"model.{name}": columns for name, columns in result.model._edits().items()}
+    return {name: figures for name, columns in found.items() if (figures := [c for c in columns if c not in _LABELS])}
+
+
+def unedited(result: Result, but: Collection[str] = ()) -> Result:
+    """The result, unless its tables no longer agree with its routes and totals. The caller acts on edits to `but`."""
+    if edits := {name: columns for name, columns in _edits(result).items() if name not in but}:
+        problem = f"This result was edited in place, in {listed(edits)}, so its parts no longer agree"
+        fix = "Edit a copy of the table. To try a change, solve result.model.replace(...), or solve with plan=."
+        raise InputError(Fault(problem, fix))
+    return result
+
+
+def as_written(result: Result) -> Result:
+    """Edited tables are written as they stand, with a warning. An edited model would pass for the one solved."""
+    if not (edits := _edits(unedited(result, but=RESULT_COLUMNS))):
+        return result
+    warning = (
+        f"These tables were edited after the run: {listed(edits)}. The totals and the routes do not follow them: "
+        "to try a change, use model.replace and solve again."
+    )
+    return replace(result, summary=result.summary | {"warnings": [*result.summary["warnings"], warning]})
 
 
 def route_links(result: Result) -> sparse.csr_array:

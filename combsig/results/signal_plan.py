@@ -22,7 +22,7 @@ class StageTiming(NamedTuple):
 
 
 class SignalPlan(NamedTuple):
-    """One signal's stages in running order, with its new timing and today's."""
+    """One signal's stages in running order, with the run's timing, `new`, and the model's own, `today`."""
 
     stages: list[str]
     new: StageTiming

@@ -43,6 +43,8 @@ def solve(
         state, log = equilibrate(problem, state, rng, clock, progress)
         result = tabulate(problem, state, log)
         result.summary["solve_seconds"] = clock.seconds()
+    if start_from is None and _start_kind(options) != options["start"]:
+        result.summary["notes"].insert(0, f"--method {options['method']} has no shared start, so it began one-sided.")
     return result
 
 

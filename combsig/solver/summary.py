@@ -1,13 +1,16 @@
 """A run's headline figures, and what its reader must be warned of."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from combsig.results.result import FORMAT_VERSION, Result
+from combsig.results.run_notes import replaced_signals, replacement_notes
 from combsig.solver.problem import Problem, State
 from combsig.version import __version__
-from combsig.wording import counted, some
+from combsig.wording import counted, listing, some
 
 WIDESPREAD = 0.25  # the share of used links over capacity that suggests demand for more than an hour
 
@@ -20,6 +23,8 @@ def summarise(result: Result, problem: Problem, state: State) -> dict[str, Any]:
     distance = float((flow * length)[flow > 0].sum()) / 1000
     assigned, lost = float(problem.pairs.trips.sum()), float(result.unassigned["trips"].sum())
     within = float(demand["trips"][demand["origin"] == demand["destination"]].sum())
+    run = replace(result, summary={"options": options})
+    links, _, junctions = _overloaded(result)
     summary = {
         "name": model.settings.name,
         "converged": bool(state.relative_gap <= options["gap"]),
@@ -36,8 +41,12 @@ def summarise(result: Result, problem: Problem, state: State) -> dict[str, Any]:
         "trips_unassigned": lost,
         "synthetic_demand": model.settings.synthetic_demand,
         "inferred_signals": int((model.nodes["inferred"] & (model.nodes["control"] == "signal")).sum()),
+        "replaced_signals": replaced_signals(run),
+        "drained_roads": [],
+        "links_over_capacity": len(links),
+        "junctions_over_capacity": len(junctions),
         "warnings": [],
-        "notes": [*model.settings.notes, *model.notes],
+        "notes": [*replacement_notes(run), *model.settings.notes, *model.notes],
         "credits": list(model.settings.credits),
         "options": dict(options),
         "path_engine": problem.engine.name,
@@ -45,6 +54,27 @@ def summarise(result: Result, problem: Problem, state: State) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
     }
     return summary | {"warnings": _warnings(result, summary)}
+
+
+def _overloaded(result: Result) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The roads, the connectors and the junctions that are over capacity, the fullest first."""
+    links, junctions = (
+        table[table["saturation"] > 1].sort_values("saturation", ascending=False, kind="stable")
+        for table in (result.links, result.junctions)
+    )
+    connector = links["kind"] == "connector"
+    return links[~connector], links[connector], junctions
+
+
+def _overload_warnings(result: Result) -> list[str]:
+    links, connectors, junctions = _overloaded(result)
+    places = {"junction": (junctions, "node_id"), "link": (links, "link_id"), "connector": (connectors, "link_id")}
+    found = [
+        f"{listing(table[key], noun)}, at up to {table['saturation'].iloc[0]:.2f} times capacity"
+        for noun, (table, key) in places.items()
+        if len(table)
+    ]
+    return [f"Traffic is over capacity at {'; '.join(found)}. Queues there grow all through the period."] * bool(found)
 
 
 def _warnings(result: Result, summary: dict[str, Any]) -> list[str]:
@@ -57,7 +87,8 @@ def _warnings(result: Result, summary: dict[str, Any]) -> list[str]:
     model = result.model
     if model.settings.opposed_turns and not model.has_geometry and len(model.stages):
         warnings.append("opposed_turns has no effect, as there are no coordinates to tell which turns are opposed.")
-    flow, saturation, queue, length = (links[name].to_numpy() for name in ("flow", "saturation", "queue_m", "length_m"))
+    warnings += _overload_warnings(result)
+    load, saturation, queue, length = (links[n].to_numpy() for n in ("load_pcu", "saturation", "queue_m", "length_m"))
     road = np.asarray(links["kind"]) != "connector"
     worst = np.flatnonzero((queue > length) & road)
     worst = worst[np.argsort((length - queue)[worst], kind="stable")]
@@ -67,7 +98,7 @@ def _warnings(result: Result, summary: dict[str, Any]) -> list[str]:
             f"The queue is longer than the link on {counted(len(worst), 'link')} ({ids}). "
             "The model does not block back, so it understates the delay upstream."
         )
-    overloaded = saturation[(flow > 0) & road] > 1
+    overloaded = saturation[(load > 0) & road] > 1
     if overloaded.sum() > WIDESPREAD * len(overloaded):
         warnings.append(
             f"{overloaded.mean():.0%} of the used links are over capacity. Check that the demand is for one hour."

@@ -71,6 +71,7 @@ def _link_columns(
     charged = np.bincount(network.graph.legs[:, LINK] + 1, paid, links + 1)[1:]
     load, waiting = prices.load[:links].copy(), along_link(np.r_[delay[:links], (delay + running)[links:]])
     worst = first_by(groups.approach[:-1], -groups.saturation[:-1], links)
+    saturation = np.fmax(groups.saturation[worst], _ratio(load, network.elements["capacity"][:links]))
     queue = np.full(links, np.nan)
     np.fmax.at(queue, groups.approach[:-1], groups.queue_m[:-1])
     return {
@@ -81,11 +82,9 @@ def _link_columns(
         "delay_s": waiting,
         "cost_s": along_link(prices.cost) + charged / np.where(charged > 0, vehicles[:links], 1.0),
         "green_s": groups.green[worst],
-        "saturation": np.where(
-            worst >= 0, groups.saturation[worst], _ratio(load, network.elements["capacity"][:links])
-        ),
+        "saturation": saturation,
         "queue_m": queue,
-        "los": _los_where(waiting, groups.signalled[worst], worst >= 0),
+        "los": _los_where(waiting, groups.signalled[worst], worst >= 0, saturation > 1),
     }
 
 
@@ -232,6 +231,6 @@ def _as_frame(columns: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(columns | {name: pd.Series(columns[name], dtype=str) for name in text}, copy=False)
 
 
-def _los_where(delay: Floats, signalled: Flags, held: Flags, overloaded: Flags | bool = False) -> Objects:
+def _los_where(delay: Floats, signalled: Flags, held: Flags, overloaded: Flags) -> Objects:
     """The level of service where a junction holds traffic up, and elsewhere nothing."""
     return np.where(held, level_of_service(np.nan_to_num(delay), signalled, overloaded), "")

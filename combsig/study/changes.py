@@ -398,8 +398,12 @@ def _retime(model: Model, change: Change) -> tuple[Model, str]:
     if change.keys() & set(_TIMINGS):
         plan = pd.concat([_plan(stages, change) for _, stages in model.stages[rows].groupby("node_id")])
         plan.attrs = {"file": "the plan", "rows": "none"}
-        model = model.with_plan(plan)
-    return model, described(change.cells(_TIMINGS) | locked)
+        before, model = model, model.with_plan(plan)
+        if "greens" not in change:  # a stretched equal split is still nobody's plan
+            model._unplanned |= before._unplanned
+    how = described(change.cells(_TIMINGS) | locked)
+    free = "greens" in change and not model.nodes["locked"][members].any()
+    return model, how + " (so any policy but fixed replaces these greens)" * free
 
 
 def _plan(stages: pd.DataFrame, change: Change) -> pd.DataFrame:

@@ -2,12 +2,12 @@
 <qgis version="3.22.0" styleCategories="Symbology">
   <renderer-v2 type="RuleRenderer" enableorderby="1">
     <rules key="rules">
-      <rule key="rule0" symbol="0" label="Flow / capacity up to 0.5" filter="coalesce(&quot;kind&quot;, '') &lt;&gt; 'connector' AND &quot;flow&quot; &gt; 0 AND &quot;saturation&quot; &gt; -1 AND &quot;saturation&quot; &lt;= 0.5" checkstate="1" />
-      <rule key="rule1" symbol="1" label="Flow / capacity 0.5–0.7" filter="coalesce(&quot;kind&quot;, '') &lt;&gt; 'connector' AND &quot;flow&quot; &gt; 0 AND &quot;saturation&quot; &gt; 0.5 AND &quot;saturation&quot; &lt;= 0.7" checkstate="1" />
-      <rule key="rule2" symbol="2" label="Flow / capacity 0.7–0.85" filter="coalesce(&quot;kind&quot;, '') &lt;&gt; 'connector' AND &quot;flow&quot; &gt; 0 AND &quot;saturation&quot; &gt; 0.7 AND &quot;saturation&quot; &lt;= 0.85" checkstate="1" />
-      <rule key="rule3" symbol="3" label="Flow / capacity 0.85–1" filter="coalesce(&quot;kind&quot;, '') &lt;&gt; 'connector' AND &quot;flow&quot; &gt; 0 AND &quot;saturation&quot; &gt; 0.85 AND &quot;saturation&quot; &lt;= 1" checkstate="1" />
-      <rule key="rule4" symbol="4" label="Flow / capacity over 1" filter="coalesce(&quot;kind&quot;, '') &lt;&gt; 'connector' AND &quot;flow&quot; &gt; 0 AND &quot;saturation&quot; &gt; 1 AND &quot;saturation&quot; &lt;= 1e+300" checkstate="1" />
-      <rule key="rule5" symbol="5" label="No traffic" filter="coalesce(&quot;kind&quot;, '') &lt;&gt; 'connector' AND &quot;flow&quot; = 0" checkstate="1" />
+      <rule key="rule0" symbol="0" label="Flow / capacity up to 0.5" filter="coalesce(&quot;kind&quot;, '') &lt;&gt; 'connector' AND (&quot;flow&quot; &gt; 0 OR &quot;saturation&quot; &gt; 1) AND &quot;saturation&quot; &gt; -1 AND &quot;saturation&quot; &lt;= 0.5" checkstate="1" />
+      <rule key="rule1" symbol="1" label="Flow / capacity 0.5–0.7" filter="coalesce(&quot;kind&quot;, '') &lt;&gt; 'connector' AND (&quot;flow&quot; &gt; 0 OR &quot;saturation&quot; &gt; 1) AND &quot;saturation&quot; &gt; 0.5 AND &quot;saturation&quot; &lt;= 0.7" checkstate="1" />
+      <rule key="rule2" symbol="2" label="Flow / capacity 0.7–0.85" filter="coalesce(&quot;kind&quot;, '') &lt;&gt; 'connector' AND (&quot;flow&quot; &gt; 0 OR &quot;saturation&quot; &gt; 1) AND &quot;saturation&quot; &gt; 0.7 AND &quot;saturation&quot; &lt;= 0.85" checkstate="1" />
+      <rule key="rule3" symbol="3" label="Flow / capacity 0.85–1" filter="coalesce(&quot;kind&quot;, '') &lt;&gt; 'connector' AND (&quot;flow&quot; &gt; 0 OR &quot;saturation&quot; &gt; 1) AND &quot;saturation&quot; &gt; 0.85 AND &quot;saturation&quot; &lt;= 1" checkstate="1" />
+      <rule key="rule4" symbol="4" label="Flow / capacity over 1" filter="coalesce(&quot;kind&quot;, '') &lt;&gt; 'connector' AND (&quot;flow&quot; &gt; 0 OR &quot;saturation&quot; &gt; 1) AND &quot;saturation&quot; &gt; 1 AND &quot;saturation&quot; &lt;= 1e+300" checkstate="1" />
+      <rule key="rule5" symbol="5" label="No traffic" filter="coalesce(&quot;kind&quot;, '') &lt;&gt; 'connector' AND &quot;flow&quot; = 0 AND &quot;saturation&quot; &lt;= 1" checkstate="1" />
       <rule key="rule6" symbol="6" label="Connectors" filter="&quot;kind&quot; = 'connector'" checkstate="0" />
     </rules>
     <symbols>

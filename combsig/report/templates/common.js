@@ -2,7 +2,7 @@
 "use strict";
 
 const byId = (id) => document.getElementById(id);
-const { links, junctions, turns, shapes, style, quantities, side } = JSON.parse(byId("data").textContent);
+const { links, junctions, turns, shapes, style, quantities, side, greens: whoseGreens } = JSON.parse(byId("data").textContent);
 const plots = JSON.parse(byId("plots").textContent);
 
 function filled(node, attributes, children) {

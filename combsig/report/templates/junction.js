@@ -101,8 +101,9 @@ function planParts(row, drawing) {
   const longest = Math.max(cycleOf(timing), cycleOf(today));
   return [
     html("h4", {}, "Effective greens and cycle, s"),
-    timingBar("Today", today, longest),
-    timingBar("New", timing, longest),
+    timingBar(junctions.own[row], today, longest),
+    whoseGreens.label !== "Held" && timingBar(whoseGreens.label, timing, longest),
+    html("p", { class: "caption" }, whoseGreens.caption),
     html("div", { class: "stages" }, stages.map((stage, position) => stageDiagram(drawing, stage, position))),
     drawing.ribbons.some((ribbon) => ribbon.yields.length) && html("p", { class: "caption" }, "Dashed turns give way."),
     junctions.inferred[row] === 1 && html("p", { class: "verdict caution" }, "These stages were guessed from the street layout."),

@@ -64,9 +64,12 @@ function drawLabels(scene, values) {
   }
 }
 
+const isOver = (table, row) => table.band[row] === style.saturation.colours.length - 1;
+
 function drawFlow(scene, widest) {
   for (const row of scene.links.keys()) {
-    if (links.flow[row]) scene.band(row, saturationColour(links, row), Math.max((widest * links.flow[row]) / topFlow, 0.5));
+    const width = Math.max((widest * links.flow[row]) / topFlow, isOver(links, row) ? 2 : 0.5);
+    if (links.flow[row] || isOver(links, row)) scene.band(row, saturationColour(links, row), width);
   }
   const band = (flow) => `background:${style.muted};height:${(widest * flow) / topFlow}px`;
   scene.keys.push(sizeKey(quantities.flow.heading, topFlow, band), classKey(style.saturation));
@@ -77,7 +80,8 @@ function drawFlow(scene, widest) {
 function drawSaturation(scene, widest) {
   for (const row of scene.links.keys()) {
     const band = links.band[row];
-    if (links.flow[row]) scene.band(row, saturationColour(links, row), Math.max(widest * (0.13 + 0.07 * band), 0.75), band);
+    const width = Math.max(widest * (0.13 + 0.07 * band), 0.75);
+    if (links.flow[row] || links.saturation[row]) scene.band(row, saturationColour(links, row), width, band);
   }
   scene.keys.push(classKey(style.saturation));
   drawJunctionDots(scene, widest);
@@ -96,7 +100,9 @@ function drawDelay(scene, widest) {
   }
   for (const row of rows) {
     const least = rows.length > FEW_JUNCTIONS ? 0.8 : 2.5;
-    scene.dot(row, Math.max(radiusOf(junctions.size[row]), least), style.levels[junctions.los[row]] ?? style.road);
+    const radius = Math.max(radiusOf(junctions.size[row]), least);
+    if (isOver(junctions, row)) scene.dot(row, radius + 3, style.warning);
+    scene.dot(row, radius, style.levels[junctions.los[row]] ?? style.road);
   }
   for (const row of rows.reverse().slice(0, FEW_JUNCTIONS)) {
     const [point, radius, level] = [scene.junctions.get(row), scene.junctionTargets.get(row), junctions.los[row]];
@@ -110,6 +116,7 @@ function drawDelay(scene, widest) {
   scene.keys.push(sizeKey(quantities.hours.heading, topHours * (8 / reach) ** 2, circle));
   if (junctions.plan.some(Boolean)) scene.keys.push(swatches("Delay at signals", colours, style.signalLevels));
   if (!junctions.plan.every(Boolean)) scene.keys.push(swatches("At other junctions", colours, style.otherLevels));
+  if (rows.some((row) => isOver(junctions, row))) scene.keys.push(swatches("Outer ring", [style.warning], ["over capacity"]));
 }
 
 function drawRing(scene, row, radius) {
@@ -180,6 +187,7 @@ function drawGreen(scene) {
   const count = Math.min(largest(signals.map((row) => junctions.plan[row][0].length)), style.stages.length);
   const ordinals = style.stages.slice(0, count).map((_, n) => `${n + 1}${["st", "nd", "rd"][n] ?? "th"}`);
   scene.keys.push(swatches("Green of stage", [...style.stages.slice(0, count), style.lost_time], [...ordinals, "lost time"]));
+  scene.keys.push([whoseGreens.caption, []]);
   const rest = ringed.length < signals.length ? ` Zoom in for ${withCommas(signals.length - ringed.length)} more.` : "";
   scene.keys.push(["", [[null, `A ring is one cycle, clockwise from the top. An approach has its stage's colour.${rest}`]]]);
 }

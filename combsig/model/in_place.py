@@ -1,0 +1,72 @@
+"""Noticing that a table was edited in place, and whether a model can act on the edit."""
+
+import operator
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from combsig.arrays import Flags
+from combsig.errors import Fault
+from combsig.model.nodes import TIMINGS
+from combsig.wording import some
+
+_COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+_FEEDS = {"speed": ["fftime"], "lanes": ["capacity", "sat_flow"]}  # a link's value counts only through these
+
+
+def copied(table: Any) -> Any:
+    """A copy that later edits do not reach. It takes no memory until then, where pandas allows."""
+    return table.copy(deep=not _COPIES_ON_WRITE) if isinstance(table, pd.DataFrame) else table
+
+
+def edited_columns(table: Any, earlier: pd.DataFrame, columns: Iterable[str]) -> list[str]:
+    """Those of `columns` that have changed, come or gone."""
+    if not isinstance(table, pd.DataFrame):
+        return list(columns)
+    return [name for name in columns if not _same(table.get(name), earlier.get(name))]
+
+
+def _same(one: Any, other: Any) -> bool:
+    if not (isinstance(one, pd.Series) and isinstance(other, pd.Series)):
+        return one is other
+    if one.dtype.name == other.dtype.name == "geometry":  # GeoPandas compares shapes one by one, slowly
+        shapes = np.asarray(one), np.asarray(other)
+        if one.crs != other.crs or len(one) != len(other):
+            return False
+        return all(map(operator.is_, *shapes)) or np.array_equal(*map(shapely.to_wkb, shapes))
+    return bool(one.array.equals(other.array))
+
+
+def lost_edits(name: str, edited: Any, earlier: pd.DataFrame, checked: pd.DataFrame) -> Iterator[Fault]:
+    """A fault for each column whose edit would change nothing. `checked` is what checking made of `edited`."""
+    if not isinstance(edited, pd.DataFrame) or not len(edited) == len(earlier) == len(checked):
+        return
+    said = f"model.{name} was edited in place, but its"
+    for column in (*TIMINGS, "greens") if name == "nodes" else ():
+        if column in edited and edited[column].notna().any():
+            fix = "Edit those, as in model.replace(stages=...) or model.with_plan(...)."
+            yield Fault(f"{said} {column} is overruled by model.stages", fix)
+    if name == "nodes" and "control" in edited:
+        cleared = _differs(edited, earlier, "control") & edited["control"].fillna("").eq("").to_numpy()
+        if (cleared & ~_differs(checked, earlier, "control")).any():
+            fix = "To remove a signal, set control to 'none', in place or with model.replace(nodes=...)."
+            yield Fault(f"{said} empty control means a signal where approaches have stages", fix)
+    for column, fed in _FEEDS.items() if name == "links" else ():
+        rows = _differs(checked, earlier, column)
+        if rows.any() and not any(_differs(checked, earlier, each)[rows].any() for each in fed):
+            emptied = ", ".join(f"{each}=None" for each in fed)
+            fix = f"Edit that, or have it worked out: model.replace(links=model.links.assign({emptied}))."
+            yield Fault(f"{said} {column} has no effect, as {fed[0]} was given there", fix)
+
+
+def _differs(one: pd.DataFrame, other: pd.DataFrame, column: str) -> Flags:
+    new, old = one[column].to_numpy(), other[column].to_numpy()
+    return np.asarray(~(pd.isna(new) & pd.isna(old)) & (pd.Series(new) != pd.Series(old)))
+
+
+def listed(edits: Mapping[str, list[str]]) -> str:
+    """`links (flow), stages (green_s)`."""
+    return ", ".join(f"{table} ({some(columns, 3)})" for table, columns in edits.items())

@@ -1,0 +1,92 @@
+"""Whose greens a result shows, and which given values its run replaced. All is read from the tables."""
+
+from typing import Any
+
+import pandas as pd
+
+from combsig.model.own_plan import guessed_signals, plan_name, unplanned
+from combsig.results.result import Result
+from combsig.wording import listing
+
+_UNCHANGED_S = 0.05  # under this, a time shows as the same in every table
+
+
+def responding_policy(result: Result) -> str:
+    """The policy that set the greens, as `the webster policy`; empty if they are a plan's."""
+    policy = result.summary["options"]["policy"]
+    return "" if policy == "fixed" or "optimisation" in result.summary else f"the {policy} policy"
+
+
+def own_plan_name(result: Result) -> str:
+    """As `plan_name`, but what a scenario gives is not today's."""
+    name = plan_name(result.model)
+    return "the given plan" if "scenario" in result.summary and name == "today's plan" else name
+
+
+def own_labels(result: Result, nodes: pd.Series) -> list[str]:
+    """One word for the model's own timing at each of these signals."""
+    given = "Given" if "scenario" in result.summary else "Today"
+    return ["Guessed" if guessed else given for guessed in nodes.isin(guessed_signals(result.model))]
+
+
+def run_label(result: Result) -> str:
+    """One word for the timings that the run ended with."""
+    return "Optimised" if "optimisation" in result.summary else "Policy" if responding_policy(result) else "Held"
+
+
+def greens_caption(result: Result) -> str:
+    """One sentence on whose greens these are; none without signals."""
+    if result.stages.empty:
+        return ""
+    if policy := responding_policy(result):
+        return f"These greens are where {policy} would settle, not a recommendation."
+    if "optimisation" in result.summary:
+        return "These greens are the optimised plan's."
+    return "These greens are held as the model has them." + " They are guessed." * _all_guessed(result)
+
+
+def _all_guessed(result: Result) -> bool:
+    return len(guessed_signals(result.model)) == result.stages["node_id"].nunique()
+
+
+def _replaced(result: Result, column: str) -> pd.Series:
+    """The largest change that the policy made at each signal where it made one, the largest first."""
+    stages = result.stages if responding_policy(result) else result.stages[:0]
+    if column == "green_s":
+        stages = stages[~unplanned(result.model, stages["node_id"])]
+    change = (stages[column] - stages[f"today_{column}"]).abs()
+    return change[change >= _UNCHANGED_S].groupby(stages["node_id"]).max().sort_values(ascending=False, kind="stable")
+
+
+def replaced_signals(result: Result) -> int:
+    """At how many signals the policy replaced the model's greens or its cycle."""
+    return len(_replaced(result, "green_s").index.union(_replaced(result, "cycle_s").index))
+
+
+def replacement_notes(result: Result) -> list[str]:
+    """What the policy replaced, and how to hold it."""
+    notes, options = [], result.summary["options"]
+    if len(greens := _replaced(result, "green_s")):
+        notes.append(
+            f"{responding_policy(result).capitalize()} replaced the greens given in the model at "
+            f"{listing(greens.index, 'signal')}, by up to {greens.iloc[0]:.3g} s. "
+            "To hold them, run with --policy fixed, or set `locked` at a signal."
+        )
+    if len(cycles := _replaced(result, "cycle_s")):
+        notes.append(
+            f"--cycles {options['cycles']} replaced the model's cycle at {listing(cycles.index, 'signal')}. "
+            "To hold it, run with --cycles keep, or set `locked` at a signal."
+        )
+    return notes + _limit_notes(result, options)
+
+
+def _limit_notes(result: Result, options: dict[str, Any]) -> list[str]:
+    if options["cycles"] == "keep" or not responding_policy(result):
+        return []
+    nodes, stages = result.model.nodes, result.stages
+    free = stages[~stages["node_id"].isin(nodes["node_id"][nodes["locked"]])]
+    beyond = free["node_id"][~free["cycle_s"].round(6).between(options["min_cycle"], options["max_cycle"])].unique()
+    note = (
+        f"The cycle is outside --min-cycle and --max-cycle at {listing(beyond, 'signal')}: the green limits come first."
+    )
+    return [note] if len(beyond) else []
