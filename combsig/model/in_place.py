@@ -36,8 +36,8 @@ def _same(one: Any, other: Any) -> bool:
         shapes = np.asarray(one), np.asarray(other)
         if one.crs != other.crs or len(one) != len(other):
             return False
-        return all(map(operator.is_, *shapes)) or np.array_equal(*map(shapely.to_wkb, shapes))
-    return bool(one.array.equals(other.array))
+        return all(map(operator.is_, *shapes)) or np.array_equal(shapely.to_wkb(shapes[0]), shapely.to_wkb(shapes[1]))
+    return one.reset_index(drop=True).equals(other.reset_index(drop=True))
 
 
 def lost_edits(name: str, edited: Any, earlier: pd.DataFrame, checked: pd.DataFrame) -> Iterator[Fault]:

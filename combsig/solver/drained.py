@@ -30,8 +30,7 @@ def with_drained_roads(result: Result) -> Result:
     """The result, with a warning if its policy has drained main roads. Its tables stay as they are."""
     if not _may_have_drained(result):
         return result
-    held = solve(result.model, solve_options(result.summary["options"], **PROBE), start_from=result)
-    found = drained_approaches(result, held)
+    found = drained_approaches(result, held_briefly(result))
     if found.empty:
         return result
     roads, worst = list(found["road"].unique()), found.iloc[0]
@@ -44,6 +43,11 @@ def with_drained_roads(result: Result) -> Result:
     )
     found_here = {"drained_roads": roads, "warnings": [*result.summary["warnings"], warning]}
     return replace(result, summary=result.summary | found_here)
+
+
+def held_briefly(result: Result) -> Result:
+    """The result's traffic after a few iterations under the model's own plan."""
+    return solve(result.model, solve_options(result.summary["options"], **PROBE), start_from=result)
 
 
 def _may_have_drained(result: Result) -> bool:

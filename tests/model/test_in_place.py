@@ -28,7 +28,7 @@ def hours(model, **options):
         ("links", lambda t: t.__setitem__("lanes", t["lanes"] + 1)),
         ("links", lambda t: t.__setitem__("capacity", t["capacity"] / 2)),
         ("nodes", lambda t: t.__setitem__("control", t["control"].replace("signal", "none"))),
-        ("demand", lambda t: t.drop(index=t.index[::2], inplace=True)),
+        ("demand", lambda t: t.loc.__setitem__((t.index[::2], "trips"), 0)),
         ("classes", lambda t: t.__setitem__("pce", 1.5)),
     ],
 )

@@ -135,7 +135,7 @@ def test_clicking_a_junction_shows_the_figures_of_the_csv_files(page, folder):
     assert sorted(shown(page, "[data-turn]")) == sorted(moves["flow"].round())
 
     plan = stages[stages["node_id"] == EASTGATE]
-    for name, column in (("New", "green_s"), ("Today", "today_green_s")):
+    for name, column in (("Policy", "green_s"), ("Today", "today_green_s")):
         greens = shown(page, f"[data-plan={name}] div span:nth-child(odd)")
         assert greens == pytest.approx(list(plan[column]), abs=0.99)
         assert sum(greens) + plan["lost_time_s"].sum() == plan["cycle_s"].iloc[0]

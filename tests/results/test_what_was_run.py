@@ -84,7 +84,7 @@ def test_a_road_that_background_traffic_overloads_is_named_and_drawn():
 
     def bands(result):
         ax = combsig.maps.flow_map(result, blank_axes())
-        return sum(len(drawn.get_paths()) for drawn in ax.collections if drawn.get_gid() == "bands")
+        return sum(len(drawn.get_linewidths()) for drawn in ax.collections if drawn.get_gid() == "bands")
 
     assert bands(result) == bands(replace(result, links=result.links.assign(saturation=0.0))) + 2
 
