@@ -23,8 +23,7 @@ METHODS = {
     "`sa`": ONE_SIDED,
     "`sa-classic`, 50 iterations": ONE_SIDED | {"method": "sa-classic", "max_iterations": 50},
     "`sa-classic`, 500": ONE_SIDED | {"method": "sa-classic"},
-    "`fw`, 50 iterations": ONE_SIDED | {"method": "fw", "max_iterations": 50},
-    "`fw`, 500": ONE_SIDED | {"method": "fw"},
+    "`fw`": ONE_SIDED | {"method": "fw"},
 }
 COLOURS = {"sa": "#0072b2", "sa-classic": "#d55e00", "fw": "#666666"}
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks import convergence, engines, model_checking, paper, scale
+from benchmarks import convergence, drained_roads, engines, model_checking, paper, scale
 
 ROOT = Path(__file__).parent.parent
 NEEDS = {"osm_signals": "osmium", "report_speed": "playwright", "sumo_junction": "sumo", "sumo_plans": "sumo"}
@@ -29,6 +29,18 @@ def test_an_engine_is_timed():
 def test_a_cell_of_the_papers_table_reads_as_in_the_docs():
     model = paper.combsig.read_example("paper")
     assert paper.cell(model, 200, 800, paper.RUNS["sa"]) == "10/10 (50/50)"
+
+
+def test_frank_wolfe_from_one_side_finds_the_papers_answer_or_a_quicker_one(monkeypatch):
+    monkeypatch.setattr(paper, "DEMANDS", (200, 800))
+    cells = list(paper.outcomes(paper.combsig.read_example("paper"), paper.METHODS["`fw`"]))
+    assert [cell["flows"] or cell["change"] < 0 for cell in cells] == [True] * 4
+
+
+def test_the_demo_citys_drained_roads_are_borne_out():
+    model = paper.combsig.read_example("helsinki")
+    row = drained_roads.measure(model, "webster", paper.combsig.solve(model, policy="fixed"))
+    assert row["roads named"] == row["borne out"] > 0
 
 
 def test_the_generated_cities_are_models():

@@ -62,14 +62,21 @@ def _first_total(gravity: Gravity, trips: Floats) -> float:
     return float(FIRST_LOAD * room / minutes) if room and minutes else 1000.0
 
 
+def _saturation(result: Result) -> Floats:
+    """Each link's worst lane group, where it has any. The limits are set for these, and link capacities are guesses."""
+    groups = result.turns.groupby(["from_link", "from_node"])["saturation"].max().rename("group")
+    links = result.links.join(groups, on=["link_id", "from_node"]) if len(groups) else result.links.assign(group=np.nan)
+    return np.asarray(links["group"].fillna(links["saturation"]).fillna(0))
+
+
 def _fullness(result: Result) -> float:
     """How full the network is, as a multiple of what is wanted."""
-    junctions, links = result.junctions, result.links
+    junctions, links = result.junctions, result.links.assign(saturation=_saturation(result))
     signals = junctions["saturation"][(junctions["control"] == "signal") & (junctions["flow"] > 0)].dropna()
     used = links[(links["flow"] > 0) & ((links["kind"] != "connector") | bool((links["kind"] == "connector").all()))]
     fullnesss = [np.quantile(signals, share) / limit for share, limit in SIGNAL_LIMITS.items() if len(signals)]
     fullnesss += [
-        np.quantile(used["saturation"].fillna(0), share, weights=used["flow"], method="inverted_cdf") / limit
+        np.quantile(used["saturation"], share, weights=used["flow"], method="inverted_cdf") / limit
         for share, limit in (LINK_LIMITS_WITH_SIGNALS if len(signals) else LINK_LIMITS).items()
         if len(used)
     ]
@@ -79,7 +86,7 @@ def _fullness(result: Result) -> float:
 def _trip_end_factors(result: Result, gravity: Gravity) -> Floats:
     """Factors for each zone's origins and destinations, under 1 where its routes meet worse jams than most."""
     routes, demand = result.routes, result.model.demand
-    saturation = np.clip(result.links["saturation"].fillna(0).to_numpy(), 0.05, 3)
+    saturation = np.clip(_saturation(result), 0.05, 3)
     worst = np.maximum.reduceat(saturation[routes.links], routes.start[:-1])
     usual = np.average(worst, weights=routes.flow)
     factors = []

@@ -136,7 +136,8 @@ def delay_map(result: Result, ax: Axes | None = None, **options: Unpack[DelayMap
         colours = [style.LEVELS.get(level, style.ROAD) for level in junctions["los"]]
         frame.dots(points, radii, colours, linewidths=np.minimum(radii / 5, 0.7), gid="junctions", zorder=3.8)
         if over.any():
-            frame.dots(points[over], radii[over] + 2, "none", edgecolors=style.WARNING, gid="overloaded", zorder=3.9)
+            ring = {"edgecolors": style.WARNING, "linewidths": 1.3, "gid": "overloaded", "zorder": 3.9}
+            frame.dots(points[over], radii[over] + 2, "none", **ring)
         _draw_legend(frame, junctions, top, largest * frame.zoom)
         if frame.shows_names or frame.shows_values:
             _label_junctions(frame, junctions[::-1], points[::-1], radii[::-1])

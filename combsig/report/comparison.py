@@ -103,7 +103,7 @@ def _greens(comparison: Comparison, page: IllustratedPage) -> list[Block]:
         words("Node", stages["node_id"], minor=True),
         words("Stage", stages["stage"]),
         numbers("Base green, s", stages["base_green_s"], 1),
-        numbers("New", stages["green_s"], 1),
+        numbers("Other run's", stages["green_s"], 1),
         numbers("Change", stages["green_change_s"], 1, signed=True),
         numbers("Cycle change, s", stages["cycle_change_s"], signed=True, minor=True),
     ]

@@ -216,9 +216,10 @@ def _greens_section(result: Result, plans: dict[Any, SignalPlan]) -> Section:
         *_figures(signals, "flow"),
     ]
     changed = int((signals["change"] > 0).sum())
-    lead = greens_caption(result) + " For a plan to use on the street, run combsig optimise." * bool(policy)
+    lead = greens_caption(result)
     if policy or optimised:
         lead += f" They differ from {own} at {number(changed)} of {counted(len(plans), 'signal')}."
+    lead += " To look for a plan, run combsig optimise." * bool(policy)
     key = (
         "Greens are effective greens in whole seconds; with the lost time after each stage, in grey, they add up to "
         "the cycle. A signal that was given no greens has an equal split, which counts as a guess."

@@ -74,7 +74,7 @@ def _overload_warnings(result: Result) -> list[str]:
         for noun, (table, key) in places.items()
         if len(table)
     ]
-    return [f"Traffic is over capacity at {'; '.join(found)}. Queues there grow all through the period."] * bool(found)
+    return [f"Traffic is over capacity at {'; '.join(found)}. The model still lets it all through."] * bool(found)
 
 
 def _warnings(result: Result, summary: dict[str, Any]) -> list[str]:
