@@ -9,6 +9,7 @@ from .api.formats import import_model as import_model
 from .api.solving import apply_scenario as apply_scenario
 from .api.solving import optimise as optimise
 from .api.solving import solve as solve
+from .api.study import appraise as appraise
 from .api.study import compare as compare
 from .api.study import route as route
 from .api.study import select_link as select_link
@@ -21,6 +22,7 @@ from .io.model_folder import write_model as write_model
 from .io.results_folder import read_results as read_results
 from .model.model import Model as Model
 from .model.settings import Settings as Settings
+from .results.findings import Appraisal as Appraisal
 from .results.findings import Comparison as Comparison
 from .results.findings import Estimate as Estimate
 from .results.findings import Route as Route

@@ -72,13 +72,24 @@ class EquilibriumOptions(TypedDict, total=False):
 
 
 class SolveOptions(PolicyOptions, EquilibriumOptions, total=False):
-    """The options of `solve` and `combsig run`."""
+    """How a model is solved. A `[run]` table may hold any of these."""
 
     starts: Annotated[int, Option(
         "Run from this many different starts, keep the best and show the spread.", 1, low=1, high=1000)]
     step_factor: Annotated[float, Option("The mean step of sa-classic, in relative gaps.", 0.1, low=1e-6, high=1e6)]
     step_concentration: Annotated[float, Option(
         "How closely the steps of sa-classic keep to their mean.", 2.0, low=1e-3, high=1e6)]
+
+
+class SearchOptions(TypedDict, total=False):
+    """The search among equilibria."""
+
+    search: Annotated[bool, Option("Then anneal among equilibria, and keep the one of least total time.", False)]
+    time_limit: Annotated[float, Option("Stop that search after this many seconds in all.", 300.0, metavar="S", low=0)]
+
+
+class RunOptions(SolveOptions, SearchOptions, total=False):
+    """The options of `solve` and `combsig run`."""
 
 
 class PlanSearchOptions(TypedDict, total=False):
@@ -150,6 +161,14 @@ def solve_options(run: Mapping[str, Any] | None = None, /, **given: Any) -> Solv
     if options["policy"] == "fixed" and options["cycles"] != "keep":
         raise InputError(Fault("the fixed policy keeps the plan's cycles", "Choose another policy, or cycles keep."))
     return options
+
+
+def run_options(run: Mapping[str, Any], given: Mapping[str, Any]) -> tuple[SolveOptions, SearchOptions]:
+    """How a model is solved, and whether other equilibria are then searched."""
+    given = checked(RunOptions, given)
+    if "time_limit" in given and not given.get("search"):
+        raise InputError(Fault("time_limit limits only a search", "Add --search, or limit a run by --max-iterations."))
+    return solve_options(run, **only(SolveOptions, given)), completed(SearchOptions, only(SearchOptions, given))
 
 
 # What a `[run]` table may hold that the optimiser passes over.

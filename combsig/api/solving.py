@@ -13,10 +13,11 @@ from combsig.io.study_inputs import ScenarioSource, read_plan, read_scenario
 from combsig.keywords import public
 from combsig.model.model import Model
 from combsig.network.reach import check_routes
-from combsig.options import NOT_FOR_OPTIMISE, OptimiseOptions, SolveOptions, optimise_options, solve_options
+from combsig.options import NOT_FOR_OPTIMISE, OptimiseOptions, RunOptions, optimise_options, run_options
 from combsig.results.result import Result, unedited
 from combsig.solver.drained import with_drained_roads
 from combsig.solver.multistart import prefixed, solve_from_starts
+from combsig.solver.search import search_equilibria
 from combsig.solver.solve import Progress
 from combsig.study.scenario import labelled, solve_variant
 
@@ -29,11 +30,12 @@ def solve(
     scenario: ScenarioSource | None = None,
     start_from: Result | str | Path | None = None,
     progress: Progress | None = None,
-    **options: Unpack[SolveOptions],
+    **options: Unpack[RunOptions],
 ) -> Result:
     """Find the flows and green times that agree with each other.
 
-    An option that is not given comes from the model's `[run]` table, if that has it.
+    An option that is not given comes from the model's `[run]` table, if that has it. There are usually many such
+    equilibria. With `search`, the best that is found is returned, also at the time limit or on Ctrl-C.
 
     Parameters
     ----------
@@ -73,14 +75,18 @@ def solve(
         model = model.with_plan(plan if isinstance(plan, pd.DataFrame) else read_plan(plan))
         options["policy"] = options.get("policy") or "fixed"
     earlier = None if start_from is None else as_result(start_from)
-    chosen = solve_options(model.settings.run, **options)
+    chosen, searching = run_options(model.settings.run, options)
+
+    def searched(result: Result) -> Result:
+        return search_equilibria(result, searching["time_limit"], progress) if searching["search"] else result
+
     if scenario is None:
-        return with_drained_roads(solve_from_starts(model, chosen, start_from=earlier, progress=progress))
+        return with_drained_roads(searched(solve_from_starts(model, chosen, start_from=earlier, progress=progress)))
     variant = read_scenario(scenario).apply(model)
     if earlier and (options.get("starts") or 1) > 1:
         raise InputError(Fault("A scenario has one start, which is its base", "Give starts to the base's run."))
     base = earlier or solve_from_starts(model, chosen, progress=prefixed("base", progress))
-    return with_drained_roads(solve_variant(variant, chosen, base, prefixed("scenario", progress)))
+    return with_drained_roads(solve_variant(variant, chosen, base, prefixed("scenario", progress), then=searched))
 
 
 @public

@@ -1,17 +1,22 @@
-"""Questions to put to results: what differs, who uses a link, and what a journey costs."""
+"""The questions of a study: whether a scheme is worth it, what differs, who uses a link, and what a journey costs."""
 
 from pathlib import Path
+from typing import Unpack
 
 import pandas as pd
 
-from combsig.api.solving import as_result
+from combsig.api.solving import as_model, as_result
 from combsig.errors import Fault, InputError
 from combsig.io.atomic import Inputs, replacing_file
 from combsig.io.matrices import PAIR, write_matrix
+from combsig.io.study_inputs import ScenarioSource, read_scenario
 from combsig.keywords import public
-from combsig.results.findings import Comparison, Route, Selection
+from combsig.model.model import Model
+from combsig.options import SolveOptions, solve_options
+from combsig.results.findings import Appraisal, Comparison, Route, Selection
 from combsig.results.result import Result
-from combsig.study import comparison, routes
+from combsig.solver.solve import Progress
+from combsig.study import appraisal, comparison, routes
 
 
 @public
@@ -37,6 +42,53 @@ def compare(base: Result | str | Path, other: Result | str | Path) -> Comparison
     True
     """
     return comparison.compare(as_result(base), as_result(other))
+
+
+@public
+def appraise(
+    model: Model | str | Path,
+    scenario: ScenarioSource,
+    *,
+    progress: Progress | None = None,
+    **options: Unpack[SolveOptions],
+) -> Appraisal:
+    """Find whether a scheme saves or costs time, and how sure that is.
+
+    The change is found with the model's own plan held, and with signals retimed by the policy, each over several
+    pairs of equilibria. Here `starts` is the number of pairs, which is 10 unless it is set above 1.
+
+    Parameters
+    ----------
+    model : Model, str or Path
+        The base model, or its folder.
+    scenario : dict, str or Path
+        The scheme: a TOML file of changes, or a dictionary with its contents.
+    progress : callable, optional
+        Called with a line of text after each pair.
+    **options
+        Those of `solve`.
+
+    Returns
+    -------
+    Appraisal
+
+    Raises
+    ------
+    InputError
+        With every fault in the model, the scenario and the options.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> slower = {"change_link": {"link_id": 1, "scale": {"fftime": 3}}}
+    >>> combsig.appraise(combsig.read_example("paper"), slower, starts=4).summary["verdict"]
+    'costs'
+    """
+    model = as_model(model)
+    chosen = solve_options(model.settings.run, **options)
+    if options.get("starts") == 1:
+        raise InputError(Fault("One start cannot show how much the start matters", "Give starts 2 or more, or none."))
+    return appraisal.appraise(model, read_scenario(scenario).apply(model), chosen, progress)
 
 
 @public

@@ -9,7 +9,7 @@ import typer
 
 from combsig.cli.flags import ModelFolder, NoMaps, Output, flags_of
 from combsig.cli.output import close, figure, progress, say, say_table
-from combsig.options import OptimiseOptions, SolveOptions
+from combsig.options import OptimiseOptions, RunOptions
 from combsig.wording import counted
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 DEMO = "helsinki"
 
 
-@flags_of(SolveOptions)
+@flags_of(RunOptions)
 def run(
     model: ModelFolder,
     output: Output,

@@ -1,4 +1,4 @@
-"""The maps of a comparison's flows, delays, greens and zones, and the chart of a batch of scenarios."""
+"""The maps of a comparison's flows, delays, greens and zones. Of an appraisal, only what is clear."""
 
 from typing import Any, Unpack
 
@@ -18,9 +18,9 @@ from combsig.maps.geography import at_junctions, has_shape
 from combsig.maps.labels import captions, label_bands, label_streets, number_nodes
 from combsig.maps.lettering import fitted, text_width, write
 from combsig.maps.options import MapOptions
-from combsig.maps.style import signed, vehicle_hours
+from combsig.maps.style import signed
 from combsig.maps.symbols import draw_circles, draw_scaled_bands, draw_streets
-from combsig.results.findings import Comparison
+from combsig.results.findings import Appraisal, Comparison, delay_hours_change
 from combsig.results.result import Result
 
 SMALLEST_FLOW = 0.5  # veh/h: changes that round to nothing are not drawn
@@ -29,8 +29,6 @@ SMALLEST_HOURS = 0.005
 _LEAST_TOP = 20.0  # veh/h, so that a trifling change is not drawn as a flood
 _MAX_VALUES = 14
 _LINES: dict[str, tuple[str, Any]] = {"removed": ("closed", (0, (1, 1.3))), "added": ("new", "solid")}
-_MAX_BARS = 40
-_BAR = 22.0  # points for each scenario
 
 
 @public
@@ -67,14 +65,10 @@ def flow_change_map(
     frame = Frame(comparison.other, "Change in flow", "", ax, options, also=[comparison.base])
     links = comparison.links
     shown = (links["kind"] != "connector") | frame.connectors | bool((links["kind"] == "connector").all())
-    change = links["flow_change"].where(shown & (links["flow_change"].abs() >= SMALLEST_FLOW), 0.0).to_numpy()
+    change = links["flow_change"].where(shown & is_shown(links, links["flow_change"], SMALLEST_FLOW), 0.0).to_numpy()
     draw_streets(frame)
-    changed = change.any()
-    frame.explain(
-        "One band for each direction, as wide as its change from the base."
-        if changed
-        else "No flow differs from the base's."
-    )
+    about = "One band for each direction, as wide as its change from the base."
+    _explain(frame, comparison, about, change.any(), "No flow differs from the base's.")
     top = max_change or max(np.abs(change[frame.in_view(links.geometry)]).max(initial=0), _LEAST_TOP)
     colours = np.where(change > 0, style.MORE, style.LESS)
     widths = draw_scaled_bands(frame, change, colours, "Change, veh/h", top=top, lines=links.geometry)
@@ -145,8 +139,8 @@ def delay_change_map(comparison: Comparison, ax: Axes | None = None, **options: 
     seconds = junctions["delay_s"].fillna(0) - junctions["base_delay_s"].fillna(0)
     texts = captions(junctions, "node_id", "Junction", [f"{signed(s, int(abs(s) < 10))} s" for s in seconds])
     about = "A circle's area is the change in the time that all drivers lose. Figures are for each vehicle."
-    hours = hours.where(hours.abs() >= SMALLEST_HOURS, 0.0)
-    frame.explain(about if hours.any() else "No junction's delay differs from the base's.")
+    hours = hours.where(is_shown(junctions, hours, SMALLEST_HOURS), 0.0)
+    _explain(frame, comparison, about, hours.any(), "No junction's delay differs from the base's.")
     colours = np.where(hours > 0, style.MORE, style.LESS)
     _draw_points(frame, junctions, hours, colours, "Change, veh·h/h", texts, least_top=0.5)
     frame.legend(colour_legend("Time lost", [style.MORE, style.LESS], ["more", "less"]))
@@ -187,7 +181,7 @@ def green_change_map(comparison: Comparison, ax: Axes | None = None, **options: 
     ]
     texts = captions(stages, "node_id", "Signal", figures)
     about = "A circle's area is the largest change in the green of any of the signal's stages."
-    frame.explain(about if len(stages) else "No stage's green differs from the base's.")
+    _explain(frame, comparison, about, len(stages), "No stage's green differs from the base's.")
     _draw_points(frame, stages, stages["green_change_s"], style.STAGES[0], "Change, s", texts, least_top=5)
     return frame.ax
 
@@ -221,25 +215,30 @@ def benefit_map(comparison: Comparison, ax: Axes | None = None, **options: Unpac
     """
     frame = Frame(comparison.other, "Who gains and who loses", "", ax, options, also=[comparison.base], zones=True)
     zones = comparison.zones
-    hours = zones["benefit_h"].where(zones["saving_s"].abs() >= SMALLEST_SECONDS, 0.0)
+    hours = zones["benefit_h"].where(is_shown(zones, zones["saving_s"], SMALLEST_SECONDS), 0.0)
     texts = captions(zones, "zone_id", "Zone", [f"{signed(-s, int(abs(s) < 10))} s" for s in zones["saving_s"]])
     about = "Trips that start or end in each zone. Figures are the change in the cost of a trip."
-    frame.explain(about if hours.any() else "No zone's trips cost more or less than in the base.")
+    _explain(frame, comparison, about, hours.any(), "No zone's trips cost more or less than in the base.")
     colours = np.where(hours < 0, style.MORE, style.LESS)
     _draw_points(frame, zones, hours, colours, "Change, veh·h/h", texts, least_top=0.5)
     frame.legend(colour_legend("Zones that", [style.LESS, style.MORE], ["gain", "lose"]))
     return frame.ax
 
 
-def delay_hours_change(junctions: pd.DataFrame) -> "pd.Series[float]":
-    """The change in the vehicle hours lost at each junction of a comparison."""
-    before = pd.DataFrame({"flow": junctions["base_flow"], "delay_s": junctions["base_delay_s"]})
-    return vehicle_hours(junctions) - vehicle_hours(before)
+def is_shown(table: pd.DataFrame, change: pd.Series, smallest: float) -> "pd.Series[bool]":
+    """Which rows' changes are large enough to show and, in an appraisal, stand clear of the noise."""
+    return (change.abs() >= smallest) & (table["clear"] if "clear" in table else True)
+
+
+def _explain(frame: Frame, comparison: Comparison, about: str, any_shown: object, nothing: str) -> None:
+    if isinstance(comparison, Appraisal):
+        about, nothing = f"{about} Only what stands clear of the noise.", "No change stands clear of the noise."
+    frame.explain(about if any_shown else nothing)
 
 
 def _largest_green_changes(comparison: Comparison) -> pd.DataFrame:
     """The stage that changes most at each signal, with the signal's name and place; the largest first."""
-    stages = comparison.stages[comparison.stages["green_change_s"].abs() >= SMALLEST_SECONDS]
+    stages = comparison.stages[is_shown(comparison.stages, comparison.stages["green_change_s"], SMALLEST_SECONDS)]
     stages = stages.sort_values("green_change_s", key=abs, ascending=False, kind="stable").drop_duplicates("node_id")
     return at_junctions(stages, comparison.junctions)
 
@@ -258,35 +257,3 @@ def _draw_points(
     top = max(style.scale_top(values) if values.any() else 0, least_top)
     draw_circles(frame, table["geometry"], values, colours, title, texts, top=top)
     label_streets(frame)
-
-
-def batch_chart(table: pd.DataFrame, base: Result, ax: Axes | None = None) -> Axes:
-    """Draw a bar for each scenario that ran, the best first. Of very many, only the best and the worst are shown."""
-    ran = table[1:].dropna(subset="total_time_h_change").sort_values("total_time_h_change", kind="stable")
-    about = f"Against the base's {base.summary['total_time_h']:,.1f} vehicle hours an hour."
-    if len(ran) > _MAX_BARS:
-        about += f" The best and worst {_MAX_BARS // 2} of {len(ran):,} scenarios."
-        ran = pd.concat([ran[: _MAX_BARS // 2], ran[-_MAX_BARS // 2 :]])
-    canvas = Canvas(ax)
-    canvas.heading("Change in travel time", about, [base])
-    canvas.credits([base])
-    canvas.ask_for_height(_BAR * max(len(ran), 2) + 44)
-    size, low = 9 * canvas.zoom, canvas.bottom + 40 * canvas.zoom
-    names = [
-        fitted(name + " (not converged)" * (status != "done"), size, canvas.room / 2.6)
-        for name, status in ran[["name", "status"]].to_numpy()
-    ]
-    left = canvas.margin + max((text_width(name, size) for name in names), default=0) + 10
-    plot, change = canvas.chart(left, low), ran["total_time_h_change"].to_numpy(float)
-    plot.barh(range(len(ran)), change, 0.62, color=np.where(change > 0, style.MORE, style.LESS))
-    plot.axvline(0, color=style.MUTED, linewidth=0.7)
-    least, most = change.min(initial=0), change.max(initial=0)
-    pad = 0.13 * (most - least) or 1.0
-    plot.set(xlim=(least - pad * (least < 0 or most == 0), most + pad), ylim=(max(len(ran), 1) - 0.5, -0.5), yticks=[])
-    for row, (name, value) in enumerate(zip(names, change, strict=True)):
-        write(plot, -0.015, row, name, size, ha="right", transform=plot.get_yaxis_transform())
-        side = -1 if value < 0 else 1
-        write(plot, value + side * pad / 12, row, signed(value, 1), size - 0.5, ha="left" if side > 0 else "right")
-    canvas.style_chart(plot, "Vehicle hours an hour")
-    plot.spines["left"].set_visible(False)
-    return canvas.ax

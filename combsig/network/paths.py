@@ -1,6 +1,6 @@
 """Shortest paths: the one interface, its two engines (igraph and compiled), and which a model gets."""
 
-import os
+import copy
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain, pairwise
@@ -21,6 +21,7 @@ from combsig.network.hierarchy import (
     rank_vertices,
 )
 from combsig.network.layout import Graph, Network
+from combsig.workers import usable_cores
 
 IGRAPH_UP_TO = 500_000  # links x origins
 PAIRS_A_THREAD = 2_000  # below this, handing work over takes longer than doing it
@@ -58,6 +59,10 @@ class PathEngine(Protocol):
         """
         ...
 
+    def for_worker(self) -> "PathEngine":
+        """An engine for one of several solves that run side by side."""
+        ...
+
 
 def as_igraph(graph: Graph) -> igraph.Graph:
     """The same vertices and edges, under the same numbers."""
@@ -89,6 +94,9 @@ class IgraphPaths:
         lengths = np.zeros(len(origin), np.int64)
         lengths[wanted] = np.diff(traced.start)
         return ShortestPaths(cost, starts(lengths), traced.edges)
+
+    def for_worker(self) -> "IgraphPaths":
+        return self
 
     def _costs(self, weights: list[float], origin: Ints, destination: Ints) -> Floats:
         cost = np.empty(len(origin))
@@ -146,18 +154,19 @@ class CompiledPaths:
             pieces = [piece for part in share(connect, self._shares(len(origin))) for piece in part]
         return ShortestPaths(cost, starts(length), np.concatenate([np.empty(0, np.int32), *pieces]))
 
+    def for_worker(self) -> "CompiledPaths":
+        own, tree = copy.copy(self), self._tree
+        own._tree, own._threads = tree._replace(weight=tree.weight.copy(), parts=tree.parts.copy()), 1
+        return own
+
     def _shares(self, count: int) -> list[slice]:
         return [slice(*ends) for ends in pairwise(np.linspace(0, count, self._threads + 1).astype(int).tolist())]
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def choose_engine(network: Network, paths: str = "auto", threads: int | None = None) -> PathEngine:
-    """The engine that `paths` names; for `auto`, igraph up to a fixed size and the compiled engine above it."""
+def choose_engine(network: Network, paths: str = "auto", threads: int | None = None, solves: int = 1) -> PathEngine:
+    """The engine that `paths` names; for `auto`, igraph up to a fixed amount of work and the compiled one above it."""
     graph, origins = network.graph, np.count_nonzero(np.bincount(network.pairs.origin))
-    if paths == "igraph" or (paths == "auto" and len(network.streets.tail) * origins <= IGRAPH_UP_TO):
+    if paths == "igraph" or (paths == "auto" and len(network.streets.tail) * origins * solves <= IGRAPH_UP_TO):
         return IgraphPaths(graph)
     ranking = rank_vertices(graph)
     # A graph that is nothing like a road map has no small hierarchy.

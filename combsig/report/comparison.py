@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from combsig.maps import changes
+from combsig.maps import changes, charts
 from combsig.maps.style import junction_name, link_name, number, signed, titled
 from combsig.report.page import (
     MAX_LISTED_ROWS,
@@ -17,7 +17,7 @@ from combsig.report.page import (
     render_page,
     words,
 )
-from combsig.results.findings import TOTALS, Comparison
+from combsig.results.findings import TOTALS, Comparison, delay_hours_change
 from combsig.results.result import Result
 from combsig.wording import counted
 
@@ -78,7 +78,7 @@ def _traffic(comparison: Comparison, page: IllustratedPage) -> list[Block]:
 
 
 def _delay(comparison: Comparison, page: IllustratedPage) -> list[Block]:
-    hours = changes.delay_hours_change(comparison.junctions)
+    hours = delay_hours_change(comparison.junctions)
     junctions = _largest(comparison.junctions.assign(hours=hours), "hours", changes.SMALLEST_HOURS)
     columns = [
         words("Junction", map(junction_name, junctions["node_id"], junctions["name"])),
@@ -153,7 +153,7 @@ def batch_files(table: pd.DataFrame, base: Result) -> dict[str, bytes]:
     caption = "For an hour. Each scenario's folder has its own report, and one against the base in comparison/."
     blocks = [
         Bullets([f"{name}: {why}" for name, why in failed[["scenario", "message"]].to_numpy()], "These failed"),
-        *page.chart("batch", "Chart of each scenario's change in travel time", changes.batch_chart, table, base),
+        *page.chart("batch", "Chart of each scenario's change in travel time", charts.batch_chart, table, base),
         PageTable(columns, caption, shown=50),
     ]
     subtitle = f"{counted(len(table) - 1, 'scenario')} against the base"

@@ -1,7 +1,7 @@
 """What the steps of a study find, as plain tables. Maps and files read these, and never solve."""
 
 from dataclasses import dataclass
-from math import isnan
+from math import floor, inf, isnan, log10
 from typing import Any
 
 import geopandas as gpd
@@ -94,6 +94,77 @@ class Comparison(_Finding):
         flows = f"Flows differ by up to {largest:,.1f} veh/h" if largest else "No flow differs"
         gain = f"{'gain' if benefit > 0 else 'lose'} {abs(benefit):,.1f} hours an hour"
         return f"{flows}, and travellers {gain if benefit else 'neither gain nor lose'}."
+
+
+@public_class
+@dataclass(frozen=True, eq=False, repr=False)
+class Appraisal(Comparison):
+    """Whether a scheme is worth it: a comparison over several pairs of equilibria, with a range and a verdict.
+
+    The tables hold means over the pairs, with signals retimed. Their column `clear` marks the changes that stand
+    clear of the noise, and the maps of a comparison draw only those.
+
+    Attributes
+    ----------
+    base, other : Result
+        The most typical pair of equilibria, without the scheme and with it.
+    totals, links, junctions, stages, zones : DataFrame or GeoDataFrame
+        As in a `Comparison`.
+    summary : dict
+        `verdict` (`saves`, `costs` or `unclear`), and `change_h`, `low_h` and `high_h` in vehicle hours per hour, with
+        signals retimed. More time is positive. The same keys with `held_` in front are for the model's own plan, held.
+    pairs : DataFrame
+        Each pair's total times and its `change_h`, with `signals` retimed or held.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> found = combsig.appraise(combsig.read_example("paper"), {"scale_demand": {"factor": 1.2}}, starts=4)
+    >>> found.summary["low_h"] < found.summary["change_h"] < found.summary["high_h"]
+    True
+    """
+
+    pairs: pd.DataFrame
+
+    @public
+    def describe(self) -> str:
+        """The verdict, in a sentence.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import combsig
+        >>> combsig.appraise(combsig.read_example("paper"), {"name": "Nothing"}, starts=4).describe()[:14]
+        'We cannot tell'
+        """
+        when = "once signals are retimed" if self.summary["retimed"] else "with signals held"
+        return verdict_sentence(self.summary, when)
+
+
+def verdict_sentence(summary: dict[str, Any], when: str, prefix: str = "") -> str:
+    """An appraisal's verdict under the keys that begin with `prefix`. `when` says what the signals do."""
+    verdict, change, low, high = (summary[prefix + key] for key in ("verdict", "change_h", "low_h", "high_h"))
+    places = hour_decimals(low, high)
+    unit = "vehicle hours an hour" if summary["measure"] == "total time" else "hours an hour, by the rule of a half,"
+    if verdict != "unclear":
+        least, most = sorted((abs(low), abs(high)))
+        sure = f"between {least:,.{places}f} and {most:,.{places}f}"
+        return f"The scheme {verdict} about {abs(change):,.{places}f} {unit} {when}: {sure}."
+    if high < 0:
+        return f"We cannot tell whether the scheme saves time {when}, as it leaves some trips with no route."
+    return (
+        f"We cannot tell whether the scheme saves or costs time {when}: it may save up to {-low:,.{places}f} {unit} "
+        f"or cost up to {high:,.{places}f}."
+    )
+
+
+def hour_decimals(low: float, high: float) -> int:
+    """Enough decimals to show a range's width to two figures, or its end nearer to nothing to one."""
+    finest = min(10 * abs(low) or inf, 10 * abs(high) or inf, high - low or 1)
+    return min(max(1 - floor(log10(finest)), 0), 4)
 
 
 @public_class
@@ -317,3 +388,9 @@ class Estimate(_Finding):
             "The matrix went from {prior_trips:,.0f} to {trips:,.0f} trips; "
             "cell by cell, {trips_moved_percent:.0f}% of them were added or taken away."
         ).format(**self.summary)
+
+
+def delay_hours_change(junctions: pd.DataFrame) -> "pd.Series[float]":
+    """The change in the vehicle hours lost at each junction of a comparison."""
+    after, before = ((junctions[f"{side}flow"] * junctions[f"{side}delay_s"]).fillna(0) for side in ("", "base_"))
+    return (after - before) / 3600

@@ -17,6 +17,13 @@ def responding_policy(result: Result) -> str:
     return "" if policy == "fixed" or "optimisation" in result.summary else f"the {policy} policy"
 
 
+def greens_respond(result: Result) -> bool:
+    """Whether a policy set the greens of any signal, which it cannot at one that is locked or has a single stage."""
+    nodes, stages = result.model.nodes, result.stages["node_id"]
+    free = stages[stages.duplicated()].isin(nodes["node_id"][~nodes["locked"]])
+    return bool(responding_policy(result)) and bool(free.any())
+
+
 def own_plan_name(result: Result) -> str:
     """As `plan_name`, but what a scenario gives is not today's."""
     name = plan_name(result.model)

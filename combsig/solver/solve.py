@@ -53,8 +53,8 @@ def _start_kind(options: SolveOptions) -> str:
     return "one-sided" if options["start"] == "shared" and options["method"] != "sa" else options["start"]
 
 
-def set_up(model: Model, options: SolveOptions) -> Problem:
-    """Lay the model out, and deal with the trips that have no route."""
+def set_up(model: Model, options: SolveOptions, solves: int = 1) -> Problem:
+    """Lay the model out for about so many `solves`, and deal with the trips that have no route."""
     network = build_network(model)
     if not len(network.pairs.trips):
         fix = "Add a demand.csv with origin, destination and trips, or make one with `combsig demand`."
@@ -70,7 +70,7 @@ def set_up(model: Model, options: SolveOptions) -> Problem:
                 replace(no_route_fault(network, routable), fix="No trip is left to assign: mend the break.")
             )
         network = replace(network, pairs=network.pairs.take(routable))
-    return Problem(network, options, choose_engine(network, options["paths"], options["threads"]))
+    return Problem(network, options, choose_engine(network, options["paths"], options["threads"], solves))
 
 
 def equilibrate(
@@ -79,13 +79,14 @@ def equilibrate(
     rng: np.random.Generator,
     clock: Clock | None = None,
     progress: Progress | None = None,
+    method: Method | None = None,
 ) -> tuple[State, pd.DataFrame]:
     """Iterate until the gap is reached or the iterations run out. Gives the state to report, and the log.
 
     That is the last state, but for `sa`, which may have climbed away from a better one.
     """
     options, best, rows = problem.options, state, []
-    iterations = chain([Iteration(state, 0.0, True, 0.0)], METHODS[options["method"]](problem, state, rng))
+    iterations = chain([Iteration(state, 0.0, True, 0.0)], (method or METHODS[options["method"]])(problem, state, rng))
     for number, (state, step, accepted, temperature) in enumerate(islice(iterations, options["max_iterations"] + 1)):
         rows.append((number, clock.seconds() if clock else 0.0, state.relative_gap, step, int(accepted), temperature))
         if options["method"] != "sa" or state.relative_gap < best.relative_gap:

@@ -5,9 +5,10 @@ import pandas as pd
 
 from combsig.arrays import Floats, Ints, find, spans, starts
 from combsig.model.editing import find_rows
+from combsig.model.model import Model
 from combsig.network.layout import LINK, TURN, Network
 from combsig.network.streets import turn_keys
-from combsig.results.result import Result
+from combsig.results.result import Result, RouteFlows
 from combsig.solver.problem import Problem, State
 from combsig.solver.routes import Routes
 
@@ -55,7 +56,12 @@ def _equal_routes(problem: Problem, costs: Floats, rng: np.random.Generator) -> 
 
 def warm_start(problem: Problem, earlier: Result) -> State:
     """Keep the earlier routes that still exist, scaled to today's trips. Other trips take their cheapest route."""
-    routes, flow = _carry_over(problem.network, earlier)
+    return start_from_routes(problem, earlier.model, earlier.routes)
+
+
+def start_from_routes(problem: Problem, model: Model, earlier: RouteFlows) -> State:
+    """`warm_start`, from the routes of another `model`."""
+    routes, flow = _carry_over(problem.network, model, earlier)
     trips, pair = problem.pairs.trips, routes.pairs()
     carried = np.bincount(pair, flow, len(trips))
     scale = trips[pair] / carried[pair]
@@ -73,13 +79,13 @@ def _positions(old: pd.DataFrame, new: pd.DataFrame, key: list[str]) -> Ints:
     return find_rows([old[name] for name in key], [new[name] for name in key])
 
 
-def _carry_over(network: Network, earlier: Result) -> tuple[Routes, Floats]:
-    model, old, pairs = network.model, earlier.routes, network.pairs
-    link_row = _positions(earlier.model.links, model.links, ["link_id", "from_node", "to_node"])
+def _carry_over(network: Network, earlier: Model, old: RouteFlows) -> tuple[Routes, Floats]:
+    model, pairs = network.model, network.pairs
+    link_row = _positions(earlier.links, model.links, ["link_id", "from_node", "to_node"])
     links = np.append(network.streets.link_at, -1)[link_row][old.links]
     pair_of_row = np.full(len(model.demand) + 1, -1)
     pair_of_row[pairs.demand_row] = np.arange(len(pairs.trips))
-    demand_row = _positions(earlier.model.demand, model.demand, ["origin", "destination", "vehicle_class"])
+    demand_row = _positions(earlier.demand, model.demand, ["origin", "destination", "vehicle_class"])
     pair = pair_of_row[demand_row[old.demand_row]]
     chosen = np.flatnonzero((pair >= 0) & (old.flow > 0))
     chosen = chosen[np.argsort(pair[chosen], kind="stable")]

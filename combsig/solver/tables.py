@@ -40,7 +40,7 @@ def tabulate(problem: Problem, state: State, convergence: pd.DataFrame) -> Resul
         turns=_turns_table(problem, routes, groups),
         convergence=convergence,
         unassigned=pd.DataFrame({name: model.demand[name].array[lost] for name in RESULT_COLUMNS["unassigned"]}),
-        routes=routes._replace(links=network.streets.link_row.astype(np.int32).take(routes.links)),
+        routes=_over_rows(network, routes),
         summary={},
     )
     result.summary.update(summarise(result, problem, state))
@@ -148,6 +148,15 @@ def _junction_names(network: Network, node: Ints, own: list[str]) -> pd.Series:
     return pd.Series(
         [name or " / ".join(list(meeting[at])[:2]) for at, name in zip(meeting, own, strict=True)], dtype=str
     )
+
+
+def route_flows(problem: Problem, state: State) -> RouteFlows:
+    """The routes in use, as a result holds them."""
+    return _over_rows(problem.network, _route_links(problem, state))
+
+
+def _over_rows(network: Network, routes: RouteFlows) -> RouteFlows:
+    return routes._replace(links=network.streets.link_row.astype(np.int32).take(routes.links))
 
 
 def _route_links(problem: Problem, state: State) -> RouteFlows:

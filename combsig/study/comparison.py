@@ -12,10 +12,16 @@ from combsig.errors import Fault, InputError
 from combsig.model.editing import find_rows
 from combsig.results.findings import TOTALS, Comparison
 from combsig.results.result import Result, by_zone, flows_digest, zone_points
+from combsig.results.run_notes import greens_respond
 from combsig.study.routes import least_costs
 
 ROUNDING = 1e-9  # a change below this share of a figure is no change
 CLEAR_OF_THE_GAP = 10  # how many times the gap a change in total cost should be
+EQUILIBRIA_APART = 0.1  # in the mean time of a trip; on the paper's example, two are 9% apart
+COULD_BE_THE_START = (
+    "Greens respond to traffic, so there are many equilibria, and this difference may be due to the start and not to "
+    "the scheme: even its sign may be wrong. Run `combsig appraise` for a verdict."
+)
 Frame = TypeVar("Frame", bound=pd.DataFrame)
 _PAIR = ["origin", "destination", "vehicle_class"]
 _COST_OPTIONS = ("delay", "gamma")
@@ -115,11 +121,17 @@ def _zones(base: Result, other: Result, pairs: pd.DataFrame) -> gpd.GeoDataFrame
     return zones[zones.filter(like="trips_").sum(axis=1) > 0].reset_index(drop=True)
 
 
-def _warnings(base: Result, other: Result, not_compared: float) -> list[str]:
+def start_warnings(base: Result, other: Result) -> list[str]:
+    """A warning if greens respond, and the two results differ by no more than two equilibria of one model may."""
+    before, after = (each.summary["total_time_h"] / each.summary["trips_assigned"] for each in (base, other))
+    responding = any(map(greens_respond, (base, other)))
+    alike = flows_digest(base) == flows_digest(other) and not change(before, after)
+    return [COULD_BE_THE_START] * (responding and not alike and abs(after - before) <= EQUILIBRIA_APART * before)
+
+
+def cost_warnings(base: Result, other: Result, not_compared: float) -> list[str]:
+    """What keeps the two results' costs from being compared in full."""
     before, after, warnings = base.summary["options"], other.summary["options"], []
-    for role, result in (("base", base), ("other run", other)):
-        if not result.summary["converged"]:
-            warnings.append(f"The {role} did not converge, so some differences may be noise.")
     if differing := [
         f"{name} {before[name]} and {after[name]}" for name in _COST_OPTIONS if before[name] != after[name]
     ]:
@@ -129,12 +141,21 @@ def _warnings(base: Result, other: Result, not_compared: float) -> list[str]:
             f"{not_compared:,.6g} trips have a zone, a class or a route in only one of the runs. "
             "They are in the totals, but not in the benefit."
         )
+    return warnings
+
+
+def _warnings(base: Result, other: Result, not_compared: float) -> list[str]:
+    warnings = start_warnings(base, other)
+    for role, result in (("base", base), ("other run", other)):
+        if not result.summary["converged"]:
+            warnings.append(f"The {role} did not converge, so some differences may be noise.")
+    warnings += cost_warnings(base, other, not_compared)
     if flows_digest(base) not in (other.summary.get("started_from"), flows_digest(other)):
         warnings.append(
             "The other run did not start from this base. Equilibria are not unique, so some differences may be noise: "
             "run it again with --start-from."
         )
-    elif base.summary["relative_gap"] > after["gap"]:
+    elif base.summary["relative_gap"] > other.summary["options"]["gap"]:
         warnings.append("The other run has a tighter gap than the base, and some differences are only due to that.")
     effect = abs(change(base.summary["total_cost_h"], other.summary["total_cost_h"]))
     unsettled = max(each.summary["relative_gap"] * each.summary["total_cost_h"] for each in (base, other))

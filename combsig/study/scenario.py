@@ -1,6 +1,6 @@
 """A scenario as a whole: the model that it makes of a base, and how that is solved."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
@@ -14,6 +14,7 @@ from combsig.results.result import Result
 from combsig.solver.restart import restart
 from combsig.solver.solve import Progress
 from combsig.study.changes import CHANGES, Change, as_list, refusal
+from combsig.study.comparison import start_warnings
 
 MAX_CHANGES = 1000
 
@@ -37,6 +38,9 @@ class Variant:
     model: Model
     changes: list[str]
     run: Mapping[str, Any]
+
+    def options(self, of_base: SolveOptions) -> SolveOptions:
+        return solve_options(of_base | {"starts": 1}, **self.run)
 
 
 @dataclass(frozen=True)
@@ -86,10 +90,16 @@ def _check_run(run: Mapping[str, Any]) -> None:
     solve_options(run)
 
 
-def solve_variant(variant: Variant, options: SolveOptions, base: Result, progress: Progress | None = None) -> Result:
-    """Solve from the base's result, under the base's options and the scenario's own."""
-    result = restart(variant.model, solve_options(options | {"starts": 1}, **variant.run), base, progress)
-    warnings = list(result.summary["warnings"])
+def solve_variant(
+    variant: Variant,
+    options: SolveOptions,
+    base: Result,
+    progress: Progress | None = None,
+    then: Callable[[Result], Result] = lambda result: result,
+) -> Result:
+    """Solve from the base's result, under the base's options and the scenario's own. `then` may take it further."""
+    result = then(restart(variant.model, variant.options(options), base, progress))
+    warnings = [*result.summary["warnings"], *start_warnings(base, result)]
     if not base.summary["converged"]:
         warnings.append("The base had not converged, so some differences from it are not the scenario's doing.")
     return labelled(replace(result, summary=result.summary | {"warnings": warnings}), variant)

@@ -1,0 +1,184 @@
+"""`run --search`: simulated annealing among equilibria, on total time.
+
+A move holds the signals of a district at other greens until traffic has answered, lets them go, and settles. The
+greens come from the model's own plan, from equilibria that fresh starts have reached, or from chance.
+"""
+
+import math
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from combsig.kernels import Clock, running_clock
+from combsig.options import solve_options
+from combsig.results.result import Result
+from combsig.solver.annealing import metropolis
+from combsig.solver.districts import Districts, chance_plan
+from combsig.solver.equilibria import (
+    MANY_SOLVES,
+    Equilibrium,
+    by_steadier_policies,
+    equilibrium_at,
+    for_worker,
+    settle,
+    workers_for,
+)
+from combsig.solver.problem import Problem
+from combsig.solver.solve import Progress, set_up
+from combsig.solver.start import cold_start, warm_start
+from combsig.solver.tables import tabulate
+from combsig.workers import Check, side_by_side
+
+FIRST_STARTS, LATER_STARTS, MOVES_A_ROUND = 4, 2, 40  # a round is some fresh starts, then moves of districts
+PLAIN_START = 4  # every so many, a fresh start does not go by way of steadier policies
+BY_CHANCE = 0.15  # the share of moves whose greens are drawn at random
+HOTTEST, COOLING = 0.1, 0.93  # a round's first temperature, as a share of total time per signal; and by each move
+HOPELESS = 3.0  # a rise of so many temperatures is not worth settling
+FRUITFUL, MAX_FRUITLESS = 1e-4, 3  # the share that a round must gain to count, and the rounds in a row that do not
+PROGRESS_EVERY_S = 1.0
+
+
+class Trial(NamedTuple):
+    """Where a move led. A fresh start moves every signal, and has no centre."""
+
+    found: Equilibrium
+    signals: int
+    centre: int = -1
+    on_the_way: tuple[Equilibrium, ...] = ()
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+def search_equilibria(start: Result, time_limit: float, progress: Progress | None) -> Result:
+    """The equilibrium of least total time that the search finds. The limit counts the time that `start` took."""
+    options = solve_options(**start.summary["options"])
+    with running_clock(progress) as clock:
+        problem, spent = set_up(start.model, options, MANY_SOLVES), start.summary["solve_seconds"]
+        first = equilibrium_at(problem, warm_start(problem, start), start.convergence)
+        search, stopped = _Search(problem, first, clock, time_limit - spent, progress), "finished"
+        try:
+            search.run()
+        except _OutOfTime:
+            stopped = "time limit"
+        except KeyboardInterrupt:
+            stopped = "interrupted"
+        best = start if search.best is first else tabulate(problem, search.best.state, search.best.log)
+        moves = pd.DataFrame(search.rows).assign(seconds=lambda table: table["seconds"] + spent)
+        outcome = {"stopped": stopped, "moves": len(moves) - 1, "start_time_h": start.summary["total_time_h"]}
+        summary = best.summary | {"search": outcome, "solve_seconds": spent + clock.seconds()}
+    if not search.movable:
+        summary["warnings"] = [*summary["warnings"], "There was nothing to search: no signal's greens respond."]
+    elif stopped == "interrupted":
+        summary["warnings"] = [*summary["warnings"], "The search was interrupted. This is the best that it had found."]
+    return replace(best, summary=summary, extras=best.extras | {"search": moves})
+
+
+class _Search:
+    """Holds the `best` equilibrium so far, so that a search cut short at any moment has an answer.
+
+    Each move draws from a generator of its own. Workers try the next few from the current equilibrium, and start
+    again when that changes, so the search takes the same course on any number of cores.
+    """
+
+    def __init__(
+        self, problem: Problem, first: Equilibrium, clock: Clock, time_limit: float, progress: Progress | None
+    ) -> None:
+        self._problem, self._clock, self._time_limit, self._progress = problem, clock, time_limit, progress
+        self._districts, self._plans = Districts(problem), [problem.network.junctions]
+        self.movable = len(self._districts.movable)
+        self._hottest = HOTTEST * first.hours / max(self.movable, 1) if problem.options["annealing"] else 0.0
+        self._rng, self._shown, self._round_began = np.random.default_rng(problem.options["seed"]), 0.0, 0
+        self.best = self._current = first
+        self.rows: list[dict[str, object]] = []
+        self._record(Trial(first, 0), True, 0.0)
+
+    def run(self) -> None:
+        starts, fruitless = FIRST_STARTS, 0
+        while self.movable and fruitless < MAX_FRUITLESS:
+            before, self._current = self.best, self.best
+            for trial in self._tried(self._fresh_start, range(len(self.rows), len(self.rows) + starts)):
+                self._plans += [each.plan for each in (*trial.on_the_way[-1:], trial.found)]
+                self._judge(trial, self._hottest)
+            self._round_began, end = len(self.rows), len(self.rows) + min(MOVES_A_ROUND, 4 * self.movable)
+            while len(self.rows) < end:
+                self._move_until_one_is_taken(end)
+            gained = self.best.converged > before.converged or self.best.hours < (1 - FRUITFUL) * before.hours
+            starts, fruitless = LATER_STARTS, 0 if gained else fruitless + 1
+
+    def _move_until_one_is_taken(self, end: int) -> None:
+        current = self._current
+        tasks = range(len(self.rows), end)
+        with closing(self._tried(lambda number, check: self._move(current, number, check), tasks)) as trials:
+            for trial in trials:
+                self._judge(trial, self._temperature(len(self.rows)))
+                if self._current is not current:
+                    return
+
+    def _tried(self, move: Callable[[int, Check], Trial], numbers: Iterable[int]) -> Generator[Trial, None, None]:
+        def work(number: int, still_wanted: Check) -> Trial:
+            def check() -> None:
+                still_wanted()
+                if self._clock.seconds() > self._time_limit:
+                    raise _OutOfTime
+
+            check()
+            return move(number, check)
+
+        return side_by_side(work, numbers, workers_for(self._problem))
+
+    def _temperature(self, number: int) -> float:
+        return self._hottest * COOLING ** (number - self._round_began)
+
+    def _fresh_start(self, number: int, check: Check) -> Trial:
+        problem, rng = for_worker(self._problem), np.random.default_rng([self._problem.options["seed"], number])
+        state = cold_start(problem, "random", rng)
+        if number % PLAIN_START == 0:
+            return Trial(settle(problem, state, rng, check), self.movable)
+        *on_the_way, found = by_steadier_policies(problem, state, rng, check)
+        return Trial(found, self.movable, on_the_way=tuple(on_the_way))
+
+    def _move(self, current: Equilibrium, number: int, check: Check) -> Trial:
+        problem, rng = for_worker(self._problem), np.random.default_rng([self._problem.options["seed"], number])
+        plan = self._plans[rng.integers(len(self._plans))]
+        if rng.random() < BY_CHANCE or self._districts.agree(current.plan, plan):
+            plan = chance_plan(current.plan, rng)
+        district = self._districts.draw(current.plan, plan, rng)
+        found = self._districts.moved(problem, current, district, plan, HOPELESS * self._temperature(number), check)
+        return Trial(found, len(district), int(district[0]))
+
+    def _judge(self, trial: Trial, temperature: float) -> None:
+        """The Metropolis test, on total time. Only a true equilibrium is ever taken."""
+        found, current = trial.found, self._current
+        rise = found.hours - current.hours if current.converged else -math.inf
+        accepted = found.converged and metropolis(rise, temperature, self._rng)
+        if accepted and not (current.converged and self._districts.agree(current.plan, found.plan)):
+            self._current = found
+        if found.converged and found.rank < self.best.rank:
+            self.best = found
+        self._record(trial, accepted, temperature)
+
+    def _record(self, trial: Trial, accepted: bool, temperature: float) -> None:
+        number, seconds = len(self.rows), self._clock.seconds()
+        self.rows.append(
+            {
+                "move": number,
+                "seconds": seconds,
+                "kind": "district" if trial.centre >= 0 else "fresh start" if number else "first run",
+                "node_id": self._districts.name(trial.centre),
+                "signals": trial.signals,
+                "total_time_h": trial.found.hours if trial.found.converged else math.nan,
+                "temperature_h": temperature,
+                "accepted": int(accepted),
+                "current_time_h": self._current.hours,
+                "best_time_h": self.best.hours,
+            }
+        )
+        if self._progress and seconds > self._shown + PROGRESS_EVERY_S:
+            self._shown = seconds
+            self._progress(f"move {number}: the best equilibrium so far takes {self.best.hours:,.1f} h")

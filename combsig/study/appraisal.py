@@ -1,0 +1,188 @@
+"""Whether a scheme saves or costs time, and how sure that is: its change over several pairs of equilibria."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from combsig.arrays import Flags, Floats
+from combsig.kernels import running_clock
+from combsig.model.model import Model
+from combsig.options import SolveOptions
+from combsig.results.findings import Appraisal, Comparison, delay_hours_change
+from combsig.results.result import Result
+from combsig.solver.equilibria import MANY_SOLVES, for_worker, responding_signals, workers_for
+from combsig.solver.problem import Problem
+from combsig.solver.solve import Progress, set_up
+from combsig.solver.tables import tabulate
+from combsig.study.comparison import CLEAR_OF_THE_GAP, Frame, compare, cost_warnings
+from combsig.study.pairing import paired_equilibria
+from combsig.study.scenario import Variant, labelled
+from combsig.workers import Check, side_by_side
+
+PAIRS = 10  # with signals retimed; half as many are enough with signals held
+COVERAGE = 0.9  # the share of further pairs that the range should hold
+FINEST = 1e-4  # no model is good for a change below this share of its total, whatever its gap
+RETIMED, HELD = "retimed", "held"
+_HOLD: SolveOptions = {"policy": "fixed", "cycles": "keep"}
+
+
+class _Outcome(NamedTuple):
+    """A pair's row of the table, and its comparison if the tables need it."""
+
+    row: dict[str, Any]
+    comparison: Comparison | None
+
+
+def appraise(model: Model, variant: Variant, options: SolveOptions, progress: Progress | None = None) -> Appraisal:
+    """Appraise the changes that `variant` makes to `model`."""
+    count = options["starts"] if options["starts"] > 1 else PAIRS
+    with running_clock(progress) as clock:
+        problems = [set_up(model, options, MANY_SOLVES), set_up(variant.model, variant.options(options), MANY_SOLVES)]
+        retimed, halved = any(len(responding_signals(each)) for each in problems), not _same_trips(*problems)
+        shown, counts = (RETIMED, {RETIMED: count, HELD: max(count // 2, 2)}) if retimed else (HELD, {HELD: count})
+        tasks = [(signals, number) for signals, pairs in counts.items() for number in range(pairs)]
+
+        def work(task: tuple[str, int], check: Check) -> _Outcome:
+            return _paired(problems, *task, check, halved=halved, tables=task[0] == shown)
+
+        outcomes: list[_Outcome] = []
+        for outcome in side_by_side(work, tasks, min(map(workers_for, problems))):
+            outcomes.append(outcome)
+            if progress:
+                told = "signals {signals}, the change is {change_h:+,.1f} h".format(**outcome.row)
+                progress(f"pair {len(outcomes)} of {len(tasks)}: with {told}")
+        pairs = pd.DataFrame([outcome.row for outcome in outcomes])
+        comparisons = [outcome.comparison for outcome in outcomes if outcome.comparison]
+        found = _gathered(comparisons, pairs, shown, options["gap"], halved=halved)
+        found.summary.update(options=dict(options), solve_seconds=clock.seconds(), other=variant.name)
+    found.summary["warnings"] += _option_warnings(*(each.options for each in problems))
+    return replace(found, other=labelled(found.other, variant))
+
+
+def _same_trips(base: Problem, scheme: Problem) -> bool:
+    def assigned(problem: Problem) -> set[tuple[str, ...]]:
+        demand = problem.network.model.demand.iloc[problem.pairs.demand_row]
+        cells = demand[["origin", "destination", "vehicle_class", "trips"]].round({"trips": 9}).astype(str)
+        return set(cells.itertuples(index=False, name=None))
+
+    return len(base.pairs.trips) == len(scheme.pairs.trips) and assigned(base) == assigned(scheme)
+
+
+def _paired(
+    problems: Sequence[Problem], signals: str, number: int, check: Check, *, halved: bool, tables: bool
+) -> _Outcome:
+    """The first pair starts as a run would, and the others from random routes."""
+    base, scheme = (for_worker(each.with_options(**_HOLD) if signals == HELD else each) for each in problems)
+    rng = np.random.default_rng([base.options["seed"], signals == HELD, number])
+    pair = paired_equilibria(base, scheme, "random" if number else base.options["start"], rng, check)
+    comparison = None
+    if tables or halved:
+        sides = zip((base, scheme), pair, strict=True)
+        comparison = compare(*(tabulate(problem, each.state, each.log) for problem, each in sides))
+    row = {
+        "signals": signals,
+        "pair": number + 1,
+        "base_time_h": pair.base.hours,
+        "time_h": pair.scheme.hours,
+        "change_h": -comparison.summary["benefit_h"] if comparison and halved else pair.scheme.hours - pair.base.hours,
+        "relative_gap": max(each.state.relative_gap for each in pair),
+        "converged": all(each.converged for each in pair),
+    }
+    return _Outcome(row, comparison if tables else None)
+
+
+def spread(values: Floats) -> Floats:
+    """How far from their mean another such value may lie: t s sqrt(1 + 1 / n), over the n values of each column.
+
+    s is their standard deviation, and t is Student's for `COVERAGE`. Source: the prediction interval of a normal sample.
+    """
+    count = len(values)
+    return np.asarray(stdtrit(count - 1, (1 + COVERAGE) / 2) * values.std(axis=0, ddof=1) * math.sqrt(1 + 1 / count))
+
+
+def judge(pairs: pd.DataFrame, resolution: float, *, halved: bool = False, trips_lost: bool = False) -> dict[str, Any]:
+    """The mean change, its range and the verdict. `resolution` is the hours that the gap leaves in doubt."""
+    changes = pairs["change_h"].to_numpy(float)
+    mean, reach = float(changes.mean()), float(spread(changes))
+    # The best base and the best scheme may be in different pairs. The verdict must hold for those two as well.
+    best = mean if halved else float(pairs["time_h"].min() - pairs["base_time_h"].min())
+    low, high = min(mean - reach, best) - resolution, max(mean + reach, best) + resolution
+    verdict = "costs" if low > 0 else "saves" if high < 0 and not trips_lost else "unclear"
+    return {"verdict": verdict, "change_h": mean, "low_h": low, "high_h": high}
+
+
+def _gathered(
+    comparisons: Sequence[Comparison], pairs: pd.DataFrame, shown: str, gap: float, *, halved: bool
+) -> Appraisal:
+    own, held = pairs[pairs["signals"] == shown], pairs[pairs["signals"] == HELD]
+    typical = comparisons[int(np.argmin(np.abs(own["change_h"] - own["change_h"].mean())))]
+    base, other = typical.base, typical.other
+    lost = other.summary["trips_unassigned"] - base.summary["trips_unassigned"]
+
+    def judged(some: pd.DataFrame) -> dict[str, Any]:
+        share = max(CLEAR_OF_THE_GAP * max(gap, some["relative_gap"].max()), FINEST)
+        resolution = float(share * max(some["base_time_h"].mean(), base.summary["total_cost_h"]))
+        return judge(some, resolution, halved=halved, trips_lost=lost > 1e-9) | {"resolution_h": resolution}
+
+    tables = {name: _mean([getattr(each, name) for each in comparisons]) for name in _CHANGE_OF}
+    for name, change_of in _CHANGE_OF.items():
+        tables[name]["clear"] = _clear(np.array([change_of(getattr(each, name)) for each in comparisons]))
+    numbers = _mean([pd.DataFrame([each.summary]) for each in comparisons]).to_dict("records")[0]
+    summary = judged(own) | {f"held_{key}": value for key, value in judged(held).items()}
+    summary |= {str(key): value for key, value in numbers.items()}
+    summary |= {
+        "measure": "rule of a half" if halved else "total time",
+        "retimed": shown == RETIMED,
+        "pairs": len(own),
+        "base_time_h": float(own["base_time_h"].mean()),
+        "held_base_time_h": float(held["base_time_h"].mean()),
+        "converged": bool(pairs["converged"].all()),
+        "largest_flow_change": float(tables["links"]["flow_change"].abs().max()),
+        "synthetic_demand": base.summary["synthetic_demand"],
+        "inferred_signals": base.summary["inferred_signals"],
+    }
+    summary["warnings"] = _warnings(summary, pairs, base, other, lost)
+    return Appraisal(base=base, other=other, summary=summary, pairs=pairs, **tables)
+
+
+# What each table's map draws.
+_CHANGE_OF: dict[str, Any] = {
+    "totals": lambda table: table["change"],
+    "links": lambda table: table["flow_change"],
+    "junctions": delay_hours_change,
+    "stages": lambda table: table["green_change_s"],
+    "zones": lambda table: table["benefit_h"],
+}
+
+
+def _mean(tables: Sequence[Frame]) -> Frame:
+    """Tables with the same rows as one, with the mean of each figure."""
+    figures = [str(name) for name in tables[0].select_dtypes(float)]
+    return tables[0].assign(**{name: np.mean([table[name] for table in tables], axis=0) for name in figures})
+
+
+def _clear(changes: Floats) -> Flags:
+    return np.asarray(np.abs(changes.mean(axis=0)) > spread(changes))
+
+
+def _warnings(summary: dict[str, Any], pairs: pd.DataFrame, base: Result, other: Result, lost: float) -> list[str]:
+    warnings = cost_warnings(base, other, summary["trips_not_compared"])
+    if short := int((~pairs["converged"]).sum()):
+        warnings.append(f"{short} of the {len(pairs)} pairs did not converge, and the range is wider for it.")
+    if lost > 1e-9:
+        warnings.append(f"The scheme leaves {lost:,.6g} trips an hour with no route. What they lose is not counted.")
+    if {summary["verdict"], summary["held_verdict"]} == {"saves", "costs"}:
+        warnings.append(f"The verdict depends on the retiming: with signals held, it {summary['held_verdict']} time.")
+    return warnings
+
+
+def _option_warnings(base: SolveOptions, scheme: SolveOptions) -> list[str]:
+    if (before := (base["policy"], base["cycles"])) == (after := (scheme["policy"], scheme["cycles"])):
+        return []
+    ways = " to ".join(f"policy {policy} with cycles {cycles}" for policy, cycles in (before, after))
+    return [f"The scenario's [run] changes how every signal is timed, from {ways}. The retimed change includes that."]
