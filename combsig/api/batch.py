@@ -22,10 +22,13 @@ from combsig.io.study_inputs import read_scenario
 from combsig.keywords import public
 from combsig.model.model import Model
 from combsig.options import SolveOptions, solve_options
+from combsig.results.findings import RANGE_HEADINGS
 from combsig.results.result import Result, flows_digest
 from combsig.solver.drained import with_drained_roads
 from combsig.solver.multistart import prefixed, solve_from_starts
 from combsig.solver.solve import Progress
+from combsig.study import appraisal
+from combsig.study.comparison import start_warnings
 from combsig.study.scenario import Scenario, solve_variant
 from combsig.version import __version__
 from combsig.wording import counted
@@ -40,6 +43,7 @@ _WRITING = threading.Lock()
 
 
 _COLUMNS = ["scenario", "name", "status", "reused", "relative_gap", "iterations", *FIGURES, *CHANGES, "message"]
+_TEXT = ("message", "warning", "verdict")
 _TAKEN = (BASE, batch_folder.TABLE, "report.html", "batch.png")
 
 
@@ -48,6 +52,7 @@ class Job(NamedTuple):
     scenario: Scenario
     options: SolveOptions
     maps: bool
+    appraise: bool = False
     version: str = __version__
 
 
@@ -79,16 +84,29 @@ def run_job(job: Job, base_files: Files) -> Outcome:
             folder = Path(temporary)
             write_files(folder / "base", base_files)
             base = read_results(folder / "base")
-            result = with_drained_roads(solve_variant(job.scenario.apply(base.model), job.options, base))
-            comparison = compare(base, result)
+            variant = job.scenario.apply(base.model)
+            result = with_drained_roads(solve_variant(variant, job.options, base))
+            found = {"comparison": compare(base, result)}
+            row = figures_of(result) | {name: found["comparison"].summary[name] for name in CHANGES}
+            row["warning"] = " ".join(start_warnings(base, result))
+            if job.appraise:
+                found["appraisal"] = appraisal.appraise(base.model, variant, job.options)
+                row |= _verdict_of(found["appraisal"].summary, row)
             with _WRITING:
                 out = result.write(folder / "out", maps=job.maps)
-                comparison.write(out / "comparison", maps=job.maps)
+                for name, finding in found.items():
+                    finding.write(out / name, maps=job.maps)
             files = {path.relative_to(out).as_posix(): path.read_bytes() for path in out.rglob("*") if path.is_file()}
     except Exception as error:  # whatever one scenario does, the others go on
         return failure(job.name, error)
     del files[MANIFEST]
-    return Outcome(job.name, figures_of(result) | {name: comparison.summary[name] for name in CHANGES}, files)
+    return Outcome(job.name, row, files)
+
+
+def _verdict_of(summary: Mapping[str, Any], row: Mapping[str, Any]) -> dict[str, Any]:
+    status = row["status"] if summary["converged"] else "not converged"
+    verdict = {name: summary[name] for name in ("verdict", *RANGE_HEADINGS)}
+    return verdict | {"status": status, "warning": " ".join(summary["warnings"])}
 
 
 def run_here(jobs: Sequence[Job], base_files: Files, progress: Progress) -> Iterator[Outcome]:
@@ -134,6 +152,7 @@ def batch(
     *,
     scheduler: str | None = None,
     start_from: Result | str | Path | None = None,
+    appraise: bool = False,
     maps: bool = True,
     progress: Progress | None = None,
     **options: Unpack[SolveOptions],
@@ -155,6 +174,8 @@ def batch(
         The address of a Dask scheduler, whose workers need combsig but none of these files.
     start_from : Result, str or Path, optional
         Earlier results of the base, or their folder.
+    appraise : bool, default False
+        Also appraise each scenario. The table then has its verdict and range, and the best comes first.
     maps : bool, default True
         False leaves out every picture and report.
     progress : callable, optional
@@ -185,17 +206,25 @@ def batch(
         batch_folder.open_batch(folder, [*inputs, None if isinstance(start_from, Result) else start_from])
         study = _Batch(folder, model, chosen, maps=maps)
         base = study.solve_base(earlier, prefixed(BASE, progress))
-        jobs = [job for name, path in files.items() if (job := study.job_for(name, path))]
+        jobs = [job for name, path in files.items() if (job := study.job_for(name, path, appraise=appraise))]
         shared = batch_folder.result_files(folder / BASE) if jobs else {}
         outcomes = run_on(client, jobs, shared, say) if client and jobs else run_here(jobs, shared, say)
         for number, outcome in enumerate(outcomes, start=1):
             say(f"{outcome.name}: {study.record(outcome)} ({number} of {len(jobs)}).")
-    table = pd.DataFrame([{"scenario": name} | study.rows[name] for name in (BASE, *files)], columns=_COLUMNS)
-    numbers = dict.fromkeys(("relative_gap", *FIGURES, *CHANGES), float) | {"iterations": "Int64"}
-    table = table.astype(numbers).assign(
-        reused=table["reused"].eq(True), message=table["message"].astype(object).fillna("")
-    )
+    table = _table([{"scenario": name} | study.rows[name] for name in (BASE, *files)], appraised=appraise)
     batch_folder.write_overview(folder, table, _drawn(table, base) if maps else {})
+    return table
+
+
+def _table(rows: list[dict[str, Any]], *, appraised: bool) -> pd.DataFrame:
+    """The base first. Appraised scenarios follow from the best to the worst, and others in the order given."""
+    table = pd.DataFrame(rows, columns=[*_COLUMNS, "warning", *(("verdict", *RANGE_HEADINGS) if appraised else ())])
+    numbers = [name for name in ("relative_gap", *FIGURES, *CHANGES, *RANGE_HEADINGS) if name in table]
+    table = table.astype(dict.fromkeys(numbers, float) | {"iterations": "Int64"})
+    text = {name: table[name].astype(object).fillna("") for name in _TEXT if name in table}
+    table = table.assign(reused=table["reused"].eq(True), **text)
+    if appraised:
+        table = pd.concat([table[:1], table[1:].sort_values("change_h", kind="stable")], ignore_index=True)
     return table
 
 
@@ -220,14 +249,14 @@ class _Batch:
         self._base = [self._made_from[BASE], flows_digest(base)]
         return base
 
-    def job_for(self, name: str, path: Path) -> Job | None:
+    def job_for(self, name: str, path: Path, *, appraise: bool) -> Job | None:
         try:
             scenario = read_scenario(path)
         except (InputError, OSError) as error:
             self.record(failure(name, error))
             return None
-        done = self._is_done(name, digest(self._base, scenario.contents))
-        return None if done else Job(name, scenario, self._options, self._maps)
+        done = self._is_done(name, digest(self._base, scenario.contents, appraise))
+        return None if done else Job(name, scenario, self._options, self._maps, appraise)
 
     def record(self, outcome: Outcome) -> str:
         """Write a job's results, and give its status."""

@@ -18,7 +18,7 @@ from combsig.errors import InputError
 from combsig.version import __version__
 
 INTERRUPTED = 130
-_WRITTEN = (0, 3)  # `optimise` takes Ctrl-C as the end of its search, and writes its best plan
+_WRITTEN = (0, 3)  # a search takes Ctrl-C as its end, and writes the best that it has found
 _RETRY = 0.02  # s
 
 
@@ -27,7 +27,7 @@ BAD_INPUT = 2
 # As a study goes: try it, make a model, solve it, calibrate it, test changes, and question the results.
 _ORDER = (
     *("demo", "example", "import", "demand", "check", "run", "report", "validate", "estimate"),
-    *("compare", "batch", "optimise", "select-link", "route", "skim", "export"),
+    *("appraise", "compare", "batch", "optimise", "select-link", "route", "skim", "export"),
 )
 
 
@@ -110,6 +110,7 @@ app.command()(models.example)
 app.command()(report.report)
 app.command()(study.validate)
 app.command()(study.estimate)
+app.command()(study.appraise)
 app.command()(study.compare)
 app.command()(study.batch)
 app.command()(study.skim)

@@ -37,6 +37,7 @@ def run(
     from combsig.api.solving import solve
     from combsig.io.atomic import check_output
     from combsig.io.model_folder import model_inputs
+    from combsig.results.run_notes import search_outcome
 
     inputs = [*model_inputs(model), plan, scenario, start_from if scenario else None]
     check_output(output, inputs=inputs)
@@ -46,6 +47,8 @@ def run(
         result.write(output, maps=not no_maps)
     for change in result.extras["scenario"]["change"] if scenario else ():
         say(change)
+    if "search" in result.summary:
+        say(f"The search {search_outcome(result)}.")
     close(result, output)
 
 

@@ -1,4 +1,4 @@
-"""The commands of a study: counts, comparisons, batches, and questions about routes."""
+"""The commands of a study: counts, appraisals, comparisons, batches, and questions about routes."""
 
 from itertools import groupby
 from pathlib import Path
@@ -8,7 +8,7 @@ import typer
 
 from combsig.cli.flags import ModelFolder, NoMaps, Output, ResultsFolder, flags_of, output_flag
 from combsig.cli.output import SHORT_OF_THE_GAP, figure, finish, progress, say, say_caveats, say_table, warn
-from combsig.options import EstimateOptions, SolveOptions
+from combsig.options import APPRAISAL_PAIRS, EstimateOptions, SolveOptions
 from combsig.wording import counted
 
 # An id such as -5 is no option.
@@ -18,6 +18,38 @@ _MAX_PAIRS = 5
 
 
 CountsFile = Annotated[Path, typer.Argument(metavar="COUNTS_CSV", help="link_id,count or from_link,to_link,count.")]
+
+
+@flags_of(SolveOptions, without=("starts",))
+def appraise(
+    model: ModelFolder,
+    scenario: Annotated[Path, typer.Argument(metavar="SCENARIO_TOML", help="The scheme's changes.")],
+    output: Output,
+    starts: Annotated[
+        int | None, typer.Option(metavar="N", help=f"How many pairs of equilibria.  [default: {APPRAISAL_PAIRS}]")
+    ] = None,
+    no_maps: NoMaps = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Find whether a scheme saves or costs time, and how sure that is."""
+    from combsig.api import study
+    from combsig.io.atomic import check_output
+    from combsig.io.model_folder import model_inputs
+    from combsig.results.findings import held_sentences
+
+    check_output(output, inputs=[*model_inputs(model), scenario])
+    options["starts"] = starts
+    with progress() as show:
+        found = study.appraise(model, scenario, progress=show, **options)
+        show("Writing the results.")
+        found.write(output, maps=not no_maps)
+    for line in (*found.other.extras["scenario"]["change"], found.describe(), *held_sentences(found)):
+        say(line)
+    say_caveats(found.base, found.other)
+    finish(found.summary, output)
+    if not found.summary["converged"]:
+        raise typer.Exit(SHORT_OF_THE_GAP)
 
 
 def compare(
@@ -190,6 +222,7 @@ def batch(
     output: Output,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     start_from: Annotated[Path | None, typer.Option(metavar="OUT", help="The base's earlier results.")] = None,
+    appraise: Annotated[bool, typer.Option("--appraise", help="Also appraise each, and rank them so.")] = False,
     no_maps: NoMaps = False,
     *,
     options: dict[str, Any],
@@ -198,6 +231,7 @@ def batch(
     from combsig.api.batch import batch
     from combsig.errors import Fault, InputError
     from combsig.io.results_folder import read_results
+    from combsig.results.findings import batch_warnings
 
     with progress() as show:
         table = batch(
@@ -206,24 +240,14 @@ def batch(
             output,
             scheduler=scheduler,
             start_from=start_from,
+            appraise=appraise,
             maps=not no_maps,
             progress=show,
             **options,
         )
-    rows = [
-        (
-            row["scenario"],
-            row["status"] + " earlier" * row["reused"],
-            figure(row["total_time_h"], 1),
-            figure(row["total_time_h_change"], 1, signed=True),
-            figure(row["total_distance_km_change"], signed=True),
-            figure(row["benefit_h"], 1, signed=True),
-        )
-        for row in table.to_dict("records")
-    ]
-    say_table(["Scenario", "Status", "Vehicle hours", "Change", "km change", "Benefit, h"], rows, words=2)
+    _say_batch(table)
     say_caveats(read_results(output / "base"))
-    finish({}, output)
+    finish({"warnings": batch_warnings(table)}, output)
     failed = table[table["status"] == "failed"]
     for row in failed.itertuples():
         warn(f"{row.scenario} failed: {row.message}")
@@ -232,3 +256,21 @@ def batch(
         raise InputError(Fault(problem, "Mend them and run the batch again: the others are kept."))
     if (table["status"] != "done").any():
         raise typer.Exit(SHORT_OF_THE_GAP)
+
+
+def _say_batch(table: Any) -> None:
+    from combsig.results.findings import RANGE_HEADINGS
+
+    appraised = "verdict" in table
+    single = {"total_time_h_change": "Change", "total_distance_km_change": "km change", "benefit_h": "Benefit, h"}
+    changes = RANGE_HEADINGS if appraised else single
+    rows = [
+        (
+            row["scenario"],
+            row["status"] + " earlier" * row["reused"],
+            row["verdict"] if appraised else figure(row["total_time_h"], 1),
+            *(figure(row[name], int("km" not in name), signed=True) for name in changes),
+        )
+        for row in table.to_dict("records")
+    ]
+    say_table(["Scenario", "Status", "Verdict" if appraised else "Vehicle hours", *changes.values()], rows, words=2)

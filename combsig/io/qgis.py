@@ -9,8 +9,7 @@ import pandas as pd
 from combsig.io.layers import write_layer
 from combsig.maps import style
 from combsig.maps.geography import roads
-from combsig.maps.style import vehicle_hours
-from combsig.results.result import Result
+from combsig.results.result import Result, vehicle_hours
 
 _DOCTYPE = "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>\n"
 _WIDEST_MM, _LARGEST_MM = 2.4, 8.0

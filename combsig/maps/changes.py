@@ -13,15 +13,13 @@ from numpy.typing import ArrayLike
 from combsig.arrays import Floats
 from combsig.keywords import public
 from combsig.maps import style
-from combsig.maps.frame import Canvas, Frame, LegendRow, colour_legend
+from combsig.maps.frame import Frame, LegendRow, colour_legend
 from combsig.maps.geography import at_junctions, has_shape
 from combsig.maps.labels import captions, label_bands, label_streets, number_nodes
-from combsig.maps.lettering import fitted, text_width, write
 from combsig.maps.options import MapOptions
 from combsig.maps.style import signed
 from combsig.maps.symbols import draw_circles, draw_scaled_bands, draw_streets
 from combsig.results.findings import Appraisal, Comparison, delay_hours_change
-from combsig.results.result import Result
 
 SMALLEST_FLOW = 0.5  # veh/h: changes that round to nothing are not drawn
 SMALLEST_SECONDS = 0.05
@@ -227,7 +225,7 @@ def benefit_map(comparison: Comparison, ax: Axes | None = None, **options: Unpac
 
 def is_shown(table: pd.DataFrame, change: pd.Series, smallest: float) -> "pd.Series[bool]":
     """Which rows' changes are large enough to show and, in an appraisal, stand clear of the noise."""
-    return (change.abs() >= smallest) & (table["clear"] if "clear" in table else True)
+    return (change.abs() >= smallest) & table.get("clear", True)
 
 
 def _explain(frame: Frame, comparison: Comparison, about: str, any_shown: object, nothing: str) -> None:

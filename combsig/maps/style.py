@@ -11,7 +11,6 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from combsig.arrays import Ints
@@ -167,11 +166,6 @@ def link_name(link_id: object, name: str) -> str:
 def street_name(name: str, kind: str, neighbour: object) -> str:
     """What to call a junction's arm, whose far end is the node `neighbour`."""
     return name or f"{'Connector' if kind == 'connector' else 'Node'} {neighbour}"
-
-
-def vehicle_hours(table: pd.DataFrame) -> "pd.Series[float]":
-    """The time that all drivers lose at each row, in vehicle hours per hour: flow (veh/h) x delay (s) / 3,600."""
-    return table["flow"] * table["delay_s"].fillna(0) / 3600
 
 
 def level_labels(*, signal: bool) -> list[str]:

@@ -15,9 +15,9 @@ from combsig.maps.frame import Frame, LegendRow, class_legend, colour_legend, do
 from combsig.maps.labels import claim, is_sketch, label_bands, label_point, label_streets, number_nodes
 from combsig.maps.lettering import can_draw, write
 from combsig.maps.options import DelayMapOptions, FlowMapOptions
-from combsig.maps.style import junction_name, level_labels, number, shortened, vehicle_hours
+from combsig.maps.style import junction_name, level_labels, number, shortened
 from combsig.maps.symbols import area_legend, draw_scaled_bands, draw_streets
-from combsig.results.result import Result
+from combsig.results.result import Result, vehicle_hours
 
 _MAX_SIGNALS_MARKED = 80
 _MAX_NAMED = 6  # junctions, the worst first

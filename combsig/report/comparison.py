@@ -1,4 +1,7 @@
-"""The pages that set results against a base: one scenario's, and a batch's."""
+"""The pages that set results against a base: one scenario's, an appraisal's and a batch's."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -11,33 +14,85 @@ from combsig.report.page import (
     Headline,
     Headlines,
     IllustratedPage,
+    Lead,
+    PageColumn,
     PageTable,
     Section,
     numbers,
     render_page,
     words,
 )
-from combsig.results.findings import TOTALS, Comparison, delay_hours_change
+from combsig.results.findings import (
+    RANGE_HEADINGS,
+    TOTALS,
+    Appraisal,
+    Comparison,
+    batch_warnings,
+    delay_hours_change,
+    held_sentences,
+)
 from combsig.results.result import Result
 from combsig.wording import counted
 
 
 def comparison_files(comparison: Comparison) -> dict[str, bytes]:
     """The page and its maps."""
-    page, summary = IllustratedPage(comparison.other), comparison.summary
-    changed = comparison.other.extras.get("scenario", pd.DataFrame({"change": []}))["change"].tolist()
-    opening: list[Block] = [Headlines(_headlines(comparison)), Bullets(summary["warnings"], "Read with care")]
+    opening: list[Block] = [Headlines(_headlines(comparison))]
+    return _files(comparison, IllustratedPage(comparison.other), opening, "Compared with the base")
+
+
+def appraisal_files(appraisal: Appraisal) -> dict[str, bytes]:
+    """The page, which opens with the verdict, and its pictures."""
+    page, summary = IllustratedPage(appraisal.other), appraisal.summary
+    opening: list[Block] = [Lead(appraisal.describe()), *held_sentences(appraisal)]
+    opening += page.chart("range", "Chart of the range of the change in travel time", charts.range_chart, appraisal)
+    return _files(appraisal, page, opening, "Appraised against the base", [_pairs_section(appraisal.pairs, summary)])
+
+
+def _files(
+    comparison: Comparison, page: IllustratedPage, opening: list[Block], subtitle: str, closing: Sequence[Section] = ()
+) -> dict[str, bytes]:
+    summary, other = comparison.summary, comparison.other
+    changed = other.extras.get("scenario", pd.DataFrame({"change": []}))["change"].tolist()
     sections = [
-        Section("", [*opening, Bullets(changed, "The scenario")]),
+        Section("", [*opening, Bullets(summary["warnings"], "Read with care"), Bullets(changed, "The scenario")]),
         Section("Where the traffic goes", _traffic(comparison, page), "Traffic"),
         Section("Where delay changes", _delay(comparison, page), "Delay"),
         Section("How the greens respond", _greens(comparison, page), "Greens"),
         Section("Who gains and who loses", _zones(comparison, page), "Zones"),
         Section("Totals", [_totals(comparison.totals)], "Totals"),
+        *closing,
     ]
-    title = comparison.other.summary["name"] or "Comparison"
-    subtitle = f"Compared with the base, {summary['base']}".rstrip(", ")
-    return page.files_with(render_page(title, sections, subtitle=subtitle, results=[comparison.other, comparison.base]))
+    title, subtitle = other.summary["name"] or "Comparison", f"{subtitle}, {summary['base']}".rstrip(", ")
+    return page.files_with(render_page(title, sections, subtitle=subtitle, results=[other, comparison.base]))
+
+
+def _pairs_section(pairs: pd.DataFrame, summary: dict[str, Any]) -> Section:
+    method = (
+        f"Flows and greens can agree in many ways, so the change was found for {summary['pairs']} pairs of equilibria, "
+        "without the scheme and with it. Each side of a pair could start from the other's routes and greens, and kept "
+        "the best that it reached; so a gain that needs no scheme is not counted, and the base may take less time than "
+        "a single run does. The tables and maps above are means over the pairs."
+    )
+    meaning = (
+        "About nine in ten further pairs would fall in the range. It is also wider by the "
+        f"{summary['resolution_h']:,.3g} h that the gap leaves in doubt, which a tighter --gap cuts. It does not cover "
+        "errors in the model itself, such as its demand, or offsets and blocking back, which the model leaves out."
+    )
+    columns = [
+        words("Signals", pairs["signals"]),
+        numbers("Pair", pairs["pair"]),
+        numbers("Base, vehicle hours", pairs["base_time_h"], 1),
+        numbers("With the scheme", pairs["time_h"], 1),
+        numbers(
+            f"Change, by {'the ' * (summary['measure'] != 'total time')}{summary['measure']}",
+            pairs["change_h"],
+            1,
+            signed=True,
+        ),
+        words("Gap", (f"{gap:.0e}" for gap in pairs["relative_gap"]), minor=True),
+    ]
+    return Section("How sure is this?", [method, meaning, PageTable(columns, shown=20)], "Pairs")
 
 
 def _headlines(comparison: Comparison) -> list[Headline]:
@@ -55,7 +110,20 @@ def _headlines(comparison: Comparison) -> list[Headline]:
 
 
 def _largest(table: pd.DataFrame, by: str, least: float) -> pd.DataFrame:
-    return table[table[by].abs() >= least].sort_values(by, key=abs, ascending=False, kind="stable")[:MAX_LISTED_ROWS]
+    shown = table[changes.is_shown(table, table[by], least)]
+    return shown.sort_values(by, key=abs, ascending=False, kind="stable")[:MAX_LISTED_ROWS]
+
+
+def _listed(
+    rows: pd.DataFrame, columns: list[PageColumn], nothing: str, caption: str = "The largest changes first."
+) -> Block:
+    """A table of changes, or a sentence if there is none. An appraisal lists only those that are clear."""
+    if "clear" in rows:
+        caption, nothing = (
+            f"{caption} Only those that stand clear of the noise.",
+            "No change stands clear of the noise.",
+        )
+    return PageTable(columns, caption) if len(rows) else nothing
 
 
 def _traffic(comparison: Comparison, page: IllustratedPage) -> list[Block]:
@@ -74,7 +142,7 @@ def _traffic(comparison: Comparison, page: IllustratedPage) -> list[Block]:
         numbers("Delay change, s", links["delay_change_s"], 1, signed=True),
     ]
     picture = page.map("flow-change", "Map of the change in flow", changes.flow_change_map, comparison)
-    return [*picture, PageTable(columns, "The largest changes first.") if len(links) else "No street's flow changes."]
+    return [*picture, _listed(links, columns, "No street's flow changes.")]
 
 
 def _delay(comparison: Comparison, page: IllustratedPage) -> list[Block]:
@@ -89,10 +157,7 @@ def _delay(comparison: Comparison, page: IllustratedPage) -> list[Block]:
         numbers("Time lost, change, veh·h/h", junctions["hours"], 2, signed=True),
     ]
     picture = page.map("delay-change", "Map of the change in junction delay", changes.delay_change_map, comparison)
-    return [
-        *picture,
-        PageTable(columns, "The largest changes first.") if len(junctions) else "No junction's delay changes.",
-    ]
+    return [*picture, _listed(junctions, columns, "No junction's delay changes.")]
 
 
 def _greens(comparison: Comparison, page: IllustratedPage) -> list[Block]:
@@ -110,7 +175,7 @@ def _greens(comparison: Comparison, page: IllustratedPage) -> list[Block]:
     if comparison.stages.empty:
         return ["There are no signals."]
     picture = page.map("green-change", "Map of the change in green time", changes.green_change_map, comparison)
-    return [*picture, PageTable(columns, "The largest changes first.") if len(stages) else "No stage's green changes."]
+    return [*picture, _listed(stages, columns, "No stage's green changes.")]
 
 
 def _zones(comparison: Comparison, page: IllustratedPage) -> list[Block]:
@@ -125,7 +190,7 @@ def _zones(comparison: Comparison, page: IllustratedPage) -> list[Block]:
     ]
     picture = page.map("benefit", "Map of the zones that gain and lose", changes.benefit_map, comparison)
     caption = "Half of each trip's gain counts at each of its ends."
-    return [*picture, PageTable(columns, caption) if len(zones) else "No zone gains or loses."]
+    return [*picture, _listed(zones, columns, "No zone gains or loses.", caption)]
 
 
 def _totals(totals: pd.DataFrame) -> PageTable:
@@ -143,15 +208,23 @@ def batch_files(table: pd.DataFrame, base: Result) -> dict[str, bytes]:
         words("Scenario", table["name"]),
         words("Folder", table["scenario"], minor=True),
         words("Status", table["status"]),
-        numbers("Vehicle hours", table["total_time_h"], 1),
-        numbers("Change", table["total_time_h_change"], 1, signed=True),
-        numbers("At junctions", table["total_delay_h_change"], 1, signed=True, minor=True),
-        numbers("Vehicle km, change", table["total_distance_km_change"], signed=True, minor=True),
-        numbers("Trips, change", table["trips_assigned_change"], signed=True, minor=True),
-        numbers("Travellers gain, h", table["benefit_h"], 1, signed=True),
     ]
-    caption = "For an hour. Each scenario's folder has its own report, and one against the base in comparison/."
+    if "verdict" in table:
+        columns.append(words("Verdict", table["verdict"]))
+        columns += [numbers(heading, table[name], 1, signed=True) for name, heading in RANGE_HEADINGS.items()]
+        caption = "Vehicle hours an hour, the best first. Each scenario's folder has its own report in appraisal/."
+    else:
+        columns += [
+            numbers("Vehicle hours", table["total_time_h"], 1),
+            numbers("Change", table["total_time_h_change"], 1, signed=True),
+            numbers("At junctions", table["total_delay_h_change"], 1, signed=True, minor=True),
+            numbers("Vehicle km, change", table["total_distance_km_change"], signed=True, minor=True),
+            numbers("Trips, change", table["trips_assigned_change"], signed=True, minor=True),
+            numbers("Travellers gain, h", table["benefit_h"], 1, signed=True),
+        ]
+        caption = "For an hour. Each scenario's folder has its own report, and one against the base in comparison/."
     blocks = [
+        Bullets(batch_warnings(table), "Read with care"),
         Bullets([f"{name}: {why}" for name, why in failed[["scenario", "message"]].to_numpy()], "These failed"),
         *page.chart("batch", "Chart of each scenario's change in travel time", charts.batch_chart, table, base),
         PageTable(columns, caption, shown=50),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from combsig.maps.charts import search_chart
 from combsig.maps.greens import spread_map, widest_spreads
 from combsig.maps.style import junction_name, number
 from combsig.report.page import (
@@ -16,6 +17,7 @@ from combsig.report.page import (
     words,
 )
 from combsig.results.result import Result
+from combsig.results.run_notes import search_outcome
 
 _GREENS = {"green_s": "Green, s", "least_green_s": "Least", "most_green_s": "Most", "spread_s": "Difference"}
 
@@ -67,10 +69,21 @@ def _starts_section(result: Result) -> Section:
     return Section("How much the start matters", blocks, "Starts")
 
 
+def _search_section(result: Result) -> Section:
+    method = (
+        "Each move held one district's signals at other greens, let traffic answer, and settled again. It was accepted "
+        "or refused by the Metropolis test on total time. This is the best equilibrium found, not the likeliest: "
+        "real signals could settle in any of them."
+    )
+    chart = IllustratedPage(result).chart("search", "Chart of total time, move by move", search_chart, result)
+    return Section("What did the search find?", [f"The search {search_outcome(result)}.", *chart, method], "Search")
+
+
 # By the name of the extra table that calls for it. None is for a table that another section already shows.
 SECTIONS: dict[str, Callable[[Result], Section] | None] = {
     "scenario": _scenario_section,
     "starts": _starts_section,
+    "search": _search_section,
     "green_spread": None,
     "flow_spread": None,
     "plans": None,

@@ -8,7 +8,7 @@ import pandas as pd
 from combsig.io.atomic import replacing
 from combsig.io.model_folder import write_model
 from combsig.io.results_folder import write_files, write_findings, write_results
-from combsig.results.findings import Comparison, Estimate, Route, Selection, Validation
+from combsig.results.findings import Appraisal, Comparison, Estimate, Route, Selection, Validation
 from combsig.results.result import Output, Result, as_written
 
 ESTIMATE = "estimate"  # the folder within a fitted model that says how it was fitted
@@ -51,6 +51,18 @@ def _(found: Comparison, folder: Path, maps: bool) -> None:
         from combsig.report.comparison import comparison_files
 
         write_files(folder, comparison_files(found))
+
+
+@_fill.register
+def _(found: Appraisal, folder: Path, maps: bool) -> None:
+    """The means over the pairs, and within them the results of the most typical pair."""
+    write_findings(folder, "appraisal", _tables(found, "pairs totals links junctions stages zones"), found.summary)
+    write_results(found.base, folder / "base")
+    write_results(found.other, folder / "scheme")
+    if maps:
+        from combsig.report.comparison import appraisal_files
+
+        write_files(folder, appraisal_files(found))
 
 
 @_fill.register

@@ -18,8 +18,8 @@ from combsig.errors import Fault, InputError
 from combsig.maps import style
 from combsig.maps.geography import can_be_mapped, driving_side, map_scale, roads
 from combsig.maps.junction import Schematic, exit_arrows, schematics
-from combsig.maps.style import CONTROLS, QUANTITIES, junction_name, level_labels, vehicle_hours
-from combsig.results.result import Result
+from combsig.maps.style import CONTROLS, QUANTITIES, junction_name, level_labels
+from combsig.results.result import Result, vehicle_hours
 from combsig.results.run_notes import greens_caption, own_labels, run_label
 from combsig.results.signal_plan import SignalPlan, approach_stages
 

@@ -117,6 +117,13 @@ class Headlines:
 
 
 @dataclass(frozen=True)
+class Lead:
+    """The sentence that a page is there to say."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Bullets:
     items: Sequence[str]
     heading: str = ""
@@ -149,7 +156,7 @@ class Include:
     template: str
 
 
-Block = str | PageTable | Headlines | Bullets | Facts | Picture | Include
+Block = str | Lead | PageTable | Headlines | Bullets | Facts | Picture | Include
 
 
 class Section(NamedTuple):

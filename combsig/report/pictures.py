@@ -9,6 +9,7 @@ from urllib.parse import quote
 from matplotlib.axes import Axes
 
 from combsig.keywords import only
+from combsig.maps.charts import search_chart
 from combsig.maps.frame import blank_axes, save
 from combsig.maps.geography import can_be_mapped
 from combsig.maps.greens import green_map, plan_change_map, spread_map
@@ -42,10 +43,14 @@ def write_maps(
 
     Each map gets those of the `RunMapOptions` that it takes.
     """
-    drawings = {f"junction-{quote(str(node), safe='')}": partial(junction_sheet, node_id=node) for node in junctions}
+    drawings: dict[str, Callable[..., Axes]] = {
+        f"junction-{quote(str(node), safe='')}": partial(junction_sheet, node_id=node) for node in junctions
+    }
     if can_be_mapped(result):
         wanted = _MAPS + [_EXTRA_MAPS[name] for name in result.extras if name in _EXTRA_MAPS]
         drawings |= {stem: partial(draw, **only(declared, options)) for stem, draw, declared in wanted}
+    if "search" in result.extras:
+        drawings["search"] = search_chart
     written = []
     for stem, draw in drawings.items():
         ax = draw(result, ax=blank_axes())

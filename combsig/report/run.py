@@ -18,7 +18,6 @@ from combsig.maps.style import (
     link_name,
     number,
     option_texts,
-    vehicle_hours,
 )
 from combsig.report import interactive
 from combsig.report.extras import extra_sections
@@ -41,7 +40,7 @@ from combsig.report.page import (
 )
 from combsig.report.plans import plans_sections
 from combsig.report.workbook import write_workbook
-from combsig.results.result import Result
+from combsig.results.result import Result, vehicle_hours
 from combsig.results.run_notes import (
     greens_caption,
     own_labels,

@@ -10,8 +10,9 @@ import pandas as pd
 from combsig.errors import public_class
 from combsig.keywords import public
 from combsig.model.model import Model
-from combsig.results.result import Output, Result
-from combsig.wording import counted
+from combsig.results.result import Output, Result, vehicle_hours
+from combsig.results.run_notes import own_plan_name
+from combsig.wording import counted, some
 
 UNSETTLED_S = 5.0  # a green that differs by more than this between starts depends on the start
 GOOD_GEH = 5.0
@@ -25,6 +26,7 @@ TOTALS = {
     "total_distance_km": "Vehicle km",
     "mean_trip_min": "Minutes a trip",
 }
+RANGE_HEADINGS = {"change_h": "Change, h", "low_h": "From", "high_h": "To", "held_change_h": "Signals held"}
 
 
 class _Finding(Output):
@@ -159,6 +161,18 @@ def verdict_sentence(summary: dict[str, Any], when: str, prefix: str = "") -> st
         f"We cannot tell whether the scheme saves or costs time {when}: it may save up to {-low:,.{places}f} {unit} "
         f"or cost up to {high:,.{places}f}."
     )
+
+
+def held_sentences(appraisal: Appraisal) -> list[str]:
+    """The verdict with the model's own plan held; nothing if no signal responds, as that is then the only one."""
+    when = f"with {own_plan_name(appraisal.base)} held"
+    return [verdict_sentence(appraisal.summary, when, "held_")] if appraisal.summary["retimed"] else []
+
+
+def batch_warnings(table: pd.DataFrame) -> list[str]:
+    """Each warning of a batch's table once, after the scenarios that it is about."""
+    warned = table[table["warning"] != ""].groupby("warning", sort=False)["scenario"]
+    return [f"{some(names)}: {warning}" for warning, names in warned]
 
 
 def hour_decimals(low: float, high: float) -> int:
@@ -392,5 +406,5 @@ class Estimate(_Finding):
 
 def delay_hours_change(junctions: pd.DataFrame) -> "pd.Series[float]":
     """The change in the vehicle hours lost at each junction of a comparison."""
-    after, before = ((junctions[f"{side}flow"] * junctions[f"{side}delay_s"]).fillna(0) for side in ("", "base_"))
-    return (after - before) / 3600
+    before = pd.DataFrame({"flow": junctions["base_flow"], "delay_s": junctions["base_delay_s"]})
+    return vehicle_hours(junctions) - vehicle_hours(before)

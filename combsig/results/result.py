@@ -288,6 +288,11 @@ def route_links(result: Result) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(routes.links)), routes.links.copy(), routes.start.copy()), shape=shape)
 
 
+def vehicle_hours(table: pd.DataFrame) -> "pd.Series[float]":
+    """The time that all drivers lose at each row, in vehicle hours per hour: flow (veh/h) x delay (s) / 3,600."""
+    return table["flow"] * table["delay_s"].fillna(0) / 3600
+
+
 def flows_digest(result: Result) -> str:
     """A short name for a result's flows, by which a later run can say where it started."""
     return hashlib.sha256(np.sort(result.links["flow"].to_numpy(float)).tobytes()).hexdigest()[:16]

@@ -6,7 +6,7 @@ import pandas as pd
 
 from combsig.model.own_plan import guessed_signals, plan_name, unplanned
 from combsig.results.result import Result
-from combsig.wording import listing
+from combsig.wording import counted, listing
 
 _UNCHANGED_S = 0.05  # under this, a time shows as the same in every table
 
@@ -22,6 +22,16 @@ def greens_respond(result: Result) -> bool:
     nodes, stages = result.model.nodes, result.stages["node_id"]
     free = stages[stages.duplicated()].isin(nodes["node_id"][~nodes["locked"]])
     return bool(responding_policy(result)) and bool(free.any())
+
+
+def search_outcome(result: Result) -> str:
+    """What a search among equilibria did, to follow `The search`."""
+    search, best = result.summary["search"], result.summary["total_time_h"]
+    first, moves = search["start_time_h"], counted(search["moves"], "move")
+    end = {"finished": "", "time limit": " before its time limit", "interrupted": " before it was interrupted"}
+    gain = f"found {1 - best / first:.1%} less time than the first run's {first:,.1f} h"
+    better = best < (1 - 5e-4) * first
+    return f"made {moves}{end[search['stopped']]}, and {gain if better else 'found no better equilibrium'}"
 
 
 def own_plan_name(result: Result) -> str:

@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 from combsig.arrays import Flags, Floats
 from combsig.kernels import running_clock
 from combsig.model.model import Model
-from combsig.options import SolveOptions
+from combsig.options import APPRAISAL_PAIRS, SolveOptions
 from combsig.results.findings import Appraisal, Comparison, delay_hours_change
 from combsig.results.result import Result
 from combsig.solver.equilibria import MANY_SOLVES, for_worker, responding_signals, workers_for
@@ -24,7 +24,6 @@ from combsig.study.pairing import paired_equilibria
 from combsig.study.scenario import Variant, labelled
 from combsig.workers import Check, side_by_side
 
-PAIRS = 10  # with signals retimed; half as many are enough with signals held
 COVERAGE = 0.9  # the share of further pairs that the range should hold
 FINEST = 1e-4  # no model is good for a change below this share of its total, whatever its gap
 RETIMED, HELD = "retimed", "held"
@@ -40,7 +39,7 @@ class _Outcome(NamedTuple):
 
 def appraise(model: Model, variant: Variant, options: SolveOptions, progress: Progress | None = None) -> Appraisal:
     """Appraise the changes that `variant` makes to `model`."""
-    count = options["starts"] if options["starts"] > 1 else PAIRS
+    count = options["starts"] if options["starts"] > 1 else APPRAISAL_PAIRS
     with running_clock(progress) as clock:
         problems = [set_up(model, options, MANY_SOLVES), set_up(variant.model, variant.options(options), MANY_SOLVES)]
         retimed, halved = any(len(responding_signals(each)) for each in problems), not _same_trips(*problems)
@@ -99,7 +98,7 @@ def _paired(
 def spread(values: Floats) -> Floats:
     """How far from their mean another such value may lie: t s sqrt(1 + 1 / n), over the n values of each column.
 
-    s is their standard deviation, and t is Student's for `COVERAGE`. Source: the prediction interval of a normal sample.
+    s is their standard deviation, and t is Student's for `COVERAGE`. Source: the normal prediction interval.
     """
     count = len(values)
     return np.asarray(stdtrit(count - 1, (1 + COVERAGE) / 2) * values.std(axis=0, ddof=1) * math.sqrt(1 + 1 / count))
