@@ -40,6 +40,21 @@ def _same(one: Any, other: Any) -> bool:
     return one.reset_index(drop=True).equals(other.reset_index(drop=True))
 
 
+def refitted(stages: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """Where only cycles or lost times were edited, the greens stretch to fit, as they do in a scenario."""
+    times = ("green_s", "cycle_s", "lost_time")
+    if not {"cycle_s", "lost_time"} & set(columns) or {"node_id", "green_s", "fixed"} & set(columns):
+        return stages
+    if not all(name in stages and pd.api.types.is_numeric_dtype(stages[name]) for name in times):
+        return stages  # checking will say what is wrong
+    parts = pd.DataFrame(
+        {"free": stages["green_s"].mask(stages["fixed"], 0), "all": stages["green_s"] + stages["lost_time"]}
+    )
+    total = parts.groupby(stages["node_id"]).transform("sum")
+    gain = parts["free"] * (stages["cycle_s"] - total["all"]) / total["free"]
+    return stages.assign(green_s=stages["green_s"] + gain.fillna(0))
+
+
 def lost_edits(name: str, edited: Any, earlier: pd.DataFrame, checked: pd.DataFrame) -> Iterator[Fault]:
     """A fault for each column whose edit would change nothing. `checked` is what checking made of `edited`."""
     if not isinstance(edited, pd.DataFrame) or not len(edited) == len(earlier) == len(checked):

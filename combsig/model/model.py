@@ -19,7 +19,7 @@ from combsig.model.checking import NO_ROW, FaultLog, InputTable
 from combsig.model.demand import DEFAULT_CLASS, read_classes, read_demand
 from combsig.model.editing import as_input, blank_derived, overlay_plan, still_there, stop_borrowing
 from combsig.model.geometry import read_shapes
-from combsig.model.in_place import copied, edited_columns, lost_edits
+from combsig.model.in_place import copied, edited_columns, listed, lost_edits, refitted
 from combsig.model.labels import as_labels
 from combsig.model.links import fill_links, links_frame, read_links
 from combsig.model.nodes import fill_junction_values, nodes_frame, read_nodes
@@ -200,7 +200,10 @@ class Model:
         # Not `public`, which takes None for a keyword that is not given.
         if unknown := [name for name in tables if name not in TABLES]:
             raise KeywordError(Fault(f"a model has no table {n!r}", suggestion_or_choices(n, TABLES)) for n in unknown)
-        in_place = {name: getattr(self, name) for name in self._edits() if name not in tables}
+        edits = self._edits()
+        in_place = {name: getattr(self, name) for name in edits if name not in tables}
+        if "stages" in in_place:
+            in_place["stages"] = refitted(self.stages, edits["stages"])
         passed: dict[str, Any] = {**in_place, **tables}
         edited = {name: passed.get(name, getattr(self, name)) for name in TABLES}
         for name in {"stages", "turns", "conflicts"} - passed.keys():
@@ -211,7 +214,14 @@ class Model:
         if "demand" not in passed and self.demand.empty:
             edited["demand"] = None
         frames = {name: self._as_edited_input(name, table) for name, table in edited.items()}
-        model = Model(**frames, settings=settings or self.settings)
+        try:
+            model = Model(**frames, settings=settings or self.settings)
+        except InputError as error:
+            if not in_place:
+                raise
+            # The faults name files, which are not at fault.
+            cause = f"The model was edited in place, in {listed({name: edits[name] for name in in_place})}"
+            raise InputError([*error.faults, Fault(cause, "model.replace checks an edit as it is made.")]) from None
         lost = [f for n, table in in_place.items() for f in lost_edits(n, table, self._checked[n], getattr(model, n))]
         if lost:
             raise InputError(lost)

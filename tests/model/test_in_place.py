@@ -47,9 +47,15 @@ def test_new_settings_are_checked_with_the_tables(model):
     assert model._up_to_date() is not model and model._up_to_date()._checked_settings is model.settings
 
 
+def test_a_new_cycle_stretches_the_greens(model):
+    wanted = combsig.apply_scenario(model, {"change_signal": {"node_id": "*", "cycle": 100}})
+    model.stages["cycle_s"] = 100
+    assert hours(model, policy="fixed") == approx(hours(wanted, policy="fixed"))
+
+
 def test_a_bad_edit_is_refused(model):
     model.stages["green_s"] += 10
-    with pytest.raises(InputError, match="does not add up"):
+    with pytest.raises(InputError, match=r"(?s)does not add up.*model\.replace"):
         combsig.solve(model, policy="fixed")
 
 
