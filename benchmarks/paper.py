@@ -24,6 +24,7 @@ METHODS = {
     "`sa-classic`, 50 iterations": ONE_SIDED | {"method": "sa-classic", "max_iterations": 50},
     "`sa-classic`, 500": ONE_SIDED | {"method": "sa-classic"},
     "`fw`": ONE_SIDED | {"method": "fw"},
+    "`sa` with `--search`": ONE_SIDED | {"search": True, "threads": 1},
 }
 COLOURS = {"sa": "#0072b2", "sa-classic": "#d55e00", "fw": "#666666"}
 
@@ -80,12 +81,16 @@ def methods(_):
                 "flows too": (cells["greens"] & cells["flows"]).sum(),
                 "lopsided (better, worse)": f"{len(lopsided)} ({better}, {worse})",
                 "short of the gap": (~cells["converged"]).sum(),
-                "median iterations": f"{cells['iterations'].median():.0f}",
+                "median iterations": "" if "search" in options else f"{cells['iterations'].median():.0f}",
                 "hours, all cells": f"{cells['hours'].sum():,.0f}",
                 "a cell's hours": f"{cells['change'].min():+z.1%} to {cells['change'].max():+z.1%}",
             }
         )
     print_table(rows)
+    print(f"\nThe lopsided equilibria of {title}")
+    print_table(
+        [{"cell": c.cell, "hours": f"{c.hours:.1f}", "change": f"{c.change:+z.1%}"} for c in lopsided.itertuples()]
+    )
 
 
 def networks(chart):
