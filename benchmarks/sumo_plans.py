@@ -36,21 +36,31 @@ def spread(runs):
     return f"{statistics.mean(runs):.1f} ({min(runs):.1f} to {max(runs):.1f})"
 
 
+def simulated(model, config, seeds, *, safeguards):
+    """The optimiser's result, and what its plan loses in each run. With no time limit, any machine finds the same."""
+    result = combsig.optimise(model, cycles="common", time_limit=math.inf, safeguards=safeguards)
+    combsig.export_sumo(result, plan := config.with_name("plan.add.xml"))
+    return result, [lost_seconds(config, plan, seed) for seed in seeds]
+
+
 def judge(folder, seeds, scratch):
     for file in filter(Path.is_file, folder.iterdir()):
         shutil.copyfile(file, scratch / file.name)
-    config, plan = next(scratch.glob("*.sumocfg")), scratch / "plan.add.xml"
-    # With no time limit, the plan does not depend on the machine's speed.
-    result = combsig.optimise(combsig.import_model("sumo", config), cycles="common", time_limit=math.inf)
-    combsig.export_sumo(result, plan)
+    config = next(scratch.glob("*.sumocfg"))
+    model = combsig.import_model("sumo", config)
+    result, new = simulated(model, config, seeds, safeguards=True)
+    unguarded, own = (
+        simulated(model, config, seeds, safeguards=False)[1],
+        [lost_seconds(config, None, s) for s in seeds],
+    )
     today, best = result.extras["plans"]["total_time_h"].iloc[[0, -1]]
-    new, own = ([lost_seconds(config, file, seed) for seed in seeds] for file in (plan, None))
     saving = statistics.mean(own) - statistics.mean(new)
     row = {
         "scenario": folder.name,
         "cycle, s": ", ".join(f"{cycle:g}" for cycle in sorted(set(result.stages["cycle_s"]))),
         "lost per trip, own plan, s": spread(own),
         "optimised, s": spread(new),
+        "without safeguards, s": spread(unguarded),
         "less by": f"{saving / statistics.mean(own):.0%}",
         "saving in SUMO, s": f"{saving:.1f}",
         "predicted, s": f"{3600 * (today - best) / result.summary['trips_read']:.1f}",

@@ -52,7 +52,7 @@ def _headlines(result: Result) -> list[Headline]:
         Headline(number(saved, 1), "vehicle hours saved", "in each hour"),
         Headline(f"{number(abs(best['change_pct']), 1)}%", "less travel time", f"than under {own}"),
         *(
-            Headline(number(best[name]), label, f"{number(today[name])} under {own}")
+            Headline(number(best[name]), label, f"against {number(today[name])} under {own}")
             for name, label in {"without_headroom": busy, "blocking_queues": "blocking queues"}.items()
         ),
     ]

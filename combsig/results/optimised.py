@@ -47,7 +47,7 @@ def saving(result: Result) -> str:
     if today - best < _UNSEEN_H:
         return f"The optimised plan takes as long as {own}{scheme}."
     return (
-        f"The optimised plan saves {today - best:,.1f} vehicle hours in each hour ({1 - best / today:.1%}) "
+        f"The optimised plan saves {today - best:,.1f} vehicle hours in each hour ({_share(1 - best / today)}) "
         f"against {own}{scheme}."
     )
 
@@ -58,7 +58,7 @@ def against_policies(result: Result) -> list[str]:
     if (rival := best_policy(plans)) is None:
         return []
     against = _more_or_less(plans["total_time_h"]["optimised"], rival["total_time_h"])
-    return [f"Its travel time is {against} under {rival['name']}, the best of the local policies."]
+    return [f"With rerouting, travel time is {against} under {rival['name']}, the best of the local policies."]
 
 
 def safeguards_cost(result: Result) -> str:
@@ -73,7 +73,7 @@ def safeguards_cost(result: Result) -> str:
     if best - quickest < _UNSEEN_H:
         return f"The safeguards cost nothing that the search saw: this is the quickest plan seen. {unseen}"
     return (
-        f"The safeguards cost {best - quickest:,.1f} vehicle hours ({best / quickest - 1:.1%}): "
+        f"The safeguards cost {best - quickest:,.1f} vehicle hours ({_share(best / quickest - 1)}): "
         f"the quickest plan seen takes {quickest:,.1f}. {unseen}"
     )
 
@@ -107,6 +107,10 @@ def if_nobody_reroutes(result: Result) -> list[str]:
     return [
         f"That is once drivers have rerouted. If nobody does, travel time is {against} under {plans['name'].iloc[0]}."
     ]
+
+
+def _share(share: float) -> str:
+    return f"{share:.1%}" if round(share, 3) else "under 0.1%"
 
 
 def _more_or_less(time: float, other: float) -> str:
