@@ -6,8 +6,8 @@ ceiling, the quickest plan and the two percentages.
 
 import pandas as pd
 
-from combsig.model.own_plan import plan_name
 from combsig.results.result import Result
+from combsig.results.run_notes import own_plan_name
 
 POLICIES = {"min-delay": "the min-delay policy", "webster": "Webster's policy", "p0": "the P0 policy"}
 _OTHERS = {"earlier": "the earlier plan", "quickest": "the quickest plan seen", "optimised": "the optimised plan"}
@@ -27,12 +27,12 @@ def plans_compared(result: Result) -> pd.DataFrame:
     if quickest and quickest["total_time_h"] < plans["total_time_h"].min() - _UNSEEN_H:
         row = pd.DataFrame([quickest], pd.Index(["quickest"], name="plan"))[plans.columns]
         plans = pd.concat([plans[:-1], row, plans[-1:]])
-    names = plans.index.map({"today": plan_name(result.model)} | POLICIES | _OTHERS)
+    names = plans.index.map({"today": own_plan_name(result)} | POLICIES | _OTHERS)
     today = plans["total_time_h"]["today"]
     return plans.assign(name=names, change_pct=100 * (plans["total_time_h"] / today - 1) if today else 0.0)
 
 
-def best_policy(plans: pd.DataFrame) -> "pd.Series | None":
+def _best_policy(plans: pd.DataFrame) -> "pd.Series | None":
     """The row of the quickest local policy, unless the search was interrupted before any."""
     local = plans[plans.index.isin(list(POLICIES))]
     return local.iloc[int(local["total_time_h"].argmin())] if len(local) else None
@@ -55,7 +55,7 @@ def saving(result: Result) -> str:
 def against_policies(result: Result) -> list[str]:
     """How the plan's time compares with the best local policy's."""
     plans = plans_compared(result)
-    if (rival := best_policy(plans)) is None:
+    if (rival := _best_policy(plans)) is None:
         return []
     against = _more_or_less(plans["total_time_h"]["optimised"], rival["total_time_h"])
     return [f"With rerouting, travel time is {against} under {rival['name']}, the best of the local policies."]
@@ -66,6 +66,8 @@ def safeguards_cost(result: Result) -> str:
     search, plans = result.summary["optimisation"], plans_compared(result)
     if not search["safeguards"]:
         return "There were no safeguards: the search sought the least travel time alone."
+    if _is_unguarded(plans):
+        return "The safeguards cost nothing and buy nothing here, as this is a local policy's own plan."
     # A plan that is short of its equilibrium can look quicker than it is.
     settled = plans["relative_gap"] <= max(result.summary["options"]["gap"], plans["relative_gap"]["optimised"])
     best, quickest = plans["total_time_h"]["optimised"], plans["total_time_h"][settled].min()
@@ -81,7 +83,11 @@ def safeguards_cost(result: Result) -> str:
 def safeguards_buy(result: Result) -> tuple[str, list[str]]:
     """A heading, and how the plan stands up beside the best local policy's, for better and for worse."""
     plans = plans_compared(result)
-    if not result.summary["optimisation"]["safeguards"] or (rival := best_policy(plans)) is None:
+    if (
+        not result.summary["optimisation"]["safeguards"]
+        or _is_unguarded(plans)
+        or (rival := _best_policy(plans)) is None
+    ):
         return "", []
     best = plans.iloc[-1]
     counts = [
@@ -107,6 +113,12 @@ def if_nobody_reroutes(result: Result) -> list[str]:
     return [
         f"That is once drivers have rerouted. If nobody does, travel time is {against} under {plans['name'].iloc[0]}."
     ]
+
+
+def _is_unguarded(plans: pd.DataFrame) -> bool:
+    """Whether the search ended on a local policy's plan."""
+    hours = plans["total_time_h"]
+    return bool((hours[hours.index.isin(list(POLICIES))] == hours["optimised"]).any())
 
 
 def _share(share: float) -> str:

@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 
 import combsig
 from combsig.junctions.policies import Policy
+from combsig.results.optimised import safeguards_buy, safeguards_cost
 from combsig.timing.search import PlanSearch
 
 ALONE = {"safeguards": False, "gap": 1e-8}
@@ -156,6 +157,7 @@ def test_the_safeguards_keep_within_their_allowance_whatever_the_time(two_signal
     ratings = [result.extras["plans"]["rating_h"].iloc[-1] for result in (free, held, hurried)]
     assert ratings[0] < ratings[1] < ratings[2]
     assert "policy's own plan, with no safeguards" in " ".join(hurried.summary["warnings"])
+    assert ("buy nothing" in safeguards_cost(hurried), safeguards_buy(hurried)[1]) == (True, [])
     assert "no safeguards" not in " ".join(held.summary["warnings"])
 
 
