@@ -3,17 +3,22 @@
 baseline   the time that it takes to reach a hundredth of the gap that `fw` has after 50 iterations
 annealing  how many runs reach 1e-8, with the annealing on and off
 junctions  berlin-mitte with turns and control at every junction, against the plain model
+overloaded the gap of overloaded networks after 60 iterations, with and without the moves for a run that crawls
+tucson     the same for Tucson with opposed turns, which takes some minutes
 stress     random models of every junction type, each checked for NaN, lost trips and a false gap
 """
 
 import argparse
 import statistics
+from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 from common import GAMMAS, SMALLER_CASES, outside, print_machine, print_table
-from random_models import random_model, with_every_junction
+from random_models import overloaded_grid, random_model, with_every_junction
 
 import combsig
+from combsig.solver.annealing import Schedule
 
 
 def case(name):
@@ -74,6 +79,29 @@ def junctions():
         }
 
 
+def _steadied(name, model, seed=0):
+    def outcome():
+        run = combsig.solve(model, max_iterations=60, seed=seed, paths="compiled", threads=1).summary
+        return f"{run['relative_gap']:.1e} after {run['iterations']}, {run['solve_seconds']:.0f} s"
+
+    with mock.patch.object(Schedule, "crawling", False):
+        plain = outcome()
+    return {"model": name, "plain moves only": plain, "as it runs": outcome()}
+
+
+def overloaded():
+    anaheim = with_every_junction(case("anaheim"))
+    for seed in range(3):
+        yield _steadied(f"anaheim with every junction, seed {seed}", anaheim, seed)
+    for seed in range(3):
+        yield _steadied(f"grid {seed}", overloaded_grid(seed))
+
+
+def tucson():
+    model = combsig.import_model("gmns", outside("data", "gmns", "Tucson"))
+    yield _steadied("Tucson", model.replace(settings=replace(model.settings, opposed_turns=True)))
+
+
 def flaws(result):
     """What is wrong with a result, by checks that use only its tables and a fresh skim."""
     links, summary = result.links, result.summary
@@ -112,7 +140,7 @@ def stress(count=300):
 
 
 if __name__ == "__main__":
-    tests = {test.__name__: test for test in (baseline, annealing, junctions, stress)}
+    tests = {test.__name__: test for test in (baseline, annealing, junctions, overloaded, tucson, stress)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("test", choices=tests)
     print_machine()

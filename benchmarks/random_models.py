@@ -13,12 +13,17 @@ BLOCK_M = 300
 CONTROLS = ("", "signal", "turn-lanes", "priority", "roundabout")
 
 
+def _grid(columns, rows):
+    places = np.array(list(itertools.product(range(columns), range(rows))), float)
+    ends = [(a, b) for a, b in itertools.permutations(range(len(places)), 2) if abs(places[a] - places[b]).sum() == 1]
+    return places, ends
+
+
 def random_model(seed, *, load=None, mirrored=False):
     """A bent grid. `load` is about the busiest link's flow over its capacity; drawn from 0 to 3 if not given."""
     rng = np.random.default_rng(seed)
     columns, rows = rng.integers(2, 6, 2)
-    places = np.array(list(itertools.product(range(columns), range(rows))), float)
-    ends = [(a, b) for a, b in itertools.permutations(range(len(places)), 2) if abs(places[a] - places[b]).sum() == 1]
+    places, ends = _grid(columns, rows)
     xy = (places + rng.uniform(-0.2, 0.2, places.shape)) * BLOCK_M * [-1 if mirrored else 1, 1]
     links = pd.DataFrame(ends, columns=["from_node", "to_node"]).rename_axis("link_id").reset_index()
     links["lanes"] = rng.choice([1, 1, 2], len(links))
@@ -67,6 +72,31 @@ def _turns(links, heading, control, rng):
         elif rng.random() < 0.1:
             rows.append(turn | {"penalty": rng.uniform(0, 20)})
     return pd.DataFrame(rows) if rows else None
+
+
+def overloaded_grid(seed, size=10):
+    """Main roads a kilometre apart, with opposed turns in shared lanes at every signal, and too much traffic."""
+    rng = np.random.default_rng(seed)
+    places, ends = _grid(size, size)
+    xy = (places + rng.uniform(-0.15, 0.15, places.shape)) * 1000
+    links = pd.DataFrame(ends, columns=["from_node", "to_node"]).rename_axis("link_id").reset_index()
+    tail, head = np.array(ends).T
+    (column, row), lanes = places[tail].astype(int).T, rng.choice([1, 2, 2, 3], (2, size))
+    across = places[head, 0] != column
+    links["lanes"], links["stage"] = np.where(across, lanes[0, row], lanes[1, column]), np.where(across, "1", "2")
+    links["capacity"] = links["lanes"] * 1000
+    links["fftime"] = np.hypot(*(xy[head] - xy[tail]).T) / 1000 * rng.uniform(0.9, 1.3, len(links))
+    nodes = pd.DataFrame({"node_id": range(len(places)), "control": "signal", "cycle": 60})
+    demand = pd.DataFrame(itertools.permutations(range(len(places)), 2), columns=["origin", "destination"])
+    blocks = abs(places[demand["origin"]] - places[demand["destination"]]).sum(axis=1)
+    demand["trips"] = rng.lognormal(0, 1, len(demand)) * np.exp(-blocks / 4)
+    demand = demand[rng.random(len(demand)) < 0.4]
+    return Model(
+        gpd.GeoDataFrame(links, geometry=shapely.linestrings(np.stack([xy[tail], xy[head]], axis=1))),
+        gpd.GeoDataFrame(nodes, geometry=shapely.points(xy)),
+        demand.assign(trips=demand["trips"] * 8100 * size / demand["trips"].sum()),
+        settings=Settings(opposed_turns=True, u_turns="dead-ends"),
+    )
 
 
 def with_every_junction(model):

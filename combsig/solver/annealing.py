@@ -8,6 +8,7 @@ import numpy as np
 
 from combsig.solver.moves import Damping, move_flows
 from combsig.solver.problem import Problem, State
+from combsig.solver.steadying import Steadier
 
 COOLING = 0.5  # each iteration, until the temperature is down to the gap itself
 STALL = 8  # iterations without a clearly better gap
@@ -15,6 +16,11 @@ CLEARLY_BETTER = 0.9
 REHEAT = 10.0  # the temperature after a stall, in gaps
 STEP_SPREAD = 0.3
 ROUNDS, MAX_ROUNDS = 12, 48  # of sweeps in one move; each stall doubles them
+CRAWL, GOOD_PACE = 10, 3.0  # so many iterations should divide the best gap by so much
+FAR, NEAR = (
+    1e-4,
+    1e-5,
+)  # relative gaps: only a crawl above the first is steadied, and plain moves finish from the second
 MAX_DRAWS = 40
 
 
@@ -40,11 +46,16 @@ class Schedule:
 
     def __init__(self, state: State, temperature_factor: float) -> None:
         self.temperature, self.rounds = temperature_factor * state.total_cost, ROUNDS
-        self._best, self._waited = state.gap, 0
+        self._best, self._waited, self._gaps = state.gap, 0, [state.relative_gap]
+
+    @property
+    def crawling(self) -> bool:
+        return len(self._gaps) > CRAWL and min(self._gaps) > max(min(self._gaps[:-CRAWL]) / GOOD_PACE, FAR)
 
     def update(self, state: State) -> None:
         self.temperature = max(COOLING * self.temperature, min(self.temperature, state.gap))
         self._waited += 1
+        self._gaps.append(state.relative_gap)
         if state.gap < CLEARLY_BETTER * self._best:
             self._best, self._waited = state.gap, 0
         elif self._waited >= STALL:
@@ -52,15 +63,28 @@ class Schedule:
 
 
 def anneal_routes(problem: Problem, state: State, rng: np.random.Generator) -> Iterator[Iteration]:
-    """`sa`. Without `annealing`, steps are fixed and only downhill moves are taken."""
+    """`sa`. Without `annealing`, steps are fixed and only downhill moves are taken.
+
+    Once a run with junctions crawls, its candidates come from a `Steadier`.
+    """
     schedule, damping = Schedule(state, problem.options["temperature_factor"]), Damping.none(problem.network)
+    steadier = None
     while True:
         step, temperature = 1.0, 0.0
         if problem.options["annealing"]:
             step, temperature = rng.uniform(1 - STEP_SPREAD, 1 + STEP_SPREAD), schedule.temperature
-        candidate = problem.neighbour(state, move_flows(problem, state, step, damping, schedule.rounds))
-        accepted = metropolis(candidate.gap - state.gap, temperature, rng)
-        state = candidate if accepted else problem.back_to(state, candidate)
+        if state.relative_gap < NEAR:
+            steadier = None
+        elif steadier is None and len(damping.watched) and schedule.crawling:
+            steadier = Steadier(problem, state, damping)
+        if steadier:
+            candidate = steadier.move(step)
+        else:
+            candidate = problem.neighbour(state, move_flows(problem, state, step, damping, schedule.rounds))
+        if accepted := metropolis(candidate.gap - state.gap, temperature, rng):
+            state = candidate
+        elif not steadier:
+            state = problem.back_to(state, candidate)
         schedule.update(state)
         yield Iteration(state, step, accepted, temperature)
 

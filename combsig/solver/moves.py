@@ -10,6 +10,7 @@ from combsig.arrays import Floats, Ints
 from combsig.kernels import inlined, kernel
 from combsig.network.layout import Network
 from combsig.solver.choices import Choices, list_choices, share_out
+from combsig.solver.coupling import Coupling, coupled_slope
 from combsig.solver.problem import Prices, Problem, State, reprice, reprice_all
 
 SWING_BACK = 0.5  # the share of its last change that a load must undo to count as swinging
@@ -87,22 +88,23 @@ def move_flows(problem: Problem, state: State, step: float, damping: Damping, ro
     last_change = np.zeros(len(state.load))
     for _ in range(rounds):
         flow_before, load_before = choices.flow.copy(), prices.load.copy()
-        excess = _sweep(choices, prices, damping, step, -1.0)
+        excess = sweep(choices, prices, damping, step, -1.0, None)
         if excess <= enough:
             break
         for _ in range(SWEEPS_A_ROUND - 1):
-            _respond(problem, damping)
-            excess = _sweep(choices, prices, damping, step, LITTLE_EXCESS * excess / len(choices.pce))
+            respond(problem, damping)
+            excess = sweep(choices, prices, damping, step, LITTLE_EXCESS * excess / len(choices.pce), None)
         change = prices.load - load_before
         if (change * last_change).sum() > SAME_WAY * math.sqrt((change**2).sum() * (last_change**2).sum()):
             _leap(choices, flow_before, prices, damping)
             reprice_all(prices)
         last_change = change
-        _respond(problem, damping)
+        respond(problem, damping)
     return share_out(choices, members, state.flow)
 
 
-def _respond(problem: Problem, damping: Damping) -> None:
+def respond(problem: Problem, damping: Damping) -> None:
+    """End a sweep: the junctions respond to its loads."""
     problem.costs.control.respond(problem.costs.prices.load)
     adapt_damping(damping, problem.costs.prices)
 
@@ -127,6 +129,34 @@ def _add_load(prices: Prices, damping: Damping, element: int, added: float) -> N
 
 
 @inlined
+def _follow_load(prices: Prices, damping: Damping, coupling: Coupling, element: int, felt: float) -> None:
+    """Price an element whose load, with the extra that stands for its junction's response, has grown by `felt`."""
+    load, extra = prices.load[element], coupling.extra[element]
+    change = load - damping.anchor[element]
+    if abs(change + extra) < NEARLY_LINEAR * damping.anchor[element]:
+        prices.cost[element] += felt * prices.slope[element]
+    else:
+        prices.load[element] = load + extra
+        reprice(prices, element)
+        prices.load[element] = load
+        prices.cost[element] += damping.stiffness[element] * change + coupling.pull[element]
+
+
+@inlined
+def _add_loads(prices: Prices, damping: Damping, coupling: Coupling | None, elements: Ints, added: float) -> None:
+    for element in elements:
+        if coupling is None:
+            _add_load(prices, damping, element, added)
+        else:
+            prices.load[element] += added
+            prices.cost[element] += added * damping.stiffness[element]
+            _follow_load(prices, damping, coupling, element, added)
+            for k in range(coupling.start[element], coupling.start[element + 1]):
+                coupling.extra[coupling.group[k]] += added * coupling.weight[k]
+                _follow_load(prices, damping, coupling, coupling.group[k], added * coupling.weight[k])
+
+
+@inlined
 def _part(choices: Choices, dearer: int, cheaper: int) -> tuple[np.uint64, np.uint64]:
     """List in `apart` the elements that only the dearer option has, then the cheaper's. Returns where each ends."""
     losing = choices.elements[choices.start[dearer] : choices.start[dearer + 1]]
@@ -148,7 +178,14 @@ def _part(choices: Choices, dearer: int, cheaper: int) -> tuple[np.uint64, np.ui
 
 @inlined
 def _shift(
-    choices: Choices, choice: int, dearer: int, cheaper: int, prices: Prices, damping: Damping, step: float
+    choices: Choices,
+    choice: int,
+    dearer: int,
+    cheaper: int,
+    prices: Prices,
+    damping: Damping,
+    step: float,
+    coupling: Coupling | None,
 ) -> None:
     """Move flow between two options, by the Newton step that would make their costs equal."""
     middle, end = _part(choices, dearer, cheaper)
@@ -159,18 +196,19 @@ def _shift(
     for element in gaining:
         saving, slope = saving - prices.cost[element], slope + prices.slope[element] + damping.stiffness[element]
     if saving > 0.0:
+        if coupling is not None:
+            slope += max(coupled_slope(coupling, prices.slope, losing, gaining), 0.0)
         moved = min(choices.flow[dearer], step * saving / (slope * choices.pce[choice]))
         choices.flow[dearer] -= moved
         choices.flow[cheaper] += moved
-        cars = moved * choices.pce[choice]
-        for element in losing:
-            _add_load(prices, damping, element, -cars)
-        for element in gaining:
-            _add_load(prices, damping, element, cars)
+        _add_loads(prices, damping, coupling, losing, -moved * choices.pce[choice])
+        _add_loads(prices, damping, coupling, gaining, moved * choices.pce[choice])
 
 
 @kernel
-def _sweep(choices: Choices, prices: Prices, damping: Damping, step: float, little: float) -> float:
+def sweep(
+    choices: Choices, prices: Prices, damping: Damping, step: float, little: float, coupling: Coupling | None
+) -> float:
     """Visit the choices whose excess cost was above `little`. Returns all choices' excess, as each was last seen."""
     total = 0.0
     for choice in range(len(choices.pce)):
@@ -185,7 +223,7 @@ def _sweep(choices: Choices, prices: Prices, damping: Damping, step: float, litt
             choices.excess[choice] = excess
             for option in range(choices.first[choice], choices.first[choice + 1]):
                 if excess > 0.0 and option != cheapest and choices.flow[option] > 0.0:
-                    _shift(choices, choice, option, cheapest, prices, damping, step)
+                    _shift(choices, choice, option, cheapest, prices, damping, step, coupling)
         total += choices.excess[choice]
     return total
 

@@ -9,6 +9,7 @@ import pandas as pd
 from combsig.results.result import FORMAT_VERSION, Result
 from combsig.results.run_notes import replaced_signals, replacement_notes
 from combsig.solver.problem import Problem, State
+from combsig.solver.unsettled import unsettled_junctions
 from combsig.version import __version__
 from combsig.wording import counted, listing, some
 
@@ -53,7 +54,7 @@ def summarise(result: Result, problem: Problem, state: State) -> dict[str, Any]:
         "version": __version__,
         "format_version": FORMAT_VERSION,
     }
-    return summary | {"warnings": _warnings(result, summary)}
+    return summary | {"warnings": _warnings(result, summary, problem, state)}
 
 
 def _overloaded(result: Result) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
@@ -77,11 +78,12 @@ def _overload_warnings(result: Result) -> list[str]:
     return [f"Traffic is over capacity at {'; '.join(found)}. The model still lets it all through."] * bool(found)
 
 
-def _warnings(result: Result, summary: dict[str, Any]) -> list[str]:
+def _warnings(result: Result, summary: dict[str, Any], problem: Problem, state: State) -> list[str]:
     links, warnings = result.links, []
     if not summary["converged"]:
         gap, target = summary["relative_gap"], summary["options"]["gap"]
         warnings.append(f"Not converged: the relative gap is {gap:.1e}, and the target was {target:g}.")
+        warnings[-1] += unsettled_junctions(result, problem, state)
     if summary["trips_unassigned"]:
         warnings.append(f"{summary['trips_unassigned']:,.6g} trips have no route and are left out: see unassigned.csv.")
     model = result.model

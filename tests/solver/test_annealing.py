@@ -39,7 +39,7 @@ def test_the_metropolis_rule(rise, temperature, chance):
 
 
 def test_the_schedule_cools_until_a_stall_and_then_reheats():
-    stuck = SimpleNamespace(total_cost=1e6, gap=10.0)
+    stuck = SimpleNamespace(total_cost=1e6, gap=10.0, relative_gap=1e-5)
     schedule, temperatures = Schedule(stuck, 0.01), []
     for _ in range(2 * STALL):
         schedule.update(stuck)

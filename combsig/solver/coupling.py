@@ -1,0 +1,72 @@
+"""How the flow of one turn takes capacity from the lane groups of its junction, measured by nudging it.
+
+Plain moves count every car in a lane group alike. But an opposed turner may fill a shared lane as twenty others do, and
+then take green from the street that it crosses.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from combsig.arrays import Floats, Ints
+from combsig.kernels import inlined
+from combsig.solver.problem import Costs
+
+NUDGE = 0.01  # car equivalents per hour
+SLIGHT = 1e-3  # a weight below this is left out
+
+
+class Coupling(NamedTuple):
+    """With k in `start[e]:start[e + 1]`, a car more on element e saturates `group[k]` as `weight[k]` of its own do."""
+
+    start: Ints
+    group: Ints  # a lane group's element
+    weight: Floats
+    extra: Floats  # by element: such cars, since the junctions last responded
+    pull: Floats  # by element: seconds added to its cost during this sweep
+    sign: Floats  # working room by element, all zero between uses
+
+    @classmethod
+    def of(cls, weights: sparse.csr_array) -> "Coupling":
+        room = np.zeros((3, weights.shape[0]))
+        return cls(weights.indptr.astype(np.uint32), weights.indices.astype(np.uint32), weights.data, *room)
+
+
+def measure_weights(costs: Costs, watched: Ints, junction: Ints) -> sparse.csr_array:
+    """The weights at the present load, as [element, lane group's element]. `junction` is that of each element."""
+    load, groups = costs.prices.load, costs.junctions.groups
+    group, capacity = groups["element"], groups["capacity"].copy()
+    watched = watched[np.argsort(junction[watched], kind="stable")]
+    place = np.arange(len(watched)) - np.searchsorted(junction[watched], junction[watched])
+    entries = []
+    # A junction responds to its own flows, so one element of every junction is nudged at once.
+    for turn in range(place.max() + 1):
+        nudged, cause, more = watched[place == turn], np.full(junction.max() + 1, -1), load.copy()
+        cause[junction[nudged]] = nudged
+        more[nudged] += NUDGE
+        costs.control.respond(more)
+        element, weight = cause[junction[group]], load[group] * (capacity / groups["capacity"] - 1) / NUDGE
+        felt = (element >= 0) & (np.abs(weight) > SLIGHT)
+        entries.append((element[felt], group[felt], weight[felt]))
+    costs.control.respond(load)
+    rows, columns, weights = map(np.concatenate, zip(*entries, strict=True))
+    return sparse.csr_array((weights, (rows, columns)), (len(load), len(load)))
+
+
+@inlined
+def coupled_slope(coupling: Coupling, slope: Floats, losing: Ints, gaining: Ints) -> float:
+    """What the junctions' response adds to the slope of a move from some elements to others."""
+    sign, total = coupling.sign, 0.0
+    for element in losing:
+        sign[element] = -1.0
+    for element in gaining:
+        sign[element] = 1.0
+    for side in (losing, gaining):
+        for element in side:
+            for k in range(coupling.start[element], coupling.start[element + 1]):
+                total += sign[element] * sign[coupling.group[k]] * coupling.weight[k] * slope[coupling.group[k]]
+    for side in (losing, gaining):
+        for element in side:
+            sign[element] = 0.0
+    return total

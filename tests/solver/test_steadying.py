@@ -1,0 +1,47 @@
+"""Once a run crawls, its moves see the junctions' response. Until then they are the plain ones."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import combsig
+from benchmarks.random_models import overloaded_grid
+from combsig.options import solve_options
+from combsig.solver.annealing import CRAWL, Schedule
+from combsig.solver.coupling import measure_weights
+from combsig.solver.moves import Damping
+from combsig.solver.solve import set_up
+from combsig.solver.start import cold_start
+
+
+@pytest.mark.parametrize(("first", "pace", "crawls"), [(0.1, 0.95, True), (0.1, 0.8, False), (5e-5, 1, False)])
+def test_a_run_crawls_if_it_is_slow_and_far_from_an_equilibrium(first, pace, crawls):
+    states = [SimpleNamespace(total_cost=1, gap=gap, relative_gap=gap) for gap in first * pace ** np.arange(CRAWL + 1)]
+    schedule = Schedule(states[0], 0.01)
+    for state in states[1:]:
+        assert not schedule.crawling
+        schedule.update(state)
+    assert schedule.crawling == crawls
+
+
+def test_the_weights_foretell_the_saturations_after_a_small_change_everywhere():
+    problem, rng = set_up(overloaded_grid(0, size=3), solve_options()), np.random.default_rng(0)
+    load, damping = cold_start(problem, "random", rng).load, Damping.none(problem.network)
+    weights, groups = measure_weights(problem.costs, damping.watched, damping.junction), problem.costs.junctions.groups
+    change, before = rng.uniform(0, 0.01, len(load)), groups["capacity"].copy()
+    problem.costs.at(load + change)
+    felt = load[groups["element"]] * (before / groups["capacity"] - 1)
+    assert felt.max() > 0.02
+    assert (change @ weights)[groups["element"]] == approx(felt, abs=1e-3)
+
+
+def test_an_overloaded_grid_settles_where_plain_moves_do_not(monkeypatch):
+    model = overloaded_grid(2, size=5)
+    steadied = combsig.solve(model, max_iterations=60, paths="compiled")
+    monkeypatch.setattr(Schedule, "crawling", False)
+    plain = combsig.solve(model, max_iterations=steadied.summary["iterations"], paths="compiled")
+    assert steadied.summary["converged"]
+    assert not plain.summary["converged"]
+    assert steadied.convergence["relative_gap"][: CRAWL + 1].equals(plain.convergence["relative_gap"][: CRAWL + 1])
