@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from combsig.arrays import Flags, Floats
+from combsig.errors import Fault, InputError
 from combsig.kernels import running_clock
 from combsig.model.model import Model
 from combsig.options import APPRAISAL_PAIRS, SolveOptions
@@ -41,7 +42,7 @@ def appraise(model: Model, variant: Variant, options: SolveOptions, progress: Pr
     """Appraise the changes that `variant` makes to `model`."""
     count = options["starts"] if options["starts"] > 1 else APPRAISAL_PAIRS
     with running_clock(progress) as clock:
-        problems = [set_up(model, options, MANY_SOLVES), set_up(variant.model, variant.options(options), MANY_SOLVES)]
+        problems = [set_up(model, options, MANY_SOLVES), _scheme_problem(variant, options)]
         retimed, halved = any(len(responding_signals(each)) for each in problems), not _same_trips(*problems)
         shown, counts = (RETIMED, {RETIMED: count, HELD: max(count // 2, 2)}) if retimed else (HELD, {HELD: count})
         tasks = [(signals, number) for signals, pairs in counts.items() for number in range(pairs)]
@@ -61,6 +62,13 @@ def appraise(model: Model, variant: Variant, options: SolveOptions, progress: Pr
         found.summary.update(options=dict(options), solve_seconds=clock.seconds(), other=variant.name)
     found.summary["warnings"] += _option_warnings(*(each.options for each in problems))
     return replace(found, other=labelled(found.other, variant))
+
+
+def _scheme_problem(variant: Variant, options: SolveOptions) -> Problem:
+    try:
+        return set_up(variant.model, variant.options(options), MANY_SOLVES)
+    except InputError as error:  # the base has passed, so the scheme is to blame
+        raise InputError(Fault(f"With the scheme, {fault.problem}", fault.fix) for fault in error.faults) from None
 
 
 def _same_trips(base: Problem, scheme: Problem) -> bool:
