@@ -137,10 +137,11 @@ class _Search:
 
     def _fresh_start(self, number: int, check: Check) -> Trial:
         problem, rng = for_worker(self._problem), np.random.default_rng([self._problem.options["seed"], number])
-        state = cold_start(problem, "random", rng)
         if number % PLAIN_START == 0:
-            return Trial(settle(problem, state, rng, check), self.movable)
-        *on_the_way, found = by_steadier_policies(problem, state, rng, check)
+            # No random start finds a symmetric equilibrium that is unstable, so the shared one is tried once.
+            kind = "shared" if number == PLAIN_START else "random"
+            return Trial(settle(problem, cold_start(problem, kind, rng), rng, check), self.movable)
+        *on_the_way, found = by_steadier_policies(problem, cold_start(problem, "random", rng), rng, check)
         return Trial(found, self.movable, on_the_way=tuple(on_the_way))
 
     def _move(self, current: Equilibrium, number: int, check: Check) -> Trial:
