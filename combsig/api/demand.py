@@ -19,7 +19,7 @@ from combsig.model.labels import as_labels
 from combsig.model.model import Model
 from combsig.options import DemandOptions, EstimateOptions, FitOptions, SolveOptions, solve_options
 from combsig.results.findings import Estimate, Validation
-from combsig.results.result import Result, unedited
+from combsig.results.result import Result, as_written
 from combsig.solver.solve import Progress
 
 
@@ -132,7 +132,7 @@ def validate(result: Result | str | Path, counts: pd.DataFrame | str | Path) -> 
     >>> combsig.validate(result, counts).summary["geh_under_5"]
     1.0
     """
-    result = unedited(result, but=("links", "turns")) if isinstance(result, Result) else as_result(result)
+    result = as_written(result) if isinstance(result, Result) else as_result(result)
     return validate_flows(result, locate_counts(read_counts(counts), result.model))
 
 

@@ -9,7 +9,7 @@ from combsig import formats
 from combsig.formats import gis, gmns, osm, sumo, tntp, utdf
 from combsig.keywords import completed, keywords_of, public, refuse_unknown
 from combsig.model.model import Model
-from combsig.results.result import RESULT_COLUMNS, Result, unedited
+from combsig.results.result import Result, as_written
 
 
 # These only let editors complete the keywords. Any other format is served by the last.
@@ -102,7 +102,7 @@ def export_gmns(result: Result, folder: str | Path) -> None:
     >>> len(combsig.import_model("gmns", "gmns").links) == len(result.links)
     True
     """
-    gmns.write(unedited(result, but=RESULT_COLUMNS), Path(folder))
+    gmns.write(as_written(result), Path(folder))
 
 
 @public
@@ -138,4 +138,4 @@ def export_sumo(result: Result, path: str | Path) -> list[str]:
     >>> combsig.export_sumo(result, "plan.add.xml")
     ['Programs written: 1.']
     """
-    return sumo.write(unedited(result, but=RESULT_COLUMNS), Path(path))
+    return sumo.write(as_written(result), Path(path))

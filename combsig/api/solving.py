@@ -1,5 +1,6 @@
 """Solving a model, and finding its best signal plan."""
 
+import warnings
 from pathlib import Path
 from typing import Unpack
 
@@ -14,7 +15,7 @@ from combsig.keywords import public
 from combsig.model.model import Model
 from combsig.network.reach import check_routes
 from combsig.options import NOT_FOR_OPTIMISE, OptimiseOptions, RunOptions, optimise_options, run_options
-from combsig.results.result import Result, unedited
+from combsig.results.result import Result, edit_warnings
 from combsig.solver.drained import with_drained_roads
 from combsig.solver.multistart import prefixed, solve_from_starts
 from combsig.solver.search import search_equilibria
@@ -173,7 +174,11 @@ def as_model(model: Model | str | Path) -> Model:
 
 
 def as_result(result: Result | str | Path) -> Result:
-    return unedited(result) if isinstance(result, Result) else read_results(result)
+    if not isinstance(result, Result):
+        return read_results(result)
+    for warning in edit_warnings(result):
+        warnings.warn(warning, stacklevel=4)
+    return result
 
 
 def check_model(path: str | Path) -> Model:

@@ -80,7 +80,7 @@ def appraise(
     Examples
     --------
     >>> import combsig
-    >>> slower = {"change_link": {"link_id": 1, "scale": {"fftime": 3}}}
+    >>> slower = {"change_link": {"link_id": [1, 2], "scale": {"fftime": 3}}}
     >>> combsig.appraise(combsig.read_example("paper"), slower, starts=4).summary["verdict"]
     'costs'
     """

@@ -1,7 +1,6 @@
 """What a solved model holds: its tables, and the meaning of their columns."""
 
 import hashlib
-from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -261,24 +260,25 @@ def _edits(result: Result) -> dict[str, list[str]]:
     return {name: figures for name, columns in found.items() if (figures := [c for c in columns if c not in _LABELS])}
 
 
-def unedited(result: Result, but: Collection[str] = ()) -> Result:
-    """The result, unless its tables no longer agree with its routes and totals. The caller acts on edits to `but`."""
-    if edits := {name: columns for name, columns in _edits(result).items() if name not in but}:
-        problem = f"This result was edited in place, in {listed(edits)}, so its parts no longer agree"
+def edit_warnings(result: Result) -> list[str]:
+    """A warning if tables were edited in place. An edited model is refused: it would pass for the one solved."""
+    edits = _edits(result)
+    if of_model := {name: columns for name, columns in edits.items() if name not in RESULT_COLUMNS}:
+        problem = f"This result was edited in place, in {listed(of_model)}, so its parts no longer agree"
         fix = "Edit a copy of the table. To try a change, solve result.model.replace(...), or solve with plan=."
         raise InputError(Fault(problem, fix))
-    return result
-
-
-def as_written(result: Result) -> Result:
-    """Edited tables are written as they stand, with a warning. An edited model would pass for the one solved."""
-    if not (edits := _edits(unedited(result, but=RESULT_COLUMNS))):
-        return result
     warning = (
         f"These tables were edited after the run: {listed(edits)}. The totals and the routes do not follow them: "
         "to try a change, use model.replace and solve again."
     )
-    return replace(result, summary=result.summary | {"warnings": [*result.summary["warnings"], warning]})
+    return [warning] * bool(edits)
+
+
+def as_written(result: Result) -> Result:
+    """Edited tables are written as they stand, with a warning."""
+    if not (warnings := edit_warnings(result)):
+        return result
+    return replace(result, summary=result.summary | {"warnings": [*result.summary["warnings"], *warnings]})
 
 
 def route_links(result: Result) -> sparse.csr_array:

@@ -29,9 +29,10 @@ def search_outcome(result: Result) -> str:
     search, best = result.summary["search"], result.summary["total_time_h"]
     first, moves = search["start_time_h"], counted(search["moves"], "move")
     end = {"finished": "", "time limit": " before its time limit", "interrupted": " before it was interrupted"}
-    gain = f"found {1 - best / first:.1%} less time than the first run's {first:,.1f} h"
-    better = best < (1 - 5e-4) * first
-    return f"made {moves}{end[search['stopped']]}, and {gain if better else 'found no better equilibrium'}"
+    found = "no better equilibrium"
+    if search["improved"] and best < first:
+        found = f"an equilibrium with {1 - best / first:.1%} less time than the first run's {first:,.1f} h"
+    return f"made {moves}{end[search['stopped']]}, and found {found}"
 
 
 def own_plan_name(result: Result) -> str:

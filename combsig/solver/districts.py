@@ -14,7 +14,7 @@ from combsig.solver.problem import Problem, State
 from combsig.workers import Check
 
 SAME_GREEN_S = 2.0  # plans that differ by less than this everywhere are taken for one
-FEWEST, MOST = 4, 30  # signals in a district
+FEWEST, MOST, LARGEST_SHARE = 4, 30, 0.25  # signals in a district; in a large model, up to that share of them
 HELD_ITERATIONS, FAIR_TRIAL, MAX_ITERATIONS = 2, 3, 20
 CONNECTOR_MIN = 10.0  # so that a zone's connectors do not make neighbours of its far sides
 
@@ -45,7 +45,8 @@ class Districts:
         weights = self._differences(plan, other) ** 2 + 1e-9
         centre = rng.choice(self.movable, p=weights / weights.sum())
         minutes = dijkstra(self._roads, directed=False, indices=self._node[centre])[self._node[self.movable]]
-        fewest, most = min(FEWEST, 1 + len(self.movable) // 8), min(MOST, len(self.movable))
+        count = len(self.movable)
+        fewest, most = min(FEWEST, 1 + count // 8), max(min(MOST, count), LARGEST_SHARE * count)
         size = int(np.exp(rng.uniform(np.log(fewest), np.log(most + 1))))
         return np.asarray(self.movable[np.argsort(minutes, kind="stable")[:size]])
 

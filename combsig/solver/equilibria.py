@@ -17,6 +17,7 @@ from combsig.workers import Check, usable_cores
 
 MANY_SOLVES = 25  # what the choice of the path engine reckons with
 SHORT_MOVES, FIRST_ROUNDS, MOVES_A_ROUND = 30, 2, 6
+MAX_STEADYING, STEADYING_ROUNDS, STEADY = 6, 6, 2.0  # iterations; rounds in each; the change, in gaps, that ends them
 ROUGH_GAP = 1e-3
 STEADIER: dict[Policy, int] = {"p0": 6, "min-delay": 10}  # the steadiest first, each with its iterations
 
@@ -77,6 +78,28 @@ def settle(
                 return
 
     return equilibrium_at(problem, *equilibrate(problem, problem.state(start.routes, start.flow), rng, method=method))
+
+
+def steadied(problem: Problem, found: Equilibrium, check: Check) -> Equilibrium:
+    """Go on until total cost moves by less than the gap allows. On first meeting the gap, it may be 50 gaps out."""
+    if not found.converged or problem.options["method"] != "sa":
+        return found
+    state, steady, damping = found.state, found.state, Damping.none(problem.network)
+    tight = problem.with_options(gap=problem.options["gap"] / 100)
+    for _ in range(MAX_STEADYING):
+        check()
+        before, state = state, tight.state(state.routes, move_flows(tight, state, 1.0, damping, STEADYING_ROUNDS))
+        if state.relative_gap <= problem.options["gap"]:
+            steady = state
+            if abs(state.total_cost - before.total_cost) <= STEADY * problem.options["gap"] * state.total_cost:
+                break
+    return equilibrium_at(problem, steady, _with_last_gap(found.log, steady))
+
+
+def _with_last_gap(log: pd.DataFrame, state: State) -> pd.DataFrame:
+    """The log with one more row, for the steadying, so that it ends at the gap that is reported."""
+    last = log[-1:].assign(iteration=len(log), relative_gap=state.relative_gap)
+    return pd.concat([log, last], ignore_index=True)
 
 
 def equilibrium_at(problem: Problem, state: State, log: pd.DataFrame) -> Equilibrium:

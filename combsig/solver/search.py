@@ -25,6 +25,7 @@ from combsig.solver.equilibria import (
     equilibrium_at,
     for_worker,
     settle,
+    steadied,
     workers_for,
 )
 from combsig.solver.problem import Problem
@@ -36,16 +37,18 @@ from combsig.workers import Check, side_by_side
 FIRST_STARTS, LATER_STARTS, MOVES_A_ROUND = 4, 2, 40  # a round is some fresh starts, then moves of districts
 PLAIN_START = 4  # every so many, a fresh start does not go by way of steadier policies
 BY_CHANCE = 0.15  # the share of moves whose greens are drawn at random
-HOTTEST, COOLING = 0.1, 0.93  # a round's first temperature, as a share of total time per signal; and by each move
+HOTTEST, COOLING = 0.05, 0.93  # a round's first temperature, as a share of total time per signal; and by each move
 HOPELESS = 3.0  # a rise of so many temperatures is not worth settling
-FRUITFUL, MAX_FRUITLESS = 1e-4, 3  # the share that a round must gain to count, and the rounds in a row that do not
+CLEARLY_BETTER, LEAST_GAIN = 3.0, 1e-4  # a gain counts from so many gaps, and from that share of total time
+MAX_FRUITLESS = 3  # rounds in a row without such a gain
 PROGRESS_EVERY_S = 1.0
 
 
 class Trial(NamedTuple):
-    """Where a move led. A fresh start moves every signal, and has no centre."""
+    """Where a move first met the gap, and where it came to rest. A fresh start has every signal, and no centre."""
 
     found: Equilibrium
+    steady: Equilibrium
     signals: int
     centre: int = -1
     on_the_way: tuple[Equilibrium, ...] = ()
@@ -70,7 +73,8 @@ def search_equilibria(start: Result, time_limit: float, progress: Progress | Non
             stopped = "interrupted"
         best = start if search.best is first else tabulate(problem, search.best.state, search.best.log)
         moves = pd.DataFrame(search.rows).assign(seconds=lambda table: table["seconds"] + spent)
-        outcome = {"stopped": stopped, "moves": len(moves) - 1, "start_time_h": start.summary["total_time_h"]}
+        outcome = {"stopped": stopped, "moves": len(moves) - 1, "improved": search.improved}
+        outcome["start_time_h"] = start.summary["total_time_h"]
         summary = best.summary | {"search": outcome, "solve_seconds": spent + clock.seconds()}
     if not search.movable:
         summary["warnings"] = [*summary["warnings"], "There was nothing to search: no signal's greens respond."]
@@ -94,22 +98,38 @@ class _Search:
         self.movable = len(self._districts.movable)
         self._hottest = HOTTEST * first.hours / max(self.movable, 1) if problem.options["annealing"] else 0.0
         self._rng, self._shown, self._round_began = np.random.default_rng(problem.options["seed"]), 0.0, 0
-        self.best = self._current = first
+        self.best = self._current = self._best_steady = self._first_steady = first
         self.rows: list[dict[str, object]] = []
-        self._record(Trial(first, 0), True, 0.0)
+        self._record(Trial(first, first, 0), True, 0.0)
 
     def run(self) -> None:
+        if not self.movable:
+            return
+        self._first_steady = steadied(self._problem, self.best, self._check_time)
+        self._current = self._best_steady = self._first_steady
         starts, fruitless = FIRST_STARTS, 0
-        while self.movable and fruitless < MAX_FRUITLESS:
-            before, self._current = self.best, self.best
+        while fruitless < MAX_FRUITLESS:
+            before = self._best_steady
             for trial in self._tried(self._fresh_start, range(len(self.rows), len(self.rows) + starts)):
-                self._plans += [each.plan for each in (*trial.on_the_way[-1:], trial.found)]
+                self._plans += [each.plan for each in (*trial.on_the_way[-1:], trial.steady)]
                 self._judge(trial, self._hottest)
-            self._round_began, end = len(self.rows), len(self.rows) + min(MOVES_A_ROUND, 4 * self.movable)
-            while len(self.rows) < end:
+            self._current, self._round_began = self._best_steady, len(self.rows)
+            while len(self.rows) < (end := self._round_began + min(MOVES_A_ROUND, 4 * self.movable)):
                 self._move_until_one_is_taken(end)
-            gained = self.best.converged > before.converged or self.best.hours < (1 - FRUITFUL) * before.hours
-            starts, fruitless = LATER_STARTS, 0 if gained else fruitless + 1
+            starts, fruitless = LATER_STARTS, 0 if self._is_better(self._best_steady, before) else fruitless + 1
+
+    @property
+    def improved(self) -> bool:
+        """Whether a better equilibrium was found, and not merely a lower total within the same one's gap."""
+        return self._is_better(self._best_steady, self._first_steady)
+
+    def _is_better(self, found: Equilibrium, than: Equilibrium) -> bool:
+        margin = max(CLEARLY_BETTER * self._problem.options["gap"], LEAST_GAIN)
+        return found.converged and (not than.converged or found.hours < (1 - margin) * than.hours)
+
+    def _check_time(self) -> None:
+        if self._clock.seconds() > self._time_limit:
+            raise _OutOfTime
 
     def _move_until_one_is_taken(self, end: int) -> None:
         current = self._current
@@ -124,8 +144,7 @@ class _Search:
         def work(number: int, still_wanted: Check) -> Trial:
             def check() -> None:
                 still_wanted()
-                if self._clock.seconds() > self._time_limit:
-                    raise _OutOfTime
+                self._check_time()
 
             check()
             return move(number, check)
@@ -137,12 +156,13 @@ class _Search:
 
     def _fresh_start(self, number: int, check: Check) -> Trial:
         problem, rng = for_worker(self._problem), np.random.default_rng([self._problem.options["seed"], number])
-        if number % PLAIN_START == 0:
-            # No random start finds a symmetric equilibrium that is unstable, so the shared one is tried once.
-            kind = "shared" if number == PLAIN_START else "random"
-            return Trial(settle(problem, cold_start(problem, kind, rng), rng, check), self.movable)
-        *on_the_way, found = by_steadier_policies(problem, cold_start(problem, "random", rng), rng, check)
-        return Trial(found, self.movable, on_the_way=tuple(on_the_way))
+        # No random start finds a symmetric equilibrium that is unstable, so the shared one is tried once.
+        start = cold_start(problem, "shared" if number == PLAIN_START else "random", rng)
+        plain = number % PLAIN_START == 0
+        *on_the_way, found = (
+            [settle(problem, start, rng, check)] if plain else by_steadier_policies(problem, start, rng, check)
+        )
+        return Trial(found, steadied(problem, found, check), self.movable, on_the_way=tuple(on_the_way))
 
     def _move(self, current: Equilibrium, number: int, check: Check) -> Trial:
         problem, rng = for_worker(self._problem), np.random.default_rng([self._problem.options["seed"], number])
@@ -151,17 +171,18 @@ class _Search:
             plan = chance_plan(current.plan, rng)
         district = self._districts.draw(current.plan, plan, rng)
         found = self._districts.moved(problem, current, district, plan, HOPELESS * self._temperature(number), check)
-        return Trial(found, len(district), int(district[0]))
+        return Trial(found, steadied(problem, found, check), len(district), int(district[0]))
 
     def _judge(self, trial: Trial, temperature: float) -> None:
         """The Metropolis test, on total time. Only a true equilibrium is ever taken."""
-        found, current = trial.found, self._current
+        found, current = trial.steady, self._current
         rise = found.hours - current.hours if current.converged else -math.inf
         accepted = found.converged and metropolis(rise, temperature, self._rng)
         if accepted and not (current.converged and self._districts.agree(current.plan, found.plan)):
             self._current = found
-        if found.converged and found.rank < self.best.rank:
-            self.best = found
+        if found.converged:
+            self._best_steady = min(self._best_steady, found, key=lambda each: each.rank)
+            self.best = min(self.best, trial.found, found, key=lambda each: each.rank)
         self._record(trial, accepted, temperature)
 
     def _record(self, trial: Trial, accepted: bool, temperature: float) -> None:
@@ -173,7 +194,7 @@ class _Search:
                 "kind": "district" if trial.centre >= 0 else "fresh start" if number else "first run",
                 "node_id": self._districts.name(trial.centre),
                 "signals": trial.signals,
-                "total_time_h": trial.found.hours if trial.found.converged else math.nan,
+                "total_time_h": trial.steady.hours if trial.steady.converged else math.nan,
                 "temperature_h": temperature,
                 "accepted": int(accepted),
                 "current_time_h": self._current.hours,

@@ -184,7 +184,10 @@ def _warnings(summary: dict[str, Any], pairs: pd.DataFrame, base: Result, other:
     if lost > 1e-9:
         warnings.append(f"The scheme leaves {lost:,.6g} trips an hour with no route. What they lose is not counted.")
     if {summary["verdict"], summary["held_verdict"]} == {"saves", "costs"}:
-        warnings.append(f"The verdict depends on the retiming: with signals held, it {summary['held_verdict']} time.")
+        warnings.append(
+            f"The verdict turns on the retiming: with signals held, the scheme {summary['held_verdict']} time. It may "
+            "only be undoing, or provoking, a fault of this policy. Appraise it under another --policy too."
+        )
     return warnings
 
 

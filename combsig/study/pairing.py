@@ -13,14 +13,14 @@ from combsig.arrays import Ints
 from combsig.junctions.records import Junctions
 from combsig.model.editing import find_rows
 from combsig.solver.districts import Districts
-from combsig.solver.equilibria import Equilibrium, by_steadier_policies, settle
+from combsig.solver.equilibria import Equilibrium, by_steadier_policies, settle, steadied
 from combsig.solver.problem import Problem, State
 from combsig.solver.start import cold_start, start_from_routes
 from combsig.solver.tables import route_flows
 from combsig.workers import Check
 
 BASE, SCHEME = 0, 1
-MAX_CROSSINGS, DISTRICT_MOVES = 4, 8
+MAX_CROSSINGS, DISTRICT_MOVES = 4, 6
 WORTH_PASSING_ON = 5e-4  # the share of total time that a side must gain for the other to start from it again
 
 
@@ -33,7 +33,11 @@ def paired_equilibria(base: Problem, scheme: Problem, start: str, rng: np.random
     """Both sides settle from one start, then from each other's routes, then with each other's greens in places."""
     problems = (base, scheme)
     way = by_steadier_policies(base, cold_start(base, start, rng), rng, check)
-    best = [way[-1], by_steadier_policies(scheme, _carried(way[0].state, base, scheme), rng, check)[-1]]
+    scheme_way = by_steadier_policies(scheme, _carried(way[0].state, base, scheme), rng, check)
+    best = [steadied(base, way[-1], check), steadied(scheme, scheme_way[-1], check)]
+
+    def offer(side: int, found: Equilibrium) -> None:
+        best[side] = min(best[side], steadied(problems[side], found, check), key=lambda each: each.rank)
 
     # With no steadier policy to go by, the scheme has already started from the base's routes.
     unseen = [BASE, SCHEME] if len(way) > 1 else [SCHEME]
@@ -42,8 +46,7 @@ def paired_equilibria(base: Problem, scheme: Problem, start: str, rng: np.random
             break
         giver = unseen.pop(0)
         taker, before = 1 - giver, best[1 - giver]
-        found = settle(problems[taker], _carried(best[giver].state, problems[giver], problems[taker]), rng, check)
-        best[taker] = min(before, found, key=lambda each: each.rank)
+        offer(taker, settle(problems[taker], _carried(best[giver].state, problems[giver], problems[taker]), rng, check))
         if best[taker].hours < (1 - WORTH_PASSING_ON) * before.hours and taker not in unseen:
             unseen.append(taker)
 
@@ -53,8 +56,7 @@ def paired_equilibria(base: Problem, scheme: Problem, start: str, rng: np.random
         own, near = best[taker], districts[taker]
         plan = _with_greens_of(best[1 - taker].plan, own.plan, stages[taker])
         if not near.agree(own.plan, plan):
-            found = near.moved(problems[taker], own, near.draw(own.plan, plan, rng), plan, 0.0, check)
-            best[taker] = min(own, found, key=lambda each: each.rank)
+            offer(taker, near.moved(problems[taker], own, near.draw(own.plan, plan, rng), plan, 0.0, check))
     return Pair(*best)
 
 

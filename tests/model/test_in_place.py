@@ -81,12 +81,12 @@ def test_a_result_keeps_the_model_that_it_solved(model):
     assert result.model.links["speed"].tolist() == speeds
 
 
-def test_an_edited_result_is_refused_where_its_routes_would_be_used(model, tmp_path):
+def test_an_edited_result_gets_a_warning_where_its_routes_would_be_used(model, tmp_path):
     result = combsig.solve(model)
     result.links["name"], result.links["mine"] = "A street", 1
     combsig.skim(result)
     result.links["flow"] *= 2
-    with pytest.raises(InputError, match=r"(?s)links \(flow\).*replace"):
+    with pytest.warns(UserWarning, match=r"(?s)links \(flow\).*replace"):
         combsig.compare(result, result)
     written = combsig.read_results(result.write(tmp_path / "out", maps=False))
     assert "edited after the run: links (flow)" in written.summary["warnings"][-1]
