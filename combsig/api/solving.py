@@ -6,6 +6,7 @@ from typing import Unpack
 
 import pandas as pd
 
+from combsig.equilibria.search import search_equilibria
 from combsig.errors import Fault, InputError
 from combsig.io.atomic import read_manifest
 from combsig.io.model_folder import read_model
@@ -18,7 +19,6 @@ from combsig.options import NOT_FOR_OPTIMISE, OptimiseOptions, RunOptions, optim
 from combsig.results.result import Result, edit_warnings
 from combsig.solver.drained import with_drained_roads
 from combsig.solver.multistart import prefixed, solve_from_starts
-from combsig.solver.search import search_equilibria
 from combsig.solver.solve import Progress
 from combsig.study.scenario import labelled, solve_variant
 

@@ -131,12 +131,12 @@ def finish(summary: Mapping[str, Any], folder: Path) -> None:
     say(f"Results are in {folder}" + (f": open {shown[0]}." if shown else "."))
 
 
-def say_caveats(*results: Any) -> None:
-    """Say what the results that a command drew on must be read with."""
+def say_caveats(*results: Any, appraised: bool = False) -> None:
+    """Say what the results that a command drew on must be read with. An appraisal has also held the given greens."""
     from combsig.maps.style import caveats
     from combsig.results.run_notes import replacement_notes
 
     for caveat in caveats(*results):
         say(f"{caveat.headline}: {caveat.detail}.")
-    for text in replacement_notes(results[0]):
+    for text in () if appraised else replacement_notes(results[0]):
         say(f"Note: {text}")

@@ -46,7 +46,7 @@ def appraise(
         found.write(output, maps=not no_maps)
     for line in (*found.other.extras["scenario"]["change"], found.describe(), *held_sentences(found)):
         say(line)
-    say_caveats(found.base, found.other)
+    say_caveats(found.base, found.other, appraised=True)
     finish(found.summary, output)
     if not found.summary["converged"]:
         raise typer.Exit(SHORT_OF_THE_GAP)
@@ -246,7 +246,7 @@ def batch(
             **options,
         )
     _say_batch(table)
-    say_caveats(read_results(output / "base"))
+    say_caveats(read_results(output / "base"), appraised=appraise)
     finish({"warnings": batch_warnings(table)}, output)
     failed = table[table["status"] == "failed"]
     for row in failed.itertuples():

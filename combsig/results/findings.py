@@ -176,9 +176,9 @@ def batch_warnings(table: pd.DataFrame) -> list[str]:
 
 
 def hour_decimals(low: float, high: float) -> int:
-    """Enough decimals to show a range's width to two figures, or its end nearer to nothing to one."""
-    finest = min(10 * abs(low) or inf, 10 * abs(high) or inf, high - low or 1)
-    return min(max(1 - floor(log10(finest)), 0), 4)
+    """Enough decimals to tell a range's ends from each other, and from nothing."""
+    finest = min(abs(low) or inf, abs(high) or inf, high - low or inf, 2)
+    return min(-floor(log10(finest / 2)), 4)
 
 
 @public_class

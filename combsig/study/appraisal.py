@@ -10,13 +10,13 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from combsig.arrays import Flags, Floats
+from combsig.equilibria.settling import MANY_SOLVES, for_worker, responding_signals, workers_for
 from combsig.errors import Fault, InputError
 from combsig.kernels import running_clock
 from combsig.model.model import Model
 from combsig.options import APPRAISAL_PAIRS, SolveOptions
 from combsig.results.findings import Appraisal, Comparison, delay_hours_change
 from combsig.results.result import Result
-from combsig.solver.equilibria import MANY_SOLVES, for_worker, responding_signals, workers_for
 from combsig.solver.problem import Problem
 from combsig.solver.solve import Progress, set_up
 from combsig.solver.tables import tabulate

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from combsig.arrays import Ints
+from combsig.equilibria.districts import Districts
+from combsig.equilibria.settling import Equilibrium, by_steadier_policies, settle, steadied
 from combsig.junctions.records import Junctions
 from combsig.model.editing import find_rows
-from combsig.solver.districts import Districts
-from combsig.solver.equilibria import Equilibrium, by_steadier_policies, settle, steadied
 from combsig.solver.problem import Problem, State
 from combsig.solver.start import cold_start, start_from_routes
 from combsig.solver.tables import route_flows

@@ -13,12 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from combsig.kernels import Clock, running_clock
-from combsig.options import solve_options
-from combsig.results.result import Result
-from combsig.solver.annealing import metropolis
-from combsig.solver.districts import Districts, chance_plan
-from combsig.solver.equilibria import (
+from combsig.equilibria.districts import Districts, chance_plan
+from combsig.equilibria.settling import (
     MANY_SOLVES,
     Equilibrium,
     by_steadier_policies,
@@ -28,6 +24,10 @@ from combsig.solver.equilibria import (
     steadied,
     workers_for,
 )
+from combsig.kernels import Clock, running_clock
+from combsig.options import solve_options
+from combsig.results.result import Result
+from combsig.solver.annealing import metropolis
 from combsig.solver.problem import Problem
 from combsig.solver.solve import Progress, set_up
 from combsig.solver.start import cold_start, warm_start

@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from combsig.arrays import Floats, Ints
+from combsig.equilibria.settling import Equilibrium, responding_signals, settle
 from combsig.junctions.policies import share_green
 from combsig.junctions.records import Junctions
-from combsig.solver.equilibria import Equilibrium, responding_signals, settle
 from combsig.solver.problem import Problem, State
 from combsig.workers import Check
 

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import combsig
-from combsig.solver import search
+from combsig.equilibria import search
 
 COURSE = ["kind", "node_id", "total_time_h", "accepted"]
 

@@ -1,0 +1,1 @@
+"""Moving among the many equilibria that responsive greens allow."""
