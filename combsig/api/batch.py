@@ -52,8 +52,8 @@ class Job(NamedTuple):
     scenario: Scenario
     options: SolveOptions
     maps: bool
-    appraise: bool = False
     version: str = __version__
+    appraise: bool = False
 
 
 class Outcome(NamedTuple):
@@ -256,7 +256,7 @@ class _Batch:
             self.record(failure(name, error))
             return None
         done = self._is_done(name, digest(self._base, scenario.contents, appraise))
-        return None if done else Job(name, scenario, self._options, self._maps, appraise)
+        return None if done else Job(name, scenario, self._options, self._maps, appraise=appraise)
 
     def record(self, outcome: Outcome) -> str:
         """Write a job's results, and give its status."""

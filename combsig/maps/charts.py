@@ -28,7 +28,8 @@ def range_chart(appraisal: Appraisal, ax: Axes | None = None) -> Axes:
     rows["held"] = ("held_", f"{own_plan_name(appraisal.base).capitalize()}, held")
     ranges = pd.DataFrame([{key: summary[prefix + key] for key in _RANGE_KEYS} for prefix, _ in rows.values()])
     canvas = Canvas(ax)
-    canvas.heading("Change in travel time", f"Against a base of {summary['base_time_h']:,.0f} vehicle hours.", results)
+    bases = " and ".join(f"{summary[prefix + 'base_time_h']:,.0f} {signals}" for signals, (prefix, _) in rows.items())
+    canvas.heading("Change in travel time", f"Vehicle hours an hour without the scheme: {bases}.", results)
     canvas.credits(results)
     symbols = [line_symbol(style.FAINT, 9), dot_symbol(style.INK, 11, marker="|"), dot_symbol(style.PAPER, 4.5)]
     _legend(canvas, LegendRow("", list(zip(symbols, ["range", "mean", "one pair of equilibria"], strict=True))))

@@ -145,7 +145,7 @@ def cost_warnings(base: Result, other: Result, not_compared: float) -> list[str]
 
 
 def _warnings(base: Result, other: Result, not_compared: float) -> list[str]:
-    warnings = start_warnings(base, other)
+    warnings = []
     for role, result in (("base", base), ("other run", other)):
         if not result.summary["converged"]:
             warnings.append(f"The {role} did not converge, so some differences may be noise.")
@@ -164,4 +164,4 @@ def _warnings(base: Result, other: Result, not_compared: float) -> list[str]:
             f"The change in total cost ({effect:.2g} h) is small beside the gap ({unsettled:.2g} h). "
             "To be sure of it, solve both runs to a tighter --gap."
         )
-    return warnings
+    return warnings + start_warnings(base, other)

@@ -99,9 +99,10 @@ def solve_variant(
 ) -> Result:
     """Solve from the base's result, under the base's options and the scenario's own. `then` may take it further."""
     result = then(restart(variant.model, variant.options(options), base, progress))
-    warnings = [*result.summary["warnings"], *start_warnings(base, result)]
+    warnings = list(result.summary["warnings"])
     if not base.summary["converged"]:
         warnings.append("The base had not converged, so some differences from it are not the scenario's doing.")
+    warnings += start_warnings(base, result)
     return labelled(replace(result, summary=result.summary | {"warnings": warnings}), variant)
 
 

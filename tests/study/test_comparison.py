@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 import combsig
+from combsig.study.comparison import COULD_BE_THE_START
 
 TOWN = combsig.read_example("town")
 
@@ -34,7 +35,7 @@ def test_a_closure_is_the_mirror_of_its_reopening_and_the_zones_add_up(base):
     assert (back.summary["links_added"], back.summary["benefit_h"]) == (2, pytest.approx(-forth.summary["benefit_h"]))
     within_the_gaps = 2e-4 * base.summary["total_cost_h"]
     assert forth.zones["benefit_h"].sum() == pytest.approx(-forth.summary["total_cost_h_change"], abs=within_the_gaps)
-    assert forth.summary["warnings"] == []
+    assert forth.summary["warnings"] == [COULD_BE_THE_START]
 
 
 def test_trips_of_a_new_zone_are_reported_and_left_out_of_the_benefit(base):
