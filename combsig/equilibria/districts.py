@@ -10,6 +10,7 @@ from combsig.arrays import Floats, Ints
 from combsig.equilibria.settling import Equilibrium, responding_signals, settle
 from combsig.junctions.policies import share_green
 from combsig.junctions.records import Junctions
+from combsig.results.findings import UNSETTLED_S
 from combsig.solver.problem import Problem, State
 from combsig.workers import Check
 
@@ -40,14 +41,18 @@ class Districts:
     def agree(self, plan: Junctions, other: Junctions) -> bool:
         return bool(self._differences(plan, other).max(initial=0) < SAME_GREEN_S)
 
-    def draw(self, plan: Junctions, other: Junctions, rng: np.random.Generator) -> Ints:
-        """A district, its centre first. That is likelier the more the two plans differ there."""
+    def share_apart(self, plan: Junctions, other: Junctions) -> float:
+        """The share of the signals at which two plans differ much."""
+        return float((self._differences(plan, other) > UNSETTLED_S).mean())
+
+    def draw(self, plan: Junctions, other: Junctions, rng: np.random.Generator, scale: int = 1) -> Ints:
+        """A district, its centre first. That is likelier the more the two plans differ there. `scale` enlarges it."""
         weights = self._differences(plan, other) ** 2 + 1e-9
         centre = rng.choice(self.movable, p=weights / weights.sum())
         minutes = dijkstra(self._roads, directed=False, indices=self._node[centre])[self._node[self.movable]]
         count = len(self.movable)
         fewest, most = min(FEWEST, 1 + count // 8), max(min(MOST, count), LARGEST_SHARE * count)
-        size = int(np.exp(rng.uniform(np.log(fewest), np.log(most + 1))))
+        size = scale * int(np.exp(rng.uniform(np.log(fewest), np.log(most + 1))))
         return np.asarray(self.movable[np.argsort(minutes, kind="stable")[:size]])
 
     def moved(

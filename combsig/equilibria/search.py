@@ -36,7 +36,9 @@ from combsig.workers import Check, side_by_side
 
 FIRST_STARTS, LATER_STARTS, MOVES_A_ROUND = 4, 2, 40  # a round is some fresh starts, then moves of districts
 PLAIN_START = 4  # every so many, a fresh start does not go by way of steadier policies
-BY_CHANCE = 0.15  # the share of moves whose greens are drawn at random
+# The share of moves whose greens are drawn at random. If the best differs from the first run at few signals,
+# the starts have little to lend.
+BY_CHANCE, WHEN_STARTS_AGREE, AGREEING = 0.15, 0.6, 0.1
 HOTTEST, COOLING = 0.05, 0.93  # a round's first temperature, as a share of total time per signal; and by each move
 HOPELESS = 3.0  # a rise of so many temperatures is not worth settling
 CLEARLY_BETTER, LEAST_GAIN = 3.0, 1e-4  # a gain counts from so many gaps, and from that share of total time
@@ -95,6 +97,7 @@ class _Search:
     ) -> None:
         self._problem, self._clock, self._time_limit, self._progress = problem, clock, time_limit, progress
         self._districts, self._plans = Districts(problem), [problem.network.junctions]
+        self._by_chance = BY_CHANCE
         self.movable = len(self._districts.movable)
         self._hottest = HOTTEST * first.hours / max(self.movable, 1) if problem.options["annealing"] else 0.0
         self._rng, self._shown, self._round_began = np.random.default_rng(problem.options["seed"]), 0.0, 0
@@ -114,6 +117,8 @@ class _Search:
                 self._plans += [each.plan for each in (*trial.on_the_way[-1:], trial.steady)]
                 self._judge(trial, self._hottest)
             self._current, self._round_began = self._best_steady, len(self.rows)
+            apart = self._districts.share_apart(self._current.plan, self._first_steady.plan)
+            self._by_chance = BY_CHANCE if apart > AGREEING else WHEN_STARTS_AGREE
             while len(self.rows) < (end := self._round_began + min(MOVES_A_ROUND, 4 * self.movable)):
                 self._move_until_one_is_taken(end)
             starts, fruitless = LATER_STARTS, 0 if self._is_better(self._best_steady, before) else fruitless + 1
@@ -167,9 +172,9 @@ class _Search:
     def _move(self, current: Equilibrium, number: int, check: Check) -> Trial:
         problem, rng = for_worker(self._problem), np.random.default_rng([self._problem.options["seed"], number])
         plan = self._plans[rng.integers(len(self._plans))]
-        if rng.random() < BY_CHANCE or self._districts.agree(current.plan, plan):
+        if rng.random() < self._by_chance or self._districts.agree(current.plan, plan):
             plan = chance_plan(current.plan, rng)
-        district = self._districts.draw(current.plan, plan, rng)
+        district = self._districts.draw(current.plan, plan, rng, scale=int(rng.integers(1, 4)))
         found = self._districts.moved(problem, current, district, plan, HOPELESS * self._temperature(number), check)
         return Trial(found, steadied(problem, found, check), len(district), int(district[0]))
 
