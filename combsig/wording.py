@@ -52,3 +52,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 def suggestion_or_choices(word: str, known: Collection[str]) -> str:
     """A fix for a misspelt word: the nearest known one, else all of them."""
     return suggestion(word, known) or f"The choices are: {some(known, 25)}."
+
+
+def percentage(share: float) -> str:
+    """A share above nothing, which never reads as 0.0%."""
+    return f"{share:.1%}" if round(share, 3) else "under 0.1%"

@@ -224,7 +224,9 @@ def _table(rows: list[dict[str, Any]], *, appraised: bool) -> pd.DataFrame:
     text = {name: table[name].astype(object).fillna("") for name in _TEXT if name in table}
     table = table.assign(reused=table["reused"].eq(True), **text)
     if appraised:
-        table = pd.concat([table[:1], table[1:].sort_values("change_h", kind="stable")], ignore_index=True)
+        # A range below 0 is unclear only if the scheme leaves trips with no route, and that is no saving.
+        rank = table["change_h"].mask((table["verdict"] == "unclear") & (table["high_h"] < 0), float("inf"))
+        table = table.loc[[0, *rank[1:].sort_values(kind="stable").index]].reset_index(drop=True)
     return table
 
 

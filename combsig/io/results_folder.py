@@ -25,6 +25,7 @@ from combsig.version import __version__
 
 SUMMARY, TYPES, ROUTES, LAYERS, MODEL = "summary.json", "columns.json", "routes.npz", "results.gpkg", "model"
 _RUN_AGAIN = "Run the model again; to edit results, work on a copy."
+_GIVE_A_RUN = "Give the folder that `combsig run MODEL -o OUT` wrote."
 _NUMBER_TYPES = {f"{kind}{bits}" for kind in ("int", "Int", "uint") for bits in (8, 16, 32, 64)}
 _NUMBER_TYPES |= {"float32", "float64", "Float64", "bool", "boolean"}
 
@@ -58,9 +59,12 @@ def read_results(folder: str | Path) -> Result:
     recover(folder.resolve())
     if not (folder / SUMMARY).is_file():
         problem = f"These are not results: there is no {SUMMARY}" if folder.exists() else "There is no such folder"
-        raise InputError(Fault(problem, "Give the folder that `combsig run MODEL -o OUT` wrote.", str(folder)))
+        raise InputError(Fault(problem, _GIVE_A_RUN, str(folder)))
     summary = _read_object(folder / SUMMARY)
     check_version(summary.get("format_version"), FORMAT_VERSION, str(folder / SUMMARY))
+    if contents := summary.get("contents"):
+        fix = f"Give {folder / 'base'} or {folder / 'scheme'}." if contents == "appraisal" else _GIVE_A_RUN
+        raise InputError(Fault(f"This folder holds a study ({contents}), not the results of one run", fix, str(folder)))
     model = read_model(folder / MODEL)
     types = _read_types(folder / TYPES)
     tables: dict[str, Any] = {name: _read_typed(folder / f"{name}.csv", columns) for name, columns in types.items()}

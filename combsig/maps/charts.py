@@ -56,7 +56,8 @@ def batch_chart(table: pd.DataFrame, base: Result, ax: Axes | None = None) -> Ax
     """
     appraised = "verdict" in table
     change = "change_h" if appraised else "total_time_h_change"
-    ran = table[1:].dropna(subset=change).sort_values(change, kind="stable")
+    ran = table[1:].dropna(subset=change)
+    ran = ran if appraised else ran.sort_values(change, kind="stable")  # an appraised table is already ranked
     about = f"Against the base's {base.summary['total_time_h']:,.1f} vehicle hours an hour."
     about = "Each scenario's mean and range over paired equilibria. Grey is unclear." if appraised else about
     if len(ran) > _MAX_BARS:

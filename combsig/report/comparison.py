@@ -212,7 +212,10 @@ def batch_files(table: pd.DataFrame, base: Result) -> dict[str, bytes]:
     if "verdict" in table:
         columns.append(words("Verdict", table["verdict"]))
         columns += [numbers(heading, table[name], 1, signed=True) for name, heading in RANGE_HEADINGS.items()]
-        caption = "Vehicle hours an hour, the best first. Each scenario's folder has its own report in appraisal/."
+        caption = (
+            "Vehicle hours an hour, the best first; by the rule of a half where a scenario changes the trips. "
+            "Each scenario's folder has its own report in appraisal/."
+        )
     else:
         columns += [
             numbers("Vehicle hours", table["total_time_h"], 1),

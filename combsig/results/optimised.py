@@ -8,6 +8,7 @@ import pandas as pd
 
 from combsig.results.result import Result
 from combsig.results.run_notes import own_plan_name
+from combsig.wording import percentage
 
 POLICIES = {"min-delay": "the min-delay policy", "webster": "Webster's policy", "p0": "the P0 policy"}
 _OTHERS = {"earlier": "the earlier plan", "quickest": "the quickest plan seen", "optimised": "the optimised plan"}
@@ -47,7 +48,7 @@ def saving(result: Result) -> str:
     if today - best < _UNSEEN_H:
         return f"The optimised plan takes as long as {own}{scheme}."
     return (
-        f"The optimised plan saves {today - best:,.1f} vehicle hours in each hour ({_share(1 - best / today)}) "
+        f"The optimised plan saves {today - best:,.1f} vehicle hours in each hour ({percentage(1 - best / today)}) "
         f"against {own}{scheme}."
     )
 
@@ -75,7 +76,7 @@ def safeguards_cost(result: Result) -> str:
     if best - quickest < _UNSEEN_H:
         return f"The safeguards cost nothing that the search saw: this is the quickest plan seen. {unseen}"
     return (
-        f"The safeguards cost {best - quickest:,.1f} vehicle hours ({_share(best / quickest - 1)}): "
+        f"The safeguards cost {best - quickest:,.1f} vehicle hours ({percentage(best / quickest - 1)}): "
         f"the quickest plan seen takes {quickest:,.1f}. {unseen}"
     )
 
@@ -119,10 +120,6 @@ def _is_unguarded(plans: pd.DataFrame) -> bool:
     """Whether the search ended on a local policy's plan."""
     hours = plans["total_time_h"]
     return bool((hours[hours.index.isin(list(POLICIES))] == hours["optimised"]).any())
-
-
-def _share(share: float) -> str:
-    return f"{share:.1%}" if round(share, 3) else "under 0.1%"
 
 
 def _more_or_less(time: float, other: float) -> str:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from combsig.model.own_plan import guessed_signals, plan_name, unplanned
 from combsig.results.result import Result
-from combsig.wording import counted, listing
+from combsig.wording import counted, listing, percentage
 
 _UNCHANGED_S = 0.05  # under this, a time shows as the same in every table
 
@@ -31,7 +31,7 @@ def search_outcome(result: Result) -> str:
     end = {"finished": "", "time limit": " before its time limit", "interrupted": " before it was interrupted"}
     found = "no better equilibrium"
     if search["improved"] and best < first:
-        found = f"an equilibrium with {1 - best / first:.1%} less time than the first run's {first:,.1f} h"
+        found = f"an equilibrium with {percentage(1 - best / first)} less time than the first run's {first:,.1f} h"
     return f"made {moves}{end[search['stopped']]}, and found {found}"
 
 

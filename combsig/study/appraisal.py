@@ -13,20 +13,23 @@ from combsig.arrays import Flags, Floats
 from combsig.equilibria.settling import MANY_SOLVES, for_worker, responding_signals, workers_for
 from combsig.errors import Fault, InputError
 from combsig.kernels import running_clock
+from combsig.model.editing import find_rows
 from combsig.model.model import Model
 from combsig.options import APPRAISAL_PAIRS, SolveOptions
 from combsig.results.findings import Appraisal, Comparison, delay_hours_change
 from combsig.results.result import Result
+from combsig.results.run_notes import own_plan_name, responding_policy
 from combsig.solver.problem import Problem
 from combsig.solver.solve import Progress, set_up
 from combsig.solver.tables import tabulate
-from combsig.study.comparison import CLEAR_OF_THE_GAP, Frame, compare, cost_warnings
+from combsig.study.comparison import CLEAR_OF_THE_GAP, COST_OPTIONS, PAIR_KEY, Frame, compare, cost_warnings
 from combsig.study.pairing import paired_equilibria
 from combsig.study.scenario import Variant, labelled
 from combsig.workers import Check, side_by_side
 
 COVERAGE = 0.9  # the share of further pairs that the range should hold
 FINEST = 1e-4  # no model is good for a change below this share of its total, whatever its gap
+CLEARLY_WORSE = 0.02  # the share of total time by which retiming must lose to the held plan for a warning
 RETIMED, HELD = "retimed", "held"
 _HOLD: SolveOptions = {"policy": "fixed", "cycles": "keep"}
 
@@ -65,6 +68,11 @@ def appraise(model: Model, variant: Variant, options: SolveOptions, progress: Pr
 
 
 def _scheme_problem(variant: Variant, options: SolveOptions) -> Problem:
+    if changed := [name for name in COST_OPTIONS if variant.run.get(name, options.get(name)) != options.get(name)]:
+        problem = (
+            f"The scenario's [run] changes {' and '.join(changed)}, so its hours would not compare with the base's"
+        )
+        raise InputError(Fault(problem, "Take that out of the scenario, and give it as an option for both."))
     try:
         return set_up(variant.model, variant.options(options), MANY_SOLVES)
     except InputError as error:  # the base has passed, so the scheme is to blame
@@ -74,7 +82,7 @@ def _scheme_problem(variant: Variant, options: SolveOptions) -> Problem:
 def _same_trips(base: Problem, scheme: Problem) -> bool:
     def assigned(problem: Problem) -> set[tuple[str, ...]]:
         demand = problem.network.model.demand.iloc[problem.pairs.demand_row]
-        cells = demand[["origin", "destination", "vehicle_class", "trips"]].round({"trips": 9}).astype(str)
+        cells = demand[[*PAIR_KEY, "trips"]].round({"trips": 9}).astype(str)
         return set(cells.itertuples(index=False, name=None))
 
     return len(base.pairs.trips) == len(scheme.pairs.trips) and assigned(base) == assigned(scheme)
@@ -129,7 +137,7 @@ def _gathered(
     own, held = pairs[pairs["signals"] == shown], pairs[pairs["signals"] == HELD]
     typical = comparisons[int(np.argmin(np.abs(own["change_h"] - own["change_h"].mean())))]
     base, other = typical.base, typical.other
-    lost = other.summary["trips_unassigned"] - base.summary["trips_unassigned"]
+    lost = _trips_cut_off(base, other)
 
     def judged(some: pd.DataFrame) -> dict[str, Any]:
         share = max(CLEAR_OF_THE_GAP * max(gap, some["relative_gap"].max()), FINEST)
@@ -155,6 +163,12 @@ def _gathered(
     }
     summary["warnings"] = _warnings(summary, pairs, base, other, lost)
     return Appraisal(base=base, other=other, summary=summary, pairs=pairs, **tables)
+
+
+def _trips_cut_off(base: Result, other: Result) -> float:
+    """The trips with no route, less those of the pairs of zones that have none in the base either."""
+    before, after = ([each.unassigned[key] for key in PAIR_KEY] for each in (base, other))
+    return float(other.unassigned["trips"][find_rows(after, before) < 0].sum())
 
 
 # What each table's map draws.
@@ -183,6 +197,18 @@ def _warnings(summary: dict[str, Any], pairs: pd.DataFrame, base: Result, other:
         warnings.append(f"{short} of the {len(pairs)} pairs did not converge, and the range is wider for it.")
     if lost > 1e-9:
         warnings.append(f"The scheme leaves {lost:,.6g} trips an hour with no route. What they lose is not counted.")
+    hours = [(each.summary["total_cost_h"], each.summary["total_time_h"]) for each in (base, other)]
+    if summary["measure"] != "total time" and any(abs(cost - time) > FINEST * time for cost, time in hours):
+        warnings.append(
+            "The rule of a half counts all that drivers weigh, so these hours are not time alone: they include any "
+            f"tolls, distance and --gamma. Vehicle hours change by {summary['total_time_h_change']:+,.1f}."
+        )
+    retimed, held = summary["base_time_h"], summary["held_base_time_h"]
+    if (policy := responding_policy(base)) and retimed > (1 + CLEARLY_WORSE) * held > 0:
+        warnings.append(
+            f"Without the scheme, {policy} takes {retimed / held - 1:.0%} more time than {own_plan_name(base)}. "
+            "Nobody would retime so: go by the held answer, or appraise under another --policy."
+        )
     if {summary["verdict"], summary["held_verdict"]} == {"saves", "costs"}:
         warnings.append(
             f"The verdict turns on the retiming: with signals held, the scheme {summary['held_verdict']} time. It may "

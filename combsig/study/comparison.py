@@ -23,8 +23,8 @@ COULD_BE_THE_START = (
     "the scheme: even its sign may be wrong. Run `combsig appraise` for a verdict."
 )
 Frame = TypeVar("Frame", bound=pd.DataFrame)
-_PAIR = ["origin", "destination", "vehicle_class"]
-_COST_OPTIONS = ("delay", "gamma")
+PAIR_KEY = ["origin", "destination", "vehicle_class"]
+COST_OPTIONS = ("delay", "gamma")
 
 
 def compare(base: Result, other: Result) -> Comparison:
@@ -99,7 +99,7 @@ def _totals(base: Result, other: Result) -> pd.DataFrame:
 
 def _pairs(base: Result, other: Result) -> pd.DataFrame:
     """Each pair's benefit by the rule of a half: the mean of its trips before and after, times its fall in cost."""
-    pairs = _side_by_side(base.model.demand, other.model.demand, _PAIR, [], ["trips"])
+    pairs = _side_by_side(base.model.demand, other.model.demand, PAIR_KEY, [], ["trips"])
     pairs = pairs[pairs["origin"] != pairs["destination"]].reset_index(drop=True)
     saving = 0.0 - change(least_costs(base, pairs), least_costs(other, pairs))
     travellers = (pairs["base_trips"] + pairs["trips"]) / 2
@@ -133,7 +133,7 @@ def cost_warnings(base: Result, other: Result, not_compared: float) -> list[str]
     """What keeps the two results' costs from being compared in full."""
     before, after, warnings = base.summary["options"], other.summary["options"], []
     if differing := [
-        f"{name} {before[name]} and {after[name]}" for name in _COST_OPTIONS if before[name] != after[name]
+        f"{name} {before[name]} and {after[name]}" for name in COST_OPTIONS if before[name] != after[name]
     ]:
         warnings.append(f"The runs count cost differently ({'; '.join(differing)}), so their costs do not compare.")
     if not_compared:

@@ -8,6 +8,7 @@ from pytest import approx
 
 import combsig
 from combsig.equilibria import search
+from combsig.results.run_notes import search_outcome
 
 COURSE = ["kind", "node_id", "total_time_h", "accepted"]
 
@@ -86,3 +87,9 @@ def test_the_command_charts_the_search(command, even, tmp_path):
     assert "What did the search find?" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     status, printed = command("run", tmp_path / "model", "--time-limit", 5, "-o", tmp_path / "out")
     assert status == 2 and "--search" in printed
+
+
+def test_a_slight_gain_is_not_called_nothing():
+    result = combsig.solve(combsig.read_example("paper"), search=True, time_limit=0)
+    result.summary["search"].update(improved=True, start_time_h=result.summary["total_time_h"] * 1.0002)
+    assert "with under 0.1% less time" in search_outcome(result)

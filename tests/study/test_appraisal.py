@@ -170,3 +170,46 @@ def test_one_run_and_its_comparison_name_appraise_if_the_start_could_explain_the
     other = combsig.solve(town, policy=policy, scenario=scheme, start_from=base)
     for summary in (other.summary, combsig.compare(base, other).summary):
         assert ("combsig appraise" in " ".join(summary["warnings"])) == warned
+
+
+def test_trips_cut_off_are_not_set_against_others_that_gain_a_route():
+    model = model_of([(1, 2, 10, 10), (2, 3, 10, 0), (4, 2, 1, 0)], [(1, 2, 1000), (1, 3, 500), (1, 4, 500)])
+    swap = {
+        "close_link": {"link_id": 2},
+        "add_link": {"link_id": 9, "from_node": 1, "to_node": 4, "fftime": 5, "capacity": 1000},
+    }
+    assert "no route" in combsig.appraise(model, swap, starts=2, unreachable="skip").describe()
+    faster = {"change_link": {"link_id": 1, "fftime": 5}, "scale_demand": {"factor": 1.01}}
+    assert combsig.appraise(model, faster, starts=2, unreachable="skip").summary["verdict"] == "saves"
+
+
+def test_a_batch_ranks_a_saving_that_cuts_trips_off_last(tmp_path):
+    model = model_of([(1, 2, 10, 10), (2, 3, 10, 0)], [(1, 2, 1000), (1, 3, 1000)])
+    (tmp_path / "cut.toml").write_text("close_link = { link_id = 2 }")
+    (tmp_path / "slower.toml").write_text("change_link = { link_id = 2, fftime = 11 }")
+    table = combsig.batch(model, tmp_path, tmp_path / "out", appraise=True, starts=2, unreachable="skip", maps=False)
+    assert table["scenario"].tolist() == ["base", "slower", "cut"]
+
+
+def test_a_toll_that_the_rule_of_a_half_counts_as_time_is_named():
+    model, growth = model_of([(1, 2, 10, 10)], [(1, 2, 1000)]), {"scale_demand": {"factor": 1.001}}
+    toll = {"change_link": {"link_id": 1, "toll": 2}, "change_class": {"toll_weight": 5}}
+    tolled, free = (combsig.appraise(model, scheme, starts=2).summary for scheme in (growth | toll, growth))
+    assert tolled["change_h"] == approx(1000 * 10 / 60, rel=0.01)
+    assert "tolls" in " ".join(tolled["warnings"]) and not free["warnings"]
+
+
+def test_a_scheme_may_not_change_how_time_is_counted(town):
+    with pytest.raises(combsig.InputError, match="changes delay"):
+        combsig.appraise(town, {"run": {"delay": "hcm"}}, starts=2)
+
+
+def test_retiming_that_does_worse_than_the_models_plan_is_named(town, bridge):
+    well_timed = town.with_plan(bridge.base.stages[["node_id", "stage", "green_s", "cycle_s"]])
+    warnings = combsig.appraise(well_timed, {}, policy="p0", starts=2).summary["warnings"]
+    assert "the p0 policy takes 3% more time" in " ".join(warnings) and not bridge.summary["warnings"]
+
+
+def test_an_appraisals_folder_says_where_its_results_are(bridge, tmp_path):
+    with pytest.raises(combsig.InputError, match=r"appraisal.*base.*scheme"):
+        combsig.read_results(bridge.write(tmp_path / "out", maps=False))
