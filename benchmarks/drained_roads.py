@@ -13,8 +13,8 @@ from common import print_table
 
 import combsig
 from combsig.options import solve_options
-from combsig.solver.drained import drained_approaches, held_briefly
 from combsig.solver.solve import solve
+from combsig.study.drained import drained_approaches, held_briefly
 
 
 def timed(function, *arguments):

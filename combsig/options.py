@@ -34,7 +34,7 @@ else:
 
 Cycles = Literal["keep", "common", "each"]
 MAX_GRAVITY_ZONES = 5_000
-APPRAISAL_PAIRS = 10  # unless `starts` gives another number
+APPRAISAL_STARTS = 16  # unless `starts` gives another number
 
 
 def _cycle_limit(end: str, default: float) -> Option:

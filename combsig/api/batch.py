@@ -12,6 +12,7 @@ import pandas as pd
 
 from combsig.api.solving import as_model, as_result
 from combsig.api.study import compare
+from combsig.equilibria.multistart import prefixed, solve_from_starts
 from combsig.errors import Fault, InputError, require
 from combsig.io import batch_folder
 from combsig.io.atomic import MANIFEST, replacing
@@ -24,11 +25,10 @@ from combsig.model.model import Model
 from combsig.options import SolveOptions, solve_options
 from combsig.results.findings import RANGE_HEADINGS
 from combsig.results.result import Result, flows_digest
-from combsig.solver.drained import with_drained_roads
-from combsig.solver.multistart import prefixed, solve_from_starts
 from combsig.solver.solve import Progress
 from combsig.study import appraisal
 from combsig.study.comparison import start_warnings
+from combsig.study.drained import with_drained_roads
 from combsig.study.scenario import Scenario, solve_variant
 from combsig.version import __version__
 from combsig.wording import counted
@@ -106,7 +106,8 @@ def run_job(job: Job, base_files: Files) -> Outcome:
 def _verdict_of(summary: Mapping[str, Any], row: Mapping[str, Any]) -> dict[str, Any]:
     status = row["status"] if summary["converged"] else "not converged"
     verdict = {name: summary[name] for name in ("verdict", *RANGE_HEADINGS)}
-    return verdict | {"status": status, "warning": " ".join(summary["warnings"])}
+    own = [warning for warning in summary["warnings"] if not warning.startswith(appraisal.WITH_THE_SCHEME)]
+    return verdict | {"status": status, "warning": " ".join(own)}
 
 
 def run_here(jobs: Sequence[Job], base_files: Files, progress: Progress) -> Iterator[Outcome]:

@@ -6,6 +6,7 @@ from typing import Unpack
 
 import pandas as pd
 
+from combsig.equilibria.multistart import prefixed, solve_from_starts
 from combsig.equilibria.search import search_equilibria
 from combsig.errors import Fault, InputError
 from combsig.io.atomic import read_manifest
@@ -17,9 +18,8 @@ from combsig.model.model import Model
 from combsig.network.reach import check_routes
 from combsig.options import NOT_FOR_OPTIMISE, OptimiseOptions, RunOptions, optimise_options, run_options
 from combsig.results.result import Result, edit_warnings
-from combsig.solver.drained import with_drained_roads
-from combsig.solver.multistart import prefixed, solve_from_starts
 from combsig.solver.solve import Progress
+from combsig.study.drained import with_drained_roads
 from combsig.study.scenario import labelled, solve_variant
 
 

@@ -55,7 +55,7 @@ def appraise(
     """Find whether a scheme saves or costs time, and how sure that is.
 
     The change is found with the model's own plan held, and with signals retimed by the policy, each over several
-    pairs of equilibria. Here `starts` is the number of pairs, which is 10 unless it is set above 1.
+    pairs of equilibria. They are the better of those reached from `starts` starts: 16, unless it is set above 1.
 
     Parameters
     ----------
@@ -64,7 +64,7 @@ def appraise(
     scenario : dict, str or Path
         The scheme: a TOML file of changes, or a dictionary with its contents.
     progress : callable, optional
-        Called with a line of text after each pair.
+        Called with a line of text after each start and each pair.
     **options
         Those of `solve`.
 

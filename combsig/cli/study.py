@@ -8,7 +8,7 @@ import typer
 
 from combsig.cli.flags import ModelFolder, NoMaps, Output, ResultsFolder, flags_of, output_flag
 from combsig.cli.output import SHORT_OF_THE_GAP, figure, finish, progress, say, say_caveats, say_table, warn
-from combsig.options import APPRAISAL_PAIRS, EstimateOptions, SolveOptions
+from combsig.options import APPRAISAL_STARTS, EstimateOptions, SolveOptions
 from combsig.wording import counted
 
 # An id such as -5 is no option.
@@ -26,7 +26,8 @@ def appraise(
     scenario: Annotated[Path, typer.Argument(metavar="SCENARIO_TOML", help="The scheme's changes.")],
     output: Output,
     starts: Annotated[
-        int | None, typer.Option(metavar="N", help=f"How many pairs of equilibria.  [default: {APPRAISAL_PAIRS}]")
+        int | None,
+        typer.Option(metavar="N", help=f"How many starts; the better are kept.  [default: {APPRAISAL_STARTS}]"),
     ] = None,
     no_maps: NoMaps = False,
     *,

@@ -75,7 +75,7 @@ def search_equilibria(start: Result, time_limit: float, progress: Progress | Non
             stopped = "interrupted"
         best = start if search.best is first else tabulate(problem, search.best.state, search.best.log)
         moves = pd.DataFrame(search.rows).assign(seconds=lambda table: table["seconds"] + spent)
-        outcome = {"stopped": stopped, "moves": len(moves) - 1, "improved": search.improved}
+        outcome = {"stopped": stopped, "moves": len(moves) - 1, "gain_h": search.gain}
         outcome["start_time_h"] = start.summary["total_time_h"]
         summary = best.summary | {"search": outcome, "solve_seconds": spent + clock.seconds()}
     if not search.movable:
@@ -101,7 +101,7 @@ class _Search:
         self.movable = len(self._districts.movable)
         self._hottest = HOTTEST * first.hours / max(self.movable, 1) if problem.options["annealing"] else 0.0
         self._rng, self._shown, self._round_began = np.random.default_rng(problem.options["seed"]), 0.0, 0
-        self.best = self._current = self._best_steady = self._first_steady = first
+        self.best = self._current = self._best_steady = self._best_rests_at = self._first_steady = first
         self.rows: list[dict[str, object]] = []
         self._record(Trial(first, first, 0), True, 0.0)
 
@@ -109,7 +109,7 @@ class _Search:
         if not self.movable:
             return
         self._first_steady = steadied(self._problem, self.best, self._check_time)
-        self._current = self._best_steady = self._first_steady
+        self._current = self._best_steady = self._best_rests_at = self._first_steady
         starts, fruitless = FIRST_STARTS, 0
         while fruitless < MAX_FRUITLESS:
             before = self._best_steady
@@ -124,9 +124,10 @@ class _Search:
             starts, fruitless = LATER_STARTS, 0 if self._is_better(self._best_steady, before) else fruitless + 1
 
     @property
-    def improved(self) -> bool:
-        """Whether a better equilibrium was found, and not merely a lower total within the same one's gap."""
-        return self._is_better(self._best_steady, self._first_steady)
+    def gain(self) -> float:
+        """The hours by which the best equilibrium beats the first, both at rest; 0 if they are one and the same."""
+        best, first = self._best_steady, self._first_steady
+        return max(first.hours - best.hours, 0.0) if self._is_better(best, first) else 0.0
 
     def _is_better(self, found: Equilibrium, than: Equilibrium) -> bool:
         margin = max(CLEARLY_BETTER * self._problem.options["gap"], LEAST_GAIN)
@@ -183,12 +184,21 @@ class _Search:
         found, current = trial.steady, self._current
         rise = found.hours - current.hours if current.converged else -math.inf
         accepted = found.converged and metropolis(rise, temperature, self._rng)
-        if accepted and not (current.converged and self._districts.agree(current.plan, found.plan)):
+        # Coming back to where it was is no move, and the workers' next ones then still stand.
+        differs = self._is_better(found, current) or self._is_better(current, found)
+        if accepted and (differs or not self._districts.agree(current.plan, found.plan)):
             self._current = found
         if found.converged:
-            self._best_steady = min(self._best_steady, found, key=lambda each: each.rank)
-            self.best = min(self.best, trial.found, found, key=lambda each: each.rank)
+            self._keep_if_best(trial)
         self._record(trial, accepted, temperature)
+
+    def _keep_if_best(self, trial: Trial) -> None:
+        """Equilibria are ranked at rest. Of the best one's states that meet the gap, the quickest is kept."""
+        self._best_steady = min(self._best_steady, trial.steady, key=lambda each: each.rank)
+        if not self._is_better(self._best_steady, trial.steady):
+            own = min(trial.found, trial.steady, key=lambda each: each.rank)
+            if own.rank < self.best.rank or self._is_better(self._best_steady, self._best_rests_at):
+                self.best, self._best_rests_at = own, trial.steady
 
     def _record(self, trial: Trial, accepted: bool, temperature: float) -> None:
         number, seconds = len(self.rows), self._clock.seconds()

@@ -70,9 +70,9 @@ def _files(
 def _pairs_section(pairs: pd.DataFrame, summary: dict[str, Any]) -> Section:
     method = (
         f"Flows and greens can agree in many ways, so the change was found for {summary['pairs']} pairs of equilibria, "
-        "without the scheme and with it. Each side of a pair could start from the other's routes and greens, and kept "
-        "the best that it reached; so a gain that needs no scheme is not counted, and the base may take less time than "
-        "a single run does. The tables and maps above are means over the pairs."
+        "without the scheme and with it. They are the better of those reached from many starts, and each side could "
+        "also take over the other's routes and greens. So a gain that needs no scheme is not counted, and the base may "
+        "take less time than a single run does. The tables and maps above are means over the pairs."
     )
     meaning = (
         "About nine in ten further pairs would fall in the range. It is also wider by the "

@@ -26,12 +26,14 @@ def greens_respond(result: Result) -> bool:
 
 def search_outcome(result: Result) -> str:
     """What a search among equilibria did, to follow `The search`."""
-    search, best = result.summary["search"], result.summary["total_time_h"]
+    search = result.summary["search"]
     first, moves = search["start_time_h"], counted(search["moves"], "move")
     end = {"finished": "", "time limit": " before its time limit", "interrupted": " before it was interrupted"}
     found = "no better equilibrium"
-    if search["improved"] and best < first:
-        found = f"an equilibrium with {percentage(1 - best / first)} less time than the first run's {first:,.1f} h"
+    if search["gain_h"]:
+        found = (
+            f"an equilibrium with {percentage(search['gain_h'] / first)} less time than the first run's {first:,.1f} h"
+        )
     return f"made {moves}{end[search['stopped']]}, and found {found}"
 
 

@@ -15,7 +15,7 @@ from combsig.errors import Fault, InputError
 from combsig.kernels import running_clock
 from combsig.model.editing import find_rows
 from combsig.model.model import Model
-from combsig.options import APPRAISAL_PAIRS, SolveOptions
+from combsig.options import APPRAISAL_STARTS, SolveOptions
 from combsig.results.findings import Appraisal, Comparison, delay_hours_change
 from combsig.results.result import Result
 from combsig.results.run_notes import own_plan_name, responding_policy
@@ -23,7 +23,7 @@ from combsig.solver.problem import Problem
 from combsig.solver.solve import Progress, set_up
 from combsig.solver.tables import tabulate
 from combsig.study.comparison import CLEAR_OF_THE_GAP, COST_OPTIONS, PAIR_KEY, Frame, compare, cost_warnings
-from combsig.study.pairing import paired_equilibria
+from combsig.study.pairing import Pair, best_of, from_one_start, matched
 from combsig.study.scenario import Variant, labelled
 from combsig.workers import Check, side_by_side
 
@@ -31,6 +31,7 @@ COVERAGE = 0.9  # the share of further pairs that the range should hold
 FINEST = 1e-4  # no model is good for a change below this share of its total, whatever its gap
 CLEARLY_WORSE = 0.02  # the share of total time by which retiming must lose to the held plan for a warning
 RETIMED, HELD = "retimed", "held"
+WITH_THE_SCHEME = "With the scheme: "  # before each warning of its typical run
 _HOLD: SolveOptions = {"policy": "fixed", "cycles": "keep"}
 
 
@@ -43,22 +44,18 @@ class _Outcome(NamedTuple):
 
 def appraise(model: Model, variant: Variant, options: SolveOptions, progress: Progress | None = None) -> Appraisal:
     """Appraise the changes that `variant` makes to `model`."""
-    count = options["starts"] if options["starts"] > 1 else APPRAISAL_PAIRS
+    count = options["starts"] if options["starts"] > 1 else APPRAISAL_STARTS
     with running_clock(progress) as clock:
         problems = [set_up(model, options, MANY_SOLVES), _scheme_problem(variant, options)]
         retimed, halved = any(len(responding_signals(each)) for each in problems), not _same_trips(*problems)
-        shown, counts = (RETIMED, {RETIMED: count, HELD: max(count // 2, 2)}) if retimed else (HELD, {HELD: count})
-        tasks = [(signals, number) for signals, pairs in counts.items() for number in range(pairs)]
-
-        def work(task: tuple[str, int], check: Check) -> _Outcome:
-            return _paired(problems, *task, check, halved=halved, tables=task[0] == shown)
-
-        outcomes: list[_Outcome] = []
-        for outcome in side_by_side(work, tasks, min(map(workers_for, problems))):
-            outcomes.append(outcome)
-            if progress:
-                told = "signals {signals}, the change is {change_h:+,.1f} h".format(**outcome.row)
-                progress(f"pair {len(outcomes)} of {len(tasks)}: with {told}")
+        shown, counts = (
+            (RETIMED, {RETIMED: count, HELD: max(count * 3 // 8, min(count, 4))}) if retimed else (HELD, {HELD: count})
+        )
+        outcomes = [
+            outcome
+            for signals, starts in counts.items()
+            for outcome in _outcomes(problems, signals, starts, progress, halved=halved, tables=signals == shown)
+        ]
         pairs = pd.DataFrame([outcome.row for outcome in outcomes])
         comparisons = [outcome.comparison for outcome in outcomes if outcome.comparison]
         found = _gathered(comparisons, pairs, shown, options["gap"], halved=halved)
@@ -88,27 +85,48 @@ def _same_trips(base: Problem, scheme: Problem) -> bool:
     return len(base.pairs.trips) == len(scheme.pairs.trips) and assigned(base) == assigned(scheme)
 
 
-def _paired(
-    problems: Sequence[Problem], signals: str, number: int, check: Check, *, halved: bool, tables: bool
-) -> _Outcome:
-    """The first pair starts as a run would, and the others from random routes."""
-    base, scheme = (for_worker(each.with_options(**_HOLD) if signals == HELD else each) for each in problems)
-    rng = np.random.default_rng([base.options["seed"], signals == HELD, number])
-    pair = paired_equilibria(base, scheme, "random" if number else base.options["start"], rng, check)
-    comparison = None
-    if tables or halved:
-        sides = zip((base, scheme), pair, strict=True)
-        comparison = compare(*(tabulate(problem, each.state, each.log) for problem, each in sides))
-    row = {
-        "signals": signals,
-        "pair": number + 1,
+def _outcomes(
+    problems: Sequence[Problem], signals: str, starts: int, progress: Progress | None, *, halved: bool, tables: bool
+) -> list[_Outcome]:
+    """The pairs with signals retimed, or held. The first start is a run's own, and the others are random."""
+    options, say = problems[0].options, progress or (lambda _: None)
+
+    def own_copies(number: int) -> tuple[Problem, Problem, np.random.Generator]:
+        base, scheme = (for_worker(each.with_options(**_HOLD) if signals == HELD else each) for each in problems)
+        return base, scheme, np.random.default_rng([options["seed"], signals == HELD, number])
+
+    def start(number: int, check: Check) -> Pair:
+        base, scheme, rng = own_copies(number)
+        return from_one_start(base, scheme, "random" if number else options["start"], rng, check)
+
+    def finish(task: tuple[int, Pair], check: Check) -> _Outcome:
+        base, scheme, rng = own_copies(starts + task[0])
+        pair, comparison = matched(base, scheme, task[1], rng, check), None
+        if tables or halved:
+            sides = zip((base, scheme), pair, strict=True)
+            comparison = compare(*(tabulate(problem, each.state, each.log) for problem, each in sides))
+        row = {"signals": signals, "pair": task[0]} | _figures(pair, comparison if halved else None)
+        return _Outcome(row, comparison if tables else None)
+
+    found: list[Pair] = []
+    for pair in side_by_side(start, range(starts), workers := min(map(workers_for, problems))):
+        found.append(pair)
+        say(f"signals {signals}: start {len(found)} of {starts}")
+    kept, outcomes = best_of(found), []
+    for outcome in side_by_side(finish, enumerate(kept, 1), workers):
+        outcomes.append(outcome)
+        say(f"signals {signals}: pair {len(outcomes)} of {len(kept)} changes by {outcome.row['change_h']:+,.1f} h")
+    return outcomes
+
+
+def _figures(pair: Pair, by_halves: Comparison | None) -> dict[str, Any]:
+    return {
         "base_time_h": pair.base.hours,
         "time_h": pair.scheme.hours,
-        "change_h": -comparison.summary["benefit_h"] if comparison and halved else pair.scheme.hours - pair.base.hours,
+        "change_h": -by_halves.summary["benefit_h"] if by_halves else pair.scheme.hours - pair.base.hours,
         "relative_gap": max(each.state.relative_gap for each in pair),
         "converged": all(each.converged for each in pair),
     }
-    return _Outcome(row, comparison if tables else None)
 
 
 def spread(values: Floats) -> Floats:
@@ -214,7 +232,7 @@ def _warnings(summary: dict[str, Any], pairs: pd.DataFrame, base: Result, other:
             f"The verdict turns on the retiming: with signals held, the scheme {summary['held_verdict']} time. It may "
             "only be undoing, or provoking, a fault of this policy. Appraise it under another --policy too."
         )
-    return warnings
+    return warnings + [WITH_THE_SCHEME + warning for warning in other.summary["warnings"]]
 
 
 def _option_warnings(base: SolveOptions, scheme: SolveOptions) -> list[str]:

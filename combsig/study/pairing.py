@@ -5,6 +5,7 @@ do with the change. So each side is given every chance that the other had, and k
 that can be had without the scheme is then not credited to it, nor a loss that can be avoided charged to it.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from combsig.solver.tables import route_flows
 from combsig.workers import Check
 
 BASE, SCHEME = 0, 1
+KEPT, FEWEST_PAIRS = 3 / 8, 4  # the share of the starts that each side keeps
 MAX_CROSSINGS, DISTRICT_MOVES = 4, 6
 WORTH_PASSING_ON = 5e-4  # the share of total time that a side must gain for the other to start from it again
 
@@ -29,18 +31,31 @@ class Pair(NamedTuple):
     scheme: Equilibrium
 
 
-def paired_equilibria(base: Problem, scheme: Problem, start: str, rng: np.random.Generator, check: Check) -> Pair:
-    """Both sides settle from one start, then from each other's routes, then with each other's greens in places."""
-    problems = (base, scheme)
+def from_one_start(base: Problem, scheme: Problem, start: str, rng: np.random.Generator, check: Check) -> Pair:
+    """Each side's equilibrium by the same way, from the same routes."""
     way = by_steadier_policies(base, cold_start(base, start, rng), rng, check)
     scheme_way = by_steadier_policies(scheme, _carried(way[0].state, base, scheme), rng, check)
-    best = [steadied(base, way[-1], check), steadied(scheme, scheme_way[-1], check)]
+    return Pair(steadied(base, way[-1], check), steadied(scheme, scheme_way[-1], check))
+
+
+def best_of(found: Sequence[Pair]) -> list[Pair]:
+    """The better bases with the better schemes. They pair in the order found: by rank, they would agree too well."""
+    count = max(round(KEPT * len(found)), FEWEST_PAIRS)
+
+    def better(side: Sequence[Equilibrium]) -> list[Equilibrium]:
+        return [side[at] for at in sorted(sorted(range(len(side)), key=lambda at: side[at].rank)[:count])]
+
+    return list(map(Pair, *map(better, zip(*found, strict=True))))
+
+
+def matched(base: Problem, scheme: Problem, pair: Pair, rng: np.random.Generator, check: Check) -> Pair:
+    """Each side starts again from the other's routes, then tries the other's greens in places."""
+    problems, best = (base, scheme), list(pair)
 
     def offer(side: int, found: Equilibrium) -> None:
         best[side] = min(best[side], steadied(problems[side], found, check), key=lambda each: each.rank)
 
-    # With no steadier policy to go by, the scheme has already started from the base's routes.
-    unseen = [BASE, SCHEME] if len(way) > 1 else [SCHEME]
+    unseen = [BASE, SCHEME]
     for _ in range(MAX_CROSSINGS):
         if not unseen:
             break

@@ -3,12 +3,18 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from pytest import approx
 
 import combsig
 from combsig.equilibria import search
+from combsig.equilibria.settling import equilibrium_at
+from combsig.kernels import running_clock
+from combsig.options import solve_options
 from combsig.results.run_notes import search_outcome
+from combsig.solver.solve import set_up
+from combsig.solver.start import cold_start
 
 COURSE = ["kind", "node_id", "total_time_h", "accepted"]
 
@@ -21,7 +27,7 @@ def even(paper):
 def test_it_leaves_the_papers_even_split_for_the_quicker_lopsided_one(even):
     found = combsig.solve(even, search=True, gap=1e-8)
     assert found.summary["search"]["start_time_h"] == approx(58.9, abs=0.05)
-    assert found.summary["total_time_h"] < 55.5 and found.summary["search"]["improved"]
+    assert found.summary["total_time_h"] < 55.5 and found.summary["search"]["gain_h"] > 3.4
     assert combsig.solve(even, start_from=found, gap=1e-8).summary["iterations"] == 0
 
 
@@ -64,6 +70,19 @@ def test_ctrl_c_keeps_the_best_so_far(even, monkeypatch):
     assert found.summary["converged"]
     assert found.summary["total_time_h"] == approx(found.extras["search"]["best_time_h"].iloc[-1])
     assert "interrupted" in found.summary["warnings"][-1]
+
+
+def test_a_total_that_only_the_gap_flatters_does_not_win(town):
+    """At a loose gap, a state may look quick on its way to a slow equilibrium."""
+    problem = set_up(town, solve_options())
+    first = equilibrium_at(problem, cold_start(problem, "shared", np.random.default_rng(0)), None)._replace(
+        converged=True, hours=100.0
+    )
+    with running_clock() as clock:
+        chain = search._Search(problem, first, clock, 1, None)
+    for looks, rests in [(80, 99), (95, 95), (70, 97)]:
+        chain._judge(search.Trial(first._replace(hours=looks), first._replace(hours=rests), 1), 0.0)
+    assert (chain.best.hours, chain.gain) == (95, 5)
 
 
 def test_with_no_time_it_gives_the_plain_run(town, town_result):

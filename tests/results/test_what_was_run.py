@@ -110,7 +110,7 @@ def test_a_drained_main_road_is_named_and_the_flows_are_left_alone(monkeypatch):
     result = combsig.solve(high_street(2.35))
     assert result.summary["drained_roads"] == ["High Street"]
     assert "falls from 45 s to 7 s, and it carries 0 veh/h, against about 500 under today's plan" in said(result)
-    monkeypatch.setattr("combsig.solver.drained._may_have_drained", lambda _: False)
+    monkeypatch.setattr("combsig.study.drained._may_have_drained", lambda _: False)
     assert combsig.solve(high_street(2.35)).links.equals(result.links)
 
 

@@ -9,8 +9,10 @@ import pytest
 from pytest import approx
 
 import combsig
+from combsig.equilibria.settling import Equilibrium
 from combsig.maps.frame import blank_axes
 from combsig.study.appraisal import judge, spread
+from combsig.study.pairing import Pair, best_of
 
 CLOSE_BRIDGE = {"close_link": {"link_id": 16}}
 
@@ -86,6 +88,14 @@ def test_a_seed_repeats_it_on_any_number_of_cores(town):
         return combsig.appraise(town, CLOSE_BRIDGE, starts=3, paths="compiled", **options).pairs["change_h"].tolist()
 
     assert changes(threads=1) == changes(threads=3) != changes(threads=1, seed=1)
+
+
+def test_each_side_keeps_its_own_better_starts_in_the_order_found():
+    def at(hours):
+        return Equilibrium(None, None, hours, True, None)
+
+    found = [Pair(at(base), at(scheme)) for base, scheme in zip([3, 9, 1, 4, 8, 2], [9, 5, 7, 10, 6, 8], strict=True)]
+    assert [(pair.base.hours, pair.scheme.hours) for pair in best_of(found)] == [(3, 5), (1, 7), (4, 6), (2, 8)]
 
 
 def test_the_range_is_the_published_prediction_interval():
