@@ -82,7 +82,7 @@ def junctions():
 def _steadied(name, model, seed=0):
     def outcome():
         run = combsig.solve(model, max_iterations=60, seed=seed, paths="compiled", threads=1).summary
-        return f"{run['relative_gap']:.1e} after {run['iterations']}, {run['solve_seconds']:.0f} s"
+        return f"{run['relative_gap']:.2e} after {run['iterations']}, {run['solve_seconds']:.0f} s"
 
     with mock.patch.object(Schedule, "crawling", False):
         plain = outcome()
@@ -99,7 +99,9 @@ def overloaded():
 
 def tucson():
     model = combsig.import_model("gmns", outside("data", "gmns", "Tucson"))
-    yield _steadied("Tucson", model.replace(settings=replace(model.settings, opposed_turns=True)))
+    model = model.replace(settings=replace(model.settings, opposed_turns=True))
+    for seed in range(3):
+        yield _steadied(f"Tucson, seed {seed}", model, seed)
 
 
 def flaws(result):

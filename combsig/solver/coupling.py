@@ -1,9 +1,10 @@
-"""How the flow of one turn takes capacity from the lane groups of its junction, measured by nudging it.
+"""How the flow of one turn takes capacity from the lane groups of its junction and delays them, measured by nudging it.
 
 Plain moves count every car in a lane group alike. But an opposed turner may fill a shared lane as twenty others do, and
 then take green from the street that it crosses.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from combsig.kernels import inlined
 from combsig.solver.problem import Costs
 
 NUDGE = 0.01  # car equivalents per hour
-SLIGHT = 1e-3  # a weight below this is left out
+SLIGHT, SLIGHT_S = 1e-3, 1e-5  # a weight, and a slope in seconds, below which it is left out
 
 
 class Coupling(NamedTuple):
@@ -35,8 +36,25 @@ class Coupling(NamedTuple):
 
 def measure_weights(costs: Costs, watched: Ints, junction: Ints) -> sparse.csr_array:
     """The weights at the present load, as [element, lane group's element]. `junction` is that of each element."""
-    load, groups = costs.prices.load, costs.junctions.groups
-    group, capacity = groups["element"], groups["capacity"].copy()
+    groups = costs.junctions.groups
+    load, capacity = costs.prices.load[groups["element"]], groups["capacity"].copy()
+    return _nudge(costs, watched, junction, lambda: load * (capacity / groups["capacity"] - 1), SLIGHT)
+
+
+def measure_slopes(costs: Costs, watched: Ints, junction: Ints) -> sparse.csr_array:
+    """Likewise the seconds that a car more on one element adds to another's cost, once the junctions have responded."""
+    prices, group = costs.prices, costs.junctions.groups["element"]
+    cost, held = prices.cost[group], sparse.diags_array(prices.slope.copy())
+    response = _nudge(costs, watched, junction, lambda: costs.with_greens_held(prices.load)[group] - cost, SLIGHT_S)
+    costs.with_greens_held(prices.load)
+    return sparse.csr_array(held + response)
+
+
+def _nudge(
+    costs: Costs, watched: Ints, junction: Ints, change: Callable[[], Floats], slight: float
+) -> sparse.csr_array:
+    """Each lane group's `change` for each car more that its junction responds to."""
+    load, group = costs.prices.load, costs.junctions.groups["element"]
     watched = watched[np.argsort(junction[watched], kind="stable")]
     place = np.arange(len(watched)) - np.searchsorted(junction[watched], junction[watched])
     entries = []
@@ -46,12 +64,12 @@ def measure_weights(costs: Costs, watched: Ints, junction: Ints) -> sparse.csr_a
         cause[junction[nudged]] = nudged
         more[nudged] += NUDGE
         costs.control.respond(more)
-        element, weight = cause[junction[group]], load[group] * (capacity / groups["capacity"] - 1) / NUDGE
-        felt = (element >= 0) & (np.abs(weight) > SLIGHT)
-        entries.append((element[felt], group[felt], weight[felt]))
+        element, rate = cause[junction[group]], change() / NUDGE
+        felt = (element >= 0) & (np.abs(rate) > slight)
+        entries.append((element[felt], group[felt], rate[felt]))
     costs.control.respond(load)
-    rows, columns, weights = map(np.concatenate, zip(*entries, strict=True))
-    return sparse.csr_array((weights, (rows, columns)), (len(load), len(load)))
+    rows, columns, rates = map(np.concatenate, zip(*entries, strict=True))
+    return sparse.csr_array((rates, (rows, columns)), (len(load), len(load)))
 
 
 @inlined

@@ -110,7 +110,7 @@ def respond(problem: Problem, damping: Damping) -> None:
 
 
 @inlined
-def _option_cost(choices: Choices, option: int, cost: Floats) -> float:
+def option_cost(choices: Choices, option: int, cost: Floats) -> float:
     total = choices.charge[option]
     for element in choices.elements[choices.start[option] : choices.start[option + 1]]:
         total += cost[element]
@@ -157,7 +157,7 @@ def _add_loads(prices: Prices, damping: Damping, coupling: Coupling | None, elem
 
 
 @inlined
-def _part(choices: Choices, dearer: int, cheaper: int) -> tuple[np.uint64, np.uint64]:
+def set_apart(choices: Choices, dearer: int, cheaper: int) -> tuple[np.uint64, np.uint64]:
     """List in `apart` the elements that only the dearer option has, then the cheaper's. Returns where each ends."""
     losing = choices.elements[choices.start[dearer] : choices.start[dearer + 1]]
     gaining = choices.elements[choices.start[cheaper] : choices.start[cheaper + 1]]
@@ -188,7 +188,7 @@ def _shift(
     coupling: Coupling | None,
 ) -> None:
     """Move flow between two options, by the Newton step that would make their costs equal."""
-    middle, end = _part(choices, dearer, cheaper)
+    middle, end = set_apart(choices, dearer, cheaper)
     losing, gaining = choices.apart[:middle], choices.apart[middle:end]
     saving, slope = choices.charge[dearer] - choices.charge[cheaper], 0.0
     for element in losing:
@@ -215,7 +215,7 @@ def sweep(
         if choices.excess[choice] > little:
             cheapest, least, excess, trips = int64(0), math.inf, 0.0, 0.0
             for option in range(choices.first[choice], choices.first[choice + 1]):
-                cost, on_it = _option_cost(choices, option, prices.cost), choices.flow[option]
+                cost, on_it = option_cost(choices, option, prices.cost), choices.flow[option]
                 if cost < least:
                     excess += trips * (least - cost) if trips > 0.0 else 0.0
                     cheapest, least = option, cost

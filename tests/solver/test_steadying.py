@@ -9,8 +9,9 @@ from pytest import approx
 import combsig
 from benchmarks.random_models import overloaded_grid
 from combsig.options import solve_options
+from combsig.solver import steadying
 from combsig.solver.annealing import CRAWL, Schedule
-from combsig.solver.coupling import measure_weights
+from combsig.solver.coupling import measure_slopes, measure_weights
 from combsig.solver.moves import Damping
 from combsig.solver.solve import set_up
 from combsig.solver.start import cold_start
@@ -35,6 +36,39 @@ def test_the_weights_foretell_the_saturations_after_a_small_change_everywhere():
     felt = load[groups["element"]] * (before / groups["capacity"] - 1)
     assert felt.max() > 0.02
     assert (change @ weights)[groups["element"]] == approx(felt, abs=1e-3)
+
+
+def test_the_slopes_foretell_the_costs_after_a_small_change_everywhere():
+    problem, rng = set_up(overloaded_grid(0, size=3), solve_options()), np.random.default_rng(0)
+    load, damping = cold_start(problem, "random", rng).load, Damping.none(problem.network)
+    before, change = problem.costs.at(load).copy(), rng.uniform(0, 0.01, len(load))
+    held = change * problem.costs.prices.slope
+    slopes = measure_slopes(problem.costs, damping.watched, damping.junction)
+    assert np.array_equal(problem.costs.prices.cost, before)
+    rise = problem.costs.at(load + change) - before
+    assert rise != approx(held, abs=1e-2)
+    assert rise == approx(change @ slopes, rel=1e-2, abs=1e-3)
+
+
+def test_a_descent_reaches_the_gap_where_the_flows_keep_wandering(monkeypatch):
+    model = overloaded_grid(0, size=7)
+    result = combsig.solve(model, max_iterations=60, paths="compiled")
+    monkeypatch.setattr(steadying, "descend", lambda *_: ())
+    without = combsig.solve(model, max_iterations=result.summary["iterations"], paths="compiled")
+    assert result.summary["converged"]
+    assert not without.summary["converged"]
+
+
+def test_a_descent_keeps_every_trip_and_gives_up_when_it_goes_astray(monkeypatch):
+    problem = set_up(overloaded_grid(0, size=3), solve_options())
+    start, damping = cold_start(problem, "random", np.random.default_rng(0)), Damping.none(problem.network)
+    monkeypatch.setattr(steadying, "ASTRAY", np.inf)
+    *_, last = steadying.descend(problem, start, damping)
+    assert last.gap < start.gap / 10
+    assert last.flow.min() >= 0
+    assert np.bincount(last.routes.pairs(), last.flow) == approx(problem.pairs.trips)
+    monkeypatch.setattr(steadying, "ASTRAY", 0.0)
+    assert len(list(steadying.descend(problem, start, damping))) == 1
 
 
 def test_an_overloaded_grid_settles_where_plain_moves_do_not(monkeypatch):
