@@ -31,9 +31,8 @@ def search_outcome(result: Result) -> str:
     end = {"finished": "", "time limit": " before its time limit", "interrupted": " before it was interrupted"}
     found = "no better equilibrium"
     if search["gain_h"]:
-        found = (
-            f"an equilibrium with {percentage(search['gain_h'] / first)} less time than the first run's {first:,.1f} h"
-        )
+        share = percentage(search["gain_h"] / first)
+        found = f"an equilibrium with {share} less time than the first run's {first:,.1f} h"
     return f"made {moves}{end[search['stopped']]}, and found {found}"
 
 

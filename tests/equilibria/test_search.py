@@ -110,5 +110,5 @@ def test_the_command_charts_the_search(command, even, tmp_path):
 
 def test_a_slight_gain_is_not_called_nothing():
     result = combsig.solve(combsig.read_example("paper"), search=True, time_limit=0)
-    result.summary["search"].update(improved=True, start_time_h=result.summary["total_time_h"] * 1.0002)
+    result.summary["search"].update(gain_h=result.summary["total_time_h"] * 0.0002)
     assert "with under 0.1% less time" in search_outcome(result)

@@ -206,7 +206,8 @@ def test_a_toll_that_the_rule_of_a_half_counts_as_time_is_named():
     toll = {"change_link": {"link_id": 1, "toll": 2}, "change_class": {"toll_weight": 5}}
     tolled, free = (combsig.appraise(model, scheme, starts=2).summary for scheme in (growth | toll, growth))
     assert tolled["change_h"] == approx(1000 * 10 / 60, rel=0.01)
-    assert "tolls" in " ".join(tolled["warnings"]) and not free["warnings"]
+    assert "tolls" in " ".join(tolled["warnings"]) and "tolls" not in " ".join(free["warnings"])
+    assert "With the scheme: Traffic is over capacity" in " ".join(free["warnings"])
 
 
 def test_a_scheme_may_not_change_how_time_is_counted(town):
