@@ -43,7 +43,7 @@ def solve(
     model : Model, str or Path
         A model, or its folder.
     plan : DataFrame, str or Path, optional
-        Greens and cycles in the form of a `stages.csv`. It is run as it is, unless a `policy` is named too.
+        Signal timings in the form of a `stages.csv`. It is run as it is, unless a `policy` is named too.
     scenario : dict, str or Path, optional
         A TOML file of changes to the model, or a dictionary with its contents. It starts from `start_from`, or else
         from the unchanged model, which is solved first.

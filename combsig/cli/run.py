@@ -23,7 +23,7 @@ def run(
     model: ModelFolder,
     output: Output,
     plan: Annotated[
-        Path | None, typer.Option(metavar="STAGES_CSV", help="Run these greens and cycles; implies --policy fixed.")
+        Path | None, typer.Option(metavar="STAGES_CSV", help="Run these signal timings; implies --policy fixed.")
     ] = None,
     scenario: Annotated[
         Path | None, typer.Option(metavar="TOML", help="Make these changes, starting from the base's result.")

@@ -19,12 +19,16 @@ _Indication = tuple[str, Hashable]
 
 @dataclass(frozen=True)
 class Phase:
-    """One phase, in seconds. `split` and `min_split` include the `lost_time`."""
+    """One phase, in seconds. `split` and `min_split` include the `lost_time`.
+
+    `intergreen` is the amber and the all-red with which its split ends, where the format gives them.
+    """
 
     start: float
     split: float
     min_split: float
     lost_time: float
+    intergreen: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -56,32 +60,42 @@ class _Interval:
     indications: frozenset[_Indication]
 
 
-def stage_plan(cycle: float, phases: Mapping[str, Phase], services: Iterable[Service]) -> Staging:
-    """The stages that give each service the effective green that its phases give it."""
+def stage_plan(
+    cycle: float, phases: Mapping[str, Phase], services: Iterable[Service], start: float = math.nan
+) -> Staging:
+    """The stages that give each service the effective green that its phases give it.
+
+    `start` is the moment on the common clock from which the phases' own starts count, if that is known.
+    """
     served = list(dict.fromkeys(services))
     pieces = _cut(_indications(phases, served, _ticks(cycle)), _ticks(cycle))
     staged = [i for i in range(len(pieces)) if not _is_lost_time(pieces, i)]
     labels = {i: str(number) for number, i in enumerate(staged, 1)}
+    used = {name for service in served for name in service.phases}
+    used |= {str(name) for piece in pieces for kind, name in piece.indications if kind == "idle"}
+    shown = [phase for name, phase in phases.items() if name in used]
     rows = []
     for i in staged:
         piece, after = pieces[i], (i + 1) % len(pieces)
         running = _running(phases, piece, _ticks(cycle))
-        green = piece.length / _TICKS_PER_SECOND
+        green, lost = piece.length / _TICKS_PER_SECOND, 0 if after in labels else pieces[after].length
         rows.append(
             {
                 "stage": labels[i],
                 "green_s": green,
                 "cycle_s": _ticks(cycle) / _TICKS_PER_SECOND,
                 "min_green": _min_green(green, running.values()),
-                "lost_time": 0.0 if after in labels else pieces[after].length / _TICKS_PER_SECOND,
+                "lost_time": lost / _TICKS_PER_SECOND,
                 "fixed": _is_fixed(pieces, i),
+                "offset_s": start + pieces[staged[0]].start / _TICKS_PER_SECOND,
+                **_intergreen(shown, piece, lost, _ticks(cycle)),
                 "phases": "+".join(running),
             }
         )
 
     def cell(service: Service, *, yielding: bool) -> str:
-        shown = [i for i in staged if ("green", service) in pieces[i].indications]
-        return ";".join(labels[i] for i in shown if not (yielding and ("protected", service) in pieces[i].indications))
+        lit = [i for i in staged if ("green", service) in pieces[i].indications]
+        return ";".join(labels[i] for i in lit if not (yielding and ("protected", service) in pieces[i].indications))
 
     return Staging(
         pd.DataFrame(rows),
@@ -168,6 +182,25 @@ def _is_fixed(pieces: list[_Interval], i: int) -> bool:
 def _running(phases: Mapping[str, Phase], piece: _Interval, cycle: int) -> dict[str, Phase]:
     moment = piece.start + piece.length // 2
     return {name: p for name, p in phases.items() if _holds((_ticks(p.start), _ticks(p.split)), moment, cycle)}
+
+
+def _intergreen(phases: list[Phase], piece: _Interval, lost: int, cycle: int) -> dict[str, float]:
+    """The amber and all-red with which a stage ends: those of the phase that has been clearing longest by then.
+
+    A clearance that spans several stages is divided among them.
+    """
+    split, clearing = piece.length + lost, [(0, 0)]
+    end = piece.start + split
+    for phase in phases:
+        if phase.intergreen is None:
+            return {}
+        amber, all_red = map(_ticks, phase.intergreen)
+        span = _ticks(phase.start) + _ticks(phase.split) - amber - all_red, amber + all_red
+        if _holds(span, end - 1, cycle) or _holds(span, end - max(lost, 1), cycle):
+            clearing.append(((end - 1 - span[0]) % cycle + 1, amber))
+    elapsed, amber = max(clearing)
+    all_red = min(max(elapsed - amber, 0), split)
+    return {"amber_s": (min(elapsed, split) - all_red) / _TICKS_PER_SECOND, "all_red_s": all_red / _TICKS_PER_SECOND}
 
 
 def _min_green(green: float, running: Iterable[Phase]) -> float:

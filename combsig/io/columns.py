@@ -17,6 +17,7 @@ TIME = {"min": 1.0, "s": 1 / 60, "h": 60.0}
 FLOW = ("veh/h", "veh/h/lane", "veh/day", "veh/day/lane")
 UNITS: dict[str, Mapping[str, float] | tuple[str, ...]] = {
     "length": LENGTH,
+    "bay_length": LENGTH,
     "speed": SPEED,
     "fftime": TIME,
     "capacity": FLOW,
@@ -94,7 +95,7 @@ def headings_with_units(
         if not parts or not ours or ours in taken or ours not in table.names or heading in mapping.values():
             continue
         unit = unit_name(parts[2])
-        if table.name == "links" and unit in UNITS.get(ours, ()) and "/day" not in unit:
+        if (table.name == "links" or ours == "bay_length") and unit in UNITS.get(ours, ()) and "/day" not in unit:
             units[ours] = unit
         elif unit != table[ours].unit:
             fix = f"If it holds the {ours}, name it under [columns.{table.name}] in model.toml, with any [units]."

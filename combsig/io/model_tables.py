@@ -95,8 +95,13 @@ def read_model_table(table: str, path: Path, config: ModelToml, faults: list[Fau
             frame["direction"] = 0
         with collecting_faults(faults):
             frame = convert_units(frame, {**config.units, **own_units}, lanes=_default_lanes(config))
-    elif table == "turns" and "sat_flow" in config.units and "sat_flow" not in labelled:
-        frame = convert_units(frame, {"sat_flow": config.units["sat_flow"]}, lanes=1)
+    elif table == "turns":
+        units = {name: unit for name, unit in config.units.items() if name in TABLES[table].names}
+        frame = convert_units(frame, {name: units[name] for name in units.keys() - labelled} | own_units, lanes=1)
+        unsaid = "bay_length" not in {*units, *labelled} and config.units.get("length", "m") != "m"
+        if unsaid and "bay_length" in frame and (as_numbers(frame["bay_length"]) > 0).any():
+            note = f"{attrs['file']}: bay_length is taken as metres. For another unit, set bay_length under [units]."
+            attrs = attrs | {"notes": [*attrs["notes"], note]}
     if table in NETWORK and not isinstance(frame, gpd.GeoDataFrame):
         frame = _with_geometry(frame, table, config)
     frame.attrs = attrs

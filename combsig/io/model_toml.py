@@ -17,7 +17,7 @@ from combsig.model.schema import CLASSES, TABLES, spellings
 from combsig.model.settings import Settings
 from combsig.wording import suggestion_or_choices
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_TABLES = [name for name in TABLES if name != "classes"]
 CLASS_VALUES = CLASSES.names[1:]
 CLASS_SOURCES = {"demand", "matrix", "sheet"}

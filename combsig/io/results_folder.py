@@ -21,6 +21,7 @@ from combsig.io.text import MAX_LAYER_BYTES, check_file, check_size, check_versi
 from combsig.keywords import public
 from combsig.model.model import Model
 from combsig.results.result import FORMAT_VERSION, RESULT_COLUMNS, Result, RouteFlows
+from combsig.results.signal_plan import with_display_timings
 from combsig.version import __version__
 
 SUMMARY, TYPES, ROUTES, LAYERS, MODEL = "summary.json", "columns.json", "routes.npz", "results.gpkg", "model"
@@ -70,6 +71,8 @@ def read_results(folder: str | Path) -> Result:
     tables: dict[str, Any] = {name: _read_typed(folder / f"{name}.csv", columns) for name, columns in types.items()}
     _check_lined_up(tables["links"], model.links, ["link_id", "from_node"], "links.csv")
     _check_lined_up(tables["stages"], model.stages, ["node_id", "stage"], "stages.csv")
+    if "offset_s" not in tables["stages"] and "cycle_s" in tables["stages"]:  # format 1
+        tables["stages"] = with_display_timings(tables["stages"], model.stages)
     nodes = model.nodes.geometry.set_axis(model.nodes["node_id"]).reindex(tables["junctions"]["node_id"])
     for name, geometry in (("links", model.links.geometry), ("junctions", nodes)):
         tables[name] = gpd.GeoDataFrame(tables[name], geometry=geometry.array)

@@ -11,7 +11,8 @@ from combsig.errors import InputError
 from combsig.model.checking import NO_ROW, FaultLog, InputTable
 from combsig.model.labels import as_ids, as_labels, group_numbers, match
 from combsig.model.links import DERIVED, merge_directions
-from combsig.model.schema import STAGES
+from combsig.model.schema import DISPLAY_TIMINGS, STAGES
+from combsig.model.timings import OF_A_SIGNAL
 from combsig.wording import listing, some
 
 _KEYS = {"links": ("link_id", "from_node"), "nodes": ("node_id",), "turns": ("node_id", "from_link", "to_link")}
@@ -99,7 +100,7 @@ def overlay_plan(
     for name in STAGES.names[2:]:
         given = np.full(len(stages), np.nan)
         given[at] = rows[name]
-        shared = pd.Series(given).groupby(signal if name == "cycle_s" else stage).transform("first")
+        shared = pd.Series(given).groupby(signal if name in OF_A_SIGNAL else stage).transform("first")
         planned[name] = pd.Series(given).fillna(shared).fillna(stages[name].astype(float))
     # A new cycle with no greens leaves the old greens meaningless.
     no_greens = np.bincount(signal[at], ~rows.blank("green_s"), len(stages))[signal] == 0
@@ -115,7 +116,7 @@ def _locate(plan: InputTable, stages: pd.DataFrame) -> Ints:
     ids, labels = plan["node_id"], plan["stage"]
     plan.refuse_blanks("node_id", "stage")
     plan.check_limits()
-    if not {"green_s", "cycle_s"} & plan.headings.keys():
+    if not {"green_s", "cycle_s", *DISPLAY_TIMINGS} & plan.headings.keys():
         plan.fault("the plan has no column green_s", "Give node_id, stage, green_s and cycle_s.", "green_s")
     plan.refuse_repeats([ids, labels], "stage", lambda i: f"stage {labels[i]} of node {ids[i]}", "Keep one row.")
     signal = plan.find("node_id", stages["node_id"].to_numpy(), "signal", "the model")

@@ -20,14 +20,16 @@ from combsig.model.demand import DEFAULT_CLASS, read_classes, read_demand
 from combsig.model.editing import as_input, blank_derived, overlay_plan, still_there, stop_borrowing
 from combsig.model.geometry import read_shapes
 from combsig.model.in_place import copied, edited_columns, listed, lost_edits, refitted
+from combsig.model.intergreens import check_intergreens
 from combsig.model.labels import as_labels
 from combsig.model.links import fill_links, links_frame, read_links
 from combsig.model.nodes import fill_junction_values, nodes_frame, read_nodes
 from combsig.model.schema import CLASSES, TABLES
 from combsig.model.settings import Settings
 from combsig.model.signals import find_signals
+from combsig.model.sumo_phases import fill_from_format_1
 from combsig.model.timings import StageTimings, check_green_limits, complete_plan
-from combsig.model.turns import fill_turns, read_conflicts, read_turns, turns_frame
+from combsig.model.turns import fill_turns, note_long_bays, read_conflicts, read_turns, turns_frame
 from combsig.wording import counted, suggestion_or_choices
 
 
@@ -70,6 +72,7 @@ class Model:
         One row for each pair of zones and vehicle class that has trips; no rows if there is no demand yet.
     stages : DataFrame
         One row for each signal node and stage, in running order. Greens and lost times make the cycle.
+        `offset_s`, `amber_s` and `all_red_s` are empty where they were not given.
     turns : DataFrame
         The listed turns. `from_row` and `to_row` are positions in `links`.
     conflicts : DataFrame
@@ -234,13 +237,13 @@ class Model:
 
     @public
     def with_plan(self, plan: pd.DataFrame) -> Model:
-        """This model with its greens and cycles taken from a plan.
+        """This model with its signal timings taken from a plan.
 
         Parameters
         ----------
         plan : DataFrame
-            Rows of `node_id`, `stage`, `green_s` and `cycle_s`, as in a result's `stages`. Signals that it leaves out
-            keep their plans, and one node may speak for its controller.
+            Rows of `node_id`, `stage`, `green_s` and `cycle_s`, as in a result's `stages`, with any `offset_s`,
+            `amber_s` and `all_red_s`. What it leaves out or empty stays, and one node may speak for its controller.
 
         Returns
         -------
@@ -311,13 +314,16 @@ def _check_tables(frames: Mapping[str, Any], settings: Settings) -> _Checked:
     derived = {"nodes": read_nodes(nodes)}
     links = read_links(inputs["links"], nodes, crs, settings)
     turns = read_turns(inputs["turns"], links, nodes)
+    fill_from_format_1(inputs["stages"])
     signals = find_signals(links, nodes, turns, inputs["stages"])
     fill_junction_values(nodes, settings)
     timings = StageTimings(signals, nodes, settings)
     complete_plan(timings)
     check_green_limits(timings)
+    check_intergreens(timings)
     derived["turns"] = fill_turns(turns, links, settings)
     derived["links"] = fill_links(links, nodes, crs, settings, _uses_sat_flow(links, turns))
+    note_long_bays(turns, links)
     has_demand = frames["demand"] is not None and inputs["demand"].complete
     tables = {"conflicts": read_conflicts(inputs["conflicts"], links, nodes)}
     tables["demand"], demand_rows = read_demand(inputs["demand"], inputs["classes"], nodes, given=has_demand)

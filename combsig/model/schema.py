@@ -28,6 +28,7 @@ MAX_LABEL_LENGTH = 2_000
 SMALLEST_POSITIVE = 1e-6
 LARGEST_NUMBER = 1e12
 LONGEST_CYCLE = 3600  # s
+USUAL_AMBER = 3  # s
 LANE_FLOW = 1800  # veh/h: a lane's capacity and saturation flow, where nothing says otherwise
 SHAPEFILE_NAME_LENGTH = 10
 REVERSE = "_ba"  # ends the name of a column for the to-from direction
@@ -161,7 +162,17 @@ STAGES = Table("stages", "One row for each stage of a signal. Its values overrul
     Column("lost_time", "number", "time lost after the stage", "s", absent="the node's", high=LONGEST_CYCLE),
     Column("fixed", "flag", "1: always keeps `green_s`",
            absent="1 for a stage that serves no traffic and has a green but no limits of its own (pedestrians)"),
+    Column("offset_s", "number", "when the signal's first stage turns green, on a clock common to all; one for a "
+           "signal, less any whole cycles", "s", absent="0, marked as assumed", low=-LARGEST_NUMBER,
+           known_as=("offset",)),
+    Column("amber_s", "number", "amber shown after the stage's green", "s", high=LONGEST_CYCLE,
+           absent=f"{USUAL_AMBER}, or `lost_time` if that is less; marked as assumed",
+           known_as=("amber", "yellow", "yellow_s")),
+    Column("all_red_s", "number", "from the end of that amber to the next stage's green", "s", high=LONGEST_CYCLE,
+           absent="what the amber leaves of `lost_time`; marked as assumed", known_as=("all_red", "allred")),
 ))
+
+DISPLAY_TIMINGS = ("offset_s", "amber_s", "all_red_s")  # they change no static result, and stay empty unless given
 
 _TURN = (
     Column("node_id", "id", "the junction", absent="where the links meet; needed if they meet at both ends"),
@@ -188,6 +199,8 @@ TURNS = Table("turns", "Turning movements. A turn with no row is allowed and fol
            positive=True, high=20),
     Column("count", "number", "today's observed flow, for the safeguards of `optimise`", "veh/h",
            absent="the modelled flow"),
+    Column("bay_length", "number", "length of the turn's bay, back from the stop line; 0 for none", "m",
+           absent="no bay: its lanes run the whole link", high=1e4, known_as=("storage", "bay", "pocket_length")),
 ))
 
 CONFLICTS = Table("conflicts", "Whom a turn gives way to. A turn's rows replace what geometry suggests for it.", (

@@ -8,12 +8,13 @@ import pandas as pd
 from combsig.arrays import Flags, Floats, Ints, spans
 from combsig.model.checking import InputTable, split_numbers, typed_frame
 from combsig.model.nodes import TIMINGS
-from combsig.model.schema import STAGES
+from combsig.model.schema import DISPLAY_TIMINGS, STAGES
 from combsig.model.settings import Settings, default_of
 from combsig.model.signals import Controllers
 from combsig.wording import counted, listing, some
 
 _IN_STAGES = {"cycle": "cycle_s", "greens": "green_s"}  # a node's column, as the stages table calls it
+OF_A_SIGNAL = ("cycle_s", "offset_s")  # the columns that have one value for all a signal's stages
 _ROUNDING = 0.5  # s a stage: what a plan in whole seconds can be out by
 _EXACT = 1e-9
 
@@ -30,10 +31,12 @@ class StageTimings:
         self.own = {name: self._from_list(name) for name in (*TIMINGS, "greens", "fixed")}
         at_node = {name: self._from_nodes(name) for name in TIMINGS} | {"greens": self._node_greens()}
         self._values = {name: np.where(np.isnan(self.own[name]), at_node[name], self.own[name]) for name in at_node}
+        self._values |= {name: self._from_list(name) for name in DISPLAY_TIMINGS}
         self._note_overruled(at_node)
         self.fixed = self._find_fixed()
         self._planned = self.total(~np.isnan(self["greens"]) & ~self.fixed) + (self.total(~self.fixed) == 0) > 0
         self._fill_defaults(settings)
+        self["offset_s"] = within_cycle(self["offset_s"], self["cycle"])
         at_fault = self._members["signal"][self._members.faulty(*TIMINGS, "greens", "node_id")]
         listed_at_fault = self.signal[self._listed["slot"][self._listed.faulty(*STAGES.names)]]
         self.faulty = np.isin(self.signal, np.append(at_fault, listed_at_fault))
@@ -98,7 +101,7 @@ class StageTimings:
 
     def _from_list(self, name: str) -> Floats:
         slot, column = self._listed["slot"], _IN_STAGES.get(name, name)
-        if name == "cycle":
+        if column in OF_A_SIGNAL:
             return _agreed(self._listed, column, self.signal[slot], len(self._nodes), "signal")[self.signal]
         return _agreed(self._listed, column, slot, len(self.signal), "stage of this controller")
 
@@ -147,6 +150,12 @@ class StageTimings:
         if default is not None:
             matters = ~self.fixed if name.endswith("green") else True
             self.note(blank & matters, f"no {name} is given at {{}}; {default:g} s is used.")
+
+
+def within_cycle(offset: Floats, cycle: Floats) -> Floats:
+    """The same moment of the common clock, from 0 up to the cycle. So an offset outlives a change of cycle."""
+    offset = np.round(offset % cycle, 6)
+    return np.where(offset >= cycle, 0.0, offset)
 
 
 def complete_plan(timings: StageTimings) -> None:

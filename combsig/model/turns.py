@@ -20,6 +20,7 @@ def read_turns(turns: InputTable, links: InputTable, nodes: InputTable) -> Input
     for name in ("sat_flow", "lanes", "critical_gap", "follow_up", "sneakers"):
         turns[name][(turns[name] == 0) & (turns["banned"] == 1)] = np.nan
     turns.check_limits()
+    turns["bay_length"] = np.where(turns["bay_length"] == 0, np.nan, turns["bay_length"])
     for name in ("penalty", "banned"):
         turns.fill(name)
     turns = _locate(turns, links, nodes)
@@ -37,6 +38,13 @@ def fill_turns(turns: InputTable, links: InputTable, settings: Settings) -> dict
     turns["sat_flow"] = np.where(derived["sat_flow"], by_lanes, turns["sat_flow"])
     _check_lane_groups(turns.take(~turns.blank("lane_group") & (turns["banned"] == 0)))
     return derived
+
+
+def note_long_bays(turns: InputTable, links: InputTable) -> None:
+    """No fault, as a real bay may reach back past a node."""
+    if len(rows := np.flatnonzero(turns["bay_length"] > links["length"][turns["from_row"]] + 1)):
+        where = some(list(dict.fromkeys(turns["from_link"][rows])))
+        turns.note(f"bay_length is longer than the approach for {counted(len(rows), 'turn')} (on link {where}).")
 
 
 def turns_frame(turns: InputTable, links: InputTable, nodes: InputTable) -> pd.DataFrame:

@@ -122,9 +122,14 @@ def _junctions(result: Result, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
         "own": own_labels(result, junctions["node_id"]),
         **_figures(junctions, "flow", "delay_s", "saturation", "queue_m", "hours"),
         "size": [float(f"{hours:.3g}") for hours in junctions["hours"]],
-        "plan": [plans.get(node) for node in nodes],
+        "plan": [_rings(plans[node]) if node in plans else None for node in nodes],
         "drawing": [_drawing(schematic, plans.get(node), stages) for node, schematic in drawings],
     }
+
+
+def _rings(plan: SignalPlan) -> list[Any]:
+    """What the page draws of a plan, in the order that its scripts unpack."""
+    return [plan.stages, *([timing.greens, timing.lost] for timing in (plan.new, plan.today))]
 
 
 def _flat(points: Sequence[complex]) -> list[int]:

@@ -49,7 +49,7 @@ from combsig.results.run_notes import (
     responding_policy,
     run_label,
 )
-from combsig.results.signal_plan import SignalPlan, StageTiming, signal_plans
+from combsig.results.signal_plan import SignalPlan, StageTiming, rounding_warnings, signal_plans
 from combsig.wording import NO_MAPS, counted
 
 _MAX_LINKS = 250
@@ -200,6 +200,7 @@ def _greens_section(result: Result, plans: dict[Any, SignalPlan]) -> Section:
     cycles = [
         Cell(" → ".join(map(str, dict.fromkeys([plan.today.cycle, plan.new.cycle]))), plan.new.cycle) for plan in listed
     ]
+    offsets = [None if "offset_s" in plan.new.assumed[0] else plan.new.offset for plan in listed]
     own, labels = own_plan_name(result), own_labels(result, signals["node_id"])
     after = [
         PageColumn(f"{run_label(result)} greens, s", [_timing_cell(plan.new) for plan in listed]),
@@ -212,6 +213,7 @@ def _greens_section(result: Result, plans: dict[Any, SignalPlan]) -> Section:
         PageColumn(f"{own.capitalize()}, s", [_timing_cell(plan.today) for plan in listed]),
         *(after if policy or optimised else []),
         PageColumn("Cycle, s", cycles, numeric=True),
+        *([numbers("Offset, s", offsets)] if any(at is not None for at in offsets) else []),
         *_figures(signals, "flow"),
     ]
     changed = int((signals["change"] > 0).sum())
@@ -221,8 +223,10 @@ def _greens_section(result: Result, plans: dict[Any, SignalPlan]) -> Section:
     lead += " To look for a plan, run combsig optimise." * bool(policy)
     key = (
         "Greens are effective greens in whole seconds; with the lost time after each stage, in grey, they add up to "
-        "the cycle. A signal that was given no greens has an equal split, which counts as a guess."
+        "the cycle. A signal that was given no greens has an equal split, which counts as a guess. The workbook has "
+        "each stage's displayed green, amber and all-red."
     )
+    key = " ".join([key, *rounding_warnings(result, plans)])
     caption = f"Signals, {'by their largest change' if changed else 'the busiest first'}."
     return Section(title, [lead, PageTable(columns, caption, junctions=list(signals["node_id"])), key], "Greens")
 

@@ -1,7 +1,7 @@
 """What an optimised plan saves, and what its safeguards cost and buy, in words for the report and the terminal.
 
 The rating that steers the search is no time that anyone spends, so it is never shown. Results of release 1 lack the
-ceiling, the quickest plan and the two percentages.
+ceiling, the quickest plan, `from_policy` and the two percentages, and their plans were not rounded.
 """
 
 import pandas as pd
@@ -67,7 +67,7 @@ def safeguards_cost(result: Result) -> str:
     search, plans = result.summary["optimisation"], plans_compared(result)
     if not search["safeguards"]:
         return "There were no safeguards: the search sought the least travel time alone."
-    if _is_unguarded(plans):
+    if _is_unguarded(result, plans):
         return "The safeguards cost nothing and buy nothing here, as this is a local policy's own plan."
     # A plan that is short of its equilibrium can look quicker than it is.
     settled = plans["relative_gap"] <= max(result.summary["options"]["gap"], plans["relative_gap"]["optimised"])
@@ -75,8 +75,9 @@ def safeguards_cost(result: Result) -> str:
     unseen = "A search with --no-safeguards may find a quicker one."
     if best - quickest < _UNSEEN_H:
         return f"The safeguards cost nothing that the search saw: this is the quickest plan seen. {unseen}"
+    causes = "The safeguards, with rounding to whole seconds," if "from_policy" in search else "The safeguards"
     return (
-        f"The safeguards cost {best - quickest:,.1f} vehicle hours ({percentage(best / quickest - 1)}): "
+        f"{causes} cost {best - quickest:,.1f} vehicle hours ({percentage(best / quickest - 1)}): "
         f"the quickest plan seen takes {quickest:,.1f}. {unseen}"
     )
 
@@ -86,7 +87,7 @@ def safeguards_buy(result: Result) -> tuple[str, list[str]]:
     plans = plans_compared(result)
     if (
         not result.summary["optimisation"]["safeguards"]
-        or _is_unguarded(plans)
+        or _is_unguarded(result, plans)
         or (rival := _best_policy(plans)) is None
     ):
         return "", []
@@ -116,8 +117,10 @@ def if_nobody_reroutes(result: Result) -> list[str]:
     ]
 
 
-def _is_unguarded(plans: pd.DataFrame) -> bool:
+def _is_unguarded(result: Result, plans: pd.DataFrame) -> bool:
     """Whether the search ended on a local policy's plan."""
+    if "from_policy" in result.summary["optimisation"]:
+        return bool(result.summary["optimisation"]["from_policy"])
     hours = plans["total_time_h"]
     return bool((hours[hours.index.isin(list(POLICIES))] == hours["optimised"]).any())
 

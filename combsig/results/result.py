@@ -17,7 +17,7 @@ from combsig.model.in_place import copied, edited_columns, listed
 from combsig.model.labels import match
 from combsig.model.model import Model
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _LABELS = {"name", "geometry"}  # editing these makes no figure wrong
 _QUEUE = "queue per lane, m: the mean back of queue at a signal, else the 95th percentile"
@@ -49,6 +49,9 @@ RESULT_COLUMNS: dict[str, dict[str, str]] = {
         "lost_time_s": "time lost after the stage",
         "today_green_s": "effective green in the model's own plan, which may be a guess",
         "today_cycle_s": "cycle length in the model's own plan",
+        "offset_s": "when the first stage turns green, on the common clock and within this cycle; empty if not given",
+        "amber_s": "amber after the stage's green; empty if not given",
+        "all_red_s": "all-red after that amber; empty if not given",
     },
     "junctions": {
         "node_id": "a signal, priority junction or roundabout",

@@ -13,6 +13,7 @@ from combsig.kernels import kernel
 from combsig.network.layout import LINK, Network
 from combsig.network.streets import first_by, list_turns, movement_names, straightest, turn_keys
 from combsig.results.result import RESULT_COLUMNS, Result, RouteFlows
+from combsig.results.signal_plan import with_display_timings
 from combsig.solver.group_figures import GroupFigures, group_figures
 from combsig.solver.problem import Problem, State
 from combsig.solver.summary import summarise
@@ -109,7 +110,8 @@ def _stages_table(problem: Problem) -> pd.DataFrame:
         "today_green_s": given["green_s"],
         "today_cycle_s": given["cycle_s"],
     }
-    return pd.DataFrame({"node_id": given["node_id"], "stage": given["stage"], **columns})
+    table = pd.DataFrame({"node_id": given["node_id"], "stage": given["stage"], **columns})
+    return with_display_timings(table, given)
 
 
 def _junctions_table(problem: Problem, links: Columns, groups: GroupFigures) -> gpd.GeoDataFrame:

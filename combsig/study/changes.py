@@ -28,8 +28,10 @@ _NODE_VALUES = ("control", "through", "zone_id", "circulating_lanes")
 
 
 _TURN, _TURN_VALUES = TURNS.names[:3], TURNS.names[3:]
-_BY_STAGE = {"greens": "green_s", "min_green": "min_green", "max_green": "max_green", "lost_time": "lost_time"}
-_TIMINGS = ("cycle", *_BY_STAGE)
+_BY_STAGE = {"greens": "green_s"} | {
+    key: key for key in ("min_green", "max_green", "lost_time", "amber_s", "all_red_s")
+}
+_TIMINGS = ("cycle", *_BY_STAGE, "offset_s")
 
 
 _CELL = ("origin", "destination", "vehicle_class")
@@ -128,9 +130,8 @@ def with_rows(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
 
 def described(cells: Mapping[str, Any]) -> str:
     """`capacity 900, lanes 1`."""
-    return ", ".join(
-        f"{name} {str(value).lower() if isinstance(value, bool) else value or 'none'}" for name, value in cells.items()
-    )
+    shown = {name: str(value).lower() if isinstance(value, bool) else str(value) for name, value in cells.items()}
+    return ", ".join(f"{name} {value or 'none'}" for name, value in shown.items())
 
 
 def _unknown(key: str, labels: list[str], cells: pd.Series, noun: str) -> list[Fault]:
@@ -415,6 +416,11 @@ def _plan(stages: pd.DataFrame, change: Change) -> pd.DataFrame:
             problem = f"{key} does not fit signal {stages['node_id'].iloc[0]}, with its {counted(len(stages), 'stage')}"
             raise refusal(problem, f"Give a list of seconds for the stages {some(stages['stage'], 12)}, in that order.")
         plan[_BY_STAGE[key]] = np.broadcast_to(np.array(values, float), len(stages))
+    if "offset_s" in change:
+        if not is_number(change["offset_s"]):
+            fix = "Give one number of seconds for the signal, without quotes."
+            raise refusal(f"offset_s is {quoted(str(change['offset_s']))}", fix)
+        plan["offset_s"] = float(change["offset_s"])
     if "cycle" in change:
         plan["cycle_s"] = change.number("cycle")
     elif "greens" in change:

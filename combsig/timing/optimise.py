@@ -1,6 +1,7 @@
 """The best signal plan given that drivers reroute, beside today's plan and the local policies."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from combsig.kernels import Clock, running_clock
 from combsig.model.model import Model
 from combsig.options import PlanSearchOptions, SolveOptions
 from combsig.results.result import Result
+from combsig.results.signal_plan import longer_cycles
 from combsig.solver.problem import Problem, State
 from combsig.solver.solve import Progress, equilibrate, set_up
 from combsig.solver.start import cold_start, warm_start
@@ -21,11 +23,13 @@ from combsig.timing.descent import Descent
 from combsig.timing.earlier import earlier_plan
 from combsig.timing.plans import PlanArrays, adjustable
 from combsig.timing.search import SEARCH_GAP, OutOfTime, PlanSearch, RatedPlan
+from combsig.timing.whole import WholePlan, whole_plans
 from combsig.wording import counted
 
 POLICIES: tuple[Policy, ...] = ("min-delay", "webster", "p0")
 POLICY_ITERATIONS = 60
 MAX_FRUITLESS, FRUITFUL = 5, 1e-4  # restarts in a row, and the share that one must gain to count
+UNSEEN = 1e-5  # a share of total time
 TIME_FOR_TODAYS_CYCLES = 0.45  # a share of the time limit
 
 
@@ -40,7 +44,8 @@ def optimise_plan(
 ) -> Result:
     """Search for the plan of the lowest rating among those that take little longer than the best local policy's.
 
-    The time limit and Ctrl-C both end with the best plan so far. Without `counts`, those of the turns are not used.
+    The time limit and Ctrl-C both end with the best plan so far, which is then rated in whole seconds. Without
+    `counts`, those of the turns are not used.
     """
     show = progress or (lambda _: None)
     with running_clock(progress) as clock:
@@ -69,6 +74,9 @@ def optimise_plan(
             stopped = "time limit"
         except KeyboardInterrupt:
             stopped = "interrupted"
+        show("rating the plan in whole seconds")
+        source = _make_whole(search, warnings)
+        kept = next((name for name in POLICIES if name in plans and plans[name].plan is source), None)
         search.best.plan.put(problem.costs.junctions)
         result = tabulate(problem, search.best.state, search.best.log)
         rows = [{"plan": name} | _figures(search, rated) for name, rated in plans.items()]
@@ -77,7 +85,8 @@ def optimise_plan(
             "stopped": stopped,
             "plans_tried": search.tried,
             "descents": descents,
-            "improved": search.best is not search.today,
+            "improved": source is not search.today.plan,
+            "from_policy": kept,
             "ceiling_h": search.ceiling,
             "quickest": {
                 name: value for name, value in _figures(search, search.quickest).items() if name != "rating_h"
@@ -85,14 +94,38 @@ def optimise_plan(
         } | _plain(search_options)
         if not counts and model.turns["count"].notna().any():
             result.summary["notes"].append("The turns' counts are not used, as the scenario changes the traffic.")
-        if search_options["safeguards"] and (kept := [name for name in POLICIES if plans.get(name) is search.best]):
+        if search_options["safeguards"] and kept:
             warnings.append(
-                f"This is the {kept[0]} policy's own plan, with no safeguards: the search found none safer that is "
+                f"This is the {kept} policy's own plan, with no safeguards: the search found none safer that is "
                 "quick enough. A longer --time-limit or a larger --allowance gives it more room."
             )
         result.summary["warnings"] += warnings + _warnings(result)
         result.summary["solve_seconds"] = clock.seconds()
     return result
+
+
+def _make_whole(search: PlanSearch, warnings: list[str]) -> PlanArrays:
+    """Make a plan in whole seconds the best, and give the plan that it was rounded from."""
+    exact = WholePlan(search.best, search.best.plan)
+    chosen = exact
+    with suppress(KeyboardInterrupt):
+        for choice in whole_plans(search):
+            chosen = choice
+    rated, network = chosen.rated, search.problem.network
+    if chosen is exact:
+        warnings.append("The plan was not rated in whole seconds, so the workbook and exports differ a little from it.")
+    elif (excess := rated.total_time - search.ceiling) > UNSEEN * search.ceiling:
+        warnings.append(
+            f"In whole seconds, this plan takes {100 * excess / search.ceiling:.2g}% longer than the limit set by the "
+            "model's own plan and the local policies, which are not rounded. No rounded plan that was tried is quicker."
+        )
+    signal = network.junctions.stages["signal"][network.signals.stage_at]
+    warnings += longer_cycles(network.model.stages["node_id"], chosen.source.cycles[signal], rated.plan.cycles[signal])
+    # What rounding costs is not the safeguards' doing.
+    if search.quickest.plan is chosen.source or not search.options["safeguards"]:
+        search.quickest = rated
+    search.best, search.quickest = rated, min(search.quickest, rated, key=lambda each: each.total_time)
+    return chosen.source
 
 
 def _plain(options: PlanSearchOptions) -> dict[str, object]:
@@ -124,7 +157,7 @@ def _local_plan(problem: Problem, policy: Policy, search: PlanSearch, clock: Clo
     rated = search.rate(PlanArrays.of(local.costs.junctions), state, log)
     if search.converged(rated):
         return rated
-    return search.settle(rated.plan, lambda held: held.state(state.routes, state.flow), rough=True, timed=False)
+    return search.settle(rated.plan, search.routes_of(state), rough=True, timed=False)
 
 
 def _descents(search: PlanSearch, plans: dict[str, RatedPlan]) -> Iterator[RatedPlan]:

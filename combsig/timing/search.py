@@ -59,7 +59,8 @@ class PlanSearch:
         self._rough = self.problem.with_options(gap=min(problem.options["gap"], ROUGH_GAP))
         self.rating = Objective(problem, options, ElementFlows.of(problem, today[0]), counts=counts)
         self.today = self.best = self.quickest = self.rate(PlanArrays.of(problem.network.junctions), *today)
-        self.ceiling, self._rivals = self.today.total_time, [self.today]
+        self.ceiling, self.rivals = self.today.total_time, [self.today]
+        self.trail = [self.today.plan]  # every plan that has been the best
         self._good_gap = problem.options["gap"]
         self.tried, self._shown = 0, -np.inf
 
@@ -87,10 +88,14 @@ class PlanSearch:
         watch = self.check_time if timed else None
         return self.rate(plan, *equilibrate(problem, routes(problem), self.rng, self._clock, watch))
 
+    @staticmethod
+    def routes_of(near: State) -> Callable[[Problem], State]:
+        return lambda problem: problem.state(near.routes, near.flow)
+
     def attempt(self, plan: PlanArrays, near: State, *, eligible: bool = True, rough: bool = False) -> RatedPlan:
         """Find a plan's equilibrium, starting from the routes of `near`. If `eligible`, it may become the best."""
         self.check_time()
-        rated = self.settle(plan, lambda problem: problem.state(near.routes, near.flow), rough=rough)
+        rated = self.settle(plan, self.routes_of(near), rough=rough)
         self.tried += 1
         if eligible:
             self.consider(rated)
@@ -104,21 +109,22 @@ class PlanSearch:
     def converged(self, rated: RatedPlan) -> bool:
         return rated.state.relative_gap <= self._good_gap
 
-    def _trusted(self, rated: RatedPlan) -> bool:
+    def trusted(self, rated: RatedPlan) -> bool:
         return self.converged(rated) or not self.converged(self.best)
 
     def match(self, rival: RatedPlan) -> None:
         """Lower the ceiling to a local policy's time and the allowance. Its own plan is within that, if no other is."""
-        if self._trusted(rival):
+        if self.trusted(rival):
             self.ceiling = min(self.ceiling, (1 + self.options["allowance"]) * rival.total_time)
-            self._rivals.append(rival)
-            for rated in reversed(self._rivals):
+            self.rivals.append(rival)
+            for rated in reversed(self.rivals):
                 self.consider(rated)
 
     def consider(self, rated: RatedPlan) -> None:
-        if not self._trusted(rated) or rated.total_time > self.ceiling:
+        if not self.trusted(rated) or rated.total_time > self.ceiling:
             return
         if rated.total_time < self.quickest.total_time:
             self.quickest = rated
         if rated.rating < self.best.rating or self.best.total_time > self.ceiling:
             self.best = rated
+            self.trail.append(rated.plan)

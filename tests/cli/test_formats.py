@@ -45,4 +45,4 @@ def test_results_are_exported_and_imported_again(tmp_path):
     result.write(tmp_path / "out", maps=False)
     assert run("export", "gmns", tmp_path / "out", "-o", tmp_path / "gmns").exit_code == 0
     greens = combsig.import_model("gmns", tmp_path / "gmns").stages["green_s"]
-    assert (greens - result.stages["green_s"]).abs().max() < 1e-9
+    assert (greens - result.stages["green_s"]).abs().max() < 1  # whole seconds

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import combsig
+from combsig.results.signal_plan import signal_plans
 
 SAMPLES = Path(__file__).parent / "samples"
 SAMPLE = SAMPLES / "gmns"
@@ -132,9 +133,11 @@ def test_an_export_imports_back_to_the_same_flows_and_times(tmp_path, name):
     result = combsig.solve(MODELS[name](), gap=1e-8)
     combsig.export_gmns(result, tmp_path / "gmns")
     again = combsig.solve(combsig.import_model("gmns", tmp_path / "gmns"), policy="fixed", gap=1e-8)
-    before = combsig.solve(result.model.with_plan(result.stages), policy="fixed", gap=1e-8)
+    splits = [split for plan in signal_plans(result).values() for split in plan.new.splits]
+    sent = result.stages.assign(green_s=np.array(splits, float) - result.stages["lost_time_s"])
+    before = combsig.solve(result.model.with_plan(sent), policy="fixed", gap=1e-8)
     assert again.links["link_id"].tolist() == result.links["link_id"].tolist()
-    assert again.stages["green_s"].to_numpy() == pytest.approx(result.stages["green_s"].to_numpy())
+    assert again.stages["green_s"].to_numpy() == pytest.approx(sent["green_s"].to_numpy())
     for column in ("flow", "cost_s"):
         np.testing.assert_allclose(again.links[column], before.links[column], rtol=1e-4, atol=0.05)
 
@@ -181,3 +184,76 @@ def test_a_missing_table_is_one_fault_and_the_way_on_works(tmp_path, table):
 def test_phases_that_lack_their_plan_are_not_dropped_in_silence(tmp_path):
     model = combsig.import_model("gmns", edited(tmp_path, without=["signal_timing_plan.csv"]))
     assert noted(model, "signal_timing_plan.csv")
+
+
+def with_table(tmp_path, name, *lines):
+    folder = edited(tmp_path)
+    (folder / name).write_text("\n".join(lines), encoding="utf-8")
+    return combsig.import_model("gmns", folder)
+
+
+def coordinated(tmp_path, *rows):
+    heading = "timing_plan_id,controller_id,coord_contr_id,coord_phase,coord_ref_to,offset"
+    return with_table(tmp_path, "signal_coordination.csv", heading, "2,1,,2,begin_of_green,33", *rows)
+
+
+# Phase 2 turns green 14 s after the first stage does, and yellow 36 s later.
+@pytest.mark.parametrize(
+    ("row", "offset"),
+    [("2,begin_of_green,20", 6), ("2,begin_of_yellow,20", 50), ("2,begin_of_red,20", 47), (",,20", 20)],
+)
+def test_an_offset_may_refer_to_any_point(tmp_path, row, offset):
+    assert set(coordinated(tmp_path, f"1,1,1,{row}").stages["offset_s"]) == {offset}
+
+
+@pytest.mark.parametrize("row", ["7,begin_of_green,20", "2,end_of_walk,20", "2,begin_of_green,soon"])
+def test_an_offset_that_cannot_be_placed_is_left_out_with_a_note(tmp_path, row):
+    model = coordinated(tmp_path, f"1,1,1,{row}")
+    assert model.stages["offset_s"].isna().all() and noted(model, "offset of controller 1 is left out")
+
+
+def test_a_master_hands_on_its_own_offset(tmp_path):
+    model = coordinated(tmp_path, "1,1,8,,,20", "1,8,9,,,7", "1,9,9,,,0")
+    assert set(model.stages["offset_s"]) == {27}
+
+
+@pytest.mark.parametrize(
+    ("rows", "feet"),
+    [
+        (["21,2,1120,1320,1,0"], 200),
+        (["21,4,0,150,1,0"], 150),
+        (["21,2,1000,1120,1,0", "21,2,1120,1320,1,1"], 320),
+        (["21,2,100,400,1,0", "21,2,x,,1,0"], 0),
+    ],
+)
+def test_lanes_added_up_to_the_stop_line_are_a_bay(tmp_path, rows, feet):
+    model = with_table(
+        tmp_path, "segment.csv", "link_id,ref_node_id,start_lr,end_lr,l_lanes_added,r_lanes_added", *rows
+    )
+    bays = model.turns.set_index(["from_link", "to_link"])["bay_length"].dropna().to_dict()
+    assert bays == pytest.approx({(21, 30): feet * 0.3048} if feet else {}, abs=0.01)
+
+
+def test_arlingtons_offsets_and_pockets(outside):
+    model = combsig.import_model("gmns", outside / "data/gmns/Arlington_Signals", timing_plan=2)
+    stages = model.stages
+    split = stages["green_s"] + stages["lost_time"]
+    start = (stages["offset_s"] + split.groupby(stages["node_id"]).cumsum() - split) % 120
+    main = stages["phases"].str.startswith("2+")
+    assert start[main].groupby(stages["node_id"]).first().to_dict() == {6: 0, 7: 97}
+    bays = model.turns.set_index(["from_link", "to_link"])["bay_length"][31].dropna() / 0.3048
+    assert bays.round().to_dict() == {42: 230, 22: 190}
+
+
+def test_an_export_is_the_plan_in_whole_seconds_and_comes_back(tmp_path, model):
+    stages = model.stages.assign(offset_s=12.4, amber_s=[3.5, np.nan, 3], all_red_s=[2.5, np.nan, np.nan])
+    turns = model.turns.assign(bay_length=np.where(model.turns["penalty"] > 0, 42.5, np.nan))
+    result = combsig.solve(model.replace(stages=stages, turns=turns))
+    combsig.export_gmns(result, tmp_path / "out")
+    timing, phases = signal_plans(result)[4].new, pd.read_csv(tmp_path / "out/signal_timing_phase.csv")
+    assert (phases["min_green"].tolist(), phases["clearance"].tolist()) == (timing.displayed, [6, 5, 4])
+    again = combsig.solve(combsig.import_model("gmns", tmp_path / "out"), policy="fixed")
+    assert signal_plans(again)[4].new == timing and timing.offset == 12
+    assert again.model.turns["bay_length"].dropna().tolist() == [42.5]
+    segment = pd.read_csv(tmp_path / "out/segment.csv").iloc[0]
+    assert (segment["end_lr"] - segment["start_lr"], segment["l_lanes_added"]) == (pytest.approx(42.5), 1)

@@ -150,3 +150,50 @@ def test_real_signals_keep_their_cycles_and_greens(outside, name, signals, group
     for movement, cycle, green in expected:
         if movement != (519, "SWT"):  # its exit has no lanes
             assert (cycles[movement[0]], greens[movement]) == pytest.approx((cycle, green)), movement
+
+
+def test_intergreens_bays_and_the_offset_come_in(model):
+    # Stage 1 is the first to start on the common clock: phase 2 joins phase 5.
+    assert set(model.stages["offset_s"]) == {5.5}
+    ending = model.stages.groupby("phases").last().loc[["2+6", "4+8"], ["amber_s", "all_red_s"]]
+    assert ending.to_numpy().tolist() == [[3.5, 1.5], [3, 1]]
+    assert turns_of(model)["bay_length"].dropna().to_dict() == {(1, "EBL"): 30.48, (1, "WBL"): 30.48}
+
+
+@pytest.mark.parametrize(
+    ("code", "phases", "moment"), [(0, 206, 12), (1, 206, 45), (2, 206, 50), (3, 206, 5.5), (0, 4, 50)]
+)
+@pytest.mark.parametrize("later", [0, 20])
+def test_an_offset_may_refer_to_any_point(tmp_path, model, code, phases, moment, later):
+    records = f"Referenced To,1,{code}\nReference Phase,1,{phases}\nOffset,1,{moment + later}\nNode 0"
+    moved = combsig.import_model("utdf", edited(tmp_path, ("Node 0", records)))
+    assert moved.stages["offset_s"][0] == model.stages["offset_s"][0] + later
+    assert any("do not agree with the Offset" in note for note in moved.settings.notes) == bool(later)
+
+
+def synchro_phases(path):
+    """Start, End and Yield (the start of yellow) by node and phase, read without the importer."""
+    times = defaultdict(dict)
+    with path.open(encoding="utf-8", errors="replace", newline="") as file:
+        for record, node, *cells in (row for row in csv.reader(file) if len(row) > 3):
+            if record in ("Start", "End", "Yield"):
+                for phase, cell in enumerate(cells, 1):
+                    times[node, str(phase)] |= {record: float(cell)} if cell else {}
+    return times
+
+
+@pytest.mark.parametrize("name", ["Bullhead_UTDF", "Tempe_UTDF"])
+def test_stages_turn_green_and_amber_when_synchro_says(outside, name):
+    path = outside / "data/utdf" / name / "UTDF.csv"
+    model, times = combsig.import_model("utdf", path, midblock_zones=False), synchro_phases(path)
+    assert not any("do not agree with the Offset" in note for note in model.settings.notes)
+    controller = model.nodes.set_index("node_id")["controller"]
+    for node, stages in model.stages.dropna(subset="phases").groupby("node_id"):
+        split, cycle = stages["green_s"] + stages["lost_time"], stages["cycle_s"].iloc[0]
+        ends = stages["offset_s"] + split.cumsum()
+        own = [phase for (at, _), phase in times.items() if at == (controller[node] or str(node)) and "Start" in phase]
+        after_lost = ends[stages["lost_time"] > 0]
+        amber = (ends - stages["amber_s"] - stages["all_red_s"])[split - stages["amber_s"] - stages["all_red_s"] > 0.01]
+        for moments, record in ((after_lost, "Start"), (amber[stages["amber_s"] > 0], "Yield")):
+            apart = (np.subtract.outer(moments.to_numpy(), [phase[record] for phase in own]) + 1) % cycle - 1
+            assert (np.abs(apart).min(axis=1) < 0.11).all(), (node, record)

@@ -138,7 +138,7 @@ def test_zero_may_mean_closed_and_unknown_codes_stop(street, faults_of):
         ("[classes.truck]\npce = -2", "pce is -2"),
         ("[classes.truck]\nscale = 2", "no demand"),
         ("[direction]\nforward = [1]\nboth = [1.0]", "two meanings"),
-        ("format_version = 2\nnew_key = 1", "A newer combsig wrote this"),
+        ("format_version = 99\nnew_key = 1", "A newer combsig wrote this"),
     ],
 )
 def test_each_slip_in_model_toml_gets_its_fix(street, faults_of, toml, words):

@@ -77,7 +77,7 @@ def test_a_table_saved_again_with_semicolons_still_reads(town, copy):
 
 
 def test_a_newer_format_is_refused(town, copy, faults_of):
-    (copy / "summary.json").write_text(json.dumps(town[0].summary | {"format_version": 2}))
+    (copy / "summary.json").write_text(json.dumps(town[0].summary | {"format_version": 99}))
     [fault] = faults_of(read_results, copy)
     assert "newer combsig" in fault.problem
 

@@ -21,7 +21,7 @@ def two_signals(**changes):
 
 def test_defaults():
     model = build()
-    assert model.stages.to_numpy().tolist() == [[5, s, 41, 90, 7, np.inf, 4, False] for s in "12"]
+    assert model.stages.dropna(axis=1).to_numpy().tolist() == [[5, s, 41, 90, 7, np.inf, 4, False] for s in "12"]
     assert model.nodes["control"].tolist() == ["", "", "", "", "signal"]
     assert noted(model, "no cycle is given at 1 signal (5); 90 s")
 

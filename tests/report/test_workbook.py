@@ -18,6 +18,9 @@ def test_timings_are_whole_seconds_that_make_each_cycle(workbook, awkward_result
     assert (timings["green_s"] - stages["green_s"]).abs().max() < 1
     made = (timings["green_s"] + timings["lost_time_s"]).groupby(timings["node_id"]).transform("sum")
     assert made.tolist() == stages["cycle_s"].tolist() == timings["cycle_s"].tolist()
+    shown = timings[["displayed_green_s", "amber_s", "all_red_s"]].sum(axis=1)
+    assert shown.equals(timings["green_s"] + timings["lost_time_s"])
+    assert (set(timings["offset_s"]), set(timings["assumed"])) == ({0}, {"offset_s, amber_s, all_red_s"})
 
 
 def test_figures_are_stored_in_full_and_caveats_come_first(workbook, awkward_result):

@@ -59,6 +59,12 @@ def test_every_stored_cell_of_the_results_is_read(name):
             assert table[heading].tolist() == cells
 
 
+def test_its_offsets_and_intergreens_count_as_not_given():
+    stages = combsig.read_results(STORED / "results").stages
+    assert list(stages) == list(RESULT_COLUMNS["stages"])
+    assert stages[["offset_s", "amber_s", "all_red_s"]].isna().all(axis=None)
+
+
 def test_the_summary_the_routes_and_the_geometry_are_read():
     result = combsig.read_results(STORED / "results")
     assert result.summary.items() >= json.loads((STORED / "results/summary.json").read_bytes()).items()

@@ -43,7 +43,8 @@ def test_the_report_opens_with_the_saving_and_accounts_for_the_safeguards(result
     for said in (
         "If nobody does, travel time is 5.0% more than",
         "0.4% more than under the min-delay policy",
-        "The safeguards cost 2.6 vehicle hours (1.8%): the quickest plan seen takes 148.0.",
+        "The safeguards, with rounding to whole seconds, cost 2.6 vehicle hours (1.8%)",
+        "the quickest plan seen takes 148.0.",
         "in a busy spell: 2 against 5.",
         "behind: 3 against 1, which is worse.",
         "Travel time in a busy spell: 25.0% less.",
@@ -69,7 +70,8 @@ def test_a_guessed_plan_is_not_called_todays(two_signals):
 
 
 def test_results_of_release_1_are_redrawn(result):
-    old = {k: v for k, v in result.summary["optimisation"].items() if k not in ("quickest", "ceiling_h", "allowance")}
+    later = ("quickest", "ceiling_h", "allowance", "from_policy")
+    old = {k: v for k, v in result.summary["optimisation"].items() if k not in later}
     plans = result.extras["plans"].drop(columns=["busy_change_pct", "same_routes_change_pct"])
     text = text_of(replace(result, summary=result.summary | {"optimisation": old}, extras={"plans": plans}))
     assert "The safeguards cost 0.6 vehicle hours" in text

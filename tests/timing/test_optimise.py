@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 import combsig
 from combsig.junctions.policies import Policy
 from combsig.results.optimised import safeguards_buy, safeguards_cost
+from combsig.results.signal_plan import signal_plans
 from combsig.timing.search import PlanSearch
 
 ALONE = {"safeguards": False, "gap": 1e-8}
@@ -44,15 +45,25 @@ def hours_at_equilibrium(first, second):
 
 
 def test_two_signals_match_an_exhaustive_search(two_signals):
-    hours, first, second = min(
-        (hours_at_equilibrium(*pair), *pair) for pair in product(np.arange(7, 45.1, 0.5), repeat=2)
-    )
+    hours, first, second = min((hours_at_equilibrium(*pair), *pair) for pair in product(range(7, 46), repeat=2))
     result = combsig.optimise(two_signals(), **ALONE)
-    assert hours - 0.01 < result.summary["total_time_h"] <= hours + 1e-4
-    assert result.stages["green_s"][[0, 2]].tolist() == pytest.approx([first, second], abs=0.5)
+    assert hours - 1e-4 < result.summary["total_time_h"] < hours + 0.01
+    assert result.stages["green_s"][[0, 2]].tolist() == pytest.approx([first, second], abs=1)
     plans = result.extras["plans"].set_index("plan")["total_time_h"]
     assert plans["today"] == pytest.approx(hours_at_equilibrium(26, 26))
     assert plans["optimised"] < plans[["webster", "min-delay", "p0"]].min()
+
+
+def test_the_plan_that_is_rated_is_the_plan_that_is_sent(two_signals):
+    model = two_signals()
+    model = model.replace(stages=model.stages.assign(lost_time=[4.3, 3.7] * 2, amber_s=3.5, offset_s=55))
+    result = combsig.optimise(model, cycles="common", min_cycle=40, max_cycle=50, restarts=0, gap=1e-8)
+    splits = [split for plan in signal_plans(result).values() for split in plan.new.splits]
+    assert (result.stages["green_s"] + result.stages["lost_time_s"]).tolist() == pytest.approx(splits, abs=1e-9)
+    assert (result.stages["offset_s"] == 55 % result.stages["cycle_s"]).all()
+    rerun = combsig.solve(model, plan=result.stages, gap=1e-8).summary["total_time_h"]
+    assert rerun == pytest.approx(result.summary["total_time_h"], rel=1e-6)
+    assert rerun == pytest.approx(result.extras["plans"]["total_time_h"].iloc[-1], rel=1e-6)
 
 
 def test_a_plan_that_is_already_best_is_not_made_worse(two_signals):
@@ -94,7 +105,8 @@ def cross_street(model, **options):
     return combsig.optimise(model, restarts=0, **options).links.iloc[4]
 
 
-def test_headroom_spares_a_street_near_capacity(two_signals):
+def test_headroom_spares_a_street_near_capacity(two_signals, monkeypatch):
+    monkeypatch.setattr("combsig.timing.whole.in_whole_seconds", lambda _, plan: plan)  # it is worth under a second
     model = two_signals(cross=(900, 800), greens=["15;37", "15;37"])
     plain, guarded = (combsig.optimise(model, headroom=share, habit=0, restarts=0) for share in (0, 0.15))
     assert guarded.links["saturation"].max() < plain.links["saturation"].max()

@@ -38,5 +38,4 @@ def read(source: Path, options: GmnsOptions) -> "Model":
 def write(result: "Result", path: Path, inputs: "Inputs" = ()) -> list[str]:
     from combsig.formats.gmns.writer import write_gmns
 
-    write_gmns(result, path, inputs)
-    return []
+    return write_gmns(result, path, inputs)

@@ -35,8 +35,8 @@ from combsig.wording import quoted
 # The model's columns that travel as opt_NAME.
 _LINK_EXTRAS = ("fftime", "sat_flow", "priority", "background")
 NODE_EXTRAS = ("through", "control", "locked", "inferred", "circulating_lanes", "hcm_k", "hcm_i")
-TURN_EXTRAS = ("lane_group", "lanes", "critical_gap", "follow_up")
-STAGE_EXTRAS = ("stage", "min_green", "max_green", "fixed")
+TURN_EXTRAS = ("lane_group", "lanes", "critical_gap", "follow_up", "bay_length")
+STAGE_EXTRAS = ("stage", "min_green", "max_green", "fixed", "amber_s", "all_red_s")
 CLASS_EXTRAS = ("toll_weight", "distance_weight")
 
 _NOT_CARS = re.compile(r"none|walk|ped\w*|foot|bi[kc]\w*|cycle|parking|shoulder|bus|transit|rail|tram|[wbp]")
@@ -58,7 +58,7 @@ class _Spec(NamedTuple):
 
 
 _SPECS = {
-    "config": _Spec("", texts="dataset_name long_length speed crs opt_settings"),
+    "config": _Spec("", texts="dataset_name short_length long_length speed crs opt_settings"),
     "node": _Spec(
         "node_id",
         "zone_id",
@@ -77,16 +77,19 @@ _SPECS = {
     "movement": _Spec(
         "mvmt_id node_id ib_link_id ob_link_id",
         numbers="start_ib_lane end_ib_lane penalty capacity volume",
-        texts=f"ctrl_type allowed_uses {_opt(TURN_EXTRAS)}",
+        texts=f"type ctrl_type allowed_uses {_opt(TURN_EXTRAS)}",
     ),
     "signal_timing_plan": _Spec("timing_plan_id", "controller_id time_day_id timeday_id", "cycle_length", "time_day"),
     "signal_timing_phase": _Spec(
         "timing_phase_id timing_plan_id signal_phase_num",
-        numbers="min_green max_green extension clearance walk_time ped_clearance ring barrier position",
+        numbers="min_green max_green extension clearance walk_time ped_clearance ring barrier position opt_lost_time",
         texts=_opt(STAGE_EXTRAS),
     ),
     "signal_phase_mvmt": _Spec("", "timing_phase_id controller_id signal_phase_num mvmt_id", texts="protection"),
-    "signal_coordination": _Spec("", "timing_plan_id controller_id"),
+    "signal_coordination": _Spec(
+        "", "timing_plan_id controller_id coord_contr_id coord_phase", texts="coord_ref_to offset"
+    ),
+    "segment": _Spec("", "link_id ref_node_id", texts="start_lr end_lr l_lanes_added r_lanes_added"),
     "opt_conflict": _Spec("node_id from_link to_link other_from_link", "other_to_link", "weight"),
 }
 _NEEDED = ("node", "link")
@@ -123,6 +126,12 @@ def read_tables(folder: Path, notes: Notes) -> Tables:
 def config_value(tables: Tables, name: str) -> str:
     """A cell of the one row of config.csv."""
     return str(next(iter(tables["config"][name]), ""))
+
+
+def loose_numbers(cells: pd.Series) -> pd.Series:
+    """The numbers in a column that the model can do without, so that a bad cell need not stop the import."""
+    values = pd.to_numeric(cells.astype(str).str.replace(r",(\d\d?)$", r".\1", regex=True), errors="coerce")
+    return values.where(values.abs() < 1e9).astype(float)
 
 
 def own_settings(tables: Tables) -> dict[str, Any]:

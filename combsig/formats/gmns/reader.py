@@ -22,6 +22,7 @@ from combsig.formats._common import (
 )
 from combsig.formats._stages import with_guessed_signals
 from combsig.formats.gmns import GmnsOptions
+from combsig.formats.gmns.bays import bay_lengths
 from combsig.formats.gmns.movements import KEY, as_turns, bans, car_movements, possible_turns, priorities
 from combsig.formats.gmns.network import (
     CLASS_EXTRAS,
@@ -61,6 +62,9 @@ def read_gmns(source: Path, options: GmnsOptions) -> Model:
     nodes = _with_controls(nodes, links["to_node"][by_signs.notna()], signals.controllers)
     for name, cells in (("stage", signals.green), ("yields", signals.yields)):
         movements[name] = [cells.get(movement, "") for movement in movements["mvmt_id"]]
+    if not stored:  # our own export gives each turn's bay
+        given = movements["opt_bay_length"].astype(object)
+        movements["opt_bay_length"] = given.where(given != "", bay_lengths(tables, links, movements, notes))
     turns = as_turns(movements, {*signals.controllers, *nodes["node_id"][nodes["control"] != ""]}, notes)
     banned = bans(tables, possible, turns)
     notes.counting(len(banned), "turn", "Banned {} that are not among their approaches' movements.")

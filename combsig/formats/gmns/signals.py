@@ -1,6 +1,7 @@
 """The GMNS signal tables as stages: one timing plan for each controller."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from combsig.errors import Fault, InputError
 from combsig.formats._common import Notes, by_row, stop_on
 from combsig.formats._phasing import Phase, Service, Staging, stage_plan
+from combsig.formats.gmns.coordination import Coordination
 from combsig.formats.gmns.network import STAGE_EXTRAS, Tables
 from combsig.io.tables import cell_fault
 from combsig.model.labels import join_list
@@ -35,19 +37,23 @@ def read_signals(tables: Tables, movements: pd.DataFrame, plan: str | int | None
     if len(tables["signal_timing_phase"]):
         lacking = [f"{name}.csv" for name in ("signal_timing_plan", "signal_phase_mvmt") if tables[name].empty]
         notes.listing(lacking, "table", "The timing phases cannot be used for want of {}.")
-    uses = _uses(tables, _choose_plans(tables, plans, plan, notes))
+    chosen = _choose_plans(tables, plans, plan, notes)
+    uses, coordination = _uses(tables, chosen), Coordination(tables, chosen, notes)
     on_red = uses["protection"] == "rtor"
     notes.listing(uses["node_id"][on_red].unique(), "signal", "Right turns on red are left out at {}.")
     cars, stages, faults = set(movements["mvmt_id"]), [], []
     signals = GmnsSignals(None, {}, {}, {})
-    for plan_id, controller, phases, served in _controllers(tables, plans, uses[~on_red], notes):
+    for plan_id, place, phases, served in _controllers(tables, uses[~on_red], notes):
         served = served[served["mvmt_id"].isin(cars) & ~served["node_id"].isin(signals.controllers)]
         if served.empty:
             continue
         services = {str(movement): _service(rows) for movement, rows in served.groupby("mvmt_id", sort=False)}
+        owner = plans["controller_id"][plan_id]
+        controller = f"{owner or plan_id}_{place + 1}" if place else owner or plan_id
+        start = partial(coordination.plan_start, coordination.row_for(plan_id, owner, place, set(served["node_id"])))
         try:
             _check_phases(tables, served, phases, plan_id)
-            staging = _staging(phases, plans["cycle_length"][plan_id], list(services.values()), plan_id, notes)
+            staging = _staging(phases, plans["cycle_length"][plan_id], list(services.values()), start, plan_id, notes)
         except InputError as error:
             faults += error.faults
             continue
@@ -56,7 +62,7 @@ def read_signals(tables: Tables, movements: pd.DataFrame, plan: str | int | None
         signals.green.update({movement: staging.green[service] for movement, service in services.items()})
         signals.yields.update({movement: staging.yields[service] for movement, service in services.items()})
     stop_on(faults)
-    text = "The phases of {} are turned into stages. Clearance is the lost time; offsets and detectors are left out."
+    text = "The phases of {} are turned into stages. Clearance is the lost time; detectors are left out."
     notes.counting(len(stages), "timing plan", text)
     return signals._replace(stages=pd.concat(stages, ignore_index=True) if stages else None)
 
@@ -114,9 +120,9 @@ def _uses(tables: Tables, chosen: dict[str, str]) -> pd.DataFrame:
 
 
 def _controllers(
-    tables: Tables, plans: pd.DataFrame, uses: pd.DataFrame, notes: Notes
-) -> Iterator[tuple[str, str, pd.DataFrame, pd.DataFrame]]:
-    """Each plan's id, controller, phases and uses. A plan whose phase numbers start again holds several signals."""
+    tables: Tables, uses: pd.DataFrame, notes: Notes
+) -> Iterator[tuple[str, int, pd.DataFrame, pd.DataFrame]]:
+    """Each signal's plan, place in it, phases and uses. A plan whose phase numbers start again holds several."""
     by_plan = dict(list(tables["signal_timing_phase"].groupby("timing_plan_id")))
     for label, served in uses.groupby("plan", sort=False):
         if (plan := str(label)) not in by_plan:
@@ -130,10 +136,9 @@ def _controllers(
             )
             for node, rows in served.groupby("node_id")
         }
-        controller = plans["controller_id"][plan] or plan
         places = served["node_id"].map(best)
         for place in sorted(set(places)):
-            yield plan, f"{controller}_{place + 1}" if place else controller, sets[place], served[places == place]
+            yield plan, place, sets[place], served[places == place]
 
 
 def _phase_sets(phases: pd.DataFrame) -> list[pd.DataFrame]:
@@ -157,14 +162,26 @@ def _check_phases(tables: Tables, served: pd.DataFrame, phases: pd.DataFrame, pl
     )
 
 
-def _staging(phases: pd.DataFrame, cycle: float, services: list[Service], plan: str, notes: Notes) -> Staging:
+def _staging(
+    phases: pd.DataFrame,
+    cycle: float,
+    services: list[Service],
+    start: Callable[[dict[str, Phase]], float],
+    plan: str,
+    notes: Notes,
+) -> Staging:
     if (phases["opt_stage"] == "").any():
-        return stage_plan(*_lay_out(phases, cycle, plan, notes), services)
-    # Our own export: each phase is a stage.
+        cycle, timed = _lay_out(phases, cycle, plan, notes)
+        return stage_plan(cycle, timed, services, start(timed))
+    # Our own export: each phase is a stage. In release 1's, the clearance was the lost time.
     stages = pd.DataFrame({name: phases[f"opt_{name}"] for name in STAGE_EXTRAS})
     label = dict(zip(phases["signal_phase_num"], phases["opt_stage"], strict=True))
+    split, lost = phases["min_green"] + phases["clearance"], phases["opt_lost_time"].fillna(phases["clearance"])
+    ring = zip(phases["signal_phase_num"], split.cumsum() - split, split, phases["clearance"], strict=True)
+    offset = start({number: Phase(begins, length, length, clearance) for number, begins, length, clearance in ring})
+    green = phases["min_green"] + (phases["clearance"] - lost)
     return Staging(
-        stages.assign(green_s=phases["min_green"], lost_time=phases["clearance"], cycle_s=cycle),
+        stages.assign(green_s=green, lost_time=lost, cycle_s=cycle, offset_s=offset),
         green={service: join_list(map(label.__getitem__, service.phases)) for service in services},
         yields={service: join_list(map(label.__getitem__, service.permitted)) for service in services},
     )

@@ -3,19 +3,22 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 
+from combsig.formats.gmns.bays import bay_segments
 from combsig.formats.gmns.network import CLASS_EXTRAS, NODE_EXTRAS, STAGE_EXTRAS, TURN_EXTRAS
 from combsig.io.atomic import Inputs, replacing
 from combsig.io.tables import write_table
 from combsig.model.labels import Array, as_labels, split_list
 from combsig.model.model import Model
-from combsig.model.schema import CONFLICTS, LANE_FLOW
+from combsig.model.schema import CONFLICTS, DISPLAY_TIMINGS, LANE_FLOW
 from combsig.network.streets import Streets, list_turns, movement_names
 from combsig.results.result import Result
+from combsig.results.signal_plan import SignalPlan, rounding_warnings, signal_plans
 
 _VERSION = "0.96"
 _FASTEST = 200  # the most that GMNS allows
@@ -23,19 +26,20 @@ _TYPES = {"left": "left", "right": "right", "u-turn": "uturn", "ahead": "thru", 
 _CONTROLS = {"signal": "signal", "priority": "yield", "roundabout": "yield", "": "none"}
 
 
-def write_gmns(result: Result, folder: Path, inputs: Inputs) -> None:
-    """Write the network, the demand, and the result's greens as fixed-time plans. The import reads it all back."""
+def write_gmns(result: Result, folder: Path, inputs: Inputs) -> list[str]:
+    """Write the network, the demand, and the plans in whole seconds, all of which the import reads. Returns notes."""
     model, ids = result.model, _link_ids(result.model.links)
-    movements = _movements(result, ids)
+    movements, links, plans = _movements(result, ids), _links(result, ids), signal_plans(result)
     zones = model.nodes["zone_id"].dropna()
     demand = {"origin": "o_zone_id", "destination": "d_zone_id", "trips": "volume"}
     tables = {
         "config": _config(model),
         "node": _nodes(model.nodes),
-        "link": _links(result, ids),
+        "link": links,
+        "segment": bay_segments(movements, links),
         "zone": zones.to_frame(),
         "movement": movements.drop(columns=["stage", "yields"]),
-        **_signals(result, movements),
+        **_signals(result, plans, movements),
         "demand": model.demand.rename(columns=demand),
         "use_definition": _uses(model.classes),
         "opt_conflict": model.conflicts[CONFLICTS.names],
@@ -44,6 +48,7 @@ def write_gmns(result: Result, folder: Path, inputs: Inputs) -> None:
         for name, table in tables.items():
             if len(table):
                 write_table(table, scratch / f"{name}.csv")
+    return rounding_warnings(result, plans)
 
 
 def _opt(table: pd.DataFrame, names: tuple[str, ...]) -> dict[str, pd.Series]:
@@ -126,6 +131,7 @@ def _movements(result: Result, ids: Array) -> pd.DataFrame:
         turns[link], turns[gmns] = model.links["link_id"].array.take(rows), ids[rows]
     key = ["node_id", "from_link", "to_link"]
     turns = turns.drop(columns="yields").merge(result.turns[[*key, "yields", "flow"]], on=key, how="left")
+    turns = turns.merge(model.turns[[*key, "bay_length"]], on=key, how="left")
     # A ban is the absence of a movement, but an approach with no movements at all would be taken as free.
     walled = turns.groupby("approach")["banned"].transform("all")
     turns = turns[~turns["banned"] | walled].reset_index(drop=True)
@@ -139,30 +145,51 @@ def _movements(result: Result, ids: Array) -> pd.DataFrame:
     )
 
 
-def _signals(result: Result, movements: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def _whole_stages(result: Result, plans: dict[Any, SignalPlan]) -> pd.DataFrame:
+    """The model's stages with the run's plan in whole seconds. What was assumed stays empty."""
+    stages = result.model.stages
+    rows = [
+        (new.displayed[k], new.amber[k] + new.all_red[k], new.cycle, new.offset, new.amber[k], new.all_red[k])
+        for _, new, _ in plans.values()
+        for k in range(len(new.greens))
+    ]
+    whole = pd.DataFrame(rows, stages.index, ["displayed", "clearance", "cycle_s", *DISPLAY_TIMINGS], dtype="Int64")
+    stages = stages.assign(**{str(name): column for name, column in whole.items()})
+    stages = stages.assign(**{name: whole[name].mask(result.stages[name].isna()) for name in DISPLAY_TIMINGS})
+    green = (whole["displayed"] + whole["clearance"]).astype(float) - stages["lost_time"]
+    rounded_over = (green > stages["max_green"]) & (result.stages["green_s"] <= stages["max_green"])
+    return stages.assign(max_green=stages["max_green"].mask(rounded_over, green).replace(np.inf, np.nan))
+
+
+def _signals(result: Result, whole: dict[Any, SignalPlan], movements: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """One controller and one plan for each signal. Its stages are the phases of a single ring."""
     nodes = result.model.nodes[result.model.nodes["control"] == "signal"]
     own = "node " + as_labels(nodes["node_id"])
     number = pd.factorize(own.mask(nodes["controller"] != "", "controller " + nodes["controller"]))[0] + 1
     controller = pd.Series(number, nodes["node_id"])
-    stages = result.model.stages.assign(green_s=result.stages["green_s"], cycle_s=result.stages["cycle_s"])
+    stages = _whole_stages(result, whole)
     stages = stages.assign(plan=stages["node_id"].map(controller)).drop_duplicates(["plan", "stage"], ignore_index=True)
-    stages = stages.assign(phase=stages.index + 1, max_green=stages["max_green"].replace(np.inf, np.nan))
+    stages = stages.assign(phase=stages.index + 1)
     place = stages.groupby("plan").cumcount() + 1
     phases = {
         "timing_phase_id": stages["phase"],
         "timing_plan_id": stages["plan"],
         "signal_phase_num": place,
-        "min_green": stages["green_s"],
-        "max_green": stages["green_s"],
-        "clearance": stages["lost_time"],
+        "min_green": stages["displayed"],
+        "max_green": stages["displayed"],
+        "clearance": stages["clearance"],
         "ring": 1,
         "barrier": 1,
         "position": place,
-        **_opt(stages, STAGE_EXTRAS),
+        **_opt(stages, (*STAGE_EXTRAS, "lost_time")),
     }
     plans = stages.drop_duplicates("plan")
+    timed = plans[plans["offset_s"].notna()]
+    coordination = dict.fromkeys(("coordination_id", "timing_plan_id", "controller_id"), timed["plan"])
     return {
+        "signal_coordination": pd.DataFrame(coordination).assign(
+            coord_phase=1, coord_ref_to="begin_of_green", offset=timed["offset_s"]
+        ),
         "signal_controller": pd.DataFrame({"controller_id": plans["plan"]}),
         "signal_timing_plan": pd.DataFrame(
             {

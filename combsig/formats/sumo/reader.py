@@ -48,7 +48,7 @@ def read_sumo(source: Path, options: SumoOptions) -> Model:
     car = next(iter(classes.values()))
     movements = find_movements(network, roads, classes)
     running = running_programs([*network.programs, *traffic.signal_elements], traffic.begin)
-    stages, controllers, signal_notes = signal_stages(network, movements, running)
+    stages, controllers, signal_notes = signal_stages(network, movements, running, config.begin)
     movements = [each for each in movements if each.stages or controllers.get(each.node) != each.signal]
     zones = SumoZones(network, roads, traffic)
     quickest = _quickest_crossings(movements)
@@ -231,6 +231,6 @@ def _notes(
     if any(each.stages for each in movements):
         notes.append(
             "Effective greens are the greens shown, and amber and all-red are lost time. Saturation flows follow "
-            "from the vehicle types and the speed of each turn. Offsets are kept for the export, and not modelled."
+            "from the vehicle types and the speed of each turn. Offsets are on the simulation's clock."
         )
     return notes

@@ -4,42 +4,24 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any
 
 from combsig.errors import Fault, collecting_faults
 from combsig.formats._common import stop_on
 from combsig.formats.sumo.files import Element
 from combsig.formats.sumo.network import SumoMovement, SumoNetwork
+from combsig.model.sumo_phases import AMBER, GO, MIN_GREEN_S, PHASES_COLUMN, PRIORITY, SumoPhase, intergreen_of, lead_of
 from combsig.wording import some
 
-_MIN_GREEN_S = 5.0
 _MAX_PHASES, _MAX_CYCLE_S = 1000, 3600
-_PRIORITY, _YIELDING, _CHANGING, _RED = "_GO", "gos", "yYu", "r"
-_GO = _PRIORITY + _YIELDING
-
-PHASES_COLUMN, OFFSET_COLUMN = "sumo_phases", "sumo_offset"
-
-
-class SumoPhase(NamedTuple):
-    """`position` is its place in the program. As text, it is what a model keeps for the export."""
-
-    position: int
-    duration: float
-    state: str
-
-    def __str__(self) -> str:
-        return f"{self.position}:{self.duration:.10g}:{self.state}"
-
-    @property
-    def shortest(self) -> float:
-        return min(self.duration, _MIN_GREEN_S)
+_CHANGING, _RED = AMBER + "u", "r"
 
 
 @dataclass(frozen=True)
 class Program:
     element: Element
     phases: list[SumoPhase]
-    offset: float
+    offset: float  # a time at which `phases[0]` starts
 
 
 @dataclass(eq=False)
@@ -91,29 +73,50 @@ def _scheduled(schedule: Element, time: float) -> str:
     return max(past, key=lambda switch: switch.seconds("time")).text("to") if past else schedule.text("startProg")
 
 
-def _read_program(element: Element, signals_needed: int) -> Program:
-    """The phases of the cycle in running order. Where a phase names its successors, the first is taken."""
+def _read_program(element: Element, signals_needed: int, begin: float) -> Program:
+    """The phases of the cycle in running order. `begin` is when the simulation does."""
     listed = element.find("phase")
     if len(listed) > _MAX_PHASES:
         raise element.fault(f"has more than {_MAX_PHASES} phases", "Give the phases of one cycle.")
     order, position = [], 0
     while position not in order:
         order.append(position)
-        phase = listed[position]
-        successors = phase.get("next").split()
-        position = int(phase.as_number(successors[0], "next", least=0) if successors else position + 1) % len(listed)
+        position = _following(listed, position)
     phases = [_phase(listed[at], place, signals_needed) for place, at in enumerate(order[order.index(position) :])]
     if (cycle := sum(phase.duration for phase in phases)) > _MAX_CYCLE_S:
         fix = f"Load a program of at most {_MAX_CYCLE_S} s after it: one that is switched from outside has no plan."
         raise element.fault(f"has a cycle of {cycle:g} s", fix)
-    offset = 0 if element.get("offset") == "begin" else element.seconds("offset", 0)
-    return Program(element, phases, offset)
+    offset = begin if element.get("offset") == "begin" else element.seconds("offset", 0)
+    return Program(element, phases, _first_start(listed, position, offset, begin))
+
+
+def _following(listed: list[Element], position: int) -> int:
+    """Where a phase names its successors, the first is taken."""
+    phase = listed[position]
+    successors = phase.get("next").split()
+    return int(phase.as_number(successors[0], "next", least=0) if successors else position + 1) % len(listed)
+
+
+def _first_start(listed: list[Element], wanted: int, offset: float, begin: float) -> float:
+    """A time at which the phase at `wanted` starts.
+
+    SUMO begins where the phases, as listed, would be had the first started at `offset`. Only then does it heed `next`.
+    """
+    durations = [phase.seconds("duration", least=0) for phase in listed]
+    time, position = begin - (begin - offset) % sum(durations), 0
+    while position < len(listed) - 1 and time + durations[position] <= begin:
+        time, position = time + durations[position], position + 1
+    for _ in listed:
+        if position == wanted:
+            return time
+        time, position = time + durations[position], _following(listed, position)
+    return offset
 
 
 def _phase(element: Element, position: int, signals_needed: int) -> SumoPhase:
     state = element.text("state")
-    if len(state) < signals_needed or set(state) - set(_GO + _CHANGING + _RED):
-        fix = f"Give one of the letters {_GO + _CHANGING + _RED} for each of its {signals_needed} link indices."
+    if len(state) < signals_needed or set(state) - set(GO + _CHANGING + _RED):
+        fix = f"Give one of the letters {GO + _CHANGING + _RED} for each of its {signals_needed} link indices."
         raise element.fault(f"has the state {state}", fix, "state")
     return SumoPhase(position, element.seconds("duration", least=0.001), state)
 
@@ -133,15 +136,15 @@ def _program_stages(program: Program, movements: Sequence[Sequence[int]]) -> lis
 
 
 def _served(state: str, movements: Sequence[Sequence[int]]) -> frozenset[int]:
-    return frozenset(at for at, indices in enumerate(movements) if any(state[index] in _GO for index in indices))
+    return frozenset(at for at, indices in enumerate(movements) if any(state[index] in GO for index in indices))
 
 
 def _is_intergreen(stage: SumoStage, before: SumoStage) -> bool:
     """Amber, all-red, or a short clearance after amber while other movements run on."""
     if set(stage.state) & set(_CHANGING) or not set(stage.state) & set("Gg"):
         return True
-    starts_green = any(now in _GO and then not in _GO for now, then in zip(stage.state, before.state, strict=False))
-    return stage.green < _MIN_GREEN_S and bool(set(before.state) & set(_CHANGING)) and not starts_green
+    starts_green = any(now in GO and then not in GO for now, then in zip(stage.state, before.state, strict=False))
+    return stage.green < MIN_GREEN_S and bool(set(before.state) & set(_CHANGING)) and not starts_green
 
 
 def _fold_intergreens(stages: list[SumoStage]) -> list[SumoStage]:
@@ -172,7 +175,7 @@ def _label(stages: list[SumoStage]) -> None:
 
 
 def signal_stages(
-    network: SumoNetwork, movements: list[SumoMovement], running: dict[str, Element]
+    network: SumoNetwork, movements: list[SumoMovement], running: dict[str, Element], begin: float
 ) -> tuple[list[dict[str, Any]], dict[str, str], list[str]]:
     """Give the rows of stages.csv, each signal node's controller, and notes. Sets the movements' stages."""
     controlled: dict[str, list[SumoMovement]] = defaultdict(list)
@@ -189,7 +192,7 @@ def signal_stages(
     rows = []
     for signal, its_movements in controlled.items():
         with collecting_faults(faults):
-            program = _read_program(running[signal], max(max(each.indices) for each in its_movements) + 1)
+            program = _read_program(running[signal], max(max(each.indices) for each in its_movements) + 1, begin)
             stages = _program_stages(program, [each.indices for each in its_movements])
             _assign(stages, its_movements)
             rows += _rows(program, stages, its_movements[0].node)
@@ -208,7 +211,7 @@ def _assign(stages: list[SumoStage], movements: list[SumoMovement]) -> None:
     for position, movement in enumerate(movements):
         green = [stage for stage in stages if position in stage.serves]
         movement.stages = [stage.label for stage in green]
-        movement.yields = [s.label for s in green if not any(s.state[index] in _PRIORITY for index in movement.indices)]
+        movement.yields = [s.label for s in green if not any(s.state[index] in PRIORITY for index in movement.indices)]
     for movement in movements:
         movement.gives_way_to = {
             other: weight
@@ -221,7 +224,7 @@ def _assign(stages: list[SumoStage], movements: list[SumoMovement]) -> None:
 
 def _rows(program: Program, stages: list[SumoStage], node: str) -> list[dict[str, Any]]:
     """Effective green is taken as the green shown: a queue loses at its start about what it gains from amber."""
-    rows = []
+    rows, offset = [], program.offset + lead_of(stages[0].phases[0], program.phases)
     for stage in stages:
         fixed = stage.is_intergreen or not stage.serves
         rows.append(
@@ -233,8 +236,9 @@ def _rows(program: Program, stages: list[SumoStage], node: str) -> list[dict[str
                 "min_green": stage.green if fixed else sum(phase.shortest for phase in stage.phases),
                 "lost_time": sum(phase.duration for phase in stage.intergreen),
                 "fixed": int(fixed),
+                "offset_s": offset,
+                **intergreen_of(stage.phases + stage.intergreen),
                 PHASES_COLUMN: " ".join(str(phase) for phase in stage.phases + stage.intergreen),
-                OFFSET_COLUMN: program.offset,
             }
         )
     return rows

@@ -1,20 +1,17 @@
 """A solved plan as a SUMO additional file, for the network that the model was imported from."""
 
+import math
 import re
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-import numpy as np
-import pandas as pd
-
-from combsig.arrays import Floats
 from combsig.errors import Fault, InputError
-from combsig.formats.sumo.signals import OFFSET_COLUMN, PHASES_COLUMN, SumoPhase
 from combsig.io.atomic import Inputs, replacing_file
+from combsig.model.sumo_phases import AMBER, GO, PHASES_COLUMN, Part, SumoPhase, lead_of, read_phases
 from combsig.results.result import Result
+from combsig.results.signal_plan import StageTiming, apportioned, rounding_warnings, signal_plans
 
 _PROGRAM_ID = "combsig"
-_PHASE = re.compile(r"(\d{1,6}):(\d{1,13}(?:\.\d+)?):([A-Za-z]+)")
 _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _IMPORT_AGAIN = f"Export a model made by `combsig import sumo`, with the {PHASES_COLUMN} of its stages.csv unchanged."
 
@@ -27,20 +24,20 @@ def write_programs(result: Result, path: Path, inputs: Inputs) -> list[str]:
     controller = model.stages["node_id"].map(model.nodes.set_index("node_id")["controller"])
     stages = model.stages.assign(
         signal=controller.where(controller != "", model.stages["node_id"].astype(str)),
-        new_green=result.stages["green_s"].to_numpy(),
         phases=model.stages[PHASES_COLUMN].fillna("").astype(str),
-    ).drop_duplicates(["signal", "stage"])
-    root, added = Element("additional"), []
+    )
+    root, added, plans = Element("additional"), [], signal_plans(result)
     for signal, rows in stages.groupby("signal", sort=False):
-        if (rows["phases"] == "").all():
-            added.append(str(signal))
+        cells = rows.groupby("stage", sort=False)["phases"].max().tolist()  # one node of a controller holds them
+        if any(cells):
+            root.append(_program(str(signal), cells, plans[rows["node_id"].iloc[0]].new))
         else:
-            root.append(_program(str(signal), rows))
+            added.append(str(signal))
     indent(root, "    ")
     _refuse_foreign_file(path)
     with replacing_file(path, inputs=inputs) as scratch:
         scratch.write_bytes(tostring(root, encoding="UTF-8", xml_declaration=True) + b"\n")
-    notes = [f"Programs written: {len(root)}."]
+    notes = [f"Programs written: {len(root)}.", *rounding_warnings(result, plans)]
     if added:
         notes.append(f"Signals that the SUMO network lacks, left out: {', '.join(added)}.")
     if not result.summary["converged"]:
@@ -58,48 +55,60 @@ def _refuse_foreign_file(path: Path) -> None:
             raise InputError(Fault(problem, "Choose another name, such as plan.add.xml.", str(path)))
 
 
-def _program(signal: str, stages: pd.DataFrame) -> Element:
-    of_stage = [_read_phases(text) for text in stages["phases"]]
+def _program(signal: str, cells: list[str], timing: StageTiming) -> Element:
+    of_stage = [read_phases(cell) for cell in cells]
     positions = sorted(phase.position for phases in of_stage for phase in phases)
-    if not all(of_stage) or positions != list(range(len(positions))) or _NOT_IN_XML.search(signal):
+    widths = {len(phase.state) for phases in of_stage for phase in phases}
+    if not all(of_stage) or positions != list(range(len(positions))) or len(widths) > 1 or _NOT_IN_XML.search(signal):
         problem = f"the stages of signal {signal} no longer match its SUMO program"
         raise InputError(Fault(problem, _IMPORT_AGAIN, "stages.csv", column=PHASES_COLUMN))
-    offset = pd.to_numeric(stages.get(OFFSET_COLUMN, pd.Series([0])), errors="coerce").fillna(0).iloc[0]
+    phases = retime(of_stage, timing)
+    offset = (timing.offset - lead_of(phases[0], phases)) % timing.cycle
     program = Element("tlLogic", id=signal, type="static", programID=_PROGRAM_ID, offset=f"{offset:.10g}")
-    lengths = (stages["new_green"] + stages["lost_time"]).tolist()
-    for phase in retime(of_stage, lengths, stages["fixed"].tolist()):
+    for phase in sorted(phases, key=lambda phase: phase.position):
         SubElement(program, "phase", duration=f"{phase.duration:.10g}", state=phase.state)
     return program
 
 
-def _read_phases(text: str) -> list[SumoPhase]:
-    found = [_PHASE.fullmatch(part) for part in text.split()]
-    return [SumoPhase(int(each[1]), float(each[2]), each[3]) for each in found if each] if all(found) else []
+def retime(stages: list[list[SumoPhase]], timing: StageTiming) -> list[SumoPhase]:
+    """The phases from the first stage's on, with each stage showing the green, amber and all-red of `timing`."""
+    retimed = []
+    for k, stage in enumerate(stages):
+        wanted: dict[Part, int] = {
+            "green": timing.displayed[k],
+            "amber_s": timing.amber[k],
+            "all_red_s": timing.all_red[k],
+        }
+        if stage[0].part_of(stage) != "green":  # an intergreen that is a stage of its own
+            wanted["all_red_s"] += wanted.pop("green")
+        phases = _with_every_part(stage, stages[(k + 1) % len(stages)][0].state)
+        for part, seconds in wanted.items():
+            own = [at for at, (its_part, _) in enumerate(phases) if its_part == part]
+            for at, duration in zip(own, _shared(seconds, [phases[at][1] for at in own]), strict=True):
+                phases[at] = part, phases[at][1]._replace(duration=duration)
+        retimed += [phase for _, phase in phases if phase.duration]
+    return retimed
 
 
-def retime(stages: list[list[SumoPhase]], lengths: list[float], fixed: list[bool]) -> list[SumoPhase]:
-    """The program's phases in order, with each stage and its intergreen taking `lengths` seconds.
+def _with_every_part(stage: list[SumoPhase], next_state: str) -> list[tuple[Part, SumoPhase]]:
+    """A stage's phases, with an amber and an all-red for the greens that end, where the program had none."""
 
-    Only green phases change, and by whole seconds, which is SUMO's usual step. None falls below its minimum.
-    """
-    greens: list[SumoPhase] = []
-    wanted: list[float] = []
-    for phases, length, is_fixed in zip(stages, lengths, fixed, strict=True):
-        change = length - sum(phase.duration for phase in phases)
-        own = [] if is_fixed else [phase for phase in phases if phase.state == phases[0].state]
-        weights = [phase.duration - (phase.shortest if change < 0 else 0) + 1e-9 for phase in own]
-        greens += own
-        wanted += [change * weight / sum(weights) for weight in weights]
-    least = np.ceil([phase.shortest - phase.duration for phase in greens])
-    changes = dict(zip(greens, _whole_seconds(np.array(wanted), least), strict=True))
-    return sorted(phase._replace(duration=phase.duration + changes.get(phase, 0)) for run in stages for phase in run)
+    def ending(phase: SumoPhase, letter: str) -> SumoPhase:
+        pairs = zip(phase.state, next_state, strict=True)
+        return phase._replace(state="".join(letter if a in AMBER or (a in GO and b not in GO) else a for a, b in pairs))
+
+    phases: list[tuple[Part, SumoPhase]] = [(phase.part_of(stage), phase) for phase in stage]
+    parts = [part for part, _ in phases]
+    if "amber_s" not in parts:
+        greens = max(parts.count("green"), 1)
+        phases.insert(greens, ("amber_s", ending(stage[greens - 1], "y")))
+    if "all_red_s" not in parts:
+        phases.append(("all_red_s", ending(stage[-1], "r")))
+    return phases
 
 
-def _whole_seconds(wanted: Floats, least: Floats) -> list[float]:
-    """Round changes of either sign by largest remainder, none below its `least`, keeping the sum where that allows."""
-    whole, total = np.maximum(np.round(wanted), least), np.round(wanted.sum())
-    while whole.sum() < total:
-        whole[np.argmax(wanted - whole)] += 1
-    while whole.sum() > total and (whole > least).any():
-        whole[np.argmin(np.where(whole > least, wanted - whole, np.inf))] -= 1
-    return [float(seconds) for seconds in whole]
+def _shared(seconds: int, phases: list[SumoPhase]) -> list[int]:
+    """Share the time in the phases' own proportions, keeping each one's shortest if there is room."""
+    total, least = sum(phase.duration for phase in phases), [math.ceil(phase.shortest) for phase in phases]
+    exact = [seconds * phase.duration / total if total else 0.0 for phase in phases]
+    return apportioned(exact, seconds, least if sum(least) <= seconds else [0] * len(phases))

@@ -64,12 +64,13 @@ def read_utdf(source: Path, options: UtdfOptions) -> Model:
     _note_traffic(streets, of_type, movements, demand, notes)
     metric = any(entry.number("metric") for entry in sections["network"].get("", {}).values())
     stages = pd.concat(timings.stages, ignore_index=True) if timings.stages else None
+    turns = _turns(streets, movements, timings, 1.0 if metric else LENGTH["ft"])
     model = checked_model(
         links=from_file(_links(streets, movements, metric=metric), path.name, rows=False),
         nodes=from_file(_nodes(places, streets, timings, crs and parse_crs(crs, "--crs")), path.name, rows=False),
         demand=demand if len(demand) else None,
         stages=None if stages is None else from_file(stages, path.name, rows=False),
-        turns=from_file(_turns(streets, movements, timings), path.name, rows=False) if movements else None,
+        turns=from_file(turns, path.name, rows=False) if movements else None,
         settings=Settings(
             name=path.resolve().parent.name if path.stem.lower() == "utdf" else path.stem,
             u_turns="dead-ends",
@@ -164,7 +165,7 @@ def _links(streets: _UtdfStreets, movements: list[UtdfMovement], *, metric: bool
     return pd.DataFrame(rows)
 
 
-def _turns(streets: _UtdfStreets, movements: list[UtdfMovement], timings: UtdfTimings) -> pd.DataFrame:
+def _turns(streets: _UtdfStreets, movements: list[UtdfMovement], timings: UtdfTimings, metres: float) -> pd.DataFrame:
     counted, rows = counted_nodes(movements), []
     for movement in movements:
         stage, yields = timings.cells.get(movement.name, ("", ""))
@@ -178,6 +179,7 @@ def _turns(streets: _UtdfStreets, movements: list[UtdfMovement], timings: UtdfTi
         if movement.group:
             group = {"lane_group": movement.group[0].column, "lanes": movement.lanes}
             row |= {"stage": stage, "yields": yields, **group, "sat_flow": movement.sat_flow or np.nan}
+            row["bay_length"] = round(movement.storage * metres, 2)
             row["count"] = movement.volume if movement.entry.node in counted else np.nan
         rows.append(row)
     return pd.DataFrame(rows)

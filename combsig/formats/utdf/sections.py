@@ -23,7 +23,7 @@ _NUMBERS = {
         *("lanes", "shared", "storage", "stlanes", "satflow", "satflowperm", "losttime", "lost time adjust"),
         *("volume", "signcontrol", "allow rtor", *PROTECTED, *PERMITTED),
     ],
-    "timeplans": ["cycle length", "control type"],
+    "timeplans": ["cycle length", "control type", "offset", "referenced to", "reference phase"],
     "phases": ["start", "end", "yellow", "allred", "mingreen", "minsplit"],
 }
 _REQUIRED = ("nodes", "links", "lanes")

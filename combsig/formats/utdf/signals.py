@@ -15,6 +15,9 @@ from combsig.model.schema import LONGEST_CYCLE
 _LEFT_TO_RIGHT = ["U", "L2", "L", "T", "R", "R2"]
 _SHARES_LEFT, _SHARES_RIGHT = (1, 3), (2, 3)
 _FREE = -1
+_UNCOORDINATED = (1, 2)  # of Control Type
+_LAST_GREEN, _YELLOW, _RED, _FIRST_GREEN = range(4)  # of Referenced To
+_TENTH = 0.11  # s: times are written to one decimal
 
 
 @dataclass
@@ -24,6 +27,7 @@ class UtdfMovement:
     entry: Entry
     group: list[Entry]
     service: Service | None = None  # None if no signal holds it
+    storage: float = 0.0  # the length of the bay that it uses, in the file's unit
 
     @property
     def nodes(self) -> tuple[str, str, str]:
@@ -72,7 +76,7 @@ def read_movements(lanes: Section, links: Collection[tuple[str, str]], notes: No
     stop_on(
         m.entry.fault(record, f"Movement {m.name} has a negative {record}", "Correct it.")
         for m in movements
-        for record in ("lanes", "volume", "satflow", "satflowperm")
+        for record in ("lanes", "volume", "satflow", "satflowperm", "storage")
         if m.entry.number(record) < 0
     )
     possible = [m for m in movements if m.nodes[:2] in links and m.nodes[1:] in links]
@@ -80,6 +84,8 @@ def read_movements(lanes: Section, links: Collection[tuple[str, str]], notes: No
     notes.listing(lost, "movement", "Left out the volumes of {} whose approach or exit has no lanes.")
     laneless = [m.name for m in possible if m.volume and not m.group]
     notes.listing(laneless, "movement", "Left out the volumes of {} whose approach has no lanes in [Lanes].")
+    partly = [m.name for m in possible if m.storage and 0 < m.entry.number("stlanes") < m.entry.number("lanes")]
+    notes.listing(partly, "movement", "Only some of the lanes of {} are in the bay, which its bay_length does not say.")
     return possible
 
 
@@ -95,7 +101,11 @@ def _grouped(entries: list[Entry]) -> Iterator[UtdfMovement]:
     for entry in entries:
         used = _host(entry, hosts, entries)
         group = next((group for group in groups if any(member is used for member in group)), [])
-        yield UtdfMovement(entry, group, _service(entry, used) if used else None)
+        yield (
+            UtdfMovement(entry, group, _service(entry, used), used.number("storage"))
+            if used
+            else UtdfMovement(entry, group)
+        )
 
 
 def _shares(host: Entry, other: Entry, entries: list[Entry]) -> bool:
@@ -150,7 +160,7 @@ def read_timings(
     plans: Section, phases: Section, signals: set[str], movements: list[UtdfMovement], notes: Notes
 ) -> UtdfTimings:
     """Time the `signals` that have a plan."""
-    timings, faults, untimed = UtdfTimings(), list[Fault](), list[str]()
+    timings, faults, untimed, moved = UtdfTimings(), list[Fault](), list[str](), list[str]()
     at_node = defaultdict(list)
     for movement in movements:
         at_node[movement.entry.node].append(movement)
@@ -169,12 +179,16 @@ def read_timings(
         services = {movement.name: _runnable(movement, running) for movement in served}
         faults += [_never_green(movement) for movement in served if not services[movement.name].phases]
         untimed += [m.name for m in served if m.service and not running.keys() >= set(m.service.phases)]
-        staging = stage_plan(cycle, _plan_phases(running, cycle, list(services.values())), services.values())
+        timed = _plan_phases(running, cycle, list(services.values()))
+        shift = _shift(plan, timed, cycle)
+        moved += [controller] * bool(shift)
+        staging = stage_plan(cycle, timed, services.values(), shift)
         _record(timings, staging, served, services)
         timings.stages.append(staging.stages.assign(node_id=served[0].entry.node))
         timings.controllers |= dict.fromkeys(nodes, controller)
     stop_on(faults)
     notes.listing(untimed, "movement", "Phases that have no times are left out of the green of {}.")
+    notes.listing(moved, "signal", "The Start times of {} do not agree with the Offset, and are moved to do so.")
     _note_simplifications(timings, plans, movements, notes)
     return timings
 
@@ -214,8 +228,32 @@ def _plan_phases(running: dict[str, Entry], cycle: float, services: list[Service
         losses = [service.lost_time for service in services if name in service.phases and service.lost_time is not None]
         split = round(entry.number("end") - entry.number("start"), 6) % cycle or cycle
         least = entry.number("minsplit", entry.number("mingreen") + clearance)
-        phases[name] = Phase(entry.number("start"), split, least, min(losses, default=clearance))
+        shown = (max(entry.number("yellow"), 0), max(entry.number("allred"), 0)) if "yellow" in entry.numbers else None
+        phases[name] = Phase(entry.number("start"), split, least, min(losses, default=clearance), shown)
     return phases
+
+
+def _shift(plan: Entry, phases: dict[str, Phase], cycle: float) -> float:
+    """What must be added to the Start times for the reference point to fall at the Offset.
+
+    Nothing, in a file from Synchro, whose Start times are on the common clock. Reference Phase 206 is phases 2 and 6.
+    """
+    code, names = plan.number("referenced to"), divmod(int(plan.number("reference phase")), 100)
+    moments = []
+    for phase in (phases[str(name)] for name in names if str(name) in phases):
+        end = phase.start + phase.split  # which is where Synchro's red begins
+        points = {_YELLOW: end - sum(phase.intergreen or ()), _RED: end}
+        moments.append(points.get(int(code), phase.start))
+    if "offset" not in plan.numbers or code not in range(4) or not moments:
+        return 0.0
+
+    def signed(seconds: float) -> float:
+        return (seconds + cycle / 2) % cycle - cycle / 2
+
+    if any(abs(signed(plan.number("offset") - moment)) < _TENTH for moment in moments):
+        return 0.0
+    in_order = sorted(moments, key=lambda moment: signed(moment - moments[0]))
+    return plan.number("offset") - in_order[-1 if code == _LAST_GREEN else 0]
 
 
 def _record(timings: UtdfTimings, staging: Staging, served: list[UtdfMovement], services: dict[str, Service]) -> None:
@@ -227,9 +265,11 @@ def _record(timings: UtdfTimings, staging: Staging, served: list[UtdfMovement], 
 def _note_simplifications(timings: UtdfTimings, plans: Section, movements: list[UtdfMovement], notes: Notes) -> None:
     controllers = list(dict.fromkeys(timings.controllers.values()))
     text = "The rings of {} are turned into stages, keeping each cycle and each movement's split less its lost time."
-    notes.counting(len(controllers), "timing plan", f"{text} Minimum greens follow MinSplit. Offsets are left out.")
+    notes.counting(len(controllers), "timing plan", f"{text} Minimum greens follow MinSplit.")
     actuated = [name for name in controllers if any(e.number("control type") for e in plans[name].values())]
     notes.listing(actuated, "actuated signal", "The longest splits of {} are taken as fixed times.")
+    free = [name for name in actuated if any(e.number("control type") in _UNCOORDINATED for e in plans[name].values())]
+    notes.listing(free, "uncoordinated signal", "The offsets of {} are the file's, though on the street they drift.")
     shared = list(dict.fromkeys(owner for node, owner in timings.controllers.items() if node != owner))
     notes.listing(shared, "controller", "One set of stages runs several nodes at {}.")
     on_red = [m for m in movements if m.name in timings.cells and m.turn[0] == "R" and m.entry.number("allow rtor")]

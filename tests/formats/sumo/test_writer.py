@@ -1,21 +1,20 @@
-import random
 import shutil
 import subprocess
 import sys
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import pytest
 
 import combsig
-from combsig.formats.sumo.signals import SumoPhase
-from combsig.formats.sumo.writer import retime
+from combsig.results.signal_plan import signal_plans
 
 # It starts in mid-stage, splits a stage in two, and has an amber between two greens of one movement.
 AWKWARD = [
     (10, "GGrrrGg"),
     (3, "yyrrryg"),
     (4, "rrrrrGG"),
-    (3.5, "rrrrryy"),
+    (4, "rrrrryy"),
     (2, "rrrrrrr"),
     (2, "rrGGGrr"),
     (30, "rrGGGrr"),
@@ -50,7 +49,7 @@ def test_a_new_plan_is_exported_from_the_results_folder_alone(scenario, tmp_path
 
     new = phases(tmp_path / "plan.add.xml")
     assert [state for _, state in new] == [state for _, state in AWKWARD]
-    assert sum(seconds for seconds, _ in new) == 69.5
+    assert sum(seconds for seconds, _ in new) == 70
     for (seconds, state), (before, _) in zip(new, AWKWARD, strict=True):
         assert seconds == before if "y" in state or "G" not in state else seconds >= min(before, 5)
     again = combsig.import_model(
@@ -71,18 +70,70 @@ def test_sumo_runs_the_exported_program(scenario, tmp_path):
     assert phases(tmp_path / "seen.xml")[:6] == phases(plan)
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_whole_seconds_keep_the_cycle_and_the_minimums(seed):
-    chance = random.Random(seed)
-    stages = [
-        [SumoPhase(3 * n + k, chance.randint(1, 30), "G" * (n + 1)) for k in range(2)] + [SumoPhase(3 * n + 2, 3, "y")]
-        for n in range(chance.randint(1, 6))
+def switches(config, tmp_path, *more):
+    """The time and the new state of each switch that SUMO itself makes."""
+    sumo = pytest.importorskip("sumo", reason="needs eclipse-sumo")
+    watch = tmp_path / "watch.xml"
+    watch.write_text('<additional><timedEvent type="SaveTLSSwitchStates" source="cross" dest="seen.xml"/></additional>')
+    files = ",".join(map(str, [config.with_name("crossroads.add.xml"), *more, watch]))
+    subprocess.run([f"{sumo.SUMO_HOME}/bin/sumo", "-c", config, "-a", files, "-e", "400", "-X", "never"], check=True)
+    return [(float(seen.get("time")), seen.get("state")) for seen in ElementTree.parse(tmp_path / "seen.xml").getroot()]
+
+
+def starts(seen, state, cycle):
+    return {time % cycle for (_, before), (time, now) in pairwise(seen) if now == state != before}
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        PROGRAM,
+        PROGRAM.replace('offset="7"', 'offset="-95"'),
+        PROGRAM.replace('offset="7"', 'offset="begin"'),
+        PROGRAM.replace('<phase duration="10" state="GGrrrGg"/>', ""),  # it starts in an amber
+        PROGRAM.replace('<phase duration="12"', '<phase next="1" duration="12"'),  # its first phase runs once
+    ],
+    ids=["mid-stage", "negative", "begin", "amber", "next"],
+)
+def test_the_offset_is_when_sumo_starts_the_first_stage(scenario, tmp_path, program):
+    config = scenario(additional=program, options='<time><begin value="33"/></time>')
+    first = combsig.import_model("sumo", config).stages.iloc[0]
+    state = first["sumo_phases"].split()[0].split(":")[2]
+    assert starts(switches(config, tmp_path), state, first["cycle_s"]) == {first["offset_s"]}
+
+
+def test_sumo_shows_the_plan_in_whole_seconds(scenario, tmp_path):
+    config, plan = scenario(additional=PROGRAM), tmp_path / "plan.add.xml"
+    change = {"node_id": "cross", "cycle": 81, "offset_s": 100.4}
+    result = combsig.solve(combsig.import_model("sumo", config), scenario={"change_signal": change})
+    combsig.export_sumo(result, plan)
+    timing, seen = signal_plans(result)["cross"].new, switches(config, tmp_path, plan)
+    assert timing.offset == 19
+    for start, cell in zip(timing.starts, result.model.stages["sumo_phases"], strict=True):
+        assert starts(seen, cell.split()[0].split(":")[2], 81) == {(19 + start) % 81}
+
+
+def test_new_intergreens_get_phases_and_come_back(scenario, tmp_path):
+    change = {"node_id": "cross", "offset_s": 11, "amber_s": 3.5, "all_red_s": [0, 1.5, 2.5]}
+    model = combsig.apply_scenario(combsig.import_model("sumo", scenario()), {"change_signal": change})
+    combsig.export_sumo(combsig.solve(model, policy="fixed"), plan := tmp_path / "plan.xml")
+    assert phases(plan) == [
+        *[(37, "GGrrrGg"), (4, "yyrrrGg")],
+        *[(4, "rrrrrGG"), (4, "rrrrryy"), (1, "rrrrrrr")],
+        *[(34, "rrGGGrr"), (4, "rryyyrr"), (2, "rrrrrrr")],
     ]
-    lengths = [sum(phase.shortest for phase in stage) + chance.choice([0, 40 * chance.random()]) for stage in stages]
-    new = retime(stages, lengths, [False] * len(stages))
-    assert sum(phase.duration for phase in new) == round(sum(lengths))
-    for phase, old in zip(new, [phase for stage in stages for phase in stage], strict=True):
-        assert phase.duration == 3 if old.state == "y" else phase.duration >= min(old.duration, 5)
+    program = ElementTree.tostring(ElementTree.parse(plan).getroot()[0], "unicode")
+    again = combsig.import_model("sumo", scenario(additional=program)).stages
+    assert again[["offset_s", "amber_s", "all_red_s"]].to_numpy().tolist() == [[11, 4, 0], [11, 4, 1], [11, 4, 2]]
+
+
+def test_the_sumo_offset_of_format_1_is_still_heeded(scenario, tmp_path):
+    model, shown = combsig.import_model("sumo", scenario(additional=PROGRAM)), ["offset_s", "amber_s", "all_red_s"]
+    old = model.replace(stages=model.stages.drop(columns=shown).assign(sumo_offset="7.0"))
+    assert old.stages[shown].equals(model.stages[shown]) and old.stages["offset_s"][0] == 65
+    moved = old.with_plan(old.stages.assign(offset_s=66))
+    combsig.export_sumo(combsig.solve(moved, policy="fixed"), tmp_path / "plan.xml")
+    assert ElementTree.parse(tmp_path / "plan.xml").find("tlLogic").get("offset") == "8"
 
 
 def test_results_that_do_not_fit_a_sumo_network_are_refused(scenario, tmp_path):
