@@ -3,7 +3,10 @@
 import runpy
 from pathlib import Path
 
+import appraisal
+import numpy as np
 import pytest
+import search
 
 from benchmarks import convergence, drained_roads, engines, model_checking, paper, scale
 
@@ -46,3 +49,20 @@ def test_the_demo_citys_drained_roads_are_borne_out():
 def test_the_generated_cities_are_models():
     assert len(scale.generated_city(7000).stages)
     assert len(model_checking.Model(*model_checking.grid_city(6)[:2]).stages)
+
+
+def test_random_schemes_are_appraised_twice_and_tallied():
+    town = paper.combsig.read_example("town")
+    schemes = appraisal.random_schemes(town, 1, np.random.default_rng(0))
+    row = appraisal.tally("town", [appraisal.twice(town, *scheme) for scheme in schemes])
+    assert (row["schemes"], row["opposite verdicts"], row["ranges overlap"], row["next to nothing"]) == (
+        1,
+        0,
+        1,
+        "unclear",
+    )
+
+
+def test_the_search_is_set_against_several_starts():
+    found = search.measure(paper.combsig.read_example("paper"), 0, 1)
+    assert max(found["search"], found["downhill"], found["starts"]) <= found["one run"]
