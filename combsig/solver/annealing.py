@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +79,7 @@ def anneal_routes(problem: Problem, state: State, rng: np.random.Generator) -> I
         elif steadier is None and len(damping.watched) and schedule.crawling:
             steadier = Steadier(problem, state, damping)
         if steadier:
-            candidate = steadier.move(step)
+            candidate = replace(steadier.move(step), steadied=True)
         else:
             candidate = problem.neighbour(state, move_flows(problem, state, step, damping, schedule.rounds))
         if accepted := metropolis(candidate.gap - state.gap, temperature, rng):

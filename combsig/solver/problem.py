@@ -101,6 +101,7 @@ class State:
     gap: float  # G, likewise
     source: Ints  # each route's number among those that this state was made from, or -1 if newly found
     discount: Floats | None = None  # seconds that route moves take off each route's cost
+    steadied: bool = False  # reached by the moves for flows that would not settle
 
     @property
     def relative_gap(self) -> float:

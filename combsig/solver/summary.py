@@ -84,6 +84,11 @@ def _warnings(result: Result, summary: dict[str, Any], problem: Problem, state: 
         gap, target = summary["relative_gap"], summary["options"]["gap"]
         warnings.append(f"Not converged: the relative gap is {gap:.1e}, and the target was {target:g}.")
         warnings[-1] += unsettled_junctions(result, problem, state)
+    elif state.steadied:
+        warnings.append(
+            "Flows were slow to settle, and met the gap only by special moves. They may not be stable: before relying "
+            "on one road's flow, see how much it differs with another --seed."
+        )
     if summary["trips_unassigned"]:
         warnings.append(f"{summary['trips_unassigned']:,.6g} trips have no route and are left out: see unassigned.csv.")
     model = result.model

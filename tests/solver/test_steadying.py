@@ -55,7 +55,7 @@ def test_a_descent_reaches_the_gap_where_the_flows_keep_wandering(monkeypatch):
     result = combsig.solve(model, max_iterations=60, paths="compiled")
     monkeypatch.setattr(steadying, "descend", lambda *_: ())
     without = combsig.solve(model, max_iterations=result.summary["iterations"], paths="compiled")
-    assert result.summary["converged"]
+    assert result.summary["converged"] and "may not be stable" in result.summary["warnings"][0]
     assert not without.summary["converged"]
 
 
