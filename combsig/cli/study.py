@@ -33,7 +33,7 @@ def appraise(
     *,
     options: dict[str, Any],
 ) -> None:
-    """Find whether a scheme saves or costs time, and how sure that is."""
+    """Say if a scheme saves or costs time, and how surely."""
     from combsig.api import study
     from combsig.io.atomic import check_output
     from combsig.io.model_folder import model_inputs
