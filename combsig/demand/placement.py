@@ -15,7 +15,7 @@ from combsig.arrays import Flags, Floats, Ints
 from combsig.model.geometry import in_metres, on_earth
 from combsig.model.labels import match
 from combsig.model.model import Model
-from combsig.model.road_classes import MAIN_ROADS, MINOR_ROADS
+from combsig.model.schema import MAIN_ROADS, MINOR_ROADS
 from combsig.network.layout import LINK, build_network
 from combsig.network.reach import Reach
 

@@ -162,7 +162,7 @@ class _Search:
 
     def _fresh_start(self, number: int, check: Check) -> Trial:
         problem, rng = for_worker(self._problem), np.random.default_rng([self._problem.options["seed"], number])
-        # No random start finds a symmetric equilibrium that is unstable, so the shared one is tried once.
+        # A random start seldom finds a symmetric equilibrium that is unstable, so the shared one is tried once.
         start = cold_start(problem, "shared" if number == PLAIN_START else "random", rng)
         plain = number % PLAIN_START == 0
         *on_the_way, found = (

@@ -19,8 +19,7 @@ from combsig.model.geometry import SET_CRS
 from combsig.model.labels import Array, as_labels, as_text, map_distinct
 from combsig.model.links import merge_directions
 from combsig.model.model import Model
-from combsig.model.road_classes import ROAD_CLASSES, road_class
-from combsig.model.schema import REVERSE, Column
+from combsig.model.schema import REVERSE, ROAD_CLASSES, Column, road_class
 from combsig.model.settings import Settings
 from combsig.wording import counted, either, quoted, some
 

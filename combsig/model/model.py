@@ -20,7 +20,6 @@ from combsig.model.demand import DEFAULT_CLASS, read_classes, read_demand
 from combsig.model.editing import as_input, blank_derived, overlay_plan, still_there, stop_borrowing
 from combsig.model.geometry import read_shapes
 from combsig.model.in_place import copied, edited_columns, listed, lost_edits, refitted
-from combsig.model.intergreens import check_intergreens
 from combsig.model.labels import as_labels
 from combsig.model.links import fill_links, links_frame, read_links
 from combsig.model.nodes import fill_junction_values, nodes_frame, read_nodes
@@ -28,7 +27,7 @@ from combsig.model.schema import CLASSES, TABLES
 from combsig.model.settings import Settings
 from combsig.model.signals import find_signals
 from combsig.model.sumo_phases import fill_from_format_1
-from combsig.model.timings import StageTimings, check_green_limits, complete_plan
+from combsig.model.timings import StageTimings, check_green_limits, check_intergreens, complete_plan
 from combsig.model.turns import fill_turns, note_long_bays, read_conflicts, read_turns, turns_frame
 from combsig.wording import counted, suggestion_or_choices
 

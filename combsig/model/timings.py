@@ -1,4 +1,4 @@
-"""Each stage's green, lost time and limits: from the stages table, else the node, else the defaults."""
+"""Each stage's green, lost time, intergreens and limits: from the stages table, else the node, else the defaults."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,7 @@ import pandas as pd
 from combsig.arrays import Flags, Floats, Ints, spans
 from combsig.model.checking import InputTable, split_numbers, typed_frame
 from combsig.model.nodes import TIMINGS
-from combsig.model.schema import DISPLAY_TIMINGS, STAGES
+from combsig.model.schema import DISPLAY_TIMINGS, STAGES, USUAL_AMBER
 from combsig.model.settings import Settings, default_of
 from combsig.model.signals import Controllers
 from combsig.wording import counted, listing, some
@@ -16,7 +16,7 @@ from combsig.wording import counted, listing, some
 _IN_STAGES = {"cycle": "cycle_s", "greens": "green_s"}  # a node's column, as the stages table calls it
 OF_A_SIGNAL = ("cycle_s", "offset_s")  # the columns that have one value for all a signal's stages
 _ROUNDING = 0.5  # s a stage: what a plan in whole seconds can be out by
-_EXACT = 1e-9
+_EXACT, _SLACK = 1e-9, 1e-6
 
 
 class StageTimings:
@@ -266,3 +266,41 @@ def _agreed(table: InputTable, column: str, group: Ints, size: int, what: str) -
     differs = ~table.blank(column) & ~np.isclose(values, agreed[group], rtol=0, atol=1e-6)
     table.refuse(differs, column, problem, "Make them agree, or give it only once.")
     return np.asarray(agreed)
+
+
+def filled_intergreens(amber: Floats, all_red: Floats, lost_time: Floats) -> tuple[Floats, Floats]:
+    """Amber and all-red with no blanks. Where neither is given, they make up the lost time.
+
+    A stage's split is its effective green and lost time. It is also its displayed green, amber and all-red.
+    """
+    amber = np.where(np.isnan(amber), np.minimum(USUAL_AMBER, lost_time), amber)
+    return amber, np.where(np.isnan(all_red), np.maximum(lost_time - amber, 0), all_red)
+
+
+def check_intergreens(timings: StageTimings) -> None:
+    """A green that is merely too short today gets a note, as a policy's may be, and its plan must run again."""
+    lost, cycle, label = timings["lost_time"], timings["cycle"], timings.label
+    needed = np.add(*filled_intergreens(timings["amber_s"], timings["all_red_s"], lost))
+    longest = np.where(timings.fixed | timings.locked, timings["greens"], timings["max_green"]) + lost
+    total = timings.total(needed)
+    for name in ("amber_s", "all_red_s"):
+        given = ~np.isnan(timings[name])
+        timings.refuse(
+            given & (total > cycle + _SLACK),
+            name,
+            lambda i: f"has {total[i]:g} s of amber and all-red in a cycle of {cycle[i]:g} s",
+            "Shorten amber_s or all_red_s, or lengthen the cycle.",
+        )
+        timings.refuse(
+            given & (needed > longest + _SLACK),
+            name,
+            lambda i: (
+                f"has {needed[i]:g} s of amber and all-red in stage {label[i]}, "
+                f"whose green and lost time come to {longest[i]:g} s at most"
+            ),
+            "Shorten amber_s or all_red_s, or lengthen the stage.",
+        )
+    timings.note(
+        needed > timings["greens"] + lost + _SLACK,
+        "a stage is shorter than its amber and all-red at {}; the plan in whole seconds lengthens it.",
+    )

@@ -8,7 +8,7 @@ import pandas as pd
 from combsig.arrays import Flags, Floats, Ints, find, join
 from combsig.errors import Fault, InputError
 from combsig.junctions.capacity import FREE, MAJOR_OFFSIDE, MINOR_AHEAD, MINOR_NEARSIDE, MINOR_OFFSIDE
-from combsig.model.road_classes import road_class
+from combsig.model.schema import road_class
 from combsig.network.streets import AHEAD_WITHIN, Streets, bend, first_by, straightest, turn_keys
 
 ONCOMING_WITHIN = 60.0  # degrees from straight opposite

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from combsig.arrays import Floats, Ints
-from combsig.model.intergreens import filled_intergreens
 from combsig.model.labels import split_list
 from combsig.model.schema import DISPLAY_TIMINGS
-from combsig.model.timings import within_cycle
+from combsig.model.timings import filled_intergreens, within_cycle
 from combsig.results.result import Result
 from combsig.wording import listing
 

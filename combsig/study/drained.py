@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from combsig.model.own_plan import unplanned
-from combsig.model.road_classes import ROAD_CLASSES
+from combsig.model.schema import ROAD_CLASSES
 from combsig.options import solve_options
 from combsig.results.result import Result
 from combsig.results.run_notes import own_plan_name, responding_policy

@@ -50,8 +50,7 @@ from combsig.io.model_toml import ModelToml
 from combsig.model.geometry import ground_lengths
 from combsig.model.labels import Array, as_labels, map_distinct
 from combsig.model.model import Model
-from combsig.model.road_classes import ROAD_CLASSES
-from combsig.model.schema import LINKS, NODES, REVERSE, Table
+from combsig.model.schema import LINKS, NODES, REVERSE, ROAD_CLASSES, Table
 from combsig.model.settings import Settings, default_of
 from combsig.wording import either, some, suggestion_or_choices
 

@@ -9,7 +9,7 @@ from combsig.formats._stages import infer_stages, is_oncoming, turn_angle
 from combsig.formats.osm.extract import is_signal
 from combsig.formats.osm.graph import HAIRPIN, Arc, OsmJunction, RoadGraph
 from combsig.formats.osm.tags import Tags, turn_lanes
-from combsig.model.road_classes import road_class
+from combsig.model.schema import road_class
 
 _STOP_LINE_REACH = 40.0  # m from a signal to its junction
 _CROSSING_REACH = 20.0  # m from a signalled crossing to a junction that it belongs to

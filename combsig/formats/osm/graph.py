@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from combsig.formats._stages import arrival_heading, is_oncoming, turn_angle
 from combsig.formats.osm.extract import Places, Way
 from combsig.formats.osm.tags import directions, is_off_the_ground, is_ring, lane_count, speed_limit, turn_lanes
-from combsig.model.road_classes import road_class
+from combsig.model.schema import road_class
 
 _MIN_LINK_LENGTH = 30.0  # m: a change of name, class or speed that lasts less than this makes no link of its own
 _MAX_FLARE = 150.0  # m: likewise a change in lanes, which is mostly a turn lane

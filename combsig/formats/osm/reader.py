@@ -43,8 +43,7 @@ from combsig.formats.osm.restrictions import Turns, allowed_turns, banned_paths,
 from combsig.formats.osm.tags import directions, lane_count, speed_limit
 from combsig.junctions.capacity import turning_sat_flow
 from combsig.model.model import Model
-from combsig.model.road_classes import road_class
-from combsig.model.schema import LANE_FLOW
+from combsig.model.schema import LANE_FLOW, road_class
 from combsig.model.settings import Settings
 
 Row = dict[str, Any]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from combsig.io.columns import SPEED
-from combsig.model.road_classes import ROAD_CLASSES
+from combsig.model.schema import ROAD_CLASSES
 
 Tags = Mapping[str, str]
 
