@@ -13,6 +13,10 @@ Answer = TypeVar("Answer")
 Check = Callable[[], None]
 
 
+class OutOfTime(Exception):
+    """The time limit has passed."""
+
+
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 

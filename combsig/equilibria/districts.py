@@ -69,7 +69,7 @@ class Districts:
         briefly = problem.options | {"method": "sa", "gap": 0.0, "max_iterations": HELD_ITERATIONS}
         holding = Problem(replace(problem.network, junctions=held), briefly, problem.engine)
         rng = np.random.default_rng(problem.options["seed"])
-        state = settle(holding, now.state, rng, check, give_up=lambda done, _: done >= HELD_ITERATIONS).state
+        state = settle(holding, now.state, rng, check).state
 
         def hopeless(done: int, state: State) -> bool:
             rise = state.total_cost - state.gap - now.state.total_cost

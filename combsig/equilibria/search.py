@@ -32,7 +32,7 @@ from combsig.solver.problem import Problem
 from combsig.solver.solve import Progress, set_up
 from combsig.solver.start import cold_start, warm_start
 from combsig.solver.tables import tabulate
-from combsig.workers import Check, side_by_side
+from combsig.workers import Check, OutOfTime, side_by_side
 
 FIRST_STARTS, LATER_STARTS, MOVES_A_ROUND = 4, 2, 40  # a round is some fresh starts, then moves of districts
 PLAIN_START = 4  # every so many, a fresh start does not go by way of steadier policies
@@ -56,10 +56,6 @@ class Trial(NamedTuple):
     on_the_way: tuple[Equilibrium, ...] = ()
 
 
-class _OutOfTime(Exception):
-    pass
-
-
 def search_equilibria(start: Result, time_limit: float, progress: Progress | None) -> Result:
     """The equilibrium of least total time that the search finds. The limit counts the time that `start` took."""
     options = solve_options(**start.summary["options"])
@@ -69,7 +65,7 @@ def search_equilibria(start: Result, time_limit: float, progress: Progress | Non
         search, stopped = _Search(problem, first, clock, time_limit - spent, progress), "finished"
         try:
             search.run()
-        except _OutOfTime:
+        except OutOfTime:
             stopped = "time limit"
         except KeyboardInterrupt:
             stopped = "interrupted"
@@ -135,7 +131,7 @@ class _Search:
 
     def _check_time(self) -> None:
         if self._clock.seconds() > self._time_limit:
-            raise _OutOfTime
+            raise OutOfTime
 
     def _move_until_one_is_taken(self, end: int) -> None:
         current = self._current

@@ -104,8 +104,7 @@ def _with_last_gap(log: pd.DataFrame, state: State) -> pd.DataFrame:
 
 def equilibrium_at(problem: Problem, state: State, log: pd.DataFrame) -> Equilibrium:
     problem.costs.at(state.load)
-    vehicles = problem.network.element_totals(problem.edge_flows(state.routes, state.flow).sum(axis=0))
-    hours = float((vehicles * np.add(*problem.costs.parts())).sum()) / 3600
+    hours = float((problem.vehicles(state) * np.add(*problem.costs.parts())).sum()) / 3600
     return Equilibrium(state, problem.costs.junctions.copy(), hours, state.relative_gap <= problem.options["gap"], log)
 
 

@@ -126,6 +126,10 @@ class Problem:
         load_edges(routes, flow, self.pairs.vehicle_class, flows)
         return flows
 
+    def vehicles(self, state: State) -> Floats:
+        """Assigned vehicles per hour on each element."""
+        return self.network.element_totals(self.edge_flows(state.routes, state.flow).sum(axis=0))
+
     def load(self, routes: Routes, flow: Floats) -> Floats:
         """Car equivalents per hour on each element, the background included."""
         cars = (self.edge_flows(routes, flow) * self.network.pce[:, None]).sum(axis=0)

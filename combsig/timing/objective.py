@@ -71,7 +71,7 @@ class ElementFlows(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, state: State) -> "ElementFlows":
-        return cls(problem.network.element_totals(problem.edge_flows(state.routes, state.flow).sum(axis=0)), state.load)
+        return cls(problem.vehicles(state), state.load)
 
 
 class Objective:

@@ -22,9 +22,10 @@ from combsig.solver.tables import tabulate
 from combsig.timing.descent import Descent
 from combsig.timing.earlier import earlier_plan
 from combsig.timing.plans import PlanArrays, adjustable
-from combsig.timing.search import SEARCH_GAP, OutOfTime, PlanSearch, RatedPlan
+from combsig.timing.search import SEARCH_GAP, PlanSearch, RatedPlan
 from combsig.timing.whole import WholePlan, whole_plans
 from combsig.wording import counted
+from combsig.workers import OutOfTime
 
 POLICIES: tuple[Policy, ...] = ("min-delay", "webster", "p0")
 POLICY_ITERATIONS = 60

@@ -12,6 +12,7 @@ from combsig.solver.problem import Problem, State
 from combsig.solver.solve import equilibrate
 from combsig.timing.objective import ElementFlows, Objective
 from combsig.timing.plans import PlanArrays
+from combsig.workers import OutOfTime
 
 SEARCH_GAP, SEARCH_ITERATIONS = 1e-6, 30  # plans that differ little can be told apart only at a tight gap
 ROUGH_GAP = 1e-5  # enough while each plan gains much, and twice as quick to reach
@@ -27,10 +28,6 @@ class RatedPlan(NamedTuple):
     log: pd.DataFrame
     rating: float
     total_time: float
-
-
-class OutOfTime(Exception):
-    """The time limit has passed."""
 
 
 class PlanSearch:
