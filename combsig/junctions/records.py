@@ -11,15 +11,19 @@ import numpy as np
 
 from combsig.arrays import Floats, Ints, Records
 
+# A stage's effective green starts this long after it is shown, or after half its lost time if that is less. It is
+# shown from the signal's `offset` plus the greens and lost times of the stages before it.
+START_UP_S = 2.0
+
 
 def _record(*, whole: str, real: str) -> np.dtype[np.void]:
     return np.dtype([(name, np.int64) for name in whole.split()] + [(name, np.float64) for name in real.split()])
 
 
-# In seconds: cycle, green, their limits, lost_time, period, critical_gap and follow_up.
+# In seconds: cycle, offset, green, their limits, lost_time, period, critical_gap and follow_up.
 # In car equivalents per hour: capacity, sat_flow, the `conflicting` flow, the `gap_rate` that it leaves, and
 # yielding_rate. `share` is of the lane group's flow.
-SIGNAL = _record(whole="first_stage last_stage first_group last_group locked", real="cycle today_cycle")
+SIGNAL = _record(whole="first_stage last_stage first_group last_group locked", real="cycle today_cycle offset")
 STAGE = _record(whole="signal", real="green today_green min_green max_green lost_time")
 GROUP = _record(
     whole="element formula first_movement last_movement",

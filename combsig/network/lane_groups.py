@@ -44,6 +44,7 @@ class Signals:
         self.records = np.zeros(len(lead), SIGNAL)
         self.records["first_stage"], self.records["last_stage"] = start[:-1], start[1:]
         self.records["cycle"] = self.records["today_cycle"] = table["cycle_s"].to_numpy(float)[first_row[lead]]
+        self.records["offset"] = np.nan_to_num(table["offset_s"].to_numpy(float)[first_row[lead]])
         self.records["locked"][signal[streets.nodes("locked")[nodes].astype(bool)]] = 1
 
         self.stages = np.zeros(len(rows), STAGE)

@@ -35,12 +35,14 @@ MAX_HELD = 30  # iterations, after which the discounts are given up
 
 
 def price(result: Result) -> tuple[Problem, State]:
-    """The result's problem with its greens held, and its flows as a state. The prices stand at those flows."""
+    """The result's problem with its plan held, and its flows as a state. The prices stand at those flows."""
     stored = solve_options(**result.summary["options"])
     problem = set_up(result.model, stored | {"policy": "fixed", "cycles": "keep", "threads": None})
     junctions, at = problem.costs.junctions, problem.network.signals.stage_at
     junctions.stages["green"][at] = result.stages["green_s"].to_numpy(np.float64)
     junctions.signals["cycle"][junctions.stages["signal"][at]] = result.stages["cycle_s"].to_numpy(np.float64)
+    offsets = np.nan_to_num(result.stages["offset_s"].to_numpy(np.float64))
+    junctions.signals["offset"][junctions.stages["signal"][at]] = offsets
     return problem, warm_start(problem, result)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import combsig
+from combsig.network.layout import build_network
 from tests.model.crossroads import assert_same, build, fault, links, nodes, noted, table
 
 SHOWN = ["offset_s", "amber_s", "all_red_s"]
@@ -99,3 +100,8 @@ def test_scenarios_set_them():
     assert combsig.apply_scenario(model, {"change_turn": turn}).turns["bay_length"].tolist() == [30]
     with pytest.raises(combsig.InputError, match="one number of seconds for the signal"):
         combsig.apply_scenario(model, {"change_signal": keys | {"offset_s": [0, 54]}})
+
+
+def test_the_solver_holds_the_offsets_of_the_model():
+    assert build_network(build(**timed())).junctions.signals["offset"].tolist() == [70]
+    assert build_network(build()).junctions.signals["offset"].tolist() == [0]
