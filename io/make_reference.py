@@ -86,7 +86,9 @@ def limits_section():
 
 def settings_template():
     keys = [f"# {k.option.help}\n# {as_toml(k)}\n" for k in keywords_of(Settings).values() if k.option.keys is None]
-    defaults = [c for schema in (CONSTANTS, NODES) for c in schema.columns if c.type == "number" and c.default]
+    defaults = [
+        c for schema in (CONSTANTS, NODES) for c in schema.columns if c.type == "number" and c.default is not None
+    ]
     lines = [f"# {c.name} = {c.default:g}  # {c.meaning}{c.unit and f' ({c.unit})'}" for c in defaults]
     return "\n".join(
         ["# Every key is optional. Take the # off those that you change.\n", *keys, "[defaults]", *lines, ""]

@@ -5,7 +5,6 @@ from numpy.typing import NDArray
 
 from combsig.arrays import Flags, Floats
 
-CAR_LENGTH_M = 7.6  # of queue
 BRAKING_S = 11.2  # lost in slowing and starting; a driver delayed by less never quite stops
 SIGNAL_LOS_S = (10, 20, 35, 55, 80)
 UNSIGNALLED_LOS_S = (10, 15, 25, 35, 50)

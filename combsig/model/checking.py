@@ -282,7 +282,9 @@ def read_cells(column: Column, cells: pd.Series) -> tuple[Array, list[Unreadable
     if column.type == "numbers":
         values = map_distinct(cells, _without_null)
         wrong = map_distinct(values, lambda text: split_numbers(text) is None, bool)
-        return np.where(wrong, "", values), [Unreadable(wrong, "is not a list of seconds", "Write it as 26;26.")]
+        problem = f"is not a list of {'seconds' if column.unit == 's' else 'numbers from 0 up'}"
+        example = column.meaning.split("`")[-2]
+        return np.where(wrong, "", values), [Unreadable(wrong, problem, f"Write it as {example}.")]
     if column.type == "id":
         values = as_ids(cells)
     elif column.type == "labels":
@@ -301,6 +303,11 @@ def split_numbers(text: str | None) -> list[float] | None:
     except ValueError:
         return None
     return numbers if all(isfinite(number) and number >= 0 for number in numbers) else None
+
+
+def join_numbers(numbers: Iterable[float]) -> str:
+    """Numbers as a cell, such as `26;26.5`."""
+    return ";".join(map(as_label, numbers))
 
 
 def _blank_cells(column: Column, count: int) -> Array:

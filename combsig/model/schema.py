@@ -30,6 +30,8 @@ LARGEST_NUMBER = 1e12
 LONGEST_CYCLE = 3600  # s
 USUAL_AMBER = 3  # s
 LANE_FLOW = 1800  # veh/h: a lane's capacity and saturation flow, where nothing says otherwise
+CAR_LENGTH_M = 7.6  # of queue
+MAX_LANES = 100
 SHAPEFILE_NAME_LENGTH = 10
 REVERSE = "_ba"  # ends the name of a column for the to-from direction
 
@@ -104,7 +106,7 @@ LINKS = Table("links", "Road links, as lines. Parallel links are distinct links.
            positive=True, directed=True, known_as=("cap",)),
     Column("alpha", "number", "BPR coefficient", default=0.15, directed=True),
     Column("beta", "number", "BPR power", default=4, high=30, directed=True, known_as=("power",)),
-    Column("lanes", "number", "lanes in one direction", positive=True, high=100, directed=True),
+    Column("lanes", "number", "lanes in one direction", positive=True, high=MAX_LANES, directed=True),
     Column("stage", "labels", "the stages at `to_node` in which this approach has green: `1`, `A` or `1;2`",
            absent="no signal delay", directed=True, known_as=("phase",)),
     Column("sat_flow", "number", "the approach's saturation flow", "veh/h",
@@ -141,6 +143,8 @@ NODES = Table("nodes", "Junctions and zones, as points.", (
     Column("circulating_lanes", "number", "lanes round a roundabout", default=1, low=1, high=10),
     Column("hcm_k", "number", "the HCM delay's factor k: 0.5 for fixed time", default=0.5, positive=True, high=10),
     Column("hcm_i", "number", "the HCM delay's upstream filtering factor I", default=1, positive=True, high=10),
+    Column("profile", "numbers", "in a simulation, how the zone's departures are spread over equal parts of the time, "
+           "in any unit: `80;100;120;100`", absent="evenly"),
 ))
 
 DEMAND = Table("demand", "Trips between zones. Repeated pairs are added.", (
@@ -188,7 +192,8 @@ TURNS = Table("turns", "Turning movements. A turn with no row is allowed and fol
            absent="its own lane if it has a `sat_flow`, else shared with the turns that have the same stages"),
     Column("sat_flow", "number", "what all its group's lanes would discharge if everybody made this turn", "veh/h",
            absent="`lanes` x `lane_sat_flow`, else its link's", positive=True, known_as=("saturation_flow",)),
-    Column("lanes", "number", "the lanes of its group", absent="`sat_flow` / 1800, rounded", positive=True, high=100),
+    Column("lanes", "number", "the lanes of its group", absent="`sat_flow` / 1800, rounded", positive=True,
+           high=MAX_LANES),
     Column("penalty", "number", "added to the turn's delay", "s", default=0, high=1e6),
     Column("banned", "flag", "1: nobody may make the turn", default=0, known_as=("ban", "prohibited")),
     Column("critical_gap", "number", "the shortest gap that a driver who gives way takes", "s",
@@ -201,6 +206,8 @@ TURNS = Table("turns", "Turning movements. A turn with no row is allowed and fol
            absent="the modelled flow"),
     Column("bay_length", "number", "length of the turn's bay, back from the stop line; 0 for none", "m",
            absent="no bay: its lanes run the whole link", high=1e4, known_as=("storage", "bay", "pocket_length")),
+    Column("from_lanes", "numbers", "in a simulation, the lanes that the turn is made from, counted from 1 at the "
+           "kerb, bays included: `1;2`", absent="worked out from the lane groups and the turn's direction"),
 ))
 
 CONFLICTS = Table("conflicts", "Whom a turn gives way to. A turn's rows replace what geometry suggests for it.", (
@@ -223,6 +230,13 @@ CONSTANTS = Table("defaults", "Keys under `[defaults]`, where any number column 
     Column("lane_sat_flow", "number", "saturation flow of a lane", "veh/h", default=LANE_FLOW, positive=True),
     Column("snap_tolerance", "number", "how far a line's end may lie from its node, where no column names the node",
            "m", default=5, high=1e4),
+    Column("duration", "number", "in a simulation, the time over which trips leave", "s", default=3600, positive=True),
+    Column("queue_spacing", "number", "in a simulation, the length of lane that a queued car takes", "m",
+           default=CAR_LENGTH_M, low=1, high=100),
+    Column("start_loss", "number", "in a simulation, what a queue loses at each green beyond the stage's `lost_time`",
+           "s", default=0, high=60),
+    Column("dawdling", "number", "in a simulation, the share by which running in light traffic takes longer than "
+           "`fftime`", default=0, high=1),
 ))
 # fmt: on
 

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from combsig.arrays import Flags, Ints
-from combsig.model.checking import InputTable
+from combsig.model.checking import InputTable, join_numbers, split_numbers
 from combsig.model.labels import Ids, group_numbers, join_list, map_distinct, split_list
-from combsig.model.schema import CONFLICTS, TURNS
+from combsig.model.schema import CONFLICTS, MAX_LANES, TURNS
 from combsig.model.settings import Settings, default_of
-from combsig.wording import counted, some
+from combsig.wording import counted, quoted, some
 
 
 def turn_name(turns: InputTable, i: int) -> str:
@@ -21,6 +21,7 @@ def read_turns(turns: InputTable, links: InputTable, nodes: InputTable) -> Input
         turns[name][(turns[name] == 0) & (turns["banned"] == 1)] = np.nan
     turns.check_limits()
     turns["bay_length"] = np.where(turns["bay_length"] == 0, np.nan, turns["bay_length"])
+    _read_from_lanes(turns)
     for name in ("penalty", "banned"):
         turns.fill(name)
     turns = _locate(turns, links, nodes)
@@ -75,6 +76,17 @@ def read_conflicts(conflicts: InputTable, links: InputTable, nodes: InputTable) 
     columns = _place(conflicts, links, nodes) | {"other_from_link": ids[other_from], "other_to_link": exits}
     columns |= {name: conflicts[name] for name in (CONFLICTS.names[-1], "from_row", "to_row")}
     return conflicts.to_frame(columns | {"other_from_row": other_from, "other_to_row": other_to})
+
+
+def _read_from_lanes(turns: InputTable) -> None:
+    def are_lanes(cell: str) -> bool:
+        return all(lane.is_integer() and 1 <= lane <= MAX_LANES for lane in split_numbers(cell) or ())
+
+    cells = turns["from_lanes"]
+    fix = f"Give whole numbers from 1, at the kerb, to {MAX_LANES}, as 1;2."
+    wrong = ~map_distinct(cells, are_lanes, bool)
+    turns.refuse(wrong, "from_lanes", lambda i: f"from_lanes is {quoted(cells[i])}", fix)
+    turns["from_lanes"] = map_distinct(cells, lambda cell: join_numbers(sorted(set(split_numbers(cell) or ()))))
 
 
 def _place(turns: InputTable, links: InputTable, nodes: InputTable) -> dict[str, Ids]:

@@ -6,9 +6,10 @@ import numpy as np
 
 from combsig.arrays import Flags, Floats, Ints, Records
 from combsig.junctions.delay import overflow_delay
-from combsig.junctions.performance import CAR_LENGTH_M, give_way_queue, signal_queue
+from combsig.junctions.performance import give_way_queue, signal_queue
 from combsig.junctions.records import Junctions
 from combsig.kernels import kernel
+from combsig.model.schema import CAR_LENGTH_M
 from combsig.network.layout import Network
 
 

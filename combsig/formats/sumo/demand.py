@@ -24,6 +24,7 @@ from combsig.formats.sumo.network import (
     VehicleType,
     read_type,
 )
+from combsig.model.checking import join_numbers
 
 _HOUR_S, _DAY_S, _STEP_S = 3600.0, 86400.0, 300.0
 _MAX_PERIOD_S = 2 * _HOUR_S
@@ -393,6 +394,9 @@ class SumoZones:
             {"origin": origin, "destination": destination, "trips": round(rate, 9), "vehicle_class": vehicle_class}
             for (origin, destination, vehicle_class), rate in trips.items()
         ]
+        self._profiles: dict[Taz, Floats] = {}
+        for journey, profile in traffic.profiles.items():
+            self._profiles[journey.origin] = self._profiles.get(journey.origin, 0) + profile
         origins = {journey.origin: None for journey, _ in traffic.rates}
         destinations = {journey.destination: None for journey, _ in traffic.rates}
         stop_on(fault for zone in origins | destinations for fault in self._add(zone, origins, destinations))
@@ -407,7 +411,9 @@ class SumoZones:
             return [Fault(problem, "Move those trips to a road, or change its lanes' allow lists.")]
         ends = [edge.shape[0] for edge in sources] + [edge.shape[-1] for edge in sinks]
         node, point = f"zone {zone.id}", np.mean(ends, axis=0)
-        self.nodes.append({"node_id": node, "zone_id": zone.id, "through": 0, "geometry": shapely.Point(point)})
+        rates = self._profiles.get(zone, np.empty(0)).round(2)
+        row = {"node_id": node, "zone_id": zone.id, "through": 0, "profile": join_numbers(rates) if rates.any() else ""}
+        self.nodes.append(row | {"geometry": shapely.Point(point)})
         for edge in sources:
             name = f"enter {edge.id}" + (f" from {zone.id}" if zone.id != edge.id else "")
             self._connect(name, node, edge.start, [point, edge.shape[0]])

@@ -30,6 +30,8 @@ _LENGTHS_M = {"bus": 12, "coach": 14, "truck": 7.1, "trailer": 16.5, "delivery":
 # stream than to cross it, so a vehicle in the stream joined counts for more than one.
 CRITICAL_GAP_S, FOLLOW_UP_S, _MERGING_WEIGHT, SNEAKERS = 6.2, 2.5, 1.6, 0.5
 _DAWDLING_S, _DAWDLING_SPEED, _CRAWL_SPEED = 0.3, 0.8, 2.0
+# What SUMO's drivers lose in starting at a green, in s, and as a share of their running time.
+START_LOSS_S, DAWDLING_SHARE = 0.9, 0.05
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,10 @@ class Edge:
     shape: list[Point]
     lanes: list[Lane]
     is_connector: bool
+
+    def lanes_open_to(self, classes: Collection[str]) -> list[Lane]:
+        """From the kerb outwards, on either side of the road."""
+        return [lane for lane in self.lanes if any(lane.admits(name) for name in classes)]
 
 
 @dataclass(frozen=True)
@@ -254,6 +260,7 @@ class SumoMovement:
     gives_way_to: dict["SumoMovement", float] = field(default_factory=dict)
     lane_group: str = ""
     group_lanes: int = 1
+    from_lanes: list[int] = field(default_factory=list)
     stages: list[str] = field(default_factory=list)
     yields: list[str] = field(default_factory=list)
 
@@ -294,6 +301,9 @@ def find_movements(network: SumoNetwork, roads: Collection[str], classes: Collec
         for (start, end), found in between.items()
         if network.edges[start].end == network.edges[end].start
     ]
+    for each in movements:
+        lanes = network.edges[each.from_edge].lanes_open_to(classes)
+        each.from_lanes = [number for number, lane in enumerate(lanes, 1) if lane.id in each.lanes]
     _find_conflicts(movements)
     _share_lanes(movements)
     return movements

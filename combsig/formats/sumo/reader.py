@@ -17,8 +17,10 @@ from combsig.formats.sumo.files import read_config
 from combsig.formats.sumo.network import (
     CAR,
     CRITICAL_GAP_S,
+    DAWDLING_SHARE,
     FOLLOW_UP_S,
     SNEAKERS,
+    START_LOSS_S,
     Edge,
     SumoMovement,
     SumoNetwork,
@@ -28,7 +30,9 @@ from combsig.formats.sumo.network import (
     read_network,
 )
 from combsig.formats.sumo.signals import running_programs, signal_stages
+from combsig.model.checking import join_numbers
 from combsig.model.model import Model
+from combsig.model.schema import CONSTANTS
 from combsig.model.settings import Settings
 
 Rows = list[dict[str, Any]]
@@ -64,8 +68,23 @@ def read_sumo(source: Path, options: SumoOptions) -> Model:
         turns=_frame(_turns(movements, car, quickest, use) + _bans(links, movements, zones)),
         conflicts=_frame(_conflicts(movements, zones, roads)),
         classes=_frame([{"vehicle_class": name, "pce": _pce(kind, car)} for name, kind in classes.items()]),
-        settings=Settings(name=config.name, driving_side="left" if network.left_hand else "right", notes=tuple(notes)),
+        settings=Settings(
+            name=config.name,
+            driving_side="left" if network.left_hand else "right",
+            notes=tuple(notes),
+            defaults=_simulation_constants(traffic, car),
+        ),
     )
+
+
+def _simulation_constants(traffic: SumoTraffic, car: VehicleType) -> dict[str, float]:
+    limits = CONSTANTS["queue_spacing"]
+    return {
+        "duration": traffic.end - traffic.begin,
+        "queue_spacing": round(min(max(car.spacing, limits.low), limits.high), 2),
+        "start_loss": START_LOSS_S,
+        "dawdling": DAWDLING_SHARE,
+    }
 
 
 def _frame(rows: Rows) -> pd.DataFrame | None:
@@ -109,7 +128,7 @@ def _link(
     edge: Edge, network: SumoNetwork, classes: dict[str, VehicleType], crossing: float, use: RoadUse
 ) -> dict[str, Any]:
     """A link's time takes in the quickest way across the junction at its end."""
-    usable = [lane for lane in edge.lanes if any(lane.admits(name) for name in classes)]
+    usable = edge.lanes_open_to(classes)
     lanes = [lane for lane in usable if lane.admits(CAR)] or usable
     fastest = max(lanes, key=lambda lane: lane.speed)
     kind = edge.type.split("|")[0].removeprefix("highway.") if edge.type.startswith("highway.") else ""
@@ -161,6 +180,7 @@ def _turns(movements: list[SumoMovement], car: VehicleType, quickest: dict[str, 
             "lane_group": each.lane_group,
             "sat_flow": round(rates[each]),
             "lanes": each.group_lanes,
+            "from_lanes": join_numbers(each.from_lanes),
             "penalty": round(each.crossing_time - quickest[each.from_edge], 1),
         }
         if each.gives_way_to:

@@ -61,6 +61,32 @@ def test_trips_drive_their_first_and_last_edges_and_wait_at_the_signal(scenario)
     assert links["delay_s"]["m#0"] < 1
 
 
+@pytest.mark.parametrize(("kerb", "ahead", "left"), [("", "1", "2"), ("pedestrian", "1", "2"), ("bus", "2", "3")])
+def test_lanes_are_numbered_from_the_kerb_among_those_that_vehicles_use(scenario, kerb, ahead, left):
+    network = (config := scenario()).with_name("crossroads.net.xml")
+    if kerb:
+        tree = ElementTree.parse(network)
+        lane = ElementTree.Element("lane", id="w_kerb", speed="9", length="196", allow=kerb)
+        tree.find("edge[@id='w']").insert(0, lane)
+        for connection in tree.findall("connection[@from='w']"):
+            connection.set("fromLane", str(int(connection.get("fromLane")) + 1))
+        tree.write(network)
+    model = combsig.import_model("sumo", config)
+    assert (turn(model, "w", "m#0").from_lanes, turn(model, "w", "n").from_lanes) == (ahead, left)
+    assert (model.turns["from_lanes"] == "").equals(model.turns["banned"])
+
+
+def test_departures_keep_their_timing_and_cars_their_spacing(scenario):
+    routes = """<vType id="small" length="4" minGap="2"/>
+        <flow id="a" type="small" from="w" to="e" begin="0" end="900" number="30"/>
+        <flow id="b" type="small" from="w" to="n" begin="300" end="600" number="5"/>
+        <flow id="c" type="small" from="s" to="n" begin="600" end="900" number="1"/>"""
+    model = combsig.import_model("sumo", scenario(routes))
+    profiles = model.nodes.dropna(subset="zone_id").set_index("zone_id")["profile"].to_dict()
+    assert profiles == {"w": "120;180;120", "s": "0;0;12", "e": "", "n": ""}
+    assert model.settings.defaults == {"duration": 900, "queue_spacing": 6, "start_loss": 0.9, "dawdling": 0.05}
+
+
 def test_a_trip_that_ends_before_a_signal_does_not_wait_at_it(scenario):
     model = combsig.import_model("sumo", scenario('<flow id="f" from="-e" to="-m#0" end="3600" number="500"/>'))
     assert combsig.solve(model, policy="fixed").summary["total_delay_h"] == pytest.approx(0)
