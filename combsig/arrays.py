@@ -12,6 +12,11 @@ Objects = NDArray[np.object_]  # text and ids
 Records = Any  # a structured array, or one row of it
 
 
+def record(*, whole: str, real: str) -> np.dtype[np.void]:
+    """The type of a record with these integer and float fields."""
+    return np.dtype([(name, np.int64) for name in whole.split()] + [(name, np.float64) for name in real.split()])
+
+
 def starts(counts: Ints) -> Ints:
     """Where each item's slice starts, and last where the final one ends."""
     start = np.zeros(len(counts) + 1, np.int64)

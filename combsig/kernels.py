@@ -23,7 +23,7 @@ def _cache_folder() -> str | None:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
-        if any(sign in source for sign in (b"@kernel", b"@inlined", b"np.dtype(")):
+        if any(sign in source for sign in (b"@kernel", b"@inlined", b"np.dtype(", b"= record(")):
             digest.update(source)
     root = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("combsig"))
     folder = root / digest.hexdigest()[:16]

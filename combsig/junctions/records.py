@@ -7,36 +7,29 @@ Sets of stages are bit masks over a signal's stages in running order. `first` an
 
 from typing import NamedTuple
 
-import numpy as np
-
-from combsig.arrays import Floats, Ints, Records
+from combsig.arrays import Floats, Ints, Records, record
 
 # A stage's effective green starts this long after it is shown, or after half its lost time if that is less. It is
 # shown from the signal's `offset` plus the greens and lost times of the stages before it.
 START_UP_S = 2.0
 
-
-def _record(*, whole: str, real: str) -> np.dtype[np.void]:
-    return np.dtype([(name, np.int64) for name in whole.split()] + [(name, np.float64) for name in real.split()])
-
-
 # In seconds: cycle, offset, green, their limits, lost_time, period, critical_gap and follow_up.
 # In car equivalents per hour: capacity, sat_flow, the `conflicting` flow, the `gap_rate` that it leaves, and
 # yielding_rate. `share` is of the lane group's flow.
-SIGNAL = _record(whole="first_stage last_stage first_group last_group locked", real="cycle today_cycle offset")
-STAGE = _record(whole="signal", real="green today_green min_green max_green lost_time")
-GROUP = _record(
+SIGNAL = record(whole="first_stage last_stage first_group last_group locked", real="cycle today_cycle offset")
+STAGE = record(whole="signal", real="green today_green min_green max_green lost_time")
+GROUP = record(
     whole="element formula first_movement last_movement",
     real="capacity green cycle period randomness lanes",
 )
-MOVEMENT = _record(
+MOVEMENT = record(
     whole="element stages yields rank first_conflict last_conflict",
     real="capacity green share conflicting gap_rate yielding_rate "
     "sat_flow lanes critical_gap follow_up sneakers circulating_lanes",
 )
 # What a movement gives way to. `queue` is the element whose queue must clear first; `lead` holds the stages in which
 # it has had a head start; `impedes` is the movement whose own queue is in the way, or -1.
-CONFLICT = _record(whole="element queue stages lead impedes", real="weight sat_flow")
+CONFLICT = record(whole="element queue stages lead impedes", real="weight sat_flow")
 
 
 class Junctions(NamedTuple):

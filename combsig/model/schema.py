@@ -208,6 +208,8 @@ TURNS = Table("turns", "Turning movements. A turn with no row is allowed and fol
            absent="no bay: its lanes run the whole link", high=1e4, known_as=("storage", "bay", "pocket_length")),
     Column("from_lanes", "numbers", "in a simulation, the lanes that the turn is made from, counted from 1 at the "
            "kerb, bays included: `1;2`", absent="worked out from the lane groups and the turn's direction"),
+    Column("lane_use", "number", "the factor for unevenly used lanes that `sat_flow` includes; a simulation takes it "
+           "out, as its drivers choose their own lanes", absent="1", low=0.01, high=1),
 ))
 
 CONFLICTS = Table("conflicts", "Whom a turn gives way to. A turn's rows replace what geometry suggests for it.", (

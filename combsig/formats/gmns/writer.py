@@ -131,7 +131,7 @@ def _movements(result: Result, ids: Array) -> pd.DataFrame:
         turns[link], turns[gmns] = model.links["link_id"].array.take(rows), ids[rows]
     key = ["node_id", "from_link", "to_link"]
     turns = turns.drop(columns="yields").merge(result.turns[[*key, "yields", "flow"]], on=key, how="left")
-    turns = turns.merge(model.turns[[*key, "bay_length", "from_lanes"]], on=key, how="left")
+    turns = turns.merge(model.turns[[*key, "bay_length", "from_lanes", "lane_use"]], on=key, how="left")
     # A ban is the absence of a movement, but an approach with no movements at all would be taken as free.
     walled = turns.groupby("approach")["banned"].transform("all")
     turns = turns[~turns["banned"] | walled].reset_index(drop=True)

@@ -180,6 +180,7 @@ def _turns(movements: list[SumoMovement], car: VehicleType, quickest: dict[str, 
             "lane_group": each.lane_group,
             "sat_flow": round(rates[each]),
             "lanes": each.group_lanes,
+            "lane_use": round(rates[each] / each.lane_saturation_flow(car) / each.group_lanes, 3),
             "from_lanes": join_numbers(each.from_lanes),
             "penalty": round(each.crossing_time - quickest[each.from_edge], 1),
         }

@@ -1,0 +1,1 @@
+"""Traffic through time, vehicle by vehicle: lanes, the vehicles that use them, the engine, and what it measures."""

@@ -1,0 +1,188 @@
+"""The network as the engine sees it: lanes of finite storage, and the moves by which vehicles leave them.
+
+A way takes up to three moves: along the lanes behind a link's bays, over the stop line, and out of the space in the
+junction where a driver waits for a gap. A trip that starts on a road first waits at that link's *gate*.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from combsig.arrays import Flags, Floats, Ints, Records, record, spans, starts
+from combsig.junctions.capacity import MAJOR_OFFSIDE, roundabout_lane_capacity
+from combsig.junctions.delay import STOPPING_S
+from combsig.model.settings import default_of
+from combsig.simulation.ways import Ways, lanes_used
+
+BEHIND_BAYS, STOP_LINE, WAITING_SPACE = range(3)
+TOWN_SPEED = 50 / 3.6  # m/s: gives a length to a link that has only a time
+SLACK = 0.95  # a lane refills this much quicker than it empties, so that its storage alone never limits a steady flow
+UNLIMITED = 0  # as a lane's room
+
+# `room` is in vehicles and `length` in metres. In seconds: `run` along it, `wave` for a vacancy to come back to its
+# entry, and `spacing` between cars at its link's capacity. `across` is the first lane beside it, of `width`.
+# `ring` is where its times of exit are kept.
+LANE = record(whole="link room ring across width", real="length run wave spacing")
+# Lanes `low` up to `high` may be used. `stages` and `yields` are masks over the stages of `signal`, which may be -1.
+MOVE = record(whole="way low high signal stages yields first_foe last_foe", real="headway follow_up")
+FOE = record(whole="move", real="gap")  # the seconds that must have passed since anybody made that move
+
+
+class Roads(NamedTuple):
+    lanes: Records
+    moves: Records
+    foes: Records
+    start_loss: float
+
+
+class Layout(NamedTuple):
+    """`moves_of[way]` are its three moves, -1 for those that it lacks. Times are in seconds."""
+
+    ways: Ways
+    roads: Roads
+    moves_of: Ints
+    gate: Ints  # each link's move out of its gate
+    free_time: Floats  # of each link
+    running: Floats  # likewise, in its traffic
+    slowing: Floats  # of each way: its penalty, and braking to a give-way line
+
+
+def lay_out(ways: Ways, flow: Floats) -> Layout:
+    """`flow` is each way's, in car equivalents per hour. It shares out the lanes, and slows the running."""
+    streets, settings = ways.network.streets, ways.network.model.settings
+    links, elements = len(streets.tail), ways.network.elements[: len(streets.tail)]
+    low, high, headway = lanes_used(ways, flow)
+    # Past its capacity a link does not slow further: a queue forms at its entry.
+    busy = np.minimum((np.bincount(ways.link, flow, links) + streets.links("background")) / elements["capacity"], 1)
+    running = (
+        elements["free"] * (1 + (default_of(settings, "dawdling") or 0)) + elements["rise"] * busy ** elements["power"]
+    )
+
+    gives_way = (ways.of_movement("last_conflict") > ways.of_movement("first_conflict")) & (ways.exit >= 0)
+    major = ~ways.signalled & (ways.of_movement("rank") == MAJOR_OFFSIDE) & (ways.of_movement("circulating_lanes") == 0)
+    waits_inside = gives_way & (ways.signalled | major) & ~ways.on_connector
+    lanes, first, behind = _link_lanes(ways, low, high, headway, running)
+    spaces = np.zeros(waits_inside.sum(), LANE)
+    spaces["link"] = ways.link[waits_inside]
+    spaces["room"] = ((high - low) * np.where(major, 1, np.ceil(ways.of_movement("sneakers"))))[waits_inside]
+    gates = np.zeros(links, LANE)
+    gates["link"] = np.arange(links)
+    own_lane = len(lanes) + np.arange(len(spaces) + links)
+    lanes = np.concatenate([lanes, spaces, gates])
+    lanes["across"][own_lane], lanes["width"][own_lane], lanes["ring"] = own_lane, 1, starts(lanes["room"])[:-1]
+
+    has = np.column_stack([behind[1] > behind[0], np.ones(len(ways), bool), waits_inside])
+    moves_of = np.where(has, np.cumsum(has).reshape(has.shape) - 1, -1)
+    moves = np.zeros(has.sum() + links, MOVE)
+    moves["signal"], moves["way"] = -1, np.r_[np.nonzero(has)[0], np.full(links, -1)]
+    back, line, inside = (moves_of[has[:, part], part] for part in (BEHIND_BAYS, STOP_LINE, WAITING_SPACE))
+    gate = has.sum() + np.arange(links)
+    moves["low"][back], moves["high"][back] = (ends[has[:, BEHIND_BAYS]] for ends in behind)
+    moves["low"][line], moves["high"][line] = first[ways.link] + low, first[ways.link] + high
+    moves["low"][np.r_[inside, gate]], moves["high"][np.r_[inside, gate]] = own_lane, own_lane + 1
+    moves["headway"][back] = _quickest(ways, headway)[ways.link[has[:, BEHIND_BAYS]]]
+    moves["headway"][line] = headway
+    moves["signal"][line] = np.where(ways.signalled, ways.network.signals.at_node[streets.head[ways.link]], -1)
+    moves["stages"][line], moves["yields"][line] = ways.of_movement("stages"), ways.of_movement("yields")
+
+    crossing = moves_of.max(axis=1)
+    critical_gap, follow_up = _gaps(ways)
+    moves["follow_up"][crossing[gives_way]] = (follow_up / np.where(waits_inside, high - low, 1))[gives_way]
+    foes = _foes(ways, gives_way, critical_gap, moves, moves_of)
+    slowing = ways.penalty + STOPPING_S / 2 * (gives_way & ~waits_inside)
+    roads = Roads(lanes, moves, foes, float(default_of(settings, "start_loss") or 0))
+    return Layout(ways, roads, moves_of, gate, elements["free"], running, slowing)
+
+
+def _quickest(ways: Ways, headway: Floats) -> Floats:
+    """Each link's shortest headway."""
+    quickest = np.full(len(ways) - ways.turns, np.inf)
+    np.minimum.at(quickest, ways.link, headway)
+    return quickest
+
+
+def _link_lanes(
+    ways: Ways, low: Ints, high: Ints, headway: Floats, running: Floats
+) -> tuple[Records, Ints, tuple[Ints, Ints]]:
+    """The lanes, each link's first at its stop line, and the lanes that each way takes behind any bays.
+
+    A link with bays is cut in two where its longest bay opens.
+    """
+    streets, links = ways.network.streets, len(running)
+    length = streets.links("length")
+    length = np.where(length > 0, length, streets.links("fftime") * 60 * TOWN_SPEED)
+    width = np.zeros(links, np.int64)
+    np.maximum.at(width, ways.link, high)
+    first, link = starts(width), np.repeat(np.arange(links), width)
+    bay = _bays(ways, first[ways.link] + low, high - low, length[link])
+    through = np.isnan(bay)
+    full_width, cut = np.bincount(link, through, links).astype(np.int64), np.zeros(links)
+    np.fmax.at(cut, link, bay)
+    full_width[cut == 0] = 0
+    cut = np.where(full_width > 0, cut, length)
+
+    lanes = np.zeros(len(link) + full_width.sum(), LANE)
+    first_behind, link_behind = len(link) + starts(full_width), np.repeat(np.arange(links), full_width)
+    lanes["link"] = owner = np.r_[link, link_behind]
+    lanes["across"] = np.r_[first[link], first_behind[link_behind]]
+    lanes["width"] = np.r_[width[link], full_width[link_behind]]
+    stretch = np.r_[cut[link], (length - cut)[link_behind]]
+    lanes["length"] = stretch
+    lanes["length"][: len(link)] = np.where(through | (full_width[link] == 0), cut[link], bay)
+    lanes["run"] = running[owner] * np.divide(stretch, length[owner], out=np.ones(len(owner)), where=length[owner] > 0)
+    entry = np.r_[full_width[link] == 0, np.ones(len(link_behind), bool)]
+    lanes["spacing"] = entry * 3600 / streets.links("capacity")[owner]
+    _set_storage(ways, lanes, SLACK * _quickest(ways, headway)[owner])
+
+    # A driver bound for a bay keeps to the through lane beside it.
+    passed = starts(through.astype(np.int64))
+    near, far = (passed[first[ways.link] + edge] - passed[first[ways.link]] for edge in (low, high))
+    near = np.where(near < far, near, np.minimum(near, full_width[ways.link] - 1))
+    far = np.where(full_width[ways.link] > 0, np.maximum(far, near + 1), near)
+    return lanes, first, (first_behind[ways.link] + near, first_behind[ways.link] + far)
+
+
+def _bays(ways: Ways, lane: Ints, count: Ints, length: Floats) -> Floats:
+    """Each lane's length if it is a bay, else NaN. It is one if every turn that uses it has a bay."""
+    stated = np.nan_to_num(ways.as_listed("bay_length", np.nan), nan=np.inf)
+    turning = ~ways.leaves_road | np.isfinite(stated)
+    bay = np.full(len(length), np.nan)
+    np.fmax.at(bay, spans(lane[turning], count[turning]), np.repeat(stated[turning], count[turning]))
+    return np.where(bay < length, bay, np.nan)
+
+
+def _set_storage(ways: Ways, lanes: Records, headway: Floats) -> None:
+    """Newell's triangular diagram: a full lane refills at its saturation flow, once the vacancy has come back."""
+    network = ways.network
+    car = float(default_of(network.model.settings, "queue_spacing") or 0)
+    vehicle = car * np.average(network.pce[network.pairs.vehicle_class], weights=network.pairs.trips)
+    room = np.maximum(np.round(lanes["length"] / vehicle), np.floor(lanes["run"] / headway) + 1)
+    road = (network.streets.links("kind") != "connector")[lanes["link"]] & (room < 1e5)
+    lanes["room"], lanes["wave"] = np.where(road, room, UNLIMITED), np.where(road, room * headway - lanes["run"], 0)
+
+
+def _gaps(ways: Ways) -> tuple[Floats, Floats]:
+    """Each way's critical gap and follow-up time. At a roundabout they are those that give the HCM's capacity."""
+    critical, follow_up = (ways.of_movement(name).astype(float) for name in ("critical_gap", "follow_up"))
+    lanes, circulating = ways.of_movement("lanes"), ways.of_movement("circulating_lanes")
+    for way in np.flatnonzero((circulating > 0) & ~ways.signalled):
+        empty, busy = (roundabout_lane_capacity(flow, lanes[way], circulating[way], False) for flow in (0.0, 3600.0))
+        follow_up[way] = 3600 / empty
+        critical[way] = np.log(empty / busy) + follow_up[way] / 2
+    return critical, follow_up
+
+
+def _foes(ways: Ways, gives_way: Flags, critical_gap: Floats, moves: Records, moves_of: Ints) -> Records:
+    """Make the foes' records, and point each move at its own. A stream that counts half needs half the gap."""
+    conflicts, way = ways.network.junctions.conflicts, np.flatnonzero(gives_way)
+    first, last = ways.of_movement("first_conflict")[way], ways.of_movement("last_conflict")[way]
+    way, conflicts = np.repeat(way, last - first), conflicts[spans(first, last - first)]
+    way, conflicts = way[conflicts["weight"] > 0], conflicts[conflicts["weight"] > 0]
+    way_of = np.full(len(ways.network.turns) + 1, -1)
+    way_of[ways.turn] = np.arange(len(ways))
+    foes = np.zeros(len(way), FOE)
+    foes["move"] = moves_of.max(axis=1)[way_of[conflicts["element"] - (len(ways) - ways.turns)]]
+    foes["gap"] = critical_gap[way] * conflicts["weight"]
+    bounds = starts(np.bincount(moves_of.max(axis=1)[way], minlength=len(moves)))
+    moves["first_foe"], moves["last_foe"] = bounds[:-1], bounds[1:]
+    return foes
