@@ -1,7 +1,10 @@
 """The benchmarks keep up with the package. test_docs.py runs those that the docs give as `console` blocks."""
 
+import json
 import runpy
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import appraisal
 import numpy as np
@@ -9,16 +12,22 @@ import pytest
 import search
 
 from benchmarks import convergence, drained_roads, engines, model_checking, paper, scale
+from tests import stand_ins
 
 ROOT = Path(__file__).parent.parent
-NEEDS = {"osm_signals": "osmium", "report_speed": "playwright", "sumo_junction": "sumo", "sumo_plans": "sumo"}
+NEEDS = {"osm_signals": ["osmium"], "report_speed": ["playwright"], "sumo_scenarios": ["sumo", "osmium"]}
+NEEDS |= {script: ["sumo"] for script in ("simulation", "sumo_junction", "sumo_plans", "sumo_runs")}
+
+
+def load(script):
+    for package in NEEDS.get(script, ()):
+        pytest.importorskip(package)
+    return SimpleNamespace(**runpy.run_path(str(ROOT / f"benchmarks/{script}.py")))
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("benchmarks/*.py")), ids=lambda script: script.stem)
 def test_every_script_imports(script):
-    if script.stem in NEEDS:
-        pytest.importorskip(NEEDS[script.stem])
-    runpy.run_path(str(script))
+    load(script.stem)
 
 
 def test_the_stress_test_finds_no_flaw_in_a_few_models():
@@ -66,3 +75,42 @@ def test_random_schemes_are_appraised_twice_and_tallied():
 def test_the_search_is_set_against_several_starts():
     found = search.measure(paper.combsig.read_example("paper"), 0, 1)
     assert max(found["search"], found["downhill"], found["starts"]) <= found["one run"]
+
+
+@pytest.fixture
+def run_on_crossroads(tmp_path, monkeypatch, capsys):
+    """Run a SUMO benchmark on one seed of the crossroads, and give what it prints."""
+    stand_ins.outside_data(tmp_path, "sumo_plans")
+    monkeypatch.setenv("COMBSIG_DATA", str(tmp_path))
+
+    def run(script, *words):
+        monkeypatch.setattr(sys, "argv", [script, "--seeds", "1", "--figures", str(tmp_path / "kept.json"), *words])
+        load(script).main()
+        return capsys.readouterr().out
+
+    return run
+
+
+def test_finished_figures_are_kept_and_reused(run_on_crossroads, tmp_path):
+    run_on_crossroads("sumo_plans", "--columns", "own", "actuated", "coordinator")
+    kept = json.loads((file := tmp_path / "kept.json").read_text())
+    lost = {column: figure["lost_s"] for column, figure in kept["crossroads"].items()}
+    assert lost["own"] == lost["coordinator"] != lost["actuated"]  # a lone signal has nothing to be in step with
+    kept["crossroads"]["own"]["lost_s"] = [4 * lost["actuated"][0]]
+    file.write_text(json.dumps(kept))
+    assert "| mean, public |  | -75% |" in run_on_crossroads("sumo_plans", "--columns", "own")
+    run_on_crossroads("sumo_plans", "--columns", "own", "--again")
+    assert json.loads(file.read_text())["crossroads"]["own"]["lost_s"] == lost["own"]
+
+
+def test_a_made_scenario_is_the_same_each_time_and_has_all_its_vehicles(tmp_path, monkeypatch):
+    made = load("sumo_scenarios")
+    stand_ins.outside_data(tmp_path, "osm_cities")
+    monkeypatch.setenv("COMBSIG_DATA", str(tmp_path))
+    west, south = stand_ins.TEMPE
+    site = made.Site("tempe", (west + 0.001, south + 0.001, west + 0.008, south + 0.007), 200, True, False, "mixed")
+    first, second = (made.make("small", site, tmp_path / folder) for folder in "ab")
+    assert first.with_name("small.rou.xml").read_text() == second.with_name("small.rou.xml").read_text()
+    model = paper.combsig.import_model("sumo", first)
+    assert (model.demand["trips"].sum(), model.stages["node_id"].nunique()) == (200, 4)
+    assert model.nodes.to_crs(4326).total_bounds == pytest.approx(site.box, abs=1e-5)
