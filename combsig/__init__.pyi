@@ -13,6 +13,7 @@ from .api.study import appraise as appraise
 from .api.study import compare as compare
 from .api.study import route as route
 from .api.study import select_link as select_link
+from .api.study import simulate as simulate
 from .api.study import skim as skim
 from .errors import Fault as Fault
 from .errors import InputError as InputError
@@ -30,4 +31,5 @@ from .results.findings import Selection as Selection
 from .results.findings import Validation as Validation
 from .results.result import Result as Result
 from .results.result import RouteFlows as RouteFlows
+from .results.simulated import Simulation as Simulation
 from .version import __version__ as __version__

@@ -35,6 +35,7 @@ else:
 Cycles = Literal["keep", "common", "each"]
 MAX_GRAVITY_ZONES = 5_000
 APPRAISAL_STARTS = 16  # unless `starts` gives another number
+DISPERSION = 0.1  # the standard deviation of drivers' running times, as a share of the mean
 
 
 def _cycle_limit(end: str, default: float) -> Option:
@@ -115,6 +116,17 @@ class PlanSearchOptions(TypedDict, total=False):
 
 class OptimiseOptions(PlanSearchOptions, EquilibriumOptions, total=False):
     """The options of `optimise`."""
+
+
+class SimulateOptions(TypedDict, total=False):
+    """The options of `simulate`."""
+
+    runs: Annotated[int, Option("How many times to draw the vehicles and drive them.", 5, low=1, high=1000)]
+    seed: Annotated[int, Option("The same seed gives the same draws.", 0, low=0)]
+    arrivals: Annotated[Literal["random", "even"], Option("How each zone's trips are spaced in time.", "random")]
+    dispersion: Annotated[float, Option(
+        "The spread of drivers' running times, as a share of the mean; 0 keeps platoons whole.", DISPERSION,
+        metavar="SHARE", low=0, high=0.45)]
 
 
 class FitOptions(TypedDict, total=False):

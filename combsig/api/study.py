@@ -1,4 +1,4 @@
-"""The questions of a study: whether a scheme is worth it, what differs, who uses a link, and what a journey costs."""
+"""The questions of a study: whether a scheme is worth it, what differs, how it runs, and who goes where."""
 
 from pathlib import Path
 from typing import Unpack
@@ -10,11 +10,13 @@ from combsig.errors import Fault, InputError
 from combsig.io.atomic import Inputs, replacing_file
 from combsig.io.matrices import PAIR, write_matrix
 from combsig.io.study_inputs import ScenarioSource, read_scenario
-from combsig.keywords import public
+from combsig.keywords import checked, completed, public
 from combsig.model.model import Model
-from combsig.options import SolveOptions, solve_options
+from combsig.options import SimulateOptions, SolveOptions, solve_options
 from combsig.results.findings import Appraisal, Comparison, Route, Selection
 from combsig.results.result import Result
+from combsig.results.simulated import Simulation
+from combsig.simulation import runs
 from combsig.solver.solve import Progress
 from combsig.study import appraisal, comparison, routes
 
@@ -89,6 +91,38 @@ def appraise(
     if options.get("starts") == 1:
         raise InputError(Fault("One start cannot show how much the start matters", "Give starts 2 or more, or none."))
     return appraisal.appraise(model, read_scenario(scenario).apply(model), chosen, progress)
+
+
+@public
+def simulate(
+    result: Result | str | Path, *, progress: Progress | None = None, **options: Unpack[SimulateOptions]
+) -> Simulation:
+    """Drive a result's routes through its signal plan, vehicle by vehicle, with platoons and queues that block back.
+
+    The plan is the one that would be sent: in whole seconds, with its offsets. Nobody changes route.
+
+    Parameters
+    ----------
+    result : Result, str or Path
+        Results, or their folder.
+    progress : callable, optional
+        Called with a line of text after each run.
+    **options
+        Such as `runs` and `seed`.
+
+    Returns
+    -------
+    Simulation
+
+    Examples
+    --------
+    >>> import combsig
+    >>> found = combsig.simulate(combsig.solve(combsig.read_example("town")))
+    >>> found.summary["lost_low_s"] < found.summary["lost_s"] < found.summary["lost_high_s"]
+    True
+    """
+    chosen = completed(SimulateOptions, checked(SimulateOptions, options))
+    return runs.simulate(as_result(result), chosen, progress)
 
 
 @public

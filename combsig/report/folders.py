@@ -10,6 +10,7 @@ from combsig.io.model_folder import write_model
 from combsig.io.results_folder import write_files, write_findings, write_results
 from combsig.results.findings import Appraisal, Comparison, Estimate, Route, Selection, Validation
 from combsig.results.result import Output, Result, as_written
+from combsig.results.simulated import SIMULATION_COLUMNS, Simulation
 
 ESTIMATE = "estimate"  # the folder within a fitted model that says how it was fitted
 
@@ -106,6 +107,11 @@ def _(found: Estimate, folder: Path, maps: bool) -> None:
         from combsig.report.counts import estimate_files
 
         write_files(folder / ESTIMATE, estimate_files(found))
+
+
+@_fill.register
+def _(found: Simulation, folder: Path, maps: bool) -> None:
+    write_findings(folder, "simulation", _tables(found, " ".join(SIMULATION_COLUMNS)), found.summary)
 
 
 def _tables(found: Output, names: str) -> dict[str, pd.DataFrame]:

@@ -29,7 +29,7 @@ TOTALS = {
 RANGE_HEADINGS = {"change_h": "Change, h", "low_h": "From", "high_h": "To", "held_change_h": "Signals held"}
 
 
-class _Finding(Output):
+class Finding(Output):
     def describe(self) -> str:
         """The finding in a sentence or two."""
         raise NotImplementedError
@@ -40,7 +40,7 @@ class _Finding(Output):
 
 @public_class
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(_Finding):
+class Comparison(Finding):
     """Two results side by side. A figure `x` is the other's, `base_x` the base's, and `x_change` other less base.
 
     Attributes
@@ -183,7 +183,7 @@ def hour_decimals(low: float, high: float) -> int:
 
 @public_class
 @dataclass(frozen=True, eq=False, repr=False)
-class Selection(_Finding):
+class Selection(Finding):
     """The trips that use one link: between which zones, and over which other links.
 
     Attributes
@@ -238,7 +238,7 @@ class Selection(_Finding):
 
 @public_class
 @dataclass(frozen=True, eq=False, repr=False)
-class Route(_Finding):
+class Route(Finding):
     """The cheapest way from one node to another: its links in order, and their totals.
 
     Attributes
@@ -289,7 +289,7 @@ class Route(_Finding):
 
 @public_class
 @dataclass(frozen=True, eq=False, repr=False)
-class Validation(_Finding):
+class Validation(Finding):
     """Counts beside the model's flows.
 
     Attributes
@@ -345,7 +345,7 @@ class Validation(_Finding):
 
 @public_class
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate(_Finding):
+class Estimate(Finding):
     """A model whose demand is fitted to counts, the fit before and after, and how far the matrix moved.
 
     Attributes

@@ -63,8 +63,7 @@ class SignalPlan(NamedTuple):
 
 def signal_plans(result: Result, only: object = None) -> dict[Any, SignalPlan]:
     """The plan of each signal, or of `only` one, by node id."""
-    own, run = result.model.stages, result.stages
-    new = own.assign(**{name: run[name].to_numpy() for name in ("green_s", "cycle_s", *DISPLAY_TIMINGS)})
+    own, new = result.model.stages, run_stages(result)
     if only is not None:
         own, new = (table[table["node_id"] == only] for table in (own, new))
     labels = own["stage"].to_numpy()
@@ -72,6 +71,12 @@ def signal_plans(result: Result, only: object = None) -> dict[Any, SignalPlan]:
         node: SignalPlan(list(labels[rows]), timing, today)
         for (node, rows, timing), (_, _, today) in zip(whole_timings(new), whole_timings(own), strict=True)
     }
+
+
+def run_stages(result: Result) -> pd.DataFrame:
+    """The model's stages, with the run's timings in place of its own."""
+    run = {name: result.stages[name].to_numpy() for name in ("green_s", "cycle_s", *DISPLAY_TIMINGS)}
+    return result.model.stages.assign(**run)
 
 
 def with_display_timings(stages: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:

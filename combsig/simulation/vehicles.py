@@ -9,12 +9,12 @@ from combsig.kernels import kernel
 from combsig.model.checking import split_numbers
 from combsig.model.settings import default_of
 from combsig.network.layout import Network
+from combsig.options import DISPERSION
 from combsig.results.result import RouteFlows
 from combsig.simulation.roads import Layout
 from combsig.simulation.ways import Ways
 
 LOOK_AHEAD_M = 150.0  # drivers are in the lane for their turn from this far back
-DISPERSION = 0.1  # the standard deviation of drivers' running times, as a share of the mean
 
 STEP = np.dtype([(name, np.int32) for name in ("move", "low", "high")])  # the move, and the lanes to make it from
 # It drives `steps[first:last]`. `pace` is the share by which its driver is slower than the mean, and `promptness`, from

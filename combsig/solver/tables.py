@@ -97,7 +97,7 @@ def _links_table(network: Network, columns: Columns) -> gpd.GeoDataFrame:
     links = network.model.links
     table: dict[str, Any] = {name: links[name].copy() for name in ("link_id", "from_node", "to_node", "name", "kind")}
     table |= {name: values[network.streets.link_at] for name, values in columns.items()}
-    return gpd.GeoDataFrame(_as_frame(table | {"length_m": links["length"].copy(), "geometry": links.geometry.copy()}))
+    return gpd.GeoDataFrame(as_frame(table | {"length_m": links["length"].copy(), "geometry": links.geometry.copy()}))
 
 
 def _stages_table(problem: Problem) -> pd.DataFrame:
@@ -135,7 +135,7 @@ def _junctions_table(problem: Problem, links: Columns, groups: GroupFigures) -> 
         "queue_m": queue[node],
         "los": level_of_service(delay, signal >= 0),
     }
-    return gpd.GeoDataFrame(_as_frame(table | {"geometry": given.geometry.array.take(rows)}))
+    return gpd.GeoDataFrame(as_frame(table | {"geometry": given.geometry.array.take(rows)}))
 
 
 def _junction_names(network: Network, node: Ints, own: list[str]) -> pd.Series:
@@ -224,7 +224,7 @@ def _turns_table(problem: Problem, routes: RouteFlows, groups: GroupFigures) -> 
         "queue_m": groups.queue_m[group],
         "los": _los_where(delay, groups.signalled[group], group >= 0, groups.saturation[group] > 1),
     }
-    return _as_frame(table)
+    return as_frame(table)
 
 
 def _group_labels(turns: pd.DataFrame, number: Ints) -> Objects:
@@ -236,7 +236,7 @@ def _group_labels(turns: pd.DataFrame, number: Ints) -> Objects:
     return np.asarray(np.where(label != "", label, names[beside_labels, number]))
 
 
-def _as_frame(columns: dict[str, Any]) -> pd.DataFrame:
+def as_frame(columns: dict[str, Any]) -> pd.DataFrame:
     """A table of these columns, in which an array of objects is text even if it is empty."""
     text = [name for name, values in columns.items() if isinstance(values, np.ndarray) and values.dtype == object]
     return pd.DataFrame(columns | {name: pd.Series(columns[name], dtype=str) for name in text}, copy=False)
