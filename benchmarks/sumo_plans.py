@@ -91,7 +91,7 @@ def cell(figures, column):
     if column not in figures:
         return ""
     lost, share = figures[column]["lost_s"], saving(figures, column)
-    change = "" if share is None or column == "own" else f", {-share:+.0%}"
+    change = "" if share is None or column == "own" else f", {-share:+z.0%}"
     return f"{mean(lost):.1f} ({min(lost):.1f} to {max(lost):.1f}){change}"
 
 
@@ -107,7 +107,7 @@ def lost_time_rows(figures):
         for name in names:
             yield {"scenario": name} | {column: cell(figures[name], column) for column in columns}
         shares = {column: [saving(figures[name], column) for name in names] for column in columns}
-        means = {c: "" if c == "own" or None in each else f"{-mean(each):+.0%}" for c, each in shares.items()}
+        means = {c: "" if c == "own" or None in each else f"{-mean(each):+z.0%}" for c, each in shares.items()}
         yield {"scenario": f"mean, {label}"} | means
 
 

@@ -103,6 +103,12 @@ def test_finished_figures_are_kept_and_reused(run_on_crossroads, tmp_path):
     assert json.loads(file.read_text())["crossroads"]["own"]["lost_s"] == lost["own"]
 
 
+def test_the_simulation_is_set_beside_sumos_and_repeated(run_on_crossroads):
+    printed = run_on_crossroads("simulation", "--copies", "1", "3")
+    assert "public: the median error is" in printed
+    assert "| 1 | 1,340 |" in printed and "| 3 | 4,020 |" in printed
+
+
 def test_a_made_scenario_is_the_same_each_time_and_has_all_its_vehicles(tmp_path, monkeypatch):
     made = load("sumo_scenarios")
     stand_ins.outside_data(tmp_path, "osm_cities")
