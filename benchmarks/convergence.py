@@ -5,11 +5,14 @@ annealing  how many runs reach 1e-8, with the annealing on and off
 junctions  berlin-mitte with turns and control at every junction, against the plain model
 overloaded the gap of overloaded networks after 60 iterations, with and without the moves for a run that crawls
 tucson     the same for Tucson with opposed turns, which takes some minutes
+platoons   the convergence and the cost of --delay platoon, beside --delay hcm
+simulated  how far the delays of those two formulas are from those of `simulate`
 stress     random models of every junction type, each checked for NaN, lost trips and a false gap
 """
 
 import argparse
 import statistics
+import time
 from dataclasses import replace
 from unittest import mock
 
@@ -18,7 +21,9 @@ from common import GAMMAS, SMALLER_CASES, outside, print_machine, print_table
 from random_models import overloaded_grid, random_model, with_every_junction
 
 import combsig
+from combsig.options import solve_options
 from combsig.solver.annealing import Schedule
+from combsig.solver.solve import solve
 
 
 def case(name):
@@ -104,6 +109,54 @@ def tucson():
         yield _steadied(f"Tucson, seed {seed}", model, seed)
 
 
+def _platoon_cities():
+    yield "helsinki", combsig.read_example("helsinki")
+    yield from ((name, case(name)) for name in ("baltimore", "berlin-mitte"))
+    yield "london", combsig.make_demand(combsig.import_model("osm", outside("data/osm/london/london.osm.pbf")))
+
+
+def _timed(model, **options):
+    began = time.process_time()
+    run = solve(model, solve_options(threads=1, **options)).summary
+    return run | {"cpu": time.process_time() - began}
+
+
+def platoons(seeds=3):
+    _timed(combsig.read_example("helsinki"), delay="platoon")  # loads the kernels
+    for name, model in _platoon_cities():
+        for policy in ("webster", "fixed"):
+            plain = _timed(model, policy=policy, delay="hcm")
+            runs = [_timed(model, policy=policy, delay="platoon", seed=seed) for seed in range(seeds)]
+            seconds, hours = ([run[key] for run in runs] for key in ("cpu", "total_time_h"))
+            yield {
+                "city": name,
+                "policy": policy,
+                "converged": _count(runs),
+                "CPU, s": f"{min(seconds):.1f} to {max(seconds):.1f}",
+                "under hcm, s": f"{plain['cpu']:.1f}",
+                "vehicle hours": f"{min(hours):,.0f} to {max(hours):,.0f}",
+                "under hcm": f"{plain['total_time_h']:,.0f}",
+            }
+
+
+def _misses(model, delay):
+    """The median and the flow-weighted mean of the error in s, on approaches to signals with 50 vehicles or more."""
+    result = combsig.solve(model, policy="fixed", delay=delay, threads=1)
+    driven = combsig.simulate(result, runs=3)
+    counted = result.links["to_node"].isin(result.stages["node_id"]) & (result.links["flow"] >= 50)
+    error = (driven.links["delay_s"] - result.links["delay_s"])[counted].abs().dropna()
+    mean = np.average(error, weights=result.links["flow"][error.index])
+    return f"{error.median():.1f} / {mean:.1f}" + " (gridlock)" * bool(driven.links["gridlock_runs"].any())
+
+
+def simulated():
+    models = {"helsinki": combsig.read_example("helsinki"), "baltimore": case("baltimore")}
+    for name in ("cologne8", "ingolstadt7", "ingolstadt21", "bologna_acosta"):
+        models[name] = combsig.import_model("sumo", next(outside("data/sumo", name).glob("*.sumocfg")))
+    for name, model in models.items():
+        yield {"model": name} | {delay: _misses(model, delay) for delay in ("hcm", "platoon")}
+
+
 def flaws(result):
     """What is wrong with a result, by checks that use only its tables and a fresh skim."""
     links, summary = result.links, result.summary
@@ -142,7 +195,10 @@ def stress(count=300):
 
 
 if __name__ == "__main__":
-    tests = {test.__name__: test for test in (baseline, annealing, junctions, overloaded, tucson, stress)}
+    tests = {
+        test.__name__: test
+        for test in (baseline, annealing, junctions, overloaded, tucson, platoons, simulated, stress)
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("test", choices=tests)
     print_machine()

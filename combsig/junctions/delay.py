@@ -3,19 +3,20 @@
 Flow v and capacity c are per hour, and X = v / c. Cycle C and period P are in seconds. L, `share`, is effective green
 over the cycle. HCM is the Highway Capacity Manual, 7th edition.
 
-To add a formula for signals, name it in `DelayFormula`, write its kernel, and give it a branch in `group_delay`.
+To add a formula for signals, name it in `DelayFormula` and `SIGNAL_FORMULAS`, write its kernel, and give it a branch
+in `group_delay`.
 """
 
 import math
-from typing import Literal, get_args
+from typing import Literal
 
 from combsig.arrays import Records
 from combsig.kernels import kernel
 
-DelayFormula = Literal["webster", "hcm"]
-SIGNAL_FORMULAS = get_args(DelayFormula)
-# A lane group's `formula`: at a signal, a position among those names.
+DelayFormula = Literal["webster", "hcm", "platoon"]
+# A lane group's `formula`. `platoon` corrects the HCM's: see network/progression.py.
 WEBSTER_SIGNAL, HCM_SIGNAL = range(2)
+SIGNAL_FORMULAS: dict[DelayFormula, int] = {"webster": WEBSTER_SIGNAL, "hcm": HCM_SIGNAL, "platoon": HCM_SIGNAL}
 GIVE_WAY, ROUNDABOUT = -1, -2
 
 WEBSTER_FACTOR = 0.9  # stands in for the third term of Webster's formula
@@ -81,21 +82,33 @@ def overflow_delay(flow: float, capacity: float, period: float, randomness: floa
 
 
 @kernel
-def group_delay(group: Records, flow: float, capacity: float, green: float) -> tuple[float, float]:
+def saturation_at(delay: float, flow: float, period: float, randomness: float) -> float:
+    """The X at which a flow's `overflow_delay` is `delay`."""
+    d = 4.0 * delay / period
+    return (d * d + 2.0 * d) / (d + math.sqrt(d * d + 8.0 * randomness * 3600.0 / (flow * period) * (d * d + 2.0 * d)))
+
+
+@kernel
+def group_delay(
+    group: Records, flow: float, capacity: float, green: float, reach: float = 1.0, filtering: float = 1.0
+) -> tuple[float, float]:
     """A lane group's delay in s by the formula of its kind of junction, at the given capacity and green.
 
     At a signal it is `webster_delay`, or the HCM's d1 + d2 (chapter 19). At a give-way line it is 3600 / c + d2 + 5
     (chapter 20), and at a roundabout 3600 / c + d2 + 5 min(X, 1) (chapter 22), both for one lane's v and c.
+    If only the share `reach` of the flow arrives in the period, give the capacity over `reach`: d2 is then that of the
+    metered flow, over the longer time that all of it takes to come. `filtering` multiplies k I.
     """
     if group["formula"] == WEBSTER_SIGNAL:
         return webster_delay(flow, capacity, green / group["cycle"], group["cycle"], group["period"])
     # Without a signal each lane is a queue of its own, and lanes are taken to be equally used.
-    queues = 1.0 if group["formula"] == HCM_SIGNAL else group["lanes"]
+    queues = filtering if group["formula"] == HCM_SIGNAL else group["lanes"]
     delay, slope = overflow_delay(flow, capacity, group["period"], group["randomness"] * queues)
+    delay, slope = delay / reach, slope / reach
     if group["formula"] == HCM_SIGNAL:
         uniform, uniform_slope = uniform_delay(flow, capacity, green / group["cycle"], group["cycle"])
         return delay + uniform, slope + uniform_slope
-    delay += 3600.0 * queues / capacity
+    delay += 3600.0 * queues / (capacity * reach)
     if group["formula"] == GIVE_WAY or flow >= capacity:
         return delay + STOPPING_S, slope
     return delay + STOPPING_S * flow / capacity, slope + STOPPING_S / capacity

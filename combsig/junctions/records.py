@@ -31,6 +31,35 @@ MOVEMENT = record(
 # it has had a head start; `impedes` is the movement whose own queue is in the way, or -1.
 CONFLICT = record(whole="element queue stages lead impedes", real="weight sat_flow")
 
+# The records of `--delay platoon`. Waits are in seconds, and queues in car equivalents.
+# Of a link's load, the share `fed` comes by turns and the share `reach` gets there. All wait `spill` to enter it.
+LINK = record(
+    whole="first_queue last_queue first_feeder last_feeder stale", real="lanes load fed reach spill next_spill"
+)
+# A lane group, or the turns of a link that have none (`group` -1). It waits `cyclic` for its green or its gap,
+# `overflow` behind random and excess arrivals, and `hold` for a full exit or bay; of all that, `beyond` its link's
+# `room`. `peak` is its longest queue within a cycle, and `standing` the mean of the rest. `progression` is the
+# cyclic wait over that of uniform arrivals.
+QUEUE = record(
+    whole="link group element first_turn last_turn",
+    real="lanes room bay load blocking filtering cyclic progression overflow hold beyond peak standing capacity",
+)
+# `share` is of its exit's load, and `inflow` of what reaches the exit. Of its own load, `passed` gets through, and at
+# most `limit`. `blocking` is the share of its wait that it imposes on those behind it.
+TURN = record(whole="element exit", real="share inflow passed limit blocking")
+# An element's delay is the HCM's for the share `reach` of its load, with k I times `filtering`, and `added` seconds.
+CORRECTION = record(whole="", real="reach filtering added")
+
+
+class Traffic(NamedTuple):
+    """Every link, its queues and their turns. `feeders` are the links that lead into each."""
+
+    links: Records
+    queues: Records
+    turns: Records
+    feeders: Ints
+    period: float
+
 
 class Junctions(NamedTuple):
     """All junctions of a model. Greens, cycles and capacities are overwritten as the flows change."""

@@ -171,7 +171,8 @@ def _prepare_turns(streets: Streets, signals: Signals, turns: pd.DataFrame) -> t
     return conflicts, np.where(np.isin(key, key[(stages != 0) | gives_way]), key, -1)
 
 
-def _lanes(sat_flow: Records) -> Records:
+def lanes_for(sat_flow: Records) -> Records:
+    """The lanes that a saturation flow suggests."""
     return np.maximum(np.round(sat_flow / LANE_FLOW), 1.0)
 
 
@@ -180,7 +181,7 @@ def _link_movements(streets: Streets, plain: Ints, link_stages: Ints) -> Records
     movements["element"], movements["stages"] = plain, link_stages[plain]
     movements["sat_flow"] = streets.links("sat_flow")[plain]
     lanes = streets.links("lanes")[plain]
-    movements["lanes"] = np.where(lanes > 0, lanes, _lanes(movements["sat_flow"]))
+    movements["lanes"] = np.where(lanes > 0, lanes, lanes_for(movements["sat_flow"]))
     return movements
 
 
@@ -194,7 +195,7 @@ def _turn_movements(streets: Streets, turns: pd.DataFrame) -> Records:
     movements["stages"], movements["yields"] = column["green_in"], column["yields_in"]
     link_lanes = np.fmax(streets.links("lanes"), 1.0)[column["approach"]]
     whole_approach = ~column["own_lanes"] & (rank >= capacity.MINOR_NEARSIDE)
-    lanes = np.select([signalled, whole_approach], [_lanes(column["sat_flow"]), link_lanes], 1.0)
+    lanes = np.select([signalled, whole_approach], [lanes_for(column["sat_flow"]), link_lanes], 1.0)
     movements["lanes"] = np.where(column["lanes"] > 0, column["lanes"], lanes)
     roundabout = (streets.nodes("control")[node] == "roundabout") & (rank != capacity.FREE)
     movements["circulating_lanes"] = np.where(roundabout, streets.nodes("circulating_lanes")[node], 0)

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from combsig.arrays import Flags, Floats, Ints, Records, totals
+from combsig.junctions.delay import DelayFormula
 from combsig.junctions.records import Junctions
 from combsig.model.labels import split_list
 from combsig.model.model import Model
 from combsig.network.lane_groups import LaneGroups, Signals, build_lane_groups
-from combsig.network.streets import Streets, list_turns, nodes_with_turns, straightest
+from combsig.network.progression import Progression, lay_out_progression
+from combsig.network.streets import Streets, list_turns, nodes_with_turns, straightest, turns_differ
 
 # Running time is free + rise x (load / capacity) ** power. `group` is the lane group whose delay is paid here, or -1.
 ELEMENT = np.dtype([*((name, np.float64) for name in ("free", "rise", "capacity", "power")), ("group", np.int64)])
@@ -61,6 +63,7 @@ class Network:
     pairs: Pairs
     pce: Floats  # by class
     charges: Floats  # [class, edge]: tolls and distance in seconds; infinite where the class is barred
+    progression: Progression | None  # only if it was laid out for the `platoon` delay
 
     @property
     def model(self) -> Model:
@@ -89,11 +92,14 @@ class Network:
         return totals(self.graph.legs.ravel(), np.repeat(flows, 3), len(self.elements))
 
 
-def build_network(model: Model) -> Network:
+def build_network(model: Model, delay: DelayFormula = "webster") -> Network:
     """Lay a model out for the solver. The order of its rows makes no difference."""
-    streets = Streets(model)
+    streets = Streets(model, every_turn=delay == "platoon")
     signals, expanded = Signals(streets), nodes_with_turns(streets)
     turns = list_turns(streets, expanded)
+    if streets.every_turn:  # a link that would be a lane group by itself keeps its lanes
+        plain = ~turns_differ(streets)[turns["node"].to_numpy()]
+        turns["lanes"] = np.where(plain, streets.links("lanes")[turns["approach"].to_numpy()], turns["lanes"])
     if turns["banned"].any():
         turns = turns[~turns["banned"]].reset_index(drop=True)
     groups = build_lane_groups(streets, signals, turns)
@@ -124,6 +130,9 @@ def build_network(model: Model) -> Network:
         pairs=_pairs(streets, graph),
         pce=model.classes["pce"].to_numpy(float, copy=True),
         charges=_charges(streets, graph),
+        progression=(
+            lay_out_progression(streets, signals, turns, groups.junctions, element_link) if streets.every_turn else None
+        ),
     )
 
 

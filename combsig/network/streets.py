@@ -36,10 +36,13 @@ def _ranks(labels: pd.Series) -> Ints:
 
 
 class Streets:
-    """Link i of the arrays is row `link_row[i]` of the model's links, and runs from node `tail[i]` to `head[i]`."""
+    """Link i of the arrays is row `link_row[i]` of the model's links, and runs from node `tail[i]` to `head[i]`.
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    With `every_turn`, the flow of each turn is counted even where all turns cost the same.
+    """
+
+    def __init__(self, model: Model, *, every_turn: bool = False) -> None:
+        self.model, self.every_turn = model, every_turn
         self._columns: dict[tuple[str, str], NDArray[Any]] = {}
         links = model.links
         self.node_row = np.argsort(_ranks(model.nodes["node_id"]))
@@ -104,7 +107,12 @@ def turn_keys(streets: Streets, approach: Ints, exit_link: Ints) -> Ints:
 
 
 def nodes_with_turns(streets: Streets) -> Flags:
-    """The nodes at which one turn may cost more than another. Only these are expanded."""
+    """The nodes that are expanded."""
+    return streets.nodes("through").astype(bool) if streets.every_turn else turns_differ(streets)
+
+
+def turns_differ(streets: Streets) -> Flags:
+    """The nodes at which the model makes one turn cost more than another."""
     model, control = streets.model, streets.nodes("control")
     matter = (
         (control == "priority") | (control == "roundabout") | ((control == "signal") & model.settings.opposed_turns)

@@ -32,6 +32,7 @@ from combsig.results.findings import (
     held_sentences,
 )
 from combsig.results.result import Result
+from combsig.results.run_notes import on_platoons
 from combsig.wording import counted
 
 
@@ -77,7 +78,7 @@ def _pairs_section(pairs: pd.DataFrame, summary: dict[str, Any]) -> Section:
     meaning = (
         "About nine in ten further pairs would fall in the range. It is also wider by the "
         f"{summary['resolution_h']:,.3g} h that the gap leaves in doubt, which a tighter --gap cuts. It does not cover "
-        "errors in the model itself, such as its demand, or offsets and blocking back, which the model leaves out."
+        f"errors in the model itself, such as its demand. The model {on_platoons(summary['options'])}."
     )
     columns = [
         words("Signals", pairs["signals"]),

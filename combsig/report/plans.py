@@ -7,6 +7,7 @@ from combsig.maps.style import number
 from combsig.report.page import Block, Bullets, Headline, Headlines, IllustratedPage, PageTable, Section, numbers, words
 from combsig.results import optimised
 from combsig.results.result import Result
+from combsig.results.run_notes import on_platoons
 from combsig.wording import counted
 
 _STOPPED = {
@@ -14,9 +15,9 @@ _STOPPED = {
     "time limit": "stopped at its time limit",
     "interrupted": "was interrupted",
 }
-_LEFT_OUT = (
-    "The local policies keep the model's own cycles. The model leaves out offsets, platoons and blocking back, so "
-    "check a plan in a simulator or on the street before relying on it."
+_CHECK = (
+    "The local policies keep the model's own cycles. The model {}, so check a plan in a simulator or on the street "
+    "before relying on it."
 )
 _CHANGES = {
     "change_pct": "Change, %",
@@ -37,7 +38,7 @@ def plans_sections(result: Result) -> list[Section]:
         Bullets(bought, heading),
         _table(result),
         _aim(search),
-        _LEFT_OUT,
+        _CHECK.format(on_platoons(result.summary["options"])),
     ]
     description = "Map of the approaches whose green changed"
     blocks += IllustratedPage(result).map("plan-change", description, plan_change_map, result)

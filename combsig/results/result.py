@@ -30,7 +30,8 @@ RESULT_COLUMNS: dict[str, dict[str, str]] = {
         "to_node": "where it ends",
         "name": "street name",
         "kind": "road class, or `connector`",
-        "flow": "assigned vehicles per hour; with several classes, `flow_<class>` gives each one's share",
+        "flow": "assigned vehicles per hour; with several classes, `flow_<class>` gives each one's share; with "
+        "`--delay platoon`, `metered_flow` is the part that gets onto the link within the period",
         "load_pcu": "flow in car equivalents per hour, background flow included",
         "time_s": "running time",
         "delay_s": "junction delay and turn penalties at `to_node`, the flow-weighted mean over its turns",

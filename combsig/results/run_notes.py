@@ -1,5 +1,6 @@
 """Whose greens a result shows, and which given values its run replaced. All is read from the tables."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -109,3 +110,10 @@ def _limit_notes(result: Result, options: dict[str, Any]) -> list[str]:
         f"The cycle is outside --min-cycle and --max-cycle at {listing(beyond, 'signal')}: the green limits come first."
     )
     return [note] if len(beyond) else []
+
+
+def on_platoons(options: Mapping[str, Any]) -> str:
+    """What a run's delay formula makes of traffic between junctions, to follow `The model`."""
+    if options.get("delay") == "platoon":
+        return "follows platoons and blocking back only as steady flows"
+    return "leaves out offsets, platoons and blocking back"

@@ -7,10 +7,11 @@ import numpy as np
 from combsig.arrays import Flags, Floats, Ints, Records
 from combsig.junctions.delay import overflow_delay
 from combsig.junctions.performance import give_way_queue, signal_queue
-from combsig.junctions.records import Junctions
+from combsig.junctions.records import Junctions, Traffic
 from combsig.kernels import kernel
 from combsig.model.schema import CAR_LENGTH_M
 from combsig.network.layout import Network
+from combsig.network.progression import group_queues, room_m
 
 
 class GroupFigures(NamedTuple):
@@ -53,3 +54,23 @@ def group_figures(network: Network, junctions: Junctions, load: Floats, delay: F
         np.append(signalled, False),
         *(np.append(values, np.nan) for values in figures),
     )
+
+
+def metered_figures(network: Network, junctions: Junctions, traffic: Traffic, plain: GroupFigures) -> GroupFigures:
+    """The figures under the `platoon` delay: of the flow that arrives, at the capacity that blocking leaves."""
+    groups, queues = junctions.groups, traffic.queues[group_queues(traffic)]
+    reach, lanes, signalled = traffic.links["reach"][queues["link"]], groups["lanes"], plain.signalled[:-1]
+    flow, capacity, cycle = queues["load"] * reach, queues["capacity"], np.where(signalled, groups["cycle"], np.nan)
+    # The queue of a red grows and shrinks with the wait in it, up to a whole cycle's traffic.
+    uniform = signal_queue(flow / lanes, groups["capacity"] / lanes, groups["green"], cycle, np.zeros(len(flow)))
+    in_red = np.minimum(uniform * queues["progression"], np.minimum(flow, groups["capacity"]) / lanes * cycle / 3600)
+    at_signal = in_red + capacity / lanes * (queues["overflow"] + queues["hold"]) / 3600
+    queue = np.where(signalled, at_signal, give_way_queue(flow / lanes, capacity / lanes, groups["period"]))
+    figures = capacity, flow / capacity, within_links(network, traffic, queues["link"], queue * CAR_LENGTH_M)
+    capacity, saturation, queue_m = (np.append(values, np.nan) for values in figures)
+    return plain._replace(capacity=capacity, saturation=saturation, queue_m=queue_m)
+
+
+def within_links(network: Network, traffic: Traffic, link: Ints, queue_m: Floats) -> Floats:
+    """Queues on some links, less what stands on the links behind them."""
+    return np.minimum(queue_m, np.where(traffic.links["spill"] > 0, room_m(network.streets), np.inf)[link])

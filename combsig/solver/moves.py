@@ -23,6 +23,9 @@ ENOUGH = 0.005  # moving ends once this share of the gap is left among the known
 NEARLY_LINEAR = 0.01  # a load that changes by less than this share within a sweep is priced along its slope
 SAME_WAY = 0.8  # the cosine between two rounds' changes of load from which they count as a drift
 LEAP = 3.0  # how many rounds' worth of a drift are then made at once
+# Platoons and blocking that answered each round in full would set the flows circling. They go this far over the number
+# of rounds, so a run that stalls, and is given more rounds, also follows them more gently.
+FOLLOWING, MOST_FOLLOWED = 2.0, 0.5
 
 
 class Damping(NamedTuple):
@@ -100,6 +103,7 @@ def move_flows(problem: Problem, state: State, step: float, damping: Damping, ro
             reprice_all(prices)
         last_change = change
         respond(problem, damping)
+        problem.costs.follow_partly(min(FOLLOWING / rounds, MOST_FOLLOWED))
     return share_out(choices, members, state.flow)
 
 

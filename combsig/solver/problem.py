@@ -1,5 +1,7 @@
 """The combined problem: what each element costs, and the state that every method moves."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Unpack
 
@@ -8,6 +10,7 @@ import numpy as np
 from combsig.arrays import Flags, Floats, Ints, Records
 from combsig.junctions.control import Control
 from combsig.junctions.delay import SIGNAL_FORMULAS, WEBSTER_SIGNAL, congestion, group_delay
+from combsig.junctions.records import CORRECTION
 from combsig.kernels import inlined, kernel
 from combsig.network.layout import Network
 from combsig.network.paths import PathEngine, ShortestPaths
@@ -26,6 +29,7 @@ class Prices(NamedTuple):
     slope: Floats
     elements: Records
     groups: Records
+    corrections: Records  # by element; empty but for the `platoon` delay
     link_weight: float
     junction_weight: float
 
@@ -39,9 +43,13 @@ def reprice(prices: Prices, at: int) -> None:
     if rise > 0.0:
         extra, extra_slope = congestion(load, element["capacity"], element["power"])
         cost, slope = cost + rise * extra, rise * extra_slope
+    reach = filtering = 1.0
+    if len(prices.corrections):
+        reach, filtering = prices.corrections[at]["reach"], prices.corrections[at]["filtering"]
+        cost += prices.junction_weight * prices.corrections[at]["added"]
     if element["group"] >= 0 and prices.junction_weight > 0.0:
         group = prices.groups[element["group"]]
-        delay, delay_slope = group_delay(group, load, group["capacity"], group["green"])
+        delay, delay_slope = group_delay(group, load, group["capacity"] / reach, group["green"], reach, filtering)
         cost, slope = cost + prices.junction_weight * delay, slope + prices.junction_weight * delay_slope
     prices.cost[at], prices.slope[at] = cost, slope
 
@@ -58,19 +66,54 @@ class Costs:
     def __init__(self, network: Network, options: SolveOptions) -> None:
         self.junctions = network.junctions.copy()
         formula = self.junctions.groups["formula"]
-        formula[formula == WEBSTER_SIGNAL] = SIGNAL_FORMULAS.index(options["delay"])
+        formula[formula == WEBSTER_SIGNAL] = SIGNAL_FORMULAS[options["delay"]]
         self.control = Control(
             self.junctions, options["policy"], options["cycles"], (options["min_cycle"], options["max_cycle"])
         )
         gamma = options["gamma"]
         weights = (1.0, 1.0) if gamma is None else (float(gamma), 1.0 - gamma)
         load, cost, slope = np.zeros((3, len(network.elements)))
-        self.prices = Prices(load, cost, slope, network.elements, self.junctions.groups, *weights)
+        if (network.progression is not None) != (options["delay"] == "platoon"):
+            raise ValueError("the network was laid out for another delay formula")
+        self.progression = network.progression.copy() if network.progression else None
+        corrections = self.progression.corrections if self.progression else np.zeros(0, CORRECTION)
+        self.prices = Prices(load, cost, slope, network.elements, self.junctions.groups, corrections, *weights)
+        self._holding = False
 
     def at(self, load: Floats) -> Floats:
         """The costs at `load`, with the greens and capacities that it gives rise to."""
         self.control.respond(load)
-        return self.with_greens_held(load)
+        if self.progression is None:
+            return self.with_greens_held(load)
+        if not self._holding:
+            self.progression.follow(self.junctions, load, self._running(load))
+        cost = self.with_greens_held(load)
+        return np.maximum(cost, 0.0, out=cost)
+
+    def follow_partly(self, share: float) -> None:
+        """Take platoons, metering and blocking a `share` of the way to what the present load gives, and reprice."""
+        if self.progression:
+            corrections, load = self.prices.corrections.view(np.float64), self.prices.load
+            before = corrections.copy()
+            self.progression.follow(self.junctions, load, self._running(load))
+            corrections += (1 - share) * (before - corrections)
+            reprice_all(self.prices)
+
+    @contextmanager
+    def holding(self, load: Floats) -> Iterator[None]:
+        """Keep platoons, metering and blocking as they are at `load`, so that no junction's costs depend on another."""
+        if self.progression:
+            self.at(load)
+        self._holding = True
+        try:
+            yield
+        finally:
+            self._holding = False
+
+    def _running(self, load: Floats) -> Floats:
+        cost, slope = np.empty((2, len(load)))
+        reprice_all(self.prices._replace(load=load, cost=cost, slope=slope, link_weight=1.0, junction_weight=0.0))
+        return cost
 
     def with_greens_held(self, load: Floats) -> Floats:
         """The costs at `load`, with greens and capacities as they stand."""
@@ -81,11 +124,10 @@ class Costs:
     def parts(self) -> tuple[Floats, Floats]:
         """Each element's running time and its lane group's delay at the present load, both unweighted."""
         cost, slope = np.empty((2, len(self.prices.load)))
-        reprice_all(self.prices._replace(cost=cost, slope=slope, link_weight=1.0, junction_weight=0.0))
-        running, no_links = cost.copy(), self.prices.elements.copy()
+        running, no_links = self._running(self.prices.load), self.prices.elements.copy()
         no_links["free"] = no_links["rise"] = 0.0
         reprice_all(self.prices._replace(cost=cost, slope=slope, elements=no_links, junction_weight=1.0))
-        return running, cost
+        return running, np.maximum(cost, 0.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,7 +55,7 @@ def _start_kind(options: SolveOptions) -> str:
 
 def set_up(model: Model, options: SolveOptions, solves: int = 1) -> Problem:
     """Lay the model out for about so many `solves`, and deal with the trips that have no route."""
-    network = build_network(model)
+    network = build_network(model, options["delay"])
     if not len(network.pairs.trips):
         fix = "Add a demand.csv with origin, destination and trips, or make one with `combsig demand`."
         raise InputError(

@@ -14,6 +14,8 @@ from combsig.version import __version__
 from combsig.wording import counted, listing, some
 
 WIDESPREAD = 0.25  # the share of used links over capacity that suggests demand for more than an hour
+NOTICED_S = 5.0  # a wait to enter a full link that is worth a warning
+_UNLIKE = " (unlike --delay platoon and `combsig simulate`)"
 
 
 def summarise(result: Result, problem: Problem, state: State) -> dict[str, Any]:
@@ -67,7 +69,7 @@ def _overloaded(result: Result) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFram
     return links[~connector], links[connector], junctions
 
 
-def _overload_warnings(result: Result) -> list[str]:
+def _overload_warnings(result: Result, *, metered: bool) -> list[str]:
     links, connectors, junctions = _overloaded(result)
     places = {"junction": (junctions, "node_id"), "link": (links, "link_id"), "connector": (connectors, "link_id")}
     found = [
@@ -75,7 +77,49 @@ def _overload_warnings(result: Result) -> list[str]:
         for noun, (table, key) in places.items()
         if len(table)
     ]
-    return [f"Traffic is over capacity at {'; '.join(found)}. The model still lets it all through."] * bool(found)
+    effect = (
+        "Junctions hold the excess back: see metered_flow. A link's own capacity only slows its traffic."
+        if metered
+        else f"The model still lets it all through{_UNLIKE}."
+    )
+    return [f"Traffic is over capacity at {'; '.join(found)}. {effect}"] * bool(found)
+
+
+def _queue_warnings(result: Result, problem: Problem) -> list[str]:
+    links, progression, warnings = result.links, problem.costs.progression, []
+    queue, length = links["queue_m"].to_numpy(), links["length_m"].to_numpy()
+    worst = np.flatnonzero((queue > length) & (np.asarray(links["kind"]) != "connector"))
+    worst = worst[np.argsort((length - queue)[worst], kind="stable")]
+    if progression:
+        spill = progression.traffic.links["spill"][problem.network.streets.link_at]
+        full = np.flatnonzero(spill > NOTICED_S)
+        full = full[np.argsort(-(spill * links["flow"].to_numpy())[full], kind="stable")]
+        if len(full):
+            warnings.append(
+                f"Queues block back from {counted(len(full), 'link')} ({some(links['link_id'].iloc[full])}). Drivers "
+                f"wait up to {spill.max():,.0f} s to enter one, which counts as delay on the links behind it."
+            )
+    elif len(worst):
+        ids = some(links["link_id"].iloc[worst])
+        warnings.append(
+            f"The queue is longer than the link on {counted(len(worst), 'link')} ({ids}). "
+            f"The model does not block back{_UNLIKE}, so it understates the delay upstream."
+        )
+    return warnings
+
+
+def _platoon_warnings(result: Result, problem: Problem) -> list[str]:
+    """What the `platoon` delay needed and the model did not give."""
+    stages, links, warnings = result.stages, result.links, []
+    if len(problem.network.junctions.signals) > 1 and len(blank := stages["node_id"][stages["offset_s"].isna()]):
+        warnings.append(
+            f"Offsets of 0 were assumed at {listing(blank.unique(), 'signal')}, and the delays depend on them. "
+            "Give offset_s in stages.csv."
+        )
+    unknown = links["link_id"][~(links["length_m"] >= 0) & links["queue_m"].notna() & (links["kind"] != "connector")]
+    if len(unknown):
+        warnings.append(f"Queues cannot block back from {listing(unknown, 'link')}, for want of a length.")
+    return warnings
 
 
 def _warnings(result: Result, summary: dict[str, Any], problem: Problem, state: State) -> list[str]:
@@ -94,17 +138,11 @@ def _warnings(result: Result, summary: dict[str, Any], problem: Problem, state: 
     model = result.model
     if model.settings.opposed_turns and not model.has_geometry and len(model.stages):
         warnings.append("opposed_turns has no effect, as there are no coordinates to tell which turns are opposed.")
-    warnings += _overload_warnings(result)
-    load, saturation, queue, length = (links[n].to_numpy() for n in ("load_pcu", "saturation", "queue_m", "length_m"))
+    if metered := problem.costs.progression is not None:
+        warnings += _platoon_warnings(result, problem)
+    warnings += _overload_warnings(result, metered=metered) + _queue_warnings(result, problem)
+    load, saturation = links["load_pcu"].to_numpy(), links["saturation"].to_numpy()
     road = np.asarray(links["kind"]) != "connector"
-    worst = np.flatnonzero((queue > length) & road)
-    worst = worst[np.argsort((length - queue)[worst], kind="stable")]
-    if len(worst):
-        ids = some(links["link_id"].iloc[worst])
-        warnings.append(
-            f"The queue is longer than the link on {counted(len(worst), 'link')} ({ids}). "
-            "The model does not block back, so it understates the delay upstream."
-        )
     overloaded = saturation[(load > 0) & road] > 1
     if overloaded.sum() > WIDESPREAD * len(overloaded):
         warnings.append(

@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from combsig.arrays import Flags, Floats, Ints, Objects, find, starts, totals
 from combsig.junctions.performance import level_of_service
+from combsig.junctions.records import Traffic
 from combsig.kernels import kernel
+from combsig.model.schema import CAR_LENGTH_M
 from combsig.network.layout import LINK, Network
 from combsig.network.streets import first_by, list_turns, movement_names, straightest, turn_keys
 from combsig.results.result import RESULT_COLUMNS, Result, RouteFlows
 from combsig.results.signal_plan import with_display_timings
-from combsig.solver.group_figures import GroupFigures, group_figures
+from combsig.solver.group_figures import GroupFigures, group_figures, metered_figures, within_links
 from combsig.solver.problem import Problem, State
 from combsig.solver.summary import summarise
 
@@ -27,8 +29,13 @@ def tabulate(problem: Problem, state: State, convergence: pd.DataFrame) -> Resul
     edge_flows = problem.edge_flows(state.routes, state.flow)
     problem.costs.at(state.load)
     running, delay = problem.costs.parts()
-    groups = group_figures(network, problem.costs.junctions, state.load, delay)
+    junctions, progression = problem.costs.junctions, problem.costs.progression
+    groups = group_figures(network, junctions, state.load, delay)
+    if traffic := progression and progression.throughput(junctions):
+        groups = metered_figures(network, junctions, traffic, groups)
     links = _link_columns(problem, edge_flows, running, delay, groups)
+    if traffic:
+        links = _with_metering(network, links, traffic)
     routes = _route_links(problem, state)
     assigned = np.zeros(len(model.demand), bool)
     assigned[network.pairs.demand_row] = True
@@ -38,7 +45,7 @@ def tabulate(problem: Problem, state: State, convergence: pd.DataFrame) -> Resul
         links=_links_table(network, links),
         stages=_stages_table(problem),
         junctions=_junctions_table(problem, links, groups),
-        turns=_turns_table(problem, routes, groups),
+        turns=_turns_table(problem, routes, groups, delay),
         convergence=convergence,
         unassigned=pd.DataFrame({name: model.demand[name].array[lost] for name in RESULT_COLUMNS["unassigned"]}),
         routes=_over_rows(network, routes),
@@ -89,6 +96,14 @@ def _link_columns(
     }
 
 
+def _with_metering(network: Network, links: Columns, traffic: Traffic) -> Columns:
+    """Add the flow that gets to each link, and the queues that stand where there is no lane group."""
+    queues = traffic.queues[(traffic.queues["group"] < 0) & (traffic.queues["hold"] > 0)]
+    metres = within_links(network, traffic, queues["link"], queues["standing"] / queues["lanes"] * CAR_LENGTH_M)
+    np.fmax.at(links["queue_m"], queues["link"], metres)
+    return {"flow": links["flow"], "metered_flow": links["flow"] * traffic.links["reach"]} | links
+
+
 def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)
 
@@ -111,7 +126,9 @@ def _stages_table(problem: Problem) -> pd.DataFrame:
         "today_cycle_s": given["cycle_s"],
     }
     table = pd.DataFrame({"node_id": given["node_id"], "stage": given["stage"], **columns})
-    return with_display_timings(table, given)
+    offset = junctions.signals["offset"][stages["signal"]]
+    assumed = given["offset_s"].isna() & (offset == 0)
+    return with_display_timings(table, given.assign(offset_s=np.where(assumed, np.nan, offset)))
 
 
 def _junctions_table(problem: Problem, links: Columns, groups: GroupFigures) -> gpd.GeoDataFrame:
@@ -181,7 +198,7 @@ def _count_turns(routes: RouteFlows, first_turn: Ints, first_exit: Ints, flow: F
                 flow[first + routes.links[at] - first_exit[routes.links[at - 1]]] += routes.flow[route]
 
 
-def _turns_table(problem: Problem, routes: RouteFlows, groups: GroupFigures) -> pd.DataFrame:
+def _turns_table(problem: Problem, routes: RouteFlows, groups: GroupFigures, waits: Floats) -> pd.DataFrame:
     """Every turn at a controlled junction, or at one with a listed turn. `routes` run over links in array order."""
     network, streets, model = problem.network, problem.network.streets, problem.network.model
     shown = streets.nodes("control") != ""
@@ -201,7 +218,7 @@ def _turns_table(problem: Problem, routes: RouteFlows, groups: GroupFigures) -> 
     movement = np.where(banned, -1, movement_of[element])
     group = np.searchsorted(network.junctions.groups["first_movement"], movement, "right") - 1
     stages, yields = (np.append(movements[name], 0)[movement] for name in ("stages", "yields"))
-    delay = np.nan_to_num(groups.delay[group]) + turns["penalty"].to_numpy()
+    delay = np.nan_to_num(groups.delay[group]) + turns["penalty"].to_numpy() + np.where(at >= 0, waits[element], 0.0)
     first_on_approach = first_by(groups.approach[:-1], np.zeros(len(groups.approach) - 1), len(streets.tail))[approach]
     number = np.where(group >= 0, group - first_on_approach + 1, 0)
     link_ids = model.links["link_id"].array.take(streets.link_row)

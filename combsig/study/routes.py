@@ -12,6 +12,7 @@ from combsig.model.labels import as_label, as_labels, look_alike, match
 from combsig.model.model import Model
 from combsig.network.layout import LINK, Network, build_network
 from combsig.network.paths import IgraphPaths, choose_engine
+from combsig.options import solve_options
 from combsig.results.findings import Route, Selection
 from combsig.results.result import Result, by_zone, route_links, zone_points
 from combsig.solver.problem import Problem
@@ -69,7 +70,7 @@ def cheapest_route(result: Result, from_node: object, to_node: object, *, vehicl
     if rows[0] == rows[1]:
         raise InputError(Fault(f"The route would start and end at node {as_label(to_node)}", "Give two nodes."))
     at = 0 if vehicle_class is None else class_number(model, vehicle_class)
-    network = build_network(_zoned_everywhere(model))
+    network = build_network(_zoned_everywhere(model), solve_options(**result.summary["options"])["delay"])
     start, end = np.argsort(network.streets.node_row)[rows]
     along = _edge_values(price(result)[0], network, at)
     ends = np.array([start]), network.graph.arrival[[end]]

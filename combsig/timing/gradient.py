@@ -5,11 +5,12 @@ costs c by their loads. Used routes stay equally dear, so a change of plan dx mo
 B' (J B dh + c_x dx) = 0. With w the rating's slope by load, the result u = B m of B' J' B m = B' w gives the
 whole gradient at once: the rating's own slope by x, less u' c_x.
 
-No junction's costs depend on another's traffic or greens. So slopes come from nudging one load, or one green, of
-every junction together, and no formula is differentiated by hand.
+No junction's costs depend on another's traffic or greens, once any platoons and blocking are held. So slopes come from
+nudging one load, or one green, of every junction together, and no formula is differentiated by hand.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -44,8 +45,11 @@ class Sensitivity:
 
     def gradient(self, space: PlanSpace, point: Floats, state: State, traffic: ElementFlows, price: float) -> Floats:
         """The slope of rating + `price` x total time by each entry of `point`, whose equilibrium is `state`."""
+        with self._holding(space, point, state.load):
+            return self._gradient(space, point, state, traffic, price)
+
+    def _gradient(self, space: PlanSpace, point: Floats, state: State, traffic: ElementFlows, price: float) -> Floats:
         rating, costs = self._rating, self._problem.costs
-        self._set(space, point)
         shift = self._shift(state, traffic, price)
 
         def local(nudged: Floats) -> Floats:
@@ -62,13 +66,20 @@ class Sensitivity:
     def curvature(self, space: PlanSpace, point: Floats, traffic: ElementFlows, price: float) -> Floats:
         """A rough second derivative by each entry, with the traffic held. It sets the scale of the search's steps."""
         curvature = np.zeros(point.shape)
-        for column in np.flatnonzero(space.free.any(axis=0)):
-            for offset, weight in ((-1, 1), (0, -2), (1, 1)):
-                nudged = point.copy()
-                nudged[:, column] = np.clip(point[:, column], WIDE_NUDGE, 1 - WIDE_NUDGE) + offset * WIDE_NUDGE
-                self._set(space, nudged)
-                curvature[:, column] += weight * self._by_signal(space, self._rating.by_element(traffic, price))
+        with self._holding(space, point, traffic.load):
+            for column in np.flatnonzero(space.free.any(axis=0)):
+                for offset, weight in ((-1, 1), (0, -2), (1, 1)):
+                    nudged = point.copy()
+                    nudged[:, column] = np.clip(point[:, column], WIDE_NUDGE, 1 - WIDE_NUDGE) + offset * WIDE_NUDGE
+                    self._set(space, nudged)
+                    curvature[:, column] += weight * self._by_signal(space, self._rating.by_element(traffic, price))
         return np.abs(curvature) / WIDE_NUDGE**2
+
+    @contextmanager
+    def _holding(self, space: PlanSpace, point: Floats, load: Floats) -> Iterator[None]:
+        self._set(space, point)
+        with self._problem.costs.holding(load), self._rating.costs.holding(load):
+            yield
 
     def _set(self, space: PlanSpace, point: Floats) -> None:
         plan = space.plan(point)

@@ -79,7 +79,7 @@ class Objective:
 
     def __init__(self, problem: Problem, options: PlanSearchOptions, today: ElementFlows, *, counts: bool) -> None:
         self._network, self._safeguards = problem.network, options["safeguards"]
-        self._costs = Costs(problem.network, problem.options | {"gamma": None})
+        self.costs = Costs(problem.network, problem.options | {"gamma": None})
         self._storage = options["queue_limit"] * storage_m(problem.network)
         self._busy = np.maximum(peak_factors(problem.network), 1 + options["headroom"])
         self.habit = options["habit"] if options["safeguards"] else 0.0
@@ -87,11 +87,11 @@ class Objective:
         self._habitual = ElementFlows(*(np.maximum(part + corrections, 0) for part in today))
 
     def set_plan(self, plan: PlanArrays) -> None:
-        plan.put(self._costs.junctions)
+        plan.put(self.costs.junctions)
 
     def time(self, load: Floats) -> Floats:
         """The seconds that a vehicle really spends on each element."""
-        return self._costs.at(load).copy()
+        return self.costs.at(load).copy()
 
     def seconds(self, load: Floats, weight: float, price: float = 0.0) -> Floats:
         """The seconds that it is rated at: the mean of an ordinary and a busy hour, and a charge for long queues.
@@ -128,7 +128,7 @@ class Objective:
 
     def _groups(self, load: Floats) -> tuple[Floats, GroupFigures]:
         time = self.time(load)
-        return time, group_figures(self._network, self._costs.junctions, load, time)
+        return time, group_figures(self._network, self.costs.junctions, load, time)
 
     def _fill(self, groups: GroupFigures) -> Floats:
         return np.where(groups.signalled, groups.queue_m / self._storage[groups.approach], 0.0)[:-1]

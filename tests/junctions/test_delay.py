@@ -72,11 +72,14 @@ def test_congestion_is_finite_from_zero_flow(power):
     assert delay.congestion(1500.0, 1000.0, power) == approx((1.5**power, power * 1.5**power / 1500))
 
 
-@pytest.mark.parametrize("formula", get_args(DelayFormula))
+LOCAL_FORMULAS = [name for name in get_args(DelayFormula) if name != "platoon"]  # that has its own verification
+
+
+@pytest.mark.parametrize("formula", LOCAL_FORMULAS)
 def test_each_named_formula_gives_its_own_delay(formula):
     """A new formula needs its plain twin, under the same name, in tests/reference.py."""
     result = solved(CROSS, {"WE": 700}, links={"stage": TWO_STAGES}, options={"policy": "fixed", "delay": formula})
-    expected = {name: getattr(reference, name)(700, 820, 41 / 90, 90) for name in get_args(DelayFormula)}
+    expected = {name: getattr(reference, name)(700, 820, 41 / 90, 90) for name in LOCAL_FORMULAS}
     assert [name for name, seconds in expected.items() if by_link(result, "delay_s")["WC"] == approx(seconds)] == [
         formula
     ]
