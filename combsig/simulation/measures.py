@@ -63,8 +63,10 @@ class Measures(NamedTuple):
     link_queues: Records
     full: Floats  # by link: how long one of the lanes at its entry had no room
     entering: Floats  # by link: the waits at its gate
-    blocked: sparse.csr_array  # [move, cause]: how long each of the move's lanes stood for want of room ahead
+    blocked: sparse.csr_array  # [move, cause]: how long each of the move's lanes stood in the period for want of room
     gridlocks: Floats  # by link
+    locked_at: float  # when the first vehicle squeezed out of one; infinite if none did
+    before_locking: Floats  # by link: the blocking that its queue or its capacity had caused until then
 
 
 class Gauge:
@@ -87,7 +89,7 @@ class Gauge:
         start, order = _grouped(notes["lane"], in_time, len(roads.lanes))
         lanes = _Lanes(start, order, notes["left"][order], self._spacing)
         notes["rank"][order] = np.arange(len(order))
-        _find_causes(run, roads, places, lanes, links, in_time, notes)
+        _find_causes(run, roads, places, lanes, links, period, in_time, notes)
 
         trips, ways = np.zeros(1, TRIP_TOTALS), np.zeros(len(self._queue_of), WAY_TOTALS)
         entering, full = np.zeros(links), np.zeros(links)
@@ -110,7 +112,12 @@ class Gauge:
         seconds = held["blocked"] / (roads.moves["high"] - roads.moves["low"])[held["move"]]
         blocked = sparse.csr_array((seconds, (held["move"], held["blocker"])), (len(places), len(CAUSES) * links))
         gridlocks = totals(roads.lanes["link"], run.gridlocks.astype(float), links)
-        return Measures(trips[0], ways, way_queues[self._queue_of], link_queues, full, entering, blocked, gridlocks)
+        locked_at, before = math.inf, np.zeros(links)
+        if gridlocks.any():
+            locked_at = float(notes["left"][notes["blocker"] >= _GRIDLOCK * links].min(initial=run.cut_off))
+            before = totals(held["blocker"] % links, seconds * (held["left"] < locked_at), links)
+        queues = way_queues[self._queue_of], link_queues
+        return Measures(trips[0], ways, *queues, full, entering, blocked, gridlocks, locked_at, before)
 
     def _queues(
         self, lanes: _Lanes, notes: Records, waiting: Ints, queue: Ints, opens: Floats, cut_off: float, *, whole: bool
@@ -184,7 +191,7 @@ def _take_notes(run: Run, steps: Records, notes: Records, leaving: Floats) -> No
 
 @kernel
 def _find_causes(
-    run: Run, roads: Roads, places: Records, lanes: _Lanes, links: int, in_time: Ints, notes: Records
+    run: Run, roads: Roads, places: Records, lanes: _Lanes, links: int, period: float, in_time: Ints, notes: Records
 ) -> None:
     """In order of time, each vehicle takes over the cause of the one that it waited for, in its lane or the next."""
     for p in in_time:
@@ -199,7 +206,9 @@ def _find_causes(
             if places[notes[p + 1]["move"]]["part"] == WAITING_SPACE:  # that is only its own turn's queue
                 continue
             note["blocker"], front = _blocker(roads, places, lanes, links, notes, p, at_head)
-            note["blocked"] = min(blocked, note["left"] - at_head) * (note["left"] - note["ready"] >= STOP_S)
+            if note["left"] - note["ready"] >= STOP_S and at_head < min(period, note["left"]):
+                in_period = min(period, note["left"]) - at_head
+                note["blocked"] = in_period * min(blocked / (note["left"] - at_head), 1.0)
             if blocked > HELD_SHARE * (note["left"] - at_head):
                 note["cause"] = note["blocker"]
                 if front >= 0 and not place["holds"]:

@@ -23,6 +23,7 @@ from combsig.solver.solve import Progress
 from combsig.version import __version__
 from combsig.wording import counted, listing
 
+MOST_SOURCES = 3
 OVERLOADED = 0.25  # the share of lost time spent waiting to enter, beyond which the roads do not take the demand
 
 
@@ -142,19 +143,28 @@ def _summary(result: Result, traffic: Traffic, rows: list[dict[str, float]], cut
 
 def _gridlock(tally: Tally) -> dict[str, Any]:
     streets = tally.ways.network.streets
-    often: Floats = np.bincount(streets.head, tally.gridlocks, len(streets.node_ids)).astype(float)
-    nodes = np.argsort(-often, kind="stable")[: np.count_nonzero(often)]
-    runs = tally.locked_runs
-    return {"gridlock": runs > 0, "gridlock_runs": runs, "gridlock_nodes": streets.node_ids[nodes].tolist()}
+
+    def most_first(by_link: Floats) -> list[Any]:
+        by_node = np.bincount(streets.head, by_link, len(streets.node_ids))
+        return list(streets.node_ids[np.argsort(-by_node, kind="stable")[: np.count_nonzero(by_node)]].tolist())
+
+    return {
+        "gridlock": bool(tally.locked_at),
+        "gridlock_runs": len(tally.locked_at),
+        "gridlock_from_s": min(tally.locked_at, default=None),
+        "gridlock_nodes": most_first(tally.gridlocks),
+        "gridlock_sources": most_first(tally.before_locking)[:MOST_SOURCES],
+    }
 
 
 def _warnings(result: Result, simulator: Simulator, summary: dict[str, Any], links: pd.DataFrame) -> list[str]:
-    warnings = []
+    warnings, sources = [], summary["gridlock_sources"]
     if summary["gridlock"]:
         warnings.append(
             f"Gridlock in {counted(summary['gridlock_runs'], 'run')}, at {listing(summary['gridlock_nodes'], 'node')}: "
-            "full links waited for one another in a ring, and vehicles were let squeeze on to free it. Real drivers "
-            "would turn away, so lost_s is unreliable."
+            f"full links waited for one another in a ring, first after {summary['gridlock_from_s'] / 60:.0f} minutes. "
+            "Real drivers would turn away, so lost_s and the delays behind it are unreliable."
+            + f" Until then, most blocking came from {listing(sources, 'node')}." * bool(sources)
         )
     if left := summary["trips_in_network"] + summary["trips_waiting_to_enter"]:
         warnings.append(

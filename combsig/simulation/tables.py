@@ -17,13 +17,15 @@ from combsig.solver.tables import as_frame
 
 
 class Tally:
-    """Adds up the runs. `gridlocks` is how often each link was found in one."""
+    """Adds up the runs. By link, `gridlocks` is how often it was in one, and `before_locking` the blocking it caused."""
 
     def __init__(self, result: Result, traffic: Traffic, gauge: Gauge) -> None:
         self._result, self._traffic, self._places = result, traffic, gauge.places
         self.ways, self._streets = traffic.layout.ways, traffic.layout.ways.network.streets
         self._links = len(self._streets.tail)
-        self._runs, self.locked_runs, self.gridlocks = 0, 0, np.zeros(self._links)
+        self.gridlocks, self.before_locking = np.zeros((2, self._links))
+        self.locked_at: list[float] = []  # in each run that locked up
+        self._runs = 0
         self._sums: dict[str, Any] = {}
         self._delays: list[tuple[Floats, Floats]] = []
 
@@ -33,8 +35,11 @@ class Tally:
         parts["locked"] = 1.0 * (measures.gridlocks > 0)
         self._sums = {name: self._sums[name] + part for name, part in parts.items()} if self._runs else parts
         self._delays.append((parts["waited"] + parts["reached"] * self._traffic.layout.slowing, parts["reached"]))
-        self._runs, self.locked_runs = self._runs + 1, self.locked_runs + int(measures.gridlocks.any())
-        self.gridlocks += measures.gridlocks
+        self._runs += 1
+        if measures.gridlocks.any():
+            self.locked_at.append(measures.locked_at)
+            self.gridlocks += measures.gridlocks
+            self.before_locking += measures.before_locking
 
     def tables(self) -> tuple[pd.DataFrame, gpd.GeoDataFrame, gpd.GeoDataFrame, pd.DataFrame]:
         """Turns, junctions, links and blocking."""
