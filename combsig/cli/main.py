@@ -26,7 +26,7 @@ BAD_INPUT = 2
 
 # As a study goes: try it, make a model, solve it, calibrate it, test changes, and question the results.
 _ORDER = (
-    *("demo", "example", "import", "demand", "check", "run", "report", "validate", "estimate"),
+    *("demo", "example", "import", "demand", "check", "run", "report", "simulate", "validate", "estimate"),
     *("appraise", "compare", "batch", "optimise", "select-link", "route", "skim", "export"),
 )
 
@@ -108,6 +108,7 @@ app.command()(models.demand)
 app.command()(models.check)
 app.command()(models.example)
 app.command()(report.report)
+app.command()(study.simulate)
 app.command()(study.validate)
 app.command()(study.estimate)
 app.command()(study.appraise)

@@ -1,4 +1,4 @@
-"""The commands of a study: counts, appraisals, comparisons, batches, and questions about routes."""
+"""The commands of a study: counts, simulations, appraisals, comparisons, batches, and questions about routes."""
 
 from itertools import groupby
 from pathlib import Path
@@ -8,8 +8,8 @@ import typer
 
 from combsig.cli.flags import ModelFolder, NoMaps, Output, ResultsFolder, flags_of, output_flag
 from combsig.cli.output import SHORT_OF_THE_GAP, figure, finish, progress, say, say_caveats, say_table, warn
-from combsig.options import APPRAISAL_STARTS, EstimateOptions, SolveOptions
-from combsig.wording import counted
+from combsig.options import APPRAISAL_STARTS, EstimateOptions, SimulateOptions, SolveOptions
+from combsig.wording import NO_MAPS, counted
 
 # An id such as -5 is no option.
 IDS_AS_ARGUMENTS = {"ignore_unknown_options": True}
@@ -76,6 +76,32 @@ def compare(
     say(found.describe())
     say_caveats(found.base, found.other)
     finish(found.summary, output)
+
+
+@flags_of(SimulateOptions)
+def simulate(results: ResultsFolder, output: Output, no_maps: NoMaps = False, *, options: dict[str, Any]) -> None:
+    """Drive the routes through the plan: platoons, queues and blocking back."""
+    from combsig.api import study
+    from combsig.io.atomic import check_output
+    from combsig.results.simulated import findings
+
+    check_output(output, inputs=[results])
+    with progress() as show:
+        found = study.simulate(results, progress=show, **options)
+        show("Writing the results.")
+        found.write(output, maps=not no_maps)
+    say(found.describe())
+    lines = (
+        "  Lost      {lost_at_junctions_s:,.1f} s in queues, {lost_running_s:,.1f} s running, {lost_entering_s:,.1f} s "
+        "waiting to enter; {stops_per_trip:.1f} stops",
+        "  Trips     {trips_arrived:,.0f} of {trips_drawn:,.0f} arrived",
+    )
+    for line in (*(line.format(**found.summary) for line in lines), *findings(found)):
+        say(line)
+    say_caveats(found.result)
+    finish(found.summary, output)
+    if not found.result.model.has_geometry:
+        say(NO_MAPS)
 
 
 def select_link(

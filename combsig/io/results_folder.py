@@ -65,6 +65,7 @@ def read_results(folder: str | Path) -> Result:
     check_version(summary.get("format_version"), FORMAT_VERSION, str(folder / SUMMARY))
     if contents := summary.get("contents"):
         fix = f"Give {folder / 'base'} or {folder / 'scheme'}." if contents == "appraisal" else _GIVE_A_RUN
+        fix += " To draw a simulation again, run `combsig simulate` on that." * (contents == "simulation")
         raise InputError(Fault(f"This folder holds a study ({contents}), not the results of one run", fix, str(folder)))
     model = read_model(folder / MODEL)
     types = _read_types(folder / TYPES)

@@ -10,6 +10,8 @@ from .greens import green_map as green_map
 from .greens import plan_change_map as plan_change_map
 from .greens import spread_map as spread_map
 from .junction import junction_sheet as junction_sheet
+from .queues import blocking_map as blocking_map
+from .queues import queue_map as queue_map
 from .routes import route_map as route_map
 from .routes import select_link_map as select_link_map
 from .routes import skim_map as skim_map

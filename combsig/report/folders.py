@@ -112,6 +112,10 @@ def _(found: Estimate, folder: Path, maps: bool) -> None:
 @_fill.register
 def _(found: Simulation, folder: Path, maps: bool) -> None:
     write_findings(folder, "simulation", _tables(found, " ".join(SIMULATION_COLUMNS)), found.summary)
+    if maps:
+        from combsig.report.simulation import simulation_files
+
+        write_files(folder, simulation_files(found))
 
 
 def _tables(found: Output, names: str) -> dict[str, pd.DataFrame]:

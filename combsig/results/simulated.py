@@ -4,13 +4,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
+from combsig.arrays import Ints
 from combsig.errors import public_class
 from combsig.keywords import public
 from combsig.results.findings import Finding
 from combsig.results.result import Result
 from combsig.wording import counted
+
+NOTABLE_SHARE = 0.01  # of the period: less blocking than this is in the table, but not on maps or pages
 
 _COUNTS = {
     "wanted": "vehicles that set out in the period to come this way, background traffic included",
@@ -62,7 +66,7 @@ SIMULATION_COLUMNS: dict[str, dict[str, str]] = {
         "full_share": "the share of the period for which a queue fills one of its lanes back to its start",
         "entering_h": "vehicle hours that trips which start on it wait for room",
         "gridlock_runs": "in how many runs it was part of a gridlock",
-        "length_m": "ground length",
+        "length_m": "ground length, or the one assumed",
     },
     "blocking": {
         "link_id": "the link whose traffic is blocked",
@@ -86,7 +90,7 @@ SIMULATION_KEYS: dict[str, str] = {
     "lost_by_run_s": "that of each run",
     "lost_entering_s": "the part of `lost_s` spent waiting to get on to the roads",
     "lost_at_junctions_s": "the part spent in queues on the roads, in turn penalties and in braking to give way",
-    "lost_running_s": "the part spent in running slower among other traffic",
+    "lost_running_s": "the part spent in running among other traffic, and behind slower drivers",
     "predicted_lost_s": "the result's own figure for `lost_s`",
     "predicted_delay_s": "the part of that at junctions",
     "stops_per_trip": "how many queues a trip stops in",
@@ -177,3 +181,48 @@ class Simulation(Finding):
             locked = f"{summary['gridlock_runs']:,} of {counted(runs, 'run')}"
             return f"The roads lock up in {locked}, so we cannot tell what a trip loses. It was {mean} s, {spread}."
         return f"A trip loses {mean} s on average, {spread}."
+
+
+def notable_blocking(simulation: Simulation) -> pd.DataFrame:
+    blocking = simulation.blocking
+    return blocking[blocking["blocked_s"] >= NOTABLE_SHARE * simulation.summary["period_s"]]
+
+
+def link_rows(links: pd.DataFrame, table: pd.DataFrame, link: str, end: str) -> Ints:
+    """The rows of `links` that a table names by a `link` id and the node at its `end`; -1 where it names none."""
+    rows = {key: row for row, key in enumerate(zip(links["link_id"], links["to_node"], strict=True))}
+    return np.array([rows.get(key, -1) for key in zip(table[link], table[end], strict=True)], np.int64)
+
+
+def node_names(simulation: Simulation, nodes: Any) -> list[str]:
+    """A junction's name, else `node 12`."""
+    names = dict(zip(simulation.junctions["node_id"], simulation.junctions["name"], strict=True))
+    return [names.get(node) or f"node {node}" for node in nodes]
+
+
+def blockers(simulation: Simulation) -> pd.DataFrame:
+    """The nodes that cause notable blocking, gridlock aside: each with its `name` and `blocked_s`, the most first."""
+    blocking = notable_blocking(simulation)
+    caused = blocking[blocking["cause"] != "gridlock"].groupby("cause_node")["blocked_s"].sum()
+    table = caused.sort_values(ascending=False, kind="stable").rename_axis("node_id").reset_index()
+    return table.assign(name=node_names(simulation, table["node_id"]))
+
+
+def findings(simulation: Simulation) -> list[str]:
+    """What follows `describe`: the run's own figure, where most time goes, and what blocks."""
+    summary, junctions = simulation.summary, simulation.junctions
+    found = [f"The run's formulas, which see no platoons and no full links, gave {summary['predicted_lost_s']:,.1f} s."]
+    if summary["gridlock"]:
+        if sources := node_names(simulation, summary["gridlock_sources"]):
+            found.append(f"Look first at what blocks most before the roads lock: {'; '.join(sources)}.")
+        return found
+    if (lost := junctions["wanted"] * junctions["delay_s"]).sum() > 0:
+        worst = junctions.loc[[lost.idxmax()]]
+        name, delay = node_names(simulation, worst["node_id"])[0], worst["delay_s"].iloc[0]
+        found.append(f"Most time is lost at {name}, {delay:,.0f} s a vehicle.")
+    if len(causes := blockers(simulation)):
+        places = counted(len(notable_blocking(simulation)), "place")
+        found.append(f"Queues block back at {places}, most of all from {causes['name'].iloc[0]}.")
+    else:
+        found.append(f"No queue blocks a link for as much as {NOTABLE_SHARE:.0%} of the time.")
+    return found

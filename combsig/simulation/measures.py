@@ -25,24 +25,28 @@ GATE = 3  # as a move's part, beside those of a way
 CAUSES = ("queue", "capacity", "gridlock")  # cause c at link i is numbered c * links + i
 _QUEUE, _CAPACITY, _GRIDLOCK = range(3)
 
-# Of a move. It `holds` if its way has a signal or gives way, and is `outside` if it waits to enter the roads.
-_PLACE = record(whole="link part holds outside", real="length")
+# Of a move. It `holds` if its way has a signal or gives way, and else it may be one that `leaves` the roads.
+# It is `outside` if it waits to enter them.
+_PLACE = record(whole="link part holds leaves outside", real="length")
 # Of a lane: the metres from its end to the stop line; and for each place in its queue, the metres, the seconds to drive
 # them, and the seconds for a start to pass back over them.
 _SPACING = record(whole="is_entry places", real="base metres drive react")
-# Of a passage. `rank` is its place in the order of lane and leaving. `cause` is what held it most, and `blocker` the
-# cause of its being `blocked`. If it `is_tail` of a queue from further on, that queue's `front` link ends `offset`
-# metres beyond its own. `owner` is its vehicle's passage at the front, which gathers the seconds `queued`.
+# Of a passage. It is `ready` later by the seconds that it `followed` slower drivers. `rank` is its place in the order
+# of lane and leaving. `cause` is what held it most, and `blocker` the cause of its being `blocked`. If it `is_tail` of
+# a queue from further on, that queue's `front` link ends `offset` metres beyond its own. `owner` is its vehicle's
+# passage at the front, which gathers the seconds `queued`.
 _NOTE = np.dtype(
     [(name, np.int32) for name in ("move", "lane", "rank", "cause", "blocker", "is_tail", "front", "owner")]
-    + [(name, np.float64) for name in ("entered", "ready", "left", "blocked", "offset", "queued")],
+    + [(name, np.float64) for name in ("entered", "ready", "left", "followed", "blocked", "offset", "queued")],
     align=True,
 )
 # Totals over a way's vehicles. `waited` is in its queue and `on_link` on its link. `lag` is their time to drive there.
 WAY_TOTALS = record(whole="", real="wanted served reached on_green stops waited on_link lag")
 QUEUE_SIZES = record(whole="", real="mean_queue_m max_queue_m mean_queue_veh max_queue_veh")
 # Counts of vehicles, and then sums over the trips alone.
-TRIP_TOTALS = record(whole="", real="trips arrived inside outside background background_left stops entering queueing")
+TRIP_TOTALS = record(
+    whole="trips arrived inside outside background background_left stops", real="entering queueing following"
+)
 
 
 class _Lanes(NamedTuple):
@@ -89,11 +93,13 @@ class Gauge:
         start, order = _grouped(notes["lane"], in_time, len(roads.lanes))
         lanes = _Lanes(start, order, notes["left"][order], self._spacing)
         notes["rank"][order] = np.arange(len(order))
-        _find_causes(run, roads, places, lanes, links, period, in_time, notes)
+        scratch = np.zeros(1, _MOVE_STATE)
+        _follow(roads, places, lanes, notes)
+        _find_causes(roads, self._timings, places, lanes, links, period, scratch, in_time, notes)
 
         trips, ways = np.zeros(1, TRIP_TOTALS), np.zeros(len(self._queue_of), WAY_TOTALS)
         entering, full = np.zeros(links), np.zeros(links)
-        _add_up(run, roads, self._timings, places, period, np.zeros(1, _MOVE_STATE), notes, trips, ways, entering)
+        _add_up(run, roads, self._timings, places, period, scratch, notes, trips, ways, entering)
         link = traffic.layout.ways.link
         # The roads start empty, so each place's period starts when its first traffic can have reached it.
         opens = totals(link, ways["lag"], links) / np.maximum(totals(link, ways["reached"], links), 1)
@@ -138,6 +144,7 @@ def _places(layout: Layout) -> tuple[Records, Records]:
     places["part"][layout.moves_of[layout.moves_of >= 0]] = np.nonzero(layout.moves_of >= 0)[1]
     holding = (moves["signal"] >= 0) | (moves["last_foe"] > moves["first_foe"])
     places["holds"] = np.isin(moves["way"], moves["way"][holding])
+    places["leaves"] = np.append(ways.leaves_road & ~ways.on_connector, False)[moves["way"]] & (places["holds"] == 0)
     places["outside"] = np.append(ways.on_connector & ~ways.signalled, True)[moves["way"]]
 
     behind = np.isin(lanes["across"], lanes["across"][moves["low"][places["part"] == BEHIND_BAYS]])
@@ -185,26 +192,64 @@ def _take_notes(run: Run, steps: Records, notes: Records, leaving: Floats) -> No
             if passage["lane"] >= 0:
                 cut_short = math.isnan(passage["left"])
                 note["entered"], note["ready"] = entered, min(passage["ready"], run.cut_off)
-                note["left"] = run.cut_off if cut_short else passage["left"]
+                note["left"], note["blocked"] = run.cut_off if cut_short else passage["left"], passage["blocked"]
                 leaving[p], entered = note["left"] + cut_short * entered, note["left"]
 
 
 @kernel
+def _follow(roads: Roads, places: Records, lanes: _Lanes, notes: Records) -> None:
+    """To catch up with a slower driver is not to queue: such a vehicle reaches the lane's end behind that one.
+
+    Nor is there a queue to leave the roads, where vehicles that entered a lane side by side only fall into file.
+    """
+    for rank in range(1, len(lanes.order)):
+        leader, note = notes[lanes.order[rank - 1]], notes[lanes.order[rank]]
+        if leader["lane"] == note["lane"]:
+            apart = math.inf if places[note["move"]]["leaves"] else note["entered"] - leader["entered"]
+            behind = min(leader["ready"] + min(roads.moves[note["move"]]["headway"], apart), note["left"])
+            if behind > note["ready"] + 1e-9:
+                note["followed"], note["ready"] = behind - note["ready"], behind
+
+
+@inlined
+def _green_between(move: Records, green: Records, timings: Timings, now: float, end: float) -> float:
+    seconds = 0.0
+    while now < end:
+        _find_green(move, green, timings, now)
+        seconds, now = seconds + max(min(green["closes"], end) - max(green["opens"], now), 0.0), green["closes"]
+    return seconds
+
+
+@kernel
 def _find_causes(
-    run: Run, roads: Roads, places: Records, lanes: _Lanes, links: int, period: float, in_time: Ints, notes: Records
+    roads: Roads,
+    timings: Timings,
+    places: Records,
+    lanes: _Lanes,
+    links: int,
+    period: float,
+    scratch: Records,
+    in_time: Ints,
+    notes: Records,
 ) -> None:
-    """In order of time, each vehicle takes over the cause of the one that it waited for, in its lane or the next."""
+    """In order of time, each vehicle takes over the cause of the one that it waited for, in its lane or the next.
+
+    What is left in `blocked` is the part within the period, of vehicles that stopped.
+    """
     for p in in_time:
         note = notes[p]
         if note["lane"] < 0:
             continue
-        place, blocked = places[note["move"]], run.passages[p]["blocked"]
-        note["cause"] = note["front"] = place["link"]
+        move, place, blocked = roads.moves[note["move"]], places[note["move"]], note["blocked"]
+        note["cause"], note["front"], note["blocked"] = place["link"], place["link"], 0.0
         before = lanes.left[note["rank"] - 1] if note["rank"] > lanes.start[note["lane"]] else -math.inf
         at_head = max(note["ready"], before)
         if blocked > 0:
             if places[notes[p + 1]["move"]]["part"] == WAITING_SPACE:  # that is only its own turn's queue
                 continue
+            if move["signal"] >= 0:  # the engine does not look at the greens that pass while a lane is sure to be full
+                due = max(note["ready"], before + move["headway"])
+                blocked = _green_between(move, scratch[0], timings, due, note["left"])
             note["blocker"], front = _blocker(roads, places, lanes, links, notes, p, at_head)
             if note["left"] - note["ready"] >= STOP_S and at_head < min(period, note["left"]):
                 in_period = min(period, note["left"]) - at_head
@@ -214,7 +259,7 @@ def _find_causes(
                 if front >= 0 and not place["holds"]:
                     note["is_tail"], note["front"] = 1, front
                 continue
-        headway = max(roads.moves[note["move"]]["headway"], roads.lanes[note["lane"]]["spacing"], 1.0)
+        headway = max(move["headway"], roads.lanes[note["lane"]]["spacing"], 1.0)
         if note["left"] > note["ready"] and note["left"] - before <= FOLLOWING * headway:
             leader = notes[lanes.order[note["rank"] - 1]]
             note["cause"] = leader["cause"]
@@ -294,6 +339,7 @@ def _add_up(
                 way["on_link"] += wait
             notes[note["owner"]]["queued"] += wait
             waited, is_outside = waited + wait, place["outside"] != 0
+            total["following"] += note["followed"] * vehicle["trip"]
             total["entering"] += wait * vehicle["trip"] * is_outside
             total["queueing"] += wait * vehicle["trip"] * (not is_outside)
         for p in range(run.start[v], end):

@@ -109,7 +109,7 @@ def _of_one_run(traffic: Traffic, run: Run, measures: Measures) -> dict[str, flo
         "lost_s": (run.waited + always) / trips,
         "lost_entering_s": total["entering"] / trips,
         "lost_at_junctions_s": (total["queueing"] + slowing) / trips,
-        "lost_running_s": (always - slowing) / trips,
+        "lost_running_s": (always - slowing + total["following"]) / trips,
         "stops_per_trip": total["stops"] / trips,
         "trips_drawn": total["trips"],
         "trips_departed": total["arrived"] + total["inside"],
@@ -164,7 +164,8 @@ def _warnings(result: Result, simulator: Simulator, summary: dict[str, Any], lin
             f"Gridlock in {counted(summary['gridlock_runs'], 'run')}, at {listing(summary['gridlock_nodes'], 'node')}: "
             f"full links waited for one another in a ring, first after {summary['gridlock_from_s'] / 60:.0f} minutes. "
             "Real drivers would turn away, so lost_s and the delays behind it are unreliable."
-            + f" Until then, most blocking came from {listing(sources, 'node')}." * bool(sources)
+            + f" Until then, most blocking came from {listing(sources, 'node')}."
+            * bool(sources)
         )
     if left := summary["trips_in_network"] + summary["trips_waiting_to_enter"]:
         warnings.append(
@@ -175,6 +176,12 @@ def _warnings(result: Result, simulator: Simulator, summary: dict[str, Any], lin
         warnings.append(
             f"{summary['lost_entering_s'] / summary['lost_s']:.0%} of the lost time is spent waiting to get on to the "
             "roads. They do not take this demand, or the zones load it at too few places."
+        )
+    static = result.links
+    if len(over := static["link_id"][(static["saturation"] > 1) & (static["kind"] != "connector")].unique()):
+        warnings.append(
+            f"The result is over capacity on {listing(over, 'link')}. Its formulas let that traffic through, and here "
+            "it queues."
         )
     if not result.summary["converged"]:
         warnings.append("The result had not converged, so these routes and greens may still change.")
@@ -192,7 +199,7 @@ def _assumptions(result: Result, simulator: Simulator, links: pd.DataFrame) -> l
             "together. Real offsets may give quite other delays."
         )
     used = (links["wanted"] > 0) & (links["kind"] != "connector")
-    if len(unmeasured := links["link_id"][used & ~(links["length_m"] > 0)].unique()):
+    if len(unmeasured := links["link_id"][used & ~(result.links["length_m"] > 0)].unique()):
         warnings.append(
             f"No length is given for {listing(unmeasured, 'link')}, so the room for queues is that of the free-flow "
             f"time at {3.6 * TOWN_SPEED:.0f} km/h."

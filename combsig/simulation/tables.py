@@ -17,7 +17,7 @@ from combsig.solver.tables import as_frame
 
 
 class Tally:
-    """Adds up the runs. By link, `gridlocks` is how often it was in one, and `before_locking` the blocking it caused."""
+    """Adds up the runs. By link, `gridlocks` counts those it was in, and `before_locking` is as in `Measures`."""
 
     def __init__(self, result: Result, traffic: Traffic, gauge: Gauge) -> None:
         self._result, self._traffic, self._places = result, traffic, gauge.places
@@ -129,10 +129,11 @@ class Tally:
             "full_share": self._mean("full") / self._traffic.duration,
             "entering_h": self._mean("entering") / 3600,
             "gridlock_runs": self._sums["locked"].astype(np.int64),
+            "length_m": self._places["length"][self._traffic.layout.gate],
         }
         table = {name: static[name].array for name in ("link_id", "from_node", "to_node", "name", "kind")}
         table |= {name: values[self._streets.link_at] for name, values in columns.items()}
-        return gpd.GeoDataFrame(table | {"length_m": static["length_m"].array}, geometry=static.geometry.array)
+        return gpd.GeoDataFrame(table, geometry=static.geometry.array)
 
     def _blocking(self) -> pd.DataFrame:
         places, links, streets = self._places, self._links, self._streets

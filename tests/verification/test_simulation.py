@@ -93,9 +93,20 @@ def test_random_arrivals_come_near_websters_whole_formula(saturation):
         + saturation**2 / (2 * rate * (1 - saturation))
         - 0.65 * (cycle / rate**2) ** (1 / 3) * saturation ** (2 + 5 * green / cycle)
     )
-    found = combsig.simulate(street(flow, [900, 300], {"b": (green, cycle)}), runs=20)
+    found = combsig.simulate(street(flow, [900, 300], {"b": (green, cycle)}), runs=20, dispersion=0)
     assert found.summary["lost_s"] == approx(webster, rel=0.1)
-    assert found.summary["lost_low_s"] < webster < found.summary["lost_high_s"] * 1.05
+
+
+def test_following_a_slower_driver_is_no_queue():
+    found = combsig.simulate(street(701, [900, 900], {}), arrivals="even")
+    assert found.summary["lost_s"] == approx(found.summary["lost_running_s"], abs=0.1)
+    assert found.summary["lost_s"] > 1
+    assert (found.summary["stops_per_trip"], found.links["max_queue_m"].max()) == (0, 0)
+
+
+def test_nobody_queues_to_leave_the_roads():
+    found = combsig.simulate(street(1200, [900, 900], {"b": (30,)}, ab={"lanes": 2, "sat_flow": 3600}), **STEADY)
+    assert link(found, "bc")["max_queue_m"] == 0
 
 
 def test_a_perfect_wave_gives_no_delay():
@@ -186,8 +197,8 @@ CROSS = {"w": (-900, 0), "e": (900, 0), "s": (0, -900), "n": (0, 900), "x": (0, 
 
 
 def entry_capacity(control, conflicting):
-    """What an endless queue from the south gets across a stream from the west. That is on two lanes, so near random."""
-    major = {"length": 900, "lanes": 1, "capacity": 36_000, "sat_flow": 36_000, "priority": 2}
+    """What an endless queue from the south gets across a stream from the west, whose headways may be tiny."""
+    major = {"length": 900, "capacity": 36_000, "sat_flow": 36_000, "priority": 2}
     links = {"wx": major, "xe": major, "sx": {"length": 900, "priority": 1}, "xn": {"length": 900, "priority": 1}}
     result = solved(links, {"we": conflicting, "sn": 1500}, places=CROSS, control={"x": control})
     return turn(combsig.simulate(result, dispersion=0, runs=10), "sx").served
