@@ -21,6 +21,7 @@ import matplotlib
 import pytest
 
 from combsig.results.result import RESULT_COLUMNS, SUMMARY_KEYS
+from combsig.results.simulated import SIMULATION_COLUMNS, SIMULATION_KEYS
 from tests import stand_ins
 
 ROOT = Path(__file__).parent.parent
@@ -133,7 +134,13 @@ def test_no_block_of_commands_escapes_under_another_name():
 
 @pytest.mark.parametrize(
     ("page", "declaration"),
-    [("running", "Solve"), ("optimising", "PlanSearch"), ("counts", "Fit"), ("demand", "Demand")],
+    [
+        ("running", "Solve"),
+        ("simulating", "Simulate"),
+        ("optimising", "PlanSearch"),
+        ("counts", "Fit"),
+        ("demand", "Demand"),
+    ],
 )
 def test_the_tables_of_options_are_current(page, declaration):
     maker = runpy.run_path(str(ROOT / "docs/make_tables.py"))
@@ -163,7 +170,11 @@ def test_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
-def test_results_page_matches_the_result_columns():
-    page = (ROOT / "docs/results.md").read_text(encoding="utf-8")
-    described = [row for table in (*RESULT_COLUMNS.values(), SUMMARY_KEYS) for row in table.items()]
+@pytest.mark.parametrize(
+    ("name", "columns", "keys"),
+    [("results", RESULT_COLUMNS, SUMMARY_KEYS), ("simulating", SIMULATION_COLUMNS, SIMULATION_KEYS)],
+)
+def test_the_pages_match_the_result_columns(name, columns, keys):
+    page = (ROOT / f"docs/{name}.md").read_text(encoding="utf-8")
+    described = [row for table in (*columns.values(), keys) for row in table.items()]
     assert re.findall(r"^\| `(\w+)` \| (.*) \|$", page, re.MULTILINE) == described

@@ -119,7 +119,7 @@ def blocking_map(simulation: Simulation, ax: Axes | None = None, **options: Unpa
     >>> plt.close()
     """
     links, blocking, locked = simulation.links, notable_blocking(simulation), simulation.summary["gridlock_nodes"]
-    about = "A link is blocked while its front vehicle has right of way and no room ahead."
+    about = "A link is blocked while its front vehicle has right of way, and no room in the next link or beyond a bay's mouth."
     about = about if len(blocking) else f"No link is blocked for as much as {NOTABLE_SHARE:.0%} of the time."
     rows, remark = 3 * bool(len(blocking) or locked), _remark(simulation)
     frame = Frame(simulation.result, "Who blocks whom", about, ax, options, legend_rows=rows, remark=remark)

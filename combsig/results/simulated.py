@@ -39,8 +39,8 @@ SIMULATION_COLUMNS: dict[str, dict[str, str]] = {
         "movement": "`left`, `ahead`, `right` or `u-turn`; empty without coordinates",
         **_COUNTS,
         **_DELAYS,
-        "mean_queue_m": "from the stop line to the last standing vehicle of its lane group, averaged over the period",
-        "max_queue_m": "the furthest that this reaches in a run",
+        "mean_queue_m": "from the stop line to the last queued vehicle of its lane group, averaged over the period",
+        "max_queue_m": "the furthest that it reaches in a run",
         "mean_queue_veh": "vehicles that its lane group is delaying, in all lanes, averaged over the period",
         "max_queue_veh": "the most at once in a run",
     },
@@ -75,7 +75,7 @@ SIMULATION_COLUMNS: dict[str, dict[str, str]] = {
         "by_link": "the link that has no room",
         "by_to_node": "where that ends",
         "kind": "`link`; `bay` if a link's bay or the lane beside it is full; `entry` if trips cannot start on it",
-        "blocked_s": "seconds of the period for which the front vehicle had right of way and no room, per lane",
+        "blocked_s": "seconds of the period for which the front vehicle had right of way and no room: the lanes' mean",
         "cause": "what most often heads the chain of full links: a `queue`, a link's `capacity`, or a `gridlock`",
         "cause_link": "the link with that queue or that capacity",
         "cause_node": "the junction at the front of that queue, or the start of the link that lacks capacity",
@@ -178,8 +178,8 @@ class Simulation(Finding):
         mean, low, high = (f"{summary[key]:,.{places}f}" for key in ("lost_s", "lost_low_s", "lost_high_s"))
         spread = f"from {low} to {high} s over {runs:,} runs" if runs > 1 else "in one run, whose noise is unknown"
         if summary["gridlock"]:
-            locked = f"{summary['gridlock_runs']:,} of {counted(runs, 'run')}"
-            return f"The roads lock up in {locked}, so we cannot tell what a trip loses. It was {mean} s, {spread}."
+            often = f" in {summary['gridlock_runs']:,} of {runs:,} runs" * (runs > 1)
+            return f"The roads lock up{often}, so we cannot tell what a trip loses. It came to {mean} s, {spread}."
         return f"A trip loses {mean} s on average, {spread}."
 
 

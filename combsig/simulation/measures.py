@@ -67,7 +67,7 @@ class Measures(NamedTuple):
     link_queues: Records
     full: Floats  # by link: how long one of the lanes at its entry had no room
     entering: Floats  # by link: the waits at its gate
-    blocked: sparse.csr_array  # [move, cause]: how long each of the move's lanes stood in the period for want of room
+    blocked: sparse.csr_array  # [move, cause]: how long in the period it stood for want of room, per lane of its link
     gridlocks: Floats  # by link
     locked_at: float  # when the first vehicle squeezed out of one; infinite if none did
     before_locking: Floats  # by link: the blocking that its queue or its capacity had caused until then
@@ -115,7 +115,7 @@ class Gauge:
         link_queues = self._queues(lanes, notes, waiting, by_link, opens, run.cut_off, whole=False)
 
         held = notes[np.flatnonzero(notes["blocked"] > 0)]
-        seconds = held["blocked"] / (roads.moves["high"] - roads.moves["low"])[held["move"]]
+        seconds = held["blocked"] / roads.lanes["width"][held["lane"]]
         blocked = sparse.csr_array((seconds, (held["move"], held["blocker"])), (len(places), len(CAUSES) * links))
         gridlocks = totals(roads.lanes["link"], run.gridlocks.astype(float), links)
         locked_at, before = math.inf, np.zeros(links)
@@ -344,7 +344,7 @@ def _add_up(
             total["queueing"] += wait * vehicle["trip"] * (not is_outside)
         for p in range(run.start[v], end):
             place, stopped = places[notes[p]["move"]], notes[p]["queued"] >= STOP_S
-            if place["part"] == STOP_LINE:
+            if place["part"] == STOP_LINE and notes[p]["lane"] >= 0:
                 way = ways[roads.moves[notes[p]["move"]]["way"]]
                 way["waited"] += notes[p]["queued"]
                 way["stops"] += stopped

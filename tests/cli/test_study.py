@@ -44,6 +44,17 @@ def test_ids_that_look_like_options_are_ids(combsig):
     assert "no route: 1 pair" in combsig("skim base -o skim.csv")
 
 
+def test_a_model_without_coordinates_or_junctions_is_simulated(combsig, tmp_path):
+    printed = combsig("simulate base -o driven --runs 2 --arrivals even")
+    assert "900 of 900 arrived" in printed
+    assert "No length is given" in printed
+    assert "There are no maps" in (tmp_path / "driven/report.html").read_text()
+    assert "run `combsig simulate`" in combsig("report driven", status=2)
+    combsig("simulate base -o driven --no-maps")
+    assert len(json.loads((tmp_path / "driven/summary.json").read_text())["lost_by_run_s"]) == 5
+    assert not (tmp_path / "driven/report.html").exists()
+
+
 def test_counts_are_checked_and_fitted(combsig, tmp_path):
     assert "is not met" in combsig("validate base counts.csv -o check --no-maps")
     assert "from 900 to 1,200 trips" in combsig("estimate model counts.csv -o fitted")
@@ -64,6 +75,9 @@ def test_a_batch_with_a_failure_writes_the_rest_and_exits_2(combsig):
     [
         "compare base base -o base",
         "select-link base 7 -o base",
+        "simulate base -o base",
+        "simulate model -o out",
+        "simulate base -o out --runs 0",
         "validate base counts.csv -o base",
         "estimate model counts.csv -o model",
         "run model --scenario close.toml --start-from base -o base",

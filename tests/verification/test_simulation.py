@@ -254,7 +254,9 @@ def test_a_gridlock_is_reported_and_ends():
 
 
 def test_what_cannot_arrive_by_the_cut_off_is_counted_and_told():
-    summary = combsig.simulate(street(900, [300, 300], {"b": (4,)}), **STEADY).summary
+    found = combsig.simulate(street(900, [300, 300], {"b": (4,)}), **STEADY)
+    summary = found.summary
+    assert turn(found, "ab").stops == approx(1, abs=0.01)
     assert summary["trips_arrived"] == approx(4 * 120, abs=3)
     assert summary["trips_in_network"] == approx(300 / CAR_M, abs=2)
     assert any("lost_s is too low" in warning for warning in summary["warnings"])
