@@ -80,7 +80,7 @@ def compare(
 
 @flags_of(SimulateOptions)
 def simulate(results: ResultsFolder, output: Output, no_maps: NoMaps = False, *, options: dict[str, Any]) -> None:
-    """Drive the routes through the plan: platoons, queues and blocking back."""
+    """Drive each vehicle: platoons, queues and blocking back."""
     from combsig.api import study
     from combsig.io.atomic import check_output
     from combsig.results.simulated import findings

@@ -7,6 +7,7 @@ import pandas as pd
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
 from shapely.ops import substring
 
 from combsig.arrays import Flags, Objects
@@ -79,7 +80,7 @@ def _band_width(frame: Frame) -> float:
 
 
 def _remark(simulation: Simulation) -> str:
-    return "The roads lock up, so much of this is the gridlock's doing." * simulation.summary["gridlock"]
+    return "The roads lock up, so much of this is the gridlock's doing." if simulation.summary["gridlock"] else ""
 
 
 def _last_metres(frame: Frame, links: Any, column: str) -> Objects:
@@ -119,7 +120,7 @@ def blocking_map(simulation: Simulation, ax: Axes | None = None, **options: Unpa
     >>> plt.close()
     """
     links, blocking, locked = simulation.links, notable_blocking(simulation), simulation.summary["gridlock_nodes"]
-    about = "A link is blocked while its front vehicle has right of way, and no room in the next link or beyond a bay's mouth."
+    about = "A link is blocked while its front vehicle has right of way, and no room in the next link or by a bay."
     about = about if len(blocking) else f"No link is blocked for as much as {NOTABLE_SHARE:.0%} of the time."
     rows, remark = 3 * bool(len(blocking) or locked), _remark(simulation)
     frame = Frame(simulation.result, "Who blocks whom", about, ax, options, legend_rows=rows, remark=remark)
@@ -150,12 +151,12 @@ def _draw_causes(frame: Frame, simulation: Simulation, blocking: pd.DataFrame, d
     known = has_shape(starts) & has_shape(ends)
     ties = np.stack([shapely.get_coordinates(points[known]) for points in (starts, ends)], axis=1)
     frame.add(LineCollection(list(ties), colors=style.MUTED, linewidths=0.5, linestyles=":", zorder=3, gid="ties"))
-    entries = [(line_symbol(style.MUTED, 0.7), "from a cause to where it blocks")]
-    entries[0][0].set_linestyle(":")
+    entries = [(Line2D([], [], color=style.MUTED, linewidth=0.7, linestyle=":"), "from a cause to where it blocks")]
     locked = places(simulation.summary["gridlock_nodes"])
     if len(points := frame.points_of(locked[frame.in_view(locked)])):
-        look: dict[str, Any] = {"marker": "X", "s": 34 * frame.zoom**2, "linewidths": 0.5, "zorder": 5}
-        frame.add(frame.ax.scatter(*frame.to_data(points).T, c=style.INK, edgecolors=style.PAPER, gid="locks", **look))
+        look: dict[str, Any] = {"ls": "", "marker": "X", "ms": 6.5 * frame.zoom, "mfc": style.INK, "mec": style.PAPER}
+        east, north = frame.to_data(points).T
+        frame.add(Line2D(east, north, gid="locks", zorder=5, mew=0.5, **look))
         frame.keep_clear(points[:60], 3.0, segments=2)
         entries.append((dot_symbol(style.INK, 6.5, edge=style.PAPER, marker="X"), "gridlock"))
     causes = blockers(simulation)

@@ -54,10 +54,10 @@ def simulation_files(simulation: Simulation) -> dict[str, bytes]:
     """The page and its maps."""
     result, summary = simulation.result, simulation.summary
     page, options = IllustratedPage(result), summary["options"]
-    opening = [Lead(simulation.describe()), " ".join(findings(simulation)), _headlines(simulation)]
+    opening: list[Block] = [Lead(simulation.describe()), " ".join(findings(simulation)), _headlines(simulation)]
     queues = page.map("queues", "Map of the mean and the longest queues", queue_map, simulation) or [NO_MAPS]
     blocking = page.map("blocking", "Map of who blocks whom", blocking_map, simulation)
-    about = [
+    about: list[Block] = [
         f"{_METHOD} {greens_caption(result)}",
         Facts([(label, number(summary[key])) for key, label in _ACCOUNT.items()], "Every vehicle"),
         Facts([(name, str(value)) for name, value in options.items()], "Options"),

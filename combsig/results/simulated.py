@@ -184,8 +184,8 @@ class Simulation(Finding):
 
 
 def notable_blocking(simulation: Simulation) -> pd.DataFrame:
-    blocking = simulation.blocking
-    return blocking[blocking["blocked_s"] >= NOTABLE_SHARE * simulation.summary["period_s"]]
+    blocking, least = simulation.blocking, NOTABLE_SHARE * float(simulation.summary["period_s"])
+    return blocking[blocking["blocked_s"] >= least]
 
 
 def link_rows(links: pd.DataFrame, table: pd.DataFrame, link: str, end: str) -> Ints:

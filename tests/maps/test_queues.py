@@ -28,7 +28,7 @@ def test_blocking_shows_its_cause_and_any_gridlock(town_result):
     assert not drawn(ax, "locks")
     locked = dataclasses.replace(found, summary=found.summary | {"gridlock": True, "gridlock_nodes": [8]})
     (marks,) = drawn(maps.blocking_map(locked, blank_axes()), "locks")
-    assert tuple(marks.get_offsets()[0]) == pytest.approx(found.junctions.set_index("node_id").geometry[8].coords[0])
+    assert tuple(marks.get_xydata()[0]) == pytest.approx(found.junctions.set_index("node_id").geometry[8].coords[0])
 
 
 def test_the_page_keeps_names_as_text_and_says_that_the_run_had_not_converged(awkward_result, tmp_path):
