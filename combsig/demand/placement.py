@@ -34,7 +34,7 @@ EDGE_MARGIN = 0.2  # of the network's width: main roads that end this near its o
 GATEWAY_SETBACK = 25.0  # m beyond the road's end at which its zone is drawn
 
 
-class Roads:
+class RoadMap:
     """Nodes and links are numbered by their rows in the model. `xy` is in metres."""
 
     def __init__(self, model: Model) -> None:
@@ -115,7 +115,7 @@ class Zone:
 class Zoning:
     """Places zones only on the network's main part, so that each can reach every other."""
 
-    def __init__(self, roads: Roads) -> None:
+    def __init__(self, roads: RoadMap) -> None:
         self.roads, self.fitness = roads, roads.fitness()
         self.sends, self.receives = roads.reach()
         self.connected = self.sends & self.receives & (self.fitness <= SIGNAL)
@@ -218,11 +218,11 @@ def _clusters(places: Floats, count: int) -> tuple[Floats, list[Flags]]:
     return centres[labels], [group == label for label in labels]
 
 
-def _outline(roads: Roads) -> BaseGeometry:
+def _outline(roads: RoadMap) -> BaseGeometry:
     return shapely.MultiPoint(roads.xy[roads.touching(roads.is_road)]).convex_hull.buffer(1)
 
 
-def _road_ends(roads: Roads) -> Flags:
+def _road_ends(roads: RoadMap) -> Flags:
     """Nodes whose links all lie to one side: a dead end, or the point at which two carriageways meet."""
     here, there = np.r_[roads.tail, roads.head], np.r_[roads.head, roads.tail]
     use = np.tile(roads.is_road & (roads.tail != roads.head), 2)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from combsig.arrays import Floats
 from combsig.demand.gravity import Gravity
-from combsig.demand.placement import Roads
+from combsig.demand.placement import RoadMap
 from combsig.demand.trip_ends import TripEnds, ends_of_own_zones, given_ends
 from combsig.errors import Fault, InputError
 from combsig.model.labels import as_labels, match
@@ -107,7 +107,7 @@ def synthesise(
     progress: Callable[[str], None],
 ) -> tuple[pd.DataFrame, list[str]]:
     """A gravity matrix and notes on it. `table` has a `zone_id` and trip ends, population or jobs for some zones."""
-    roads = Roads(model)
+    roads = RoadMap(model)
     zone_nodes = roads.in_id_order(model.nodes["zone_id"].notna().to_numpy())
     if len(zone_nodes) > MAX_GRAVITY_ZONES:
         raise InputError(Fault(f"The model has over {MAX_GRAVITY_ZONES:,} zones", "Make fewer, with --zone-count."))

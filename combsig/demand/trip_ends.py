@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from combsig.arrays import Floats, Ints
-from combsig.demand.placement import Roads, Zone
+from combsig.demand.placement import RoadMap, Zone
 
 FROM_HOME = 0.75  # the share of the peak hour's trips that start where people live and end where they work
 GATEWAY_SHARE = (0.25, 0.6)  # of all trip ends: the least, in a city, and the most, in a small cut-out
@@ -48,7 +48,7 @@ def given_ends(table: pd.DataFrame) -> TripEnds | None:
     return None
 
 
-def road_weights(roads: Roads, zones: list[Zone]) -> pd.DataFrame:
+def road_weights(roads: RoadMap, zones: list[Zone]) -> pd.DataFrame:
     """Each new zone's per cent of trips: by its length of street, or for a gateway by its roads' capacity."""
     length = np.array([zone.street_length for zone in zones])
     weights = {}
@@ -60,7 +60,7 @@ def road_weights(roads: Roads, zones: list[Zone]) -> pd.DataFrame:
     return pd.DataFrame(weights)
 
 
-def ends_of_own_zones(roads: Roads, zone_nodes: Ints) -> TripEnds:
+def ends_of_own_zones(roads: RoadMap, zone_nodes: Ints) -> TripEnds:
     """For a zone that the model already has: the streets nearest to it, or the capacity of the roads that it is on."""
     ends, half = np.r_[roads.tail, roads.head], np.tile(roads.is_road * _finite(roads.capacity), 2)
     capacity = np.bincount(ends, half, len(roads.xy))[zone_nodes]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from combsig.demand.placement import SIGNAL, Roads, Zone, Zoning
+from combsig.demand.placement import SIGNAL, RoadMap, Zone, Zoning
 from combsig.demand.trip_ends import road_weights
 from combsig.errors import Fault, InputError
 from combsig.model.checking import join_numbers, split_numbers
@@ -48,7 +48,7 @@ def without_zones(model: Model) -> Model:
     return model.replace(links=links, nodes=nodes, demand=None)
 
 
-def with_zones(roads: Roads, zones: list[Zone], table: pd.DataFrame) -> Model:
+def with_zones(roads: RoadMap, zones: list[Zone], table: pd.DataFrame) -> Model:
     """The model with these zones. `table` has a row for each, with `zone_id` and any more columns for its node."""
     model = roads.model
     node_ids = _new_ids(model.nodes["node_id"], len(zones), "zone")
@@ -71,7 +71,7 @@ def with_zones(roads: Roads, zones: list[Zone], table: pd.DataFrame) -> Model:
     )
 
 
-def _connectors(roads: Roads, zone: Zone, centroid: Any, point: shapely.Point) -> list[dict[str, Any]]:
+def _connectors(roads: RoadMap, zone: Zone, centroid: Any, point: shapely.Point) -> list[dict[str, Any]]:
     rows = []
     for node in dict.fromkeys([*zone.entries, *zone.exits]):
         ends = [(centroid, point), (roads.model.nodes["node_id"].iloc[node], roads.model.nodes.geometry.iloc[node])]
@@ -112,7 +112,7 @@ def add_zones(model: Model, shapes: gpd.GeoDataFrame | None, count: int | None) 
     if not model.has_geometry:
         fix = "Give the zones' nodes a zone_id, or give the nodes coordinates."
         raise InputError(Fault("Zones cannot be placed on a model with no coordinates", fix, model.sources["nodes"]))
-    roads = Roads(without_zones(model) if has_own_zones(model) else model)
+    roads = RoadMap(without_zones(model) if has_own_zones(model) else model)
     zoning = Zoning(roads)
     zones, table, notes = _made(zoning, count) if shapes is None else _drawn(zoning, shapes)
     if len(zones) < 2:

@@ -76,7 +76,7 @@ def simulation_files(simulation: Simulation) -> dict[str, bytes]:
 def _headlines(simulation: Simulation) -> Headlines:
     summary = simulation.summary
     lost = {part: f"{number(summary[f'lost_{part}s'])} s" for part in ("", "at_junctions_", "running_", "entering_")}
-    predicted = f"{number(summary['predicted_lost_s'])} s by the run's formulas"
+    predicted = f"{number(summary['predicted_lost_s'])} s predicted"
     return Headlines(
         [
             Headline(lost[""], "lost by a trip", "unreliable: gridlock" if summary["gridlock"] else predicted),
@@ -143,7 +143,7 @@ def _figures(table: pd.DataFrame) -> list[PageColumn]:
         numbers("Wanted", table["wanted"], minor=True),
         numbers("Served", table["served"], minor=True),
         numbers("Delay, s", table["delay_s"]),
-        numbers("By formula", table["predicted_delay_s"], minor=True),
+        numbers("Predicted", table["predicted_delay_s"], minor=True),
         numbers("Stop, %", 100 * table["stops"], minor=True),
         numbers("On green, %", 100 * table["arrivals_on_green"], minor=True),
         *([numbers("Mean queue, m", table["mean_queue_m"], minor=True)] if "mean_queue_m" in table else []),

@@ -180,8 +180,7 @@ def _warnings(result: Result, simulator: Simulator, summary: dict[str, Any], lin
     static = result.links
     if len(over := static["link_id"][(static["saturation"] > 1) & (static["kind"] != "connector")].unique()):
         warnings.append(
-            f"The result is over capacity on {listing(over, 'link')}. Its formulas let that traffic through, and here "
-            "it queues."
+            f"The result is over capacity on {listing(over, 'link')}, so queues grow there all through the period."
         )
     if not result.summary["converged"]:
         warnings.append("The result had not converged, so these routes and greens may still change.")
