@@ -12,6 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import mean, median
 
+import pandas as pd
 from common import print_machine, print_table
 from sumo_plans import measure, read_figures, set_of
 from sumo_runs import add_scenario_arguments, chosen_scenarios
@@ -50,16 +51,14 @@ def compare(name, model, in_sumo):
 
 def repeated(model, copies):
     """The model with its period of demand run so many times over, peak and all."""
-    defaults = model.settings.defaults | {"duration": copies * model.settings.defaults["duration"]}
-    profiles = [cell and ";".join([cell] * copies) for cell in model.nodes["profile"]]
-    return model.replace(
-        nodes=model.nodes.assign(profile=profiles), settings=replace(model.settings, defaults=defaults)
-    )
+    period, times = model.settings.period, model.departure_times
+    later = [times.assign(start_s=times.start_s + n * period, end_s=times.end_s + n * period) for n in range(copies)]
+    return model.replace(departure_times=pd.concat(later), settings=replace(model.settings, period=copies * period))
 
 
 def growth(model, copies, seeds):
     lost, run, call = simulated(model := repeated(model, copies), seeds)
-    vehicles = model.demand["trips"].sum() * model.settings.defaults["duration"] / 3600
+    vehicles = model.demand["trips"].sum() * model.settings.period / 3600
     return {
         "copies": copies,
         "vehicles": f"{vehicles:,.0f}",
@@ -74,7 +73,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     add_scenario_arguments(parser)
     parser.add_argument("--figures", type=Path, metavar="FILE", help="reuse the runs that sumo_plans.py kept here")
-    parser.add_argument("--copies", type=int, nargs="+", default=[1, 4, 16, 64], help="of the period, to show growth")
+    parser.add_argument("--copies", type=int, nargs="+", default=[1, 4, 12, 24], help="of the period, to show growth")
     arguments, models, rows, sets = parser.parse_args(), {}, [], {}
     print_machine()
     for config in chosen_scenarios(arguments):

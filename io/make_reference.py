@@ -99,7 +99,7 @@ def text_files():
     """The contents of each text file, by its path from this folder."""
     sections = [*map(section, TABLES.values()), settings_section(), section(CONSTANTS), limits_section()]
     files = {"reference.md": "\n".join([INTRODUCTION, *(f"{text}\n" for text in sections)])}
-    for name in ("demand", "stages", "turns", "conflicts"):
+    for name in ("demand", "stages", "turns", "conflicts", "departure_times"):
         files[f"templates/{name}.csv"] = ",".join(TABLES[name].names) + "\n"
     return files | {"templates/model.toml": settings_template()}
 

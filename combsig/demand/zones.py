@@ -13,7 +13,6 @@ import shapely
 from combsig.demand.placement import SIGNAL, RoadMap, Zone, Zoning
 from combsig.demand.trip_ends import road_weights
 from combsig.errors import Fault, InputError
-from combsig.model.checking import join_numbers, split_numbers
 from combsig.model.geometry import on_earth
 from combsig.model.labels import as_ids, as_labels, match
 from combsig.model.model import Model
@@ -44,8 +43,12 @@ def without_zones(model: Model) -> Model:
     links = links[~links["from_node"].isin(centroids) & ~links["to_node"].isin(centroids)]
     nodes = nodes[~nodes["node_id"].isin(centroids)]
     is_stub = nodes["node_id"].map(links.groupby("from_node")["to_node"].nunique()).fillna(0) <= 1
-    nodes = nodes.assign(zone_id=None, profile="", through=nodes["through"] | (nodes["zone_id"].notna() & is_stub))
-    return model.replace(links=links, nodes=nodes, demand=None)
+    nodes = nodes.assign(zone_id=None, through=nodes["through"] | (nodes["zone_id"].notna() & is_stub))
+    times, notes = model.departure_times, []
+    if (named := times["origin"].notna() | times["destination"].notna()).any():  # a new zone may get an old one's id
+        file = model.sources["departure_times"]
+        notes.append(f"{file}: {counted(named.sum(), 'row')} left out, as the zones named there are replaced.")
+    return model.replace(links=links, nodes=nodes, demand=None, departure_times=times[~named], notes=notes)
 
 
 def with_zones(roads: RoadMap, zones: list[Zone], table: pd.DataFrame) -> Model:
@@ -124,23 +127,7 @@ def add_zones(model: Model, shapes: gpd.GeoDataFrame | None, count: int | None) 
         notes.append(f"connectors join {counted(at_signals, 'signal')}, as there are no other nodes.")
     if (cut_off := (roads.touching(roads.is_street) & ~(zoning.sends & zoning.receives)).sum()) and len(zoning.usable):
         notes.append(f"zones avoid {counted(cut_off, 'node')} that traffic cannot both reach and leave.")
-    if profile := _overall_profile(model):
-        table = table.assign(profile=profile)
-        notes.append("each new zone's profile is that of all the old zones together.")
     return with_zones(roads, zones, pd.concat([table, road_weights(roads, zones)], axis=1)), notes
-
-
-def _overall_profile(model: Model) -> str:
-    """How all trips are spread over time, with 100 for the mean rate; empty if no zone has a profile."""
-    zones = model.nodes[model.nodes["zone_id"].notna()]
-    if (zones["profile"] == "").all():
-        return ""
-    trips = np.bincount(match(model.demand["origin"], zones["zone_id"]), model.demand["trips"], len(zones))
-    totals = [np.cumsum([0, *(split_numbers(cell) or [1])]) for cell in zones["profile"]]
-    times = np.linspace(0, 1, max(map(len, totals)))
-    gone = [np.interp(times, np.linspace(0, 1, len(total)), total / total[-1]) for total in totals]
-    shares = np.diff(np.average(gone, axis=0, weights=trips if trips.any() else None)).clip(0)
-    return join_numbers((100 * len(shares) * shares).round(1))
 
 
 def _made(zoning: Zoning, count: int | None) -> tuple[list[Zone], pd.DataFrame, list[str]]:

@@ -17,6 +17,7 @@ from combsig.errors import Fault, InputError, KeywordError
 from combsig.keywords import public
 from combsig.model.checking import NO_ROW, FaultLog, InputTable
 from combsig.model.demand import DEFAULT_CLASS, read_classes, read_demand
+from combsig.model.departures import read_departure_times
 from combsig.model.editing import as_input, blank_derived, overlay_plan, still_there, stop_borrowing
 from combsig.model.geometry import read_shapes
 from combsig.model.in_place import copied, edited_columns, listed, lost_edits, refitted
@@ -40,6 +41,7 @@ class _Tables(TypedDict, total=False):
     turns: pd.DataFrame | None
     conflicts: pd.DataFrame | None
     classes: pd.DataFrame | None
+    departure_times: pd.DataFrame | None
 
 
 class Model:
@@ -56,6 +58,8 @@ class Model:
         Trips per hour, as `origin`, `destination` and `trips`.
     stages, turns, conflicts, classes : DataFrame, optional
         Signal timings, turning movements, who gives way to whom, and vehicle classes.
+    departure_times : DataFrame, optional
+        When trips leave in a simulation.
     settings : Settings, optional
         What holds for the whole model, such as the driving side.
     notes : iterable of str, optional
@@ -78,6 +82,8 @@ class Model:
         The listed conflicts, with such positions too; `other_to_row` is -1 for all an approach's turns.
     classes : DataFrame
         At least one vehicle class.
+    departure_times : DataFrame
+        The listed times. `origin` and `destination` are empty for every zone, and `end_s` for a single moment.
     settings : Settings
         What holds for the whole model.
     notes : list of str
@@ -111,11 +117,13 @@ class Model:
         turns: pd.DataFrame | None = None,
         conflicts: pd.DataFrame | None = None,
         classes: pd.DataFrame | None = None,
+        departure_times: pd.DataFrame | None = None,
         settings: Settings | None = None,
         notes: Iterable[str] = (),
     ) -> None:
         self.settings = settings or Settings()
-        frames = dict(zip(TABLES, (links, nodes, demand, stages, turns, conflicts, classes), strict=True))
+        given = links, nodes, demand, stages, turns, conflicts, classes, departure_times
+        frames = dict(zip(TABLES, given, strict=True))
         tables, self._derived, sources, found, self._demand_rows, self._unplanned = _check_tables(frames, self.settings)
         self._checked = {name: copied(table) for name, table in tables.items()}
         self._checked_settings = self.settings
@@ -127,6 +135,7 @@ class Model:
         self.turns: pd.DataFrame = tables["turns"]
         self.conflicts: pd.DataFrame = tables["conflicts"]
         self.classes: pd.DataFrame = tables["classes"]
+        self.departure_times: pd.DataFrame = tables["departure_times"]
         self.notes: list[str] = list(dict.fromkeys([*notes, *found]))
 
     def __repr__(self) -> str:
@@ -176,7 +185,8 @@ class Model:
 
         A value that was worked out from others (`length`, `fftime`, `capacity`, `sat_flow`, `kind`, a turn's
         `stage`) is worked out again unless you edited it. One that was given stays: empty it to have it worked out.
-        Stages, turns and conflicts go with their nodes and links, unless you pass those tables too.
+        Stages, turns and conflicts go with their nodes and links, and departure times with their zones, unless you
+        pass those tables too.
 
         Parameters
         ----------
@@ -185,7 +195,8 @@ class Model:
         notes : iterable of str, optional
             Added to this model's.
         **tables : DataFrame or None
-            Any of `links`, `nodes`, `demand`, `stages`, `turns`, `conflicts` and `classes`. None removes one.
+            Any of `links`, `nodes`, `demand`, `stages`, `turns`, `conflicts`, `classes` and `departure_times`. None
+            removes one.
 
         Returns
         -------
@@ -216,6 +227,8 @@ class Model:
         if "demand" not in passed and self.demand.empty:
             edited["demand"] = None
         frames = {name: self._as_edited_input(name, table) for name, table in edited.items()}
+        if "departure_times" not in passed:
+            frames["departure_times"].attrs["inherited"] = True
         try:
             model = Model(**frames, settings=settings or self.settings)
         except InputError as error:
@@ -327,6 +340,9 @@ def _check_tables(frames: Mapping[str, Any], settings: Settings) -> _Checked:
     tables = {"conflicts": read_conflicts(inputs["conflicts"], links, nodes)}
     tables["demand"], demand_rows = read_demand(inputs["demand"], inputs["classes"], nodes, given=has_demand)
     tables["classes"] = read_classes(inputs["classes"], tables["demand"], links)
+    inherited = "inherited" in getattr(frames["departure_times"], "attrs", ())
+    times = inputs["departure_times"]
+    tables["departure_times"] = read_departure_times(times, nodes, settings.period, inherited=inherited)
     _stop_on_faults(log, inputs)
     tables["links"], tables["nodes"] = links_frame(links, nodes, crs), nodes_frame(nodes, crs)
     tables["stages"], tables["turns"] = timings.to_frame(), turns_frame(turns, links, nodes)

@@ -19,6 +19,7 @@ MAX_ROWS = {
     "turns": 10_000_000,
     "conflicts": 10_000_000,
     "classes": 30,
+    "departure_times": 10_000_000,
     "counts": 2_000_000,
 }
 MAX_COLUMNS = 1_000
@@ -143,8 +144,6 @@ NODES = Table("nodes", "Junctions and zones, as points.", (
     Column("circulating_lanes", "number", "lanes round a roundabout", default=1, low=1, high=10),
     Column("hcm_k", "number", "the HCM delay's factor k: 0.5 for fixed time", default=0.5, positive=True, high=10),
     Column("hcm_i", "number", "the HCM delay's upstream filtering factor I", default=1, positive=True, high=10),
-    Column("profile", "numbers", "in a simulation, how the zone's departures are spread over equal parts of the time, "
-           "in any unit: `80;100;120;100`", absent="evenly"),
 ))
 
 DEMAND = Table("demand", "Trips between zones. Repeated pairs are added.", (
@@ -208,8 +207,8 @@ TURNS = Table("turns", "Turning movements. A turn with no row is allowed and fol
            absent="no bay: its lanes run the whole link", high=1e4, known_as=("storage", "bay", "pocket_length")),
     Column("from_lanes", "numbers", "in a simulation, the lanes that the turn is made from, counted from 1 at the "
            "kerb, bays included: `1;2`", absent="worked out from the lane groups and the turn's direction"),
-    Column("lane_use", "number", "the factor for unevenly used lanes that `sat_flow` includes; a simulation takes it "
-           "out, as its drivers choose their own lanes", absent="1", low=0.01, high=1),
+    Column("lane_use_factor", "number", "the factor for unevenly used lanes that `sat_flow` includes; a simulation "
+           "takes it out, as its drivers choose their own lanes", absent="1", low=0.01, high=1),
 ))
 
 CONFLICTS = Table("conflicts", "Whom a turn gives way to. A turn's rows replace what geometry suggests for it.", (
@@ -227,12 +226,23 @@ CLASSES = Table("classes", "Vehicle classes. In a model folder they are `[classe
     Column("distance_weight", "number", "what a kilometre is worth", "min", default=0, high=1e6),
 ))
 
+DEPARTURE_TIMES = Table("departure_times", "When trips leave in a simulation; the demand says how many do. A pair of "
+                        "zones follows its own rows, else its origin's, else its destination's, else those that name "
+                        "no zone. With none, its trips leave at a steady rate.", (
+    Column("origin", "id", "zone", absent="every zone", known_as=DEMAND["origin"].known_as),
+    Column("destination", "id", "zone", absent="every zone", known_as=DEMAND["destination"].known_as),
+    Column("start_s", "number", "when the trips start to leave, from the start of the period", "s", required=True,
+           known_as=("start", "begin", "depart", "time")),
+    Column("end_s", "number", "when the last of them has left", "s", absent="a single moment", known_as=("end",)),
+    Column("weight", "number", "the row's share of the pair's trips, in any unit", default=1,
+           known_as=("share", "trips", "count")),
+))
+
 CONSTANTS = Table("defaults", "Keys under `[defaults]`, where any number column of links or nodes may be set too.", (
     Column("lane_capacity", "number", "capacity of a lane", "veh/h", default=LANE_FLOW, positive=True),
     Column("lane_sat_flow", "number", "saturation flow of a lane", "veh/h", default=LANE_FLOW, positive=True),
     Column("snap_tolerance", "number", "how far a line's end may lie from its node, where no column names the node",
            "m", default=5, high=1e4),
-    Column("duration", "number", "in a simulation, the time over which trips leave", "s", default=3600, positive=True),
     Column("queue_spacing", "number", "in a simulation, the length of lane that a queued car takes", "m",
            default=CAR_LENGTH_M, low=1, high=100),
     Column("start_loss", "number", "in a simulation, what a queue loses at each green beyond the stage's `lost_time`",
@@ -242,7 +252,7 @@ CONSTANTS = Table("defaults", "Keys under `[defaults]`, where any number column 
 ))
 # fmt: on
 
-TABLES = {table.name: table for table in (LINKS, NODES, DEMAND, STAGES, TURNS, CONFLICTS, CLASSES)}
+TABLES = {table.name: table for table in (LINKS, NODES, DEMAND, STAGES, TURNS, CONFLICTS, CLASSES, DEPARTURE_TIMES)}
 DEFAULTS = {c.name: c for table in (CONSTANTS, LINKS, NODES) for c in table.columns if c.type == "number"}
 
 

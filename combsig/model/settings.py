@@ -9,6 +9,7 @@ from combsig.errors import Fault, InputError, public_class
 from combsig.keywords import ANY_KEY, Option, checked_keys, keys_of
 from combsig.model.schema import DEFAULTS, allowed_range, within_limits
 
+SHORTEST_PERIOD, LONGEST_PERIOD = 60, 86_400  # s
 _TEXTS = "Write a list of texts, each in quotes."
 _DEFAULTS = {
     name: Annotated[float, Option("", test=partial(within_limits, c), fix=f"Give a number {allowed_range(c)}.")]
@@ -62,7 +63,7 @@ class Settings:
     driving_side: Annotated[Literal["right", "left"], Option(
         "`right` or `left`: sets which turn is opposed, and where bands are drawn")] = "right"
     period: Annotated[float, Option(
-        "seconds for which the demand lasts and queues may grow", low=60, high=86_400)] = 3600.0
+        "seconds for which the demand lasts and queues may grow", low=SHORTEST_PERIOD, high=LONGEST_PERIOD)] = 3600.0
     heavy_share: Annotated[float, Option("share of heavy vehicles, 0 to 1, for gap acceptance", low=0, high=1)] = 0.0
     u_turns: Annotated[Literal["allow", "dead-ends"], Option(
         "`allow`, or `dead-ends` to ban unlisted U-turns everywhere else")] = "allow"

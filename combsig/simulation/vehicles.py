@@ -6,15 +6,15 @@ import numpy as np
 
 from combsig.arrays import Floats, Ints, Records, record, spans, starts
 from combsig.kernels import kernel
-from combsig.model.checking import split_numbers
-from combsig.model.settings import default_of
 from combsig.network.layout import Network
 from combsig.options import DISPERSION
 from combsig.results.result import RouteFlows
+from combsig.simulation.departures import STEADY, schedules_of
 from combsig.simulation.roads import Layout
 from combsig.simulation.ways import Ways
 
 LOOK_AHEAD_M = 150.0  # drivers are in the lane for their turn from this far back
+_TIE_S = 1e-9
 
 STEP = np.dtype([(name, np.int32) for name in ("move", "low", "high")])  # the move, and the lanes to make it from
 # It drives `steps[first:last]`. `pace` is the share by which its driver is slower than the mean, and `promptness`, from
@@ -23,12 +23,16 @@ VEHICLE = record(whole="route first last trip", real="depart pace promptness pce
 
 
 class Journeys(NamedTuple):
-    """Journey j takes the `ways[start[j]:start[j + 1]]`, at `flow[j]` vehicles per hour of `pce[j]` cars each."""
+    """Journey j takes the `ways[start[j]:start[j + 1]]`, at `flow[j]` vehicles per hour of `pce[j]` cars each.
+
+    Its trips are some of those in `demand_row[j]` of the model's demand.
+    """
 
     start: Ints
     ways: Ints
     flow: Floats
     pce: Floats
+    demand_row: Ints
 
     @classmethod
     def of(cls, ways: Ways, routes: RouteFlows) -> "Journeys":
@@ -37,7 +41,7 @@ class Journeys(NamedTuple):
         pce = np.zeros(len(network.model.demand))
         pce[network.pairs.demand_row] = network.pce[network.pairs.vehicle_class]
         taken = ways.along(routes.start, network.streets.link_at[routes.links])
-        return cls(routes.start, taken, routes.flow, pce[routes.demand_row])
+        return cls(routes.start, taken, routes.flow, pce[routes.demand_row], routes.demand_row)
 
     def way_flows(self, ways: Ways) -> Floats:
         """Car equivalents per hour on each way."""
@@ -59,11 +63,16 @@ class Traffic:
         self._flow = np.r_[journeys.flow, network.streets.links("background")[background]]
         self._pce = np.r_[journeys.pce, np.ones(len(background))]
         first_link = ways.link[taken[start[:-1]]]
-        self._origin = np.where(
-            np.arange(len(self._flow)) < len(journeys.flow), network.streets.tail[first_link], -1 - first_link
-        )
-        self._profiles = _profiles(network)
-        self._order = np.argsort(self._origin, kind="stable")
+        self._schedules = known = schedules_of(network)
+        # Each background flow is an origin and a pair of its own.
+        own = -1 - np.arange(len(background))
+        origin, pair = (np.r_[of_row[journeys.demand_row], own] for of_row in (known.origin, known.pair))
+        self._schedule = np.r_[known.schedule[journeys.demand_row], np.full(len(own), STEADY)]
+        self._order = np.lexsort([pair, self._schedule, origin])
+        self._wanted = np.cumsum(self._flow[self._order]) * self.duration / 3600
+        # A stream is an origin's pairs that share a schedule. All three are numbered in that order.
+        self._origin, self._pair = _numbered(self._order, origin), _numbered(self._order, pair)
+        self._stream = _numbered(self._order, origin, self._schedule)
 
         # Nothing can hold a vehicle up on a last connector, so it is not driven.
         moves_of = np.column_stack([np.full(len(ways), -1), layout.moves_of]).astype(np.int32)
@@ -82,28 +91,47 @@ class Traffic:
         )
 
     def draw(
-        self, rng: np.random.Generator, *, even: bool = False, dispersion: float = DISPERSION, scale: float = 1.0
+        self,
+        rng: np.random.Generator,
+        *,
+        even: bool = False,
+        dispersion: float = DISPERSION,
+        scale: float = 1.0,
+        slip: float = 0,
     ) -> Records:
-        """Whole vehicles in order of departure, as many from each origin as its flows add up to, give or take one."""
-        wanted = np.cumsum(self._flow[self._order]) * scale * self.duration / 3600
-        count = np.diff(np.floor(wanted + (0.5 if even else rng.random())), prepend=0).astype(np.int64)
+        """Whole vehicles in order of departure, as many for each pair as its flows add up to, give or take one.
+
+        Each of a pair's departure times gets its share of them, give or take one. All of an origin's times move by one
+        random amount of up to `slip` seconds either way, round the period.
+        """
+        count = np.diff(np.floor(self._wanted * scale + (0.5 if even else rng.random())), prepend=0).astype(np.int64)
         route = np.repeat(self._order, count)
-        share = rng.random(len(route))
-        if even:
-            route = route[np.lexsort([_evenly(count, rng), self._origin[route]])]
-            share = _evenly(np.unique(self._origin[route], return_counts=True)[1], rng)
-        origin = self._origin[route]
-        for node, cumulative in self._profiles.items():
-            own = slice(*np.searchsorted(origin, [node, node + 1]))
-            share[own] = np.interp(share[own], cumulative, np.linspace(0, 1, len(cumulative)))
-        order = np.argsort(share)
+        pair = self._pair[route]
+        route = route[np.argsort(pair + (_evenly(count, rng) if even else rng.random(len(route))))]
+        share = _evenly(np.bincount(pair), rng)
+        if even:  # pairs that are each even would still bunch where they share a road
+            stream = self._stream[route]
+            route, share = route[np.argsort(stream + share)], _evenly(np.bincount(stream), rng)
+        depart = self._schedules.times(self._schedule[route], share, None if even else rng.random(len(route)))
+        if slip:
+            moved = rng.uniform(-slip, slip, self._origin.max(initial=0) + 1)
+            depart = (depart + moved[self._origin[route]]) % self.duration
+        # Vehicles of one moment are in no order: by route, the same turn would always come first.
+        order = np.argsort(depart + _TIE_S * rng.random(len(route)))
         vehicles, route = np.zeros(len(route), VEHICLE), route[order]
         vehicles["route"], vehicles["first"], vehicles["last"] = route, self.start[route], self.start[route + 1]
         vehicles["trip"], vehicles["pce"] = route < len(self.journeys.flow), self._pce[route]
-        vehicles["depart"] = share[order] * self.duration
+        vehicles["depart"] = np.sort(depart)
         vehicles["pace"] = dispersion * np.clip(rng.standard_normal(len(route)), -2, 2)
         vehicles["promptness"] = rng.random(len(route))
         return vehicles
+
+
+def _numbered(order: Ints, *keys: Ints) -> Ints:
+    """For each item a number, which goes up along `order` wherever a key changes."""
+    number = np.zeros(len(order), np.int64)
+    number[order[1:]] = np.cumsum(np.any([np.diff(key[order]) != 0 for key in keys], axis=0))
+    return number
 
 
 def _evenly(count: Ints, rng: np.random.Generator) -> Floats:
@@ -113,14 +141,7 @@ def _evenly(count: Ints, rng: np.random.Generator) -> Floats:
 
 def duration(network: Network) -> float:
     """The seconds over which trips leave."""
-    return float(default_of(network.model.settings, "duration") or 0)
-
-
-def _profiles(network: Network) -> dict[int, Floats]:
-    """For each node with a `profile`, the share of its trips that have left as each part of the period ends."""
-    cells = network.streets.nodes("profile")
-    parts = {int(node): np.cumsum([0, *(split_numbers(cells[node]) or [1])]) for node in np.flatnonzero(cells != "")}
-    return {node: left / left[-1] for node, left in parts.items()}
+    return float(network.model.settings.period)
 
 
 @kernel

@@ -126,7 +126,7 @@ def _blocks(ways: Ways) -> tuple[Ints, Ints, Floats]:
     lanes = np.where(grouped, np.append(groups["lanes"], 0)[ways.group], lanes)
     lanes = np.where(np.isnan(lanes), sat_flow / LANE_FLOW, lanes)
     lanes = np.clip(np.round(np.where(ways.on_connector & ~grouped, 1, lanes)), 1, MOST_LANES).astype(np.int64)
-    headway = 3600 * lanes * np.nan_to_num(ways.as_listed("lane_use", np.nan), nan=1.0) / sat_flow
+    headway = 3600 * lanes * np.nan_to_num(ways.as_listed("lane_use_factor", np.nan), nan=1.0) / sat_flow
 
     at_signal = np.isin(ways.link, ways.link[ways.signalled])
     lanes[at_signal & ~grouped & ~own] = 1  # a slip road round the signal

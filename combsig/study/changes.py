@@ -24,7 +24,7 @@ from combsig.wording import counted, either, quoted, some, suggestion
 _PICKS = ("link_id", "name", "kind", "from_node", "to_node")
 _VALUES = tuple(name for name in LINKS.names if name not in (*_PICKS, "direction"))
 _SCALED = ("capacity", "sat_flow", "speed", "fftime", "toll", "background")
-_NODE_VALUES = ("control", "through", "zone_id", "circulating_lanes", "profile")
+_NODE_VALUES = ("control", "through", "zone_id", "circulating_lanes")
 
 
 _TURN, _TURN_VALUES = TURNS.names[:3], TURNS.names[3:]

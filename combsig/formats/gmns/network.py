@@ -34,8 +34,8 @@ from combsig.wording import quoted
 
 # The model's columns that travel as opt_NAME.
 _LINK_EXTRAS = ("fftime", "sat_flow", "priority", "background")
-NODE_EXTRAS = ("through", "control", "locked", "inferred", "circulating_lanes", "hcm_k", "hcm_i", "profile")
-TURN_EXTRAS = ("lane_group", "lanes", "critical_gap", "follow_up", "bay_length", "from_lanes", "lane_use")
+NODE_EXTRAS = ("through", "control", "locked", "inferred", "circulating_lanes", "hcm_k", "hcm_i")
+TURN_EXTRAS = ("lane_group", "lanes", "critical_gap", "follow_up", "bay_length", "from_lanes", "lane_use_factor")
 STAGE_EXTRAS = ("stage", "min_green", "max_green", "fixed", "amber_s", "all_red_s")
 CLASS_EXTRAS = ("toll_weight", "distance_weight")
 

@@ -48,7 +48,10 @@ def write_gmns(result: Result, folder: Path, inputs: Inputs) -> list[str]:
         for name, table in tables.items():
             if len(table):
                 write_table(table, scratch / f"{name}.csv")
-    return rounding_warnings(result, plans)
+    left_out = (
+        ["The departure times are left out, as GMNS has no table for them."] if len(model.departure_times) else []
+    )
+    return rounding_warnings(result, plans) + left_out
 
 
 def _opt(table: pd.DataFrame, names: tuple[str, ...]) -> dict[str, pd.Series]:
@@ -131,7 +134,7 @@ def _movements(result: Result, ids: Array) -> pd.DataFrame:
         turns[link], turns[gmns] = model.links["link_id"].array.take(rows), ids[rows]
     key = ["node_id", "from_link", "to_link"]
     turns = turns.drop(columns="yields").merge(result.turns[[*key, "yields", "flow"]], on=key, how="left")
-    turns = turns.merge(model.turns[[*key, "bay_length", "from_lanes", "lane_use"]], on=key, how="left")
+    turns = turns.merge(model.turns[[*key, "bay_length", "from_lanes", "lane_use_factor"]], on=key, how="left")
     # A ban is the absence of a movement, but an approach with no movements at all would be taken as free.
     walled = turns.groupby("approach")["banned"].transform("all")
     turns = turns[~turns["banned"] | walled].reset_index(drop=True)

@@ -24,7 +24,6 @@ from combsig.formats.sumo.network import (
     VehicleType,
     read_type,
 )
-from combsig.model.checking import join_numbers
 
 _HOUR_S, _DAY_S, _STEP_S = 3600.0, 86400.0, 300.0
 _MAX_PERIOD_S = 2 * _HOUR_S
@@ -56,8 +55,12 @@ class Journey(NamedTuple):
 
 
 class Departures(NamedTuple):
-    """Vehicles that leave evenly from `begin` to `end`, which are equal for a single one."""
+    """Vehicles that leave evenly from `begin` to `end`, which are equal for a single one.
 
+    `source` numbers the vehicle or flow, which a distribution of routes or types splits into several of these.
+    """
+
+    source: int
     journey: Journey
     type: VehicleType
     begin: float
@@ -69,13 +72,15 @@ class Departures(NamedTuple):
 class SumoTraffic:
     """Vehicles per hour from `begin` to `end`. `signal_elements` are the programs and schedules met on the way.
 
-    `profiles` has each journey's rate in each five minutes or so of the period.
+    `profiles` has each journey's rate in each five minutes or so of the period. `departures` has how many of each
+    vehicle or flow leave in the period, by its number, origin, destination, begin and end.
     """
 
     begin: float
     end: float
     rates: dict[tuple[Journey, VehicleType], float] = field(default_factory=dict)
     profiles: dict[Journey, Floats] = field(default_factory=dict)
+    departures: dict[tuple[int, str, str, float, float], float] = field(default_factory=dict)
     signal_elements: list[Element] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -99,6 +104,8 @@ def read_traffic(config: SumoConfig, network: SumoNetwork, *, begin: float | Non
             key = each.journey, each.type
             traffic.rates[key] = traffic.rates.get(key, 0) + vehicles * per_hour
             traffic.profiles[each.journey] = traffic.profiles.get(each.journey, 0) + profile
+            row = each.source, each.journey.origin.id, each.journey.destination.id, each.begin, each.end
+            traffic.departures[row] = traffic.departures.get(row, 0) + vehicles
     if len(times):
         traffic.notes.append(_period_note(traffic, inside.sum(), times[:, 2].sum(), config.scale))
     traffic.notes += [f"{what}: {count:,}." for what, count in reader.remarks.items()]
@@ -248,9 +255,10 @@ class _Reader:
         if not on_road:
             return
         begin, end, vehicles = self._flow_times(element) if element.tag == "flow" else self._single_time(element)
+        source = len(self.departures)
         for journey, of_route in self._journeys(element):
             for kind, of_type in on_road:
-                self.departures.append(Departures(journey, kind, begin, end, vehicles * of_route * of_type))
+                self.departures.append(Departures(source, journey, kind, begin, end, vehicles * of_route * of_type))
 
     def _time(self, element: Element, name: str) -> float:
         if element.get(name) in ("triggered", "containerTriggered", "split", "now", "begin"):
@@ -394,9 +402,6 @@ class SumoZones:
             {"origin": origin, "destination": destination, "trips": round(rate, 9), "vehicle_class": vehicle_class}
             for (origin, destination, vehicle_class), rate in trips.items()
         ]
-        self._profiles: dict[Taz, Floats] = {}
-        for journey, profile in traffic.profiles.items():
-            self._profiles[journey.origin] = self._profiles.get(journey.origin, 0) + profile
         origins = {journey.origin: None for journey, _ in traffic.rates}
         destinations = {journey.destination: None for journey, _ in traffic.rates}
         stop_on(fault for zone in origins | destinations for fault in self._add(zone, origins, destinations))
@@ -411,9 +416,7 @@ class SumoZones:
             return [Fault(problem, "Move those trips to a road, or change its lanes' allow lists.")]
         ends = [edge.shape[0] for edge in sources] + [edge.shape[-1] for edge in sinks]
         node, point = f"zone {zone.id}", np.mean(ends, axis=0)
-        rates = self._profiles.get(zone, np.empty(0)).round(2)
-        row = {"node_id": node, "zone_id": zone.id, "through": 0, "profile": join_numbers(rates) if rates.any() else ""}
-        self.nodes.append(row | {"geometry": shapely.Point(point)})
+        self.nodes.append({"node_id": node, "zone_id": zone.id, "through": 0, "geometry": shapely.Point(point)})
         for edge in sources:
             name = f"enter {edge.id}" + (f" from {zone.id}" if zone.id != edge.id else "")
             self._connect(name, node, edge.start, [point, edge.shape[0]])

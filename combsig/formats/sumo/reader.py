@@ -33,7 +33,7 @@ from combsig.formats.sumo.signals import running_programs, signal_stages
 from combsig.model.checking import join_numbers
 from combsig.model.model import Model
 from combsig.model.schema import CONSTANTS
-from combsig.model.settings import Settings
+from combsig.model.settings import LONGEST_PERIOD, SHORTEST_PERIOD, Settings
 
 Rows = list[dict[str, Any]]
 
@@ -60,6 +60,7 @@ def read_sumo(source: Path, options: SumoOptions) -> Model:
     links = [_link(edge, network, classes, quickest.get(edge.id, 0), use) for edge in roads.values()] + zones.connectors
     nodes = _nodes(network, roads.values(), movements, controllers) + zones.nodes
     notes = [*traffic.notes, *zones.notes, *signal_notes, *_notes(network, roads, movements, classes)]
+    period = float(min(max(traffic.end - traffic.begin, SHORTEST_PERIOD), LONGEST_PERIOD))
     return Model(
         _layer(links, network),
         _layer(nodes, network),
@@ -68,19 +69,41 @@ def read_sumo(source: Path, options: SumoOptions) -> Model:
         turns=_frame(_turns(movements, car, quickest, use) + _bans(links, movements, zones)),
         conflicts=_frame(_conflicts(movements, zones, roads)),
         classes=_frame([{"vehicle_class": name, "pce": _pce(kind, car)} for name, kind in classes.items()]),
+        departure_times=_departure_times(traffic, period),
         settings=Settings(
             name=config.name,
             driving_side="left" if network.left_hand else "right",
+            period=period,
             notes=tuple(notes),
             defaults=_simulation_constants(traffic, car),
         ),
     )
 
 
+def _departure_times(traffic: SumoTraffic, period: float) -> pd.DataFrame | None:
+    """A period that is too short or too long for a model is stretched to fit, which keeps its rates."""
+    stretch = period / (traffic.end - traffic.begin)
+
+    def since_start(time: float) -> float:
+        return min(round((max(time, traffic.begin) - traffic.begin) * stretch, 3), period)
+
+    return _frame(
+        [
+            {
+                "origin": origin,
+                "destination": destination,
+                "start_s": since_start(begin),
+                "end_s": since_start(end) if end > begin else None,
+                "weight": float(f"{vehicles:.9g}"),
+            }
+            for (_, origin, destination, begin, end), vehicles in traffic.departures.items()
+        ]
+    )
+
+
 def _simulation_constants(traffic: SumoTraffic, car: VehicleType) -> dict[str, float]:
     limits = CONSTANTS["queue_spacing"]
     return {
-        "duration": traffic.end - traffic.begin,
         "queue_spacing": round(min(max(car.spacing, limits.low), limits.high), 2),
         "start_loss": START_LOSS_S,
         "dawdling": DAWDLING_SHARE,
@@ -180,7 +203,7 @@ def _turns(movements: list[SumoMovement], car: VehicleType, quickest: dict[str, 
             "lane_group": each.lane_group,
             "sat_flow": round(rates[each]),
             "lanes": each.group_lanes,
-            "lane_use": round(rates[each] / each.lane_saturation_flow(car) / each.group_lanes, 3),
+            "lane_use_factor": round(rates[each] / each.lane_saturation_flow(car) / each.group_lanes, 3),
             "from_lanes": join_numbers(each.from_lanes),
             "penalty": round(each.crossing_time - quickest[each.from_edge], 1),
         }

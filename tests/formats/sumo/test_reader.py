@@ -82,9 +82,9 @@ def test_departures_keep_their_timing_and_cars_their_spacing(scenario):
         <flow id="b" type="small" from="w" to="n" begin="300" end="600" number="5"/>
         <flow id="c" type="small" from="s" to="n" begin="600" end="900" number="1"/>"""
     model = combsig.import_model("sumo", scenario(routes))
-    profiles = model.nodes.dropna(subset="zone_id").set_index("zone_id")["profile"].to_dict()
-    assert profiles == {"w": "120;180;120", "s": "0;0;12", "e": "", "n": ""}
-    assert model.settings.defaults == {"duration": 900, "queue_spacing": 6, "start_loss": 0.9, "dawdling": 0.05}
+    rows = [["w", "e", 0, 900, 30], ["w", "n", 300, 600, 5], ["s", "n", 600, 900, 1]]
+    assert (model.departure_times.to_numpy().tolist(), model.settings.period) == (rows, 900)
+    assert model.settings.defaults == {"queue_spacing": 6, "start_loss": 0.9, "dawdling": 0.05}
 
 
 def test_a_trip_that_ends_before_a_signal_does_not_wait_at_it(scenario):
