@@ -35,7 +35,7 @@ class Schedules(NamedTuple):
         if within is None:
             low, high = self.bounds[span], self.bounds[span + 1]
             within = (point - low) / np.maximum(high - low, 1e-300)
-        return self.start[span] + within * self.length[span]
+        return np.asarray(self.start[span] + within * self.length[span])
 
 
 _KNOWN: WeakKeyDictionary[Network, Schedules] = WeakKeyDictionary()

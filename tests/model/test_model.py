@@ -52,6 +52,7 @@ def rich_tables():
         "turns": table("from_link,to_link,stage,yields,lane_group,lanes", "1,2,1;2,1,a,1", "1,3,,,b,2", "4,1,,,,"),
         "conflicts": table("from_link,to_link,other_from_link,other_to_link", "1,2,3,1", "1,2,4,"),
         "classes": table("vehicle_class,pce", "car,1", "truck,2"),
+        "departure_times": table("origin,destination,start_s,end_s,weight", "1,3,5,,1", "4,,0,900,2", ",,0,3600,1"),
     }
 
 
