@@ -7,7 +7,7 @@ import numpy as np
 
 from combsig.arrays import Floats, Ints, find, starts
 from combsig.model.departures import ENDS, within_period
-from combsig.model.labels import match
+from combsig.model.labels import match, natural_key
 from combsig.model.model import Model
 from combsig.network.layout import Network
 
@@ -49,7 +49,8 @@ def schedules_of(network: Network) -> Schedules:
 
 
 def _schedules(model: Model) -> Schedules:
-    zones, period, table = model.nodes["zone_id"].dropna(), model.settings.period, model.departure_times
+    zones = sorted(model.nodes["zone_id"].dropna(), key=natural_key)  # so that the order of rows changes no draw
+    period, table = model.settings.period, model.departure_times
     base = len(zones) + 1  # zones count from 1, and 0 is a blank
 
     def ends(rows: str) -> list[Ints]:
@@ -58,7 +59,7 @@ def _schedules(model: Model) -> Schedules:
     start, end, weight = within_period(table, period)
     origin, destination = ends("departure_times")
     key = origin * base + destination
-    rows = np.lexsort([start, key])
+    rows = np.lexsort([weight, end, start, key])
     rows = rows[weight[rows] > 0]
     keys, owner, counts = np.unique(key[rows], return_inverse=True, return_counts=True)
     first = starts(np.r_[1, counts])
