@@ -15,6 +15,7 @@ from combsig.io.columns import convert_defaults
 from combsig.io.layers import write_layer
 from combsig.io.model_tables import NETWORK, demand_sources, find_table, read_demand, read_model_table, unused_files
 from combsig.io.model_toml import CLASS_VALUES, FILE_TABLES, ModelToml, read_model_toml, write_model_toml
+from combsig.io.namesakes import Namesakes
 from combsig.io.tables import write_table
 from combsig.io.text import SET_ENCODING
 from combsig.keywords import public
@@ -54,14 +55,29 @@ def read_model(path: str | Path) -> Model:
     """
     faults: list[Fault] = []
     folder, config = _open(Path(path), faults)
-    settings = _settings(config, folder, faults)
+    settings, namesakes = _settings(config, folder, faults), Namesakes(config)
+    while True:
+        found: list[Fault] = []
+        model, frames = _read_tables(folder, config, settings, namesakes, found)
+        if not namesakes.set_aside(frames, found):
+            break
+    if faults or found or model is None:
+        raise InputError(dict.fromkeys(faults + found))
+    return model
+
+
+def _read_tables(
+    folder: Path, config: ModelToml, settings: Settings, namesakes: Namesakes, faults: list[Fault]
+) -> tuple[Model | None, dict[str, pd.DataFrame]]:
+    """The model, unless `faults` prevent it, and the tables other than the demand as they were read."""
     frames: dict[str, pd.DataFrame] = {}
     used: dict[str, list[Path]] = {}
     for table in _BESIDE_DEMAND:
         with collecting_faults(faults):
             if file := find_table(folder, table, config):
                 used[table] = [file]
-                frames[table] = read_model_table(table, file, config, faults)
+                if table not in namesakes.tables:
+                    frames[table] = read_model_table(table, file, config, faults, namesakes.columns[table])
     demands = []
     with collecting_faults(faults):
         for source in demand_sources(folder, config):
@@ -70,12 +86,11 @@ def read_model(path: str | Path) -> Model:
                 demands.append(read_demand(source, config, frames.get("nodes")))
     if frames.keys() >= set(NETWORK):
         notes = [note for frame in (*frames.values(), *demands) for note in frame.attrs["notes"]]
+        notes += namesakes.notes
         others = {"classes": _classes(config), "settings": settings, "notes": notes + unused_files(folder, used)}
         with collecting_faults(faults):
-            model = _build(frames, demands, others)
-    if faults:
-        raise InputError(dict.fromkeys(faults))
-    return model
+            return _build(frames, demands, others), frames
+    return None, frames
 
 
 @public

@@ -1,6 +1,7 @@
 """The tables in a model's folder: which file holds each, and reading it as model.toml says."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -74,9 +75,15 @@ def unused_files(folder: Path, used: dict[str, list[Path]]) -> list[str]:
     ]
 
 
-def read_model_table(table: str, path: Path, config: ModelToml, faults: list[Fault]) -> pd.DataFrame:
-    """Any table but the demand. Faults in cells are added to `faults`, and the table is still given for checking."""
+def read_model_table(
+    table: str, path: Path, config: ModelToml, faults: list[Fault], aside: Collection[str] = ()
+) -> pd.DataFrame:
+    """Any table but the demand. Faults in cells are added to `faults`, and the table is still given for checking.
+
+    The columns headed as in `aside` are the user's own, whatever they are called.
+    """
     frame, mapping = _read(table, path, config), config.columns.get(table, {})
+    frame = frame.rename(columns={heading: f"source_{heading}" for heading in aside})
     labelled, own_units, said = headings_with_units(frame, mapping, TABLES[table])
     frame = rename_columns(frame, {**mapping, **labelled}, TABLES[table])
     frame.attrs["notes"] = [*frame.attrs["notes"], *said]

@@ -47,6 +47,7 @@ class ModelToml:
     """The checked keys of a model.toml. Those that describe the model, not its files, are in `settings`."""
 
     settings: _Later = field(default_factory=dict)
+    version: _Later = 1  # also where it states none, as release 1 asked for none
     crs: Annotated[Any, Option(
         'the CRS of layers that have none, as `"EPSG:27700"`; a layer\'s own CRS wins, with a note',
         test=lambda name: type(name) in (str, int), fix='Give its code, such as "EPSG:27700".')] = None
@@ -76,13 +77,13 @@ class ModelToml:
 
 # Every top-level key, with its annotated type. `Settings` checks its own.
 KEYS = dict.fromkeys(["format_version", *_SETTINGS], _Later) | keys_of(ModelToml)
-del KEYS["settings"]
+del KEYS["settings"], KEYS["version"]
 
 
 def read_model_toml(path: Path, faults: list[Fault]) -> ModelToml:
     """Read the keys that make sense, and add a fault for each of the others."""
     contents = read_toml(path)
-    check_version(contents.pop("format_version", FORMAT_VERSION), FORMAT_VERSION, path.name)
+    check_version(version := contents.pop("format_version", 1), FORMAT_VERSION, path.name)
     keys = checked_keys(KEYS, contents, path.name, faults, _misplaced)
     if "crs" in keys:
         with collecting_faults(faults):
@@ -92,7 +93,7 @@ def read_model_toml(path: Path, faults: list[Fault]) -> ModelToml:
     faults += _missing_hours(units, path.name) + _codes_listed_twice(direction, path.name)
     faults += _classes_without_source(keys.get("classes", {}), path.name)
     settings = {key: keys.pop(key) for key in _SETTINGS if key in keys}
-    return ModelToml(settings=settings, units=units, direction=direction, **keys)
+    return ModelToml(settings=settings, version=version, units=units, direction=direction, **keys)
 
 
 def write_model_toml(model: Model, path: Path) -> None:

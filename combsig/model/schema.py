@@ -54,6 +54,7 @@ class Column:
     choices: Mapping[str, str] = field(default_factory=dict)  # spelling -> value
     directed: bool = False  # may have a twin ending _ba
     known_as: tuple[str, ...] = ()  # what other tools call it: pointed out, never read unasked
+    since: int = 1  # the first format of a model to have it
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ class Table:
     name: str
     meaning: str
     columns: tuple[Column, ...]
+    since: int = 1
 
     def __getitem__(self, name: str) -> Column:
         return {column.name: column for column in self.columns}[name]
@@ -167,12 +169,13 @@ STAGES = Table("stages", "One row for each stage of a signal. Its values overrul
            absent="1 for a stage that serves no traffic and has a green but no limits of its own (pedestrians)"),
     Column("offset_s", "number", "when the signal's first stage turns green, on a clock common to all; one for a "
            "signal, less any whole cycles", "s", absent="0, marked as assumed", low=-LARGEST_NUMBER,
-           known_as=("offset",)),
+           known_as=("offset",), since=2),
     Column("amber_s", "number", "amber shown after the stage's green", "s", high=LONGEST_CYCLE,
            absent=f"{USUAL_AMBER}, or `lost_time` if that is less; marked as assumed",
-           known_as=("amber", "yellow", "yellow_s")),
+           known_as=("amber", "yellow", "yellow_s"), since=2),
     Column("all_red_s", "number", "from the end of that amber to the next stage's green", "s", high=LONGEST_CYCLE,
-           absent="what the amber leaves of `lost_time`; marked as assumed", known_as=("all_red", "allred")),
+           absent="what the amber leaves of `lost_time`; marked as assumed", known_as=("all_red", "allred"),
+           since=2),
 ))
 
 DISPLAY_TIMINGS = ("offset_s", "amber_s", "all_red_s")  # they change no static result, and stay empty unless given
@@ -204,11 +207,12 @@ TURNS = Table("turns", "Turning movements. A turn with no row is allowed and fol
     Column("count", "number", "today's observed flow, for the safeguards of `optimise`", "veh/h",
            absent="the modelled flow"),
     Column("bay_length", "number", "length of the turn's bay, back from the stop line; 0 for none", "m",
-           absent="no bay: its lanes run the whole link", high=1e4, known_as=("storage", "bay", "pocket_length")),
+           absent="no bay: its lanes run the whole link", high=1e4, known_as=("storage", "bay", "pocket_length"),
+           since=2),
     Column("from_lanes", "numbers", "in a simulation, the lanes that the turn is made from, counted from 1 at the "
-           "kerb, bays included: `1;2`", absent="worked out from the lane groups and the turn's direction"),
+           "kerb, bays included: `1;2`", absent="worked out from the lane groups and the turn's direction", since=2),
     Column("lane_use_factor", "number", "the factor for unevenly used lanes that `sat_flow` includes; a simulation "
-           "takes it out, as its drivers choose their own lanes", absent="1", low=0.01, high=1),
+           "takes it out, as its drivers choose their own lanes", absent="1", low=0.01, high=1, since=2),
 ))
 
 CONFLICTS = Table("conflicts", "Whom a turn gives way to. A turn's rows replace what geometry suggests for it.", (
@@ -236,7 +240,7 @@ DEPARTURE_TIMES = Table("departure_times", "When trips leave in a simulation; th
     Column("end_s", "number", "when the last of them has left", "s", absent="a single moment", known_as=("end",)),
     Column("weight", "number", "the row's share of the pair's trips, in any unit", default=1,
            known_as=("share", "trips", "count")),
-))
+), since=2)
 
 CONSTANTS = Table("defaults", "Keys under `[defaults]`, where any number column of links or nodes may be set too.", (
     Column("lane_capacity", "number", "capacity of a lane", "veh/h", default=LANE_FLOW, positive=True),

@@ -53,3 +53,15 @@ def test_scenarios_keep_and_set_them():
     changed = combsig.apply_scenario(full(), changes)
     assert changed.turns["from_lanes"].tolist() == ["2", "1;2", "1;2", ""]
     assert changed.settings.defaults == CONSTANTS
+
+
+def test_a_simulation_takes_the_lane_use_factor_out_of_the_saturation_flow():
+    def run(sat_flow, factor):
+        turns = table("from_link,to_link,lanes", "1,3,2").assign(sat_flow=sat_flow, lane_use_factor=factor)
+        return combsig.solve(build(turns=turns), policy="fixed")
+
+    full, uneven, slow = run(3600, None), run(1800, 0.5), run(1800, None)
+    assert uneven.links.equals(slow.links)
+    lost = [combsig.simulate(each, runs=1).summary["lost_s"] for each in (full, uneven, slow)]
+    assert lost[0] == pytest.approx(lost[1]) and lost[1] < lost[2] - 0.5
+    fault(("turns", 1, "lane_use_factor"), "to 1", turns=lanes("").assign(lane_use_factor=95))

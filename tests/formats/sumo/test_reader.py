@@ -260,3 +260,17 @@ def test_a_turn_confined_to_one_of_two_shared_lanes_can_fill_it_first(scenario, 
     network.write_text(network.read_text().replace("</net>", shared).replace('speed="6.94"', 'speed="13.89"'))
     one_lane = turn(model := combsig.import_model("sumo", config), "s", "n").sat_flow
     assert turn(model, "w", "n").sat_flow == pytest.approx(lanes * one_lane, rel=0.01)
+
+
+def test_each_vehicle_and_flow_in_the_period_is_a_row_of_departure_times(scenario):
+    routes = """<vTypeDistribution id="mix"><vType id="a"/><vType id="b" length="6"/></vTypeDistribution>
+        <flow id="f" from="s" to="n" begin="0" end="400" number="40"/>
+        <trip id="early" from="w" to="e" depart="50"/>
+        <trip id="one" type="mix" from="w" to="e" depart="120.5"/>
+        <trip id="two" from="w" to="e" depart="120.5"/>"""
+    config = scenario(routes)
+    model = combsig.import_model("sumo", config, begin=100, end=300)
+    rows = [["s", "n", 0, 200, 20], *[["w", "e", 20.5, -1, 1]] * 2]
+    assert (model.departure_times.fillna(-1).to_numpy().tolist(), model.settings.period) == (rows, 200)
+    brief = combsig.import_model("sumo", config, begin=100, end=130)
+    assert (brief.departure_times["start_s"].tolist(), brief.settings.period) == ([0, 41, 41], 60)
