@@ -122,8 +122,8 @@ def _timed(model, **options):
 
 
 def platoons(seeds=3):
-    _timed(combsig.read_example("helsinki"), delay="platoon")  # loads the kernels
     for name, model in _platoon_cities():
+        _timed(model, delay="platoon", max_iterations=1)  # loads the kernels
         for policy in ("webster", "fixed"):
             plain = _timed(model, policy=policy, delay="hcm")
             runs = [_timed(model, policy=policy, delay="platoon", seed=seed) for seed in range(seeds)]

@@ -43,7 +43,7 @@ def read_loads(traffic: Traffic, load: Floats) -> None:
         queue["filtering"] = 1.0
         for turn in own:
             onward, flow = links[turn["exit"]], max(load[turn["element"]], 0.0)
-            turn["share"] = flow / max(onward["load"], onward["fed"], THIN_FLOW)
+            turn["load"], turn["share"] = flow, flow / max(onward["load"], onward["fed"], THIN_FLOW)
             turn["blocking"], turn["limit"] = _blocking(flow, queue["load"], queue["lanes"]), 1.0
     for link in links:
         link["fed"] /= max(link["load"], link["fed"], THIN_FLOW)

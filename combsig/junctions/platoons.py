@@ -22,10 +22,10 @@ LIGHTEST = 0.05  # the least saturation at which a queue is worked out
 MOST_FILTERED, FILTER_POWER = 0.91, 2.68
 
 # A feed is the quickest way from a link that leaves a signal to a link that meets one, by its slice of `path`.
-# `share` is of the approach's traffic. `lag` and `spread` are in bins.
-FEED = record(whole="source approach first_turn last_turn", real="share lag spread")
+# `share` is of the approach's traffic. `lag` and `spread` are in bins. `room` is for vehicles before the approach.
+FEED = record(whole="source approach first_turn last_turn", real="room free_time share lag spread")
 # The links at either end of a feed. `order` measures how much less than random their traffic is.
-END = record(whole="link signal", real="order")
+END = record(whole="link signal first_feed last_feed", real="order")
 
 
 class Platoons(NamedTuple):
@@ -79,7 +79,8 @@ def _time_greens(movement: Records, stages: Records, cycle: float, serving: Floa
 
 
 @kernel
-def _time_signals(platoons: Platoons, junctions: Junctions) -> None:
+def time_signals(platoons: Platoons, junctions: Junctions) -> None:
+    """Set each lane group's profiles of capacity and of green."""
     green = platoons.room
     for signal in junctions.signals:
         stages = junctions.stages[signal["first_stage"] : signal["last_stage"]]
@@ -95,6 +96,13 @@ def _time_signals(platoons: Platoons, junctions: Junctions) -> None:
                 platoons.passable[g, at] = min(green[at] + green[(at + 1) % BINS], 1.0)
 
 
+@inlined
+def in_step(signal: Records, other: Records) -> float:
+    """1 for signals of one cycle, falling smoothly to 0 for those that drift apart."""
+    apart = min(abs(signal["cycle"] - other["cycle"]) / SAME_CYCLE_S, 1.0)
+    return 1.0 - apart * apart * (3.0 - 2.0 * apart)  # type: ignore[no-any-return]
+
+
 @kernel
 def _weigh_feeds(platoons: Platoons, traffic: Traffic, signals: Records, running: Floats, dispersion: float) -> None:
     """Set each feed's share of its approach, and when its traffic gets there."""
@@ -102,8 +110,7 @@ def _weigh_feeds(platoons: Platoons, traffic: Traffic, signals: Records, running
     for feed in platoons.feeds:
         source, approach = platoons.sources[feed["source"]], platoons.approaches[feed["approach"]]
         ours, theirs = signals[approach["signal"]], signals[source["signal"]]
-        apart = min(abs(ours["cycle"] - theirs["cycle"]) / SAME_CYCLE_S, 1.0)
-        share = (1.0 - apart * apart * (3.0 - 2.0 * apart)) * min(links[approach["link"]]["load"] / SPARSE_FLOW, 1.0)
+        share = in_step(ours, theirs) * min(links[approach["link"]]["load"] / SPARSE_FLOW, 1.0)
         seconds = running[source["link"]]
         for t in platoons.path[feed["first_turn"] : feed["last_turn"]]:
             if share <= SLIGHT_FEED:
@@ -187,11 +194,11 @@ def follow_platoons(
 ) -> None:
     """Set each signal queue's `cyclic` wait, its `peak` and its `filtering`. `running` is each element's time in s.
 
+    `time_signals` comes first.
     Bins blur the edges of a green. So the wait is corrected by what the same bins make of uniform arrivals, for which
     Webster's first term is exact: d1 = D + (Webster's - U) min(D / U, 1), with D and U the waits by the profiles.
     """
     groups = junctions.groups
-    _time_signals(platoons, junctions)
     _weigh_feeds(platoons, traffic, junctions.signals, running, dispersion)
     for number in range(PASSES + 1):
         if number:

@@ -46,9 +46,10 @@ QUEUE = record(
 )
 # `share` is of its exit's load, and `inflow` of what reaches the exit. Of its own load, `passed` gets through, and at
 # most `limit`. `blocking` is the share of its wait that it imposes on those behind it.
-TURN = record(whole="element exit", real="share inflow passed limit blocking")
-# An element's delay is the HCM's for the share `reach` of its load, with k I times `filtering`, and `added` seconds.
-CORRECTION = record(whole="", real="reach filtering added")
+TURN = record(whole="element exit", real="load share inflow passed limit blocking")
+# An element's delay is the HCM's for the share `reach` of its load, at its capacity times `cut` and with k I times
+# `filtering`, and then `added` seconds.
+CORRECTION = record(whole="", real="reach cut filtering added")
 
 
 class Traffic(NamedTuple):

@@ -7,11 +7,12 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from combsig.arrays import Flags, Floats, Ints, Records, find, starts
+from combsig.arrays import Flags, Floats, Ints, Records, find, starts, totals
 from combsig.junctions import blocking, platoons
 from combsig.junctions.capacity import FREE
 from combsig.junctions.platoons import BINS, END, FEED, Platoons
 from combsig.junctions.records import CORRECTION, LINK, QUEUE, TURN, Junctions, Traffic
+from combsig.junctions.short_links import cut_capacities
 from combsig.model.settings import default_of
 from combsig.network.lane_groups import Signals, lanes_for
 from combsig.network.streets import Streets, turn_keys
@@ -25,12 +26,14 @@ class Progression(NamedTuple):
 
     traffic: Traffic
     platoons: Platoons
+    groups: Records  # the lane groups, with the capacities that short links leave them
     corrections: Records  # by element
 
     def copy(self) -> "Progression":
         links, queues, turns, feeders, period = self.traffic
         traffic = Traffic(links.copy(), queues.copy(), turns.copy(), feeders, period)
-        return Progression(traffic, Platoons._make(part.copy() for part in self.platoons), self.corrections.copy())
+        own = Platoons._make(part.copy() for part in self.platoons)
+        return Progression(traffic, own, self.groups.copy(), self.corrections.copy())
 
     def follow(self, junctions: Junctions, load: Floats, running: Floats) -> None:
         """Set the corrections for `load`, to which `junctions` has responded. `running` is each element's time in s.
@@ -38,8 +41,11 @@ class Progression(NamedTuple):
         A first round, with uniform arrivals, finds the flow that blocking keeps from other roads. Nothing is kept from
         an earlier call, so the delays are a function of the loads and the plan alone.
         """
-        traffic, groups = self.traffic, junctions.groups
+        traffic, groups = self.traffic, self.groups
+        groups[:] = junctions.groups
         blocking.read_loads(traffic, load)
+        platoons.time_signals(self.platoons, junctions)
+        cut_capacities(self.platoons, traffic, junctions, groups)
         blocking.meter(traffic, groups)
         blocking.time_queues(traffic, groups, True)
         blocking.block_back(traffic)
@@ -49,12 +55,13 @@ class Progression(NamedTuple):
         blocking.time_queues(traffic, groups, False)
         blocking.block_back(traffic)
         blocking.set_corrections(traffic, groups, self.corrections)
+        self.corrections["cut"][groups["element"]] = groups["capacity"] / junctions.groups["capacity"]
 
-    def throughput(self, junctions: Junctions) -> Traffic:
+    def throughput(self) -> Traffic:
         """The traffic last followed, with capacities cut by blocking, and with what then enters each link."""
         traffic = self.copy().traffic
-        blocking.limit_turns(traffic, junctions.groups, True)
-        blocking.meter(traffic, junctions.groups)
+        blocking.limit_turns(traffic, self.groups, True)
+        blocking.meter(traffic, self.groups)
         return traffic
 
 
@@ -64,8 +71,9 @@ def lay_out_progression(
     """`turns` are the allowed ones, each with its lane `group`. `element_link` gives each element's link."""
     traffic = _traffic(streets, turns, junctions.groups, element_link)
     corrections = np.zeros(len(element_link), CORRECTION)
-    corrections["reach"] = corrections["filtering"] = 1.0
-    return Progression(traffic, _platoons(streets, signals, turns, junctions, traffic), corrections)
+    corrections["reach"] = corrections["cut"] = corrections["filtering"] = 1.0
+    own = _platoons(streets, signals, turns, junctions, traffic)
+    return Progression(traffic, own, junctions.groups.copy(), corrections)
 
 
 def _traffic(streets: Streets, turns: pd.DataFrame, groups: Records, element_link: Ints) -> Traffic:
@@ -86,7 +94,7 @@ def _traffic(streets: Streets, turns: pd.DataFrame, groups: Records, element_lin
     queues["lanes"] = np.where(queues["group"] >= 0, lanes, links["lanes"][queues["link"]])
     bay = np.where(np.isin(np.arange(len(keys)), queue), 0.0, np.inf)
     np.maximum.at(bay, queue, _bays(streets, turns))
-    spacing = float(default_of(streets.model.settings, "queue_spacing") or 0)
+    spacing = _spacing_m(streets)
     queues["room"], queues["bay"] = (m * queues["lanes"] / spacing for m in (room_m(streets)[queues["link"]], bay))
     _own_slices(queues, "turn", queue)
     _own_slices(links, "queue", queues["link"])
@@ -105,6 +113,10 @@ def room_m(streets: Streets) -> Floats:
     """The length of queue that each link holds. It is infinite on a connector, and where the length is unknown."""
     length = streets.links("length")
     return np.where((streets.links("kind") != "connector") & (length > 0), length, np.inf)
+
+
+def _spacing_m(streets: Streets) -> float:
+    return float(default_of(streets.model.settings, "queue_spacing") or 0)
 
 
 def _bays(streets: Streets, turns: pd.DataFrame) -> Floats:
@@ -138,6 +150,14 @@ def _platoons(
     # A platoon does not outlive a wait for a gap.
     free = ~signalled & (np.asarray(turns.get("rank", ())) == FREE)
     feeds, path = _feeds(streets, turns, free, leaving, links)
+    _own_slices(sources, "feed", feeds["source"])
+    feed, behind = (
+        np.repeat(np.arange(len(feeds)), feeds["last_turn"] - feeds["first_turn"]),
+        turns["approach"].to_numpy()[path],
+    )
+    feeds["room"] = totals(feed, (room_m(streets) * traffic.links["lanes"] / _spacing_m(streets))[behind], len(feeds))
+    free_time = 60 * streets.links("fftime")
+    feeds["free_time"] = totals(feed, free_time[behind], len(feeds)) + free_time[links[feeds["approach"]]]
     place = np.argsort(traffic.turns["element"])
     released, arriving, serving, passable, departing = (
         np.zeros((rows, BINS)) for rows in (len(leaving), len(links), count, count, count)

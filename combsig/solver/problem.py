@@ -43,13 +43,14 @@ def reprice(prices: Prices, at: int) -> None:
     if rise > 0.0:
         extra, extra_slope = congestion(load, element["capacity"], element["power"])
         cost, slope = cost + rise * extra, rise * extra_slope
-    reach = filtering = 1.0
+    reach = cut = filtering = 1.0
     if len(prices.corrections):
-        reach, filtering = prices.corrections[at]["reach"], prices.corrections[at]["filtering"]
-        cost += prices.junction_weight * prices.corrections[at]["added"]
+        own = prices.corrections[at]
+        reach, cut, filtering = own["reach"], own["cut"], own["filtering"]
+        cost += prices.junction_weight * own["added"]
     if element["group"] >= 0 and prices.junction_weight > 0.0:
         group = prices.groups[element["group"]]
-        delay, delay_slope = group_delay(group, load, group["capacity"] / reach, group["green"], reach, filtering)
+        delay, delay_slope = group_delay(group, load, group["capacity"] * cut / reach, group["green"], reach, filtering)
         cost, slope = cost + prices.junction_weight * delay, slope + prices.junction_weight * delay_slope
     prices.cost[at], prices.slope[at] = cost, slope
 

@@ -31,7 +31,7 @@ def tabulate(problem: Problem, state: State, convergence: pd.DataFrame) -> Resul
     running, delay = problem.costs.parts()
     junctions, progression = problem.costs.junctions, problem.costs.progression
     groups = group_figures(network, junctions, state.load, delay)
-    if traffic := progression and progression.throughput(junctions):
+    if traffic := progression and progression.throughput():
         groups = metered_figures(network, junctions, traffic, groups)
     links = _link_columns(problem, edge_flows, running, delay, groups)
     if traffic:

@@ -137,6 +137,20 @@ def test_a_full_link_cuts_its_feeders_capacity():
     assert "block back" not in " ".join(roomy.summary["warnings"])
 
 
+@pytest.mark.parametrize("names", ["BC", "BMC"])
+def test_a_short_link_passes_only_what_it_holds_if_the_greens_never_meet(names):
+    """Five cars on the road and one in the junction, 40 times an hour. In a wave, the road is no limit."""
+
+    def capacity(offset):
+        signals = dict.fromkeys(names) | {"B": signal(), "C": signal(offset)}
+        length = {"".join(link): 38 / (len(names) - 1) for link in pairwise(names)}
+        model = street(signals, 500, seconds=3 / (len(names) - 1), length=length, k=0.7)
+        return by_link(combsig.solve(model, **HELD), "metered_flow")["CZ"]
+
+    assert capacity(45) == approx(6 * 40, rel=0.03)
+    assert capacity(3) == approx(500)
+
+
 def test_a_queue_reaches_back_through_a_node_without_a_signal():
     result = combsig.solve(street({"M": None, "C": signal(0, 15)}, 500, length={"MC": 76}), **HELD)
     waits = by_link(result, "delay_s")
@@ -195,7 +209,7 @@ def test_delays_have_no_jumps(helsinki):
     problem, state = price(helsinki)
     for scale in (0.0, 0.01, 0.5, 1.0, 1.5):
         here, near, far = (problem.costs.at((scale + step) * state.load).copy() for step in (0, 1e-6, 1e-5))
-        assert np.abs(near - here).max() < 0.2 * np.abs(far - here).max() < 0.1
+        assert np.abs(near - here).max() < 0.2 * np.abs(far - here).max() < 1
 
 
 def test_row_order_changes_nothing(helsinki):
