@@ -57,7 +57,8 @@ class PolicyOptions(TypedDict, total=False):
 class EquilibriumOptions(TypedDict, total=False):
     """What drivers pay, and how closely their equilibrium is found."""
 
-    delay: Annotated[DelayFormula, Option("The formula for signal delay.", "webster")]
+    delay: Annotated[DelayFormula, Option(
+        "The formula for signal delay; platoon adds offsets, metering and blocking back.", "webster")]
     gamma: Annotated[float | None, Option(
         "Weigh link congestion by this, and junction delay by 1 less this.", metavar="G", low=0, high=1,
         unset="both in full")]

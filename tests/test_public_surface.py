@@ -143,7 +143,7 @@ def test_every_flag_is_a_keyword_of_the_same_name(name):
 
 def test_the_help_gives_each_choice_and_default():
     text = " ".join(CliRunner().invoke(app, ["run", "--help"]).output.split())
-    assert "--delay webster|hcm|platoon The formula for signal delay. [default: webster]" in text
+    assert "--delay webster|hcm|platoon The formula for signal delay; platoon adds offsets" in text
     assert "--gap GAP Stop at this relative gap. [default: 0.0001]" in text
 
 

@@ -178,7 +178,7 @@ STAGES = Table("stages", "One row for each stage of a signal. Its values overrul
            since=2),
 ))
 
-DISPLAY_TIMINGS = ("offset_s", "amber_s", "all_red_s")  # they change no static result, and stay empty unless given
+DISPLAY_TIMINGS = ("offset_s", "amber_s", "all_red_s")  # they stay empty unless given
 
 _TURN = (
     Column("node_id", "id", "the junction", absent="where the links meet; needed if they meet at both ends"),
@@ -247,8 +247,8 @@ CONSTANTS = Table("defaults", "Keys under `[defaults]`, where any number column 
     Column("lane_sat_flow", "number", "saturation flow of a lane", "veh/h", default=LANE_FLOW, positive=True),
     Column("snap_tolerance", "number", "how far a line's end may lie from its node, where no column names the node",
            "m", default=5, high=1e4),
-    Column("queue_spacing", "number", "in a simulation, the length of lane that a queued car takes", "m",
-           default=CAR_LENGTH_M, low=1, high=100),
+    Column("queue_spacing", "number", "in a simulation and under `--delay platoon`, the length of lane that a queued "
+           "car takes", "m", default=CAR_LENGTH_M, low=1, high=100),
     Column("start_loss", "number", "in a simulation, what a queue loses at each green beyond the stage's `lost_time`",
            "s", default=0, high=60),
     Column("dawdling", "number", "in a simulation, the share by which running in light traffic takes longer than "

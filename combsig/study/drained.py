@@ -21,6 +21,7 @@ GREEN_LEFT = 2 / 3  # of its share of the cycle under the model's own plan, at m
 FLOW_LEFT = 1 / 3  # of its flow under that plan, at most
 MAIN_FLOW = 400.0  # veh/h under that plan, at least
 PROBE = {"policy": "fixed", "cycles": "keep", "method": "sa", "gap": 3e-3, "max_iterations": 4}
+PLATOON_ITERATIONS = 30  # queues that block back take longer to find their place
 # Any other kind may be a main road, as many models have no classes, or their own.
 _MINOR = ["connector", *(kind for kind, road in ROAD_CLASSES.items() if road.rank < ROAD_CLASSES["secondary"].rank)]
 _APPROACH = ["link_id", "from_node"]
@@ -47,7 +48,10 @@ def with_drained_roads(result: Result) -> Result:
 
 def held_briefly(result: Result) -> Result:
     """The result's traffic after a few iterations under the model's own plan."""
-    return solve(result.model, solve_options(result.summary["options"], **PROBE), start_from=result)
+    options = solve_options(result.summary["options"], **PROBE)
+    if options["delay"] == "platoon":
+        options["max_iterations"] = PLATOON_ITERATIONS
+    return solve(result.model, options, start_from=result)
 
 
 def _may_have_drained(result: Result) -> bool:

@@ -10,6 +10,7 @@ from pytest import approx
 import combsig
 from combsig.junctions import platoons
 from combsig.solver.restart import price
+from combsig.study.drained import held_briefly
 from tests.network.sketches import by_link, by_turn, sketch
 
 HELD = {"delay": "platoon", "policy": "fixed", "gap": 1e-9}
@@ -218,6 +219,28 @@ def test_row_order_changes_nothing(helsinki):
     shuffled = combsig.solve(model.replace(**tables), delay="platoon")
     key, columns = ["link_id", "from_node"], ["flow", "metered_flow", "delay_s"]
     pd.testing.assert_frame_equal(*(each.links.set_index(key).sort_index()[columns] for each in (shuffled, helsinki)))
+
+
+def test_the_check_for_drained_roads_lets_the_queues_settle(helsinki):
+    assert held_briefly(helsinki).summary["converged"]
+
+
+def test_a_scenario_that_moves_an_offset_is_compared_and_appraised_by_its_wait():
+    model, scheme = street({"B": signal(), "C": signal(65)}, 600), {"change_signal": [{"node_id": "C", "offset_s": 20}]}
+    base = combsig.solve(model, **HELD)
+    saved = 600 * (delays(model)["BC"] - delays(street({"B": signal(), "C": signal(20)}, 600))["BC"]) / 3600
+    changed = combsig.solve(model, scenario=scheme, start_from=base, **HELD)
+    assert saved > 5
+    assert combsig.compare(base, changed).summary["benefit_h"] == approx(saved)
+    assert combsig.appraise(model, scheme, starts=2, **HELD).summary["benefit_h"] == approx(saved)
+
+
+def test_trips_are_estimated_under_the_same_delays():
+    counts = pd.DataFrame({"link_id": ["BC"], "count": [700]})
+    found = combsig.estimate(street({"B": signal(), "C": signal(65)}, 600), counts, **HELD).result
+    flow = by_link(found, "flow")["BC"]
+    assert flow > 650
+    assert by_link(found, "delay_s") == approx(delays(street({"B": signal(), "C": signal(65)}, flow)))
 
 
 def test_a_run_says_when_offsets_were_assumed(helsinki):
