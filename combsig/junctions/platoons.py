@@ -100,7 +100,7 @@ def time_signals(platoons: Platoons, junctions: Junctions) -> None:
 def in_step(signal: Records, other: Records) -> float:
     """1 for signals of one cycle, falling smoothly to 0 for those that drift apart."""
     apart = min(abs(signal["cycle"] - other["cycle"]) / SAME_CYCLE_S, 1.0)
-    return 1.0 - apart * apart * (3.0 - 2.0 * apart)  # type: ignore[no-any-return]
+    return 1.0 - apart * apart * (3.0 - 2.0 * apart)
 
 
 @kernel

@@ -237,7 +237,7 @@ def test_a_scenario_that_moves_an_offset_is_compared_and_appraised_by_its_wait()
 
 def test_trips_are_estimated_under_the_same_delays():
     counts = pd.DataFrame({"link_id": ["BC"], "count": [700]})
-    found = combsig.estimate(street({"B": signal(), "C": signal(65)}, 600), counts, **HELD).result
+    found = combsig.estimate(street({"B": signal(), "C": signal(65)}, 600), counts, **HELD).after.result
     flow = by_link(found, "flow")["BC"]
     assert flow > 650
     assert by_link(found, "delay_s") == approx(delays(street({"B": signal(), "C": signal(65)}, flow)))
