@@ -4,6 +4,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import pypdfium2
 from playwright.sync_api import sync_playwright
 
 import combsig
@@ -30,6 +31,13 @@ def photograph_report(result):
         page.screenshot(path=HERE / "report.png")
 
 
+def photograph_timings(model):
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch) / "timings.pdf"
+        combsig.export_timings(combsig.optimise(model, restarts=0), path, junctions=[5])
+        pypdfium2.PdfDocument(path.read_bytes())[1].render(scale=1.75).to_pil().save(HERE / "town-timings.png")
+
+
 def main():
     results = {
         name: combsig.solve(combsig.read_model(HERE.parent / "data" / name)) for name in ("paper", "town", "helsinki")
@@ -39,6 +47,7 @@ def main():
             keep(draw(result), f"{name}-{subject}")
     town = results["town"]
     keep(maps.junction_sheet(town, town.junctions.nlargest(1, "flow")["node_id"].item()), "town-junction")
+    photograph_timings(town.model)
     styles = {"links-drive-on-right": links_style(left=False), "links-drive-on-left": links_style(left=True)}
     for name, qml in (styles | {"junctions": junctions_style()}).items():
         (HERE / "qgis" / f"{name}.qml").write_text(qml, encoding="utf-8")

@@ -2,6 +2,7 @@
 
 import inspect
 import textwrap
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Literal, Unpack, overload
 
@@ -103,6 +104,50 @@ def export_gmns(result: Result, folder: str | Path) -> None:
     True
     """
     gmns.write(as_written(result), Path(folder))
+
+
+@public
+def export_timings(
+    result: Result,
+    path: str | Path,
+    *,
+    junctions: Sequence[int | str] = (),
+    progress: Callable[[str], None] | None = None,
+) -> list[str]:
+    """Write a PDF with an index and a timing sheet for each signal: its stages, timings and lane groups.
+
+    Parameters
+    ----------
+    result : Result
+        From `solve`, `optimise` or `read_results`. Only the timings of `optimise` are shown as proposed.
+    path : str or Path
+        The file to write, such as `timings.pdf`. One that exists is replaced only if combsig wrote it.
+    junctions : list of int or str, optional
+        The node ids of the signals wanted. By default, all.
+    progress : callable, optional
+        Is given a line of text now and then.
+
+    Returns
+    -------
+    list of str
+        How much was written, and what a reader must know.
+
+    Raises
+    ------
+    InputError
+        If the result has no signals, or none at one of `junctions`.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> result = combsig.solve(combsig.read_example("town"))
+    >>> combsig.export_timings(result, "timings.pdf", junctions=[8])[0]
+    '1 sheet, on 2 pages with the index.'
+    """
+    from combsig.report.timings.sheets import write_timing_sheets  # late, as it loads matplotlib
+
+    only = [junctions] if isinstance(junctions, int | str) else list(junctions)
+    return write_timing_sheets(as_written(result), Path(path), (), only, progress or (lambda _: None))
 
 
 @public

@@ -10,14 +10,16 @@ import typer
 from typer.core import TyperGroup
 
 from combsig.cli.flags import ResultsFolder, flags_of, output_flag
-from combsig.cli.output import note, say
+from combsig.cli.output import note, progress, say
 from combsig.keywords import completed
 
 if TYPE_CHECKING:
     from combsig.model.model import Model
 
 
-def _lazy_group(summary: str, add_command: Callable[[typer.Typer, str, Any], None]) -> typer.Typer:
+def _lazy_group(
+    summary: str, add_command: Callable[[typer.Typer, str, Any], None], **others: Callable[..., None]
+) -> typer.Typer:
     """A group whose commands are made when it is used, so that other commands never load the formats."""
 
     class FormatGroup(TyperGroup):
@@ -32,6 +34,8 @@ def _lazy_group(summary: str, add_command: Callable[[typer.Typer, str, Any], Non
             app = typer.Typer(rich_markup_mode=None)
             for name in formats.names():
                 add_command(app, name, formats.load(name))
+            for name, command in others.items():
+                app.command(name)(command)
             return typer.main.get_group(app).commands
 
     return typer.Typer(cls=FormatGroup, no_args_is_help=True, help=summary)
@@ -83,8 +87,27 @@ def _add_export(app: typer.Typer, name: str, format: Any) -> None:
         say(f"Wrote {output}. {export.advice}" if export.advice else f"Wrote {output}: {_sizes(result.model)}.")
 
 
+def _export_timings(
+    results: ResultsFolder,
+    output: Annotated[Path, output_flag("FILE", "The PDF to write.")],
+    junction: Annotated[
+        list[str] | None, typer.Option(metavar="NODE_ID", help="Only this signal's sheet; may be repeated.")
+    ] = None,
+) -> None:
+    """Write a timing sheet for each signal, as a PDF for an engineer."""
+    from combsig.io.results_folder import read_results
+    from combsig.report.timings.sheets import write_timing_sheets
+
+    with progress() as show:
+        size, *notes = write_timing_sheets(read_results(results), output, [results], junction or (), show)
+    note(notes)
+    say(f"Wrote {output}: {size}")
+
+
 import_app = _lazy_group("Make a model folder from another program's files.", _add_import)
-export_app = _lazy_group("Write a result's model and plan for another program.", _add_export)
+export_app = _lazy_group(
+    "Write a result's plan for an engineer or another program.", _add_export, timings=_export_timings
+)
 
 
 def _run_import(format: str, source: Path, output: Path, options: Mapping[str, Any], beside: Mapping[str, str]) -> None:

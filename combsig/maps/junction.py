@@ -6,7 +6,7 @@ In a schematic, points are complex numbers with the junction at 0, and the arms 
 import cmath
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -62,7 +62,7 @@ _STAGE_HEIGHT = 124.0
 _STAGES_ACROSS = 6
 _ROW = 18.0
 _FIGURES = ("flow", "green_s", "saturation", "delay_s", "queue_m")
-_CURVE = [Path.MOVETO, Path.LINETO, Path.CURVE4, Path.CURVE4, Path.CURVE4, Path.LINETO]
+CURVE = [Path.MOVETO, Path.LINETO, Path.CURVE4, Path.CURVE4, Path.CURVE4, Path.LINETO]
 
 
 class Arm(NamedTuple):
@@ -138,7 +138,7 @@ def junction_sheet(result: Result, node_id: object, ax: Axes | None = None, *, t
     if not canvas.whole_page:
         canvas.zoom = min(canvas.width / (PAGE_WIDTH - 40), canvas.height / (height + 130))
     name = junction_name(junction["node_id"], junction["name"] if can_draw(junction["name"]) else "")
-    canvas.heading(name if title is None else title, _subtitle(junction), [result])
+    canvas.heading(name if title is None else title, junction_subtitle(junction), [result])
     canvas.credits([result])
     canvas.ask_for_height(height)
     y = _draw_flows(canvas, canvas.top, result, schematic)
@@ -268,7 +268,7 @@ def _junction_row(result: Result, node_id: object) -> int:
     return row
 
 
-def _subtitle(junction: pd.Series) -> str:
+def junction_subtitle(junction: pd.Series) -> str:
     level = f", level of service {junction['los']}" if junction["los"] else ""
     return (
         f"{CONTROLS[junction['control']]} at node {junction['node_id']}: {number(junction['flow'])} veh/h, "
@@ -287,7 +287,7 @@ def _xy(points: Sequence[complex]) -> list[tuple[float, float]]:
 
 
 def _paint(canvas: Canvas, ribbon: Ribbon, centre: complex, radius: float, **stroke: Any) -> None:
-    path = Path(_xy([centre + radius * point for point in ribbon.path]), _CURVE)
+    path = Path(_xy([centre + radius * point for point in ribbon.path]), CURVE)
     canvas.shape(PathPatch(path, fill=False, capstyle="butt", **stroke))
 
 
@@ -332,10 +332,15 @@ def _draw_flows(canvas: Canvas, top: float, result: Result, schematic: Schematic
     return top - _FLOWS_HEIGHT * z
 
 
-def _street(result: Result, arm: Arm) -> str:
-    link = result.links.iloc[arm.exit if arm.entry == _NO_LINK else arm.entry]
+def arm_street(arm: Arm, link_at: Callable[[int], Any], usable: Callable[[str], bool] = bool) -> str:
+    """What to call an arm. `link_at` gives a row of the links table, whose name serves if it is `usable`."""
+    link = link_at(arm.exit if arm.entry == _NO_LINK else arm.entry)
     neighbour = link["to_node" if arm.entry == _NO_LINK else "from_node"]
-    return street_name(link["name"] if can_draw(link["name"]) else "", link["kind"], neighbour)
+    return street_name(link["name"] if usable(link["name"]) else "", link["kind"], neighbour)
+
+
+def _street(result: Result, arm: Arm) -> str:
+    return arm_street(arm, result.links.iloc.__getitem__, can_draw)
 
 
 def _name_arm(canvas: Canvas, point: complex, arm: Arm, street: str) -> None:

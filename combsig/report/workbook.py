@@ -1,4 +1,4 @@
-"""A result's tables as an Excel workbook, with a timing sheet in whole seconds."""
+"""A result's tables as an Excel workbook, with the timings in whole seconds."""
 
 import io
 import math
@@ -12,40 +12,23 @@ import xlsxwriter
 from combsig.maps import style
 from combsig.maps.style import QUANTITIES, caveats, option_texts
 from combsig.model.labels import as_labels
+from combsig.report.timings.tables import COLUMNS, lane_group_table, signal_nodes, timing_table
 from combsig.results.optimised import plans_compared
 from combsig.results.result import RESULT_COLUMNS, SUMMARY_KEYS, Result
-from combsig.results.run_notes import greens_caption, own_labels, responding_policy, run_label
-from combsig.results.signal_plan import SignalPlan, rounding_warnings, signal_plans
+from combsig.results.run_notes import greens_caption
+from combsig.results.signal_plan import SignalPlan, rounding_warnings
 
 _MAX_ROWS = 1_048_575  # Excel's limit, less the headings.
 _EXACT = 10**15  # Excel keeps fifteen digits, so longer numbers go as text.
 _IDS = re.compile(r"(.*_)?(id|node|link|zone|origin|destination)")
 _SCIENTIFIC = {"relative_gap", "step", "temperature"}
-_TIMING_COLUMNS = {
-    "node_id": "the signal",
-    "name": "its name, else its streets' names",
-    "stage": "the stage, in running order",
-    "start_s": "when it turns green, counted from the first stage's",
-    "green_s": "the run's effective green in whole seconds; a signal's greens and lost times add up to its cycle",
-    "lost_time_s": "time lost after the stage, in whole seconds",
-    "cycle_s": "cycle length, to the nearest second that holds the minimum greens",
-    "today_green_s": "effective green in the model's own plan, which may be a guess; rounded likewise",
-    "today_cycle_s": "cycle length in the model's own plan",
-    "change_s": "the run's green less that of the model's own plan",
-    "offset_s": "when the first stage turns green, on a clock common to all signals",
-    "displayed_green_s": "the green that drivers see; a signal's displayed greens, ambers and all-reds make its cycle",
-    "amber_s": "amber after the stage's green, rounded up",
-    "all_red_s": "from the end of that amber to the next stage's green",
-    "assumed": "which of the offset, amber and all-red the model did not give",
-    "greens_from": "what set `green_s`; a policy's greens are where it would settle, not a recommendation",
-    "own_plan": "whether the model's own plan here was given or is a guess",
-}
 
 
 def write_workbook(result: Result, path: str | Path) -> None:
     """Write the summary, the timings, the result's tables, and what their columns mean."""
-    plans = signal_plans(result)
-    tables = {"summary": _summary_table(result, plans), "timings": _timing_table(result, plans)}
+    nodes = signal_nodes(result)
+    tables = {"summary": _summary_table(result, {node.node_id: node.plan for node in nodes})}
+    tables |= {"timings": timing_table(result, nodes), "lane_groups": lane_group_table(result, nodes)}
     tables |= {name: getattr(result, name) for name in ("junctions", "links", "turns", "stages", "convergence")}
     if len(result.unassigned):
         tables["unassigned"] = result.unassigned
@@ -87,25 +70,10 @@ def _summary_table(result: Result, plans: dict[Any, SignalPlan]) -> pd.DataFrame
     return pd.DataFrame(rows, columns=["item", "value", "meaning"])
 
 
-def _timing_table(result: Result, plans: dict[Any, SignalPlan]) -> pd.DataFrame:
-    """One row for each stage of each signal, in whole seconds."""
-    names = dict(zip(result.junctions["node_id"], result.junctions["name"], strict=True))
-    rows = []
-    for node, (stages, new, today) in plans.items():
-        for k, (stage, start) in enumerate(zip(stages, new.starts, strict=True)):
-            effective = (start, new.greens[k], new.lost[k], new.cycle)
-            before = (today.greens[k], today.cycle, new.greens[k] - today.greens[k])
-            shown = (new.offset, new.displayed[k], new.amber[k], new.all_red[k], ", ".join(new.assumed[k]))
-            rows.append((node, names[node], stage, *effective, *before, *shown))
-    table = pd.DataFrame(rows, columns=list(_TIMING_COLUMNS)[:-2])
-    source = responding_policy(result) or f"the {run_label(result).lower()} plan"
-    return table.assign(greens_from=source, own_plan=own_labels(result, table["node_id"]))
-
-
 def _glossary(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    described = {"timings": _TIMING_COLUMNS} | RESULT_COLUMNS
+    described = COLUMNS | RESULT_COLUMNS
     rows = [
-        (name.capitalize(), column, meaning.replace("`", ""))
+        (name.replace("_", " ").capitalize(), column, meaning.replace("`", ""))
         for name in tables
         for column, meaning in described.get(name, {}).items()
     ]

@@ -97,9 +97,9 @@ def longer_cycles(nodes: pd.Series, exact: Floats, whole: Floats) -> list[str]:
 
 def rounding_warnings(result: Result, plans: dict[Any, SignalPlan]) -> list[str]:
     """What whoever is sent these plans must know."""
-    nodes = result.stages["node_id"]
-    whole = np.array([plans[node].new.cycle for node in nodes], float)
-    return longer_cycles(nodes, result.stages["cycle_s"].to_numpy(float), whole)
+    stages = result.stages[result.stages["node_id"].isin(list(plans))]
+    whole = np.array([plans[node].new.cycle for node in stages["node_id"]], float)
+    return longer_cycles(stages["node_id"], stages["cycle_s"].to_numpy(float), whole)
 
 
 def approach_stages(result: Result, plans: dict[Any, SignalPlan]) -> list[list[int]]:

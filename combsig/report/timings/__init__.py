@@ -1,0 +1,1 @@
+"""Timing sheets: what an engineer sets a controller from, as tables for the workbook and as a PDF."""
