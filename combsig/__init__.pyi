@@ -6,6 +6,7 @@ from .api.demand import validate as validate
 from .api.formats import export_gmns as export_gmns
 from .api.formats import export_sumo as export_sumo
 from .api.formats import export_timings as export_timings
+from .api.formats import export_utdf as export_utdf
 from .api.formats import import_model as import_model
 from .api.solving import apply_scenario as apply_scenario
 from .api.solving import optimise as optimise

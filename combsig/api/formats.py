@@ -184,3 +184,49 @@ def export_sumo(result: Result, path: str | Path) -> list[str]:
     ['Programs written: 1.']
     """
     return sumo.write(as_written(result), Path(path))
+
+
+@public
+def export_utdf(result: Result, path: str | Path, *, source: str | Path | None = None) -> list[str]:
+    """Write the Synchro file that a result's model came from, with the result's cycles, splits and offsets.
+
+    Parameters
+    ----------
+    result : Result
+        That of a model made by `import_model("utdf", ...)`.
+    path : str or Path
+        The file to write. One that exists is never changed.
+    source : str or Path, optional
+        The Synchro file that was imported, for a model that lacks its own copy.
+
+    Returns
+    -------
+    list of str
+        Notes on what was written, and on each signal that was left as it was.
+
+    Raises
+    ------
+    InputError
+        If there is no Synchro file, it is not the model's, or none of the new timings is valid in its rings.
+
+    Examples
+    --------
+    >>> import combsig
+    >>> from pathlib import Path
+    >>> _ = Path("UTDF.csv").write_text("\\n".join([
+    ...     "[Nodes]", "INTID,TYPE,X,Y", "1,1,0,0", "2,0,500,0", "3,1,1000,0",
+    ...     "[Links]", "RECORDNAME,INTID,EB", "Up ID,2,1", "Distance,2,500", "Speed,2,30",
+    ...     "Up ID,3,2", "Distance,3,500", "Speed,3,30",
+    ...     "[Lanes]", "RECORDNAME,INTID,EBT", "Up Node,2,1", "Dest Node,2,3",
+    ...     "Lanes,2,1", "Phase1,2,2", "Volume,2,600",
+    ...     "[Timeplans]", "RECORDNAME,INTID,DATA", "Cycle Length,2,60",
+    ...     "[Phases]", "RECORDNAME,INTID,D2,D4", "Yellow,2,4,4", "Start,2,0,40", "End,2,40,0",
+    ... ]))
+    >>> model = combsig.import_model("utdf", "UTDF.csv")
+    >>> later = model.with_plan(model.stages.assign(offset_s=10))
+    >>> combsig.export_utdf(combsig.solve(later, policy="fixed"), "retimed.csv")
+    ['Retimed 1 of 1 timing plan.']
+    >>> Path("retimed.csv").read_text().splitlines()[-2:]
+    ['Start,2,10,50', 'End,2,50,10']
+    """
+    return utdf.write(as_written(result), Path(path), source=source)

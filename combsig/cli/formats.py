@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer.core import TyperGroup
+from typing_extensions import TypedDict
 
 from combsig.cli.flags import ResultsFolder, flags_of, output_flag
 from combsig.cli.output import note, progress, say
@@ -15,6 +16,10 @@ from combsig.keywords import completed
 
 if TYPE_CHECKING:
     from combsig.model.model import Model
+
+
+class _NoOptions(TypedDict):
+    pass
 
 
 def _lazy_group(
@@ -77,13 +82,15 @@ def _add_export(app: typer.Typer, name: str, format: Any) -> None:
     if not hasattr(format, "write"):
         return
     export = format.EXPORT
+    output_option = output_flag(export.metavar, export.output)
 
     @app.command(name, help=export.summary)
-    def command(results: ResultsFolder, output: Annotated[Path, output_flag(export.metavar, export.output)]) -> None:
+    @flags_of(getattr(format, "EXPORT_OPTIONS", _NoOptions))
+    def command(results: ResultsFolder, output: Annotated[Path, output_option], *, options: dict[str, Any]) -> None:
         from combsig.io.results_folder import read_results
 
         result = read_results(results)
-        note(format.write(result, output, [results]))
+        note(format.write(result, output, [results], **options))
         say(f"Wrote {output}. {export.advice}" if export.advice else f"Wrote {output}: {_sizes(result.model)}.")
 
 

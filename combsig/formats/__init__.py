@@ -8,8 +8,8 @@
 - `read(source, options)`, which is given a path and every option, checked or at its default, and returns a `Model`.
 
 With `EXPORT` and `write(result, path, inputs)` it has `combsig export NAME` too. `write` returns notes for the user,
-and never replaces one of the `inputs`. With `propose(source, options)`, which returns the text of a mapping file, its
-import has `--propose`.
+and never replaces one of the `inputs`. Any `EXPORT_OPTIONS` are its flags, and reach it as keywords. With
+`propose(source, options)`, which returns the text of a mapping file, its import has `--propose`.
 
 The help of these commands imports every format, so each loads numpy and pandas only inside its functions.
 """

@@ -74,6 +74,9 @@ def stage_plan(
     used = {name for service in served for name in service.phases}
     used |= {str(name) for piece in pieces for kind, name in piece.indications if kind == "idle"}
     shown = [phase for name, phase in phases.items() if name in used]
+    clearing = _in_clearance(pieces, phases, served, _ticks(cycle))
+    free = [pieces[i] for i in staged if not _is_fixed(pieces, i) and i not in clearing]
+    shares = {phase: _least_share(phase, free, _ticks(cycle)) for phase in phases.values()}
     rows = []
     for i in staged:
         piece, after = pieces[i], (i + 1) % len(pieces)
@@ -84,9 +87,9 @@ def stage_plan(
                 "stage": labels[i],
                 "green_s": green,
                 "cycle_s": _ticks(cycle) / _TICKS_PER_SECOND,
-                "min_green": _min_green(green, running.values()),
+                "min_green": _min_green(piece, shares, _ticks(cycle)),
                 "lost_time": lost / _TICKS_PER_SECOND,
-                "fixed": _is_fixed(pieces, i),
+                "fixed": piece not in free,
                 "offset_s": start + pieces[staged[0]].start / _TICKS_PER_SECOND,
                 **_intergreen(shown, piece, lost, _ticks(cycle)),
                 "phases": "+".join(running),
@@ -102,6 +105,12 @@ def stage_plan(
         green={service: cell(service, yielding=False) for service in served},
         yields={service: cell(service, yielding=True) for service in served},
     )
+
+
+def effective_greens(cycle: float, phases: Mapping[str, Phase], service: Service) -> list[tuple[float, float]]:
+    """The start and the length of each of a service's greens, in seconds."""
+    spans = _greens([phases[name] for name in service.phases], service.lost_time, _ticks(cycle))
+    return [(start / _TICKS_PER_SECOND, length / _TICKS_PER_SECOND) for start, length in spans]
 
 
 def _ticks(seconds: float) -> int:
@@ -179,6 +188,20 @@ def _is_fixed(pieces: list[_Interval], i: int) -> bool:
     )
 
 
+def _in_clearance(
+    pieces: list[_Interval], phases: Mapping[str, Phase], services: list[Service], cycle: int
+) -> set[int]:
+    """The pieces that lie in some movement's lost time. Rings cannot stretch one without giving that movement green."""
+    return {
+        i
+        for service in services
+        for kind, names in (("green", service.phases), ("protected", service.protected))
+        for span in _greens([phases[name] for name in names], 0, cycle)
+        for i, piece in enumerate(pieces)
+        if _holds(span, piece.start, cycle) and (kind, service) not in piece.indications
+    }
+
+
 def _running(phases: Mapping[str, Phase], piece: _Interval, cycle: int) -> dict[str, Phase]:
     moment = piece.start + piece.length // 2
     return {name: p for name, p in phases.items() if _holds((_ticks(p.start), _ticks(p.split)), moment, cycle)}
@@ -203,8 +226,21 @@ def _intergreen(phases: list[Phase], piece: _Interval, lost: int, cycle: int) ->
     return {"amber_s": (min(elapsed, split) - all_red) / _TICKS_PER_SECOND, "all_red_s": all_red / _TICKS_PER_SECOND}
 
 
-def _min_green(green: float, running: Iterable[Phase]) -> float:
-    """Every stage of a phase may shrink in the proportion that the whole phase may, so its minimum always holds."""
-    shares = [(p.min_split - p.lost_time) / (p.split - p.lost_time) for p in running if p.split > p.lost_time]
-    tenths = math.ceil(round(10 * green * max(shares, default=1.0), 6))
-    return min(green, max(tenths, 1) / 10)
+def _overlap(phase: Phase, piece: _Interval, cycle: int) -> int:
+    """The ticks of a piece that lie in a phase's split."""
+    start, split = (_ticks(phase.start) - piece.start) % cycle, _ticks(phase.split)
+    return sum(max(min(begins + split, piece.length) - max(begins, 0), 0) for begins in (start, start - cycle))
+
+
+def _least_share(phase: Phase, free: list[_Interval], cycle: int) -> float:
+    """The share of their greens that a phase's stages must all keep, for it to keep its minimum."""
+    elastic = sum(_overlap(phase, piece, cycle) for piece in free) / _TICKS_PER_SECOND
+    green = max(phase.split - phase.lost_time, elastic)
+    return 1 - (phase.split - phase.min_split) / green if green > 0 else 1.0
+
+
+def _min_green(piece: _Interval, shares: Mapping[Phase, float], cycle: int) -> float:
+    """A phase that serves no traffic may fill only part of a stage, and has its minimum too."""
+    green = piece.length / _TICKS_PER_SECOND
+    share = max((share for phase, share in shares.items() if _overlap(phase, piece, cycle)), default=1.0)
+    return min(green, max(math.ceil(round(10 * green * share, 6)), 1) / 10)

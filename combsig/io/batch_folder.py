@@ -30,7 +30,7 @@ def digest(*parts: Any) -> str:
 
 def model_digest(model: Model) -> str:
     """A fingerprint of what a model holds, whatever files it came from."""
-    parts: list[Any] = [asdict(model.settings), str(model.crs)]
+    parts: list[Any] = [asdict(model.settings), str(model.crs), hashlib.sha256(model._original or b"").hexdigest()]
     for name in TABLES:
         table = pd.DataFrame(getattr(model, name))
         if "geometry" in table:

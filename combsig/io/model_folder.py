@@ -17,13 +17,14 @@ from combsig.io.model_tables import NETWORK, demand_sources, find_table, read_de
 from combsig.io.model_toml import CLASS_VALUES, FILE_TABLES, ModelToml, read_model_toml, write_model_toml
 from combsig.io.namesakes import Namesakes
 from combsig.io.tables import write_table
-from combsig.io.text import SET_ENCODING
+from combsig.io.text import MAX_TEXT_BYTES, SET_ENCODING, check_file
 from combsig.keywords import public
 from combsig.model.model import Model
 from combsig.model.own_plan import unplanned
 from combsig.model.settings import Settings
 from combsig.options import solve_options
 
+ORIGINAL = "original.csv.gz"
 _BESIDE_DEMAND = [table for table in FILE_TABLES if table != "demand"]
 _SUFFIXES = "gpkg gpkg-wal gpkg-shm geojson json shp shx dbf prj cpg qix sbn sbx csv tsv txt xlsx xlsm xls xlsb ods omx"
 
@@ -63,6 +64,9 @@ def read_model(path: str | Path) -> Model:
             break
     if faults or found or model is None:
         raise InputError(dict.fromkeys(faults + found))
+    if (folder / ORIGINAL).exists():
+        check_file(folder / ORIGINAL, MAX_TEXT_BYTES)
+        model._original = (folder / ORIGINAL).read_bytes()
     return model
 
 
@@ -126,6 +130,8 @@ def write_model(model: Model, folder: str | Path) -> None:
             elif table in FILE_TABLES:
                 write_table(frame, scratch / f"{table}.csv")
         write_model_toml(model, scratch / SETTINGS)
+        if model._original is not None:
+            (scratch / ORIGINAL).write_bytes(model._original)
 
 
 def model_inputs(path: str | Path) -> list[Path]:
@@ -240,8 +246,8 @@ def _in_users_terms(fault: Fault, attrs: Mapping[Any, Any]) -> Fault:
 
 
 def _model_files(folder: Path) -> list[Path]:
-    """The files named for a table, with their sidecars, and model.toml."""
-    names = {SETTINGS, f"{SETTINGS}.txt"}
+    """The files named for a table, with their sidecars, model.toml and the imported file."""
+    names = {SETTINGS, f"{SETTINGS}.txt", ORIGINAL}
     names |= {f"{table}.{suffix}" for table in FILE_TABLES for suffix in _SUFFIXES.split()}
     return [file for file in sorted(folder.iterdir()) if file.is_file() and file.name.lower() in names]
 

@@ -106,6 +106,8 @@ class Model:
     <Model: 2 links, 2 nodes, 0 signals, 2 zones, 600 trips per hour>
     """
 
+    _original: bytes | None = None  # the file that was imported, gzipped, where an export writes into a copy of it
+
     @public
     def __init__(
         self,
@@ -240,6 +242,7 @@ class Model:
         lost = [f for n, table in in_place.items() for f in lost_edits(n, table, self._checked[n], getattr(model, n))]
         if lost:
             raise InputError(lost)
+        model._original = self._original
         if self._unplanned:
             model._unplanned |= self._unplanned & _evenly_split(model.stages)
         model.sources = {name: self.sources[name] if name not in tables else model.sources[name] for name in TABLES}

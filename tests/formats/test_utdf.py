@@ -161,14 +161,18 @@ def test_intergreens_bays_and_the_offset_come_in(model):
 
 
 @pytest.mark.parametrize(
-    ("code", "phases", "moment"), [(0, 206, 12), (1, 206, 45), (2, 206, 50), (3, 206, 5.5), (0, 4, 50)]
+    ("code", "phases", "moment"), [(0, 206, 12), (1, 206, 45), (2, 206, 50), (3, 206, 5.5), (4, 206, 34), (0, 4, 50)]
 )
 @pytest.mark.parametrize("later", [0, 20])
 def test_an_offset_may_refer_to_any_point(tmp_path, model, code, phases, moment, later):
-    records = f"Referenced To,1,{code}\nReference Phase,1,{phases}\nOffset,1,{moment + later}\nNode 0"
-    moved = combsig.import_model("utdf", edited(tmp_path, ("Node 0", records)))
-    assert moved.stages["offset_s"][0] == model.stages["offset_s"][0] + later
-    assert any("do not agree with the Offset" in note for note in moved.settings.notes) == bool(later)
+    reference = ("Node 0", f"Referenced To,1,{code}\nReference Phase,1,{phases}\nNode 0")
+    crossing, offset = ("MinSplit", "DontWalk,1,,11,,,,8\nMinSplit"), f"Offset,1,{moment + later}"
+    # Synchro reads Start over an Offset, unless that follows in a second [Timeplans].
+    before, after = ("Node 1", f"{offset}\nNode 1"), ("12,50,,80", f"12,50,,80\n[Timeplans]\n{offset}")
+    for place, shift in ((before, 0), (after, later)):
+        moved = combsig.import_model("utdf", edited(tmp_path, reference, crossing, place))
+        assert moved.stages["offset_s"][0] == model.stages["offset_s"][0] + shift
+        assert any("do not agree with the Offset" in note for note in moved.settings.notes) == bool(later)
 
 
 def synchro_phases(path):

@@ -1,10 +1,11 @@
 """A model from a UTDF file: its streets, junctions, signals, counts and a first demand."""
 
+import gzip
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -16,10 +17,11 @@ from combsig.formats._common import Notes, checked_model, find_file, from_file, 
 from combsig.formats._stages import with_guessed_signals
 from combsig.formats.utdf import UtdfOptions
 from combsig.formats.utdf.demand import Street, TurningChain, counted_nodes
-from combsig.formats.utdf.sections import Entry, Section, read_sections
+from combsig.formats.utdf.sections import Entry, Section, read_grid, read_sections
 from combsig.formats.utdf.signals import UtdfMovement, UtdfTimings, read_movements, read_timings
 from combsig.io.columns import LENGTH, SPEED
 from combsig.io.layers import parse_crs
+from combsig.io.text import guess_notes
 from combsig.model.model import Model
 from combsig.model.schema import LANE_FLOW
 from combsig.model.settings import Settings
@@ -41,21 +43,33 @@ class _UtdfStreets:
         return {f"{a}_{b}": (a, b) for a, b in pairwise(stops)}
 
 
+class _UtdfJunctions(NamedTuple):
+    places: dict[str, Entry]
+    of_type: dict[int, set[str]]
+    streets: _UtdfStreets
+    movements: list[UtdfMovement]
+    timings: UtdfTimings
+
+
+def read_junctions(sections: dict[str, Section], notes: Notes) -> _UtdfJunctions:
+    """The nodes, streets, movements and timing plans, which the import and the export must see alike."""
+    places = _places(sections["nodes"])
+    of_type = {kind: {node for node, place in places.items() if place.number("type") == kind} for kind in range(5)}
+    streets = _UtdfStreets(_drivable(sections["links"], places, notes), {})
+    movements = read_movements(sections["lanes"], streets.entries, notes)
+    timings = read_timings(sections["timeplans"], sections["phases"], of_type[_SIGNAL], movements, notes)
+    return _UtdfJunctions(places, of_type, streets, movements, timings)
+
+
 def read_utdf(source: Path, options: UtdfOptions) -> Model:
     """Read a combined UTDF file. Its turning volumes are in the `count` column of the model's turns.
 
     External nodes become zones. With `midblock_zones`, so does the middle of each street whose counts do not balance.
     """
-    folder, crs = source_folder(source), options["crs"]
-    path = source if source.is_file() else find_file(folder, "*utdf*.csv", "*.csv")
-    if path is None:
-        raise InputError(Fault("There is no CSV file here", "Name the combined UTDF file.", str(folder)))
-    sections, guesses = read_sections(path)
-    notes, places = Notes(guesses), _places(sections["nodes"])
-    of_type = {kind: {node for node, place in places.items() if place.number("type") == kind} for kind in range(5)}
-    streets = _UtdfStreets(_drivable(sections["links"], places, notes), {})
-    movements = read_movements(sections["lanes"], streets.entries, notes)
-    timings = read_timings(sections["timeplans"], sections["phases"], of_type[_SIGNAL], movements, notes)
+    path, crs = find_utdf(source), options["crs"]
+    grid = read_grid(path)
+    sections, notes = read_sections(grid, path.name), Notes(guess_notes(path.name, grid.guess))
+    places, of_type, streets, movements, timings = read_junctions(sections, notes)
     junctions = {movement.entry.node for movement in movements}
     chain = TurningChain(list(streets.entries), movements, places.keys() - junctions, of_type[_EXTERNAL])
     if options["midblock_zones"]:
@@ -63,7 +77,7 @@ def read_utdf(source: Path, options: UtdfOptions) -> Model:
     demand = chain.trips(streets.midblock)
     _note_traffic(streets, of_type, movements, demand, notes)
     metric = any(entry.number("metric") for entry in sections["network"].get("", {}).values())
-    stages = pd.concat(timings.stages, ignore_index=True) if timings.stages else None
+    stages = pd.concat([plan.stages for plan in timings.plans], ignore_index=True) if timings.plans else None
     turns = _turns(streets, movements, timings, 1.0 if metric else LENGTH["ft"])
     model = checked_model(
         links=from_file(_links(streets, movements, metric=metric), path.name, rows=False),
@@ -78,8 +92,18 @@ def read_utdf(source: Path, options: UtdfOptions) -> Model:
             notes=tuple(notes),
         ),
     )
+    model._original = gzip.compress(path.read_bytes(), compresslevel=6, mtime=0)
     untimed = sorted(of_type[_SIGNAL] - timings.controllers.keys())
     return with_guessed_signals(model, pd.Series(untimed, untimed, dtype=object))
+
+
+def find_utdf(source: Path) -> Path:
+    """The file that is given, or the one in the given folder."""
+    folder = source_folder(source)
+    path = source if source.is_file() else find_file(folder, "*utdf*.csv", "*.csv")
+    if path is None:
+        raise InputError(Fault("There is no CSV file here", "Name the combined UTDF file.", str(folder)))
+    return path
 
 
 def _places(nodes: Section) -> dict[str, Entry]:

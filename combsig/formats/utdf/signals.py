@@ -8,15 +8,15 @@ import pandas as pd
 
 from combsig.errors import Fault
 from combsig.formats._common import Notes, stop_on
-from combsig.formats._phasing import Phase, Service, Staging, stage_plan
+from combsig.formats._phasing import Phase, Service, stage_plan
+from combsig.formats.utdf.rings import clearance_of, least_split, reference_moment, signed
 from combsig.formats.utdf.sections import PERMITTED, PROTECTED, Entry, Section
 from combsig.model.schema import LONGEST_CYCLE
 
 _LEFT_TO_RIGHT = ["U", "L2", "L", "T", "R", "R2"]
 _SHARES_LEFT, _SHARES_RIGHT = (1, 3), (2, 3)
 _FREE = -1
-_UNCOORDINATED = (1, 2)  # of Control Type
-_LAST_GREEN, _YELLOW, _RED, _FIRST_GREEN = range(4)  # of Referenced To
+UNCOORDINATED = (1, 2)  # of Control Type
 _TENTH = 0.11  # s: times are written to one decimal
 
 
@@ -148,10 +148,26 @@ def _service(entry: Entry, host: Entry) -> Service | None:
 
 
 @dataclass
-class UtdfTimings:
-    """The stages table; each timed node's controller; and each timed movement's `stage` and `yields`, by name."""
+class UtdfPlan:
+    """One controller: its cells in `[Timeplans]` and `[Phases]`, its phases on the common clock, and their stages."""
 
-    stages: list[pd.DataFrame] = field(default_factory=list)
+    entry: Entry
+    running: dict[str, Entry]
+    phases: dict[str, Phase]
+    nodes: list[str]
+    services: dict[str, Service]  # by the movement's name
+    stages: pd.DataFrame
+
+    @property
+    def cycle(self) -> float:
+        return self.entry.number("cycle length")
+
+
+@dataclass
+class UtdfTimings:
+    """The plans; each timed node's controller; and each timed movement's `stage` and `yields`, by name."""
+
+    plans: list[UtdfPlan] = field(default_factory=list)
     controllers: dict[str, str] = field(default_factory=dict)
     cells: dict[str, tuple[str, str]] = field(default_factory=dict)
 
@@ -160,7 +176,7 @@ def read_timings(
     plans: Section, phases: Section, signals: set[str], movements: list[UtdfMovement], notes: Notes
 ) -> UtdfTimings:
     """Time the `signals` that have a plan."""
-    timings, faults, untimed, moved = UtdfTimings(), list[Fault](), list[str](), list[str]()
+    timings, faults, untimed, misfits = UtdfTimings(), list[Fault](), list[str](), list[str]()
     at_node = defaultdict(list)
     for movement in movements:
         at_node[movement.entry.node].append(movement)
@@ -180,15 +196,20 @@ def read_timings(
         faults += [_never_green(movement) for movement in served if not services[movement.name].phases]
         untimed += [m.name for m in served if m.service and not running.keys() >= set(m.service.phases)]
         timed = _plan_phases(running, cycle, list(services.values()))
-        shift = _shift(plan, timed, cycle)
-        moved += [controller] * bool(shift)
+        misfit = _misfit(plan, running, timed, cycle)
+        misfits += [controller] * bool(misfit)
+        # Synchro goes by whichever it reads last.
+        shift = misfit if misfit and all(plan.rows["offset"] > e.rows["start"] for e in running.values()) else 0.0
         staging = stage_plan(cycle, timed, services.values(), shift)
-        _record(timings, staging, served, services)
-        timings.stages.append(staging.stages.assign(node_id=served[0].entry.node))
+        timings.cells |= {name: (staging.green[each], staging.yields[each]) for name, each in services.items()}
+        timed = {name: replace(phase, start=phase.start + shift) for name, phase in timed.items()}
+        stages = staging.stages.assign(node_id=served[0].entry.node)
+        timings.plans.append(UtdfPlan(plan, running, timed, nodes, services, stages))
         timings.controllers |= dict.fromkeys(nodes, controller)
     stop_on(faults)
     notes.listing(untimed, "movement", "Phases that have no times are left out of the green of {}.")
-    notes.listing(moved, "signal", "The Start times of {} do not agree with the Offset, and are moved to do so.")
+    text = "The Start times of {} do not agree with the Offset. As in Synchro, the later record in the file wins."
+    notes.listing(misfits, "signal", text)
     _note_simplifications(timings, plans, movements, notes)
     return timings
 
@@ -224,51 +245,34 @@ def _never_green(movement: UtdfMovement) -> Fault:
 def _plan_phases(running: dict[str, Entry], cycle: float, services: list[Service]) -> dict[str, Phase]:
     phases = {}
     for name, entry in running.items():
-        clearance = entry.number("yellow") + entry.number("allred")
         losses = [service.lost_time for service in services if name in service.phases and service.lost_time is not None]
         split = round(entry.number("end") - entry.number("start"), 6) % cycle or cycle
-        least = entry.number("minsplit", entry.number("mingreen") + clearance)
         shown = (max(entry.number("yellow"), 0), max(entry.number("allred"), 0)) if "yellow" in entry.numbers else None
-        phases[name] = Phase(entry.number("start"), split, least, min(losses, default=clearance), shown)
+        lost = min(losses, default=clearance_of(entry))
+        phases[name] = Phase(entry.number("start"), split, least_split(entry), lost, shown)
     return phases
 
 
-def _shift(plan: Entry, phases: dict[str, Phase], cycle: float) -> float:
+def _misfit(plan: Entry, running: dict[str, Entry], phases: dict[str, Phase], cycle: float) -> float:
     """What must be added to the Start times for the reference point to fall at the Offset.
 
-    Nothing, in a file from Synchro, whose Start times are on the common clock. Reference Phase 206 is phases 2 and 6.
+    Nothing, in a file from Synchro, whose Start times are on the common clock.
     """
-    code, names = plan.number("referenced to"), divmod(int(plan.number("reference phase")), 100)
-    moments = []
-    for phase in (phases[str(name)] for name in names if str(name) in phases):
-        end = phase.start + phase.split  # which is where Synchro's red begins
-        points = {_YELLOW: end - sum(phase.intergreen or ()), _RED: end}
-        moments.append(points.get(int(code), phase.start))
-    if "offset" not in plan.numbers or code not in range(4) or not moments:
+    moment = reference_moment(plan, running, phases, cycle)
+    if moment is None or "offset" not in plan.numbers:
         return 0.0
-
-    def signed(seconds: float) -> float:
-        return (seconds + cycle / 2) % cycle - cycle / 2
-
-    if any(abs(signed(plan.number("offset") - moment)) < _TENTH for moment in moments):
-        return 0.0
-    in_order = sorted(moments, key=lambda moment: signed(moment - moments[0]))
-    return plan.number("offset") - in_order[-1 if code == _LAST_GREEN else 0]
-
-
-def _record(timings: UtdfTimings, staging: Staging, served: list[UtdfMovement], services: dict[str, Service]) -> None:
-    for movement in served:
-        service = services[movement.name]
-        timings.cells[movement.name] = staging.green[service], staging.yields[service]
+    return 0.0 if abs(signed(plan.number("offset") - moment, cycle)) < _TENTH else plan.number("offset") - moment
 
 
 def _note_simplifications(timings: UtdfTimings, plans: Section, movements: list[UtdfMovement], notes: Notes) -> None:
     controllers = list(dict.fromkeys(timings.controllers.values()))
     text = "The rings of {} are turned into stages, keeping each cycle and each movement's split less its lost time."
-    notes.counting(len(controllers), "timing plan", f"{text} Minimum greens follow MinSplit.")
+    notes.counting(
+        len(controllers), "timing plan", f"{text} Minimum greens follow MinSplit, MinGreen and the pedestrian times."
+    )
     actuated = [name for name in controllers if any(e.number("control type") for e in plans[name].values())]
     notes.listing(actuated, "actuated signal", "The longest splits of {} are taken as fixed times.")
-    free = [name for name in actuated if any(e.number("control type") in _UNCOORDINATED for e in plans[name].values())]
+    free = [name for name in actuated if any(e.number("control type") in UNCOORDINATED for e in plans[name].values())]
     notes.listing(free, "uncoordinated signal", "The offsets of {} are the file's, though on the street they drift.")
     shared = list(dict.fromkeys(owner for node, owner in timings.controllers.items() if node != owner))
     notes.listing(shared, "controller", "One set of stages runs several nodes at {}.")
