@@ -54,3 +54,9 @@ def test_any_two_rings_keep_the_cycle_every_green_and_every_minimum(seed):
     stages["green_s"] = stages["min_green"]
     for name, phase in phases.items():
         assert green_of(staging, Service((name,))) >= phase.min_split - phase.lost_time - 1e-9
+
+
+def test_a_phase_that_serves_no_traffic_keeps_its_minimum_wherever_it_lies_in_a_stage():
+    phases = {"2": Phase(0, 60, 14, 4), "5": Phase(0, 20, 20, 4), "6": Phase(20, 40, 10, 4), "4": Phase(60, 30, 14, 4)}
+    stages = stage_plan(90, phases, [Service(("2",)), Service(("4",))]).stages
+    assert stages["min_green"].tolist() == [56, 10]  # phase 5 has nothing to spare, and shrinks with stage 1

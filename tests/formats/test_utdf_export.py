@@ -166,8 +166,11 @@ def random_controller(draw):
         row |= {f"Local{name}": row[name] - zero for name in ("Start", "Yield", "Yield170")}
         row |= {name: row[name] % cycle for name in check.PHASE_RECORDS & row.keys()}
     lost = ",".join(draw.choice(["4", "4", "3", "5.3", "6"]) for _ in range(12))
+    southbound = draw.choice("48")  # with 8, ring 1 changes from phase to phase in the middle of a stage
     lines = [
-        STREETS.replace("LostTime,1,4,4,4,4,4,4,4,4,4,4,4,4", f"LostTime,1,{lost}"),
+        STREETS.replace("8,,,4,,5", f"8,,,{southbound},,5").replace(
+            "LostTime,1,4,4,4,4,4,4,4,4,4,4,4,4", f"LostTime,1,{lost}"
+        ),
         f"[Timeplans]\nRECORDNAME,INTID,DATA\nCycle Length,1,{cycle / 10}\nOffset,1,{zero % cycle / 10}",
         f"Referenced To,1,{code}\nReference Phase,1,206\n[Phases]\nRECORDNAME,INTID,D1,D2,D3,D4,D5,D6,D7,D8",
         *(f"{name},1," + ",".join(f"{rows[n][name] / 10:g}" for n in range(1, 9)) for name in rows[1]),
@@ -202,6 +205,14 @@ def test_real_files_come_back_whole_and_take_any_plan(outside, tmp_path, name):
     assert exported(held(model), tmp_path)[0].read_bytes() == source.read_bytes()
     _, apart = round_trip(held(model, random_plan(model, np.random.default_rng(0))), source, tmp_path)
     assert max(apart.values()) <= 1
+
+
+def test_a_stage_resized_within_a_clearance_is_owned_up_to(tmp_path):
+    # WBT loses 2 s more than EBT, so a fixed stage of 2 s follows stage 3. The file can only lose those same 2 s.
+    model = imported(tmp_path, TODAY.replace("4,4,4,4,4,4,4,4,4,4,4,4", "4,4,4,4,4,4,4,4,4,4,6,4"))
+    plan = model.stages.assign(green_s=[10, 6, 25, 7, 26])
+    notes, apart = round_trip(held(model, plan), tmp_path / "UTDF.csv", tmp_path)
+    assert apart[1] == pytest.approx(5) and "over a second from the plan's" in notes
 
 
 def test_a_new_offset_alone_keeps_a_cycle_that_rounding_would_change(tmp_path):

@@ -91,7 +91,7 @@ def _retime(plan: UtdfPlan, sent: _StageSplits, exact: _StageSplits, step: float
 
     def moved(moment: float) -> float:
         laps, within = divmod(round(stretch(moment), 6), cycle)
-        return laps * cycle + min(math.floor(round(within / step, 4) + 0.5) * step, cycle)
+        return float(laps * cycle + min(math.floor(round(within / step, 4) + 0.5) * step, cycle))
 
     phases = {
         name: replace(phase, start=moved(phase.start), split=moved(phase.start + phase.split) - moved(phase.start))

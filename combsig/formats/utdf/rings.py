@@ -10,7 +10,8 @@ from combsig.formats.utdf.sections import Entry
 _LAST_GREEN, _YELLOW, _RED, _FIRST_GREEN, _DONT_WALK = range(5)  # of Referenced To
 SAME = 0.051  # s: times are written to one decimal
 
-Entries, Phases = Mapping[str, Entry], Mapping[str, Phase]  # by the phase's number
+Entries = Mapping[str, Entry]  # by the phase's number
+Phases = Mapping[str, Phase]
 
 
 def signed(seconds: float, cycle: float) -> float:
