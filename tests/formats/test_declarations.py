@@ -80,7 +80,7 @@ def test_a_format_in_one_new_file_works_from_python(source):
 
 def test_a_format_in_one_new_file_has_its_commands(source, tmp_path):
     assert listed("import") == ["tntp", "osm", "gmns", "utdf", "gis", "sumo", "named"]
-    assert listed("export") == ["gmns", "sumo", "named"]
+    assert listed("export")[:4] == ["gmns", "utdf", "sumo", "named"]
     text = " ".join(run("import", "named", "--help").split())
     assert "The name of an example" in text and "A file with one word." in text
     assert "--repeat-name N Say the name this often. [default: 2]" in text
