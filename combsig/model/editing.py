@@ -12,7 +12,7 @@ from combsig.model.checking import NO_ROW, FaultLog, InputTable
 from combsig.model.labels import as_ids, as_labels, group_numbers, match
 from combsig.model.links import DERIVED, merge_directions
 from combsig.model.schema import DISPLAY_TIMINGS, STAGES
-from combsig.model.timings import OF_A_SIGNAL
+from combsig.model.timings import CROSSING, OF_A_SIGNAL, least_greens
 from combsig.wording import listing, some
 
 _KEYS = {"links": ("link_id", "from_node"), "nodes": ("node_id",), "turns": ("node_id", "from_link", "to_link")}
@@ -106,6 +106,8 @@ def overlay_plan(
     no_greens = np.bincount(signal[at], ~rows.blank("green_s"), len(stages))[signal] == 0
     planned.loc[no_greens & (planned["cycle_s"] != stages["cycle_s"]) & (planned["fixed"] == 0), "green_s"] = np.nan
     notes = _ease_limits(planned, rows.file)
+    if len(shorter := stages["node_id"][planned[CROSSING] < stages[CROSSING]].unique()):
+        notes.append(f"{rows.file}: the model's {CROSSING} is shortened at {listing(shorter, 'signal')}.")
     numbers = np.full(len(stages), NO_ROW)
     numbers[at] = rows.rows
     planned.index, planned.attrs = numbers, {"file": rows.file, "rows": "index"}
@@ -141,7 +143,8 @@ def _ease_limits(stages: pd.DataFrame, file: str) -> list[str]:
     free = green.where(stages["fixed"] == 0)
     exact = (free * (available - total(green) + total(free)) / total(free)).clip(lower=0)  # once scaled to the cycle
     for name, sign, ease in (("min_green", 1, np.fmin), ("max_green", -1, np.fmax)):
-        reach = total(stages[name].where(stages["fixed"] == 0, green))
+        limit = pd.Series(least_greens(stages), stages.index) if name == "min_green" else stages[name]
+        reach = total(limit.where(stages["fixed"] == 0, green))
         if (unfit := (sign * (reach - available) > 1e-6) & exact.notna()).any():
             stages[name] = stages[name].mask(unfit, ease(stages[name], exact))
             which = listing(stages["node_id"][unfit].unique(), "signal")

@@ -28,7 +28,7 @@ from combsig.model.schema import CLASSES, TABLES
 from combsig.model.settings import Settings
 from combsig.model.signals import find_signals
 from combsig.model.sumo_phases import fill_from_format_1
-from combsig.model.timings import StageTimings, check_green_limits, check_intergreens, complete_plan
+from combsig.model.timings import StageTimings, check_crossings, check_green_limits, check_intergreens, complete_plan
 from combsig.model.turns import fill_turns, note_long_bays, read_conflicts, read_turns, turns_frame
 from combsig.wording import counted, suggestion_or_choices
 
@@ -334,6 +334,7 @@ def _check_tables(frames: Mapping[str, Any], settings: Settings) -> _Checked:
     fill_junction_values(nodes, settings)
     timings = StageTimings(signals, nodes, settings)
     complete_plan(timings)
+    check_crossings(timings)
     check_green_limits(timings)
     check_intergreens(timings)
     derived["turns"] = fill_turns(turns, links, settings)

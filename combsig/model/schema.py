@@ -176,6 +176,8 @@ STAGES = Table("stages", "One row for each stage of a signal. Its values overrul
     Column("all_red_s", "number", "from the end of that amber to the next stage's green", "s", high=LONGEST_CYCLE,
            absent="what the amber leaves of `lost_time`; marked as assumed", known_as=("all_red", "allred"),
            since=2),
+    Column("ped_crossing_s", "number", "the time that people need to cross during the stage, walk and clearance "
+           "together; no plan may show a shorter green", "s", absent="none", high=LONGEST_CYCLE, since=2),
 ))
 
 DISPLAY_TIMINGS = ("offset_s", "amber_s", "all_red_s")  # they stay empty unless given

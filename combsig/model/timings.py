@@ -1,6 +1,7 @@
 """Each stage's green, lost time, intergreens and limits: from the stages table, else the node, else the defaults."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from combsig.wording import counted, listing, some
 
 _IN_STAGES = {"cycle": "cycle_s", "greens": "green_s"}  # a node's column, as the stages table calls it
 OF_A_SIGNAL = ("cycle_s", "offset_s")  # the columns that have one value for all a signal's stages
+CROSSING = "ped_crossing_s"
 _ROUNDING = 0.5  # s a stage: what a plan in whole seconds can be out by
 _EXACT, _SLACK = 1e-9, 1e-6
 
@@ -31,7 +33,7 @@ class StageTimings:
         self.own = {name: self._from_list(name) for name in (*TIMINGS, "greens", "fixed")}
         at_node = {name: self._from_nodes(name) for name in TIMINGS} | {"greens": self._node_greens()}
         self._values = {name: np.where(np.isnan(self.own[name]), at_node[name], self.own[name]) for name in at_node}
-        self._values |= {name: self._from_list(name) for name in DISPLAY_TIMINGS}
+        self._values |= {name: self._from_list(name) for name in (*DISPLAY_TIMINGS, CROSSING)}
         self._note_overruled(at_node)
         self.fixed = self._find_fixed()
         self._planned = self.total(~np.isnan(self["greens"]) & ~self.fixed) + (self.total(~self.fixed) == 0) > 0
@@ -175,7 +177,60 @@ def complete_plan(timings: StageTimings) -> None:
     others_can = timings.total(np.where(timings.fixed, 0, green)) > np.abs(left)
     stretchy = np.where(timings.fixed & others_can, 0, green)
     share = np.divide(stretchy, timings.total(stretchy), out=np.zeros(len(green)), where=rounded)
-    timings["greens"] = np.where(blank, left / np.maximum(blanks, 1), green + share * left)
+    filled = np.where(blank, left / np.maximum(blanks, 1), green + share * left)
+    needed = np.minimum(crossing_greens(timings), np.where(blank, np.inf, green))  # a given cut is a fault, not mended
+    free = blank | (rounded & ~timings.fixed)
+    timings["greens"] = raised_to(needed, filled, timings["min_green"], free, timings.total)
+
+
+def crossing_greens(stages: StageTimings | pd.DataFrame) -> Floats:
+    """The effective green at which each stage's displayed green is its pedestrian crossing time; NaN without one."""
+    names = (CROSSING, "amber_s", "all_red_s", "lost_time")
+    crossing, amber, all_red, lost = (np.asarray(stages[name], float) for name in names)
+    return np.asarray(crossing + np.add(*filled_intergreens(amber, all_red, lost)) - lost)
+
+
+def least_greens(stages: StageTimings | pd.DataFrame) -> Floats:
+    """The shortest effective green that a policy or a search may give each stage."""
+    return np.asarray(np.fmax(np.asarray(stages["min_green"], float), crossing_greens(stages)))
+
+
+def raised_to(needed: Floats, green: Floats, low: Floats, free: Flags, total: Callable[[Floats], Any]) -> Floats:
+    """Lengthen the `free` greens that are under what is `needed`, if the others of their signal can spare the time.
+
+    Those give it in proportion to what they have above both that and `low`. `total` adds up over a signal.
+    """
+    short = np.where(free, np.fmax(needed - green, 0), 0)
+    spare = np.where(free, np.maximum(green - np.fmax(low, needed), 0), 0)
+    possible = total(short) <= total(spare) + _SLACK
+    return np.where(possible, green + short - spare * total(short) / np.maximum(total(spare), _SLACK), green)
+
+
+def check_crossings(timings: StageTimings) -> None:
+    """Every plan passes here, a locked signal's and a fixed stage's too, so none that cuts a crossing is ever run."""
+    needed, green, label, crossing = crossing_greens(timings), timings["greens"], timings.label, timings[CROSSING]
+    low = np.where(timings.fixed, green, least_greens(timings))
+    timings.refuse(
+        ~timings.locked & (needed > timings["min_green"]) & (timings.total(low) > _available(timings) + _SLACK),
+        CROSSING,
+        lambda i: f"has pedestrian crossing times and minimum greens too long for its cycle: {_sum(timings, low, i)}",
+        "Lengthen the cycle, or shorten min_green.",
+    )
+    timings.refuse(
+        ~timings.locked & ~timings.fixed & (needed > timings["max_green"] + _SLACK),
+        CROSSING,
+        lambda i: f"needs {needed[i]:g} s of effective green for pedestrians in stage {label[i]}, above its max_green",
+        "Lengthen max_green, or leave it empty.",
+    )
+    timings.refuse(
+        green < needed - _SLACK,
+        "greens",
+        lambda i: (
+            f"cuts the pedestrian crossing time of stage {label[i]}: it shows "
+            f"{crossing[i] + green[i] - needed[i]:g} s of green, and {CROSSING} is {crossing[i]:g} s"
+        ),
+        "Lengthen that stage's green, or leave the greens empty to have them shared out.",
+    )
 
 
 def check_green_limits(timings: StageTimings) -> None:

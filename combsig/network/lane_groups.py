@@ -21,6 +21,7 @@ from combsig.junctions.records import (
 )
 from combsig.model.labels import split_list
 from combsig.model.schema import LANE_FLOW
+from combsig.model.timings import least_greens
 from combsig.network.conflicts import Conflicts, find_conflicts
 from combsig.network.streets import Streets
 
@@ -52,8 +53,8 @@ class Signals:
         self.stages["green"] = self.stages["today_green"] = table["green_s"].to_numpy(float)[rows]
         self.stages["lost_time"] = table["lost_time"].to_numpy(float)[rows]
         fixed = table["fixed"].to_numpy(bool)[rows]
-        for limit in ("min_green", "max_green"):
-            self.stages[limit] = np.where(fixed, self.stages["green"], table[limit].to_numpy(float)[rows])
+        for limit, given in (("min_green", least_greens(table)), ("max_green", table["max_green"].to_numpy(float))):
+            self.stages[limit] = np.where(fixed, self.stages["green"], given[rows])
 
         # Most signals name their stages alike, so lists and masks are converted once for each naming.
         labels = table["stage"].to_numpy()[rows].tolist()

@@ -11,7 +11,7 @@ import pandas as pd
 from combsig.arrays import Floats, Ints
 from combsig.model.labels import split_list
 from combsig.model.schema import DISPLAY_TIMINGS
-from combsig.model.timings import filled_intergreens, within_cycle
+from combsig.model.timings import CROSSING, filled_intergreens, within_cycle
 from combsig.results.result import Result
 from combsig.wording import listing
 
@@ -119,7 +119,8 @@ def whole_timings(stages: pd.DataFrame) -> Iterator[tuple[Any, Ints, StageTiming
     """Each node, its rows and its timing, from a table like a model's stages. A whole plan stays as it is.
 
     Amber rounds up, and so does amber with all-red. Splits are rounded by largest remainder to make the cycle, none too
-    short for its minimum green or its intergreen. The cycle is the nearest second, or the least that holds them all.
+    short for its minimum green, or for its crossing time and intergreen. The cycle is the nearest second, or the least
+    that holds them all.
     """
     names = ("green_s", "lost_time", "min_green", "max_green", "cycle_s", *DISPLAY_TIMINGS)
     green, lost, low, high, cycle, offset, amber, all_red = (stages[name].to_numpy(float) for name in names)
@@ -128,7 +129,7 @@ def whole_timings(stages: pd.DataFrame) -> Iterator[tuple[Any, Ints, StageTiming
     amber, all_red = filled_intergreens(amber, all_red, lost)
     intergreen, amber, fixed = _up(amber + all_red), _up(amber), stages["fixed"].to_numpy(bool)
     low = np.where(fixed, green, np.minimum(np.maximum(low, _SOME_GREEN), green))
-    least = np.maximum(_up(low + lost), intergreen)
+    least = np.maximum(_up(low + lost), intergreen + _up(np.nan_to_num(np.asarray(stages.get(CROSSING, 0), float))))
     most = np.floor(np.round(np.where(fixed, green, np.maximum(high, green)) + lost, 6))
     exact, lost_s, cycle_s = green + lost, _nearest(lost), _nearest(cycle)
     offset_s = _nearest(np.nan_to_num(offset))

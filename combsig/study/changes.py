@@ -19,6 +19,7 @@ from combsig.model.editing import find_rows, still_there
 from combsig.model.labels import as_label, as_labels, join_list, look_alike, match, split_list
 from combsig.model.model import Model
 from combsig.model.schema import CLASSES, LARGEST_NUMBER, LINKS, TURNS
+from combsig.model.timings import CROSSING, crossing_greens, raised_to
 from combsig.wording import counted, either, quoted, some, suggestion
 
 _PICKS = ("link_id", "name", "kind", "from_node", "to_node")
@@ -29,7 +30,7 @@ _NODE_VALUES = ("control", "through", "zone_id", "circulating_lanes")
 
 _TURN, _TURN_VALUES = TURNS.names[:3], TURNS.names[3:]
 _BY_STAGE = {"greens": "green_s"} | {
-    key: key for key in ("min_green", "max_green", "lost_time", "amber_s", "all_red_s")
+    key: key for key in ("min_green", "max_green", "lost_time", "amber_s", "all_red_s", CROSSING)
 }
 _TIMINGS = ("cycle", *_BY_STAGE, "offset_s")
 
@@ -425,12 +426,14 @@ def _plan(stages: pd.DataFrame, change: Change) -> pd.DataFrame:
         plan["cycle_s"] = change.number("cycle")
     elif "greens" in change:
         plan["cycle_s"] = plan["green_s"].sum() + plan["lost_time"].sum()
-    if "greens" not in change and change.keys() & {"cycle", "lost_time"}:
+    if "greens" not in change and change.keys() & {"cycle", "lost_time", CROSSING}:
         free = ~plan["fixed"] | bool(plan["fixed"].all())
         available = plan["cycle_s"].iloc[0] - plan["lost_time"].sum() - plan["green_s"][~free].sum()
         if available <= 0:
             raise refusal(f"signal {stages['node_id'].iloc[0]} has no time left for its greens", "Lengthen the cycle.")
         plan.loc[free, "green_s"] *= available / plan["green_s"][free].sum()
+        green, low = (plan[name].to_numpy(float) for name in ("green_s", "min_green"))
+        plan["green_s"] = raised_to(crossing_greens(plan), green, low, free.to_numpy(), np.sum)
     return plan
 
 

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import combsig
 from combsig.cli.main import app
 from combsig.maps.lettering import can_draw
-from combsig.report.timings import diagrams, paper
+from combsig.report.timings import diagrams, paper, sheets
 from combsig.report.timings.tables import lane_group_table, signal_nodes
 from combsig.report.workbook import write_workbook
 from tests.network.sketches import CROSS, TWO_STAGES, sketch
@@ -49,12 +49,12 @@ def junction(stages=None, names=None, *, policy="fixed", side="right", **nodes):
 
 
 def test_a_sheet_has_the_timings_and_lane_groups_worked_by_hand(pages):
-    index, sheet = pages(junction({"amber_s": [4, 3.5], "all_red_s": 2, "offset_s": 12}))
+    index, sheet = pages(junction({"amber_s": [4, 3.5], "all_red_s": 2, "offset_s": 12, "ped_crossing_s": [None, 18]}))
     assert "High Street / Mill Road C 2 60 12 0 0.50 2" in index.replace(
         "Mill Road / High Street", "High Street / Mill Road"
     )
     assert "Today: cycle 60, offset 12" in sheet
-    assert "1 0 29 4 2 35 2 35 19 4 2 25 Total 48 8 4 60" in sheet
+    assert "1 0 29 4 2 35 2 35 19 4 2 25 pedestrians need 18 Total 48 8 4 60" in sheet
     # Capacity is 3,600 x 30 / 60, whatever the 700 of the open road. Webster's delay is 9.0 + 0.5 - 0.1 s.
     assert re.search(r"Arm 1 · High Street to arm 3 1 2 600 3,600 30 1,800 0\.33 9 A", sheet)
     assert "Arm 2 · Mill Road to arm 3 2 1* 300 1,800* 20 600 0.50" in sheet
@@ -115,14 +115,15 @@ def test_the_index_leads_to_each_sheet_and_a_controller_has_one(pages, town_resu
     stages = town_result.model.stages.query("node_id != 13")
     pair = nodes["node_id"].isin([12, 13])
     model = town_result.model.replace(nodes=nodes.assign(controller=np.where(pair, "K", "")), stages=stages)
-    index, *sheets = pages(combsig.solve(model), junctions=[13, "8", 4])
+    index, *own = pages(combsig.solve(model), junctions=[13, "8", 4])
     assert "3 signals, which run 4 nodes" in index
-    assert "Synthetic demand" in sheets[-1]
+    assert "Synthetic demand" in own[-1]
     for name in ("College Corner", "Eastgate", "Mill Corner"):
         page = int(re.search(rf"{name} .*? \d\.\d\d (\d+)", index)[1])
-        assert re.match(rf"{name} (Signal|Controller)", sheets[page - 2])
-    assert "Controller K runs nodes 12, 13" in sheets[0]
-    assert "Node 13: Station Corner" in sheets[0]
+        assert re.match(rf"{name} (Signal|Controller)", own[page - 2])
+    assert "Controller K runs nodes 12, 13" in own[0]
+    assert "Check stage 1" not in own[1]  # where the right turns give way
+    assert "Node 13: Station Corner" in own[0]
 
 
 def test_many_stages_flow_on_and_none_is_lost(pages):
@@ -146,6 +147,16 @@ def test_traffic_keeps_to_its_side_and_no_stage_is_amber_or_red(crossroads, side
     first = next(mark for mark in marks if mark.colour == diagrams.GREEN)  # from the north, in the first stage
     assert sign * (north.x + 2.5 - first.points[0].real) > 1
     assert all(red <= green for red, green, _ in (to_rgb(mark.colour) for mark in marks))
+
+
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_turns_that_cross_without_giving_way_are_found(side):
+    def found(stages):
+        model = sketch(CROSS, {"WE": 300}, links={"stage": stages})
+        model = model.replace(settings=dataclasses.replace(model.settings, driving_side=side))
+        return sheets._unprotected(sheets._sheets(combsig.solve(model), ())[0], 1 if side == "right" else -1)
+
+    assert found({"WC": 1, "EC": 1, "NC": 2, "SC": 3}) == ["1"]
 
 
 def test_a_green_runs_on_through_the_amber_between_its_stages(town_result):
@@ -180,13 +191,13 @@ def test_lane_groups_agree_with_the_solver(town_result):
 
 def test_the_workbook_holds_the_same(tmp_path):
     write_workbook(junction(policy="webster"), tmp_path / "results.xlsx")
-    sheets = pd.read_excel(tmp_path / "results.xlsx", None)
-    timings, groups = sheets["Timings"], sheets["Lane groups"]
+    book = pd.read_excel(tmp_path / "results.xlsx", None)
+    timings, groups = book["Timings"], book["Lane groups"]
     assert timings[["displayed_green_s", "today_displayed_green_s"]].to_numpy().tolist() == [[25, 30], [25, 20]]
     assert timings["movements"][1] == "Arm 2 · Mill Road: to arm 3"
     figures = groups[["lanes", "flow", "sat_flow", "capacity", "saturation"]].to_numpy()
     assert figures == pytest.approx(np.array([[2, 600, 3600, 1500, 0.4], [1, 300, 1800, 750, 0.4]]))
-    assert set(groups) == set(sheets["Columns"].query("sheet == 'Lane groups'")["column"])
+    assert set(groups) == set(book["Columns"].query("sheet == 'Lane groups'")["column"])
 
 
 @pytest.mark.parametrize("version", [1, 2])

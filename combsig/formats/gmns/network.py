@@ -36,7 +36,7 @@ from combsig.wording import quoted
 _LINK_EXTRAS = ("fftime", "sat_flow", "priority", "background")
 NODE_EXTRAS = ("through", "control", "locked", "inferred", "circulating_lanes", "hcm_k", "hcm_i")
 TURN_EXTRAS = ("lane_group", "lanes", "critical_gap", "follow_up", "bay_length", "from_lanes", "lane_use_factor")
-STAGE_EXTRAS = ("stage", "min_green", "max_green", "fixed", "amber_s", "all_red_s")
+STAGE_EXTRAS = ("stage", "min_green", "max_green", "fixed", "amber_s", "all_red_s", "ped_crossing_s")
 CLASS_EXTRAS = ("toll_weight", "distance_weight")
 
 _NOT_CARS = re.compile(r"none|walk|ped\w*|foot|bi[kc]\w*|cycle|parking|shoulder|bus|transit|rail|tram|[wbp]")

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,13 +11,14 @@ import pandas as pd
 from combsig.errors import Fault, InputError
 from combsig.io.atomic import Inputs, replacing_file
 from combsig.maps import style
-from combsig.maps.geography import can_be_mapped
+from combsig.maps.geography import can_be_mapped, driving_side
 from combsig.maps.junction import junction_subtitle
 from combsig.maps.lettering import can_draw
 from combsig.maps.style import caveats, junction_name, number, signed, titled
 from combsig.model.labels import match, natural_key
 from combsig.model.schema import USUAL_AMBER
 from combsig.model.sumo_phases import PHASES_COLUMN
+from combsig.model.timings import CROSSING
 from combsig.report.timings.diagrams import AMBER, RED, draw_cycle, draw_stages, lights, node_label
 from combsig.report.timings.paper import CREATOR, MARGIN, ROOM, Cell, Column, Paper, save_pages
 from combsig.report.timings.tables import SignalNode, lane_group_table, signal_nodes
@@ -32,10 +34,9 @@ _TERMS = (
     "a split is a stage's green, amber and all-red. A movement that runs in the next stage too keeps its green between "
     "them. The offset is when the first stage turns green, on a clock common to all signals.",
     "A lane group is the turns of one approach that share a queue. Its saturation flow is for its mix of turns, before "
-    "any giving way, and v/c is its flow over its capacity. Its queue is the mean back of queue in each lane. Delays "
-    "and queues are for random arrivals, so they take no account of offsets.",
+    "any giving way, and v/c is its flow over its capacity. Its queue is the mean back of queue in each lane.",
     "A star (*) marks a value that the model does not give, and that is assumed. Ambers and all-reds are not worked "
-    "out from speeds and distances, and conflicts between movements are not checked: check both before any street use.",
+    "out from speeds and distances, and the drawings are no proof against conflicts: check both before any street use.",
 )
 _STAGGERED = (
     "Staggered greens: they end at different moments here, so a stage's amber and all-red are not those of each of its "
@@ -242,7 +243,7 @@ def _lay_out(result: Result, sheet: _Sheet) -> Paper:
     draw_stages(paper, sheet.nodes)
     paper.paragraph(" ".join(_diagram_notes(result, sheet)), _NOTE, colour=style.MUTED)
     draw_cycle(paper, sheet.nodes, effective=sheet.staggered)
-    _lane_groups(paper, sheet, rounded="optimisation" in result.summary)
+    _lane_groups(paper, sheet, result.summary)
     return paper
 
 
@@ -256,6 +257,8 @@ def _sheet_warnings(result: Result, sheet: _Sheet) -> Iterator[tuple[str, str]]:
         yield "Guessed timings: the model gives no greens here, so its own plan is an equal split.", style.CAUTION
     plans = {sheet.nodes[0].node_id: sheet.nodes[0].plan}
     yield from ((text, style.CAUTION) for text in rounding_warnings(result, plans))
+    if can_be_mapped(result) and (crossed := _unprotected(sheet, driving_side(result))):
+        yield f"Check stage {some(crossed)}: turns cross there, and in the model neither gives way.", style.CAUTION
     if sheet.staggered:
         yield _STAGGERED, style.CAUTION
     if short := _short_ambers(sheet):
@@ -292,16 +295,32 @@ def _timings(paper: Paper, sheet: _Sheet, label: str) -> None:
     paper.y += 15
     rows = [[Cell(texts[k], bold=n <= 5) for n, (_, texts, _) in enumerate(cells)] for k in range(len(stages))]
     paper.table([column for column, *_ in cells], [*rows, [Cell(total, colour=style.MUTED) for *_, total in cells]])
-    if any(new.assumed) or any(today.assumed):
-        paper.y += 2
-        paper.paragraph("* Assumed: the model does not give it. Check it before use.", _NOTE, colour=style.CAUTION)
+    notes = ["* Assumed: the model does not give it. Check it before use."] * any((*new.assumed, *today.assumed))
+    notes += ["The model gives no pedestrian crossing times here."] * bool(sheet.stages[CROSSING].isna().all())
+    paper.y += 2
+    paper.paragraph(" ".join(notes), _NOTE, colour=style.CAUTION)
 
 
 def _remarks(stage: dict[Any, Any]) -> Iterator[str]:
     if not pd.isna(phases := stage.get("phases")) and phases != "":
         yield f"phase{'s' * ('+' in str(phases))} {phases}"
+    if stage[CROSSING] > 0:
+        yield f"pedestrians need {stage[CROSSING]:g}"
     if stage["fixed"]:
         yield "fixed length"
+
+
+def _unprotected(sheet: _Sheet, side: int) -> list[str]:
+    """The stages in which two turns cross and neither gives way, which a diagram would pass off as protected."""
+    found = set()
+    for node in sheet.nodes:
+        # Clockwise round the junction, each arm has its way in and its way out. Turns cross if their ends alternate.
+        ends = {r.turn: (4 * r.start - side, 4 * r.end + side) for r in node.schematic.ribbons}
+        for one, other in combinations([move for move in node.movements if move.turn in ends], 2):
+            low, high = sorted(ends[one.turn])
+            if len({low, high, *ends[other.turn]}) == 4 and sum(low < end < high for end in ends[other.turn]) == 1:
+                found |= (set(one.stages) & set(other.stages)) - {*one.yields, *other.yields}
+    return [sheet.nodes[0].plan.stages[k] for k in sorted(found)]
 
 
 def _diagram_notes(result: Result, sheet: _Sheet) -> Iterator[str]:
@@ -320,7 +339,7 @@ def _diagram_notes(result: Result, sheet: _Sheet) -> Iterator[str]:
             yield f"Other arms{f' of node {node.node_id}' * (len(sheet.nodes) > 1)}: {'; '.join(others)}."
 
 
-def _lane_groups(paper: Paper, sheet: _Sheet, *, rounded: bool) -> None:
+def _lane_groups(paper: Paper, sheet: _Sheet, summary: dict[str, Any]) -> None:
     groups = sheet.groups
     unit = "pcu/h" if ((groups["load_pcu"] - groups["flow"]).abs() >= 0.5).any() else "veh/h"
     columns = [Column("Approach", 122, True), Column("Turns", 78, True), Column("Stages", 39, True)]
@@ -342,7 +361,9 @@ def _lane_groups(paper: Paper, sheet: _Sheet, *, rounded: bool) -> None:
     paper.heading("Lane groups", 36 + 14 * min(len(rows), 12))
     paper.table(columns + [Column(heading, width) for heading, width in figures.items()], rows)
     notes = ["LOS is the level of service, and the queue is the mean back of queue in each lane."]
-    notes += ["The figures are for the greens before rounding."] * (not rounded)
+    platoons = summary["options"].get("delay") == "platoon"
+    notes += ["Flows are those that get here, in platoons." if platoons else "Delays take no account of offsets."]
+    notes += ["The figures are for the greens before rounding."] * ("optimisation" not in summary)
     notes += ["As the stages are guessed, check the lanes and saturation flows too."] * sheet.inferred
     notes += ["* Assumed: the model does not give it."] * bool(groups["assumed"].any())
     paper.y += 2

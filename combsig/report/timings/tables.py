@@ -11,8 +11,9 @@ from combsig.junctions.capacity import THIN_FLOW
 from combsig.junctions.performance import level_of_service
 from combsig.maps.junction import Arm, Schematic, arm_street, schematics
 from combsig.model.editing import find_rows
+from combsig.model.timings import CROSSING
 from combsig.network.layout import Network, build_network
-from combsig.results.result import RESULT_COLUMNS, Result
+from combsig.results.result import Result
 from combsig.results.run_notes import own_labels, responding_policy, run_label
 from combsig.results.signal_plan import SignalPlan, signal_plans
 
@@ -39,6 +40,7 @@ COLUMNS = {
         "today_offset_s": "the offset in the model's own plan; 0 if it gives none",
         "controller": "nodes with the same label run one set of stages",
         "movements": "the arms and turns that have green in the stage",
+        CROSSING: "the time that people need to cross, which the displayed green is never under; empty if not given",
     },
     "lane_groups": {
         "node_id": "the signal",
@@ -50,10 +52,10 @@ COLUMNS = {
         "stage": "the stages in which any of them has green",
         "lanes": "how many lanes they share",
         "flow": "vehicles per hour",
-        "load_pcu": RESULT_COLUMNS["links"]["load_pcu"],
+        "load_pcu": "car equivalents per hour that reach the stop line, background flow included",
         "sat_flow": "saturation flow per hour for this mix of turns, before any giving way",
         "green_s": "effective green, unrounded; the mean by flow where the turns' greens differ",
-        "capacity": "per hour, after any giving way",
+        "capacity": "per hour, after any giving way or blocking",
         "saturation": "load over capacity: v/c",
         "delay_s": "mean delay, with any turn penalties",
         "los": "level of service, A to F; F if over capacity",
@@ -163,7 +165,8 @@ def timing_table(result: Result, nodes: list[SignalNode]) -> pd.DataFrame:
             running = "; ".join(f"{approach}: {turns}" for approach, turns in node.running(k))
             more = (source, own, today.displayed[k], today.offset, node.controller, running)
             rows.append((node.node_id, node.name, stage, *effective, *before, *shown, *more))
-    return pd.DataFrame(rows, columns=list(COLUMNS["timings"]))
+    table = pd.DataFrame(rows, columns=list(COLUMNS["timings"])[:-1])
+    return table.assign(**{CROSSING: result.model.stages[CROSSING].to_numpy(float)})
 
 
 def lane_group_table(result: Result, nodes: list[SignalNode]) -> pd.DataFrame:
@@ -226,8 +229,20 @@ def _figures(result: Result, members: pd.DataFrame) -> pd.DataFrame:
     cycles = result.stages.groupby("node_id")["cycle_s"].first()
     cycle, sat_flow = result.links["to_node"].iloc[link].map(cycles).to_numpy(float), members["sat_flow"].to_numpy()
     flow, green = value("flow"), value("green_s")
-    capacity = value("capacity", sat_flow * green.to_numpy() / cycle)
-    saturation = value("saturation", (result.links["load_pcu"].to_numpy()[link] / capacity).to_numpy())
+    # The turns of a link that is one group give that group's figures, which blocking may have cut.
+    ends = ["from_link", "from_node"]
+    allowed = result.turns[result.turns["capacity"].notna()].drop_duplicates(ends)
+    at = find_rows(
+        [result.links[name].iloc[link] for name in ("link_id", "from_node")], [allowed[name] for name in ends]
+    )
+    unblocked = sat_flow * green.to_numpy() / cycle
+    capacity, saturation = (
+        value(column, np.where(at < 0, without_turns, np.append(allowed[column], np.nan)[at]))
+        for column, without_turns in (
+            ("capacity", unblocked),
+            ("saturation", result.links["load_pcu"].to_numpy()[link] / unblocked),
+        )
+    )
     total, count = (flow.groupby(level=0).transform(how) for how in ("sum", "size"))
     padding = (THIN_FLOW - total).clip(lower=0)
     share = (flow + padding / count) / (total + padding)  # the mix that the solver takes
