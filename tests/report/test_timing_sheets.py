@@ -176,6 +176,12 @@ def test_staggered_greens_are_not_given_each_others_ambers(pages):
     assert all(text in sheet for text in ("Staggered greens", "Effective greens through", "phases 2+6"))
 
 
+def test_lane_groups_show_the_capacity_that_platoons_and_blocking_leave(town_result):
+    result = combsig.solve(town_result.model, delay="platoon", policy="fixed", max_iterations=1)
+    groups = lane_group_table(result, signal_nodes(result)).groupby("node_id")["saturation"].max()
+    assert groups.tolist() == pytest.approx(result.junctions.set_index("node_id")["saturation"][groups.index].tolist())
+
+
 def test_lane_groups_agree_with_the_solver(town_result):
     groups = lane_group_table(town_result, signal_nodes(town_result))
     turns = town_result.turns.query("stage != '' and banned == 0")

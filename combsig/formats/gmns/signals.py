@@ -1,6 +1,7 @@
 """The GMNS signal tables as stages: one timing plan for each controller."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from combsig.errors import Fault, InputError
 from combsig.formats._common import Notes, by_row, stop_on
+from combsig.formats._crossings import note_short_crossings, with_crossings
 from combsig.formats._phasing import Phase, Service, Staging, stage_plan
 from combsig.formats.gmns.coordination import Coordination
 from combsig.formats.gmns.network import STAGE_EXTRAS, Tables
@@ -172,7 +174,12 @@ def _staging(
 ) -> Staging:
     if (phases["opt_stage"] == "").any():
         cycle, timed = _lay_out(phases, cycle, plan, notes)
-        return stage_plan(cycle, timed, services, start(timed))
+        staging = stage_plan(cycle, timed, services, start(timed))
+        stages, short = with_crossings(
+            staging.stages, timed, dict(zip(phases["signal_phase_num"], _walking(phases), strict=True))
+        )
+        note_short_crossings([f"{name} of plan {plan}" for name in short], notes)
+        return replace(staging, stages=stages)
     # Our own export: each phase is a stage. In release 1's, the clearance was the lost time.
     stages = pd.DataFrame({name: phases[f"opt_{name}"] for name in STAGE_EXTRAS})
     label = dict(zip(phases["signal_phase_num"], phases["opt_stage"], strict=True))
@@ -266,13 +273,16 @@ def _greens(phases: pd.DataFrame, cycle: float) -> pd.Series:
     return pd.Series(np.floor((low + share * room) * 100 + 1e-6) / 100)
 
 
+def _walking(phases: pd.DataFrame) -> pd.Series:
+    return phases["walk_time"].fillna(0) + phases["ped_clearance"].fillna(0)
+
+
 def _timed(phases: pd.DataFrame, greens: pd.Series, spare: float) -> dict[str, Phase]:
     barriers = _barriers(phases, greens)
     barriers.iloc[0] += spare
     ends, timed = barriers.cumsum(), {}
-    walking = phases["walk_time"].fillna(0) + phases["ped_clearance"].fillna(0)
     actuated = phases["max_green"] > phases["min_green"]
-    least = np.maximum(phases["min_green"].where(actuated, _USUAL_MIN_GREEN), walking)
+    least = np.maximum(phases["min_green"].where(actuated, _USUAL_MIN_GREEN), _walking(phases))
     phases = phases.assign(green=greens, shortest=least + phases["clearance"])
     for _, ring in phases.sort_values("position", kind="stable").groupby(["barrier", "ring"]):
         barrier = ring["barrier"].iloc[0]

@@ -15,6 +15,7 @@ from matplotlib.artist import Artist
 from matplotlib.backends.backend_pdf import PdfPages, Verbatim
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont
 from matplotlib.transforms import Affine2D
 
 from combsig.maps import style
@@ -203,12 +204,24 @@ def _put(renderer: Any, operators: str) -> None:
     renderer.file.output(Verbatim(operators.encode()))  # type: ignore[no-untyped-call]
 
 
+def _font_type(pages: Sequence[Page], footer: str) -> int:
+    """Type 42 reads best, but holds only TrueType outlines, which most Chinese, Japanese and Korean fonts lack."""
+    letters = set(footer).union(*(mark.text for page in pages for mark in page if isinstance(mark, _Words)))
+    families = font_for("".join(letters), SIZE).get_family()
+    return 42 if all(str(findfont(FontProperties([name]))).lower().endswith(".ttf") for name in families) else 3
+
+
 def save_pages(pages: Sequence[Page], path: Path, title: str, footer: str, done: Callable[[int], None]) -> None:
     """Write the pages, each with the footer and its number. `done` is told how many have been written."""
     figure = Figure(figsize=(WIDTH / 72, HEIGHT / 72), facecolor=style.PAPER)
     figure.set_layout_engine("none")
     about = {"Title": style.printable(title), "Creator": CREATOR}
-    settings: Any = {"pdf.fonttype": 42, "pdf.use14corefonts": False, "savefig.bbox": None, "path.sketch": None}
+    settings: Any = {
+        "pdf.fonttype": _font_type(pages, footer),
+        "pdf.use14corefonts": False,
+        "savefig.bbox": None,
+        "path.sketch": None,
+    }
     with mpl.rc_context(settings), PdfPages(path, metadata=about) as pdf:
         for number, page in enumerate(pages, 1):
             foot = [

@@ -243,7 +243,7 @@ def _lay_out(result: Result, sheet: _Sheet) -> Paper:
     draw_stages(paper, sheet.nodes)
     paper.paragraph(" ".join(_diagram_notes(result, sheet)), _NOTE, colour=style.MUTED)
     draw_cycle(paper, sheet.nodes, effective=sheet.staggered)
-    _lane_groups(paper, sheet, result.summary)
+    _lane_groups(paper, sheet, result)
     return paper
 
 
@@ -258,7 +258,10 @@ def _sheet_warnings(result: Result, sheet: _Sheet) -> Iterator[tuple[str, str]]:
     plans = {sheet.nodes[0].node_id: sheet.nodes[0].plan}
     yield from ((text, style.CAUTION) for text in rounding_warnings(result, plans))
     if can_be_mapped(result) and (crossed := _unprotected(sheet, driving_side(result))):
-        yield f"Check stage {some(crossed)}: turns cross there, and in the model neither gives way.", style.CAUTION
+        yield (
+            f"Check stage{'s' * (len(crossed) > 1)} {some(crossed)}: turns cross, and neither gives way.",
+            style.CAUTION,
+        )
     if sheet.staggered:
         yield _STAGGERED, style.CAUTION
     if short := _short_ambers(sheet):
@@ -327,6 +330,9 @@ def _diagram_notes(result: Result, sheet: _Sheet) -> Iterator[str]:
     moves = [move for node in sheet.nodes for move in node.movements]
     if any(move.yields for move in moves):
         yield "Dashed turns give way."
+    drawn = {-1, *(ribbon.turn for node in sheet.nodes for ribbon in node.schematic.ribbons)}
+    if any(move.turn not in drawn for move in moves):
+        yield "Some turns that have no traffic are not drawn."
     if not all(move.stages for move in moves):
         yield "Grey turns have no signal in the model."
     if not can_be_mapped(result):
@@ -339,9 +345,10 @@ def _diagram_notes(result: Result, sheet: _Sheet) -> Iterator[str]:
             yield f"Other arms{f' of node {node.node_id}' * (len(sheet.nodes) > 1)}: {'; '.join(others)}."
 
 
-def _lane_groups(paper: Paper, sheet: _Sheet, summary: dict[str, Any]) -> None:
+def _lane_groups(paper: Paper, sheet: _Sheet, result: Result) -> None:
     groups = sheet.groups
-    unit = "pcu/h" if ((groups["load_pcu"] - groups["flow"]).abs() >= 0.5).any() else "veh/h"
+    summary, model = result.summary, result.model
+    unit = "pcu/h" if (model.classes["pce"] != 1).any() or model.links["background"].any() else "veh/h"
     columns = [Column("Approach", 122, True), Column("Turns", 78, True), Column("Stages", 39, True)]
     figures = {"Lanes": 28, f"Flow, {unit}": 34, f"Sat. flow, {unit}": 40, "Effective green, s": 38}
     figures |= {f"Capacity, {unit}": 38, "v/c": 27, "Delay, s": 28, "LOS": 21, "Queue, m": 30}
@@ -361,7 +368,7 @@ def _lane_groups(paper: Paper, sheet: _Sheet, summary: dict[str, Any]) -> None:
     paper.heading("Lane groups", 36 + 14 * min(len(rows), 12))
     paper.table(columns + [Column(heading, width) for heading, width in figures.items()], rows)
     notes = ["LOS is the level of service, and the queue is the mean back of queue in each lane."]
-    platoons = summary["options"].get("delay") == "platoon"
+    platoons = summary["options"]["delay"] == "platoon"
     notes += ["Flows are those that get here, in platoons." if platoons else "Delays take no account of offsets."]
     notes += ["The figures are for the greens before rounding."] * ("optimisation" not in summary)
     notes += ["As the stages are guessed, check the lanes and saturation flows too."] * sheet.inferred

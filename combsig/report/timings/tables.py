@@ -140,7 +140,7 @@ def _movements(
             # A bend just before the stop line can give a turn a name that the diagram belies.
             name = name if name in (*_as_drawn(arm, arms[exits[turn.to_link]]), "U-turn") else ""
             if not name or alike[turn.movement] > 1:
-                name = f"{name} to {'arm ' * tag.isdigit()}{tag}".lstrip()
+                name = f"to {'arm ' * tag.isdigit()}{tag}"
             stages, yields = (tuple(plan.positions(cell)) for cell in (turn.stage, turn.yields))
             found.append(Movement(turn.Index, arm.entry, n, name, stages, yields))
     return found
@@ -173,7 +173,7 @@ def lane_group_table(result: Result, nodes: list[SignalNode]) -> pd.DataFrame:
     """One row for each lane group that a signal holds. A result keeps no lanes, so its model is laid out again."""
     if not nodes:
         return pd.DataFrame(columns=list(COLUMNS["lane_groups"]))
-    members = _members(result, build_network(result.model))
+    members = _members(result, build_network(result.model, result.summary["options"]["delay"]))
     figures = _figures(result, members)
     group_of = dict(zip(zip(members["link"], members["turn"], strict=True), members["group"], strict=True))
     link_ids, rows, order = result.links["link_id"].tolist(), [], list[int]()
