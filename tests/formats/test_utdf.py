@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import combsig
+from combsig.model.timings import least_greens
 
 SAMPLE = Path(__file__).parent / "samples" / "utdf" / "UTDF.csv"
 
@@ -38,6 +39,22 @@ def test_each_movement_keeps_its_split_less_its_lost_time(model):
     # EBL has phase 5, and phase 2 begins before that ends: one run of 60 s.
     expected = {"WBL": 11.5, "EBL": 56, "EBT": 39.5, "EBR": 39.5, "WBT": 33, "NBL": 26, "SBT": 26}
     assert greens[list(expected)].to_dict() == pytest.approx(expected)
+
+
+def test_walk_and_dont_walk_are_the_crossing_time_and_change_no_minimum(tmp_path):
+    def imported(walk, dont_walk):
+        times = f"Walk,1,{walk}\nDontWalk,1,{dont_walk}\nMinSplit"
+        model = combsig.import_model("utdf", edited(tmp_path, ("MinSplit", times)))
+        assert least_greens(model.stages).tolist() == pytest.approx(model.stages["min_green"].tolist())
+        return model.stages.set_index("phases")["ped_crossing_s"].dropna(), " ".join(model.settings.notes)
+
+    assert imported(",,,7", ",,,15")[0].to_dict() == {"4+8": 22}
+    shared = imported(",7", ",25")[0]
+    assert shared.index.tolist() == ["2+5", "2+6"]
+    assert 32 - 4 - 2 <= shared.sum() <= 32  # people cross during the amber and all-red between the two as well
+    crossings, notes = imported(",,,7", ",,,40")
+    assert crossings.empty
+    assert "pedestrian times of 1 phase (4 of signal 1)" in notes
 
 
 def test_lane_groups_and_bans(model):

@@ -63,7 +63,8 @@ def imported(tmp_path, text=TODAY):
 
 
 def held(model, plan=None):
-    return combsig.solve(model if plan is None else model.with_plan(plan), policy="fixed")
+    """The plan is freed of the crossing times, so that the export's own checks are reached."""
+    return combsig.solve(model if plan is None else model.with_plan(plan.assign(ped_crossing_s=0)), policy="fixed")
 
 
 def exported(result, tmp_path, **options):

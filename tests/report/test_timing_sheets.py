@@ -54,7 +54,7 @@ def test_a_sheet_has_the_timings_and_lane_groups_worked_by_hand(pages):
         "Mill Road / High Street", "High Street / Mill Road"
     )
     assert "Today: cycle 60, offset 12" in sheet
-    assert "1 0 29 4 2 35 2 35 19 4 2 25 pedestrians need 18 Total 48 8 4 60" in sheet
+    assert "1 0 29 4 2 35 2 35 19 4 2 25 crossing 18 Total 48 8 4 60" in sheet
     # Capacity is 3,600 x 30 / 60, whatever the 700 of the open road. Webster's delay is 9.0 + 0.5 - 0.1 s.
     assert re.search(r"Arm 1 · High Street to arm 3 1 2 600 3,600 30 1,800 0\.33 9 A", sheet)
     assert "Arm 2 · Mill Road to arm 3 2 1* 300 1,800* 20 600 0.50" in sheet

@@ -23,10 +23,14 @@ def clearance_of(entry: Entry) -> float:
     return entry.number("yellow") + entry.number("allred")
 
 
+def crossing_of(entry: Entry) -> float:
+    """Walk and flashing don't-walk, which a phase has only if it serves pedestrians."""
+    return entry.number("walk") + entry.number("dontwalk") if entry.number("dontwalk") else 0.0
+
+
 def least_split(entry: Entry) -> float:
     """MinSplit, unless the minimum green or people on foot need more. Flashing don't-walk ends as yellow begins."""
-    crossing = entry.number("walk") + entry.number("dontwalk") if entry.number("dontwalk") else 0.0
-    return max(entry.number("minsplit"), max(entry.number("mingreen"), crossing) + clearance_of(entry))
+    return max(entry.number("minsplit"), max(entry.number("mingreen"), crossing_of(entry)) + clearance_of(entry))
 
 
 def _barriers(running: Entries) -> list[list[list[str]]]:

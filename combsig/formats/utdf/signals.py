@@ -8,8 +8,9 @@ import pandas as pd
 
 from combsig.errors import Fault
 from combsig.formats._common import Notes, stop_on
+from combsig.formats._crossings import note_short_crossings, with_crossings
 from combsig.formats._phasing import Phase, Service, stage_plan
-from combsig.formats.utdf.rings import clearance_of, least_split, reference_moment, signed
+from combsig.formats.utdf.rings import clearance_of, crossing_of, least_split, reference_moment, signed
 from combsig.formats.utdf.sections import PERMITTED, PROTECTED, Entry, Section
 from combsig.model.schema import LONGEST_CYCLE
 
@@ -177,7 +178,7 @@ def read_timings(
 ) -> UtdfTimings:
     """Time the `signals` that have a plan."""
     timings, faults, untimed, misfits = UtdfTimings(), list[Fault](), list[str](), list[str]()
-    at_node = defaultdict(list)
+    at_node, hurried = defaultdict(list), list[str]()
     for movement in movements:
         at_node[movement.entry.node].append(movement)
     for controller, columns in plans.items():
@@ -203,13 +204,16 @@ def read_timings(
         staging = stage_plan(cycle, timed, services.values(), shift)
         timings.cells |= {name: (staging.green[each], staging.yields[each]) for name, each in services.items()}
         timed = {name: replace(phase, start=phase.start + shift) for name, phase in timed.items()}
-        stages = staging.stages.assign(node_id=served[0].entry.node)
+        crossings = {name: crossing_of(entry) for name, entry in running.items()}
+        stages, short = with_crossings(staging.stages.assign(node_id=served[0].entry.node), timed, crossings)
+        hurried += [f"{name} of signal {controller}" for name in short]
         timings.plans.append(UtdfPlan(plan, running, timed, nodes, services, stages))
         timings.controllers |= dict.fromkeys(nodes, controller)
     stop_on(faults)
     notes.listing(untimed, "movement", "Phases that have no times are left out of the green of {}.")
     text = "The Start times of {} do not agree with the Offset. As in Synchro, the later record in the file wins."
     notes.listing(misfits, "signal", text)
+    note_short_crossings(hurried, notes)
     _note_simplifications(timings, plans, movements, notes)
     return timings
 

@@ -38,6 +38,7 @@ _TERMS = (
     "A star (*) marks a value that the model does not give, and that is assumed. Ambers and all-reds are not worked "
     "out from speeds and distances, and the drawings are no proof against conflicts: check both before any street use.",
 )
+_CROSSING = "Crossing is the green that pedestrians need."
 _STAGGERED = (
     "Staggered greens: they end at different moments here, so a stage's amber and all-red are not those of each of its "
     "movements. Take the splits from this sheet, and keep the controller's own amber and all-red for each movement."
@@ -197,7 +198,7 @@ def _index(result: Result, sheets: list[_Sheet], papers: list[Paper], length: in
     for text, colour in _warnings(result, sheets):
         paper.paragraph(text, 9, bold=colour == style.WARNING, colour=colour)
     for text in result.summary["warnings"]:
-        paper.paragraph(text, colour=style.CAUTION)
+        paper.paragraph(text.replace("`", ""), colour=style.CAUTION)
     for text in _TERMS:
         paper.y += 4
         paper.paragraph(text, colour=style.MUTED)
@@ -299,7 +300,14 @@ def _timings(paper: Paper, sheet: _Sheet, label: str) -> None:
     rows = [[Cell(texts[k], bold=n <= 5) for n, (_, texts, _) in enumerate(cells)] for k in range(len(stages))]
     paper.table([column for column, *_ in cells], [*rows, [Cell(total, colour=style.MUTED) for *_, total in cells]])
     notes = ["* Assumed: the model does not give it. Check it before use."] * any((*new.assumed, *today.assumed))
-    notes += ["The model gives no pedestrian crossing times here."] * bool(sheet.stages[CROSSING].isna().all())
+    if abs((cycle := sheet.stages["cycle_s"].iloc[0]) - today.cycle) >= 0.05:
+        notes.append(f"Before rounding, the model's own cycle is {cycle:.1f} s.")
+    if not (sheet.stages[CROSSING] > 0).any():
+        notes.append("The model gives no pedestrian crossing times here.")
+    elif "phases" in sheet.stages:
+        notes.append(f"{_CROSSING} A phase's is shared among its stages, and left out if it does not fit today.")
+    else:
+        notes.append(_CROSSING)
     paper.y += 2
     paper.paragraph(" ".join(notes), _NOTE, colour=style.CAUTION)
 
@@ -308,7 +316,7 @@ def _remarks(stage: dict[Any, Any]) -> Iterator[str]:
     if not pd.isna(phases := stage.get("phases")) and phases != "":
         yield f"phase{'s' * ('+' in str(phases))} {phases}"
     if stage[CROSSING] > 0:
-        yield f"pedestrians need {stage[CROSSING]:g}"
+        yield f"crossing {stage[CROSSING]:g}"
     if stage["fixed"]:
         yield "fixed length"
 
@@ -349,7 +357,7 @@ def _lane_groups(paper: Paper, sheet: _Sheet, result: Result) -> None:
     groups = sheet.groups
     summary, model = result.summary, result.model
     unit = "pcu/h" if (model.classes["pce"] != 1).any() or model.links["background"].any() else "veh/h"
-    columns = [Column("Approach", 122, True), Column("Turns", 78, True), Column("Stages", 39, True)]
+    columns = [Column("Approach", 118, True), Column("Turns", 82, True), Column("Stages", 39, True)]
     figures = {"Lanes": 28, f"Flow, {unit}": 34, f"Sat. flow, {unit}": 40, "Effective green, s": 38}
     figures |= {f"Capacity, {unit}": 38, "v/c": 27, "Delay, s": 28, "LOS": 21, "Queue, m": 30}
     rows: list[list[str | Cell]] = []
