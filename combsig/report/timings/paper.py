@@ -208,7 +208,7 @@ def _font_type(pages: Sequence[Page], footer: str) -> int:
     """Type 42 reads best, but holds only TrueType outlines, which most Chinese, Japanese and Korean fonts lack."""
     letters = set(footer).union(*(mark.text for page in pages for mark in page if isinstance(mark, _Words)))
     families = font_for("".join(letters), SIZE).get_family()
-    return 42 if all(str(findfont(FontProperties([name]))).lower().endswith(".ttf") for name in families) else 3
+    return 42 if all(str(findfont(FontProperties(family=[name]))).lower().endswith(".ttf") for name in families) else 3
 
 
 def save_pages(pages: Sequence[Page], path: Path, title: str, footer: str, done: Callable[[int], None]) -> None:
