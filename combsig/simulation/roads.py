@@ -109,12 +109,11 @@ def _link_lanes(
     A link with bays is cut in two where its longest bay opens.
     """
     streets, links = ways.network.streets, len(running)
-    length = streets.links("length")
-    length = np.where(length > 0, length, streets.links("fftime") * 60 * TOWN_SPEED)
+    length = link_lengths(ways)
     width = np.zeros(links, np.int64)
     np.maximum.at(width, ways.link, high)
     first, link = starts(width), np.repeat(np.arange(links), width)
-    bay = _bays(ways, first[ways.link] + low, high - low, length[link])
+    bay = lane_bays(ways, first[ways.link] + low, high - low, length[link])
     through = np.isnan(bay)
     full_width, cut = np.bincount(link, through, links).astype(np.int64), np.zeros(links)
     np.fmax.at(cut, link, bay)
@@ -142,7 +141,13 @@ def _link_lanes(
     return lanes, first, (first_behind[ways.link] + near, first_behind[ways.link] + far)
 
 
-def _bays(ways: Ways, lane: Ints, count: Ints, length: Floats) -> Floats:
+def link_lengths(ways: Ways) -> Floats:
+    """In metres, also for a link that has only a time."""
+    streets = ways.network.streets
+    return np.where(streets.links("length") > 0, streets.links("length"), streets.links("fftime") * 60 * TOWN_SPEED)
+
+
+def lane_bays(ways: Ways, lane: Ints, count: Ints, length: Floats) -> Floats:
     """Each lane's length if it is a bay, else NaN. It is one if every turn that uses it has a bay."""
     stated = np.nan_to_num(ways.as_listed("bay_length", np.nan), nan=np.inf)
     turning = ~ways.leaves_road | np.isfinite(stated)

@@ -2,7 +2,9 @@
 
 import gzip
 import math
+import re
 import zlib
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +17,9 @@ from defusedxml.expatreader import create_parser
 
 from combsig.errors import Fault, InputError
 from combsig.model.schema import LARGEST_NUMBER
+
+NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+_NOT_IN_ID = re.compile(r"[^A-Za-z0-9_.#-]")
 
 _MAX_BYTES = 2 * 1024**3
 _MAX_DEPTH = 32
@@ -33,6 +38,21 @@ _SYNONYMS = {
     "b": "begin",
     "e": "end",
 }
+
+
+class Names:
+    """Ids that SUMO accepts, each as near to the model's own as it can be and given only once."""
+
+    def __init__(self) -> None:
+        self._taken: set[str] = set()
+
+    def new(self, wanted: object) -> str:
+        name = base = _NOT_IN_ID.sub("_", str(wanted)) or "_"
+        number = 1
+        while name in self._taken:
+            name = f"{base}.{(number := number + 1)}"
+        self._taken.add(name)
+        return name
 
 
 @dataclass(slots=True)
@@ -166,20 +186,25 @@ class SumoConfig:
         for file in self.files:
             yield from _with_includes(file, seen, depth=0)
 
+    def included(self) -> list[Path]:
+        """The files that `files` include."""
+        seen: list[Path] = []
+        for file in self.files:
+            deque(_with_includes(file, seen, depth=0), maxlen=0)
+        return seen
+
 
 def read_config(source: Path) -> SumoConfig:
     """Read a .sumocfg, the only one in a folder, or a bare network."""
-    path = _only_config(source) if source.is_dir() else source
+    path = config_path(source)
     elements = read_elements(path)
     name = path.name.split(".")[0]
     if next(elements).tag == "net":
         return SumoConfig(name, path)
-    options = {_SYNONYMS.get(option.tag, option.tag): option for top in elements for option in (top, *top.children)}
-    unset = Element("", {}, path.name, 0)
+    options, unset = options_in(elements), Element("", {}, path.name, 0)
 
     def files(option: str) -> list[Path]:
-        names = options.get(option, unset).get("value").split(",")
-        return [_beside(path, name.strip()) for name in names if name.strip()]
+        return files_in(options.get(option, unset), path)
 
     if len(files("net-file")) != 1:
         raise InputError(Fault("does not name one net-file", "Give a SUMO .sumocfg or .net.xml.", path.name))
@@ -192,6 +217,19 @@ def read_config(source: Path) -> SumoConfig:
         end=end if end >= 0 else math.inf,
         scale=options.get("scale", unset).number("value", 1, least=0),
     )
+
+
+def options_in(elements: Iterator[Element]) -> dict[str, Element]:
+    """A configuration's options and their sections, by their full names."""
+    return {_SYNONYMS.get(option.tag, option.tag): option for top in elements for option in (top, *top.children)}
+
+
+def files_in(option: Element, config: Path) -> list[Path]:
+    return [_beside(config, name.strip()) for name in option.get("value").split(",") if name.strip()]
+
+
+def config_path(source: Path) -> Path:
+    return _only_config(source) if source.is_dir() else source
 
 
 def _only_config(folder: Path) -> Path:

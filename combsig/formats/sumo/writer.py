@@ -1,18 +1,17 @@
 """A solved plan as a SUMO additional file, for the network that the model was imported from."""
 
 import math
-import re
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from combsig.errors import Fault, InputError
+from combsig.formats.sumo.files import NOT_IN_XML
 from combsig.io.atomic import Inputs, replacing_file
 from combsig.model.sumo_phases import AMBER, GO, PHASES_COLUMN, Part, SumoPhase, lead_of, read_phases
 from combsig.results.result import Result
 from combsig.results.signal_plan import StageTiming, apportioned, rounding_warnings, signal_plans
 
 _PROGRAM_ID = "combsig"
-_NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _IMPORT_AGAIN = f"Export a model made by `combsig import sumo`, with the {PHASES_COLUMN} of its stages.csv unchanged."
 
 
@@ -20,7 +19,8 @@ def write_programs(result: Result, path: Path, inputs: Inputs) -> list[str]:
     """Write a fixed-time program for each signal that came from SUMO. Returns notes for the user."""
     model = result.model
     if PHASES_COLUMN not in model.stages:
-        raise InputError(Fault("these results hold no signal from a SUMO network", _IMPORT_AGAIN))
+        fix = "For any other model, `combsig export sumo-scenario OUT -o DIR` writes a whole scenario with the plan."
+        raise InputError(Fault("these results hold no signal from a SUMO network", fix))
     controller = model.stages["node_id"].map(model.nodes.set_index("node_id")["controller"])
     stages = model.stages.assign(
         signal=controller.where(controller != "", model.stages["node_id"].astype(str)),
@@ -59,7 +59,7 @@ def _program(signal: str, cells: list[str], timing: StageTiming) -> Element:
     of_stage = [read_phases(cell) for cell in cells]
     positions = sorted(phase.position for phases in of_stage for phase in phases)
     widths = {len(phase.state) for phases in of_stage for phase in phases}
-    if not all(of_stage) or positions != list(range(len(positions))) or len(widths) > 1 or _NOT_IN_XML.search(signal):
+    if not all(of_stage) or positions != list(range(len(positions))) or len(widths) > 1 or NOT_IN_XML.search(signal):
         problem = f"the stages of signal {signal} no longer match its SUMO program"
         raise InputError(Fault(problem, _IMPORT_AGAIN, "stages.csv", column=PHASES_COLUMN))
     phases = retime(of_stage, timing)

@@ -1,0 +1,187 @@
+"""A folder that SUMO runs as it is, with today.sumocfg for the model's own plan and plan.sumocfg for a result's."""
+
+
+import os
+import re
+import shutil
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, SubElement
+
+import numpy as np
+import pandas as pd
+
+from combsig.equilibria.multistart import prefixed
+from combsig.errors import Fault, InputError
+from combsig.formats.sumo.files import config_path, files_in, options_in, read_config, read_elements
+from combsig.formats.sumo.network import read_network
+from combsig.formats.sumo.programs import signal_programs
+from combsig.formats.sumo.roads import SumoRoads
+from combsig.formats.sumo.routes import rerouted, route_file
+from combsig.formats.sumo.running import sumo_home, write_xml
+from combsig.formats.sumo.writer import write_programs
+from combsig.io.atomic import Inputs, replacing
+from combsig.io.tables import write_table
+from combsig.keywords import completed, only
+from combsig.model.sumo_phases import PHASES_COLUMN
+from combsig.options import EquilibriumOptions, SimulateOptions, solve_options
+from combsig.results.result import Result
+from combsig.results.signal_plan import rounding_warnings, signal_plans
+from combsig.simulation.runs import Simulator
+from combsig.simulation.vehicles import Journeys
+from combsig.solver.solve import Progress, solve
+from combsig.wording import counted, listing
+
+PLANS = ("today", "plan")
+NETWORK = "network.net.xml"
+_FLOW_DIFFERS = 0.05  # a share of the saturation flow
+# Opposed turners can lock together inside a wide junction, whatever the plan, unless one gives up waiting. Streams
+# that the model lets through together may touch, and SUMO would take both vehicles off the road.
+_PROCESSING = {"ignore-junction-blocker": "15", "collision.action": "none"}
+# Of a scenario's own options, those that write files, wait for somebody, or would overrule the seed and the cut-off.
+_NOT_KEPT = re.compile(r"output|dump|log$|^save-|^gui|^remote-port$|^num-clients$|^random$|^end$|^human-readable-time$")
+
+
+class SumoScenario(NamedTuple):
+    """Trips leave until `until`, on SUMO's clock. `edges` gives each edge's `row` of the model's links."""
+
+    folder: Path
+    begin: float
+    until: float
+    edges: dict[str, int]
+    warnings: list[str]
+    is_own: bool = False
+
+    def flags(self, plan: str, seed: int) -> list[str]:
+        """What a run needs beside its configuration."""
+        return [] if self.is_own else ["--route-files", _route_name(plan, seed)]
+
+
+def _route_name(plan: str, seed: int) -> str:
+    return f"{plan}.rou.xml" if seed == 1 else f"{plan}-{seed}.rou.xml"
+
+
+def is_todays(result: Result) -> bool:
+    """Whether in whole seconds the result's plan is the model's own."""
+    return all(plan.new[:-1] == plan.today[:-1] for plan in signal_plans(result).values())
+
+
+def todays_result(result: Result, progress: Progress | None = None) -> Result:
+    """The equilibrium under the model's own plan, as a run with the fixed policy finds it."""
+    if is_todays(result):
+        return result
+    options = solve_options(**only(EquilibriumOptions, result.summary["options"]) | {"policy": "fixed"})
+    return solve(result.model, options, progress=prefixed("the traffic under the model's own plan", progress))
+
+
+def export_scenario(result: Result, folder: Path, inputs: Inputs = (), progress: Progress | None = None) -> list[str]:
+    """Write the folder whole, or not at all. Returns notes for the user."""
+    sumo_home()
+    with replacing(folder, inputs=inputs) as scratch:
+        warnings = write_scenario(todays_result(result, progress), result, scratch).warnings
+    same = ["The result's plan is the model's own, so the two configurations are alike."] * is_todays(result)
+    unsettled = ["The plan comes from a run that stopped short of its gap."] * (not result.summary["converged"])
+    return same + warnings + unsettled
+
+
+def write_scenario(today: Result, result: Result, folder: Path, seeds: int = 1) -> SumoScenario:
+    """Build the network, and for each seed draw one set of departures, which takes the routes of each plan."""
+    simulator = Simulator(today, completed(SimulateOptions, {}))
+    ways, period, results = simulator.layout.ways, simulator.traffic.duration, dict(zip(PLANS, (today, result), strict=True))
+    journeys = {plan: Journeys.of(ways, each.routes) for plan, each in results.items()}
+    if journeys["today"].flow.sum() * period < 3600:
+        raise InputError(Fault("The demand comes to less than one vehicle in the period", "Lengthen `period`."))
+    roads = SumoRoads(ways, list(journeys.values()))
+    folder.mkdir(exist_ok=True)
+    roads.build(signal_programs(roads, today, "0"), folder / NETWORK)
+    for plan, each in results.items():
+        write_xml(signal_programs(roads, each, plan), folder / f"{plan}.add.xml")
+        files = {"net-file": NETWORK, "route-files": _route_name(plan, 1), "additional-files": f"{plan}.add.xml"}
+        _write_config(files | _PROCESSING | {"seed": "1"}, folder / f"{plan}.sumocfg")
+    for seed in range(1, seeds + 1):
+        drawn = simulator.draw(seed - 1)
+        is_trip = drawn["trip"] > 0
+        demand_row, luck = today.routes.demand_row[drawn["route"][is_trip]], np.random.default_rng(seed).random(is_trip.sum())
+        for plan, each in results.items():
+            vehicles = drawn.copy()
+            vehicles["route"] += len(each.routes.flow) - len(today.routes.flow)  # background flows follow the routes
+            vehicles["route"][is_trip] = rerouted(each.routes, demand_row, luck)
+            write_xml(route_file(roads, journeys[plan], each.routes, vehicles), folder / _route_name(plan, seed))
+    row = ways.network.streets.link_row
+    edges = {edge: int(row[link]) for link, own in roads.edges_of.items() for edge in own}
+    links = pd.DataFrame(result.model.links[["link_id", "from_node", "to_node"]]).iloc[list(edges.values())]
+    write_table(links.assign(edge=list(edges))[["edge", *links.columns]], folder / "edges.csv")
+    return SumoScenario(folder, 0.0, period, edges, _differences(roads) + rounding_warnings(result, signal_plans(result)))
+
+
+def _differences(roads: SumoRoads) -> list[str]:
+    """Where SUMO cannot do as the model does."""
+    ways, drivers, found = roads.ways, roads.drivers, []
+    if drivers.wanted < (1 - _FLOW_DIFFERS) * drivers.reached:
+        found.append(
+            f"At these speeds SUMO's drivers leave a queue at about {3600 / drivers.reached:,.0f} cars an hour in a lane, "
+            f"where the model has {3600 / drivers.wanted:,.0f}. So its signals have less capacity."
+        )
+    came_from_sumo = PHASES_COLUMN in ways.network.model.stages  # its penalties are the times to cross junctions
+    if (penalised := np.count_nonzero((ways.penalty > 0) & (roads.flow > 0))) and not came_from_sumo:
+        found.append(f"SUMO has no turn penalties, so it leaves out those of {counted(penalised, 'turn')} in use.")
+    return found
+
+
+def _write_config(options: Mapping[str, str], path: Path) -> None:
+    root = Element("configuration")
+    for name, value in options.items():
+        SubElement(root, name, value=value)
+    write_xml(root, path)
+
+
+def own_files(source: Path) -> list[Path]:
+    """The configuration, and the files that it reads."""
+    path = config_path(source)
+    config, elements = read_config(path), read_elements(path)
+    if next(elements).tag == "net":
+        raise InputError(Fault("is a network, with no vehicles", "Give the scenario's .sumocfg.", str(source)))
+    named = [file for name, option in options_in(elements).items() if not _NOT_KEPT.search(name) for file in files_in(option, path)]
+    return [path, config.network, *config.files, *config.included(), *filter(os.path.isfile, named)]
+
+
+def copy_scenario(source: Path, result: Result, folder: Path) -> SumoScenario:
+    """The scenario that the model was imported from, as it is and with the result's plan loaded last."""
+    path, *files = own_files(source)
+    config = read_config(path)
+    edges = _check_own(read_network(config.network).edges.keys(), result, source)
+    top = Path(os.path.commonpath([os.path.abspath(file.parent) for file in (path, *files)]))  # noqa: PTH100
+
+    def place(file: Path) -> str:
+        return "own/" + Path(os.path.relpath(file, top)).as_posix()
+
+    for file in dict.fromkeys(files):
+        (folder / place(file)).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(file, folder / place(file))
+    for inner in filter(Path.is_dir, path.parent.iterdir()):  # its detectors may write there
+        if not inner.name.startswith("."):
+            (folder / place(inner)).mkdir(parents=True, exist_ok=True)
+    options = {}
+    for name, option in options_in(read_elements(path)).items():
+        if "value" in option and not _NOT_KEPT.search(name):
+            named = files_in(option, path)
+            options[name] = ",".join(map(place, named)) if named and {*named} <= {*files} else option.get("value")
+    warnings = write_programs(result, folder / "plan.add.xml", ())[1:]
+    _write_config(options, folder / "today.sumocfg")
+    additional = ",".join(filter(None, [options.get("additional-files"), "plan.add.xml"]))
+    _write_config(options | {"additional-files": additional}, folder / "plan.sumocfg")
+    if "scenario" in result.summary:
+        warnings.append("These results are of a changed model, and SUMO's scenario has none of the changes but the plan.")
+    return SumoScenario(folder, config.begin, config.end, edges, warnings, is_own=True)
+
+
+def _check_own(edges: Collection[str], result: Result, source: Path) -> dict[str, int]:
+    links, fix = result.model.links, "Give the scenario that the model was imported from, or none."
+    if PHASES_COLUMN not in result.model.stages:
+        raise InputError(Fault("These results hold no signal from a SUMO network", fix, str(source)))
+    rows = {str(name): row for row, name in enumerate(links["link_id"]) if str(name) in edges}
+    if len(rows) < (links["kind"] != "connector").sum() / 2:
+        missing = links["link_id"][(links["kind"] != "connector") & ~links["link_id"].astype(str).isin(rows)]
+        raise InputError(Fault(f"Its network lacks the model's {listing(missing, 'link')}", fix, str(source)))
+    return rows
