@@ -17,6 +17,8 @@ import sumo
 from common import outside
 from defusedxml.ElementTree import parse
 
+from combsig.formats.sumo.running import run_sumo
+
 HOME = Path(sumo.SUMO_HOME)
 SHORTEST_GREEN, LONGEST_GREEN = 5, 50  # s, under actuated control
 
@@ -70,19 +72,9 @@ def files(config, option):
 def run(config, plan, seed, *options):
     """One run, which goes on until the network is empty. With no plan, the scenario keeps its own."""
     additional = ",".join(map(str, filter(None, [*files(config, "additional-files"), plan])))
-    flags = ["-c", config.name, "--end", -1, "--seed", seed, "-X", "never", "--no-step-log", "--no-warnings", *options]
-    flags += [
-        "--duration-log.statistics",
-        "--statistic-output",
-        "score.xml",
-        *(["-a", additional] if additional else []),
-    ]
     before = _children_cpu()
-    call("sumo", *flags, folder=config.parent)
-    cpu, score = _children_cpu() - before, parse(config.with_name("score.xml"))
-    trips = score.find("vehicleTripStatistics")
-    lost = float(trips.get("timeLoss")) + float(trips.get("departDelay"))
-    return Run(lost, int(trips.get("count")), int(score.find("teleports").get("total")), cpu)
+    done = run_sumo(config, seed, ["--end", -1, "--no-step-log", *options, *(["-a", additional] if additional else [])])
+    return Run(done.lost_s, done.trips, done.teleports, _children_cpu() - before)
 
 
 def _children_cpu():

@@ -17,6 +17,8 @@ from .api.study import route as route
 from .api.study import select_link as select_link
 from .api.study import simulate as simulate
 from .api.study import skim as skim
+from .api.verifying import export_sumo_scenario as export_sumo_scenario
+from .api.verifying import verify as verify
 from .errors import Fault as Fault
 from .errors import InputError as InputError
 from .io.examples import read_example as read_example
@@ -34,4 +36,5 @@ from .results.findings import Validation as Validation
 from .results.result import Result as Result
 from .results.result import RouteFlows as RouteFlows
 from .results.simulated import Simulation as Simulation
+from .results.verified import Verification as Verification
 from .version import __version__ as __version__

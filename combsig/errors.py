@@ -129,7 +129,9 @@ def require(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        fix = f'In the folder of combsig\'s source, run: pip install ".[{extra}]"'
-        raise InputError(
-            Fault(f"This needs the {module} library, which could not be imported ({error})", fix)
-        ) from None
+        raise missing_extra(module, extra, str(error)) from None
+
+
+def missing_extra(module: str, extra: str, why: str) -> InputError:
+    fix = f'In the folder of combsig\'s source, run: pip install ".[{extra}]"'
+    return InputError(Fault(f"This needs the {module} library, which could not be imported ({why})", fix))

@@ -130,6 +130,16 @@ class SimulateOptions(TypedDict, total=False):
         metavar="SHARE", low=0, high=0.45)]
 
 
+class VerifyOptions(TypedDict, total=False):
+    """The options of `verify`."""
+
+    seeds: Annotated[int, Option("How many times SUMO runs each plan.", 5, low=1, high=100)]
+    sumocfg: Annotated[File | None, Option(
+        "Use this scenario, which the model was imported from.", unset="one built from the model")]
+    time_limit: Annotated[float, Option("Give up on a run after this many seconds.", 1800.0, metavar="S", low=0)]
+    threads: Annotated[int | None, Option("How many runs go side by side.", low=1, high=1024, unset="every core")]
+
+
 class FitOptions(TypedDict, total=False):
     """How far a matrix may be adjusted to counts."""
 

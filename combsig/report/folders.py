@@ -11,6 +11,7 @@ from combsig.io.results_folder import write_files, write_findings, write_results
 from combsig.results.findings import Appraisal, Comparison, Estimate, Route, Selection, Validation
 from combsig.results.result import Output, Result, as_written
 from combsig.results.simulated import SIMULATION_COLUMNS, Simulation
+from combsig.results.verified import Verification
 
 ESTIMATE = "estimate"  # the folder within a fitted model that says how it was fitted
 
@@ -116,6 +117,16 @@ def _(found: Simulation, folder: Path, maps: bool) -> None:
         from combsig.report.simulation import simulation_files
 
         write_files(folder, simulation_files(found))
+
+
+@_fill.register
+def _(found: Verification, folder: Path, maps: bool) -> None:
+    write_findings(folder, "verification", _tables(found, "runs junctions"), found.summary)
+    write_files(folder / "scenario", found.scenario)
+    if maps:
+        from combsig.report.verification import verification_files
+
+        write_files(folder, verification_files(found))
 
 
 def _tables(found: Output, names: str) -> dict[str, pd.DataFrame]:

@@ -4,7 +4,6 @@ import gzip
 import math
 import re
 import zlib
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -186,12 +185,16 @@ class SumoConfig:
         for file in self.files:
             yield from _with_includes(file, seen, depth=0)
 
-    def included(self) -> list[Path]:
-        """The files that `files` include."""
-        seen: list[Path] = []
+    def named_files(self) -> list[Path]:
+        """What `files` name in turn by a relative path: those that they include, and those of detectors and the like."""
+        named: list[Path] = []
         for file in self.files:
-            deque(_with_includes(file, seen, depth=0), maxlen=0)
-        return seen
+            included: list[Path] = []
+            for top in _with_includes(file, included, depth=0):
+                names = (each.get(key) for each in (top, *top.children) for key in ("file", "dest", "output"))
+                named += [_beside(file, name) for name in names if name and not Path(name).is_absolute()]
+            named += included
+        return named
 
 
 def read_config(source: Path) -> SumoConfig:

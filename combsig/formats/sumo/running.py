@@ -8,11 +8,12 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, indent, tostring
 
-from combsig.errors import Fault, InputError, require
+from combsig.errors import Fault, InputError, missing_extra, require
 from combsig.formats.sumo.files import read_elements
 from combsig.workers import OutOfTime
 
@@ -33,12 +34,20 @@ class SumoRun(NamedTuple):
     trips: int
     unfinished: int
     teleports: int
-    lost_on: dict[str, float]  # the seconds lost on each edge, by all vehicles
+    lost_on: dict[str, float]  # the seconds lost on each edge, by all vehicles, if asked for
     teleports_on: dict[str, float]
 
 
 def sumo_home() -> Path:
-    return Path(require("sumo", "sumo").SUMO_HOME)
+    home = getattr(require("sumo", "sumo"), "SUMO_HOME", None)
+    if home is None:  # a folder called sumo passes for the library
+        raise missing_extra("sumo", "sumo", "what was found is not eclipse-sumo")
+    return Path(home)
+
+
+def sumo_version() -> str:
+    sumo_home()
+    return version("eclipse-sumo")
 
 
 def write_xml(root: Element, path: Path) -> None:
@@ -97,10 +106,11 @@ def run_sumo(
     until: float = float("inf"),
     limit: float = float("inf"),
     watch: Watch | None = None,
+    by_edge: bool = False,
 ) -> SumoRun:
     """One run, in the configuration's own folder. Only trips that want to leave before `until` count."""
     trips, edges, totals = (f"combsig-{name}.xml" for name in ("trips", "edges", "totals"))
-    outputs = ["--tripinfo-output", trips, "--edgedata-output", edges, "--statistic-output", totals]
+    outputs = ["--tripinfo-output", trips, "--statistic-output", totals, *["--edgedata-output", edges] * by_edge]
     outputs += ["--tripinfo-output.write-unfinished", "--tripinfo-output.write-undeparted"]
     call("sumo", ["-c", config.name, "--seed", seed, *flags, *outputs], config.parent, limit=limit, watch=watch)
     overall = {element.tag: element for element in read_elements(config.with_name(totals))}
@@ -115,7 +125,7 @@ def run_sumo(
     if not count:
         raise InputError(Fault("No vehicle sets out in SUMO", "Give the scenario some demand in its period."))
     lost_on, teleports_on = Counter[str](), Counter[str]()
-    for interval in read_elements(config.with_name(edges)):
+    for interval in read_elements(config.with_name(edges)) if by_edge else ():
         for edge in interval.find("edge"):
             lost_on[edge.text("id")] += round(edge.number("timeLoss", 0))
             teleports_on[edge.text("id")] += round(edge.number("teleported", 0))
@@ -127,4 +137,4 @@ def run_apart(config: Path, seed: int, flags: Sequence[object], *, until: float,
     """As `run_sumo`, on a copy of the folder: runs go side by side, and a scenario may write files beside itself."""
     with tempfile.TemporaryDirectory(prefix="combsig-sumo-") as scratch:
         copy = Path(shutil.copytree(config.parent, Path(scratch, "scenario")), config.name)
-        return run_sumo(copy, seed, flags, until=until, limit=limit, watch=watch)
+        return run_sumo(copy, seed, flags, until=until, limit=limit, watch=watch, by_edge=True)

@@ -16,7 +16,7 @@ SAME_ARM = math.radians(25)  # lines that leave a node closer together than this
 _BEARING_OVER_M = 15.0
 
 
-def drawn_in_metres(streets: Streets) -> tuple[Floats, Objects, str]:
+def drawn_in_metres(streets: Streets, lengths: Floats) -> tuple[Floats, Objects, str]:
     """Each node's x and y, each link's line, and the projection if the model has a place on earth."""
     nodes, links = streets.model.nodes.geometry, streets.model.links.geometry
     if links.isna().any():
@@ -30,9 +30,8 @@ def drawn_in_metres(streets: Streets) -> tuple[Floats, Objects, str]:
     points, lines = coordinates(np.asarray(nodes)[streets.node_row]), np.asarray(links)[streets.link_row]
     if projection:
         return points, lines, projection
-    # The unit of the coordinates is unknown, so the roads' lengths set the scale.
-    drawn, lengths = shapely.length(lines), streets.links("length")
-    lengths = np.where(lengths > 0, lengths, streets.links("fftime") * 800)  # about 50 km/h
+    # The unit of the coordinates is unknown, so the links' `lengths` set the scale.
+    drawn = shapely.length(lines)
     known = (drawn > 0) & (lengths > 0)
     scale = float(np.median(lengths[known] / drawn[known])) if known.any() else 1.0
     return points * scale, shapely.transform(lines, lambda xy: xy * scale), ""
@@ -71,16 +70,7 @@ def towards(centre: Floats, angle: float, distance: float) -> Floats:
     return np.asarray(centre + distance * np.array([math.cos(angle), math.sin(angle)]))
 
 
-def arc(centre: Floats, radius: float, start: float, sweep: float) -> shapely.LineString:
-    angles = np.linspace(start, start + sweep, 2 + int(abs(sweep) / 0.25))
-    return shapely.LineString([towards(centre, angle, radius) for angle in angles])
-
-
 def stretch(line: shapely.LineString, start: float, end: float) -> list[Floats]:
     """The points of a line between two shares of its length."""
     part = substring(line, start, end, normalized=True) if line.length else line
     return list(shapely.get_coordinates(part))
-
-
-def as_text(points: Sequence[Floats]) -> str:
-    return " ".join(f"{x:.2f},{y:.2f}" for x, y in points)

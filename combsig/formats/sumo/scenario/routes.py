@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 
 from combsig.arrays import Floats, Ints, Records
-from combsig.formats.sumo.roads import SumoRoads
+from combsig.formats.sumo.scenario.roads import SumoRoads
 from combsig.results.result import RouteFlows
 from combsig.simulation.vehicles import Journeys
 

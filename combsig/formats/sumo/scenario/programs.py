@@ -2,7 +2,7 @@
 
 from xml.etree.ElementTree import Element, SubElement
 
-from combsig.formats.sumo.roads import SumoRoads
+from combsig.formats.sumo.scenario.roads import SumoRoads
 from combsig.results.result import Result
 from combsig.results.signal_plan import StageTiming, signal_plans
 

@@ -15,10 +15,10 @@ import pandas as pd
 from combsig.equilibria.multistart import prefixed
 from combsig.errors import Fault, InputError
 from combsig.formats.sumo.files import config_path, files_in, options_in, read_config, read_elements
-from combsig.formats.sumo.network import read_network
-from combsig.formats.sumo.programs import signal_programs
-from combsig.formats.sumo.roads import SumoRoads
-from combsig.formats.sumo.routes import rerouted, route_file
+from combsig.formats.sumo.network import SumoNetwork
+from combsig.formats.sumo.scenario.programs import signal_programs
+from combsig.formats.sumo.scenario.roads import SumoRoads
+from combsig.formats.sumo.scenario.routes import rerouted, route_file
 from combsig.formats.sumo.running import sumo_home, write_xml
 from combsig.formats.sumo.writer import write_programs
 from combsig.io.atomic import Inputs, replacing
@@ -28,19 +28,17 @@ from combsig.model.sumo_phases import PHASES_COLUMN
 from combsig.options import EquilibriumOptions, SimulateOptions, solve_options
 from combsig.results.result import Result
 from combsig.results.signal_plan import rounding_warnings, signal_plans
+from combsig.results.verified import PLANS
 from combsig.simulation.runs import Simulator
 from combsig.simulation.vehicles import Journeys
 from combsig.solver.solve import Progress, solve
 from combsig.wording import counted, listing
 
-PLANS = ("today", "plan")
 NETWORK = "network.net.xml"
 _FLOW_DIFFERS = 0.05  # a share of the saturation flow
 # Opposed turners can lock together inside a wide junction, whatever the plan, unless one gives up waiting. Streams
 # that the model lets through together may touch, and SUMO would take both vehicles off the road.
 _PROCESSING = {"ignore-junction-blocker": "15", "collision.action": "none"}
-# Of a scenario's own options, those that write files, wait for somebody, or would overrule the seed and the cut-off.
-_NOT_KEPT = re.compile(r"output|dump|log$|^save-|^gui|^remote-port$|^num-clients$|^random$|^end$|^human-readable-time$")
 
 
 class SumoScenario(NamedTuple):
@@ -94,11 +92,11 @@ def write_scenario(today: Result, result: Result, folder: Path, seeds: int = 1) 
         raise InputError(Fault("The demand comes to less than one vehicle in the period", "Lengthen `period`."))
     roads = SumoRoads(ways, list(journeys.values()))
     folder.mkdir(exist_ok=True)
-    roads.build(signal_programs(roads, today, "0"), folder / NETWORK)
+    built = roads.plain.build(signal_programs(roads, today, "0"), folder / NETWORK)
     for plan, each in results.items():
         write_xml(signal_programs(roads, each, plan), folder / f"{plan}.add.xml")
         files = {"net-file": NETWORK, "route-files": _route_name(plan, 1), "additional-files": f"{plan}.add.xml"}
-        _write_config(files | _PROCESSING | {"seed": "1"}, folder / f"{plan}.sumocfg")
+        write_config(files | _PROCESSING | {"seed": "1"}, folder / f"{plan}.sumocfg")
     for seed in range(1, seeds + 1):
         drawn = simulator.draw(seed - 1)
         is_trip = drawn["trip"] > 0
@@ -112,10 +110,10 @@ def write_scenario(today: Result, result: Result, folder: Path, seeds: int = 1) 
     edges = {edge: int(row[link]) for link, own in roads.edges_of.items() for edge in own}
     links = pd.DataFrame(result.model.links[["link_id", "from_node", "to_node"]]).iloc[list(edges.values())]
     write_table(links.assign(edge=list(edges))[["edge", *links.columns]], folder / "edges.csv")
-    return SumoScenario(folder, 0.0, period, edges, _differences(roads) + rounding_warnings(result, signal_plans(result)))
+    return SumoScenario(folder, 0.0, period, edges, _differences(roads, built) + rounding_warnings(result, signal_plans(result)))
 
 
-def _differences(roads: SumoRoads) -> list[str]:
+def _differences(roads: SumoRoads, built: SumoNetwork) -> list[str]:
     """Where SUMO cannot do as the model does."""
     ways, drivers, found = roads.ways, roads.drivers, []
     if drivers.wanted < (1 - _FLOW_DIFFERS) * drivers.reached:
@@ -123,65 +121,19 @@ def _differences(roads: SumoRoads) -> list[str]:
             f"At these speeds SUMO's drivers leave a queue at about {3600 / drivers.reached:,.0f} cars an hour in a lane, "
             f"where the model has {3600 / drivers.wanted:,.0f}. So its signals have less capacity."
         )
+    if clashes := roads.clashing_signals(built):
+        found.append(
+            f"At {listing(clashes, 'signal')} the model gives green to streams that cross or merge, and neither gives "
+            "way. SUMO's drivers brake for each other there, and so lose more time."
+        )
     came_from_sumo = PHASES_COLUMN in ways.network.model.stages  # its penalties are the times to cross junctions
     if (penalised := np.count_nonzero((ways.penalty > 0) & (roads.flow > 0))) and not came_from_sumo:
         found.append(f"SUMO has no turn penalties, so it leaves out those of {counted(penalised, 'turn')} in use.")
     return found
 
 
-def _write_config(options: Mapping[str, str], path: Path) -> None:
+def write_config(options: Mapping[str, str], path: Path) -> None:
     root = Element("configuration")
     for name, value in options.items():
         SubElement(root, name, value=value)
     write_xml(root, path)
-
-
-def own_files(source: Path) -> list[Path]:
-    """The configuration, and the files that it reads."""
-    path = config_path(source)
-    config, elements = read_config(path), read_elements(path)
-    if next(elements).tag == "net":
-        raise InputError(Fault("is a network, with no vehicles", "Give the scenario's .sumocfg.", str(source)))
-    named = [file for name, option in options_in(elements).items() if not _NOT_KEPT.search(name) for file in files_in(option, path)]
-    return [path, config.network, *config.files, *config.included(), *filter(os.path.isfile, named)]
-
-
-def copy_scenario(source: Path, result: Result, folder: Path) -> SumoScenario:
-    """The scenario that the model was imported from, as it is and with the result's plan loaded last."""
-    path, *files = own_files(source)
-    config = read_config(path)
-    edges = _check_own(read_network(config.network).edges.keys(), result, source)
-    top = Path(os.path.commonpath([os.path.abspath(file.parent) for file in (path, *files)]))  # noqa: PTH100
-
-    def place(file: Path) -> str:
-        return "own/" + Path(os.path.relpath(file, top)).as_posix()
-
-    for file in dict.fromkeys(files):
-        (folder / place(file)).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(file, folder / place(file))
-    for inner in filter(Path.is_dir, path.parent.iterdir()):  # its detectors may write there
-        if not inner.name.startswith("."):
-            (folder / place(inner)).mkdir(parents=True, exist_ok=True)
-    options = {}
-    for name, option in options_in(read_elements(path)).items():
-        if "value" in option and not _NOT_KEPT.search(name):
-            named = files_in(option, path)
-            options[name] = ",".join(map(place, named)) if named and {*named} <= {*files} else option.get("value")
-    warnings = write_programs(result, folder / "plan.add.xml", ())[1:]
-    _write_config(options, folder / "today.sumocfg")
-    additional = ",".join(filter(None, [options.get("additional-files"), "plan.add.xml"]))
-    _write_config(options | {"additional-files": additional}, folder / "plan.sumocfg")
-    if "scenario" in result.summary:
-        warnings.append("These results are of a changed model, and SUMO's scenario has none of the changes but the plan.")
-    return SumoScenario(folder, config.begin, config.end, edges, warnings, is_own=True)
-
-
-def _check_own(edges: Collection[str], result: Result, source: Path) -> dict[str, int]:
-    links, fix = result.model.links, "Give the scenario that the model was imported from, or none."
-    if PHASES_COLUMN not in result.model.stages:
-        raise InputError(Fault("These results hold no signal from a SUMO network", fix, str(source)))
-    rows = {str(name): row for row, name in enumerate(links["link_id"]) if str(name) in edges}
-    if len(rows) < (links["kind"] != "connector").sum() / 2:
-        missing = links["link_id"][(links["kind"] != "connector") & ~links["link_id"].astype(str).isin(rows)]
-        raise InputError(Fault(f"Its network lacks the model's {listing(missing, 'link')}", fix, str(source)))
-    return rows
