@@ -12,6 +12,7 @@ from typing_extensions import TypedDict
 
 from combsig.cli.flags import ResultsFolder, flags_of, output_flag
 from combsig.cli.output import note, progress, say
+from combsig.cli.sumo import export_scenario
 from combsig.keywords import completed
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ def _lazy_group(
             for name in formats.names():
                 add_command(app, name, formats.load(name))
             for name, command in others.items():
-                app.command(name)(command)
+                app.command(name.replace("_", "-"))(command)
             return typer.main.get_group(app).commands
 
     return typer.Typer(cls=FormatGroup, no_args_is_help=True, help=summary)
@@ -113,7 +114,10 @@ def _export_timings(
 
 import_app = _lazy_group("Make a model folder from another program's files.", _add_import)
 export_app = _lazy_group(
-    "Write a result's plan for an engineer or another program.", _add_export, timings=_export_timings
+    "Write a result's plan for an engineer or another program.",
+    _add_export,
+    timings=_export_timings,
+    sumo_scenario=export_scenario,
 )
 
 

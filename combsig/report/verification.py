@@ -48,16 +48,21 @@ def verification_files(found: Verification) -> dict[str, bytes]:
         )
         for plan in plans
     ]
-    opening = [Lead(found.describe()), Headlines(headlines), Bullets(summary["warnings"], "Read with care")]
     how = [_OWN if summary["own_scenario"] else _BUILT, _TERMS] + [_LIMITS] * (not summary["own_scenario"])
     how.append("To watch either plan, open today.sumocfg or plan.sumocfg in the folder named scenario with sumo-gui.")
     sections = [
-        Section("", opening),
+        Section("", [Lead(found.describe()), Headlines(headlines), Bullets(summary["warnings"], "Read with care")]),
         Section("Each run", [_runs(found, names, plans)], "Runs"),
-        *([Section("Where time is lost", [_junctions(found, names, plans)], "Junctions")] if len(found.junctions) else []),
+        *(
+            [Section("Where time is lost", [_junctions(found, names, plans)], "Junctions")]
+            if len(found.junctions)
+            else []
+        ),
         Section("How it was run", how, "Method"),
     ]
-    subtitle = f"SUMO {summary['sumo_version']}, {counted(summary['seeds'], 'seed')}, {number(summary['trips'])} trips a run"
+    subtitle = (
+        f"SUMO {summary['sumo_version']}, {counted(summary['seeds'], 'seed')}, {number(summary['trips'])} trips a run"
+    )
     page = render_page(titled("The plan in SUMO", found.result), sections, subtitle=subtitle, results=[found.result])
     return {"report.html": page.encode(errors="replace")}
 
@@ -87,5 +92,7 @@ def _junctions(found: Verification, names: dict[str, str], plans: tuple[str, ...
     for plan in plans:
         columns.append(numbers(f"{names[plan]}: SUMO", table[f"{plan}_lost_h"], 1))
         columns.append(numbers("combsig", table[f"predicted_{plan}_lost_h"], 1))
-    caption = "Vehicle hours lost on each junction's approaches in a run. Those where the simulators differ most are first."
+    caption = (
+        "Vehicle hours lost on each junction's approaches in a run. Those where the simulators differ most are first."
+    )
     return PageTable(columns, caption)

@@ -11,7 +11,6 @@ from combsig.keywords import public
 from combsig.results.findings import Finding
 from combsig.results.result import Result
 from combsig.results.run_notes import own_plan_name
-from combsig.wording import counted
 
 PLANS = ("today", "plan")
 CONFIDENCE = 0.95
@@ -98,5 +97,5 @@ class Verification(Finding):
         least, most = sorted([abs(low), abs(high)])
         return (
             f"{opening} That is {abs(summary['change_pct']):.0f}% {'less' if change < 0 else 'more'}: between "
-            f"{least:,.1f} and {most:,.1f} s, with {CONFIDENCE:.0%} confidence over {counted(summary['seeds'], 'seed')}."
+            f"{least:,.1f} and {most:,.1f} s, with {CONFIDENCE:.0%} confidence over {summary['seeds']} seeds."
         )

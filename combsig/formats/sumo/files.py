@@ -186,7 +186,7 @@ class SumoConfig:
             yield from _with_includes(file, seen, depth=0)
 
     def named_files(self) -> list[Path]:
-        """What `files` name in turn by a relative path: those that they include, and those of detectors and the like."""
+        """The files that `files` include, and those that their detectors and the like name by a relative path."""
         named: list[Path] = []
         for file in self.files:
             included: list[Path] = []

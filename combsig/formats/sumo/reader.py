@@ -162,6 +162,7 @@ def _link(
         "name": edge.name,
         "kind": "connector" if edge.is_connector else "roundabout" if edge.id in network.roundabout_edges else kind,
         "length": max(fastest.length, 0.1),
+        "speed": round(3.6 * fastest.speed, 2),
         "fftime": (fastest.length / fastest.speed + crossing) / 60,
         "lanes": len(lanes),
         "capacity": round(sum(next(iter(classes.values())).saturation_flow(lane.speed) for lane in lanes)),

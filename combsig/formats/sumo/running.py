@@ -27,7 +27,7 @@ Watch = Callable[[float | None], None]
 
 
 class SumoRun(NamedTuple):
-    """`lost_s` is a trip's `timeLoss` and its wait to enter, which is `entering_s`. One that is cut off counts so far."""
+    """`lost_s` is a trip's `timeLoss` plus `entering_s`, its wait to enter. An unfinished trip counts so far."""
 
     lost_s: float
     entering_s: float

@@ -133,13 +133,16 @@ def judge(table: pd.DataFrame, *, same: bool = False) -> dict[str, Any]:
     }
 
 
-def _junctions(result: Result, scenario: SumoScenario, runs: Runs, predicted: dict[str, Simulation]) -> gpd.GeoDataFrame:
+def _junctions(
+    result: Result, scenario: SumoScenario, runs: Runs, predicted: dict[str, Simulation]
+) -> gpd.GeoDataFrame:
     """What happens on a link is put down to the node at its end."""
     links, rows, columns = result.model.links, list(scenario.edges.values()), {}
 
     def by_link(plan: str, field: str) -> Floats:
         own = [getattr(run, field) for (its_plan, _), run in runs.items() if its_plan == plan]
-        return np.bincount(rows, [np.mean([each.get(edge, 0) for each in own]) for edge in scenario.edges], len(links))
+        means = [sum(each.get(edge, 0) for each in own) / len(own) for edge in scenario.edges]
+        return np.bincount(rows, means, len(links)).astype(float)
 
     for plan in PLANS:
         ours = predicted[plan].links

@@ -27,7 +27,7 @@ def vehicle_classes(model: Model) -> dict[str, str]:
 
 
 class Drivers:
-    """Fitted to the `headways` of the lanes that go straight on at signals, at their `speeds`, weighed by their `flows`.
+    """Fitted to the `headways` of the lanes that go straight on at signals, given their `speeds` and `flows`.
 
     A longer headway than SUMO's own takes a longer `tau`. A shorter one takes less dawdling, since with steps of 1 s a
     `tau` under 1 s is unsafe. `wanted` is the model's mean headway, and `reached` is theirs.
@@ -39,7 +39,9 @@ class Drivers:
         if flows.any():
             self.wanted = float(np.average(headways, weights=flows))
             keen, usual = (np.average(self._headways(speeds, sigma), weights=flows) for sigma in (0, _USUAL_SIGMA))
-            self.sigma = float(np.clip(_USUAL_SIGMA * (self.wanted - keen) / (usual - keen), _LEAST_SIGMA, _USUAL_SIGMA))
+            self.sigma = float(
+                np.clip(_USUAL_SIGMA * (self.wanted - keen) / (usual - keen), _LEAST_SIGMA, _USUAL_SIGMA)
+            )
             self.tau += max(float(self.wanted - usual), 0.0)
             self.reached = float(np.average(self._headways(speeds, self.sigma), weights=flows))
 

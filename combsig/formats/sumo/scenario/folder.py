@@ -1,10 +1,6 @@
 """A folder that SUMO runs as it is, with today.sumocfg for the model's own plan and plan.sumocfg for a result's."""
 
-
-import os
-import re
-import shutil
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement
@@ -14,13 +10,11 @@ import pandas as pd
 
 from combsig.equilibria.multistart import prefixed
 from combsig.errors import Fault, InputError
-from combsig.formats.sumo.files import config_path, files_in, options_in, read_config, read_elements
 from combsig.formats.sumo.network import SumoNetwork
+from combsig.formats.sumo.running import sumo_home, write_xml
 from combsig.formats.sumo.scenario.programs import signal_programs
 from combsig.formats.sumo.scenario.roads import SumoRoads
 from combsig.formats.sumo.scenario.routes import rerouted, route_file
-from combsig.formats.sumo.running import sumo_home, write_xml
-from combsig.formats.sumo.writer import write_programs
 from combsig.io.atomic import Inputs, replacing
 from combsig.io.tables import write_table
 from combsig.keywords import completed, only
@@ -86,7 +80,11 @@ def export_scenario(result: Result, folder: Path, inputs: Inputs = (), progress:
 def write_scenario(today: Result, result: Result, folder: Path, seeds: int = 1) -> SumoScenario:
     """Build the network, and for each seed draw one set of departures, which takes the routes of each plan."""
     simulator = Simulator(today, completed(SimulateOptions, {}))
-    ways, period, results = simulator.layout.ways, simulator.traffic.duration, dict(zip(PLANS, (today, result), strict=True))
+    ways, period, results = (
+        simulator.layout.ways,
+        simulator.traffic.duration,
+        dict(zip(PLANS, (today, result), strict=True)),
+    )
     journeys = {plan: Journeys.of(ways, each.routes) for plan, each in results.items()}
     if journeys["today"].flow.sum() * period < 3600:
         raise InputError(Fault("The demand comes to less than one vehicle in the period", "Lengthen `period`."))
@@ -100,7 +98,10 @@ def write_scenario(today: Result, result: Result, folder: Path, seeds: int = 1) 
     for seed in range(1, seeds + 1):
         drawn = simulator.draw(seed - 1)
         is_trip = drawn["trip"] > 0
-        demand_row, luck = today.routes.demand_row[drawn["route"][is_trip]], np.random.default_rng(seed).random(is_trip.sum())
+        demand_row, luck = (
+            today.routes.demand_row[drawn["route"][is_trip]],
+            np.random.default_rng(seed).random(is_trip.sum()),
+        )
         for plan, each in results.items():
             vehicles = drawn.copy()
             vehicles["route"] += len(each.routes.flow) - len(today.routes.flow)  # background flows follow the routes
@@ -110,7 +111,9 @@ def write_scenario(today: Result, result: Result, folder: Path, seeds: int = 1) 
     edges = {edge: int(row[link]) for link, own in roads.edges_of.items() for edge in own}
     links = pd.DataFrame(result.model.links[["link_id", "from_node", "to_node"]]).iloc[list(edges.values())]
     write_table(links.assign(edge=list(edges))[["edge", *links.columns]], folder / "edges.csv")
-    return SumoScenario(folder, 0.0, period, edges, _differences(roads, built) + rounding_warnings(result, signal_plans(result)))
+    return SumoScenario(
+        folder, 0.0, period, edges, _differences(roads, built) + rounding_warnings(result, signal_plans(result))
+    )
 
 
 def _differences(roads: SumoRoads, built: SumoNetwork) -> list[str]:
@@ -118,8 +121,8 @@ def _differences(roads: SumoRoads, built: SumoNetwork) -> list[str]:
     ways, drivers, found = roads.ways, roads.drivers, []
     if drivers.wanted < (1 - _FLOW_DIFFERS) * drivers.reached:
         found.append(
-            f"At these speeds SUMO's drivers leave a queue at about {3600 / drivers.reached:,.0f} cars an hour in a lane, "
-            f"where the model has {3600 / drivers.wanted:,.0f}. So its signals have less capacity."
+            f"At these speeds SUMO's drivers leave a queue at about {3600 / drivers.reached:,.0f} cars an hour in a "
+            f"lane, where the model has {3600 / drivers.wanted:,.0f}. So its signals have less capacity."
         )
     if clashes := roads.clashing_signals(built):
         found.append(

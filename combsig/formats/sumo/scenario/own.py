@@ -1,4 +1,4 @@
-"""The scenario that a model was imported from, copied so that it can run with a result's plan and write nothing back."""
+"""The scenario that a model was imported from, copied so that its runs write nothing beside the user's files."""
 
 import os
 import re

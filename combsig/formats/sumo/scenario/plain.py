@@ -20,12 +20,12 @@ ON_RING = 30  # the priority of a roundabout's edges, and of no others
 
 
 class Crossing(NamedTuple):
-    """What a turn's connections share. With no `speed`, its radius sets one. `index` is its letter in a signal's states."""
+    """What a turn's connections share. With no `speed`, its radius sets one. `letter` counts along a state."""
 
     flow: float = 0.0
     speed: float | None = None
     signal: str = ""
-    index: int = 0
+    letter: int = 0
 
 
 class PlainNetwork:
@@ -87,10 +87,13 @@ class PlainNetwork:
             _add(edges, "roundabout", edges=" ".join(ring))
         signals.extend(programs)
         for start, end, from_lane, to_lane in self._connections:
-            keys, turn = {"from": start, "to": end, "fromLane": from_lane, "toLane": to_lane}, self._crossing(start, end)
+            keys, turn = (
+                {"from": start, "to": end, "fromLane": from_lane, "toLane": to_lane},
+                self._crossing(start, end),
+            )
             _add(connections, "connection", **keys, speed=turn.speed)
             if turn.signal:
-                _add(signals, "connection", **keys, tl=turn.signal, linkIndex=turn.index)
+                _add(signals, "connection", **keys, tl=turn.signal, linkIndex=turn.letter)
         for name in sorted(self.edges.keys() - {start for start, *_ in self._connections}):
             _add(connections, "connection", **{"from": name})  # or netconvert would guess its turns
         flags: list[object] = ["--no-turnarounds", "--roundabouts.guess", "false", "--lefthand", self._left_hand]

@@ -179,7 +179,9 @@ class SumoRoads:
                 "spreadType": "right" if tuple(self._ends[link][::-1]) in pairs else "center",
                 "disallow": " ".join({classes[name]: 0 for name in barred if name in classes}),
             }
-            self._add_link(link, "-" * (ids[link] in seen) + str(ids[link]), keys, bay[first[link] : first[link + 1]], fed[link])
+            self._add_link(
+                link, "-" * (ids[link] in seen) + str(ids[link]), keys, bay[first[link] : first[link + 1]], fed[link]
+            )
             seen.add(ids[link])
 
     def _add_link(self, link: int, name: str, keys: dict[str, Any], bay: Floats, fed: int) -> None:
@@ -189,7 +191,7 @@ class SumoRoads:
                 line, ends[at_end] = self._rings[node].meets(line, at_end=at_end)
         length, start = max(self._length[link], SHORTEST_M), ends[0]
         parts = _stretches(length, bay, fed, is_loop=start == ends[1])
-        edges, before, share = self.edges_of.setdefault(link, []), np.empty(0), 0.0
+        edges, before, share = self.edges_of.setdefault(link, []), np.arange(0), 0.0
         for at, (metres, lanes) in enumerate(parts, 1):
             points = shapes.stretch(line, share, share := min(share + metres / length, 1))
             end = ends[1] if at == len(parts) else plain.add_node(f"{name}_{at}", points[-1])
@@ -217,7 +219,11 @@ class SumoRoads:
             if (signal := self.ways.network.signals.at_node[node]) >= 0:
                 if signal not in signals:
                     signals[signal] = names.new(streets.nodes("controller")[node] or streets.node_ids[node])
-                self.plain.nodes[self._node_of[node]] |= {"type": "traffic_light", "tl": signals[signal], "rightOfWay": ""}
+                self.plain.nodes[self._node_of[node]] |= {
+                    "type": "traffic_light",
+                    "tl": signals[signal],
+                    "rightOfWay": "",
+                }
                 self.signalled.setdefault(signals[signal], []).append(way)
 
     def _add_turns(self) -> None:
@@ -253,7 +259,7 @@ class SumoRoads:
         ways = self.ways
         protected = ways.of_movement("stages") & ~ways.of_movement("yields")
         way_of = {self._joined_by(way): way for way in self._turns[self.flow[self._turns] >= _BUSY].tolist()}
-        nodes = {}
+        nodes: dict[Any, None] = {}
         for each in built.connections:
             for other in each.gives_way_to:
                 one, two = (way_of.get((turn.from_edge, turn.to_edge), -1) for turn in (each, other))

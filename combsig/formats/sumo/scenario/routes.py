@@ -12,7 +12,7 @@ from combsig.simulation.vehicles import Journeys
 
 
 def rerouted(routes: RouteFlows, demand_row: Ints, luck: Floats) -> Ints:
-    """A route for each trip, by its `luck` from 0 to 1. Under two plans, a trip keeps its route where the flows allow."""
+    """A route for each trip, by its `luck` from 0 to 1. Like routes come in like order under each plan."""
     likeness = np.add.reduceat(np.sqrt(routes.links + 2.0), routes.start[:-1])
     order = np.lexsort([likeness, routes.demand_row])
     order = order[routes.flow[order] > 0]
@@ -33,7 +33,11 @@ def route_file(roads: SumoRoads, journeys: Journeys, routes: RouteFlows, vehicle
     keys: dict[int, dict[str, str]] = {}
     for route in np.unique(vehicles["route"]).tolist():
         is_trip = route < len(journeys.flow)
-        taken = journeys.ways[slice(*journeys.start[route : route + 2])] if is_trip else background[[route - len(journeys.flow)]]
+        taken = (
+            journeys.ways[slice(*journeys.start[route : route + 2])]
+            if is_trip
+            else background[[route - len(journeys.flow)]]
+        )
         edges = [edge for way in taken.tolist() for edge in _edges(roads, way)]
         own = types[kind[routes.demand_row[route]] if is_trip else -1].attrib["id"]
         keys[route] = {"type": own, "route": f"r{next(numbers)}", "departLane": "best", "departSpeed": "max"}

@@ -24,8 +24,8 @@ def drawn_in_metres(streets: Streets, lengths: Floats) -> tuple[Floats, Objects,
         raise InputError(Fault(problem, "Give every node its x and y, or every link its line, and solve it again."))
     projection = ""
     if on_earth(links.crs):
-        crs = links.estimate_utm_crs()
-        nodes, links, zone = nodes.to_crs(crs), links.to_crs(crs), crs.utm_zone
+        crs = own if (own := links.crs) and own.name.startswith("WGS 84 / UTM") else links.estimate_utm_crs()
+        nodes, links, zone = nodes.to_crs(crs), links.to_crs(crs), str(crs.utm_zone)
         projection = f"+proj=utm +zone={zone[:-1]}{' +south' * (zone[-1] == 'S')} +ellps=WGS84 +datum=WGS84 +units=m"
     points, lines = coordinates(np.asarray(nodes)[streets.node_row]), np.asarray(links)[streets.link_row]
     if projection:
