@@ -129,6 +129,11 @@ def _differences(roads: SumoRoads, built: SumoNetwork) -> list[str]:
             f"At {listing(clashes, 'signal')} the model gives green to streams that cross or merge, and neither gives "
             "way. SUMO's drivers brake for each other there, and so lose more time."
         )
+    if twins := roads.twin_links():
+        found.append(
+            f"The model has {listing(twins, 'link')} drawn exactly on top of others. It counts each as a road of its "
+            "own, but in SUMO their traffic is in each other's way. Remove any that are there twice by mistake."
+        )
     came_from_sumo = PHASES_COLUMN in ways.network.model.stages  # its penalties are the times to cross junctions
     if (penalised := np.count_nonzero((ways.penalty > 0) & (roads.flow > 0))) and not came_from_sumo:
         found.append(f"SUMO has no turn penalties, so it leaves out those of {counted(penalised, 'turn')} in use.")

@@ -10,6 +10,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from combsig.arrays import Flags, Floats, Ints, starts
@@ -253,6 +254,12 @@ class SumoRoads:
         ring = self._rings.get(int(self._streets.head[link]))
         is_driven = link in self.edges_of and onward in self.edges_of
         return ring.between(self._lines[link], self._lines[onward]) if ring and is_driven else []
+
+    def twin_links(self) -> list[Any]:
+        """The ids of the links that have the very line of another, and lead to a junction with a control."""
+        streets, lines = self._streets, pd.Series(shapely.to_wkb(self._lines))
+        twin = self._built & (streets.nodes("control")[streets.head] != "") & lines.duplicated().to_numpy()
+        return list(streets.model.links["link_id"].iloc[streets.link_row[twin]].unique())
 
     def clashing_signals(self, built: SumoNetwork) -> list[Any]:
         """The nodes where two busy streams that meet in the built junction have right of way in one stage."""
