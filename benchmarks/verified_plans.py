@@ -62,7 +62,9 @@ def main():
         parser.error(f"there is no model {min(unknown)}")
     search = {"cycles": "common", "time_limit": arguments.time_limit, "threads": arguments.threads}
     for name in arguments.models or [*EXAMPLES, *BOXES]:
-        result = combsig.optimise(model_of(name, arguments.share), **search, **({"coordinate": True} if arguments.coordinate else {}))
+        result = combsig.optimise(
+            model_of(name, arguments.share), **search, **({"coordinate": True} if arguments.coordinate else {})
+        )
         found = combsig.verify(result, seeds=arguments.seeds, threads=arguments.threads)
         print(f"{name}: {found.describe()}", flush=True)
         rows.append(row(name, found))

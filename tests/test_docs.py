@@ -48,6 +48,8 @@ def run_line(command, tmp_path, monkeypatch):
     def run(line):
         words = shlex.split(line, comments=True)
         if words[:1] == ["combsig"]:
+            if {"verify", "sumo-scenario"} & {*words[1:3]}:
+                pytest.importorskip("sumo", reason="needs eclipse-sumo")
             status, printed = command(*words[1:])
             assert status == 0, f"{line}\n{printed}"
         elif words and words[0] not in SET_UP:
@@ -140,6 +142,7 @@ def test_no_block_of_commands_escapes_under_another_name():
         ("optimising", "PlanSearch"),
         ("counts", "Fit"),
         ("demand", "Demand"),
+        ("sumo", "Verify"),
     ],
 )
 def test_the_tables_of_options_are_current(page, declaration):

@@ -71,6 +71,8 @@ def test_the_docstring_describes_each_parameter_and_the_return(name):
 @pytest.mark.parametrize("name", DISTINCT)
 def test_the_example_runs(name, tmp_path, monkeypatch):
     assert ">>> import combsig" in sections(PUBLIC[name]).get("Examples", "")
+    if re.search(r"combsig\.(verify|export_sumo_scenario)\(", PUBLIC[name].__doc__):
+        pytest.importorskip("sumo", reason="needs eclipse-sumo")
     matplotlib.use("Agg")
     monkeypatch.chdir(tmp_path)
     example, report = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {}, name, None, None), []

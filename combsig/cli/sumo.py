@@ -44,5 +44,7 @@ def verify(results: ResultsFolder, output: Output, no_maps: NoMaps = False, *, o
     headings = ["Seconds lost a trip", "In SUMO", "From", "To", "Predicted", "Teleports", "Unfinished"]
     say_table(headings, rows[:1] if summary["verdict"] == "same" else rows)
     say(found.describe())
+    if summary["verdict"] != "same" and not summary["own_scenario"]:
+        say("Both plans had the same departures, each on the routes of its own equilibrium.")
     say_caveats(found.result, appraised=True)
     finish(summary, output)

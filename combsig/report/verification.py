@@ -32,7 +32,8 @@ _TERMS = (
 )
 _LIMITS = (
     "The seeds show the noise of the traffic, not the errors of the model: SUMO is given the same streets and trips. "
-    "It has no mid-block capacities, and its junctions take up room in which combsig's queues may stand."
+    "As in the model, nobody gives way at a junction with no control. Unlike the model, SUMO has no mid-block "
+    "capacities, its drivers must change lanes, and its junctions take up room in which combsig's queues may stand."
 )
 
 
@@ -41,10 +42,15 @@ def verification_files(found: Verification) -> dict[str, bytes]:
     plans = PLANS[:1] if summary["verdict"] == "same" else PLANS
     headlines = [
         Headline(
-            f"{number(summary[f'{plan}_lost_s'], 1)} s",
-            f"lost a trip under {names[plan].lower()}",
-            f"combsig predicts {number(summary[f'predicted_{plan}_lost_s'], 1)} s"
-            + "; the roads jam in SUMO" * (not is_sound(found.runs, plan)),
+            f"{number(summary[f'{plan}_lost_s'], 1)} s", f"in SUMO, under {names[plan].lower()}", _spread(found, plan)
+        )
+        for plan in plans
+    ]
+    headlines += [
+        Headline(
+            f"{number(summary[f'predicted_{plan}_lost_s'], 1)} s",
+            f"predicted under {names[plan].lower()}",
+            "the roads lock up" if summary[f"predicted_{plan}_gridlock"] else "by combsig's own simulation",
         )
         for plan in plans
     ]
@@ -65,6 +71,11 @@ def verification_files(found: Verification) -> dict[str, bytes]:
     )
     page = render_page(titled("The plan in SUMO", found.result), sections, subtitle=subtitle, results=[found.result])
     return {"report.html": page.encode(errors="replace")}
+
+
+def _spread(found: Verification, plan: str) -> str:
+    low, high = (number(found.summary[f"{plan}_{end}_s"], 1) for end in ("low", "high"))
+    return f"from {low} to {high} s" + "; the roads jam" * (not is_sound(found.runs, plan))
 
 
 def _runs(found: Verification, names: dict[str, str], plans: tuple[str, ...]) -> PageTable:

@@ -96,6 +96,6 @@ class Verification(Finding):
             return f"{opening} The roads jam under {jammed[0]}, so we cannot tell by how much."
         least, most = sorted([abs(low), abs(high)])
         return (
-            f"{opening} That is {abs(summary['change_pct']):.0f}% {'less' if change < 0 else 'more'}: between "
-            f"{least:,.1f} and {most:,.1f} s, with {CONFIDENCE:.0%} confidence over {summary['seeds']} seeds."
+            f"{opening} That is {abs(summary['change_pct']):.0f}% {'less' if change < 0 else 'more'}. The difference "
+            f"is {least:,.1f} to {most:,.1f} s, with {CONFIDENCE:.0%} confidence over {summary['seeds']} seeds."
         )

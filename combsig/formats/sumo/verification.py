@@ -25,7 +25,7 @@ from combsig.results.simulated import Simulation
 from combsig.results.verified import CONFIDENCE, PLANS, Verification, is_sound, plan_names
 from combsig.simulation.runs import OVERLOADED, simulate
 from combsig.solver.solve import Progress
-from combsig.wording import counted, some
+from combsig.wording import counted, listing
 from combsig.workers import Check, OutOfTime, side_by_side, usable_cores
 
 DRAIN_S = 3600.0  # after the last trip is due to leave, or as long again as trips leave for if that is more
@@ -55,7 +55,7 @@ def verify(result: Result, options: VerifyOptions, progress: Progress | None = N
     table = table.drop(columns=["lost_on", "teleports_on"])
     junctions = _junctions(result, scenario, runs, predicted)
     summary = {"name": result.summary["name"], **_figures(table, predicted)}
-    summary |= judge(table, same=same) | {"own_scenario": scenario.is_own, "sumo_version": version}
+    summary |= judge(table, same=is_todays(result)) | {"own_scenario": scenario.is_own, "sumo_version": version}
     summary |= {key: result.summary[key] for key in ("synthetic_demand", "inferred_signals")}
     warnings = _doubts(result, table, junctions, summary) + _beside_prediction(result, summary)
     if summary["seeds"] < options["seeds"]:
@@ -125,7 +125,13 @@ def judge(table: pd.DataFrame, *, same: bool = False) -> dict[str, Any]:
         reach = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * changes.std(ddof=1) / math.sqrt(count))
     clear = abs(mean) > reach and is_sound(table, "plan" if mean < 0 else "today")
     return {
-        "verdict": "same" if same else "unclear" if not clear else "saves" if mean < 0 else "costs",
+        "verdict": "same"
+        if same and not changes.any()
+        else "unclear"
+        if not clear
+        else "saves"
+        if mean < 0
+        else "costs",
         "change_s": mean,
         "change_low_s": mean - reach,
         "change_high_s": mean + reach,
@@ -160,7 +166,7 @@ def _doubts(result: Result, table: pd.DataFrame, junctions: pd.DataFrame, summar
     for plan, name in list(plan_names(result).items())[summary["verdict"] == "same" :]:
         if not is_sound(table, plan):
             jammed = junctions[junctions[f"{plan}_teleports"] > 0].sort_values(f"{plan}_teleports", ascending=False)
-            where = f", most of them before nodes {some(jammed['node_id'][:3])}" if len(jammed) else ""
+            where = f", as at {listing(jammed['node_id'][:3], 'node')}" if len(jammed) else ""
             doubts.append(
                 f"Under {name} the roads jam in SUMO, so its lost time means little. A run has "
                 f"{counted(round(summary[f'{plan}_teleports']), 'teleport')}{where}, and "

@@ -203,6 +203,14 @@ def test_a_trip_that_ends_at_a_signal_waits_there(tmp_path):
     assert run_sumo(tmp_path / "today.sumocfg", 1).lost_s > 49**2 / 2 / 90  # the mean wait for green
 
 
+def test_the_notes_name_what_sumo_cannot_follow(tmp_path):
+    """One arm is there twice, and crossing streams share a stage."""
+    links = crossroads.links(stage=[1, 1, 1, 2], fftime=None, speed=25, sat_flow=2000)
+    model = crossroads.build(links=pd.concat([links, links[3:].assign(link_id=9)]))
+    notes = " ".join(combsig.export_sumo_scenario(combsig.solve(model), tmp_path))
+    assert all(words in notes for words in ("model has 2,000", "At 1 signal (5)", "1 link (9) drawn exactly on top"))
+
+
 def test_a_model_with_no_coordinates_is_refused(tmp_path, crossroads, faults_of):
     [fault] = faults_of(combsig.export_sumo_scenario, crossroads(drawn=False), tmp_path / "out")
     assert "lacks coordinates" in fault.problem and not (tmp_path / "out").exists()

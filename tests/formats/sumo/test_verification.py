@@ -138,6 +138,13 @@ def test_another_models_scenario_is_refused(scenario, retimed, faults_of):
     assert f"lacks the model's 1 link ({road})" in faults_of(combsig.verify, result, sumocfg=config)[0].problem
 
 
+@needs_sumo
+def test_a_flow_that_the_longer_run_would_thin_out_is_refused(scenario, faults_of):
+    result = combsig.solve(combsig.import_model("sumo", scenario()))
+    config = scenario(routes='<flow id="f" number="9" route="r"/>', options='<time><end value="600"/></time>')
+    assert faults_of(combsig.verify, result, sumocfg=config)[0].fix == 'Add end="600".'
+
+
 @pytest.fixture
 def endless(scenario, monkeypatch):
     """A result with a scenario that would take SUMO hours, and the processes that get started."""

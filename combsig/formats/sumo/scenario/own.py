@@ -1,12 +1,13 @@
 """The scenario that a model was imported from, copied so that its runs write nothing beside the user's files."""
 
+import math
 import os
 import re
 import shutil
 from pathlib import Path
 
 from combsig.errors import Fault, InputError
-from combsig.formats.sumo.files import config_path, files_in, options_in, read_config, read_elements
+from combsig.formats.sumo.files import SumoConfig, config_path, files_in, options_in, read_config, read_elements
 from combsig.formats.sumo.network import read_network
 from combsig.formats.sumo.scenario.folder import SumoScenario, write_config
 from combsig.formats.sumo.writer import write_programs
@@ -16,6 +17,7 @@ from combsig.wording import listing
 
 # The options that write files, wait for somebody, or would overrule the seed and the cut-off.
 _NOT_KEPT = re.compile(r"output|dump|log$|^save-|^gui|^(remote-port|num-clients|random|end|human-readable-time)$")
+_FLOW_TIMES = ("end", "period", "vehsPerHour", "perHour", "probability")
 _FIX = "Give the scenario that the model was imported from, or none."
 
 
@@ -26,6 +28,7 @@ def copy_scenario(source: Path, result: Result, folder: Path) -> SumoScenario:
     if config.network == path:
         raise InputError(Fault("This is a network, with no vehicles", "Give the scenario's .sumocfg.", str(source)))
     edges = _rows_of_edges(config.network, result, source)
+    _check_flows(config)
     options = {name: each for name, each in options_in(read_elements(path)).items() if not _NOT_KEPT.search(name)}
     named = {name: files_in(each, path) for name, each in options.items()}
     named = {name: files for name, files in named.items() if files and all(map(os.path.isfile, files))}
@@ -47,6 +50,13 @@ def copy_scenario(source: Path, result: Result, folder: Path) -> SumoScenario:
     if "scenario" in result.summary:
         warnings.append("These results are of a changed model. SUMO's scenario has their plan, but no other change.")
     return SumoScenario(folder, config.begin, config.end, edges, warnings, is_own=True)
+
+
+def _check_flows(config: SumoConfig) -> None:
+    """Runs go on past the scenario's end, and SUMO would spread such a flow's vehicles over the longer time."""
+    for element in config.elements() if config.end < math.inf else ():
+        if element.tag == "flow" and "number" in element and not any(key in element for key in _FLOW_TIMES):
+            raise element.fault("has a number of vehicles but no end", f'Add end="{config.end:g}".', "end")
 
 
 def _rows_of_edges(network: Path, result: Result, source: Path) -> dict[str, int]:
