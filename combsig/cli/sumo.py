@@ -9,7 +9,7 @@ from combsig.options import VerifyOptions
 
 
 def export_scenario(results: ResultsFolder, output: Output) -> None:
-    """Any model as a SUMO scenario, with today's plan and the result's."""
+    """Any model as a whole SUMO scenario, with both plans."""
     from combsig.formats.sumo.scenario import folder
     from combsig.io.results_folder import read_results
 

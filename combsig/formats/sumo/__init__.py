@@ -24,7 +24,7 @@ class SumoOptions(TypedDict, total=False):
 SOURCE = "A .sumocfg, or a .net.xml by itself."
 OPTIONS = SumoOptions
 EXPORT = Export(
-    "The signal plan, as an additional file for the SUMO network.",
+    "The signal plan, as an additional file for SUMO.",
     metavar="PLAN.add.xml",
     output="The file to write.",
     advice="Load it after the scenario's other additional files.",
