@@ -102,7 +102,7 @@ def _export_timings(
         list[str] | None, typer.Option(metavar="NODE_ID", help="Only this signal's sheet; may be repeated.")
     ] = None,
 ) -> None:
-    """Write a timing sheet for each signal, as a PDF for an engineer."""
+    """A timing sheet for each signal, as a PDF."""
     from combsig.io.results_folder import read_results
     from combsig.report.timings.sheets import write_timing_sheets
 
