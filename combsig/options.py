@@ -98,6 +98,7 @@ class RunOptions(SolveOptions, SearchOptions, total=False):
 class PlanSearchOptions(TypedDict, total=False):
     """Which plans the optimiser may try, for how long, and how it rates them."""
 
+    coordinate: Annotated[bool, Option("Choose offsets too, by annealing the whole plan in simulation.", False)]
     cycles: Annotated[Cycles, Option("Today's cycles, one for all, or one each.", "keep")]
     # The delay formulas flatter shorter cycles, whose greens hold only a few cars.
     min_cycle: Annotated[float, _cycle_limit("shortest", 60.0)]
@@ -203,6 +204,8 @@ def optimise_options(run: Mapping[str, Any], given: Mapping[str, Any]) -> tuple[
     """How each plan's equilibrium is found, and how plans are sought. A `[run]` table's policy does not count."""
     chosen = only(OptimiseOptions, checked(SolveOptions, run, "model.toml")) | {"cycles": "keep"}
     chosen |= checked(OptimiseOptions, given)
+    if chosen.get("coordinate"):
+        chosen.setdefault("delay", "platoon")  # so that drivers can answer the offsets
     shortest = keywords_of(PlanSearchOptions)["min_cycle"].option.default
     chosen.setdefault("min_cycle", min(shortest, chosen.get("max_cycle", shortest)))
     return solve_options(**only(SolveOptions, chosen)), completed(PlanSearchOptions, only(PlanSearchOptions, chosen))

@@ -1,8 +1,9 @@
 """Solving a model, and finding its best signal plan."""
 
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -131,16 +132,31 @@ def optimise(
     >>> bool(hours["optimised"] < hours["today"])
     True
     """
-    from combsig.timing.optimise import optimise_plan  # scipy's optimisers are slow to load
-
     model, earlier = as_model(model), None if start_from is None else as_result(start_from)
     if scenario is None:
-        return optimise_plan(model, *optimise_options(model.settings.run, options), progress, start_from=earlier)
+        return _best_plan(model, {**options}, model.settings.run, progress, earlier, counts=True)
     variant = read_scenario(scenario).apply(model, NOT_FOR_OPTIMISE)
-    chosen = optimise_options(model.settings.run, {**options, **variant.run})
     # Counts were taken on the streets and the demand as they are.
     counts = all(getattr(model, name).equals(getattr(variant.model, name)) for name in ("links", "turns", "demand"))
-    return labelled(optimise_plan(variant.model, *chosen, progress, start_from=earlier, counts=counts), variant)
+    best = _best_plan(variant.model, {**options, **variant.run}, model.settings.run, progress, earlier, counts=counts)
+    return labelled(best, variant)
+
+
+def _best_plan(
+    model: Model,
+    given: Mapping[str, Any],
+    run: Mapping[str, Any],
+    progress: Progress | None,
+    earlier: Result | None,
+    *,
+    counts: bool,
+) -> Result:
+    from combsig.timing.coordination import coordinate_plan  # scipy's optimisers are slow to load
+    from combsig.timing.optimise import optimise_plan
+
+    options, limits = optimise_options(run, given)
+    search = coordinate_plan if limits["coordinate"] else optimise_plan
+    return search(model, options, limits, progress, start_from=earlier, counts=counts)
 
 
 @public

@@ -9,7 +9,7 @@ import math
 from combsig.arrays import Floats, Records
 from combsig.junctions.capacity import THIN_FLOW
 from combsig.junctions.delay import HCM_SIGNAL, group_delay, overflow_delay, saturation_at, uniform_delay
-from combsig.junctions.records import Traffic
+from combsig.junctions.records import Throughput
 from combsig.kernels import inlined, kernel
 
 SLIGHT_METERING = 1e-3  # a smaller missing share of a flow fades away, or each would be followed all over the network
@@ -26,7 +26,7 @@ def _blocking(load: float, among: float, lanes: float) -> float:
 
 
 @kernel
-def read_loads(traffic: Traffic, load: Floats) -> None:
+def read_loads(traffic: Throughput, load: Floats) -> None:
     """Set what depends on the assigned loads alone, and take all waits away."""
     links, queues, turns = traffic.links, traffic.queues, traffic.turns
     for at in range(len(links)):
@@ -50,7 +50,7 @@ def read_loads(traffic: Traffic, load: Floats) -> None:
 
 
 @kernel
-def meter(traffic: Traffic, groups: Records) -> None:
+def meter(traffic: Throughput, groups: Records) -> None:
     """Set the share of each link's load that reaches it, when no turn passes more than its capacity or its `limit`."""
     links, turns = traffic.links, traffic.turns
     for link in links:
@@ -89,7 +89,7 @@ def _randomness(group: Records, queue: Records) -> float:
 
 
 @kernel
-def time_queues(traffic: Traffic, groups: Records, uniform: bool) -> None:
+def time_queues(traffic: Throughput, groups: Records, uniform: bool) -> None:
     """Set each lane group's `overflow` wait, and for `uniform` arrivals also its `cyclic` wait and `peak`.
 
     The share r of the load that reaches it in the period takes P / r to come in full. So bottlenecks in a row
@@ -127,7 +127,7 @@ def _wait_beyond(queue: Records, room: float, reach: float, period: float) -> fl
 
 
 @inlined
-def _hold_up(traffic: Traffic, link: Records) -> float:
+def _hold_up(traffic: Throughput, link: Records) -> float:
     """Set what a link's queues wait for full exits and bays. Gives the wait that the link has no room for."""
     queues, beyond = traffic.queues[link["first_queue"] : link["last_queue"]], 0.0
     for queue in queues:
@@ -146,7 +146,7 @@ def _hold_up(traffic: Traffic, link: Records) -> float:
 
 
 @kernel
-def block_back(traffic: Traffic) -> None:
+def block_back(traffic: Throughput) -> None:
     """Set each link's `spill`, the seconds that its traffic waits to enter it, and each queue's `hold`."""
     links = traffic.links
     for link in links:
@@ -169,7 +169,7 @@ def block_back(traffic: Traffic) -> None:
 
 
 @inlined
-def _held_saturation(traffic: Traffic, groups: Records, queue: Records, load: float, hold: float) -> float:
+def _held_saturation(traffic: Throughput, groups: Records, queue: Records, load: float, hold: float) -> float:
     """The saturation at which a queue's overflow wait would be longer by `hold`."""
     reach = traffic.links[queue["link"]]["reach"]
     if queue["group"] < 0:
@@ -181,7 +181,7 @@ def _held_saturation(traffic: Traffic, groups: Records, queue: Records, load: fl
 
 
 @kernel
-def limit_turns(traffic: Traffic, groups: Records, all_turns: bool) -> None:
+def limit_turns(traffic: Throughput, groups: Records, all_turns: bool) -> None:
     """Limit each turn's flow by its wait behind others' traffic. With `all_turns`, by its wait for its own exit too.
 
     A full link's own traffic is left alone until the end, as its wait has been worked out from all that is bound there.
@@ -202,7 +202,7 @@ def limit_turns(traffic: Traffic, groups: Records, all_turns: bool) -> None:
 
 
 @kernel
-def set_corrections(traffic: Traffic, groups: Records, corrections: Records) -> None:
+def set_corrections(traffic: Throughput, groups: Records, corrections: Records) -> None:
     """Set by element what makes the HCM's formula, at the present load, give the waits that have been worked out."""
     for queue in traffic.queues:
         link = traffic.links[queue["link"]]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from combsig.arrays import Floats, Ints, Records, record
 from combsig.junctions.capacity import green_time
 from combsig.junctions.delay import uniform_delay
-from combsig.junctions.records import START_UP_S, Junctions, Traffic
+from combsig.junctions.records import START_UP_S, Junctions, Throughput
 from combsig.kernels import inlined, kernel
 
 BINS = 60
@@ -104,7 +104,7 @@ def in_step(signal: Records, other: Records) -> float:
 
 
 @kernel
-def _weigh_feeds(platoons: Platoons, traffic: Traffic, signals: Records, running: Floats, dispersion: float) -> None:
+def _weigh_feeds(platoons: Platoons, traffic: Throughput, signals: Records, running: Floats, dispersion: float) -> None:
     """Set each feed's share of its approach, and when its traffic gets there."""
     links, turns = traffic.links, traffic.turns
     for feed in platoons.feeds:
@@ -157,7 +157,7 @@ def _discharge(platoons: Platoons, g: int, arriving: Floats, saturation: float) 
 
 
 @kernel
-def _release(platoons: Platoons, traffic: Traffic, groups: Records) -> None:
+def _release(platoons: Platoons, traffic: Throughput, groups: Records) -> None:
     """Add up what the signals send into each source."""
     platoons.released[:] = 0.0
     for source in platoons.sources:
@@ -190,7 +190,7 @@ def _carry(platoons: Platoons) -> None:
 
 @kernel
 def follow_platoons(
-    platoons: Platoons, traffic: Traffic, junctions: Junctions, running: Floats, dispersion: float
+    platoons: Platoons, traffic: Throughput, junctions: Junctions, running: Floats, dispersion: float
 ) -> None:
     """Set each signal queue's `cyclic` wait, its `peak` and its `filtering`. `running` is each element's time in s.
 

@@ -1,6 +1,6 @@
 """The flat records that describe every junction to the kernels.
 
-Traffic is counted on *elements*: links, turns and lane groups. A delay belongs to a lane group, which serves one or
+Throughput is counted on *elements*: links, turns and lane groups. A delay belongs to a lane group, which serves one or
 more movements. A link with a `stage` is a lane group of one movement, and both are counted on the link's own element.
 Sets of stages are bit masks over a signal's stages in running order. `first` and `last` bound a slice.
 """
@@ -52,7 +52,7 @@ TURN = record(whole="element exit", real="load share inflow passed limit blockin
 CORRECTION = record(whole="", real="reach cut filtering added")
 
 
-class Traffic(NamedTuple):
+class Throughput(NamedTuple):
     """Every link, its queues and their turns. `feeders` are the links that lead into each."""
 
     links: Records

@@ -7,7 +7,7 @@ bound, from Newell's (1993) kinematic waves: it takes the road to be empty when 
 from combsig.arrays import Floats, Records
 from combsig.junctions.capacity import THIN_FLOW
 from combsig.junctions.platoons import BINS, Platoons, in_step
-from combsig.junctions.records import Junctions, Traffic
+from combsig.junctions.records import Junctions, Throughput
 from combsig.kernels import inlined, kernel
 
 
@@ -37,7 +37,9 @@ def _let_out(platoons: Platoons, junctions: Junctions, feed: Records, g: int, ah
 
 
 @inlined
-def _most_sent(platoons: Platoons, traffic: Traffic, junctions: Junctions, feed: Records, g: int, part: float) -> float:
+def _most_sent(
+    platoons: Platoons, traffic: Throughput, junctions: Junctions, feed: Records, g: int, part: float
+) -> float:
     """Group `g`'s capacity, as far as one feed limits it. The share `part` of its traffic enters the feed."""
     capacity, cycles = junctions.groups[g]["capacity"], 3600.0 / junctions.groups[g]["cycle"]
     if feed["room"] * cycles >= capacity * part:
@@ -56,7 +58,7 @@ def _most_sent(platoons: Platoons, traffic: Traffic, junctions: Junctions, feed:
 
 
 @kernel
-def cut_capacities(platoons: Platoons, traffic: Traffic, junctions: Junctions, cut: Records) -> None:
+def cut_capacities(platoons: Platoons, traffic: Throughput, junctions: Junctions, cut: Records) -> None:
     """Lower the capacities in `cut`, a copy of the lane groups, to what the roads ahead of them can take."""
     for g in range(len(platoons.queue_of)):
         queue = traffic.queues[platoons.queue_of[g]]

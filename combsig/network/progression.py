@@ -11,7 +11,7 @@ from combsig.arrays import Flags, Floats, Ints, Records, find, starts, totals
 from combsig.junctions import blocking, platoons
 from combsig.junctions.capacity import FREE
 from combsig.junctions.platoons import BINS, END, FEED, Platoons
-from combsig.junctions.records import CORRECTION, LINK, QUEUE, TURN, Junctions, Traffic
+from combsig.junctions.records import CORRECTION, LINK, QUEUE, TURN, Junctions, Throughput
 from combsig.junctions.short_links import cut_capacities
 from combsig.model.settings import default_of
 from combsig.network.lane_groups import Signals, lanes_for
@@ -24,14 +24,14 @@ SEARCH_CELLS = 2_000_000  # sources x links in one search, to bound its memory
 class Progression(NamedTuple):
     """How the junctions of a network in which every node is expanded bear on one another."""
 
-    traffic: Traffic
+    traffic: Throughput
     platoons: Platoons
     groups: Records  # the lane groups, with the capacities that short links leave them
     corrections: Records  # by element
 
     def copy(self) -> "Progression":
         links, queues, turns, feeders, period = self.traffic
-        traffic = Traffic(links.copy(), queues.copy(), turns.copy(), feeders, period)
+        traffic = Throughput(links.copy(), queues.copy(), turns.copy(), feeders, period)
         own = Platoons._make(part.copy() for part in self.platoons)
         return Progression(traffic, own, self.groups.copy(), self.corrections.copy())
 
@@ -57,7 +57,7 @@ class Progression(NamedTuple):
         blocking.set_corrections(traffic, groups, self.corrections)
         self.corrections["cut"][groups["element"]] = groups["capacity"] / junctions.groups["capacity"]
 
-    def throughput(self) -> Traffic:
+    def throughput(self) -> Throughput:
         """The traffic last followed, with capacities cut by blocking, and with what then enters each link."""
         traffic = self.copy().traffic
         blocking.limit_turns(traffic, self.groups, True)
@@ -76,7 +76,7 @@ def lay_out_progression(
     return Progression(traffic, own, junctions.groups.copy(), corrections)
 
 
-def _traffic(streets: Streets, turns: pd.DataFrame, groups: Records, element_link: Ints) -> Traffic:
+def _traffic(streets: Streets, turns: pd.DataFrame, groups: Records, element_link: Ints) -> Throughput:
     count, group, approach = len(streets.tail), turns["group"].to_numpy(), turns["approach"].to_numpy()
     size = len(groups) + 1
     of_turn = approach * size + group + 1
@@ -100,10 +100,10 @@ def _traffic(streets: Streets, turns: pd.DataFrame, groups: Records, element_lin
     _own_slices(links, "queue", queues["link"])
     _own_slices(links, "feeder", turns["exit"].to_numpy())
     feeders = approach[np.argsort(turns["exit"].to_numpy(), kind="stable")].astype(np.int64)
-    return Traffic(links, queues, own, feeders, float(streets.model.settings.period))
+    return Throughput(links, queues, own, feeders, float(streets.model.settings.period))
 
 
-def group_queues(traffic: Traffic) -> Ints:
+def group_queues(traffic: Throughput) -> Ints:
     """Each lane group's position among the queues."""
     group = traffic.queues["group"]
     return np.argsort(group, kind="stable")[np.count_nonzero(group < 0) :]
@@ -134,7 +134,7 @@ def _own_slices(owners: Records, name: str, owner: Ints) -> None:
 
 
 def _platoons(
-    streets: Streets, signals: Signals, turns: pd.DataFrame, junctions: Junctions, traffic: Traffic
+    streets: Streets, signals: Signals, turns: pd.DataFrame, junctions: Junctions, traffic: Throughput
 ) -> Platoons:
     count, queues = int(junctions.signals["last_group"].max(initial=0)), traffic.queues
     queue_of = group_queues(traffic)[:count]

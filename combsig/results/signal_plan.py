@@ -128,9 +128,9 @@ def whole_timings(stages: pd.DataFrame) -> Iterator[tuple[Any, Ints, StageTiming
     assumed = [tuple(name for name, is_blank in zip(DISPLAY_TIMINGS, row, strict=True) if is_blank) for row in blank]
     amber, all_red = filled_intergreens(amber, all_red, lost)
     intergreen, amber, fixed = _up(amber + all_red), _up(amber), stages["fixed"].to_numpy(bool)
+    # Rounding does not mend a green that is already beyond its limits.
     low = np.where(fixed, green, np.minimum(np.maximum(low, _SOME_GREEN), green))
-    least = np.maximum(_up(low + lost), intergreen + _up(np.nan_to_num(np.asarray(stages.get(CROSSING, 0), float))))
-    most = np.floor(np.round(np.where(fixed, green, np.maximum(high, green)) + lost, 6))
+    least, most = _split_limits(stages, low, np.where(fixed, green, np.maximum(high, green)), intergreen)
     exact, lost_s, cycle_s = green + lost, _nearest(lost), _nearest(cycle)
     offset_s = _nearest(np.nan_to_num(offset))
     for node, positions in stages.groupby("node_id", sort=False).indices.items():
@@ -147,6 +147,20 @@ def whole_timings(stages: pd.DataFrame) -> Iterator[tuple[Any, Ints, StageTiming
             assumed=[assumed[row] for row in rows],
         )
         yield node, rows, timing
+
+
+def split_limits(stages: pd.DataFrame) -> tuple[Ints, Floats]:
+    """The fewest and most whole seconds that each of a model's stages may take, with a second of green at least."""
+    names = ("min_green", "max_green", "amber_s", "all_red_s", "lost_time")
+    low, high, amber, all_red, lost = (stages[name].to_numpy(float) for name in names)
+    intergreen = _up(np.add(*filled_intergreens(amber, all_red, lost)))
+    least, most = _split_limits(stages, np.maximum(low, 1), high, intergreen)
+    return np.maximum(least, intergreen + 1), most
+
+
+def _split_limits(stages: pd.DataFrame, low: Floats, high: Floats, intergreen: Ints) -> tuple[Ints, Floats]:
+    lost, crossing = stages["lost_time"].to_numpy(float), np.nan_to_num(np.asarray(stages.get(CROSSING, 0), float))
+    return np.maximum(_up(low + lost), intergreen + _up(crossing)), np.floor(np.round(high + lost, 6))
 
 
 def _up(seconds: Floats) -> Ints:

@@ -16,9 +16,10 @@ from combsig.simulation.roads import UNLIMITED, Roads
 
 PACE_COUNTS_FOR_S = 60.0  # of running on one link: on a longer one, drivers overtake
 BURST_S = 60.0  # a link takes this many seconds' worth of its capacity at once, as from a signal's queue
+WRONG_SIDE = 3  # vehicles
 PUSH_IN_S = 90.0  # a driver who has looked for a gap so long is let in
 STUCK_S = 60.0  # after so long behind a full lane, a driver may be in a gridlock; if so, the lane is let squeeze on
-SQUEEZE_S = 30.0  # for so long
+SQUEEZE_S = 600.0  # for so long: any shorter, and the ring locks again before it has drained
 LONGEST_RING = 1000  # lanes
 DRAIN = 3.0  # the run is cut off after so many times its duration again, or so many hours if that is more
 _MOMENT, _NEVER = 1e-6, -1e9
@@ -183,21 +184,29 @@ def _room_from(roads: Roads, work: _Work, at: int, now: float) -> float:
     """The earliest that a lane may have room."""
     lane, state = roads.lanes[at], work.lanes[at]
     ahead = state["entered"] - lane["room"]  # the vehicle that must have left
-    if lane["room"] == UNLIMITED or ahead < 0:
+    if lane["room"] == UNLIMITED:
         return now
-    if ahead < state["left"]:
-        return max(now, work.exits[lane["ring"] + ahead % lane["room"]] + lane["wave"])
-    return max(state["due"], now) + max(lane["wave"], 0.1)
+    if ahead >= state["left"] or (state["since"] != _NEVER and state["entered"] - state["left"] >= lane["holds"]):
+        return max(state["due"], now) + max(lane["wave"], 0.1)  # type: ignore[no-any-return]
+    return max(now, work.exits[lane["ring"] + ahead % lane["room"]] + lane["wave"]) if ahead >= 0 else now
 
 
 @inlined
 def _best_lane(roads: Roads, work: _Work, step: Records, now: float) -> tuple[int, float]:
-    """The emptiest lane that has room, or else the one that may soonest; and when."""
-    best, soonest, fewest = 0, math.inf, 1 << 62
+    """The lane to join, and the earliest that it may have room.
+
+    It is the emptiest that has room, but drivers take one on the wrong side only to pass a much longer queue.
+    """
+    move, best, soonest, fewest = roads.moves[step["move"]], -1, math.inf, 1 << 62
     for at in range(step["low"], step["high"]):
         free, count = _room_from(roads, work, at, now), work.lanes[at]["entered"] - work.lanes[at]["left"]
         if free < soonest or (free == soonest and count < fewest):
             best, soonest, fewest = at, free, count
+    if fewest > WRONG_SIDE and move["high"] - move["low"] > step["high"] - step["low"]:
+        for at in range(move["low"], move["high"]):
+            count = work.lanes[at]["entered"] - work.lanes[at]["left"] + WRONG_SIDE
+            if count < fewest and _room_from(roads, work, at, now) <= now:
+                best, soonest, fewest = at, now, count
     return best, soonest
 
 
@@ -206,7 +215,7 @@ def _in_gridlock(roads: Roads, work: _Work, start: int) -> bool:
     """Whether the full lanes that wait for one another lead back to this one."""
     at = work.lanes[start]["blocked_by"]
     for _ in range(LONGEST_RING):
-        if at < 0 or work.lanes[at]["entered"] - work.lanes[at]["left"] < roads.lanes[at]["room"]:
+        if at < 0 or work.lanes[at]["entered"] - work.lanes[at]["left"] < roads.lanes[at]["holds"]:
             return False
         if at == start:
             return True
@@ -284,7 +293,7 @@ def _drive(
             if goes_on:
                 into, again = _best_lane(roads, work, steps[state["step"] + 1], now)
                 if again > now + _MOMENT:
-                    lane["blocked_by"] = into
+                    lane["blocked_by"], again = into, again + move["restart"]
                     if now > max(lane["since"], lane["squeeze_until"]) + STUCK_S and _in_gridlock(roads, work, here):
                         lane["gridlocks"], lane["squeeze_until"] = lane["gridlocks"] + 1, now + SQUEEZE_S
                     again = now if now < lane["squeeze_until"] else again
@@ -311,6 +320,7 @@ def _drive(
             if lane["head"] >= 0:
                 follower = work.vehicles[lane["head"]]
                 follows = _headway(roads.moves[steps[follower["step"]]["move"]], vehicles[lane["head"]], follower)
+                follows = max(follows, move["headway"])  # a slow turn slows the vehicle behind it too
                 _replace_first(work, size, max(follower["ready"], now + follows), here)
             elif (size := size - 1) > 0:
                 _replace_first(work, size, work.heap_time[size], work.heap_lane[size])

@@ -11,6 +11,7 @@ import numpy as np
 from combsig.arrays import Flags, Floats, Ints, Records, record, spans, starts
 from combsig.junctions.capacity import MAJOR_OFFSIDE, roundabout_lane_capacity
 from combsig.junctions.delay import STOPPING_S
+from combsig.junctions.records import START_UP_S
 from combsig.model.settings import default_of
 from combsig.simulation.ways import Ways, lanes_used
 
@@ -19,12 +20,13 @@ TOWN_SPEED = 50 / 3.6  # m/s: gives a length to a link that has only a time
 SLACK = 0.95  # a lane refills this much quicker than it empties, so that its storage alone never limits a steady flow
 UNLIMITED = 0  # as a lane's room
 
-# `room` is in vehicles and `length` in metres. In seconds: `run` along it, `wave` for a vacancy to come back to its
-# entry, and `spacing` between cars at its link's capacity. `across` is the first lane beside it, of `width`.
-# `ring` is where its times of exit are kept.
-LANE = record(whole="link room ring across width", real="length run wave spacing")
+# It `holds` so many standing vehicles. A very short one has `room` for more on the move, or it would check the flow.
+# `length` is in metres. In seconds: `run` along it, `wave` for a vacancy to come back to its entry, and `spacing`
+# between cars at its link's capacity. `across` is the first lane beside it, of `width`. `ring` keeps its times of exit.
+LANE = record(whole="link room holds ring across width", real="length run wave spacing")
 # Lanes `low` up to `high` may be used. `stages` and `yields` are masks over the stages of `signal`, which may be -1.
-MOVE = record(whole="way low high signal stages yields first_foe last_foe", real="headway follow_up")
+# A driver who keeps a junction clear for want of room beyond it loses `restart` seconds in starting again.
+MOVE = record(whole="way low high signal stages yields first_foe last_foe", real="headway follow_up restart")
 FOE = record(whole="move", real="gap")  # the seconds that must have passed since anybody made that move
 
 
@@ -65,6 +67,7 @@ def lay_out(ways: Ways, flow: Floats) -> Layout:
     spaces = np.zeros(waits_inside.sum(), LANE)
     spaces["link"] = ways.link[waits_inside]
     spaces["room"] = ((high - low) * np.where(major, 1, np.ceil(ways.of_movement("sneakers"))))[waits_inside]
+    spaces["holds"] = spaces["room"]
     gates = np.zeros(links, LANE)
     gates["link"] = np.arange(links)
     own_lane = len(lanes) + np.arange(len(spaces) + links)
@@ -81,7 +84,7 @@ def lay_out(ways: Ways, flow: Floats) -> Layout:
     moves["low"][line], moves["high"][line] = first[ways.link] + low, first[ways.link] + high
     moves["low"][np.r_[inside, gate]], moves["high"][np.r_[inside, gate]] = own_lane, own_lane + 1
     moves["headway"][back] = _quickest(ways, headway)[ways.link[has[:, BEHIND_BAYS]]]
-    moves["headway"][line] = headway
+    moves["headway"][line], moves["restart"][line] = headway, START_UP_S * ways.signalled
     moves["signal"][line] = np.where(ways.signalled, ways.network.signals.at_node[streets.head[ways.link]], -1)
     moves["stages"][line], moves["yields"][line] = ways.of_movement("stages"), ways.of_movement("yields")
 
@@ -162,6 +165,7 @@ def _set_storage(ways: Ways, lanes: Records, headway: Floats) -> None:
     car = float(default_of(network.model.settings, "queue_spacing") or 0)
     vehicle = car * np.average(network.pce[network.pairs.vehicle_class], weights=network.pairs.trips)
     room = np.maximum(np.round(lanes["length"] / vehicle), np.floor(lanes["run"] / headway) + 1)
+    lanes["holds"] = np.maximum(np.round(lanes["length"] / vehicle), 1)
     road = (network.streets.links("kind") != "connector")[lanes["link"]] & (room < 1e5)
     lanes["room"], lanes["wave"] = np.where(road, room, UNLIMITED), np.where(road, room * headway - lanes["run"], 0)
 

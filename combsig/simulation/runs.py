@@ -35,7 +35,7 @@ class Simulator:
         ways, self._options = Ways(network), options
         journeys = Journeys.of(ways, result.routes)
         self.layout = lay_out(ways, journeys.way_flows(ways))
-        self.traffic, self.timings = Traffic(self.layout, journeys), _as_sent(network, result)
+        self.traffic, self.timings = Traffic(self.layout, journeys), as_sent(network, run_stages(result))
         self._engine = Engine(self.layout.roads, self.traffic.duration)
 
     def draw(self, number: int) -> Records:
@@ -65,12 +65,13 @@ class Simulator:
         return pd.DataFrame(found.droplevel("way").reset_index())
 
 
-def _as_sent(network: Network, result: Result) -> Timings:
+def as_sent(network: Network, stages: pd.DataFrame) -> Timings:
+    """A plan in whole seconds, from a table like the model's stages. Each split is whole, if not each green."""
     timings = Timings.of(network.junctions)
-    for _, rows, timing in whole_timings(run_stages(result)):
-        stages = network.signals.stage_at[rows]
-        signal = network.junctions.stages["signal"][stages[0]]
-        timings.greens[stages], timings.lost[stages] = timing.greens, timing.lost
+    for _, rows, timing in whole_timings(stages):
+        own = network.signals.stage_at[rows]
+        signal = network.junctions.stages["signal"][own[0]]
+        timings.greens[own] = timing.splits - timings.lost[own]
         timings.cycles[signal], timings.offsets[signal] = timing.cycle, timing.offset
     return timings
 
@@ -123,16 +124,14 @@ def _of_one_run(traffic: Traffic, run: Run, measures: Measures) -> dict[str, flo
 
 def _summary(result: Result, traffic: Traffic, rows: list[dict[str, float]], cut_off: float) -> dict[str, Any]:
     lost, hours, static = [float(row["lost_s"]) for row in rows], traffic.duration / 3600, result.summary
-    journeys, layout = traffic.journeys, traffic.layout
-    free = journeys.flow @ np.add.reduceat(layout.free_time[layout.ways.link[journeys.ways]], journeys.start[:-1])
-    assigned = float(journeys.flow.sum())
+    assigned = float(traffic.journeys.flow.sum())
     return {
         "name": static["name"],
         **{key: float(np.mean([row[key] for row in rows])) for key in rows[0]},
         "lost_low_s": min(lost),
         "lost_high_s": max(lost),
         "lost_by_run_s": lost,
-        "predicted_lost_s": max(float(3600 * static["total_time_h"] - free), 0.0) / assigned,
+        "predicted_lost_s": max(float(3600 * static["total_time_h"]) / assigned - traffic.free_time, 0.0),
         "predicted_delay_s": 3600 * static["total_delay_h"] / assigned,
         "period_s": traffic.duration,
         "cut_off_s": cut_off,

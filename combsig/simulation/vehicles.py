@@ -1,5 +1,6 @@
 """Routes as steps from lane to lane, and the vehicles that are drawn to drive them."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -89,6 +90,13 @@ class Traffic:
         self.always_lost = np.add.reduceat(
             (layout.running - layout.free_time)[link] + layout.slowing[taken], start[:-1]
         )
+
+    @cached_property
+    def free_time(self) -> float:
+        """The mean seconds that a trip takes through empty streets."""
+        layout, journeys = self.layout, self.journeys
+        by_route = np.add.reduceat(layout.free_time[layout.ways.link[journeys.ways]], journeys.start[:-1])
+        return float(np.average(by_route, weights=journeys.flow))
 
     def draw(
         self,

@@ -7,7 +7,7 @@ import numpy as np
 from combsig.arrays import Flags, Floats, Ints, Records
 from combsig.junctions.delay import overflow_delay
 from combsig.junctions.performance import give_way_queue, signal_queue
-from combsig.junctions.records import Junctions, Traffic
+from combsig.junctions.records import Junctions, Throughput
 from combsig.kernels import kernel
 from combsig.model.schema import CAR_LENGTH_M
 from combsig.network.layout import Network
@@ -56,7 +56,7 @@ def group_figures(network: Network, junctions: Junctions, load: Floats, delay: F
     )
 
 
-def metered_figures(network: Network, junctions: Junctions, traffic: Traffic, plain: GroupFigures) -> GroupFigures:
+def metered_figures(network: Network, junctions: Junctions, traffic: Throughput, plain: GroupFigures) -> GroupFigures:
     """The figures under the `platoon` delay: of the flow that arrives, at the capacity that blocking leaves."""
     groups, queues = junctions.groups, traffic.queues[group_queues(traffic)]
     reach, lanes, signalled = traffic.links["reach"][queues["link"]], groups["lanes"], plain.signalled[:-1]
@@ -71,6 +71,6 @@ def metered_figures(network: Network, junctions: Junctions, traffic: Traffic, pl
     return plain._replace(capacity=capacity, saturation=saturation, queue_m=queue_m)
 
 
-def within_links(network: Network, traffic: Traffic, link: Ints, queue_m: Floats) -> Floats:
+def within_links(network: Network, traffic: Throughput, link: Ints, queue_m: Floats) -> Floats:
     """Queues on some links, less what stands on the links behind them."""
     return np.minimum(queue_m, np.where(traffic.links["spill"] > 0, room_m(network.streets), np.inf)[link])

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from combsig.arrays import Flags, Floats, Ints, Objects, find, starts, totals
 from combsig.junctions.performance import level_of_service
-from combsig.junctions.records import Traffic
+from combsig.junctions.records import Throughput
 from combsig.kernels import kernel
 from combsig.model.schema import CAR_LENGTH_M
 from combsig.network.layout import LINK, Network
@@ -96,7 +96,7 @@ def _link_columns(
     }
 
 
-def _with_metering(network: Network, links: Columns, traffic: Traffic) -> Columns:
+def _with_metering(network: Network, links: Columns, traffic: Throughput) -> Columns:
     """Add the flow that gets to each link, and the queues that stand where there is no lane group."""
     queues = traffic.queues[(traffic.queues["group"] < 0) & (traffic.queues["hold"] > 0)]
     metres = within_links(network, traffic, queues["link"], queues["standing"] / queues["lanes"] * CAR_LENGTH_M)

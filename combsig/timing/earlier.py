@@ -8,6 +8,8 @@ from combsig.options import PlanSearchOptions
 from combsig.results.result import Result
 from combsig.timing.plans import PlanArrays, PlanSpace, adjustable, cycle_range
 
+NOTHING_SHARED = "The results to start from share no signal with this model, so they were not used."
+
 
 def earlier_plan(network: Network, earlier: Result, options: PlanSearchOptions) -> PlanArrays | None:
     """The nearest plan that the search may choose. A signal that `earlier` lacks keeps today's; None if all do."""

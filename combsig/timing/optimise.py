@@ -20,7 +20,7 @@ from combsig.solver.solve import Progress, equilibrate, set_up
 from combsig.solver.start import cold_start, warm_start
 from combsig.solver.tables import tabulate
 from combsig.timing.descent import Descent
-from combsig.timing.earlier import earlier_plan
+from combsig.timing.earlier import NOTHING_SHARED, earlier_plan
 from combsig.timing.plans import PlanArrays, adjustable
 from combsig.timing.search import SEARCH_GAP, PlanSearch, RatedPlan
 from combsig.timing.whole import WholePlan, whole_plans
@@ -68,7 +68,7 @@ def optimise_plan(
                 plans["earlier"] = search.settle(plan, partial(warm_start, earlier=start_from), rough=True, timed=False)
                 search.consider(plans["earlier"])
             elif start_from:
-                warnings.append("The results to start from share no signal with this model, so they were not used.")
+                warnings.append(NOTHING_SHARED)
             for _ in _descents(search, plans):
                 descents += 1
         except OutOfTime:
@@ -92,7 +92,7 @@ def optimise_plan(
             "quickest": {
                 name: value for name, value in _figures(search, search.quickest).items() if name != "rating_h"
             },
-        } | _plain(search_options)
+        } | plain_options(search_options)
         if not counts and model.turns["count"].notna().any():
             result.summary["notes"].append("The turns' counts are not used, as the scenario changes the traffic.")
         if search_options["safeguards"] and kept:
@@ -129,7 +129,7 @@ def _make_whole(search: PlanSearch, warnings: list[str]) -> PlanArrays:
     return chosen.source
 
 
-def _plain(options: PlanSearchOptions) -> dict[str, object]:
+def plain_options(options: PlanSearchOptions) -> dict[str, object]:
     """JSON has no infinity."""
     return {name: None if value == np.inf else value for name, value in options.items()}
 

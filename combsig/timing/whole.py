@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from combsig.network.layout import Network
-from combsig.results.signal_plan import whole_timings
+from combsig.simulation.runs import as_sent
 from combsig.timing.plans import PlanArrays
 from combsig.timing.search import PlanSearch, RatedPlan
 
@@ -19,14 +19,11 @@ class WholePlan(NamedTuple):
 
 
 def in_whole_seconds(network: Network, plan: PlanArrays) -> PlanArrays:
-    """The plan as the report and the exports round it. Lost times stay, so each split is whole, if not each green."""
-    at, whole = network.signals.stage_at, PlanArrays(plan.greens.copy(), plan.cycles.copy())
-    signal = network.junctions.stages["signal"][at]
-    stages = network.model.stages.assign(green_s=plan.greens[at], cycle_s=plan.cycles[signal])
-    lost = stages["lost_time"].to_numpy(float)
-    for _, rows, timing in whole_timings(stages):
-        whole.greens[at[rows]], whole.cycles[signal[rows]] = timing.splits - lost[rows], timing.cycle
-    return whole
+    """The plan as the report and the exports round it."""
+    at = network.signals.stage_at
+    cycles = plan.cycles[network.junctions.stages["signal"][at]]
+    whole = as_sent(network, network.model.stages.assign(green_s=plan.greens[at], cycle_s=cycles))
+    return PlanArrays(whole.greens, whole.cycles)
 
 
 def whole_plans(search: PlanSearch) -> Iterator[WholePlan]:

@@ -1,0 +1,149 @@
+"""Several whole plans are annealed side by side, and the poorer drop out as the search goes on."""
+
+import math
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from combsig.arrays import Floats
+from combsig.options import PlanSearchOptions
+from combsig.simulation.engine import Run, Timings
+from combsig.simulation.vehicles import Traffic
+from combsig.solver.problem import State
+from combsig.timing.annealing import PlanMoves, anneal, merged
+from combsig.timing.neighbourhoods import Neighbourhoods
+from combsig.timing.samples import Sample, Sampler
+from combsig.workers import Check, side_by_side
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+
+HOT = 0.01  # the first temperature, as a share of the time that is lost at one signal
+GROUP_SIZES = (1, 2, 1, 4, 1, 3, 1, 8)  # of the signals that are annealed together, round by round
+FEWEST_SAMPLES = 2  # in the first round
+MOST_SAMPLES = 6  # in the last
+FIRST_MARGIN = 0.15  # a plan that loses this share more than the leader drops out
+DECIDED = 0.5  # by this share of the search, the margin has shrunk to nothing
+MISJUDGING = 0.65  # the share of days on which drivers take other routes than the model's
+MEMORY = 0.5  # the weight of earlier rounds in a plan's standing
+
+
+@dataclass(eq=False)
+class Runner:
+    """A plan, and its drivers' routes as they were last found. `behind` is the log of its lost time over the leader's."""
+
+    plan: Timings
+    state: State
+    rerouted: Traffic
+    behind: float = 0.0
+
+
+class Day(NamedTuple):
+    """What makes one sample, the same for every plan. Drivers who keep a `habit` do not reroute."""
+
+    seed: int
+    habit: bool = False
+    scale: float = 1.0
+    doubt: bool = False
+    misjudging: bool = False
+
+
+class Race:
+    """`runners` is always in order, the leader first. `lost_s` is what the leader lost per trip in the last round."""
+
+    def __init__(
+        self,
+        sampler: Sampler,
+        near: Neighbourhoods,
+        moves: PlanMoves,
+        options: PlanSearchOptions,
+        rng: np.random.Generator,
+        workers: int,
+    ) -> None:
+        self._sampler, self._near, self._moves = sampler, near, moves
+        self._options, self._rng, self._workers = options, rng, workers
+        self.runners: list[Runner] = []
+        self.rounds = self.tried = 0
+        self.lost_s = math.nan
+
+    def days(self, count: int) -> list[Day]:
+        """With the safeguards they are spread evenly over the kinds of driver, and from an ordinary hour to a busy."""
+        options, rng, seeds = self._options, self._rng, self._rng.integers(1 << 62, size=count).tolist()
+        if not options["safeguards"]:
+            return [Day(seed) for seed in seeds]
+        habit, busy, judgement = ((rng.permutation(count) + rng.random()) / count for _ in range(3))
+        scales = 1 + options["headroom"] * busy**3  # most hours are near the ordinary
+        return [
+            Day(seed, keeps, scale, doubt=True, misjudging=errs)
+            for seed, keeps, scale, errs in zip(
+                seeds, habit < options["habit"], scales, judgement < MISJUDGING, strict=True
+            )
+        ]
+
+    def lost(self, runners: list[Runner], days: list[Day]) -> Floats:
+        """Seconds per trip, by runner and day."""
+
+        def one(task: tuple[Runner, Day], _: Check) -> float:
+            sample = self._sample(*task)
+            return sample.per_trip(sample.waited(self._sampler.engine(), task[0].plan))
+
+        return np.reshape(self._each(one, [(runner, day) for runner in runners for day in days]), (len(runners), -1))
+
+    def run_round(self, done: float, in_time: Check) -> None:
+        """Rank the plans on new samples, then visit every signal of those that stay. `done` runs from 0 to 1."""
+        days = self.days(round(FEWEST_SAMPLES + done**2 * (MOST_SAMPLES - FEWEST_SAMPLES)))
+
+        def record(task: tuple[Runner, Day], _: Check) -> tuple[Sample, Run]:
+            in_time()
+            sample = self._sample(*task)
+            return sample, sample.run(self._sampler.engine(), task[0].plan)
+
+        tasks = [(runner, day) for runner in self.runners for day in days]
+        recorded = dict(zip(tasks, self._each(record, tasks), strict=True))
+        lost = np.reshape([sample.per_trip(run.waited) for sample, run in recorded.values()], (-1, len(days)))
+        self._rank(lost, done)
+        blocking = {each: self._near.blocking([recorded[each, day][1] for day in days]) for each in self.runners}
+        temperature = HOT * (1 - done) ** 2 / len(self._near.signals)
+
+        def visit(task: tuple[Runner, list[int], int], wanted: Check) -> tuple[Timings, int]:
+            runner, group, seed = task
+            where = self._near.around(group, blocking[runner])
+            own, rng = [recorded[runner, day] for day in days], np.random.default_rng(seed)
+            samples = [sample.within(run, where.links, where.moves) for sample, run in own]
+            # Each day counts alike, or a busy one would decide alone.
+            weights = np.array([1 / max(run.waited, 1.0) for _, run in own]) / len(own)
+
+            def neighbour(plan: Timings) -> Timings | None:
+                wanted(), in_time()
+                return self._moves.neighbour(plan, group, rng)
+
+            return anneal(runner.plan, neighbour, samples, weights, temperature, self._sampler.engine(), rng)
+
+        for wave in self._near.waves(GROUP_SIZES[self.rounds % len(GROUP_SIZES)], self._rng):
+            visits = [(runner, group, int(self._rng.integers(1 << 62))) for runner in self.runners for group in wave]
+            with closing(side_by_side(visit, visits, self._workers)) as answers:
+                for (runner, group, _), (plan, tried) in zip(visits, answers, strict=True):
+                    runner.plan, self.tried = merged(runner.plan, plan, group), self.tried + tried
+        self.rounds += 1
+
+    def _rank(self, lost: Floats, done: float) -> None:
+        now, memory = np.log(np.maximum(lost, 1e-3)).mean(axis=1), MEMORY * (self.rounds > 1)
+        standing = memory * np.array([runner.behind for runner in self.runners]) + (1 - memory) * now
+        for runner, behind in zip(self.runners, standing - standing.min(), strict=True):
+            runner.behind = behind
+        # Before any annealing, a plan may lag for its offsets alone.
+        margin = FIRST_MARGIN * (max(1 - done / DECIDED, 0) ** 2 if self.rounds else 3)
+        self.runners = sorted((each for each in self.runners if each.behind <= margin), key=lambda each: each.behind)
+        self.runners, self.lost_s = self.runners[: None if margin else 1], float(lost[standing.argmin()].mean())
+
+    def _sample(self, runner: Runner, day: Day) -> Sample:
+        traffic, others = self._sampler.habit if day.habit else runner.rerouted, self._sampler.misjudged
+        traffic = others[day.seed % len(others)] if day.misjudging and others else traffic
+        return self._sampler.sample(traffic, day.seed, day.scale, doubt=day.doubt)
+
+    def _each(self, work: Callable[[Task, Check], Answer], tasks: list[Task]) -> list[Answer]:
+        with closing(side_by_side(work, tasks, self._workers)) as answers:
+            return list(answers)
