@@ -102,7 +102,8 @@ def optimise(
 ) -> Result:
     """Find the greens that give the least total travel time once drivers have rerouted.
 
-    At the time limit, or on Ctrl-C, the best plan so far is returned.
+    With `coordinate`, offsets are chosen too, and plans are rated in simulation. At the time limit, or on Ctrl-C, the
+    best plan so far is returned.
 
     Parameters
     ----------
@@ -116,13 +117,14 @@ def optimise(
     progress : callable, optional
         Called with a line of text about once a second.
     **options
-        The flags of `combsig optimise`, such as `cycles`, `time_limit` and `safeguards`.
+        The flags of `combsig optimise`, such as `coordinate`, `cycles`, `time_limit` and `safeguards`.
 
     Returns
     -------
     Result
         That of a fixed plan. It never takes longer than the model's own, nor more than the `allowance` longer than
-        the best local policy's. `result.extras["plans"]` sets it beside those.
+        the best local policy's. `result.extras["plans"]` sets it beside those. With `coordinate`, it is the model's own
+        unless another clearly loses less time in simulation, and that table has each plan's `lost_s`.
 
     Examples
     --------

@@ -90,6 +90,28 @@ def optimise(
 
 
 def _say_plans(result: Result) -> None:
+    from combsig.results import coordinated, optimised
+
+    search = result.summary["optimisation"]
+    (_say_coordinated if coordinated.is_coordinated(result) else _say_optimised)(result)
+    if search["improved"] and search["cycles"] != "keep":
+        kept = (result.stages["cycle_s"] == result.stages["today_cycle_s"]).all()
+        say("The cycles stay as they were." if kept else f"Cycles are now {optimised.cycle_span(result)}.")
+
+
+def _say_coordinated(result: Result) -> None:
+    from combsig.results import coordinated
+
+    plans = coordinated.plans_simulated(result)[["name", "lost_s", "change_pct"]]
+    say(coordinated.saving(result))
+    rows = [(name, figure(lost, 1), figure(change, 1, signed=True)) for name, lost, change in plans.to_numpy()]
+    tried = counted(result.summary["optimisation"]["plans_tried"], "plan")
+    say_table([f"{tried} tried", "lost per trip, s", "change, %"], rows)
+    for sentence in coordinated.how_sure(result):
+        say(sentence)
+
+
+def _say_optimised(result: Result) -> None:
     from combsig.results import optimised
 
     plans, search = optimised.plans_compared(result), result.summary["optimisation"]
@@ -103,8 +125,3 @@ def _say_plans(result: Result) -> None:
     heading, bought = optimised.safeguards_buy(result)
     if bought:
         say("\n  ".join([f"{heading}:", *bought]))
-    if search["improved"] and search["cycles"] != "keep":
-        kept = (result.stages["cycle_s"] == result.stages["today_cycle_s"]).all()
-        low, high = result.stages["cycle_s"].agg(["min", "max"])
-        span = f"{low:g} s" if low == high else f"{low:g} to {high:g} s"
-        say("The cycles stay as they were." if kept else f"Cycles are now {span}.")

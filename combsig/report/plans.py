@@ -1,11 +1,12 @@
 """What opens an optimised plan's report: its saving, the other plans beside it, and the account of the safeguards."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from combsig.maps.greens import plan_change_map
 from combsig.maps.style import number
 from combsig.report.page import Block, Bullets, Headline, Headlines, IllustratedPage, PageTable, Section, numbers, words
-from combsig.results import optimised
+from combsig.results import coordinated, optimised
 from combsig.results.result import Result
 from combsig.results.run_notes import on_platoons
 from combsig.wording import counted
@@ -30,6 +31,40 @@ def plans_sections(result: Result) -> list[Section]:
     """One section, or none for results that are not the optimiser's."""
     if "plans" not in result.extras:
         return []
+    opening, blocks = _coordinated(result) if coordinated.is_coordinated(result) else _optimised(result)
+    description = "Map of the approaches whose green changed"
+    blocks += IllustratedPage(result).map("plan-change", description, plan_change_map, result)
+    return [Section(opening, blocks, tab="Plans")]
+
+
+def _coordinated(result: Result) -> tuple[str, list[Block]]:
+    search, plans = result.summary["optimisation"], coordinated.plans_simulated(result)
+    today, best = plans.iloc[0], plans.iloc[-1]
+    headlines = [
+        Headline(f"{number(best['lost_s'], 1)} s", "lost per trip", f"against {number(today['lost_s'], 1)} s"),
+        Headline(f"{number(abs(best['change_pct']))}%", "less lost time", f"than under {today['name']}"),
+        Headline(optimised.cycle_span(result), "cycle time"),
+    ]
+    trusted = search["improved"] and not (today["gridlock_share"] or best["gridlock_share"])
+    columns = [
+        words("Plan", _capitalised(plans["name"])),
+        numbers("Lost per trip, s", plans["lost_s"], 1),
+        numbers("Change, %", plans["change_pct"], 1, signed=True),
+        numbers("If nobody reroutes, s", plans["same_routes_lost_s"], 1),
+        *[numbers("On harder days, s", plans["guarded_lost_s"], 1)] * search["safeguards"],
+        numbers("Hours that lock, %", 100 * plans["gridlock_share"]),
+    ]
+    blocks: list[Block] = [
+        *[Headlines(headlines)] * trusted,
+        " ".join(coordinated.how_sure(result)),
+        PageTable(columns, "Lost time is what a trip takes beyond driving today's route on empty roads, non-stop."),
+        f"{_effort(search)} The plans were then judged on simulated hours that the search had not seen. A simulation "
+        "tends to flatter the plan that was fitted to it, so expect a smaller saving on the street.",
+    ]
+    return coordinated.saving(result), blocks
+
+
+def _optimised(result: Result) -> tuple[str, list[Block]]:
     search, (heading, bought) = result.summary["optimisation"], optimised.safeguards_buy(result)
     blocks: list[Block] = [
         " ".join([*optimised.if_nobody_reroutes(result), *optimised.against_policies(result)]),
@@ -40,9 +75,15 @@ def plans_sections(result: Result) -> list[Section]:
         _aim(search),
         _CHECK.format(on_platoons(result.summary["options"])),
     ]
-    description = "Map of the approaches whose green changed"
-    blocks += IllustratedPage(result).map("plan-change", description, plan_change_map, result)
-    return [Section(optimised.saving(result), blocks, tab="Plans")]
+    return optimised.saving(result), blocks
+
+
+def _capitalised(names: Iterable[str]) -> list[str]:
+    return [name[0].upper() + name[1:] for name in names]
+
+
+def _effort(search: dict[str, Any]) -> str:
+    return f"The search tried {counted(search['plans_tried'], 'plan')} and {_STOPPED[search['stopped']]}."
 
 
 def _headlines(result: Result) -> list[Headline]:
@@ -61,9 +102,8 @@ def _headlines(result: Result) -> list[Headline]:
 
 def _table(result: Result) -> PageTable:
     plans = optimised.plans_compared(result)
-    names = [name[0].upper() + name[1:] for name in plans["name"]]
     columns = [
-        words("Plan", names),
+        words("Plan", _capitalised(plans["name"])),
         numbers("Travel time, h", plans["total_time_h"], 1),
         *(numbers(heading, plans[name], 1, signed=True) for name, heading in _CHANGES.items() if name in plans),
         numbers("Over capacity", plans["over_capacity"]),
@@ -76,8 +116,7 @@ def _table(result: Result) -> PageTable:
 
 
 def _aim(search: dict[str, Any]) -> str:
-    text = f"The search tried {counted(search['plans_tried'], 'plan')} and {_STOPPED[search['stopped']]}. "
-    text += f"A busy spell has at least {search['headroom']:.0%} more traffic."
+    text = f"{_effort(search)} A busy spell has at least {search['headroom']:.0%} more traffic."
     if search["safeguards"]:
         text += (
             " The safeguards count it as much as an ordinary hour, allow for drivers who keep their routes, with a "

@@ -13,6 +13,7 @@ from combsig.maps import style
 from combsig.maps.style import QUANTITIES, caveats, option_texts
 from combsig.model.labels import as_labels
 from combsig.report.timings.tables import COLUMNS, lane_group_table, signal_nodes, timing_table
+from combsig.results.coordinated import is_coordinated, plans_simulated
 from combsig.results.optimised import plans_compared
 from combsig.results.result import RESULT_COLUMNS, SUMMARY_KEYS, Result
 from combsig.results.run_notes import greens_caption
@@ -34,7 +35,8 @@ def write_workbook(result: Result, path: str | Path) -> None:
         tables["unassigned"] = result.unassigned
     extras = dict(result.extras)
     if "plans" in extras:
-        extras["plans"] = plans_compared(result).drop(columns="name").reset_index()
+        compared = plans_simulated(result) if is_coordinated(result) else plans_compared(result)
+        extras["plans"] = compared.drop(columns="name").reset_index()
     write_sheets([*tables.items(), *extras.items(), ("columns", _glossary(tables))], path)
 
 

@@ -53,6 +53,11 @@ def saving(result: Result) -> str:
     )
 
 
+def cycle_span(result: Result) -> str:
+    low, high = result.stages["cycle_s"].agg(["min", "max"])
+    return f"{low:g} s" if low == high else f"{low:g} to {high:g} s"
+
+
 def against_policies(result: Result) -> list[str]:
     """How the plan's time compares with the best local policy's."""
     plans = plans_compared(result)

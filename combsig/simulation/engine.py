@@ -90,6 +90,11 @@ class Engine:
         )
         self._untraced = np.zeros(0, np.int64), np.zeros(0, PASSAGE)
 
+    @property
+    def has_locked(self) -> bool:
+        """Whether a gridlock has been met since the last `run` began, or else at all."""
+        return bool(self._work.lanes["gridlocks"].any())
+
     def waited(self, roads: Roads, timings: Timings, steps: Records, vehicles: Records, moves: Ints) -> float:
         """The seconds that trips wait in all. `moves` must hold every move that they make or give way to."""
         return self._drive(roads, timings, steps, vehicles, moves, *self._untraced)
@@ -187,7 +192,7 @@ def _room_from(roads: Roads, work: _Work, at: int, now: float) -> float:
     if lane["room"] == UNLIMITED:
         return now
     if ahead >= state["left"] or (state["since"] != _NEVER and state["entered"] - state["left"] >= lane["holds"]):
-        return max(state["due"], now) + max(lane["wave"], 0.1)  # type: ignore[no-any-return]
+        return max(state["due"], now) + max(lane["wave"], 0.1)
     return max(now, work.exits[lane["ring"] + ahead % lane["room"]] + lane["wave"]) if ahead >= 0 else now
 
 

@@ -1,5 +1,6 @@
 """A solved state as the result tables, in the model's own ids and row order."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import geopandas as gpd
@@ -23,8 +24,13 @@ from combsig.solver.summary import summarise
 Columns = dict[str, NDArray[Any]]
 
 
-def tabulate(problem: Problem, state: State, convergence: pd.DataFrame) -> Result:
-    """Price the state once more, so that flows, greens, costs and the gap all belong to one point."""
+def tabulate(
+    problem: Problem, state: State, convergence: pd.DataFrame, *, offsets_chosen: Sequence[int] | Ints = ()
+) -> Result:
+    """Price the state once more, so that flows, greens, costs and the gap all belong to one point.
+
+    An offset of 0 that the model did not give stays blank, but at the signals in `offsets_chosen`.
+    """
     network, model = problem.network, problem.network.model
     edge_flows = problem.edge_flows(state.routes, state.flow)
     problem.costs.at(state.load)
@@ -43,7 +49,7 @@ def tabulate(problem: Problem, state: State, convergence: pd.DataFrame) -> Resul
     result = Result(
         model=model,
         links=_links_table(network, links),
-        stages=_stages_table(problem),
+        stages=_stages_table(problem, offsets_chosen),
         junctions=_junctions_table(problem, links, groups),
         turns=_turns_table(problem, routes, groups, delay),
         convergence=convergence,
@@ -115,7 +121,7 @@ def _links_table(network: Network, columns: Columns) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(as_frame(table | {"length_m": links["length"].copy(), "geometry": links.geometry.copy()}))
 
 
-def _stages_table(problem: Problem) -> pd.DataFrame:
+def _stages_table(problem: Problem, offsets_chosen: Sequence[int] | Ints) -> pd.DataFrame:
     given, junctions = problem.network.model.stages, problem.costs.junctions
     stages = junctions.stages[problem.network.signals.stage_at]
     columns = {
@@ -127,7 +133,7 @@ def _stages_table(problem: Problem) -> pd.DataFrame:
     }
     table = pd.DataFrame({"node_id": given["node_id"], "stage": given["stage"], **columns})
     offset = junctions.signals["offset"][stages["signal"]]
-    assumed = given["offset_s"].isna() & (offset == 0)
+    assumed = given["offset_s"].isna() & (offset == 0) & ~np.isin(stages["signal"], offsets_chosen)
     return with_display_timings(table, given.assign(offset_s=np.where(assumed, np.nan, offset)))
 
 

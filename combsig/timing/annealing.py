@@ -14,7 +14,7 @@ from combsig.timing.plans import adjustable
 from combsig.timing.samples import Sample
 
 MOVES = 24  # tried on each visit to a group of signals
-BENEFIT_OF_DOUBT = 0.01
+BENEFIT_OF_DOUBT = 0.01  # the share of the cost by which one sample may mislead
 GREEN_STEPS, CYCLE_STEPS = (1, 1, 2, 2, 3, 4, 6, 9), (2, 5, 10, 20)  # s
 
 

@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from combsig.arrays import Floats
 from combsig.errors import Fault, InputError
 from combsig.kernels import Clock, running_clock
 from combsig.model.editing import find_rows
@@ -20,40 +18,30 @@ from combsig.results.result import Result
 from combsig.results.signal_plan import longer_cycles, run_stages
 from combsig.simulation.engine import Timings
 from combsig.simulation.runs import as_sent
+from combsig.simulation.vehicles import Traffic
 from combsig.solver.problem import Problem, State
 from combsig.solver.solve import Progress, equilibrate, set_up
 from combsig.solver.start import cold_start, start_from_routes, warm_start
 from combsig.solver.tables import route_flows, tabulate
 from combsig.timing.annealing import PlanMoves, merged
 from combsig.timing.earlier import NOTHING_SHARED, earlier_plan
+from combsig.timing.judging import DAYS, Judge, Verdict, coordination_warnings
 from combsig.timing.neighbourhoods import Neighbourhoods
 from combsig.timing.optimise import optimise_plan, plain_options
 from combsig.timing.plans import PlanArrays, adjustable, cycle_range
 from combsig.timing.race import Day, Race, Runner
 from combsig.timing.samples import ROUGHLY, Sampler, misjudged_routes
 from combsig.timing.search import PROGRESS_EVERY_S
-from combsig.wording import counted, listing
+from combsig.wording import counted
 from combsig.workers import OutOfTime, usable_cores
 
-FEW_ROUNDS = 10
 ROUNDS = 300  # in a search that has all the time that it needs
-FOR_GREENS, FOR_JUDGING = 0.1, 0.25  # the most of the time limit that may go on each, before and after the annealing
+FOR_GREENS, FOR_MISJUDGING, FOR_JUDGING = 0.1, 0.05, 0.25  # the most of the time limit that is set aside for each
 CYCLE_RATIO = 1.15  # between the common cycles that are tried
 REROUTINGS = (0.3, 0.55, 0.8)  # the shares of the search at which drivers answer the plans
-REROUTING_SHARES, REROUTING_DAYS, WORSE_OFF = (1.0, 0.5, 0.2), 2, 0.05
+REROUTING_SHARES = (1.0, 0.5, 0.2)  # of the drivers, tried in turn until a trip is no more than...
+WORSE_OFF = 0.05  # ...this share worse off than if nobody moved
 MISJUDGED = 10  # sets of routes: half under the model's own plan, and half under the leader's
-JUDGING_DAYS = 8  # of each kind
-CLEARLY = 2.0  # standard errors
-
-
-class Verdict(NamedTuple):
-    """Seconds lost per trip on each new day: an ordinary hour with and without rerouting, and as the search has it."""
-
-    runner: Runner
-    log: pd.DataFrame
-    rerouted: Floats
-    same_routes: Floats
-    guarded: Floats
 
 
 def coordinate_plan(
@@ -72,27 +60,34 @@ def coordinate_plan(
     with running_clock(progress) as clock:
         search = _Search(model, options, search_options, clock, progress or (lambda _: None), counts=counts)
         stopped = search.run(start_from)
-        verdicts = search.judge()
-        chosen = _choose(verdicts, habit=search_options["safeguards"] and search_options["habit"] > 0)
-        result = search.result(verdicts[chosen], own=chosen == "today")
-        rows = {name: verdict for name, verdict in verdicts.items() if name != "annealed" or name != chosen}
-        result.extras["plans"] = pd.DataFrame(
-            [{"plan": name} | search.figures(each) for name, each in (rows | {"optimised": verdicts[chosen]}).items()]
-        )
+        judge = Judge(search.race)
+        try:
+            search.bring_before(judge)
+        except KeyboardInterrupt:  # an unjudged plan cannot be kept, so only a second Ctrl-C cuts this short
+            stopped = "interrupted"
+            search.bring_before(judge)
+        chosen = judge.choose(habit=search_options["safeguards"] and search_options["habit"] > 0)
+        result = search.result(judge.verdicts[chosen], own=chosen == "today")
+        rows = {name: verdict for name, verdict in judge.verdicts.items() if not name == chosen == "annealed"}
+        rows["optimised"] = judge.verdicts[chosen]
+        result.extras["plans"] = pd.DataFrame([{"plan": name} | search.figures(row) for name, row in rows.items()])
         result.summary["optimisation"] = {
             "stopped": stopped,
             "plans_tried": search.race.tried,
             "rounds": search.race.rounds,
             "improved": chosen != "today",
             "chosen": chosen,
-            "saving_error_s": _error(verdicts[chosen].rerouted - verdicts["today"].rerouted),
+            "saving_noise_s": judge.noise(chosen),
+            "follows_counts": search.sampler.is_counted,
         } | plain_options(search_options)
-        result.summary["warnings"] += search.warnings + _warnings(result)
+        result.summary["warnings"] += search.warnings + coordination_warnings(result)
         result.summary["solve_seconds"] = clock.seconds()
     return result
 
 
 class _Search:
+    """Holds the equilibrium and the race together. `warnings` are for the results."""
+
     def __init__(
         self,
         model: Model,
@@ -117,15 +112,13 @@ class _Search:
         today, began = as_sent(self._network, model.stages), clock.seconds()
         state, self._log = self._settle(today, None)
         self._settling = clock.seconds() - began
-        self._sampler = Sampler(self._network, route_flows(self._problem, state), self._rng, counts=counts)
-        self._today = Runner(today, state, self._sampler.habit)
+        self.sampler = Sampler(self._network, route_flows(self._problem, state), self._rng, counts=counts)
+        self._today = Runner(today, state, self.sampler.habit)
         self._uncoordinated: Runner | None = None
-        self._near = Neighbourhoods(self._sampler.habit, junctions.signals["locked"] == 0)
+        self._near = Neighbourhoods(self.sampler.habit, junctions.signals["locked"] == 0)
         span = math.ceil(limits["min_cycle"]), math.floor(limits["max_cycle"])
         self._moves = PlanMoves(self._network, today, self._near, span if limits["cycles"] == "each" else None)
-        self.race = Race(
-            self._sampler, self._near, self._moves, limits, self._rng, options["threads"] or usable_cores()
-        )
+        self.race = Race(self.sampler, self._near, self._moves, limits, self._rng, options["threads"] or usable_cores())
 
     def run(self, earlier: Result | None) -> str:
         """Search, and say why the search ended."""
@@ -157,10 +150,11 @@ class _Search:
 
     def _misjudge(self, runner: Runner, count: int) -> None:
         """Replace the last so many sets of misjudged routes by some under this runner's plan, as time allows."""
-        sampler, model = self._sampler, self._network.model
+        sampler, model = self.sampler, self._network.model
         if not self._limits["safeguards"] or sampler.is_counted:
             return
-        until, found = self._clock.seconds() + FOR_GREENS / 2 * count / MISJUDGED * self._limits["time_limit"], []
+        until = self._clock.seconds() + FOR_MISJUDGING * count / MISJUDGED * self._limits["time_limit"]
+        found: list[Traffic] = []
         _put(runner.plan, problem := set_up(model, self._blind))
         near = start_from_routes(problem, model, route_flows(self._problem, runner.state))
         while len(found) < count and self._clock.seconds() < until:
@@ -196,8 +190,8 @@ class _Search:
 
     def _anneal(self) -> str:
         race, seconds, limit, began = self.race, self._clock.seconds, self._limits["time_limit"], self._clock.seconds()
-        today = float(race.lost([self._today], race.days(2)).mean())
-        judging = (seconds() - began) * 4.5 * JUDGING_DAYS + 2 * self._settling
+        today = float(race.outcomes(self._today, race.days(2))[0].mean())
+        judging = (seconds() - began) / 2 * 9 * DAYS + 2 * self._settling  # three plans, on three kinds of day
         end, shown, reroutings = limit - min(judging, FOR_JUDGING * limit), -math.inf, list(REROUTINGS)
 
         def in_time() -> None:
@@ -219,68 +213,52 @@ class _Search:
             if seconds() > shown + PROGRESS_EVERY_S:
                 shown = seconds()
                 self._show(
-                    f"round {race.rounds}, {done:.0%} done, {counted(len(race.runners), 'plan')} in the running: a trip "
-                    f"loses about {race.lost_s:,.0f} s under the best, and {today:,.0f} s under the model's own"
+                    f"round {race.rounds}, {done:.0%} done, {counted(len(race.runners), 'plan')} in the running: "
+                    f"a trip loses about {race.lost_s:,.0f} s under the best, and {today:,.0f} s under the model's own"
                 )
         return "finished"
 
-    def judge(self) -> dict[str, Verdict]:
-        """Today's plan, the uncoordinated one and the leader, each at its equilibrium, on days that none has seen."""
+    def bring_before(self, judge: Judge) -> None:
+        """Today's plan, the uncoordinated one and the leader, each at its equilibrium, unless it has been heard."""
         self._show("judging the plans on traffic that the search has not seen")
-        guarded = self.race.days(JUDGING_DAYS)
-        seeds = self._seeds(JUDGING_DAYS)
-        days = [*(Day(seed) for seed in seeds), *(Day(seed, habit=True) for seed in seeds), *guarded]
-
-        def verdict(runner: Runner, log: pd.DataFrame) -> Verdict:
-            return Verdict(runner, log, *self.race.lost([runner], days).reshape(3, -1))
-
-        verdicts = {"today": verdict(self._today, self._log)}
-        rivals = {"annealed": self.race.runners[0] if self.race.tried else None, "uncoordinated": self._uncoordinated}
-        with suppress(KeyboardInterrupt):
-            for name, runner in rivals.items():
-                if runner:
-                    state, log = self._settle(runner.plan, runner.state)
-                    verdicts[name] = verdict(self._runner(runner.plan, state), log)
-        return {name: verdicts[name] for name in ("today", "uncoordinated", "annealed") if name in verdicts}
+        if "today" not in judge.verdicts:
+            judge.hear("today", self._today, self._log)
+        rivals = {"uncoordinated": self._uncoordinated, "annealed": self.race.runners[0] if self.race.tried else None}
+        for name, rival in rivals.items():
+            if rival and name not in judge.verdicts:
+                state, log = self._settle(rival.plan, rival.state)
+                # Without counts, a plan must do well on the very routes that the results will hold.
+                judge.hear(name, self._runner(rival.plan, state, everybody=not self.sampler.is_counted), log)
 
     def figures(self, verdict: Verdict) -> dict[str, Any]:
         """A row of plans.csv."""
         _put(verdict.runner.plan, self._problem)
         state, costs = verdict.runner.state, self._problem.costs
         costs.at(state.load)
-        return {
-            "total_time_h": float(self._problem.vehicles(state) @ np.add(*costs.parts())) / 3600,
-            "relative_gap": state.relative_gap,
-            "lost_s": verdict.rerouted.mean(),
-            "same_routes_lost_s": verdict.same_routes.mean(),
-            "guarded_lost_s": verdict.guarded.mean(),
-        }
+        hours = float(self._problem.vehicles(state) @ np.add(*costs.parts())) / 3600
+        return verdict.figures() | {"total_time_h": hours, "relative_gap": state.relative_gap}
 
     def result(self, verdict: Verdict, *, own: bool) -> Result:
         plan, network = verdict.runner.plan, self._network
         _put(plan, self._problem)
-        result = tabulate(self._problem, verdict.runner.state, verdict.log)
+        result = tabulate(self._problem, verdict.runner.state, verdict.log, offsets_chosen=() if own else self._free)
         signal = network.junctions.stages["signal"][network.signals.stage_at]
-        stages, today = result.stages, self._today.plan.cycles[signal]
-        kept = plan.cycles[signal] == today
-        self.warnings += longer_cycles(
-            stages["node_id"][kept], stages["today_cycle_s"].to_numpy(float)[kept], today[kept]
-        )
-        return result if own else replace(result, stages=stages.assign(offset_s=plan.offsets[signal]))
+        kept = result.stages[(plan.cycles == self._today.plan.cycles)[signal]]
+        self.warnings += longer_cycles(kept["node_id"], *kept[["today_cycle_s", "cycle_s"]].to_numpy(float).T)
+        return result
 
-    def _runner(self, plan: Timings, state: State) -> Runner:
+    def _runner(self, plan: Timings, state: State, *, everybody: bool = False) -> Runner:
         """As many drivers take the equilibrium's routes as can without the simulation's showing all to be worse off.
 
         Where the two models disagree, real drivers would give up a detour that proved slower.
         """
-        routes, days = route_flows(self._problem, state), [Day(seed) for seed in self._seeds(REROUTING_DAYS)]
-        staying = Runner(plan, state, self._sampler.habit)
-        limit = (1 + WORSE_OFF) * self.race.lost([staying], days).mean()
-        movers = (replace(staying, rerouted=self._sampler.traffic(routes, share)) for share in REROUTING_SHARES)
-        return next((runner for runner in movers if self.race.lost([runner], days).mean() <= limit), staying)
-
-    def _seeds(self, count: int) -> list[int]:
-        return [int(seed) for seed in self._rng.integers(1 << 62, size=count)]
+        routes, staying = route_flows(self._problem, state), Runner(plan, state, self.sampler.habit)
+        movers = (replace(staying, rerouted=self.sampler.traffic(routes, share)) for share in REROUTING_SHARES)
+        if everybody:
+            return next(movers)
+        days = [Day(seed) for seed in self.race.seeds(2)]
+        limit = (1 + WORSE_OFF) * self.race.outcomes(staying, days)[0].mean()
+        return next((runner for runner in movers if self.race.outcomes(runner, days)[0].mean() <= limit), staying)
 
     def _settle(self, plan: Timings, near: State | None, *, rough: bool = False) -> tuple[State, pd.DataFrame]:
         """The plan's equilibrium, from the routes of `near`."""
@@ -295,40 +273,3 @@ class _Search:
 def _put(plan: Timings, problem: Problem) -> None:
     PlanArrays(plan.greens, plan.cycles).put(problem.costs.junctions)
     problem.costs.junctions.signals["offset"] = plan.offsets
-
-
-def _error(differences: Floats) -> float:
-    """The standard error of their mean."""
-    return float(differences.std(ddof=1) / math.sqrt(len(differences)))
-
-
-def _choose(verdicts: dict[str, Verdict], *, habit: bool) -> str:
-    """The plan that does best among those that clearly beat today's, and are no worse in an ordinary hour."""
-    today = verdicts["today"]
-
-    def wins(verdict: Verdict) -> bool:
-        gains = np.log(np.maximum(today.guarded, 1e-3) / np.maximum(verdict.guarded, 1e-3))
-        ordinary = verdict.rerouted.mean() < today.rerouted.mean()
-        ordinary &= not habit or verdict.same_routes.mean() < today.same_routes.mean()
-        return bool(ordinary and gains.mean() > CLEARLY * _error(gains))
-
-    winners = [name for name, verdict in verdicts.items() if wins(verdict)]
-    return min(winners, key=lambda name: verdicts[name].guarded.mean(), default="today")
-
-
-def _warnings(result: Result) -> list[str]:
-    search, model, warnings = result.summary["optimisation"], result.model, []
-    if search["stopped"] == "interrupted":
-        warnings.append("The search was interrupted. This is the best plan that it had found.")
-    elif search["stopped"] == "time limit" and search["rounds"] < FEW_ROUNDS:
-        warnings.append(
-            f"The search had time for only {counted(search['rounds'], 'round')} of the signals. A longer --time-limit "
-            "should do better."
-        )
-    blank = model.stages["node_id"][model.stages["offset_s"].isna()].unique()
-    if len(blank) and model.stages["node_id"].nunique() > 1:
-        warnings.append(
-            f"The model gives no offset at {listing(blank, 'signal')}, so its own plan was judged with 0 s there. If "
-            "the signals on the street are coordinated, the saving will be less."
-        )
-    return warnings

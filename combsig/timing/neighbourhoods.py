@@ -76,7 +76,7 @@ class Neighbourhoods:
         for run in runs:
             held = np.flatnonzero(run.passages["blocked"][:-1] > 0)
             ends = (self._link_of_lane[run.passages["lane"][at]] for at in (held, held + 1))
-            matrix += sparse.csr_array((run.passages["blocked"][held], tuple(ends)), matrix.shape)
+            matrix = matrix + sparse.csr_array((run.passages["blocked"][held], tuple(ends)), matrix.shape)
         return sparse.csr_array(matrix > BLOCKS_S * len(runs))
 
     def around(self, group: list[int], blocking: sparse.csr_array) -> Neighbourhood:

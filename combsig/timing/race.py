@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from combsig.arrays import Floats
+from combsig.arrays import Flags, Floats
 from combsig.options import PlanSearchOptions
 from combsig.simulation.engine import Run, Timings
 from combsig.simulation.vehicles import Traffic
@@ -33,7 +33,7 @@ MEMORY = 0.5  # the weight of earlier rounds in a plan's standing
 
 @dataclass(eq=False)
 class Runner:
-    """A plan, and its drivers' routes as they were last found. `behind` is the log of its lost time over the leader's."""
+    """A plan, and its drivers' routes as last found. `behind` is the log of its lost time over the leader's."""
 
     plan: Timings
     state: State
@@ -42,7 +42,10 @@ class Runner:
 
 
 class Day(NamedTuple):
-    """What makes one sample, the same for every plan. Drivers who keep a `habit` do not reroute."""
+    """What makes one sample, the same for every plan. Drivers who keep a `habit` do not reroute.
+
+    `scale` multiplies the demand. With `doubt` the roads are not quite the model's, nor with `misjudging` the routes.
+    """
 
     seed: int
     habit: bool = False
@@ -69,28 +72,28 @@ class Race:
         self.rounds = self.tried = 0
         self.lost_s = math.nan
 
+    def seeds(self, count: int) -> list[int]:
+        return [int(seed) for seed in self._rng.integers(1 << 62, size=count)]
+
     def days(self, count: int) -> list[Day]:
         """With the safeguards they are spread evenly over the kinds of driver, and from an ordinary hour to a busy."""
-        options, rng, seeds = self._options, self._rng, self._rng.integers(1 << 62, size=count).tolist()
+        options, rng, seeds = self._options, self._rng, self.seeds(count)
         if not options["safeguards"]:
             return [Day(seed) for seed in seeds]
         habit, busy, judgement = ((rng.permutation(count) + rng.random()) / count for _ in range(3))
         scales = 1 + options["headroom"] * busy**3  # most hours are near the ordinary
-        return [
-            Day(seed, keeps, scale, doubt=True, misjudging=errs)
-            for seed, keeps, scale, errs in zip(
-                seeds, habit < options["habit"], scales, judgement < MISJUDGING, strict=True
-            )
-        ]
+        kinds = zip(seeds, habit < options["habit"], scales, judgement < MISJUDGING, strict=True)
+        return [Day(seed, keeps, scale, doubt=True, misjudging=errs) for seed, keeps, scale, errs in kinds]
 
-    def lost(self, runners: list[Runner], days: list[Day]) -> Floats:
-        """Seconds per trip, by runner and day."""
+    def outcomes(self, runner: Runner, days: list[Day]) -> tuple[Floats, Flags]:
+        """For each day, the seconds that a trip loses, and whether the roads lock."""
 
-        def one(task: tuple[Runner, Day], _: Check) -> float:
-            sample = self._sample(*task)
-            return sample.per_trip(sample.waited(self._sampler.engine(), task[0].plan))
+        def one(day: Day, _: Check) -> tuple[float, bool]:
+            sample, engine = self._sample(runner, day), self._sampler.engine()
+            return sample.per_trip(sample.waited(engine, runner.plan)), engine.has_locked
 
-        return np.reshape(self._each(one, [(runner, day) for runner in runners for day in days]), (len(runners), -1))
+        lost, locked = zip(*self._each(one, days), strict=True)
+        return np.array(lost), np.array(locked)
 
     def run_round(self, done: float, in_time: Check) -> None:
         """Rank the plans on new samples, then visit every signal of those that stay. `done` runs from 0 to 1."""
@@ -117,13 +120,14 @@ class Race:
             weights = np.array([1 / max(run.waited, 1.0) for _, run in own]) / len(own)
 
             def neighbour(plan: Timings) -> Timings | None:
-                wanted(), in_time()
+                wanted()
+                in_time()
                 return self._moves.neighbour(plan, group, rng)
 
             return anneal(runner.plan, neighbour, samples, weights, temperature, self._sampler.engine(), rng)
 
         for wave in self._near.waves(GROUP_SIZES[self.rounds % len(GROUP_SIZES)], self._rng):
-            visits = [(runner, group, int(self._rng.integers(1 << 62))) for runner in self.runners for group in wave]
+            visits = [(runner, group, self.seeds(1)[0]) for runner in self.runners for group in wave]
             with closing(side_by_side(visit, visits, self._workers)) as answers:
                 for (runner, group, _), (plan, tried) in zip(visits, answers, strict=True):
                     runner.plan, self.tried = merged(runner.plan, plan, group), self.tried + tried

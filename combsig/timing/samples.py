@@ -19,15 +19,14 @@ from combsig.solver.solve import equilibrate
 from combsig.solver.tables import route_flows
 from combsig.timing.plans import PlanArrays
 
-# How far the street may be from the model: the spread of each link's headways, of each gap, and of all running times.
-HEADWAY_DOUBT = 0.06
-GAP_DOUBT = 0.15
-SPEED_DOUBT = 0.04
-RESTART_DOUBT = 2.0
-ROUTE_DOUBT = 0.12
-UNHEEDED = (0.6, 1.0)  # the share of an ordinary wait
+# How far the street may be from the model. These four are spreads, as shares: of each link's headways, of each turn's
+# gaps, of all running times together, and of each link's time as drivers judge it.
+HEADWAY_DOUBT, GAP_DOUBT, SPEED_DOUBT, ROUTE_DOUBT = 0.06, 0.15, 0.04, 0.12
+RESTART_DOUBT = 2.0  # a blocked junction may cost up to so many times what the model says
+UNHEEDED = (0.6, 1.0)  # the share of an ordinary wait at a junction that misjudging drivers overlook
+SLIP_S = 15.0  # each zone's departures move by up to this, so that a plan may suit a burst but not a vehicle
 ROUGHLY: SolveOptions = {"gap": 1e-3, "max_iterations": 6}  # enough for routes that are only to be sampled
-SLIP_S = 15.0  # bursts of departures keep their shape, but not their place on the clock
+WALKERS = 4  # routes for each vehicle that follows the counts
 LONGEST_WALK = 3  # times the longest modelled route
 
 
@@ -102,10 +101,8 @@ class Sampler:
         one, two = self._today, Journeys.of(self.ways, routes)
         if share < 1:
             both = Journeys._make(np.concatenate(parts) for parts in zip(one, two, strict=True))
-            flow, start = (
-                np.r_[(1 - share) * one.flow, share * two.flow],
-                np.r_[one.start, one.start[-1] + two.start[1:]],
-            )
+            flow = np.r_[(1 - share) * one.flow, share * two.flow]
+            start = np.r_[one.start, one.start[-1] + two.start[1:]]
             two = both._replace(start=start, flow=flow)
         return Traffic(self.layout, self._corrected(two))
 
@@ -177,7 +174,7 @@ def _turning_as(ways: Ways, modelled: Journeys, flow: Floats, rng: np.random.Gen
     order = np.argsort(ways.link, kind="stable")
     share = np.cumsum((flow / np.bincount(ways.link, flow, links)[ways.link])[order])  # reaches n + 1 after link n
 
-    walkers = max(round(modelled.flow.sum() * max(duration(ways.network) / 3600, 1) * 4), 1000)
+    walkers = max(round(modelled.flow.sum() * max(duration(ways.network) / 3600, 1) * WALKERS), 1000)
     like = np.searchsorted(np.cumsum(modelled.flow), (np.arange(walkers) + 0.5) * modelled.flow.sum() / walkers)
     link, walking, taken = ways.link[modelled.ways[modelled.start[like]]], np.arange(walkers), []
     for left in range(LONGEST_WALK * np.diff(modelled.start).max(), -1, -1):

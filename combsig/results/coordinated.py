@@ -1,0 +1,65 @@
+"""What a coordinated plan saves in simulation, and how far to trust that, in words for the report and the terminal."""
+
+import pandas as pd
+
+from combsig.results.result import Result
+from combsig.results.run_notes import own_plan_name
+from combsig.wording import percentage
+
+_NAMES = {
+    "uncoordinated": "the best greens, with no new offsets",
+    "annealed": "the annealed plan, set aside",
+    "optimised": "the plan returned",
+}
+
+
+def is_coordinated(result: Result) -> bool:
+    """Whether `optimise --coordinate` made these results."""
+    return bool(result.summary.get("optimisation", {}).get("coordinate"))
+
+
+def plans_simulated(result: Result) -> pd.DataFrame:
+    """The table of plans by their keys, with each one's `name`, and the `change_pct` in its lost time."""
+    plans = result.extras["plans"].set_index("plan")
+    names, today = plans.index.map({"today": own_plan_name(result)} | _NAMES), plans["lost_s"]["today"]
+    return plans.assign(name=names, change_pct=100 * (plans["lost_s"] / today - 1) if today else 0.0)
+
+
+def saving(result: Result) -> str:
+    """The opening sentence."""
+    plans, scheme = plans_simulated(result), ", both with the scenario's changes" * ("scenario" in result.extras)
+    today, best = plans.iloc[0], plans.iloc[-1]
+    if not result.summary["optimisation"]["improved"]:
+        return f"No plan was clearly better than {today['name']} in simulation, so these are its results."
+    if today["gridlock_share"] or best["gridlock_share"]:
+        return f"The new plan does better in simulation than {today['name']}{scheme}, but gridlock hides by how much."
+    less = percentage(-best["change_pct"] / 100)
+    return (
+        f"In simulation, a trip loses {best['lost_s']:,.1f} s under the new plan, {less} less than the "
+        f"{today['lost_s']:,.1f} s under {today['name']}{scheme}."
+    )
+
+
+def how_sure(result: Result) -> list[str]:
+    """What the saving rests on, sentence by sentence."""
+    search, plans = result.summary["optimisation"], plans_simulated(result)
+    today, best = plans.iloc[0], plans.iloc[-1]
+    if not search["improved"]:
+        return []
+    said = [
+        f"The luck of the simulated hours accounts for up to {search['saving_noise_s']:,.1f} s of the saving.",
+        f"If nobody reroutes, a trip loses {best['same_routes_lost_s']:,.1f} s against "
+        f"{today['same_routes_lost_s']:,.1f} s.",
+    ]
+    if search["safeguards"]:
+        said.append(
+            "On days with more traffic, other routes and other capacities, it loses "
+            f"{best['guarded_lost_s']:,.1f} s against {today['guarded_lost_s']:,.1f} s."
+        )
+    if search["follows_counts"]:
+        said.append(
+            "This traffic follows the turns' counts, so `combsig simulate`, which does not, gives other figures."
+        )
+    if search["chosen"] == "uncoordinated":
+        said.append("No new offsets proved better, so the plan keeps the model's.")
+    return said
