@@ -58,7 +58,7 @@ def coordinate_plan(
     The time limit and Ctrl-C both end with the leading plan, which is judged as any other is.
     """
     with running_clock(progress) as clock:
-        search = _Search(model, options, search_options, clock, progress or (lambda _: None), counts=counts)
+        search = _Coordination(model, options, search_options, clock, progress or (lambda _: None), counts=counts)
         stopped = search.run(start_from)
         judge = Judge(search.race)
         try:
@@ -85,7 +85,7 @@ def coordinate_plan(
     return result
 
 
-class _Search:
+class _Coordination:
     """Holds the equilibrium and the race together. `warnings` are for the results."""
 
     def __init__(
