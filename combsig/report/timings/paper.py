@@ -51,7 +51,7 @@ class _Shape(NamedTuple):
 Page = list[_Words | _Shape]
 
 
-class Column(NamedTuple):
+class SheetColumn(NamedTuple):
     """Words lie to the left and figures to the right. Either wraps if it must."""
 
     heading: str
@@ -59,7 +59,7 @@ class Column(NamedTuple):
     words: bool = False
 
 
-class Cell(NamedTuple):
+class SheetCell(NamedTuple):
     text: str
     bold: bool = False
     colour: str = style.INK
@@ -136,22 +136,24 @@ class Paper:
             self.text(MARGIN, self.y + LEADING * size / 2, line, size, bold=bold, colour=colour)
             self.y += LEADING * size
 
-    def table(self, columns: Sequence[Column], rows: Iterable[Sequence[str | Cell]]) -> None:
+    def table(self, columns: Sequence[SheetColumn], rows: Iterable[Sequence[str | SheetCell]]) -> None:
         """The headings come again on each page. A row of one cell is a subheading."""
 
         def headings() -> None:
-            self._row(columns, [Cell(column.heading, colour=style.MUTED) for column in columns], 7, lambda: None)
+            self._row(columns, [SheetCell(column.heading, colour=style.MUTED) for column in columns], 7, lambda: None)
             self.rule(style.FAINT)
 
         headings()
         for row in rows:
-            cells = [cell if isinstance(cell, Cell) else Cell(cell) for cell in row]
+            cells = [cell if isinstance(cell, SheetCell) else SheetCell(cell) for cell in row]
             if len(cells) == 1 and self.need(40):
                 headings()
-            self._row(columns if len(cells) > 1 else [Column("", ROOM, True)], cells, SIZE, headings)
+            self._row(columns if len(cells) > 1 else [SheetColumn("", ROOM, True)], cells, SIZE, headings)
             self.rule()
 
-    def _row(self, columns: Sequence[Column], cells: list[Cell], size: float, on_turning: Callable[[], None]) -> None:
+    def _row(
+        self, columns: Sequence[SheetColumn], cells: list[SheetCell], size: float, on_turning: Callable[[], None]
+    ) -> None:
         texts = [lines_of(c.text, size, at.width - _PAD, bold=c.bold) for at, c in zip(columns, cells, strict=True)]
         height = max(1, *map(len, texts)) * LEADING * size + _PAD
         if self.need(height):

@@ -20,7 +20,7 @@ from combsig.model.schema import USUAL_AMBER
 from combsig.model.sumo_phases import PHASES_COLUMN
 from combsig.model.timings import CROSSING
 from combsig.report.timings.diagrams import AMBER, RED, draw_cycle, draw_stages, lights, node_label
-from combsig.report.timings.paper import CREATOR, MARGIN, ROOM, Cell, Column, Paper, save_pages
+from combsig.report.timings.paper import CREATOR, MARGIN, ROOM, Paper, SheetCell, SheetColumn, save_pages
 from combsig.report.timings.tables import SignalNode, lane_group_table, signal_nodes
 from combsig.results.result import Result
 from combsig.results.run_notes import own_labels, responding_policy, run_label
@@ -204,9 +204,9 @@ def _index(result: Result, sheets: list[_Sheet], papers: list[Paper], length: in
         paper.paragraph(text, colour=style.MUTED)
     paper.heading("Index", 40)
     figures = ("Stages", "Cycle, s", "Offset, s", "Largest change in green, s", "Highest v/c", "Page")
-    columns = [Column("Signal", 229, True), Column("Node", 62, True)]
-    columns += [Column(heading, width) for heading, width in zip(figures, (30, 36, 38, 58, 38, 32), strict=True)]
-    rows: list[list[str | Cell]] = []
+    columns = [SheetColumn("Signal", 229, True), SheetColumn("Node", 62, True)]
+    columns += [SheetColumn(heading, width) for heading, width in zip(figures, (30, 36, 38, 58, 38, 32), strict=True)]
+    rows: list[list[str | SheetCell]] = []
     page, mixed = length + 1, len({sheet.own for sheet in sheets}) > 1
     for sheet, laid_out in zip(sheets, papers, strict=True):
         plan = sheet.nodes[0].plan
@@ -226,8 +226,8 @@ def _offset(timing: StageTiming) -> str:
     return _starred(timing, 0, "offset_s", timing.offset)
 
 
-def _ratio(saturation: float) -> Cell:
-    return Cell(number(saturation, 2), *((True, style.WARNING) if saturation > 1 else ()))
+def _ratio(saturation: float) -> SheetCell:
+    return SheetCell(number(saturation, 2), *((True, style.WARNING) if saturation > 1 else ()))
 
 
 def _lay_out(result: Result, sheet: _Sheet) -> Paper:
@@ -273,32 +273,34 @@ def _timings(paper: Paper, sheet: _Sheet, label: str) -> None:
     """The run's plan, the model's own beside it, and what else the model says of each stage."""
     stages, new, today = sheet.nodes[0].plan
     plans = [(label, new), (sheet.own, today)] if label else [(sheet.own, today)]
-    cells: list[tuple[Column, list[str], str]] = [(Column("Stage", 36, True), stages, "Total")]
+    cells: list[tuple[SheetColumn, list[str], str]] = [(SheetColumn("Stage", 36, True), stages, "Total")]
     for _, timing in plans:
         ambers, all_reds = (
             [_starred(timing, k, name, seconds) for k, seconds in enumerate(values)]
             for name, values in (("amber_s", timing.amber), ("all_red_s", timing.all_red))
         )
         cells += [
-            (Column("Starts at", 42), list(map(str, timing.starts)), ""),
-            (Column("Green", 32), list(map(str, timing.displayed)), str(sum(timing.displayed))),
-            (Column("Amber", 32), ambers, str(sum(timing.amber))),
-            (Column("All-red", 32), all_reds, str(sum(timing.all_red))),
-            (Column("Split", 28), list(map(str, timing.splits)), str(timing.cycle)),
+            (SheetColumn("Starts at", 42), list(map(str, timing.starts)), ""),
+            (SheetColumn("Green", 32), list(map(str, timing.displayed)), str(sum(timing.displayed))),
+            (SheetColumn("Amber", 32), ambers, str(sum(timing.amber))),
+            (SheetColumn("All-red", 32), all_reds, str(sum(timing.all_red))),
+            (SheetColumn("Split", 28), list(map(str, timing.splits)), str(timing.cycle)),
         ]
     if label:
         changes = [signed(a - b) for a, b in zip(new.displayed, today.displayed, strict=True)]
-        cells.append((Column("Change in green", 42), changes, signed(sum(new.displayed) - sum(today.displayed))))
+        cells.append((SheetColumn("Change in green", 42), changes, signed(sum(new.displayed) - sum(today.displayed))))
     remarks = [", ".join(_remarks(row)) for row in sheet.stages.to_dict("records")]
-    cells.append((Column("", ROOM - sum(column.width for column, *_ in cells) - 12, True), remarks, ""))
+    cells.append((SheetColumn("", ROOM - sum(column.width for column, *_ in cells) - 12, True), remarks, ""))
     paper.heading("Timings, s", 60)
     for n, (name, timing) in enumerate(plans):
         x = MARGIN + 46 + 166 * n
         paper.box(x, paper.y, 158, 14, style.TARMAC if n else style.RULE)
         paper.text(x + 4, paper.y + 7, f"{name}: cycle {timing.cycle}, offset {_offset(timing)}", 8.5, bold=not n)
     paper.y += 15
-    rows = [[Cell(texts[k], bold=n <= 5) for n, (_, texts, _) in enumerate(cells)] for k in range(len(stages))]
-    paper.table([column for column, *_ in cells], [*rows, [Cell(total, colour=style.MUTED) for *_, total in cells]])
+    rows = [[SheetCell(texts[k], bold=n <= 5) for n, (_, texts, _) in enumerate(cells)] for k in range(len(stages))]
+    paper.table(
+        [column for column, *_ in cells], [*rows, [SheetCell(total, colour=style.MUTED) for *_, total in cells]]
+    )
     notes = ["* Assumed: the model does not give it. Check it before use."] * any((*new.assumed, *today.assumed))
     if abs((cycle := sheet.stages["cycle_s"].iloc[0]) - today.cycle) >= 0.05:
         notes.append(f"Before rounding, the model's own cycle is {cycle:.1f} s.")
@@ -357,14 +359,14 @@ def _lane_groups(paper: Paper, sheet: _Sheet, result: Result) -> None:
     groups = sheet.groups
     summary, model = result.summary, result.model
     unit = "pcu/h" if (model.classes["pce"] != 1).any() or model.links["background"].any() else "veh/h"
-    columns = [Column("Approach", 118, True), Column("Turns", 82, True), Column("Stages", 39, True)]
+    columns = [SheetColumn("Approach", 118, True), SheetColumn("Turns", 82, True), SheetColumn("Stages", 39, True)]
     figures = {"Lanes": 28, f"Flow, {unit}": 34, f"Sat. flow, {unit}": 40, "Effective green, s": 38}
     figures |= {f"Capacity, {unit}": 38, "v/c": 27, "Delay, s": 28, "LOS": 21, "Queue, m": 30}
-    rows: list[list[str | Cell]] = []
+    rows: list[list[str | SheetCell]] = []
     records = groups.to_dict("records")
     for node in sheet.nodes:
         own = [group for group in records if group["node_id"] == node.node_id]
-        rows += [[Cell(node_label(node), True)]] * (len(sheet.nodes) > 1 and bool(own))
+        rows += [[SheetCell(node_label(node), True)]] * (len(sheet.nodes) > 1 and bool(own))
         arms = {arm.tag: n for n, arm in enumerate(node.schematic.arms)}
         for before, group in zip([None, *own], own, strict=False):
             approach = "" if before and before["arm"] == group["arm"] else node.approach(arms[group["arm"]])
@@ -374,7 +376,7 @@ def _lane_groups(paper: Paper, sheet: _Sheet, result: Result) -> None:
             met = (_ratio(group["saturation"]), number(group["delay_s"]), group["los"], number(group["queue_m"]))
             rows.append([approach, group["turns"], group["stage"].replace(";", ", "), lanes, *flows, *met])
     paper.heading("Lane groups", 36 + 14 * min(len(rows), 12))
-    paper.table(columns + [Column(heading, width) for heading, width in figures.items()], rows)
+    paper.table(columns + [SheetColumn(heading, width) for heading, width in figures.items()], rows)
     notes = ["LOS is the level of service, and the queue is the mean back of queue in each lane."]
     platoons = summary["options"]["delay"] == "platoon"
     notes += ["Flows are those that get here, in platoons." if platoons else "Delays take no account of offsets."]
