@@ -17,7 +17,7 @@ lint: .venv/for-tests
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 # A page's scripts share one scope, so they are linted as one text: a run's report has them all, other pages one.
-	(cat $(SCRIPTS)/*.js; echo 'const { Bokeh, document, getComputedStyle, Image, ResizeObserver } = globalThis;') | $(LINT_JS)
+	(cat $(SCRIPTS)/*.js; echo 'const { Bokeh, document, getComputedStyle, history, Image, ResizeObserver } = globalThis;') | $(LINT_JS)
 	(cat $(SCRIPTS)/tables.js; echo 'const { document } = globalThis;') | $(LINT_JS)
 
 # uv installs in seconds what takes pip minutes.

@@ -19,16 +19,17 @@ def keep(ax, name):
     maps.save(ax, HERE / f"{name}.png", dpi=150)
 
 
-def photograph_report(result):
+def photograph_report(found, name="report"):
+    """The page of a result or a comparison, with the first junction that it lists chosen."""
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as driver:
-        folder = result.write(Path(scratch) / "out")
+        folder = found.write(Path(scratch) / "out")
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1440, "height": 1130})
         page.goto((folder / "report.html").as_uri())
         page.wait_for_selector("body[data-ready]")
-        page.click(".choices button")
+        page.locator(".choices button", has_not_text="veh/h").first.click()
         page.wait_for_timeout(1000)
-        page.screenshot(path=HERE / "report.png")
+        page.screenshot(path=HERE / f"{name}.png")
 
 
 def photograph_timings(model):
@@ -52,6 +53,10 @@ def main():
     for name, qml in (styles | {"junctions": junctions_style()}).items():
         (HERE / "qgis" / f"{name}.qml").write_text(qml, encoding="utf-8")
     photograph_report(results["helsinki"])
+    closed = combsig.solve(
+        town.model, scenario={"name": "bridge closed", "close_link": {"link_id": 16}}, start_from=town
+    )
+    photograph_report(combsig.compare(town, closed), "comparison")
 
 
 if __name__ == "__main__":

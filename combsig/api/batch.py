@@ -23,6 +23,7 @@ from combsig.io.study_inputs import read_scenario
 from combsig.keywords import public
 from combsig.model.model import Model
 from combsig.options import SolveOptions, solve_options
+from combsig.report.folders import write_comparison_folder
 from combsig.results.findings import RANGE_HEADINGS
 from combsig.results.result import Result, flows_digest
 from combsig.solver.solve import Progress
@@ -95,7 +96,7 @@ def run_job(job: Job, base_files: Files) -> Outcome:
             with _WRITING:
                 out = result.write(folder / "out", maps=job.maps)
                 for name, finding in found.items():
-                    finding.write(out / name, maps=job.maps)
+                    write_comparison_folder(finding, out / name, maps=job.maps, runs=name == "appraisal")
             files = {path.relative_to(out).as_posix(): path.read_bytes() for path in out.rglob("*") if path.is_file()}
     except Exception as error:  # whatever one scenario does, the others go on
         return failure(job.name, error)

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from combsig.keywords import Keyword, keywords_of
+from combsig.maps.options import ViewOptions
 
 
 def output_flag(metavar: str, text: str) -> Any:
@@ -21,8 +22,20 @@ ModelFolder = Annotated[Path, typer.Argument(metavar="MODEL", help="The model's 
 ResultsFolder = Annotated[Path, typer.Argument(metavar="OUT", help="A results folder.")]
 Output = Annotated[Path, output_flag("DIR", "The folder to write.")]
 NoMaps = Annotated[bool, typer.Option("--no-maps", help="Leave out every picture and the report.")]
+_EXTENT = keywords_of(ViewOptions)["extent"].option  # Its flag takes text, which `edges` reads.
+Extent = Annotated[str | None, typer.Option(metavar=_EXTENT.metavar, help=_EXTENT.help)]
 
 Command = Callable[..., None]
+
+
+def edges(extent: str | None) -> list[float] | None:
+    if extent is None:
+        return None
+    try:
+        west, south, east, north = map(float, extent.split(","))
+    except ValueError:
+        raise typer.BadParameter("give four numbers, as west,south,east,north", param_hint="--extent") from None
+    return [west, south, east, north]
 
 
 def flags_of(declaration: type, *, without: Collection[str] = ()) -> Callable[[Command], Command]:

@@ -6,29 +6,24 @@ from typing import Annotated, Any
 
 import typer
 
-from combsig.cli.flags import ResultsFolder, flags_of, output_flag
+from combsig.cli.flags import Extent, edges, flags_of, output_flag
 from combsig.cli.output import say, warn
 from combsig.keywords import checked, keywords_of
 from combsig.maps.options import PictureFormat, RunMapOptions
 from combsig.wording import NO_MAPS
 
 _OPTIONS = keywords_of(RunMapOptions)
-_EXTENT = _OPTIONS["extent"].option  # Its flag takes text, so it is spelled out below.
 
 
-def _edges(extent: str | None) -> list[float] | None:
-    if extent is None:
-        return None
-    try:
-        west, south, east, north = map(float, extent.split(","))
-    except ValueError:
-        raise typer.BadParameter("give four numbers, as west,south,east,north", param_hint="--extent") from None
-    return [west, south, east, north]
+def _refuse_run_flags(junction: list[str] | None, options: dict[str, Any]) -> None:
+    given = [_OPTIONS[name].flag for name in ("max_flow", "max_delay") if name in options]
+    if given := given + ["--junction"] * bool(junction):
+        raise typer.BadParameter("it applies only to the results of one run", param_hint=given[0])
 
 
 @flags_of(RunMapOptions, without=["extent", "title"])
 def report(
-    results: ResultsFolder,
+    results: Annotated[Path, typer.Argument(metavar="OUT", help="Results, a comparison or an appraisal.")],
     output: Annotated[Path | None, output_flag("DIR", "Write here and leave OUT as it is.")] = None,
     formats: Annotated[
         list[PictureFormat] | None,
@@ -40,7 +35,7 @@ def report(
     background: Annotated[
         str | None, typer.Option(metavar="URL", help="Tiles that readers may switch on. Default: OpenStreetMap's.")
     ] = None,
-    extent: Annotated[str | None, typer.Option(metavar=_EXTENT.metavar, help=_EXTENT.help)] = None,
+    extent: Extent = None,
     *,
     options: dict[str, Any],
 ) -> None:
@@ -48,12 +43,14 @@ def report(
     for name in ("max_flow", "max_delay"):
         if name in options and not 0 < options[name] < math.inf:
             raise typer.BadParameter("give a number above 0", param_hint=_OPTIONS[name].flag)
-    options = checked(RunMapOptions, options | {"extent": _edges(extent)})
+    options = checked(RunMapOptions, options | {"extent": edges(extent)})
 
     from combsig.io import atomic
-    from combsig.io.results_folder import read_results
+    from combsig.io.comparison_folder import CONTENTS, read_comparison
+    from combsig.io.results_folder import read_results, read_summary, write_files
     from combsig.maps.geography import can_be_mapped
     from combsig.maps.style import caveats
+    from combsig.report.comparison import comparison_files
     from combsig.report.pictures import write_maps
     from combsig.report.run import write_report
 
@@ -61,12 +58,22 @@ def report(
     target = output or results
     if not in_place:
         atomic.check_output(target, inputs=[results])
-    result = read_results(results)
-    with atomic.updating(target) if in_place else atomic.replacing(target, inputs=[results]) as scratch:
-        written = write_maps(result, scratch, formats or [PictureFormat.png], junction or (), **options)
-        written += write_report(result, scratch, background=background)
-    if not can_be_mapped(result):
+    formats = formats or [PictureFormat.png]
+    writing = atomic.updating(target) if in_place else atomic.replacing(target, inputs=[results])
+    if read_summary(results).get("contents") in CONTENTS:
+        _refuse_run_flags(junction, options)
+        found = read_comparison(results)
+        shown, files = [found.other, found.base], comparison_files(found, formats, background, **options)
+        with writing as scratch:
+            write_files(scratch, files)
+        written = list(map(Path, files))
+    else:
+        shown = [read_results(results)]
+        with writing as scratch:
+            written = write_maps(shown[0], scratch, formats, junction or (), **options)
+            written += write_report(shown[0], scratch, background=background)
+    if not can_be_mapped(shown[0]):
         warn(NO_MAPS)
-    for caveat in caveats(result):
+    for caveat in caveats(*shown):
         warn(f"{caveat.headline}: {caveat.detail}.")
     say(f"Wrote {', '.join(path.name for path in written)} in {target}.")

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from combsig.cli.flags import ModelFolder, NoMaps, Output, ResultsFolder, flags_of, output_flag
+from combsig.cli.flags import Extent, ModelFolder, NoMaps, Output, ResultsFolder, edges, flags_of, output_flag
 from combsig.cli.output import SHORT_OF_THE_GAP, figure, finish, progress, say, say_caveats, say_table, warn
 from combsig.options import APPRAISAL_STARTS, EstimateOptions, SimulateOptions, SolveOptions
 from combsig.wording import NO_MAPS, counted
@@ -30,21 +30,28 @@ def appraise(
         typer.Option(metavar="N", help=f"How many starts; the better are kept.  [default: {APPRAISAL_STARTS}]"),
     ] = None,
     no_maps: NoMaps = False,
+    extent: Extent = None,
     *,
     options: dict[str, Any],
 ) -> None:
     """Say if a scheme saves or costs time, and how surely."""
     from combsig.api import study
     from combsig.io.atomic import check_output
-    from combsig.io.model_folder import model_inputs
+    from combsig.io.model_folder import model_inputs, read_model
+    from combsig.report.folders import write_comparison_folder
     from combsig.results.findings import held_sentences
 
     check_output(output, inputs=[*model_inputs(model), scenario])
     options["starts"] = starts
+    if (box := edges(extent)) and (links := read_model(model).links).geometry.notna().any():
+        from combsig.maps.frame import checked_extent
+
+        roads = links["kind"] != "connector"
+        checked_extent(box, links.geometry[roads | (not roads.any())].to_numpy())  # now, and not after the solves
     with progress() as show:
         found = study.appraise(model, scenario, progress=show, **options)
         show("Writing the results.")
-        found.write(output, maps=not no_maps)
+        write_comparison_folder(found, output, maps=not no_maps, extent=box)
     for line in (*found.other.extras["scenario"]["change"], found.describe(), *held_sentences(found)):
         say(line)
     say_caveats(found.base, found.other, appraised=True)
@@ -58,15 +65,17 @@ def compare(
     other: Annotated[Path, typer.Argument(metavar="OTHER_OUT", help="A scenario's results.")],
     output: Output,
     no_maps: NoMaps = False,
+    extent: Extent = None,
 ) -> None:
     """Map how two results differ, and who gains and loses."""
     from combsig.api import study
     from combsig.io.atomic import check_output
+    from combsig.report.folders import write_comparison_folder
     from combsig.results.findings import TOTALS
 
     check_output(output, inputs=[base, other])
-    found = study.compare(base, other)
-    found.write(output, maps=not no_maps)
+    box, found = edges(extent), study.compare(base, other)
+    write_comparison_folder(found, output, maps=not no_maps, extent=box)
     rows = [
         (TOTALS[name], figure(old, 1), figure(new, 1), figure(change, 1, signed=True), figure(percent, 1, signed=True))
         for name, old, new, change, percent in found.totals.itertuples(index=False)

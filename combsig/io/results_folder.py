@@ -57,19 +57,14 @@ def read_results(folder: str | Path) -> Result:
     True
     """
     folder = Path(folder)
-    recover(folder.resolve())
-    if not (folder / SUMMARY).is_file():
-        problem = f"These are not results: there is no {SUMMARY}" if folder.exists() else "There is no such folder"
-        raise InputError(Fault(problem, _GIVE_A_RUN, str(folder)))
-    summary = _read_object(folder / SUMMARY)
-    check_version(summary.get("format_version"), FORMAT_VERSION, str(folder / SUMMARY))
+    summary = read_summary(folder)
     if contents := summary.get("contents"):
-        fix = f"Give {folder / 'base'} or {folder / 'scheme'}." if contents == "appraisal" else _GIVE_A_RUN
+        fix = f"Give {folder / 'base'} or {folder / 'scheme'}." if (folder / "scheme").is_dir() else _GIVE_A_RUN
         fix += " To draw a simulation again, run `combsig simulate` on that." * (contents == "simulation")
         raise InputError(Fault(f"This folder holds a study ({contents}), not the results of one run", fix, str(folder)))
     model = read_model(folder / MODEL)
     types = _read_types(folder / TYPES)
-    tables: dict[str, Any] = {name: _read_typed(folder / f"{name}.csv", columns) for name, columns in types.items()}
+    tables: dict[str, Any] = {name: read_typed(folder / f"{name}.csv", columns) for name, columns in types.items()}
     _check_lined_up(tables["links"], model.links, ["link_id", "from_node"], "links.csv")
     _check_lined_up(tables["stages"], model.stages, ["node_id", "stage"], "stages.csv")
     if "offset_s" not in tables["stages"] and "cycle_s" in tables["stages"]:  # format 1
@@ -80,6 +75,17 @@ def read_results(folder: str | Path) -> Result:
         tables[name] = tables[name][[column for column in types[name] if column in tables[name]]]
     extras = {name: tables.pop(name) for name in types if name not in RESULT_COLUMNS}
     return Result(model=model, routes=_read_routes(folder / ROUTES, model), summary=summary, extras=extras, **tables)
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """The summary of a run or of a study. Only a study's has `contents`, which says what kind it is."""
+    recover(folder.resolve())
+    if not (folder / SUMMARY).is_file():
+        problem = f"These are not results: there is no {SUMMARY}" if folder.exists() else "There is no such folder"
+        raise InputError(Fault(problem, _GIVE_A_RUN, str(folder)))
+    summary = _read_object(folder / SUMMARY)
+    check_version(summary.get("format_version"), FORMAT_VERSION, str(folder / SUMMARY))
+    return summary
 
 
 def write_results(result: Result, folder: str | Path) -> None:
@@ -156,7 +162,8 @@ def _read_types(path: Path) -> dict[str, dict[str, str]]:
     return types
 
 
-def _read_typed(path: Path, types: dict[str, str]) -> pd.DataFrame:
+def read_typed(path: Path, types: dict[str, str]) -> pd.DataFrame:
+    """These columns of a table that combsig wrote, with these types."""
     types = {column: str(dtype) for column, dtype in types.items() if dtype != "geometry"}
     if not types:
         return pd.DataFrame()

@@ -24,7 +24,8 @@ from combsig.results.findings import Appraisal, Comparison, delay_hours_change
 SMALLEST_FLOW = 0.5  # veh/h: changes that round to nothing are not drawn
 SMALLEST_SECONDS = 0.05
 SMALLEST_HOURS = 0.005
-_LEAST_TOP = 20.0  # veh/h, so that a trifling change is not drawn as a flood
+# The least that a scale reaches, so that a trifling change is not drawn as a flood.
+LEAST_TOP = {"flow": 20.0, "hours": 0.5, "green_s": 5.0}
 _MAX_VALUES = 14
 _LINES: dict[str, tuple[str, Any]] = {"removed": ("closed", (0, (1, 1.3))), "added": ("new", "solid")}
 
@@ -67,7 +68,7 @@ def flow_change_map(
     draw_streets(frame)
     about = "One band for each direction, as wide as its change from the base."
     _explain(frame, comparison, about, change.any(), "No flow differs from the base's.")
-    top = max_change or max(np.abs(change[frame.in_view(links.geometry)]).max(initial=0), _LEAST_TOP)
+    top = max_change or max(np.abs(change[frame.in_view(links.geometry)]).max(initial=0), LEAST_TOP["flow"])
     colours = np.where(change > 0, style.MORE, style.LESS)
     widths = draw_scaled_bands(frame, change, colours, "Change, veh/h", top=top, lines=links.geometry)
     legend = colour_legend("Traffic", [style.MORE, style.LESS], ["more", "less"])
@@ -140,7 +141,7 @@ def delay_change_map(comparison: Comparison, ax: Axes | None = None, **options: 
     hours = hours.where(is_shown(junctions, hours, SMALLEST_HOURS), 0.0)
     _explain(frame, comparison, about, hours.any(), "No junction's delay differs from the base's.")
     colours = np.where(hours > 0, style.MORE, style.LESS)
-    _draw_points(frame, junctions, hours, colours, "Change, veh·h/h", texts, least_top=0.5)
+    _draw_points(frame, junctions, hours, colours, "Change, veh·h/h", texts, LEAST_TOP["hours"])
     frame.legend(colour_legend("Time lost", [style.MORE, style.LESS], ["more", "less"]))
     return frame.ax
 
@@ -173,14 +174,14 @@ def green_change_map(comparison: Comparison, ax: Axes | None = None, **options: 
     >>> plt.close()
     """
     frame = Frame(comparison.other, "Change in green time", "", ax, options, also=[comparison.base], legend_rows=1)
-    stages = _largest_green_changes(comparison)
+    stages = largest_green_changes(comparison)
     figures = [
         f"stage {stage}: {signed(s, 1)} s" for stage, s in zip(stages["stage"], stages["green_change_s"], strict=True)
     ]
     texts = captions(stages, "node_id", "Signal", figures)
     about = "A circle's area is the largest change in the green of any of the signal's stages."
     _explain(frame, comparison, about, len(stages), "No stage's green differs from the base's.")
-    _draw_points(frame, stages, stages["green_change_s"], style.STAGES[0], "Change, s", texts, least_top=5)
+    _draw_points(frame, stages, stages["green_change_s"], style.STAGES[0], "Change, s", texts, LEAST_TOP["green_s"])
     return frame.ax
 
 
@@ -218,7 +219,7 @@ def benefit_map(comparison: Comparison, ax: Axes | None = None, **options: Unpac
     about = "Trips that start or end in each zone. Figures are the change in the cost of a trip."
     _explain(frame, comparison, about, hours.any(), "No zone's trips cost more or less than in the base.")
     colours = np.where(hours < 0, style.MORE, style.LESS)
-    _draw_points(frame, zones, hours, colours, "Change, veh·h/h", texts, least_top=0.5)
+    _draw_points(frame, zones, hours, colours, "Change, veh·h/h", texts, LEAST_TOP["hours"])
     frame.legend(colour_legend("Zones that", [style.LESS, style.MORE], ["gain", "lose"]))
     return frame.ax
 
@@ -234,7 +235,7 @@ def _explain(frame: Frame, comparison: Comparison, about: str, any_shown: object
     frame.explain(about if any_shown else nothing)
 
 
-def _largest_green_changes(comparison: Comparison) -> pd.DataFrame:
+def largest_green_changes(comparison: Comparison) -> pd.DataFrame:
     """The stage that changes most at each signal, with the signal's name and place; the largest first."""
     stages = comparison.stages[is_shown(comparison.stages, comparison.stages["green_change_s"], SMALLEST_SECONDS)]
     stages = stages.sort_values("green_change_s", key=abs, ascending=False, kind="stable").drop_duplicates("node_id")

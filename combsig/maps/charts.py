@@ -120,7 +120,7 @@ def search_chart(result: Result, ax: Axes | None = None) -> Axes:
     canvas.credits([result])
     district, taken = moves["kind"] == "district", moves["accepted"] == 1
     dots = {
-        "a start": (~district, style.STAGES[1], 6.0),
+        "a start": (~district, style.AMBER, 6.0),
         "a district's move, accepted": (district & taken, style.STAGES[0], 4.5),
         "refused": (district & ~taken, style.PAPER, 4.0),
     }

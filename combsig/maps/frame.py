@@ -282,7 +282,7 @@ class Frame(Canvas):
         self.result, self.connectors = result, bool(chosen["connectors"])
         self.shown = shown_links(result, connectors=self.connectors)
         lines = np.asarray(result.links.geometry)[shown_links(result, connectors=True) if zones else self.shown]
-        bounds = _checked(extent, lines) if extent is not None else tuple(shapely.total_bounds(lines))
+        bounds = checked_extent(extent, lines) if extent is not None else tuple(shapely.total_bounds(lines))
         super().__init__(ax)
         self.heading(titled(subject, result) if title is None else title, subtitle, [result, *also], remark)
         self.credits([result, *also])
@@ -404,7 +404,7 @@ class Frame(Canvas):
             self.line([x], [y + tick / 2], style.INK, 0, marker=dart, markersize=11 * self.zoom, mew=0)
 
 
-def _checked(extent: Sequence[float], lines: Objects) -> Sequence[float]:
+def checked_extent(extent: Sequence[float], lines: Objects) -> Sequence[float]:
     """The extent, if it is a rectangle with some of the network in it."""
     if len(extent) == 4 and np.isfinite(extent).all():
         west, south, east, north = extent

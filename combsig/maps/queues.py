@@ -22,9 +22,9 @@ from combsig.maps.symbols import draw_bands, draw_circles, draw_streets
 from combsig.model.labels import match
 from combsig.results.simulated import NOTABLE_SHARE, Simulation, blockers, link_rows, notable_blocking
 
-_LONGEST, _MEAN = style.STAGES[1], style.WARNING
+_LONGEST, _MEAN = style.AMBER, style.WARNING
 _FULL = style.SATURATION.colours[1]
-_BLOCKED = style.Classes("Blocked, of the time", (5, 15, 40), (style.STAGES[1], *style.SATURATION.colours[2:]), "%")
+_BLOCKED = style.Classes("Blocked, of the time", (5, 15, 40), (style.AMBER, *style.SATURATION.colours[2:]), "%")
 _MAX_NAMED = 8  # junctions
 _MAX_TIES = 150  # lines from a cause to what it blocks
 _SHORTEST = 0.4  # points: a shorter queue is not drawn

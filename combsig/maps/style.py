@@ -11,6 +11,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from combsig.arrays import Ints
@@ -27,9 +28,11 @@ TARMAC = "#f0f2f4"
 PAPER = "#ffffff"
 WARNING = "#a3271f"
 CAUTION = "#7a5200"
+AMBER = "#e5b13a"
 MORE = "#b8431f"
 LESS = "#4a9cc7"
 LOST_TIME = "#d3d6da"
+SCHEME = "#fbeea6"  # as a highlighter's
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
@@ -68,8 +71,9 @@ DELAY = Classes(
 DELAY_WITHOUT_SIGNAL = replace(DELAY, limits=UNSIGNALLED_LOS_S)
 LEVELS = dict(zip("ABCDEF", DELAY.colours, strict=True))
 
-# Neighbours in the running order differ in lightness as well as in hue.
-STAGES = ("#12795a", "#e5b13a", "#3d3486", "#8fc3ea", "#a8386b", "#b9cf7c", "#63401a", "#e8a2b4")
+# Neighbours in the running order differ in lightness as well as in hue. Each stands for a green light, so none is
+# near amber or red.
+STAGES = ("#12795a", "#74b9f0", "#3d3486", "#b3dd9a", "#1f6fb2", "#c9b3e6", "#0b4550", "#6fd0c8")
 
 CONTROLS = {"signal": "Signal", "priority": "Priority junction", "roundabout": "Roundabout"}
 
@@ -82,6 +86,7 @@ class Quantity(NamedTuple):
 QUANTITIES = {
     "flow": Quantity("Flow, veh/h", 0),
     "capacity": Quantity("Capacity, veh/h", 0),
+    "lanes": Quantity("Lanes", 1),
     "saturation": Quantity("Flow / capacity", 2),
     "time_s": Quantity("Running time, s", 1),
     "delay_s": Quantity("Delay, s", 1),
@@ -166,6 +171,11 @@ def link_name(link_id: object, name: str) -> str:
 def street_name(name: str, kind: str, neighbour: object) -> str:
     """What to call a junction's arm, whose far end is the node `neighbour`."""
     return name or f"{'Connector' if kind == 'connector' else 'Node'} {neighbour}"
+
+
+def grades(table: pd.DataFrame) -> "pd.Series[str]":
+    """The levels of service to show. What carries no traffic gets none: its delay is one that nobody meets."""
+    return table["los"].where(table["load_pcu" if "load_pcu" in table else "flow"] > 0.5, "")
 
 
 def level_labels(*, signal: bool) -> list[str]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from combsig.maps import changes, charts
 from combsig.maps.style import junction_name, link_name, number, signed, titled
+from combsig.report.before_after import comparison_map
 from combsig.report.page import (
     MAX_LISTED_ROWS,
     Block,
@@ -14,6 +15,7 @@ from combsig.report.page import (
     Headline,
     Headlines,
     IllustratedPage,
+    Include,
     Lead,
     PageColumn,
     PageTable,
@@ -36,27 +38,22 @@ from combsig.results.run_notes import on_platoons
 from combsig.wording import counted
 
 
-def comparison_files(comparison: Comparison) -> dict[str, bytes]:
-    """The page and its maps."""
-    opening: list[Block] = [Headlines(_headlines(comparison))]
-    return _files(comparison, IllustratedPage(comparison.other), opening, "Compared with the base")
-
-
-def appraisal_files(appraisal: Appraisal) -> dict[str, bytes]:
-    """The page, which opens with the verdict, and its pictures."""
-    page, summary = IllustratedPage(appraisal.other), appraisal.summary
-    opening: list[Block] = [Lead(appraisal.describe()), *held_sentences(appraisal)]
-    opening += page.chart("range", "Chart of the range of the change in travel time", charts.range_chart, appraisal)
-    return _files(appraisal, page, opening, "Appraised against the base", [_pairs_section(appraisal.pairs, summary)])
-
-
-def _files(
-    comparison: Comparison, page: IllustratedPage, opening: list[Block], subtitle: str, closing: Sequence[Section] = ()
+def comparison_files(
+    comparison: Comparison, formats: Sequence[str] = ("png",), background: str | None = None, **view: Any
 ) -> dict[str, bytes]:
+    """The page and its pictures, whose maps take the `view`. An appraisal's page opens with the verdict."""
     summary, other = comparison.summary, comparison.other
+    page, live = IllustratedPage(other, formats, **view), comparison_map(comparison, background)
+    opening: list[Block] = [Headlines(_headlines(comparison))]
+    closing, kind = [], "Compared with"
+    if isinstance(comparison, Appraisal):
+        opening, kind = [Lead(comparison.describe()), *held_sentences(comparison)], "Appraised against"
+        chart = page.chart("range", "Chart of the range of the change in travel time", charts.range_chart, comparison)
+        closing = [_pairs_section(comparison.pairs, summary, chart)]
     changed = other.extras.get("scenario", pd.DataFrame({"change": []}))["change"].tolist()
+    care = [Bullets(summary["warnings"], "Read with care"), Bullets(changed, "The scenario")]
     sections = [
-        Section("", [*opening, Bullets(summary["warnings"], "Read with care"), Bullets(changed, "The scenario")]),
+        Section("", [*opening, *care, Include("map.html")], "Map" if live["data"]["shapes"] else ""),
         Section("Where the traffic goes", _traffic(comparison, page), "Traffic"),
         Section("Where delay changes", _delay(comparison, page), "Delay"),
         Section("How the greens respond", _greens(comparison, page), "Greens"),
@@ -64,11 +61,14 @@ def _files(
         Section("Totals", [_totals(comparison.totals)], "Totals"),
         *closing,
     ]
-    title, subtitle = other.summary["name"] or "Comparison", f"{subtitle}, {summary['base']}".rstrip(", ")
-    return page.files_with(render_page(title, sections, subtitle=subtitle, results=[other, comparison.base]))
+    title, subtitle = other.summary["name"] or "Comparison", f"{kind} the base, {summary['base']}".rstrip(", ")
+    results = [other, comparison.base]
+    return page.files_with(
+        render_page(title, sections, subtitle=subtitle, results=results, template="live.html", **live)
+    )
 
 
-def _pairs_section(pairs: pd.DataFrame, summary: dict[str, Any]) -> Section:
+def _pairs_section(pairs: pd.DataFrame, summary: dict[str, Any], chart: list[Block]) -> Section:
     method = (
         f"Flows and greens can agree in many ways, so the change was found for {summary['pairs']} pairs of equilibria, "
         "without the scheme and with it. They are the better of those reached from many starts, and each side could "
@@ -77,8 +77,9 @@ def _pairs_section(pairs: pd.DataFrame, summary: dict[str, Any]) -> Section:
     )
     meaning = (
         "About nine in ten further pairs would fall in the range. It is also wider by the "
-        f"{summary['resolution_h']:,.3g} h that the gap leaves in doubt, which a tighter --gap cuts. It does not cover "
-        f"errors in the model itself, such as its demand. The model {on_platoons(summary['options'])}."
+        f"{summary['resolution_h']:,.3g} h that the gap leaves in doubt, which solving to a tighter gap cuts. "
+        "It does not cover errors in the model itself, such as its demand. "
+        f"The model {on_platoons(summary['options'])}."
     )
     columns = [
         words("Signals", pairs["signals"]),
@@ -93,7 +94,7 @@ def _pairs_section(pairs: pd.DataFrame, summary: dict[str, Any]) -> Section:
         ),
         words("Gap", (f"{gap:.0e}" for gap in pairs["relative_gap"]), minor=True),
     ]
-    return Section("How sure is this?", [method, meaning, PageTable(columns, shown=20)], "Pairs")
+    return Section("How sure is this?", [method, *chart, meaning, PageTable(columns, shown=20)], "Pairs")
 
 
 def _headlines(comparison: Comparison) -> list[Headline]:
@@ -116,7 +117,11 @@ def _largest(table: pd.DataFrame, by: str, least: float) -> pd.DataFrame:
 
 
 def _listed(
-    rows: pd.DataFrame, columns: list[PageColumn], nothing: str, caption: str = "The largest changes first."
+    rows: pd.DataFrame,
+    columns: list[PageColumn],
+    nothing: str,
+    caption: str = "The largest changes first.",
+    **leads: Any,
 ) -> Block:
     """A table of changes, or a sentence if there is none. An appraisal lists only those that are clear."""
     if "clear" in rows:
@@ -124,7 +129,7 @@ def _listed(
             f"{caption} Only those that stand clear of the noise.",
             "No change stands clear of the noise.",
         )
-    return PageTable(columns, caption) if len(rows) else nothing
+    return PageTable(columns, caption, **leads) if len(rows) else nothing
 
 
 def _traffic(comparison: Comparison, page: IllustratedPage) -> list[Block]:
@@ -137,13 +142,13 @@ def _traffic(comparison: Comparison, page: IllustratedPage) -> list[Block]:
         ),
         words("Link", links["link_id"], minor=True),
         words("Nodes", [f"{a} → {b}" for a, b in zip(links["from_node"], links["to_node"], strict=True)], minor=True),
-        numbers("Base, veh/h", links["base_flow"]),
-        numbers("New", links["flow"]),
+        numbers("Before, veh/h", links["base_flow"]),
+        numbers("After", links["flow"]),
         numbers("Change", links["flow_change"], signed=True),
         numbers("Delay change, s", links["delay_change_s"], 1, signed=True),
     ]
     picture = page.map("flow-change", "Map of the change in flow", changes.flow_change_map, comparison)
-    return [*picture, _listed(links, columns, "No street's flow changes.")]
+    return [*picture, _listed(links, columns, "No street's flow changes.", links=list(links.index))]
 
 
 def _delay(comparison: Comparison, page: IllustratedPage) -> list[Block]:
@@ -152,13 +157,13 @@ def _delay(comparison: Comparison, page: IllustratedPage) -> list[Block]:
     columns = [
         words("Junction", map(junction_name, junctions["node_id"], junctions["name"])),
         words("Node", junctions["node_id"], minor=True),
-        numbers("Base delay, s", junctions["base_delay_s"], 1),
-        numbers("New", junctions["delay_s"], 1),
+        numbers("Delay before, s", junctions["base_delay_s"], 1),
+        numbers("After", junctions["delay_s"], 1),
         numbers("Flow change, veh/h", junctions["flow_change"], signed=True),
         numbers("Time lost, change, veh·h/h", junctions["hours"], 2, signed=True),
     ]
     picture = page.map("delay-change", "Map of the change in junction delay", changes.delay_change_map, comparison)
-    return [*picture, _listed(junctions, columns, "No junction's delay changes.")]
+    return [*picture, _listed(junctions, columns, "No junction's delay changes.", junctions=list(junctions["node_id"]))]
 
 
 def _greens(comparison: Comparison, page: IllustratedPage) -> list[Block]:
@@ -168,15 +173,15 @@ def _greens(comparison: Comparison, page: IllustratedPage) -> list[Block]:
         words("Signal", [junction_name(node, names[str(node)]) for node in stages["node_id"]]),
         words("Node", stages["node_id"], minor=True),
         words("Stage", stages["stage"]),
-        numbers("Base green, s", stages["base_green_s"], 1),
-        numbers("Other run's", stages["green_s"], 1),
+        numbers("Green before, s", stages["base_green_s"], 1),
+        numbers("After", stages["green_s"], 1),
         numbers("Change", stages["green_change_s"], 1, signed=True),
         numbers("Cycle change, s", stages["cycle_change_s"], signed=True, minor=True),
     ]
     if comparison.stages.empty:
         return ["There are no signals."]
     picture = page.map("green-change", "Map of the change in green time", changes.green_change_map, comparison)
-    return [*picture, _listed(stages, columns, "No stage's green changes.")]
+    return [*picture, _listed(stages, columns, "No stage's green changes.", junctions=list(stages["node_id"]))]
 
 
 def _zones(comparison: Comparison, page: IllustratedPage) -> list[Block]:
@@ -195,7 +200,7 @@ def _zones(comparison: Comparison, page: IllustratedPage) -> list[Block]:
 
 
 def _totals(totals: pd.DataFrame) -> PageTable:
-    figures = [numbers(heading, totals[name], 2) for heading, name in (("Base", "base"), ("New", "other"))]
+    figures = [numbers(heading, totals[name], 2) for heading, name in (("Before", "base"), ("After", "other"))]
     differences = [
         numbers(h, totals[name], 2, signed=True) for h, name in (("Change", "change"), ("%", "change_percent"))
     ]

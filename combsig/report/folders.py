@@ -2,13 +2,15 @@
 
 from functools import singledispatch
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from combsig.io.atomic import replacing
+from combsig.io.comparison_folder import write_comparison
 from combsig.io.model_folder import write_model
 from combsig.io.results_folder import write_files, write_findings, write_results
-from combsig.results.findings import Appraisal, Comparison, Estimate, Route, Selection, Validation
+from combsig.results.findings import Comparison, Estimate, Route, Selection, Validation
 from combsig.results.result import Output, Result, as_written
 from combsig.results.simulated import SIMULATION_COLUMNS, Simulation
 from combsig.results.verified import Verification
@@ -21,6 +23,16 @@ def write_folder(output: Output, folder: str | Path, *, maps: bool) -> Path:
     with replacing(folder) as scratch:
         _fill(output, scratch, maps)
     return Path(folder)
+
+
+def write_comparison_folder(found: Comparison, folder: Path, *, maps: bool, runs: bool = True, **view: Any) -> None:
+    """As `write_folder`, for a comparison or an appraisal. Its maps take the `view`, such as an extent."""
+    with replacing(folder) as scratch:
+        write_comparison(found, scratch, runs=runs)
+        if maps:
+            from combsig.report.comparison import comparison_files
+
+            write_files(scratch, comparison_files(found, **view))
 
 
 def notebook_summary(result: Result) -> str:
@@ -48,23 +60,7 @@ def _(result: Result, folder: Path, maps: bool) -> None:
 
 @_fill.register
 def _(found: Comparison, folder: Path, maps: bool) -> None:
-    write_findings(folder, "comparison", _tables(found, "totals links junctions stages zones"), found.summary)
-    if maps:
-        from combsig.report.comparison import comparison_files
-
-        write_files(folder, comparison_files(found))
-
-
-@_fill.register
-def _(found: Appraisal, folder: Path, maps: bool) -> None:
-    """The means over the pairs, and within them the results of the most typical pair."""
-    write_findings(folder, "appraisal", _tables(found, "pairs totals links junctions stages zones"), found.summary)
-    write_results(found.base, folder / "base")
-    write_results(found.other, folder / "scheme")
-    if maps:
-        from combsig.report.comparison import appraisal_files
-
-        write_files(folder, appraisal_files(found))
+    write_comparison_folder(found, folder, maps=maps)
 
 
 @_fill.register

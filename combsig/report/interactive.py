@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
@@ -19,9 +20,11 @@ from combsig.maps import style
 from combsig.maps.geography import can_be_mapped, driving_side, map_scale, roads
 from combsig.maps.junction import Schematic, exit_arrows, schematics
 from combsig.maps.style import CONTROLS, QUANTITIES, junction_name, level_labels
+from combsig.results.findings import Comparison
 from combsig.results.result import Result, vehicle_hours
 from combsig.results.run_notes import greens_caption, own_labels, run_label
 from combsig.results.signal_plan import SignalPlan, approach_stages
+from combsig.wording import NO_MAPS
 
 OPENSTREETMAP = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
 
@@ -52,41 +55,72 @@ def background_at(url: str) -> Background:
     return Background(url, origin, host, "© OpenStreetMap contributors" if url == OPENSTREETMAP else f"Map: {host}")
 
 
-def map_data(result: Result, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
-    """What common.js unpacks: the style, the tables column by column, and the shapes if there are any."""
-    return {
+def live_map(
+    result: Result,
+    states: dict[str, dict[str, Any]],
+    background: str | None,
+    *,
+    drawn: Result | Comparison | None = None,
+    scheme: dict[str, Any] | None = None,
+    chart: Any = None,
+) -> dict[str, Any]:
+    """What live.html needs. The last of `states` is row for row with the tables of `drawn`, or else of `result`."""
+    tiles, drawn = background_at(background or OPENSTREETMAP), drawn or result
+    shapes = _shapes(result, drawn.links.geometry, drawn.junctions.geometry) if can_be_mapped(result) else None
+    data = {
         "side": driving_side(result),
         "style": _style(),
-        "greens": {"label": run_label(result), "caption": greens_caption(result)},
         "quantities": {name: quantity._asdict() for name, quantity in QUANTITIES.items()},
+        "states": states,
+        "scheme": scheme,
+        "shapes": shapes,
+    }
+    return {
+        "data": data,
+        "no_maps": NO_MAPS,
+        "background": tiles if shapes and shapes["placed"] else None,
+        "plots": {"map": _map_plot() if shapes else None, "chart": chart},
+        "bokeh": _bokeh_script(),
+    }
+
+
+def run_state(result: Result, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
+    """A run's tables, column by column, as common.js unpacks them."""
+    return {
+        "greens": {"label": run_label(result), "caption": greens_caption(result)},
         "links": _links(result, plans),
         "junctions": _junctions(result, plans),
         "turns": _turns(result.turns),
-        "shapes": _shapes(result) if can_be_mapped(result) else None,
     }
 
 
 def _style() -> dict[str, Any]:
-    colours = [*style.SATURATION.colours, *style.DELAY.colours, *style.STAGES, style.LOST_TIME]
+    colours = [*style.SATURATION.colours, *style.DELAY.colours, *style.STAGES, style.LOST_TIME, style.MORE, style.LESS]
     return {
         "saturation": {name: getattr(style.SATURATION, name) for name in ("title", "colours", "labels")},
         "levels": style.LEVELS,
         "signalLevels": level_labels(signal=True),
         "otherLevels": level_labels(signal=False),
         "stages": style.STAGES,
-        "warning": style.WARNING,
+        **{name.lower(): getattr(style, name) for name in ("WARNING", "MORE", "LESS", "SCHEME")},
         "inkOn": {colour: style.ink_on(colour) for colour in colours},
         **{name.lower(): getattr(style, name) for name in ("INK", "MUTED", "FAINT", "ROAD", "TARMAC", "LOST_TIME")},
     }
 
 
-def _figures(table: pd.DataFrame, *columns: str) -> dict[str, list[Any]]:
-    """Columns rounded just as the page shows them, with the class of the unrounded saturation."""
-    found: dict[str, list[Any]] = {"band": style.SATURATION.index(table["saturation"]).tolist()}
+def rounded(table: pd.DataFrame, *columns: str) -> dict[str, list[Any]]:
+    """Columns rounded just as the page shows them."""
+    found = {}
     for name in columns:
         decimals = QUANTITIES[name].decimals or None
         found[name] = [round(v, decimals) if math.isfinite(v) else None for v in table[name].astype(float).tolist()]
-    return found | {"los": table["los"].tolist()}
+    return found
+
+
+def _figures(table: pd.DataFrame, *columns: str) -> dict[str, list[Any]]:
+    """Rounded columns, with the class of the unrounded saturation and the level of service."""
+    bands = style.SATURATION.index(table["saturation"]).tolist()
+    return {"band": bands, **rounded(table, *columns), "los": style.grades(table).tolist()}
 
 
 def _texts(column: pd.Series) -> list[str]:
@@ -94,10 +128,23 @@ def _texts(column: pd.Series) -> list[str]:
     return list(map(str, column.tolist()))
 
 
+def link_labels(links: pd.DataFrame) -> dict[str, list[Any]]:
+    return {name: _texts(links[name]) for name in ("link_id", "from_node", "to_node", "name")}
+
+
+def junction_labels(junctions: pd.DataFrame) -> dict[str, list[Any]]:
+    return {
+        "node_id": _texts(junctions["node_id"]),
+        "name": list(map(junction_name, junctions["node_id"], junctions["name"])),
+        "control": [CONTROLS.get(control, "Junction") for control in junctions["control"]],
+    }
+
+
 def _links(result: Result, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
     links = result.links
     return {
-        **{name: _texts(links[name]) for name in ("link_id", "from_node", "to_node", "name")},
+        **link_labels(links),
+        **rounded(result.model.links, "lanes", "capacity"),
         **_figures(links, "flow", "saturation", "time_s", "delay_s", "green_s", "queue_m"),
         "road": roads(result).astype(int).tolist(),
         "stages": approach_stages(result, plans),
@@ -105,7 +152,7 @@ def _links(result: Result, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
 
 
 def _turns(turns: pd.DataFrame) -> dict[str, Any]:
-    return {"movement": turns["movement"].tolist(), **_figures(turns, "flow", "saturation", "delay_s")}
+    return {"movement": turns["movement"].tolist(), **_figures(turns, "flow", "capacity", "saturation", "delay_s")}
 
 
 def _junctions(result: Result, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
@@ -115,9 +162,7 @@ def _junctions(result: Result, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
     stages = list(zip(result.turns["stage"].tolist(), result.turns["yields"].tolist(), strict=True))
     drawings = zip(nodes, schematics(result, nodes), strict=True)
     return {
-        "node_id": _texts(junctions["node_id"]),
-        "name": list(map(junction_name, nodes, junctions["name"])),
-        "control": [CONTROLS.get(control, "Junction") for control in junctions["control"]],
+        **junction_labels(junctions),
         "inferred": junctions["node_id"].isin(guessed).astype(int).tolist(),
         "own": own_labels(result, junctions["node_id"]),
         **_figures(junctions, "flow", "delay_s", "saturation", "queue_m", "hours"),
@@ -150,9 +195,8 @@ def _drawing(schematic: Schematic, plan: SignalPlan | None, stages: list[tuple[s
     return [arms, ribbons, [[arm, *_flat([tip]), round(_SCHEMATIC * w)] for arm, tip, w in exit_arrows(schematic)]]
 
 
-def _shapes(result: Result) -> dict[str, Any]:
+def _shapes(result: Result, links: gpd.GeoSeries, junctions: gpd.GeoSeries) -> dict[str, Any]:
     """Lines and points on a square grid: of Web Mercator, which background maps use, if the model has a CRS."""
-    links, junctions = result.links.geometry, result.junctions.geometry
     scale = map_scale(result, links.total_bounds)
     placed, metres = scale.north is not None, scale.per_x
     if placed:
@@ -175,7 +219,7 @@ def _shapes(result: Result) -> dict[str, Any]:
     }
 
 
-def bokeh_script() -> Markup:
+def _bokeh_script() -> Markup:
     """BokehJS, from the installed package."""
     return Markup(Resources(mode="inline", components=["bokeh"], log_level="warn").render_js())
 
@@ -184,7 +228,7 @@ def _source(name: str, *columns: str) -> Any:
     return models.ColumnDataSource({column: [] for column in columns}, name=name)
 
 
-def map_plot() -> Any:
+def _map_plot() -> Any:
     """An empty plot, whose named sources the scripts fill at each view."""
     zoom = models.WheelZoomTool(zoom_on_axis=False, maintain_focus=False, speed=1 / 400)
     plot = figure(

@@ -205,24 +205,31 @@ def render_page(
 
 
 class IllustratedPage:
-    """A page whose pictures are also files beside it. `files` gathers their contents, by name."""
+    """A page whose pictures are also files beside it, in each of `formats`. `files` gathers their contents, by name.
 
-    def __init__(self, result: Result) -> None:
+    Every map is given the `view`, such as an extent.
+    """
+
+    def __init__(self, result: Result, formats: Sequence[str] = ("png",), **view: Any) -> None:
         self.files: dict[str, bytes] = {}
-        self._mapped = can_be_mapped(result)
+        self._mapped, self._formats, self._view = can_be_mapped(result), formats, view
 
     def chart(
         self, stem: str, description: str, draw: Callable[..., Axes], *subject: Any, **options: Any
     ) -> list[Block]:
         """The block of a picture that `draw` makes of `subject`."""
-        buffer = io.BytesIO()
-        save(draw(*subject, ax=blank_axes(), **options), buffer, format="png")
-        self.files[f"{stem}.png"] = buffer.getvalue()
-        return [Picture(buffer.getvalue(), description)]
+        ax, buffers = (
+            draw(*subject, ax=blank_axes(), **options),
+            {suffix: io.BytesIO() for suffix in ("png", *self._formats)},
+        )
+        for suffix, buffer in buffers.items():
+            save(ax, buffer, format=suffix)
+        self.files |= {f"{stem}.{suffix}": buffers[suffix].getvalue() for suffix in self._formats}
+        return [Picture(buffers["png"].getvalue(), description)]
 
     def map(self, stem: str, description: str, draw: Callable[..., Axes], *subject: Any) -> list[Block]:
         """As `chart`, but nothing for a model without coordinates."""
-        return self.chart(stem, description, draw, *subject) if self._mapped else []
+        return self.chart(stem, description, draw, *subject, **self._view) if self._mapped else []
 
     def files_with(self, html: str) -> dict[str, bytes]:
         """The pictures, and the page itself."""

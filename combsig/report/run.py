@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from combsig.maps import style
-from combsig.maps.geography import roads
+from combsig.maps.geography import can_be_mapped, roads
 from combsig.maps.style import (
     CONTROLS,
     QUANTITIES,
@@ -50,7 +50,7 @@ from combsig.results.run_notes import (
     run_label,
 )
 from combsig.results.signal_plan import SignalPlan, StageTiming, rounding_warnings, signal_plans
-from combsig.wording import NO_MAPS, counted
+from combsig.wording import counted
 
 _MAX_LINKS = 250
 
@@ -66,9 +66,9 @@ def write_report(result: Result, folder: Path, *, background: str | None = None)
 def report_page(result: Result, *, background: str | None = None) -> str:
     """The page's HTML. `background` is the address of the map tiles that its reader may switch on."""
     summary, plans = result.summary, signal_plans(result)
-    data = interactive.map_data(result, plans)
-    tiles = interactive.background_at(background or interactive.OPENSTREETMAP)
-    mapped = data["shapes"] is not None
+    states = {"run": interactive.run_state(result, plans)}
+    live = interactive.live_map(result, states, background, chart=interactive.convergence_plot(result))
+    mapped = can_be_mapped(result)
     opening = plans_sections(result)
     title = "What is the traffic like under this plan?" if opening else ""
     sections = [
@@ -91,11 +91,7 @@ def report_page(result: Result, *, background: str | None = None) -> str:
         summary=summary,
         gap=gap_text(summary),
         replaced=replacement_notes(result),
-        data=data,
-        no_maps=NO_MAPS,
-        background=tiles if mapped and data["shapes"]["placed"] else None,
-        plots={"map": interactive.map_plot() if mapped else None, "chart": interactive.convergence_plot(result)},
-        bokeh=interactive.bokeh_script(),
+        **live,
     )
 
 
@@ -171,7 +167,7 @@ def _delay_section(result: Result) -> Section:
         *_junction_columns(junctions),
         words("Control", (CONTROLS.get(control, "") for control in junctions["control"]), minor=True),
         *_figures(junctions, "flow", "hours", "delay_s", "saturation", "queue_m"),
-        levels(junctions["los"]),
+        levels(style.grades(junctions)),
     ]
     caption = "Junctions, by the time that all drivers lose there. Delay is the mean per vehicle."
     scale = f"Level of service at signals: {', '.join(level_labels(signal=True))}."

@@ -17,7 +17,7 @@ def test_queues_are_to_scale_back_from_the_stop_line_on_the_driving_side(crossro
     pixels = rendered(ax, 288)
     mean, longest = west["mean_queue_m"], west["max_queue_m"]
     colours = [colour_at(ax, pixels, X - back, Y, up=3 * up) for back in (mean - 4, mean + 4, longest - 4, longest + 4)]
-    assert colours == [style.WARNING, style.STAGES[1], style.STAGES[1], style.PAPER]
+    assert colours == [style.WARNING, style.AMBER, style.AMBER, style.PAPER]
 
 
 def test_blocking_shows_its_cause_and_any_gridlock(town_result):

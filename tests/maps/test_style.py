@@ -1,3 +1,4 @@
+import colorsys
 from itertools import combinations
 
 import numpy as np
@@ -34,6 +35,11 @@ def test_stages_can_be_told_apart(sight):
     lab = cielab(style.STAGES, sight)
     assert np.abs(np.diff(lab[:, 0])).min() > 15
     assert min(np.linalg.norm(a - b) for a, b in combinations(lab[:4], 2)) > 20
+
+
+def test_no_stage_looks_like_an_amber_or_a_red_light():
+    hues = [360 * colorsys.rgb_to_hsv(*bytes.fromhex(colour[1:]))[0] for colour in style.STAGES]
+    assert all(90 < hue < 280 for hue in hues)  # from green, through blue, to violet
 
 
 def test_a_limit_belongs_to_the_class_below():

@@ -12,8 +12,10 @@ import pandas as pd
 import pytest
 from PIL import Image, ImageColor
 
+import combsig
 from combsig.io.results_folder import write_results
 from combsig.maps import style
+from combsig.report import page as pages
 from combsig.report.run import report_page, write_report
 
 playwright = pytest.importorskip("playwright.sync_api", reason="needs playwright")
@@ -31,14 +33,14 @@ def browser():
 
 
 @contextmanager
-def opened(browser, path, *, width=1366, offline=True, **options):
+def opened(browser, path, *, width=1366, offline=True, at="", **options):
     """The page, which must ask for nothing while offline and must log no error."""
     context = browser.new_context(viewport={"width": width, "height": 900}, offline=offline, **options)
     page, troubles = context.new_page(), []
     page.on("console", lambda message: message.type in ("error", "warning") and troubles.append(message.text))
     page.on("pageerror", lambda error: troubles.append(str(error)))
     page.on("request", lambda request: offline and request.url.startswith("http") and troubles.append(request.url))
-    page.goto(path.as_uri())
+    page.goto(path.as_uri() + at)
     page.wait_for_selector("body[data-ready]")
     yield page
     context.close()
@@ -126,12 +128,15 @@ def test_clicking_a_junction_shows_the_figures_of_the_csv_files(page, folder):
     arms = links[links["to_node"] == EASTGATE]
     moves = turns[(turns["node_id"] == EASTGATE) & (turns["banned"] != 1)]
     moves = moves[(moves["movement"] != "u-turn") | (moves["flow"] >= 0.5)]
-    for table, rows, more in (("#arms", arms, {"queue_m": 0}), ("#turns", moves, {})):
+    for table, rows, more in (("#arms", arms, {"queue_m": 0}), ("#turns", moves, {"capacity": 0})):
         order = page.locator(f"{table} tbody tr").evaluate_all("(rows) => rows.map((row) => +row.dataset.row)")
         assert sorted(order) == list(rows.index)
         for column, decimals in ({"flow": 0, "saturation": 2, "delay_s": 1} | more).items():
             assert shown(page, f"{table} [data-column={column}]") == [round(v, decimals) for v in rows[column][order]]
-        assert page.locator(f"{table} [data-column=los]").all_text_contents() == list(rows["los"][order])
+        assert page.locator(f"{table} [data-column=los]").all_text_contents() == [
+            level if flow > 0.5 else "–" for level, flow in rows.loc[order, ["los", "flow"]].to_numpy()
+        ]
+    assert (moves["flow"] < 0.5).any(), "a turn with no traffic is among them"
     assert sorted(shown(page, "[data-turn]")) == sorted(moves["flow"].round())
 
     plan = stages[stages["node_id"] == EASTGATE]
@@ -240,3 +245,107 @@ def test_the_background_loads_only_when_asked_for(browser, crossroads, tmp_path)
     # The crossroads is at 3 degrees east and 59.99 north, which is this far across and down the tiled world.
     zoom, x, y = next(tile for tile in asked if tile[0] > 10)
     assert (x / 2**zoom, y / 2**zoom) == pytest.approx((0.50833, 0.29047), abs=3e-4)
+
+
+def test_two_street_names_find_a_junction_whose_panel_gives_ids_lanes_and_capacities(page, town_result):
+    links = town_result.model.links
+    for words in ("London northern", "nórthern & LONDON", "London Road at Northern Way"):  # its name is Eastgate
+        page.fill("#find", words)
+        expect(page.locator("#panel .place")).to_have_text(["Eastgate"])
+    page.click("#panel .place")
+    for row, link in links[links["to_node"] == EASTGATE].iterrows():
+        lanes = f"{link['lanes']:g} lane{'s' * (link['lanes'] != 1)}"
+        detail = f"Link {link['link_id']}, {lanes}, road capacity {link['capacity']:,.0f} veh/h"
+        expect(page.locator(f"#arms [data-row='{row}'] small")).to_have_text(detail)
+    assert page.url.endswith(f"#junction={EASTGATE}")
+    page.click(".back")
+    assert "#" not in page.url
+
+
+def test_an_address_opens_on_its_junction_or_link(browser, folder):
+    with opened(browser, folder / "report.html", at=f"#junction={EASTGATE}") as page:
+        expect(page.locator("#panel h3")).to_have_text("Eastgate")
+        expect(page.locator("#marker")).to_be_in_viewport()
+        page.evaluate("location.hash = 'link=16&from=14'")
+        expect(page.locator("#panel")).to_contain_text("Link 16, node 14 to")
+        page.evaluate("location.hash = 'junction=<b>9999'")
+        expect(page.locator("#panel .verdict")).to_have_text("This page has no junction <b>9999.")
+
+
+BRIDGE = {"close_link": {"link_id": 16}}
+
+
+@pytest.fixture
+def written(monkeypatch, tmp_path):
+    """Write a study without its pictures, which are slow, and give its page."""
+    monkeypatch.setattr(pages.IllustratedPage, "chart", lambda *_, **__: [])
+    return lambda found: found.write(tmp_path / "study") / "report.html"
+
+
+def test_a_comparison_opens_on_the_scheme_and_shows_both_states(browser, town_result, written):
+    base = town_result
+    after = combsig.solve(base.model, scenario=BRIDGE, start_from=base)
+    with opened(browser, written(combsig.compare(base, after))) as page:
+        settle(page)
+        bridge = base.links[base.links["link_id"] == 16]
+        ends = np.mean([junction_on_screen(page, node) for node in bridge["to_node"]], axis=0)
+        box = page.locator("#map").bounding_box()
+        assert ends == pytest.approx((box["x"] + box["width"] / 2, box["y"] + box["height"] / 2), abs=8)
+        assert min(pixels_of(page, colour) for colour in (style.MORE, style.LESS, style.SCHEME)) > 200
+        expect(page.locator("#legend")).to_contain_text("closed")
+
+        # The last link's row differs between the runs, as the bridge's rows are gone from one.
+        for state, result in (("before", base), ("after", after)):
+            page.click(f"[data-state={state}]")
+            page.click("#zoom-all")
+            assert pixels_of(page, style.MORE) == 0 < pixels_of(page, style.SATURATION.colours[0])
+            later = result.links[result.links["link_id"] > 16]
+            row = later[later["name"] == "Wharf Road"]["flow"].idxmax()
+            page.mouse.click(*link_on_screen(page, row))
+            link = result.links.loc[row]
+            assert page.url.endswith(f"#link={link['link_id']}&from={link['from_node']}")
+            assert shown(page, "#panel [data-column=flow] td.n:not(:last-child)")[state == "after"] == round(
+                link["flow"]
+            )
+
+        node = bridge["to_node"].iloc[0]
+        page.mouse.click(*junction_on_screen(page, node))
+        for label, result in (("Before", base), ("After", after)):
+            turns = result.turns[(result.turns["node_id"] == node) & (result.turns["flow"] > 0.5)]
+            assert sorted(filter(None, shown(page, f"[data-side={label}] [data-turn]"))) == sorted(
+                turns["flow"].round()
+            )
+            greens = result.stages["green_s"][result.stages["node_id"] == node]
+            assert shown(page, f"[data-plan={label}] div span:nth-child(odd)") == pytest.approx(list(greens), abs=0.99)
+        expect(page.locator("#arms tr", has_text="Link 16,")).to_contain_text("Afternot in use")
+
+
+def test_an_appraisal_draws_only_clear_changes_and_keeps_names_as_text_on_a_phone(
+    browser, awkward_result, awkward_names, written
+):
+    name = awkward_names[0]
+    found = combsig.appraise(awkward_result.model, BRIDGE | {"name": name}, starts=3, policy="fixed", threads=1)
+    found = combsig.Appraisal(**vars(found) | {"links": found.links.assign(clear=False)})
+    with opened(browser, written(found), width=390, has_touch=True) as page:
+        expect(page.locator("h1")).to_have_text(f"{name} ({name})")
+        assert pixels_of(page, style.MORE) == 0
+        expect(page.locator("#legend")).to_contain_text("No change here stands clear of the noise.")
+        for state in ("before", "after", "change"):
+            page.click(f"[data-state={state}]")
+            for layer in ("delay", "green", "flow"):
+                page.click(f"[data-layer={layer}]")
+        for street in awkward_names[:5]:
+            page.fill("#find", street)
+            page.locator(".choices").last.get_by_text(street, exact=True).first.click()
+            expect(page.locator("#panel h3")).to_have_text(street)
+            expect(page.locator("#panel")).to_contain_text("does not stand clear of the noise")
+        page.evaluate(f"location.hash = 'junction={EASTGATE}'")
+        expect(page.locator("#arms")).to_contain_text(name)
+        assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
+def test_a_comparison_without_coordinates_shows_a_signal_that_only_one_run_has(browser, crossroads, written):
+    found = combsig.compare(crossroads(drawn=False, signal=False), crossroads(drawn=False))
+    with opened(browser, written(found), at="#junction=C") as page:
+        expect(page.locator("[data-side=Before]").first).to_contain_text("No signal or give-way here.")
+        assert {600, 200, 100, 400} <= set(shown(page, "[data-side=After] [data-turn]"))

@@ -81,53 +81,85 @@ function timingBar(name, timing, longest) {
   return html("div", { class: "timing", "data-plan": name }, html("span", {}, name), bar, html("span", {}, `${cycleOf(timing)} s`));
 }
 
-function figureTable(id, first, table, columns, rows) {
-  const heading = (text) => html("th", { class: "n" }, text);
-  const line = ([row, ...name]) =>
-    html(
-      "tr",
-      { "data-row": row },
-      html("td", {}, name),
-      columns.map((column) => html("td", { class: "n", "data-column": column }, figure(table, column, row))),
-      html("td", { class: "n", "data-column": "los" }, levelChip(table.los[row])),
-    );
-  const headings = [html("th", {}, first), columns.map((column) => heading(quantities[column].heading)), heading("Level")];
-  return html("table", { id }, html("thead", {}, html("tr", {}, headings)), html("tbody", {}, rows.map(line)));
+const TURNS_NOTE = "A turn's capacity is that of its lanes, which other turns may share.";
+const ARM_COLUMNS = ["flow", "saturation", "delay_s", "queue_m"];
+const TURN_COLUMNS = ["flow", "capacity", "saturation", "delay_s"];
+
+const figureCells = (table, columns, row) => [
+  columns.map((column) => html("td", { class: "n", "data-column": column }, figure(table, column, row))),
+  html("td", { class: "n", "data-column": "los" }, levelChip(table.los[row])),
+];
+
+// Each row has its name on a line of its own, and its figures below.
+function figureTable(id, headings, rows) {
+  const head = html("tr", {}, headings.map((text) => html("th", { class: "n" }, text)));
+  return html("table", { id, class: "stacked", style: `--columns:${headings.length}` }, html("thead", {}, head), html("tbody", {}, rows));
 }
+const headingsOf = (columns) => [...columns.map((column) => quantities[column].heading), "Level"];
+const nameCell = (...parts) => html("td", { class: "name" }, parts);
+
+// A junction's approaches and turns. `key` is the same for one of them in every state.
+function armRows({ arms }) {
+  return arms
+    .filter((arm) => arm.entry >= 0)
+    .map((arm) => ({
+      row: arm.entry,
+      key: state.places.link[arm.entry],
+      name: [html("b", {}, `${arm.tag} `), html("bdi", {}, streetName(arm))],
+      detail: `Link ${links.link_id[arm.entry]}, ${linkBuild(arm.entry)}`,
+      cells: figureCells(links, ARM_COLUMNS, arm.entry),
+    }));
+}
+
+function turnRows({ arms, ribbons }) {
+  const inOrder = [...ribbons].sort((a, b) => a.start - b.start || a.end - b.end);
+  return inOrder.map(({ turn, start, end }) => ({
+    row: turn,
+    key: `${state.places.link[arms[start].entry]} ${state.places.link[arms[end].exit]}`,
+    name: [html("b", {}, `${arms[start].tag} → ${arms[end].tag} `), turns.movement[turn]],
+    detail: `Link ${links.link_id[arms[start].entry]} to ${links.link_id[arms[end].exit]}`,
+    cells: figureCells(turns, TURN_COLUMNS, turn),
+  }));
+}
+
+const stageParts = (row, drawing) => [
+  html("div", { class: "stages" }, junctions.plan[row][0].map((stage, position) => stageDiagram(drawing, stage, position))),
+  drawing.ribbons.some((ribbon) => ribbon.yields.length) && caption("Dashed turns give way."),
+];
+const guessNote = (row) => junctions.inferred[row] === 1 && html("p", { class: "verdict caution" }, "These stages were guessed from the street layout.");
+const junctionHeading = (row) => [html("h3", { dir: "auto" }, junctions.name[row]), caption(`${junctions.control[row]} at node ${junctions.node_id[row]}`)];
+const TURNING_TITLE = "Turning flows, veh/h, coloured by flow / capacity";
+const turningKey = () => html("div", { class: "key" }, style.saturation.labels.map((label, n) => html("span", {}, html("i", { style: `background:${style.saturation.colours[n]}` }), label)));
 
 function planParts(row, drawing) {
   if (!junctions.plan[row]) return [];
-  const [stages, timing, today] = junctions.plan[row];
+  const [, timing, today] = junctions.plan[row];
   const longest = Math.max(cycleOf(timing), cycleOf(today));
   return [
     html("h4", {}, "Effective greens and cycle, s"),
     timingBar(junctions.own[row], today, longest),
-    whoseGreens.label !== "Held" && timingBar(whoseGreens.label, timing, longest),
-    html("p", { class: "caption" }, whoseGreens.caption),
-    html("div", { class: "stages" }, stages.map((stage, position) => stageDiagram(drawing, stage, position))),
-    drawing.ribbons.some((ribbon) => ribbon.yields.length) && html("p", { class: "caption" }, "Dashed turns give way."),
-    junctions.inferred[row] === 1 && html("p", { class: "verdict caution" }, "These stages were guessed from the street layout."),
+    state.greens.label !== "Held" && timingBar(state.greens.label, timing, longest),
+    caption("Grey is lost time. ", state.greens.caption),
+    stageParts(row, drawing),
+    guessNote(row),
   ];
 }
 
 function junctionPanel(row) {
   const drawing = drawingOf(row);
-  const { arms, ribbons } = drawing;
-  const approaches = arms.filter((arm) => arm.entry >= 0);
-  const armRow = (arm) => [arm.entry, html("b", {}, `${arm.tag} `), html("bdi", {}, streetName(arm))];
-  const turnRow = ({ turn, start, end }) => [turn, html("b", {}, `${arms[start].tag} → ${arms[end].tag} `), turns.movement[turn]];
-  const inOrder = [...ribbons].sort((a, b) => a.start - b.start || a.end - b.end);
+  const line = ({ row, name, detail, cells }) => html("tr", { "data-row": row }, nameCell(name, html("small", {}, detail)), cells);
   const summary = `${figure(junctions, "flow", row)} veh/h, mean delay ${figure(junctions, "delay_s", row)} s `;
   return [
-    html("h3", { dir: "auto" }, junctions.name[row]),
-    html("p", { class: "caption" }, `${junctions.control[row]} at node ${junctions.node_id[row]}`),
+    junctionHeading(row),
     html("p", { id: "totals" }, summary, junctions.los[row] && levelChip(junctions.los[row])),
-    html("h4", {}, "Turning flows, veh/h, coloured by flow / capacity"),
+    html("h4", {}, TURNING_TITLE),
     turningDiagram(drawing),
+    turningKey(),
     planParts(row, drawing),
     html("h4", {}, "Approaches"),
-    figureTable("arms", "From", links, ["flow", "saturation", "delay_s", "queue_m"], approaches.map(armRow)),
+    figureTable("arms", headingsOf(ARM_COLUMNS), armRows(drawing).map(line)),
     html("h4", {}, "Turns"),
-    figureTable("turns", "Turn", turns, ["flow", "saturation", "delay_s"], inOrder.map(turnRow)),
+    figureTable("turns", headingsOf(TURN_COLUMNS), turnRows(drawing).map(line)),
+    caption(TURNS_NOTE),
   ];
 }

@@ -1,15 +1,18 @@
-// The map's four layers. Each draws on a scene and lists its legend.
+// The layers of a run's map. Each draws on a scene and lists its legend.
 // `widest` is the widest band that suits the streets at this zoom, in pixels.
 
 const PIXELS_PER_RING = 2600;
 const PIXELS_PER_NAME = 22_000;
 const FEW_JUNCTIONS = 220;
 const HOLE = 0.42;
-const topFlow = largest(links.flow.filter((_, row) => links.road[row])) || 1;
+// Before and after share their scales, so that switching between them shows what differs.
+const runs = scheme ? Object.values(sides) : [mainState];
+const topFlow = largest(runs.flatMap(({ links }) => links.flow.filter((_, row) => links.road[row]))) || 1;
 const isSketch = links.name.length <= 100 && !links.name.some(Boolean) && links.to_node.every((id) => id.length <= 3);
-const topHours = largest(junctions.size) || 1;
+const topHours = largest(runs.flatMap((run) => run.junctions.size)) || 1;
 
 const swatches = (title, colours, labels) => [title, labels.map((label, n) => [`background:${colours[n]}`, label])];
+const dotSymbol = (pixels, css) => `width:${pixels}px;height:${pixels}px;border-radius:50%;${css}`;
 const classKey = ({ title, colours, labels }) => swatches(title, colours, labels);
 
 function sizeKey(title, top, css) {
@@ -37,15 +40,19 @@ function drawNodeIds(scene, radius) {
 }
 
 function drawJunctionDots(scene, widest) {
-  if (isSketch) return drawNodeIds(scene, Math.max(0.8 * widest, 9));
-  const signals = [...scene.junctions.keys()].filter((row) => junctions.plan[row]);
+  if (isSketch) {
+    scene.symbols.push([dotSymbol(12, "border:1px solid"), "node, with its id"]);
+    return drawNodeIds(scene, Math.max(0.8 * widest, 9));
+  }
+  const isSignal = (row) => junctions.control[row] === "Signal";
+  const signals = [...scene.junctions.keys()].filter(isSignal);
+  const others = scene.junctions.size <= 60 ? [...scene.junctions.keys()].filter((row) => !isSignal(row)) : [];
   const radius = clamp(widest / 4, 2.2, 5);
   if (signals.length > 120) return;
-  for (const row of scene.junctions.keys()) {
-    if (junctions.plan[row]) scene.dot(row, radius, "#fff", style.ink);
-    else if (scene.junctions.size <= 60) scene.dot(row, 0.7 * radius, style.muted);
-  }
-  if (signals.length) scene.keys.at(-1)[1].push(["width:9px;height:9px;border:1px solid;border-radius:50%", "signal"]);
+  for (const row of signals) scene.dot(row, radius, "#fff", style.ink);
+  for (const row of others) scene.dot(row, 0.7 * radius, style.muted);
+  if (signals.length) scene.symbols.push([dotSymbol(9, "border:1px solid"), "signal"]);
+  if (others.length) scene.symbols.push([dotSymbol(6, `background:${style.muted}`), "other junction"]);
 }
 
 function drawLabels(scene, values) {
@@ -60,7 +67,7 @@ function drawLabels(scene, values) {
     if (named.size <= most && !named.has(name) && roomy(row, 40) && label(row, name.slice(0, 40), style.muted)) named.add(name);
   }
   if (values && busiest.length <= 120) {
-    for (const row of busiest) if (links.flow[row] && roomy(row, 60)) label(row, values(row), style.ink);
+    for (const row of busiest) if (values(row) && roomy(row, 60)) label(row, values(row), style.ink);
   }
 }
 
@@ -74,7 +81,7 @@ function drawFlow(scene, widest) {
   const band = (flow) => `background:${style.muted};height:${(widest * flow) / topFlow}px`;
   scene.keys.push(sizeKey(quantities.flow.heading, topFlow, band), classKey(style.saturation));
   drawJunctionDots(scene, widest);
-  drawLabels(scene, (row) => figure(links, "flow", row));
+  drawLabels(scene, (row) => links.flow[row] && figure(links, "flow", row));
 }
 
 function drawSaturation(scene, widest) {
@@ -85,7 +92,7 @@ function drawSaturation(scene, widest) {
   }
   scene.keys.push(classKey(style.saturation));
   drawJunctionDots(scene, widest);
-  drawLabels(scene, (row) => figure(links, "saturation", row));
+  drawLabels(scene, (row) => links.flow[row] && figure(links, "saturation", row));
 }
 
 function drawDelay(scene, widest) {
@@ -116,6 +123,7 @@ function drawDelay(scene, widest) {
   scene.keys.push(sizeKey(quantities.hours.heading, topHours * (8 / reach) ** 2, circle));
   if (junctions.plan.some(Boolean)) scene.keys.push(swatches("Delay at signals", colours, style.signalLevels));
   if (!junctions.plan.every(Boolean)) scene.keys.push(swatches("At other junctions", colours, style.otherLevels));
+  if (rows.some((row) => !junctions.los[row])) scene.symbols.push([dotSymbol(6, `background:${style.road}`), "junction with no traffic"]);
   if (rows.some((row) => isOver(junctions, row))) scene.keys.push(swatches("Outer ring", [style.warning], ["over capacity"]));
 }
 
@@ -187,7 +195,8 @@ function drawGreen(scene) {
   const count = Math.min(largest(signals.map((row) => junctions.plan[row][0].length)), style.stages.length);
   const ordinals = style.stages.slice(0, count).map((_, n) => `${n + 1}${["st", "nd", "rd"][n] ?? "th"}`);
   scene.keys.push(swatches("Green of stage", [...style.stages.slice(0, count), style.lost_time], [...ordinals, "lost time"]));
-  scene.keys.push([whoseGreens.caption, []]);
+  if (ringed.length < signals.length) scene.symbols.push([dotSymbol(5, `background:${overview ? style.faint : style.ink}`), "signal with no room for its ring"]);
+  scene.keys.push([state.greens.caption, []]);
   const rest = ringed.length < signals.length ? ` Zoom in for ${withCommas(signals.length - ringed.length)} more.` : "";
   scene.keys.push(["", [[null, `A ring is one cycle, clockwise from the top. An approach has its stage's colour.${rest}`]]]);
 }

@@ -3,11 +3,18 @@
 const MOST_CHOICES = 8;
 let networkMap = null;
 
+function junctionNote(row) {
+  if (scheme) return `${figure(junctions.base, "delay_s", row)} → ${figure(junctions, "delay_s", row)} s`;
+  return [`${figure(junctions, "delay_s", row)} s `, levelChip(junctions.los[row])];
+}
+
+function linkNote(row) {
+  const flow = scheme ? signed(links.change.flow[row], "flow") : figure(links, "flow", row);
+  return `${links.from_node[row]} → ${links.to_node[row]}, ${flow} veh/h`;
+}
+
 function choices(targets) {
-  const parts = ({ link, junction }) =>
-    link === undefined
-      ? [junctions.name[junction], [`${figure(junctions, "delay_s", junction)} s `, levelChip(junctions.los[junction])]]
-      : [linkName(link), `${links.from_node[link]} → ${links.to_node[link]}, ${figure(links, "flow", link)} veh/h`];
+  const parts = ({ link, junction }) => (link === undefined ? [junctions.name[junction], junctionNote(junction)] : [linkName(link), linkNote(link)]);
   const item = (target) => {
     const [name, note] = parts(target);
     const button = html("button", { onclick: () => select(target, true) }, html("bdi", { class: "place" }, name), html("span", {}, note));
@@ -22,7 +29,23 @@ function best(ranks, test) {
   return rows.sort((a, b) => ranks[b] - ranks[a]).slice(0, MOST_CHOICES);
 }
 
+const listed = (groups) => groups.filter(([, targets]) => targets.length).map(([title, targets]) => [html("h4", {}, title), choices(targets)]);
+
+function schemePanel() {
+  const most = (values, test) => best(values.map(Math.abs), (row) => values[row] && test(row));
+  const own = [...scheme.junctions.map((junction) => ({ junction })), ...scheme.links.map((link) => ({ link }))];
+  return [
+    caption("Click a junction or a street to see it before and after."),
+    listed([
+      [own.length > MOST_CHOICES ? `In the scheme: ${MOST_CHOICES} of ${withCommas(own.length)} places` : "In the scheme", own.slice(0, MOST_CHOICES)],
+      ["Where the time lost changes most", most(junctions.drawn.hours, () => true).map((junction) => ({ junction }))],
+      ["Where the flow changes most", most(links.drawn.flow, (row) => links.road[row]).map((link) => ({ link }))],
+    ]),
+  ];
+}
+
 function homePanel() {
+  if (scheme) return schemePanel();
   const worst = best(junctions.size, (row) => junctions.size[row] > 0).map((junction) => ({ junction }));
   const busiest = () => best(links.flow, (row) => links.road[row]).map((link) => ({ link }));
   return [
@@ -32,25 +55,45 @@ function homePanel() {
   ];
 }
 
+const folded = (text) => text.normalize("NFD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
+const JOINING_WORDS = ["and", "at", "&", "/", "x"];
+let searchable = null;
+
+// A junction answers to its own name and to that of every street that meets there.
+function searchTexts() {
+  const streets = links.name.map(folded);
+  const meeting = junctions.name.map((name) => new Set([folded(name)]));
+  streets.forEach((name, row) => {
+    for (const ends of [links.from_node, links.to_node]) meeting[junctionAt.get(ends[row])]?.add(name);
+  });
+  return { links: streets, junctions: meeting.map((names) => [...names].join("\n")) };
+}
+
 function searchPanel(text) {
-  const found = (table, ids) => {
-    const exact = best(table.flow, (row) => ids[row].toLowerCase() === text);
-    return [...new Set([...exact, ...best(table.flow, (row) => table.name[row].toLowerCase().includes(text))])];
+  searchable ??= searchTexts();
+  const typed = folded(text).split(/[\s,/&]+/).filter((word) => word && !JOINING_WORDS.includes(word));
+  const holdsAll = (name) => (typed.length ? typed : [folded(text)]).every((word) => name.includes(word));
+  const found = (table, ids, texts) => {
+    const tests = [
+      (row) => ids[row].toLowerCase() === text.toLowerCase(),
+      (row) => holdsAll(texts[row]) && holdsAll(folded(table.name[row])),
+      (row) => holdsAll(texts[row]),
+    ];
+    return [...new Set(tests.flatMap((test) => best(table.flow, test)))].slice(0, MOST_CHOICES);
   };
-  const groups = [
-    ["Junctions", found(junctions, junctions.node_id).map((junction) => ({ junction }))],
-    ["Links", found(links, links.link_id).map((link) => ({ link }))],
-  ].filter(([, targets]) => targets.length);
-  if (!groups.length) return [html("p", { class: "caption" }, "Nothing has that name or id.")];
-  return groups.map(([title, targets]) => [html("h4", {}, title), choices(targets)]);
+  const groups = listed([
+    ["Junctions", found(junctions, junctions.node_id, searchable.junctions).map((junction) => ({ junction }))],
+    ["Links", found(links, links.link_id, searchable.links).map((link) => ({ link }))],
+  ]);
+  return groups.length ? groups : [caption("Nothing has that name or id.")];
 }
 
 function linkPanel(row) {
   const junction = junctionAt.get(links.to_node[row]);
   return [
     html("h3", { dir: "auto" }, linkName(row)),
-    html("p", { class: "caption" }, linkEnds(row)),
-    linkFacts(row),
+    caption(linkEnds(row)),
+    scheme ? linkPair(row) : [caption(linkBuild(row)), facts(links, row, FACTS.link)],
     junction !== undefined && [html("h4", {}, "Leads to"), choices([{ junction }])],
   ];
 }
@@ -63,14 +106,32 @@ function showPanel(parts) {
 function select(target, goThere) {
   const back = html("button", { class: "back", onclick: () => select(null, false) }, "‹ Back");
   byId("find").value = "";
-  showPanel(!target ? homePanel() : [back, "link" in target ? linkPanel(target.link) : junctionPanel(target.junction)]);
+  const panel = scheme ? junctionPair : junctionPanel;
+  showPanel(!target ? homePanel() : [back, "link" in target ? linkPanel(target.link) : panel(target.junction)]);
   networkMap?.select(target, goThere);
+  const address = new URL(location.href);
+  address.hash = target ? new URLSearchParams(addressOf(target)) : "";
+  history.replaceState(null, "", address);
+}
+
+// An address holds ids, not rows, so that it still leads to the same place when the page is drawn again.
+const addressOf = ({ link, junction }) =>
+  link === undefined ? { junction: junctions.node_id[junction] } : { link: links.link_id[link], from: links.from_node[link] };
+
+function followAddress() {
+  const asked = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+  if (!("junction" in asked || "link" in asked)) return;
+  const link = links.link_id.findIndex((id, row) => id === asked.link && (asked.from ?? links.from_node[row]) === links.from_node[row]);
+  const target = junctionAt.has(asked.junction) ? { junction: junctionAt.get(asked.junction) } : link >= 0 && { link };
+  if (target) select(target, true);
+  else showPanel([html("p", { class: "verdict caution" }, `This page has no ${"link" in asked ? "link" : "junction"} ${asked.link ?? asked.junction}.`), homePanel()]);
+  byId("explorer").scrollIntoView();
 }
 
 async function start() {
   showPanel(homePanel());
   byId("find").addEventListener("input", ({ target }) => {
-    const text = target.value.trim().toLowerCase();
+    const text = target.value.trim();
     showPanel(text ? searchPanel(text) : homePanel());
   });
   document.addEventListener("click", (event) => {
@@ -84,7 +145,9 @@ async function start() {
     const views = await Bokeh.embed.embed_item(plots.map, "map");
     networkMap = new NetworkMap(views.roots[0].model, (target) => select(target, false));
   }
-  await Bokeh.embed.embed_item(plots.chart, "chart");
+  if (plots.chart) await Bokeh.embed.embed_item(plots.chart, "chart");
+  followAddress();
+  addEventListener("hashchange", followAddress);
   document.body.dataset.ready = true;
 }
 

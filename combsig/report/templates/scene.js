@@ -77,8 +77,14 @@ function neighboursOf(lines) {
   return { behind, ahead };
 }
 
-const network = shapes && { lines: unpackLines(), points: shapes.points.map((point) => point && onMap(point)) };
-if (network) Object.assign(network, neighboursOf(network.lines), { boxes: network.lines.map(boundsOf) });
+if (shapes) {
+  const [everyLine, everyPoint] = [unpackLines(), shapes.points.map((point) => point && onMap(point))];
+  for (const each of Object.values(states)) {
+    const [lines, points] = [each.places.link.map((row) => everyLine[row]), each.places.junction.map((row) => everyPoint[row])];
+    each.network = { lines, points, boxes: lines.map(boundsOf), ...inState(each, () => neighboursOf(lines)) };
+  }
+  network = mainState.network;
+}
 const ruler = document.createElement("canvas").getContext("2d");
 ruler.font = `11px ${getComputedStyle(document.body).fontFamily}`;
 
@@ -89,6 +95,7 @@ class Scene {
     this.strokes = new Map();
     this.marks = { dots: [], wedges: [], names: [], figures: [] };
     this.keys = [];
+    this.symbols = [];
     this.taken = [];
     this.broad = [];
     this.stacked = new Map();
@@ -160,6 +167,7 @@ class Scene {
   }
 
   chevron(line, width, colour) {
+    this.hasChevrons = true;
     const [from, [x, y]] = headOf(line, 0.62 * lengthOf(line)).slice(-2);
     const [dx, dy] = heading(from, [x, y]).map((part) => part * Math.min(0.24 * width, 4));
     this.stroke([[x - dx - dy, y - dy + dx], [x, y], [x - dx + dy, y - dy - dx]], colour, 1, Number.MAX_VALUE);
