@@ -44,10 +44,12 @@ def appraise(
     check_output(output, inputs=[*model_inputs(model), scenario])
     options["starts"] = starts
     if (box := edges(extent)) and (links := read_model(model).links).geometry.notna().any():
+        import numpy as np
+
         from combsig.maps.frame import checked_extent
 
         roads = links["kind"] != "connector"
-        checked_extent(box, links.geometry[roads | (not roads.any())].to_numpy())  # now, and not after the solves
+        checked_extent(box, np.asarray(links.geometry)[roads | (not roads.any())])  # now, and not after the solves
     with progress() as show:
         found = study.appraise(model, scenario, progress=show, **options)
         show("Writing the results.")

@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from combsig.io.atomic import replacing
-from combsig.io.comparison_folder import write_comparison
 from combsig.io.model_folder import write_model
 from combsig.io.results_folder import write_files, write_findings, write_results
 from combsig.results.findings import Comparison, Estimate, Route, Selection, Validation
@@ -27,6 +26,8 @@ def write_folder(output: Output, folder: str | Path, *, maps: bool) -> Path:
 
 def write_comparison_folder(found: Comparison, folder: Path, *, maps: bool, runs: bool = True, **view: Any) -> None:
     """As `write_folder`, for a comparison or an appraisal. Its maps take the `view`, such as an extent."""
+    from combsig.io.comparison_folder import write_comparison  # late, as it loads the solver
+
     with replacing(folder) as scratch:
         write_comparison(found, scratch, runs=runs)
         if maps:

@@ -301,6 +301,7 @@ def test_a_comparison_opens_on_the_scheme_and_shows_both_states(browser, town_re
             assert pixels_of(page, style.MORE) == 0 < pixels_of(page, style.SATURATION.colours[0])
             later = result.links[result.links["link_id"] > 16]
             row = later[later["name"] == "Wharf Road"]["flow"].idxmax()
+            page.evaluate("byId('explorer').scrollIntoView()")
             page.mouse.click(*link_on_screen(page, row))
             link = result.links.loc[row]
             assert page.url.endswith(f"#link={link['link_id']}&from={link['from_node']}")
