@@ -52,7 +52,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("models", nargs="*", help=f"some of {', '.join([*EXAMPLES, *BOXES])}; all by default")
     parser.add_argument("--coordinate", action="store_true", help="choose the offsets too")
-    parser.add_argument("--share", type=float, default=0.5, help="of a city's synthetic demand, which all locks it up")
+    parser.add_argument("--share", type=float, default=0.5, help="of a city's synthetic demand, as the whole jams it")
     parser.add_argument("--seeds", type=int, default=3, help="the runs of each plan")
     parser.add_argument("--time-limit", type=float, default=40, metavar="S", help="of each search")
     parser.add_argument("--threads", type=int, help="every core by default")
