@@ -39,6 +39,14 @@ def photograph_timings(model):
         pypdfium2.PdfDocument(path.read_bytes())[1].render(scale=1.75).to_pil().save(HERE / "town-timings.png")
 
 
+def draw_green_wave(model):
+    """High Street on one cycle, with offsets that follow its eastbound traffic."""
+    offsets = {4: 0, 5: 26, 7: 82, 8: 32}
+    wave = {"change_signal": [{"node_id": node, "cycle": 90, "offset_s": at} for node, at in offsets.items()]}
+    simulation = combsig.simulate(combsig.solve(combsig.apply_scenario(model, wave | {"name": "green wave"})), runs=1)
+    keep(maps.time_space_diagram(simulation, "High Street & Mill Lane", "Eastgate"), "town-time-space")
+
+
 def main():
     results = {
         name: combsig.solve(combsig.read_model(HERE.parent / "data" / name)) for name in ("paper", "town", "helsinki")
@@ -49,6 +57,7 @@ def main():
     town = results["town"]
     keep(maps.junction_sheet(town, town.junctions.nlargest(1, "flow")["node_id"].item()), "town-junction")
     photograph_timings(town.model)
+    draw_green_wave(town.model)
     styles = {"links-drive-on-right": links_style(left=False), "links-drive-on-left": links_style(left=True)}
     for name, qml in (styles | {"junctions": junctions_style()}).items():
         (HERE / "qgis" / f"{name}.qml").write_text(qml, encoding="utf-8")

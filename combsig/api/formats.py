@@ -123,7 +123,7 @@ def export_timings(
     path : str or Path
         The file to write, such as `timings.pdf`. One that exists is replaced only if combsig wrote it.
     junctions : list of int or str, optional
-        The node ids of the signals wanted. By default, all.
+        The signals wanted, each by its node id or two street names. By default, all.
     progress : callable, optional
         Is given a line of text now and then.
 

@@ -163,7 +163,7 @@ def route(
     result : Result, str or Path
         Results, or their folder.
     from_node, to_node : int or str
-        Where it starts and ends. They need not be zones.
+        Where it starts and ends, each by its node id or two street names. They need not be zones.
     vehicle_class : str, optional
         Whose route it is. By default, the model's first class.
 

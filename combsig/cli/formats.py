@@ -99,7 +99,7 @@ def _export_timings(
     results: ResultsFolder,
     output: Annotated[Path, output_flag("FILE", "The PDF to write.")],
     junction: Annotated[
-        list[str] | None, typer.Option(metavar="NODE_ID", help="Only this signal's sheet; may be repeated.")
+        list[str] | None, typer.Option(metavar="NODE", help="Only this signal, by id or two streets; may be repeated.")
     ] = None,
 ) -> None:
     """A timing sheet for each signal, as a PDF."""

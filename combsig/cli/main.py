@@ -27,7 +27,7 @@ BAD_INPUT = 2
 # As a study goes: try it, make a model, solve it, calibrate it, test changes, and question the results.
 _ORDER = (
     *("demo", "example", "import", "demand", "check", "run", "report", "simulate", "validate", "estimate"),
-    *("appraise", "compare", "batch", "optimise", "verify", "select-link", "route", "skim", "export"),
+    *("appraise", "compare", "batch", "optimise", "verify", "time-space", "select-link", "route", "skim", "export"),
 )
 
 
@@ -118,6 +118,7 @@ app.command()(study.batch)
 app.command()(study.skim)
 app.command(context_settings=study.IDS_AS_ARGUMENTS)(study.select_link)
 app.command(context_settings=study.IDS_AS_ARGUMENTS)(study.route)
+app.command(context_settings=study.IDS_AS_ARGUMENTS)(study.time_space)
 app.add_typer(formats.import_app, name="import")
 app.add_typer(formats.export_app, name="export")
 

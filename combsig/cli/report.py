@@ -30,7 +30,8 @@ def report(
         typer.Option("--format", metavar="|".join(PictureFormat), help="Of the maps; may be repeated. Default: png."),
     ] = None,
     junction: Annotated[
-        list[str] | None, typer.Option(metavar="NODE_ID", help="Also draw this junction's sheet; may be repeated.")
+        list[str] | None,
+        typer.Option(metavar="NODE", help="Also draw its sheet: an id or two streets; may be repeated."),
     ] = None,
     background: Annotated[
         str | None, typer.Option(metavar="URL", help="Tiles that readers may switch on. Default: OpenStreetMap's.")

@@ -14,6 +14,8 @@ from combsig.wording import NO_MAPS, counted
 # An id such as -5 is no option.
 IDS_AS_ARGUMENTS = {"ignore_unknown_options": True}
 VehicleClass = Annotated[str | None, typer.Option(metavar="NAME", help="For this vehicle class.")]
+FromNode = Annotated[str, typer.Argument(metavar="FROM_NODE", help='Where it starts: an id, or "Street & Street".')]
+ToNode = Annotated[str, typer.Argument(metavar="TO_NODE", help="Where it ends.")]
 _MAX_PAIRS = 5
 
 
@@ -139,8 +141,8 @@ def select_link(
 
 def route(
     results: ResultsFolder,
-    from_node: Annotated[str, typer.Argument(metavar="FROM_NODE", help="Where it starts.")],
-    to_node: Annotated[str, typer.Argument(metavar="TO_NODE", help="Where it ends.")],
+    from_node: FromNode,
+    to_node: ToNode,
     output: Annotated[Path | None, output_flag("DIR", "For its table and map.")] = None,
     vehicle_class: VehicleClass = None,
     no_maps: NoMaps = False,
@@ -162,6 +164,29 @@ def route(
     say_caveats(found.result)
     if output:
         finish(found.summary, found.write(output, maps=not no_maps))
+
+
+def time_space(
+    results: ResultsFolder,
+    from_node: FromNode,
+    to_node: ToNode,
+    output: Annotated[Path, output_flag("FILE", "The picture to write: .png, .svg or .pdf.")],
+    no_vehicles: Annotated[
+        bool, typer.Option("--no-vehicles", help="Only the lights and bands: no simulation.")
+    ] = False,
+) -> None:
+    """Draw a corridor's green bands and vehicles, both ways."""
+    from combsig.io.results_folder import read_results
+    from combsig.report.corridors import write_time_space
+
+    result = read_results(results)
+    lines, warnings = write_time_space(result, from_node, to_node, output, [results], vehicles=not no_vehicles)
+    for line in lines:
+        say(line)
+    for warning in warnings:
+        say(f"Warning: {warning}")
+    say_caveats(result)
+    say(f"Wrote {output}.")
 
 
 def skim(

@@ -15,5 +15,6 @@ from .queues import queue_map as queue_map
 from .routes import route_map as route_map
 from .routes import select_link_map as select_link_map
 from .routes import skim_map as skim_map
+from .time_space import time_space_diagram as time_space_diagram
 from .traffic import delay_map as delay_map
 from .traffic import flow_map as flow_map

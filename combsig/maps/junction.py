@@ -37,6 +37,7 @@ from combsig.maps.style import (
     street_name,
 )
 from combsig.model.labels import match
+from combsig.results.places import as_node_ids
 from combsig.results.result import Result
 from combsig.results.run_notes import greens_caption, own_labels, run_label
 from combsig.results.signal_plan import SignalPlan, StageTiming, signal_plans
@@ -107,7 +108,8 @@ def junction_sheet(result: Result, node_id: object, ax: Axes | None = None, *, t
     result : Result
         What `solve` or `read_results` gave. Its model needs no coordinates.
     node_id : int or str
-        A signal, priority junction or roundabout of `result.junctions`.
+        A signal, priority junction or roundabout of `result.junctions`, by its id or two street names. Of a junction
+        with several nodes, the busiest is drawn.
     ax : Axes, optional
         Where to draw. By default, on a new pyplot figure.
     title : str, optional
@@ -260,12 +262,12 @@ def exit_arrows(schematic: Schematic) -> list[tuple[int, complex, float]]:
 
 
 def _junction_row(result: Result, node_id: object) -> int:
-    """Where a node is in the junctions table, whether its id is given as text or as a number."""
-    row = int(match(pd.Series([node_id]), result.junctions["node_id"])[0])
-    if row < 0:
+    """Where a node is in the junctions table, whether it is given by its id or its streets."""
+    rows = match(as_node_ids(result.model, node_id), result.junctions["node_id"])
+    if not len(rows := rows[rows >= 0]):
         problem = f"Node {node_id} is not a signal, priority junction or roundabout of this result"
         raise InputError(Fault(problem, "Choose a node_id from junctions.csv."))
-    return row
+    return int(rows[result.junctions["flow"].to_numpy()[rows].argmax()])
 
 
 def junction_subtitle(junction: pd.Series) -> str:

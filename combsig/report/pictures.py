@@ -16,6 +16,7 @@ from combsig.maps.greens import green_map, plan_change_map, spread_map
 from combsig.maps.junction import junction_sheet
 from combsig.maps.options import DelayMapOptions, FlowMapOptions, MapOptions, PictureFormat
 from combsig.maps.traffic import delay_map, flow_map
+from combsig.results.places import as_node_ids
 from combsig.results.result import Result
 
 _Map = tuple[str, Callable[..., Axes], type]  # The file's stem, what draws it, and the options that this takes.
@@ -43,8 +44,9 @@ def write_maps(
 
     Each map gets those of the `RunMapOptions` that it takes.
     """
+    nodes = [node for text in junctions for node in as_node_ids(result.model, text)]
     drawings: dict[str, Callable[..., Axes]] = {
-        f"junction-{quote(str(node), safe='')}": partial(junction_sheet, node_id=node) for node in junctions
+        f"junction-{quote(str(node), safe='')}": partial(junction_sheet, node_id=node) for node in nodes
     }
     if can_be_mapped(result):
         wanted = _MAPS + [_EXTRA_MAPS[name] for name in result.extras if name in _EXTRA_MAPS]

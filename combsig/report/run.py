@@ -20,6 +20,7 @@ from combsig.maps.style import (
     option_texts,
 )
 from combsig.report import interactive
+from combsig.report.corridors import corridor_sections
 from combsig.report.extras import extra_sections
 from combsig.report.page import (
     Block,
@@ -77,6 +78,7 @@ def report_page(result: Result, *, background: str | None = None) -> str:
         _traffic_section(result, mapped=mapped),
         _delay_section(result),
         _greens_section(result, plans),
+        *corridor_sections(result),
         *extra_sections(result),
         _convergence_section(result),
         _assumptions_section(result),

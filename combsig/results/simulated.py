@@ -159,6 +159,10 @@ class Simulation(Finding):
     blocking: pd.DataFrame
     summary: dict[str, Any]
 
+    def _trajectories(self) -> pd.DataFrame | None:
+        """The first run's vehicles. They are too many to keep, so `simulate` puts here a way to drive them again."""
+        return None
+
     @public
     def describe(self) -> str:
         """The time that a trip loses, and how far the runs differ, in a sentence.

@@ -1,5 +1,6 @@
 """From a result to its simulation: the plan as it is sent, several seeded runs, and their summary."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -98,7 +99,14 @@ def simulate(result: Result, options: SimulateOptions, progress: Progress | None
     summary["warnings"] = _warnings(result, simulator, summary, links)
     summary |= {"credits": list(result.summary["credits"]), "options": dict(options)}
     summary |= {"version": __version__, "format_version": FORMAT_VERSION}
-    return Simulation(result, turns, junctions, links, blocking, summary)
+    found = Simulation(result, turns, junctions, links, blocking, summary)
+    vars(found)["_trajectories"] = partial(first_run, result, options)
+    return found
+
+
+def first_run(result: Result, options: SimulateOptions) -> pd.DataFrame:
+    """The trajectories of a simulation's first run."""
+    return Simulator(result, options).trajectories()
 
 
 def _of_one_run(traffic: Traffic, run: Run, measures: Measures) -> dict[str, float]:

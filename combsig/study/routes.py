@@ -1,7 +1,7 @@
 """Questions about a result's routes: skims between all zones, one cheapest route, and who uses a link."""
 
 from copy import copy
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from combsig.network.layout import LINK, Network, build_network
 from combsig.network.paths import IgraphPaths, choose_engine
 from combsig.options import solve_options
 from combsig.results.findings import Route, Selection
+from combsig.results.places import as_node_ids, find_junctions
 from combsig.results.result import Result, by_zone, route_links, zone_points
 from combsig.solver.problem import Problem
 from combsig.solver.restart import price
@@ -63,18 +64,17 @@ def least_costs(result: Result, pairs: pd.DataFrame) -> Floats:
 def cheapest_route(result: Result, from_node: object, to_node: object, *, vehicle_class: str | None = None) -> Route:
     """The cheapest route between two nodes, which need not be zones. By default it is for the first class."""
     model, ids = result.model, result.model.nodes["node_id"]
-    rows = match([from_node, to_node], ids)
-    if unknown := [node for node, row in zip((from_node, to_node), rows, strict=True) if row < 0]:
-        hint, fix = look_alike(ids.to_numpy()), "Give a node_id from the model's nodes."
-        raise InputError(Fault(f"There is no node {as_label(node)}", hint(node) or fix) for node in unknown)
-    if rows[0] == rows[1]:
+    pairs = np.array(list(product(*(match(nodes, ids) for nodes in find_junctions(model, from_node, to_node)))))
+    if (pairs[:, 0] == pairs[:, 1]).any():
         raise InputError(Fault(f"The route would start and end at node {as_label(to_node)}", "Give two nodes."))
     at = 0 if vehicle_class is None else class_number(model, vehicle_class)
     network = build_network(_zoned_everywhere(model), solve_options(**result.summary["options"])["delay"])
-    start, end = np.argsort(network.streets.node_row)[rows]
-    along = _edge_values(price(result)[0], network, at)
-    ends = np.array([start]), network.graph.arrival[[end]]
-    edges = IgraphPaths(network.graph).search(along["cost_s"], *ends, np.array([np.inf])).edges
+    start, end = np.argsort(network.streets.node_row)[pairs].T.copy()
+    along, paths = _edge_values(price(result)[0], network, at), IgraphPaths(network.graph)
+    # A junction may have several nodes.
+    best = paths.search(along["cost_s"], start, network.graph.arrival[end], np.full(len(end), -np.inf)).cost.argmin()
+    rows, ends = pairs[best], (start[[best]], network.graph.arrival[end[[best]]])
+    edges = paths.search(along["cost_s"], *ends, np.array([np.inf])).edges
     if not len(edges):
         problem = f"There is no route from node {as_label(from_node)} to node {as_label(to_node)}"
         raise InputError(Fault(problem, "Look for one-way links, banned turns, barred classes or `through` 0."))
@@ -199,7 +199,7 @@ def _rows_of(result: Result, link_id: object, from_node: object) -> Flags:
     if from_node is None:
         return np.asarray(rows)
     starts = as_labels(links["from_node"])
-    if not (one_way := rows & (starts == as_label(from_node)).to_numpy()).any():
+    if not (one_way := rows & starts.isin(map(as_label, as_node_ids(result.model, from_node))).to_numpy()).any():
         fix = f"It leaves node {either(starts[rows])}."
         raise InputError(Fault(f"Link {link} does not leave node {as_label(from_node)}", fix))
     return np.asarray(one_way)

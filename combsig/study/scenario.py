@@ -8,13 +8,16 @@ import pandas as pd
 
 from combsig.errors import Fault, InputError
 from combsig.keywords import Option, checked_keys
+from combsig.model.labels import as_labels
 from combsig.model.model import Model
 from combsig.options import SolveOptions, solve_options
+from combsig.results.places import as_node_ids
 from combsig.results.result import Result
 from combsig.solver.restart import restart
 from combsig.solver.solve import Progress
 from combsig.study.changes import CHANGES, Change, as_list, refusal
 from combsig.study.comparison import start_warnings
+from combsig.wording import listing, quoted
 
 MAX_CHANGES = 1000
 
@@ -67,7 +70,7 @@ class Scenario:
             known = len(faults)
             for number, table in enumerate(tables[:MAX_CHANGES], start=1):
                 try:
-                    model, sentence = make(model, Change(table))
+                    model, sentence = make(model, _with_node_ids(model, kind, Change(table)))
                     said.append(sentence)
                 except InputError as error:
                     place = f"{self.file}, [[{kind}]]{f' number {number}' if len(tables) > 1 else ''}"
@@ -82,6 +85,36 @@ class Scenario:
         title = f"{base.settings.name} ({name})" if base.settings.name else name
         about = [contents["description"]] if contents.get("description") else []
         return Variant(name, model.replace(settings=replace(model.settings, name=title)), about + said, run)
+
+
+def _with_node_ids(model: Model, kind: str, change: Change) -> Change:
+    """The change with node ids in place of any junctions' names."""
+    for key in ("node_id", "from_node", "to_node"):
+        if kind == "add_node" or key not in change or change[key] == "*":
+            continue
+        named = {text: as_node_ids(model, text, signal=kind == "change_signal") for text in change.labels(key)}
+        nodes = [node for text, own in named.items() for node in _those_meant(model, kind, change, key, text, own)]
+        if nodes != list(named):
+            change = Change(change | {key: nodes})
+    return change
+
+
+def _those_meant(model: Model, kind: str, change: Change, key: str, text: str, nodes: list[Any]) -> list[Any]:
+    """Of a junction's several nodes, those that a change is about."""
+    if len(nodes) == 1 or kind == "change_node":
+        return nodes
+    if kind == "change_signal":
+        return nodes[:1]
+    if kind in ("change_link", "close_link"):
+        links = model.links[change.pick(model.links, ("link_id", "name", "kind"), "link")]
+        return [node for node in nodes if node in set(links[key])] or nodes
+    if kind in ("ban_turn", "change_turn") and change.keys() >= {"from_link", "to_link"}:
+        ids, links = as_labels(model.links["link_id"]), model.links
+        ends = set(links["to_node"][ids == change.label("from_link")])
+        starts = set(links["from_node"][ids == change.label("to_link")])
+        if len(between := [node for node in nodes if node in ends & starts]) == 1:
+            return between
+    raise refusal(f"{quoted(text)} is a junction of {listing(nodes, 'node')}", f"Give one of them as {key}.")
 
 
 def _check_run(run: Mapping[str, Any]) -> None:

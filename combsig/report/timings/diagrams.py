@@ -7,16 +7,16 @@ import cmath
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 
 from combsig.maps import style
 from combsig.maps.junction import CURVE
 from combsig.maps.lettering import text_width
+from combsig.maps.style import AMBER, GIVING_WAY, GREEN, RED
 from combsig.report.timings.paper import LEADING, MARGIN, ROOM, Paper, lines_of
 from combsig.report.timings.tables import Movement, SignalNode
+from combsig.results.green_bands import turn_lights
 from combsig.results.signal_plan import StageTiming
 
-GREEN, GIVING_WAY, AMBER, RED = "#12795a", "#a5d6c1", "#f0b323", "#c0392b"
 _SMALL = 7.0
 _LINE = LEADING * _SMALL
 _MOST_ACROSS = 4
@@ -102,20 +102,8 @@ def _draw_stage(paper: Paper, centre: complex, radius: float, node: SignalNode, 
 
 
 def lights(timing: StageTiming, move: Movement, *, effective: bool = False) -> list[tuple[str, int]]:
-    """The colours that a movement sees from the start of the first stage, each with its seconds.
-
-    One that runs in the next stage too keeps its green between them. `effective` gives its effective green, and red.
-    """
-    count, each_second = len(timing.greens), list[str]()
-    parts = (timing.greens, [0] * count, timing.lost) if effective else (timing.displayed, timing.amber, timing.all_red)
-    for k in range(count):
-        green, after = GIVING_WAY if k in move.yields else GREEN, (k + 1) % count
-        colours = [green, AMBER, RED] if k in move.stages else [RED] * 3
-        if k in move.stages and after in move.stages and count > 1:
-            colours[1:] = [GIVING_WAY if after in move.yields else green] * 2
-        for colour, seconds in zip(colours, parts, strict=True):
-            each_second += [colour] * seconds[k]
-    return [(colour, len(list(run))) for colour, run in groupby(each_second)]
+    shown = turn_lights(timing, move.stages, move.yields, effective=effective)
+    return [(style.LIGHTS[colour], seconds) for colour, seconds in shown]
 
 
 def draw_cycle(paper: Paper, nodes: Sequence[SignalNode], *, effective: bool) -> None:

@@ -14,14 +14,15 @@ from combsig.maps import style
 from combsig.maps.geography import can_be_mapped, driving_side
 from combsig.maps.junction import junction_subtitle
 from combsig.maps.lettering import can_draw
-from combsig.maps.style import caveats, junction_name, number, signed, titled
+from combsig.maps.style import AMBER, RED, caveats, junction_name, number, signed, titled
 from combsig.model.labels import match, natural_key
 from combsig.model.schema import USUAL_AMBER
 from combsig.model.sumo_phases import PHASES_COLUMN
 from combsig.model.timings import CROSSING
-from combsig.report.timings.diagrams import AMBER, RED, draw_cycle, draw_stages, lights, node_label
+from combsig.report.timings.diagrams import draw_cycle, draw_stages, lights, node_label
 from combsig.report.timings.paper import CREATOR, MARGIN, ROOM, Paper, SheetCell, SheetColumn, save_pages
 from combsig.report.timings.tables import SignalNode, lane_group_table, signal_nodes
+from combsig.results.places import as_node_ids
 from combsig.results.result import Result
 from combsig.results.run_notes import own_labels, responding_policy, run_label
 from combsig.results.signal_plan import StageTiming, rounding_warnings
@@ -121,6 +122,7 @@ def _sheets(result: Result, only: Sequence[object]) -> list[_Sheet]:
     if not (nodes := signal_nodes(result)):
         raise InputError(Fault("These results have no signals", "Give a junction's approaches their stages."))
     ids = pd.Series([node.node_id for node in nodes])
+    only = [node for text in only for node in as_node_ids(result.model, text, signal=True)]
     chosen = [int(match(pd.Series([node]), ids)[0]) for node in only]
     if unknown := [node for node, at in zip(only, chosen, strict=True) if at < 0]:
         raise InputError(Fault(f"There is no signal at node {some(unknown)}", "Choose a node_id from stages.csv."))
