@@ -23,7 +23,7 @@ def _refuse_run_flags(junction: list[str] | None, options: dict[str, Any]) -> No
 
 @flags_of(RunMapOptions, without=["extent", "title"])
 def report(
-    results: Annotated[Path, typer.Argument(metavar="OUT", help="Results, a comparison or an appraisal.")],
+    results: Annotated[Path, typer.Argument(metavar="OUT", help="Results, a comparison, an appraisal or a model.")],
     output: Annotated[Path | None, output_flag("DIR", "Write here and leave OUT as it is.")] = None,
     formats: Annotated[
         list[PictureFormat] | None,
@@ -40,7 +40,7 @@ def report(
     *,
     options: dict[str, Any],
 ) -> None:
-    """Draw the maps, report and workbook again, without solving."""
+    """Draw results again, or map a model, without solving."""
     for name in ("max_flow", "max_delay"):
         if name in options and not 0 < options[name] < math.inf:
             raise typer.BadParameter("give a number above 0", param_hint=_OPTIONS[name].flag)
@@ -48,18 +48,32 @@ def report(
 
     from combsig.io import atomic
     from combsig.io.comparison_folder import CONTENTS, read_comparison
+    from combsig.io.model_folder import is_model, model_inputs, read_model
     from combsig.io.results_folder import read_results, read_summary, write_files
     from combsig.maps.geography import can_be_mapped
     from combsig.maps.style import caveats
     from combsig.report.comparison import comparison_files
     from combsig.report.pictures import write_maps
     from combsig.report.run import write_report
+    from combsig.report.unsolved import model_files
 
     in_place = output is None or output.resolve() == results.resolve()
     target = output or results
+    formats = formats or [PictureFormat.png]
+    if is_model(results):
+        _refuse_run_flags(junction, options)
+        if in_place:
+            raise typer.BadParameter("this is a model, so give another folder for its map", param_hint="-o")
+        model, inputs = read_model(results), model_inputs(results)
+        atomic.check_output(target, inputs=inputs)
+        files = model_files(model, formats, background, **options)
+        with atomic.replacing(target, inputs=inputs) as scratch:
+            write_files(scratch, files)
+        if not model.has_geometry:
+            warn(NO_MAPS)
+        return say(f"Wrote {', '.join(files)} in {target}. The model is not solved, so they show no traffic.")
     if not in_place:
         atomic.check_output(target, inputs=[results])
-    formats = formats or [PictureFormat.png]
     writing = atomic.updating(target) if in_place else atomic.replacing(target, inputs=[results])
     if read_summary(results).get("contents") in CONTENTS:
         _refuse_run_flags(junction, options)
@@ -77,4 +91,4 @@ def report(
         warn(NO_MAPS)
     for caveat in caveats(*shown):
         warn(f"{caveat.headline}: {caveat.detail}.")
-    say(f"Wrote {', '.join(path.name for path in written)} in {target}.")
+    return say(f"Wrote {', '.join(path.name for path in written)} in {target}.")

@@ -134,6 +134,13 @@ def write_model(model: Model, folder: str | Path) -> None:
             (scratch / ORIGINAL).write_bytes(model._original)
 
 
+def is_model(folder: Path) -> bool:
+    """Whether a folder looks like a model, and not like results, whose links.csv has a summary beside it."""
+    names = [file.name.lower() for file in folder.iterdir()] if folder.is_dir() else []
+    of_results = {"summary.json", "columns.json"} & set(names)
+    return SETTINGS in names or (not of_results and any(name.startswith("links.") for name in names))
+
+
 def model_inputs(path: str | Path) -> list[Path]:
     """The model's folder and any files elsewhere that it names: what no output may replace."""
     folder, config = _open(Path(path), [])

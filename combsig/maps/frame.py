@@ -168,10 +168,13 @@ class Canvas:
     def heading(self, title: str, subtitle: str, results: Sequence[Result], remark: str = "") -> None:
         """The title, a line of explanation, any `remark` below it, and the caveats of these results."""
         size = 16 * self.zoom
-        title = drawable(fitted(title, size, self.room, bold=True))
-        self._heading_depth += size * 1.2
+        if text_width(title, size, bold=True) > self.room:
+            size *= 0.8
+        rows = [drawable(row) for row in wrapped(title, size, self.room, bold=True)]
+        title = "\n".join(rows)
+        self._heading_depth += size * 1.2 * max(len(rows), 1)
         # Giving `y` stops matplotlib from moving the title above the Axes.
-        artist = self.ax.set_title(title, loc="center", y=1, **lettering(title, size, bold=True))
+        artist = self.ax.set_title(title, loc="center", y=1, **lettering("".join(rows), size, bold=True))
         artist.set(x=self.margin, y=-self._heading_depth, ha="left", transform=self._from_top)
         self._heading_depth += 3 * self.zoom
         self._subtitle_depth = self._heading_depth + 13.5 * self.zoom

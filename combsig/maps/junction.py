@@ -271,7 +271,7 @@ def _junction_row(result: Result, node_id: object) -> int:
 
 
 def junction_subtitle(junction: pd.Series) -> str:
-    level = f", level of service {junction['los']}" if junction["los"] else ""
+    level = f", level of service {junction['los']}" if junction["los"] and junction["flow"] > style.NO_TRAFFIC else ""
     return (
         f"{CONTROLS[junction['control']]} at node {junction['node_id']}: {number(junction['flow'])} veh/h, "
         f"with a mean delay of {number(junction['delay_s'], 1)} s{level}."
@@ -412,6 +412,7 @@ def _draw_table(canvas: Canvas, top: float, result: Result, approaches: list[Arm
     headings = [*(QUANTITIES[column].heading for column in _FIGURES), "Level"]
     for edge, heading in zip([*edges, canvas.width - canvas.margin], headings, strict=True):
         canvas.text(edge, y, heading, 8.5, ha="right", colour=style.MUTED)
+    grades = style.grades(result.links)
     for arm in approaches:
         y -= _ROW * z
         link = result.links.iloc[arm.entry]
@@ -419,7 +420,7 @@ def _draw_table(canvas: Canvas, top: float, result: Result, approaches: list[Arm
         canvas.text(canvas.margin + 26 * z, y, fitted(_street(result, arm), 9, 205), 9)
         for edge, column in zip(edges, _FIGURES, strict=True):
             canvas.text(edge, y, number(link[column], QUANTITIES[column].decimals), 9, ha="right")
-        if colour := style.LEVELS.get(link["los"]):
+        if colour := style.LEVELS.get(grades.iloc[arm.entry]):
             x = canvas.width - canvas.margin - 20 * z
             canvas.shape(Rectangle((x, y - 7 * z), 20 * z, 14 * z, facecolor=colour, linewidth=0))
             canvas.text(x + 10 * z, y, link["los"], 9, ha="center", bold=True, colour=style.ink_on(colour))

@@ -72,16 +72,19 @@ def fitted(text: str, size: float, room: float, *, bold: bool = False) -> str:
     return text
 
 
-def wrapped(text: str, size: float, room: float) -> Iterator[str]:
-    """The text as lines of at most `room` points."""
+def wrapped(text: str, size: float, room: float, *, bold: bool = False) -> Iterator[str]:
+    """The whole text, as lines of at most `room` points. A word that is wider than that is broken."""
     line = ""
     for word in text.split():
-        if line and text_width(f"{line} {word}", size) > room:
-            yield fitted(line, size, room)
+        if line and text_width(f"{line} {word}", size, bold=bold) > room:
+            yield line
             line = ""
         line = f"{line} {word}".lstrip()
+        while (head := fitted(line, size, room, bold=bold)) != line:
+            yield head[:-1]
+            line = line[len(head) - 1 :]
     if line:
-        yield fitted(line, size, room)
+        yield line
 
 
 def lettering(text: str, size: float, *, bold: bool = False, colour: str = INK) -> dict[str, Any]:

@@ -35,6 +35,8 @@ LESS = "#4a9cc7"
 LOST_TIME = "#d3d6da"
 SCHEME = "#fbeea6"  # as a highlighter's
 
+NO_TRAFFIC = 0.5  # veh/h: up to this, a flow is shown as 0
+
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -70,6 +72,7 @@ DELAY = Classes(
     " s",
 )
 DELAY_WITHOUT_SIGNAL = replace(DELAY, limits=UNSIGNALLED_LOS_S)
+LANES = Classes("Lanes", (1, 2, 3), ("#9cc3dd", "#5b97c4", "#2f5fa3", "#27256b"))
 LEVELS = dict(zip("ABCDEF", DELAY.colours, strict=True))
 
 # Neighbours in the running order differ in lightness as well as in hue. Each stands for a green light, so none is
@@ -155,9 +158,23 @@ def round_number(value: float) -> str:
     return f"{value:,.10g}"
 
 
+def as_title(name: str) -> str:
+    """A name for a heading. A model or a scenario that was given none goes by its file's, which is put into words.
+
+    >>> as_title("north_leeds (close-bridge)"), as_title("Winston-Salem (A1_north closed)")
+    ('North leeds (Close bridge)', 'Winston-Salem (A1_north closed)')
+    """
+    if scenario := re.fullmatch(r"(.+) \(([^()]+)\)", name):
+        return f"{as_title(scenario[1])} ({as_title(scenario[2])})"
+    if not re.fullmatch(r"[\w.-]+", name) or not ("_" in name or name.islower()):
+        return name
+    words = re.sub(r"[_-]+", " ", re.sub(r"(\.(osm|pbf|xml|net|gz|bz2|zip))+$", "", name)).strip() or name
+    return words[0].upper() + words[1:]
+
+
 def titled(subject: str, result: Result) -> str:
     """`Harrowmere: traffic flow`, or the subject alone if the model has no name."""
-    name = result.summary["name"]
+    name = as_title(result.summary["name"])
     return f"{name}: {subject[0].lower()}{subject[1:]}" if name else subject
 
 
@@ -176,7 +193,7 @@ def street_name(name: str, kind: str, neighbour: object) -> str:
 
 def grades(table: pd.DataFrame) -> "pd.Series[str]":
     """The levels of service to show. What carries no traffic gets none: its delay is one that nobody meets."""
-    return table["los"].where(table["load_pcu" if "load_pcu" in table else "flow"] > 0.5, "")
+    return table["los"].where(table["load_pcu" if "load_pcu" in table else "flow"] > NO_TRAFFIC, "")
 
 
 def level_labels(*, signal: bool) -> list[str]:

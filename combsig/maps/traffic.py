@@ -6,6 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 import shapely
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from combsig.arrays import Floats
@@ -66,8 +67,8 @@ def flow_map(result: Result, ax: Axes | None = None, **options: Unpack[FlowMapOp
     legend = class_legend(style.SATURATION)
     if frame.shows_names and is_sketch(frame):
         number_nodes(frame, radius=max(8 * frame.zoom, frame.widest))
-    elif _mark_signals(frame):
-        legend = LegendRow(legend.title, [*legend.entries, (dot_symbol(style.PAPER, 5 * frame.zoom), "signal")])
+    else:
+        legend = LegendRow(legend.title, [*legend.entries, *mark_signals(frame)])
     frame.legend(legend)
     if frame.shows_values:
         label_bands(frame, [number(flow) for flow in links["flow"]], widths)
@@ -75,16 +76,16 @@ def flow_map(result: Result, ax: Axes | None = None, **options: Unpack[FlowMapOp
     return frame.ax
 
 
-def _mark_signals(frame: Frame) -> bool:
-    """Mark the signals in view, unless there are none or so many that they would hide the bands."""
+def mark_signals(frame: Frame) -> list[tuple[Artist, str]]:
+    """Mark the signals in view, unless so many would hide the bands. Gives their entry for the legend, if any."""
     signals = frame.result.junctions.geometry[frame.result.junctions["control"] == "signal"]
     points = frame.points_of(signals[frame.in_view(signals)])
     if not 0 < len(points) <= _MAX_SIGNALS_MARKED * frame.zoom**2:
-        return False
+        return []
     radius = frame.widest / (4 if len(points) <= 20 else 5.5)
     frame.dots(points, radius, style.PAPER, edgecolors=style.INK)
     frame.keep_clear(points, radius, segments=2)
-    return True
+    return [(dot_symbol(style.PAPER, 5 * frame.zoom), "signal")]
 
 
 @public

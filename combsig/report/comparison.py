@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from combsig.maps import changes, charts
-from combsig.maps.style import junction_name, link_name, number, signed, titled
+from combsig.maps.style import as_title, junction_name, link_name, number, signed, titled
 from combsig.report.before_after import comparison_map
 from combsig.report.page import (
     MAX_LISTED_ROWS,
@@ -61,7 +61,10 @@ def comparison_files(
         Section("Totals", [_totals(comparison.totals)], "Totals"),
         *closing,
     ]
-    title, subtitle = other.summary["name"] or "Comparison", f"{kind} the base, {summary['base']}".rstrip(", ")
+    title, subtitle = (
+        as_title(other.summary["name"]) or "Comparison",
+        f"{kind} the base, {as_title(summary['base'])}".rstrip(", "),
+    )
     results = [other, comparison.base]
     return page.files_with(
         render_page(title, sections, subtitle=subtitle, results=results, template="live.html", **live)

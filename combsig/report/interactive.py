@@ -95,7 +95,15 @@ def run_state(result: Result, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
 
 
 def _style() -> dict[str, Any]:
-    colours = [*style.SATURATION.colours, *style.DELAY.colours, *style.STAGES, style.LOST_TIME, style.MORE, style.LESS]
+    colours = [
+        *style.SATURATION.colours,
+        *style.DELAY.colours,
+        *style.STAGES,
+        style.LOST_TIME,
+        style.MORE,
+        style.LESS,
+        *style.LANES.colours,
+    ]
     return {
         "saturation": {name: getattr(style.SATURATION, name) for name in ("title", "colours", "labels")},
         "levels": style.LEVELS,
@@ -167,12 +175,12 @@ def _junctions(result: Result, plans: dict[Any, SignalPlan]) -> dict[str, Any]:
         "own": own_labels(result, junctions["node_id"]),
         **_figures(junctions, "flow", "delay_s", "saturation", "queue_m", "hours"),
         "size": [float(f"{hours:.3g}") for hours in junctions["hours"]],
-        "plan": [_rings(plans[node]) if node in plans else None for node in nodes],
+        "plan": [rings(plans[node]) if node in plans else None for node in nodes],
         "drawing": [_drawing(schematic, plans.get(node), stages) for node, schematic in drawings],
     }
 
 
-def _rings(plan: SignalPlan) -> list[Any]:
+def rings(plan: SignalPlan) -> list[Any]:
     """What the page draws of a plan, in the order that its scripts unpack."""
     return [plan.stages, *([timing.greens, timing.lost] for timing in (plan.new, plan.today))]
 

@@ -6,6 +6,7 @@ templates/blocks.html picks a block's markup by the name of its class.
 import base64
 import io
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -25,6 +26,7 @@ from combsig.version import __version__
 
 MAX_LISTED_ROWS = 300  # of a table on a page; its CSV file has them all
 _MAX_ROWS = 5000  # of a table that is shown as it is
+_ADVICE = re.compile(r"(To|Run|If|Before|Appraise) .*(--[a-z]|`\w)")  # only advice is folded away, never a finding
 
 
 class Cell(NamedTuple):
@@ -179,7 +181,14 @@ def templates() -> jinja2.Environment:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.globals.update(style=style, version=__version__, asset=_asset)
     environment.filters["kind"] = lambda block: type(block).__name__
+    environment.filters["with_advice"] = _with_advice
     return environment
+
+
+def _with_advice(text: str) -> tuple[str, str]:
+    """A warning, and apart from it its last sentence if that tells a modeller which flag, column or command to use."""
+    said, stop, last = text.rpartition(". ")
+    return (said + ".", last) if stop and _ADVICE.match(last) else (text, "")
 
 
 def _asset(name: str) -> Markup:

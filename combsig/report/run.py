@@ -85,7 +85,7 @@ def report_page(result: Result, *, background: str | None = None) -> str:
     ]
     size = f"{counted(roads(result).sum(), 'link')}, {counted(len(plans), 'signal')}"
     return render_page(
-        summary["name"] or "Traffic flows and signal greens",
+        style.as_title(summary["name"]) or "Traffic flows and signal greens",
         sections,
         subtitle=f"Traffic flows and signal greens: {size}" if summary["name"] else size,
         results=[result],
@@ -218,7 +218,7 @@ def _greens_section(result: Result, plans: dict[Any, SignalPlan]) -> Section:
     lead = greens_caption(result)
     if policy or optimised:
         lead += f" They differ from {own} at {number(changed)} of {counted(len(plans), 'signal')}."
-    lead += " To look for a plan, run combsig optimise." * bool(policy)
+    lead += " Finding a plan to propose is the optimiser's job." * bool(policy)
     key = (
         "Greens are effective greens in whole seconds; with the lost time after each stage, in grey, they add up to "
         "the cycle. A signal that was given no greens has an equal split, which counts as a guess. The workbook has "

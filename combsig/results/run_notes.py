@@ -94,7 +94,7 @@ def replacement_notes(result: Result) -> list[str]:
         )
     if len(cycles := _replaced(result, "cycle_s")):
         notes.append(
-            f"--cycles {options['cycles']} replaced the model's cycle at {listing(cycles.index, 'signal')}. "
+            f"The run replaced the model's cycle at {listing(cycles.index, 'signal')}. "
             "To hold it, run with --cycles keep, or set `locked` at a signal."
         )
     return notes + _limit_notes(result, options)
@@ -106,9 +106,7 @@ def _limit_notes(result: Result, options: dict[str, Any]) -> list[str]:
     nodes, stages = result.model.nodes, result.stages
     free = stages[~stages["node_id"].isin(nodes["node_id"][nodes["locked"]])]
     beyond = free["node_id"][~free["cycle_s"].round(6).between(options["min_cycle"], options["max_cycle"])].unique()
-    note = (
-        f"The cycle is outside --min-cycle and --max-cycle at {listing(beyond, 'signal')}: the green limits come first."
-    )
+    note = f"The cycle is outside the run's limits at {listing(beyond, 'signal')}: the green limits come first."
     return [note] if len(beyond) else []
 
 

@@ -15,7 +15,7 @@ from combsig.wording import counted, listing, some
 
 WIDESPREAD = 0.25  # the share of used links over capacity that suggests demand for more than an hour
 NOTICED_S = 5.0  # a wait to enter a full link that is worth a warning
-_UNLIKE = " (unlike --delay platoon and `combsig simulate`)"
+_TO_ALLOW_FOR_IT = "To allow for that, use --delay platoon or `combsig simulate`."
 
 
 def summarise(result: Result, problem: Problem, state: State) -> dict[str, Any]:
@@ -78,9 +78,9 @@ def _overload_warnings(result: Result, *, metered: bool) -> list[str]:
         if len(table)
     ]
     effect = (
-        "Junctions hold the excess back: see metered_flow. A link's own capacity only slows its traffic."
+        "Junctions hold the excess back, so the metered flow is less. A link's own capacity only slows its traffic."
         if metered
-        else f"The model still lets it all through{_UNLIKE}."
+        else f"The model still lets it all through. {_TO_ALLOW_FOR_IT}"
     )
     return [f"Traffic is over capacity at {'; '.join(found)}. {effect}"] * bool(found)
 
@@ -103,7 +103,7 @@ def _queue_warnings(result: Result, problem: Problem) -> list[str]:
         ids = some(links["link_id"].iloc[worst])
         warnings.append(
             f"The queue is longer than the link on {counted(len(worst), 'link')} ({ids}). "
-            f"The model does not block back{_UNLIKE}, so it understates the delay upstream."
+            f"The model does not block back, so it understates the delay upstream. {_TO_ALLOW_FOR_IT}"
         )
     return warnings
 
@@ -130,7 +130,7 @@ def _warnings(result: Result, summary: dict[str, Any], problem: Problem, state: 
         warnings[-1] += unsettled_junctions(result, problem, state)
     elif state.steadied:
         warnings.append(
-            "Flows were slow to settle, and met the gap only by special moves. They may not be stable: before relying "
+            "Flows were slow to settle, and met the gap only by special moves. They may not be stable. Before relying "
             "on one road's flow, see how much it differs with another --seed."
         )
     if summary["trips_unassigned"]:

@@ -149,7 +149,7 @@ def _junctions_table(problem: Problem, links: Columns, groups: GroupFigures) -> 
     signal = problem.network.signals.at_node[node]
     table = {
         "node_id": streets.node_ids[node],
-        "name": _junction_names(problem.network, node, streets.nodes("name")[node].tolist()),
+        "name": junction_names(problem.network, node, streets.nodes("name")[node].tolist()),
         "control": streets.nodes("control")[node],
         "cycle_s": np.append(problem.costs.junctions.signals["cycle"], np.nan)[signal],
         "flow": flow,
@@ -161,7 +161,7 @@ def _junctions_table(problem: Problem, links: Columns, groups: GroupFigures) -> 
     return gpd.GeoDataFrame(as_frame(table | {"geometry": given.geometry.array.take(rows)}))
 
 
-def _junction_names(network: Network, node: Ints, own: list[str]) -> pd.Series:
+def junction_names(network: Network, node: Ints, own: list[str]) -> pd.Series:
     """A junction without a name goes by its two largest streets."""
     streets, names = network.streets, network.streets.links("name")
     named = np.flatnonzero((names != "") & (streets.links("kind") != "connector"))

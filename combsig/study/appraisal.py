@@ -219,13 +219,13 @@ def _warnings(summary: dict[str, Any], pairs: pd.DataFrame, base: Result, other:
     if summary["measure"] != "total time" and any(abs(cost - time) > FINEST * time for cost, time in hours):
         warnings.append(
             "The rule of a half counts all that drivers weigh, so these hours are not time alone: they include any "
-            f"tolls, distance and --gamma. Vehicle hours change by {summary['total_time_h_change']:+,.1f}."
+            f"tolls, distance and weighting of delay. Vehicle hours change by {summary['total_time_h_change']:+,.1f}."
         )
     retimed, held = summary["base_time_h"], summary["held_base_time_h"]
     if (policy := responding_policy(base)) and retimed > (1 + CLEARLY_WORSE) * held > 0:
         warnings.append(
             f"Without the scheme, {policy} takes {retimed / held - 1:.0%} more time than {own_plan_name(base)}. "
-            "Nobody would retime so: go by the held answer, or appraise under another --policy."
+            "Nobody would retime so: go by the held answer, or appraise under another policy."
         )
     if {summary["verdict"], summary["held_verdict"]} == {"saves", "costs"}:
         warnings.append(

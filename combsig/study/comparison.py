@@ -152,8 +152,8 @@ def _warnings(base: Result, other: Result, not_compared: float) -> list[str]:
     warnings += cost_warnings(base, other, not_compared)
     if flows_digest(base) not in (other.summary.get("started_from"), flows_digest(other)):
         warnings.append(
-            "The other run did not start from this base. Equilibria are not unique, so some differences may be noise: "
-            "run it again with --start-from."
+            "The other run did not start from this base. Equilibria are not unique, so some differences may be noise. "
+            "Run it again with --start-from."
         )
     elif base.summary["relative_gap"] > other.summary["options"]["gap"]:
         warnings.append("The other run has a tighter gap than the base, and some differences are only due to that.")

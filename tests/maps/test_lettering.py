@@ -32,3 +32,12 @@ def test_users_text_stays_text_in_every_page_and_picture(base, tmp_path):
         assert "<b>$" not in page
         assert page.count("<img") == len(list(folder.glob("*.png"))) > 0
     assert gpd.read_file(tmp_path / "0/comparison.gpkg", layer="links")["status"].tolist().count("removed") == 1
+
+
+def test_a_long_title_is_wrapped_and_never_cut(town_result):
+    title = "Closing the bridge and retiming the ring road, " * 3 + "x" * 120
+    ax = flow_map(town_result, blank_axes(), title=title)
+    rendered(ax)
+    assert "".join(ax.get_title().split()) == title.replace(" ", "")
+    box = ax.title.get_window_extent()
+    assert box.x1 < ax.figure.bbox.x1 and box.y1 < ax.figure.bbox.y1

@@ -350,3 +350,28 @@ def test_a_comparison_without_coordinates_shows_a_signal_that_only_one_run_has(b
     with opened(browser, written(found), at="#junction=C") as page:
         expect(page.locator("[data-side=Before]").first).to_contain_text("No signal or give-way here.")
         assert {600, 200, 100, 400} <= set(shown(page, "[data-side=After] [data-turn]"))
+
+
+def test_a_model_with_no_demand_is_mapped_with_its_names_as_text(
+    browser, awkward_result, awkward_names, command, tmp_path
+):
+    model, name = awkward_result.model, awkward_names[0]
+    combsig.write_model(model.replace(demand=model.demand[:0]), tmp_path / "model")
+    assert "give another folder" in command("report", tmp_path / "model")[1]
+    assert command("report", tmp_path / "model", "-o", tmp_path / "map")[0] == 0
+    with opened(browser, tmp_path / "map/report.html", width=390, at=f"#junction={EASTGATE}") as page:
+        expect(page.locator("h1")).to_have_text(name)
+        expect(page.locator(".arm")).to_have_count(2 * (model.links["to_node"] == EASTGATE).sum())
+        assert pixels_of(page, style.LANES.colours[0]) > 100
+        page.click("[data-layer=green]")
+        assert pixels_of(page, style.STAGES[1]) > 50
+        page.locator(".arm").get_by_text(name, exact=True).first.click()
+        expect(page.locator("#panel h3")).to_have_text(name)
+        assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
+def test_flags_are_folded_out_of_the_prose(page):
+    top = page.locator(".verdicts")
+    assert "replaced the greens" in top.inner_text() and "--policy" not in top.inner_text()
+    top.get_by_text("For the modeller").first.click()
+    assert "--policy fixed" in top.inner_text()

@@ -52,7 +52,7 @@ def test_a_scenarios_greens_are_held_or_said_to_be_replaced(kind, locked):
     ("options", "words"),
     [
         ({"cycles": "each"}, "replaced the model's cycle at 1 signal"),
-        ({"cycles": "each", "min_cycle": 10, "max_cycle": 15}, "outside --min-cycle and --max-cycle"),
+        ({"cycles": "each", "min_cycle": 10, "max_cycle": 15}, "outside the run's limits"),
         ({"method": "fw", "start": "shared"}, "began one-sided"),
     ],
 )

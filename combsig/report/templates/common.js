@@ -5,7 +5,7 @@ const byId = (id) => document.getElementById(id);
 const { states, scheme, shapes, style, quantities, side } = JSON.parse(byId("data").textContent);
 const plots = JSON.parse(byId("plots").textContent);
 
-// A state is one set of tables: a run's report has one, and a comparison has before, after and change.
+// A state is one set of tables: a run or an unsolved model has one, and a comparison has before, after and change.
 // The main one lists every link and junction. Its rows are the places that `shapes` draws and that a reader chooses.
 const mainState = Object.values(states).at(-1);
 const sides = scheme ? { Before: states.before, After: states.after } : {};
@@ -13,6 +13,8 @@ for (const each of Object.values(states)) {
   each.places ??= { link: [...each.links.link_id.keys()], junction: [...each.junctions.node_id.keys()] };
   const rowsOf = (values) => new Map(values.map((value, row) => [value, row]));
   each.rows = { link: rowsOf(each.places.link), junction: rowsOf(each.places.junction) };
+  // What matters most is labelled and listed first: by its traffic, or in an unsolved model by its capacity.
+  for (const table of [each.links, each.junctions]) table.rank ??= table.flow;
   each.junctionAt = rowsOf(each.junctions.node_id);
 }
 let state = mainState;
@@ -86,6 +88,6 @@ function facts(table, row, columns) {
   );
 }
 const FACTS = {
-  link: ["flow", "saturation", "time_s", "delay_s", "green_s", "queue_m"],
+  link: ["flow", "saturation", "time_s", "delay_s", "green_s", "queue_m", "length_m"],
   junction: ["flow", "delay_s", "hours", "saturation", "queue_m"],
 };

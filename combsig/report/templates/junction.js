@@ -129,7 +129,10 @@ const stageParts = (row, drawing) => [
 const guessNote = (row) => junctions.inferred[row] === 1 && html("p", { class: "verdict caution" }, "These stages were guessed from the street layout.");
 const junctionHeading = (row) => [html("h3", { dir: "auto" }, junctions.name[row]), caption(`${junctions.control[row]} at node ${junctions.node_id[row]}`)];
 const TURNING_TITLE = "Turning flows, veh/h, coloured by flow / capacity";
-const turningKey = () => html("div", { class: "key" }, style.saturation.labels.map((label, n) => html("span", {}, html("i", { style: `background:${style.saturation.colours[n]}` }), label)));
+function turningKey() {
+  const [colours, labels] = [[...style.saturation.colours, style.road], [...style.saturation.labels, "no traffic"]];
+  return html("div", { class: "key" }, labels.map((label, n) => html("span", {}, html("i", { style: `background:${colours[n]}` }), label)));
+}
 
 function planParts(row, drawing) {
   if (!junctions.plan[row]) return [];
@@ -161,5 +164,29 @@ function junctionPanel(row) {
     html("h4", {}, "Turns"),
     figureTable("turns", headingsOf(TURN_COLUMNS), turnRows(drawing).map(line)),
     caption(TURNS_NOTE),
+  ];
+}
+
+// In a model that is not solved, a junction has only its plan and its links.
+function unsolvedPanel(row) {
+  const [stages, timing] = junctions.plan[row] ?? [];
+  const arm = (link, arriving) => {
+    const green = arriving && links.stages[link].length > 0 && `; green in stage ${links.stages[link].map((position) => stages[position]).join(", ")}`;
+    const name = html("button", { class: "place", dir: "auto", onclick: () => select({ link }, false) }, linkName(link));
+    return html("div", { class: "arm" }, name, caption(`${linkEnds(link)}: ${linkBuild(link)}`, green));
+  };
+  const armsAt = (ends) => [...ends.keys()].filter((link) => ends[link] === junctions.node_id[row]);
+  return [
+    junctionHeading(row),
+    timing && [
+      html("h4", {}, "Effective greens and cycle, s"),
+      timingBar(junctions.own[row], timing, cycleOf(timing)),
+      caption(`Stage ${stages.join(", then ")}. Grey is lost time.`),
+      guessNote(row),
+    ],
+    html("h4", {}, "Approaches"),
+    armsAt(links.to_node).map((link) => arm(link, true)),
+    html("h4", {}, "Exits"),
+    armsAt(links.from_node).map((link) => arm(link, false)),
   ];
 }

@@ -1,4 +1,4 @@
-// The layers of a run's map. Each draws on a scene and lists its legend.
+// The layers of the map of a run, or of an unsolved model. Each draws on a scene and lists its legend.
 // `widest` is the widest band that suits the streets at this zoom, in pixels.
 
 const PIXELS_PER_RING = 2600;
@@ -7,9 +7,9 @@ const FEW_JUNCTIONS = 220;
 const HOLE = 0.42;
 // Before and after share their scales, so that switching between them shows what differs.
 const runs = scheme ? Object.values(sides) : [mainState];
-const topFlow = largest(runs.flatMap(({ links }) => links.flow.filter((_, row) => links.road[row]))) || 1;
+const topFlow = largest(runs.flatMap(({ links }) => links.rank.filter((_, row) => links.road[row]))) || 1;
 const isSketch = links.name.length <= 100 && !links.name.some(Boolean) && links.to_node.every((id) => id.length <= 3);
-const topHours = largest(runs.flatMap((run) => run.junctions.size)) || 1;
+const topHours = largest(runs.flatMap((run) => run.junctions.size ?? [])) || 1;
 
 const swatches = (title, colours, labels) => [title, labels.map((label, n) => [`background:${colours[n]}`, label])];
 const dotSymbol = (pixels, css) => `width:${pixels}px;height:${pixels}px;border-radius:50%;${css}`;
@@ -57,7 +57,7 @@ function drawJunctionDots(scene, widest) {
 
 function drawLabels(scene, values) {
   const busiest = [...scene.links.keys()].filter((row) => scene.holds(scene.links.get(row)[0], 0));
-  busiest.sort((a, b) => links.flow[b] - links.flow[a]);
+  busiest.sort((a, b) => links.rank[b] - links.rank[a]);
   const roomy = (row, pixels) => lengthOf(scene.links.get(row)) > pixels;
   const label = (row, text, colour) => [0.33, 0.5, 0.7].some((share) => scene.label(row, text, colour, share));
   const named = new Set([""]);
@@ -181,10 +181,10 @@ function ringRadius(points) {
 function drawGreen(scene) {
   const signals = [...scene.junctions.keys()].filter((row) => junctions.plan[row]);
   if (!signals.length) return scene.keys.push(["There are no signals here.", []]);
-  signals.sort((a, b) => junctions.flow[b] - junctions.flow[a]);
+  signals.sort((a, b) => junctions.rank[b] - junctions.rank[a]);
   const overview = signals.length > (scene.view.width * scene.view.height) / PIXELS_PER_RING;
   const radius = overview ? 8 : ringRadius(signals.map((row) => scene.junctions.get(row)));
-  const wanted = (row) => !overview || junctions.flow[row] > 0;
+  const wanted = (row) => !overview || junctions.rank[row] > 0;
   const ringed = signals.filter((row) => wanted(row) && scene.claim([scene.junctions.get(row)], overview ? 2.1 * radius : radius));
   drawApproaches(scene, overview ? ringed : signals, radius);
   const cellOf = (row) => `${scene.junctions.get(row).map((pixels) => Math.round(pixels / 5))}`;
@@ -201,4 +201,13 @@ function drawGreen(scene) {
   scene.keys.push(["", [[null, `A ring is one cycle, clockwise from the top. An approach has its stage's colour.${rest}`]]]);
 }
 
-const LAYERS = { flow: drawFlow, saturation: drawSaturation, delay: drawDelay, green: drawGreen };
+function drawRoads(scene, widest) {
+  const widthOf = (capacity) => Math.max((0.6 * widest * capacity) / topFlow, 0.75);
+  for (const row of scene.links.keys()) scene.band(row, state.lanes.colours[links.band[row]], widthOf(links.rank[row]));
+  const band = (capacity) => `background:${style.muted};height:${widthOf(capacity)}px`;
+  scene.keys.push(sizeKey(quantities.capacity.heading, topFlow, band), classKey(state.lanes));
+  drawJunctionDots(scene, widest);
+  drawLabels(scene, null);
+}
+
+const LAYERS = { roads: drawRoads, flow: drawFlow, saturation: drawSaturation, delay: drawDelay, green: drawGreen };

@@ -4,11 +4,13 @@ const MOST_CHOICES = 8;
 let networkMap = null;
 
 function junctionNote(row) {
+  if (states.model) return junctions.control[row];
   if (scheme) return `${figure(junctions.base, "delay_s", row)} → ${figure(junctions, "delay_s", row)} s`;
   return [`${figure(junctions, "delay_s", row)} s `, levelChip(junctions.los[row])];
 }
 
 function linkNote(row) {
+  if (states.model) return `${links.from_node[row]} → ${links.to_node[row]}`;
   const flow = scheme ? signed(links.change.flow[row], "flow") : figure(links, "flow", row);
   return `${links.from_node[row]} → ${links.to_node[row]}, ${flow} veh/h`;
 }
@@ -46,6 +48,10 @@ function schemePanel() {
 
 function homePanel() {
   if (scheme) return schemePanel();
+  if (states.model) {
+    const biggest = best(junctions.rank, () => true).map((junction) => ({ junction }));
+    return [shapes && caption("Click a street or a junction for its details."), listed([["The largest junctions", biggest]])];
+  }
   const worst = best(junctions.size, (row) => junctions.size[row] > 0).map((junction) => ({ junction }));
   const busiest = () => best(links.flow, (row) => links.road[row]).map((link) => ({ link }));
   return [
@@ -79,7 +85,7 @@ function searchPanel(text) {
       (row) => holdsAll(texts[row]) && holdsAll(folded(table.name[row])),
       (row) => holdsAll(texts[row]),
     ];
-    return [...new Set(tests.flatMap((test) => best(table.flow, test)))].slice(0, MOST_CHOICES);
+    return [...new Set(tests.flatMap((test) => best(table.rank, test)))].slice(0, MOST_CHOICES);
   };
   const groups = listed([
     ["Junctions", found(junctions, junctions.node_id, searchable.junctions).map((junction) => ({ junction }))],
@@ -106,7 +112,7 @@ function showPanel(parts) {
 function select(target, goThere) {
   const back = html("button", { class: "back", onclick: () => select(null, false) }, "‹ Back");
   byId("find").value = "";
-  const panel = scheme ? junctionPair : junctionPanel;
+  const panel = scheme ? junctionPair : states.model ? unsolvedPanel : junctionPanel;
   showPanel(!target ? homePanel() : [back, "link" in target ? linkPanel(target.link) : panel(target.junction)]);
   networkMap?.select(target, goThere);
   const address = new URL(location.href);

@@ -69,7 +69,7 @@ function neighboursOf(lines) {
       if (!line.length || !lines[next].length || links.road[row] !== links.road[next]) continue;
       const [a, b] = [heading(line.at(-2), line.at(-1)), heading(lines[next][0], lines[next][1])];
       const straightness = a[0] * b[0] + a[1] * b[1];
-      const merit = straightness > 0.4 ? straightness ** 4 * (1 + Math.min(links.flow[row], links.flow[next])) : 0;
+      const merit = straightness > 0.4 ? straightness ** 4 * (1 + Math.min(links.rank[row], links.rank[next])) : 0;
       if (merit > bestAhead[row]) [bestAhead[row], ahead[row]] = [merit, next];
       if (merit > bestBehind[next]) [bestBehind[next], behind[next]] = [merit, row];
     }
