@@ -6,6 +6,17 @@ from typing import Any
 
 NO_MAPS = "There are no maps, as the model has no coordinates."
 
+# A note that opens with one of these may change the answer.
+WARNING = "Warning: "
+UNREAD_FIELDS = f"{WARNING}Not read in "
+UNKNOWN_FIELDS = f"{WARNING}Unknown, and so not read, in "
+
+
+def by_weight(notes: Iterable[str]) -> list[str]:
+    """Warnings first, those on unread and unknown fields last among them, then the rest."""
+    ranks = {UNREAD_FIELDS: 1, UNKNOWN_FIELDS: 2, WARNING: 0, "": 3}
+    return sorted(notes, key=lambda note: next(ranks[s] for s in ranks if note.startswith(s)))
+
 
 def counted(count: Any, noun: str) -> str:
     """`1 link`, `1,200 links`."""

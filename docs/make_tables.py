@@ -1,15 +1,17 @@
-"""Rewrites the docs' tables of options from combsig/options.py: `python docs/make_tables.py`.
+"""Rewrites the docs' generated tables: `python docs/make_tables.py`.
 
-A table goes under a line such as `<!-- options: SolveOptions -->`, which names its declaration.
+A table goes under a line that names its declaration: `<!-- options: SolveOptions -->` for one in combsig/options.py, or
+`<!-- fields: gmns -->` for a format's `FIELDS`.
 """
 
 import re
 from pathlib import Path
 
-from combsig import options
+from combsig import formats, options
+from combsig.formats._fields import split
 from combsig.keywords import keywords_of
 
-MARKED_TABLE = re.compile(r"^(<!-- options: (\w+) -->\n)(\n?(\|.*\n)+)?", re.MULTILINE)
+MARKED_TABLE = re.compile(r"^(<!-- (options|fields): (\w+) -->\n)(\n?(\|.*\n)+)?", re.MULTILINE)
 
 
 def row(keyword):
@@ -31,9 +33,26 @@ def table(declaration):
     return "".join(["| flag | values | default | meaning |\n|---|---|---|---|\n", *rows])
 
 
+def fields_table(name):
+    lines = ["| in | fields | what becomes of them |\n|---|---|---|\n"]
+    for fields in getattr(formats.load(name), "FIELDS", ()):
+        groups = [
+            (fields.read, "read"),
+            *((names, f"**a warning**, as they would set {effect}") for effect, names in fields.unread.items()),
+            *((names, f"not needed: {why}") for why, names in fields.harmless.items()),
+        ]
+        record = fields.record.replace("<", "&lt;")
+        for names, fate in groups:
+            if names:
+                lines.append(f"| {record} | {', '.join(f'`{one}`' for one in split(names))} | {fate} |\n")
+                record = ""
+    return "".join(lines)
+
+
 def current(text):
     """A page, with each marked table as the declarations now have it."""
-    return MARKED_TABLE.sub(lambda marked: f"{marked[1]}\n{table(marked[2])}", text)
+    makers = {"options": table, "fields": fields_table}
+    return MARKED_TABLE.sub(lambda marked: f"{marked[1]}\n{makers[marked[2]](marked[3])}", text)
 
 
 if __name__ == "__main__":

@@ -14,9 +14,12 @@ from combsig.cli.flags import ResultsFolder, flags_of, output_flag
 from combsig.cli.output import note, progress, say
 from combsig.cli.sumo import export_scenario
 from combsig.keywords import completed
+from combsig.wording import WARNING, by_weight, counted
 
 if TYPE_CHECKING:
     from combsig.model.model import Model
+
+_FEW_NOTES = 6
 
 
 class _NoOptions(TypedDict):
@@ -136,7 +139,7 @@ def _run_import(format: str, source: Path, output: Path, options: Mapping[str, A
         counts = write_counts(model, scratch / "counts.csv")
         for name, text in beside.items():
             (scratch / name).write_text(text, encoding="utf-8")
-    note(dict.fromkeys([*model.settings.notes, *model.notes]))
+    _say_notes(by_weight(dict.fromkeys([*model.settings.notes, *model.notes])), output)
     say(f"Wrote {output}: {_sizes(model)}.")
     if counts:
         say(f"Wrote {output / 'counts.csv'}: {counts:,} counts, for `combsig validate` and `combsig estimate`.")
@@ -148,9 +151,18 @@ def _run_import(format: str, source: Path, output: Path, options: Mapping[str, A
     )
 
 
-def _sizes(model: "Model") -> str:
-    from combsig.wording import counted
+def _say_notes(notes: list[str], folder: Path) -> None:
+    """Print every warning, and the other notes only if they are too few to bury the warnings."""
+    warnings = [text for text in notes if text.startswith(WARNING)]
+    others = len(notes) - len(warnings)
+    if others <= _FEW_NOTES:
+        note(notes)
+    else:
+        listed = f"`combsig check {shlex.quote(str(folder))}` lists them"
+        note([*warnings, f"The model keeps {others} notes on what was assumed: {listed}."])
 
+
+def _sizes(model: "Model") -> str:
     nodes = model.nodes
     zones = nodes["zone_id"].notna().sum()
     sizes = {"link": len(model.links), "node": len(nodes), "signal": (nodes["control"] == "signal").sum()}

@@ -11,7 +11,7 @@ import typer
 from combsig.cli.flags import ModelFolder, flags_of, output_flag
 from combsig.cli.output import note, progress, say
 from combsig.options import DemandOptions
-from combsig.wording import counted
+from combsig.wording import by_weight, counted
 
 if TYPE_CHECKING:
     from combsig.model.model import Model
@@ -23,7 +23,7 @@ def check(model: ModelFolder) -> None:
 
     checked = check_model(model)
     say("\n".join(_describe(checked)))
-    if notes := [*checked.settings.notes, *checked.notes]:
+    if notes := by_weight([*checked.settings.notes, *checked.notes]):
         say("\nNotes:\n" + "\n".join(f"- {note}" for note in notes))
     say("\nNo faults." if len(checked.demand) else f"\nNo faults, but no demand yet: run `combsig demand {model}`.")
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from combsig.wording import NO_MAPS, counted
+from combsig.wording import NO_MAPS, WARNING, by_weight, counted
 
 if TYPE_CHECKING:
     from combsig.results.result import Result
@@ -38,9 +38,9 @@ def warn(text: str) -> None:
 
 
 def note(notes: Iterable[str]) -> None:
-    """Print what was assumed, on standard error."""
-    for text in notes:
-        warn(f"Note: {text}")
+    """Print what was assumed, on standard error, with any warnings first."""
+    for text in by_weight(notes):
+        warn(text if text.startswith(WARNING) else f"Note: {text}")
 
 
 @contextmanager
@@ -66,6 +66,8 @@ def close(result: Result, folder: Path) -> None:
             say(f"Note: {text}")
     for warning in summary["warnings"]:
         say(f"Warning: {warning}")
+    if imported := sum(text.startswith(WARNING) for text in result.model.settings.notes):
+        say(f"Note: The model's import gave {counted(imported, 'warning')}, which `combsig check` lists.")
     shown = [name for name in ("report.html", "flow.png", "green.png") if (folder / name).exists()]
     say(f"Results are in {folder}" + (f": open {', '.join(shown)}." if shown else "."))
     if not result.model.has_geometry:

@@ -5,6 +5,7 @@
 - its docstring, which is the command's help;
 - `SOURCE`, the help of the source argument;
 - `OPTIONS`, a `TypedDict` declared as in `combsig.options`;
+- `FIELDS`, which says what becomes of each field of the format: a list of `_fields.Fields`;
 - `read(source, options)`, which is given a path and every option, checked or at its default, and returns a `Model`.
 
 With `EXPORT` and `write(result, path, inputs)` it has `combsig export NAME` too. `write` returns notes for the user,

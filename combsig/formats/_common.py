@@ -1,6 +1,7 @@
 """What the readers share: notes, a source's files, numbers and units, defaults by road class, and the final checks."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from fnmatch import fnmatch
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from combsig.errors import Fault, InputError
+from combsig.formats._fields import Fields
 from combsig.io.columns import LENGTH, UNITS, unit_name
 from combsig.io.matrices import read_matrix
 from combsig.io.tables import cell_fault, read_table, write_table
@@ -21,7 +23,7 @@ from combsig.model.links import merge_directions
 from combsig.model.model import Model
 from combsig.model.schema import REVERSE, ROAD_CLASSES, Column, road_class
 from combsig.model.settings import Settings
-from combsig.wording import counted, either, quoted, some
+from combsig.wording import WARNING, counted, either, listing, quoted, some
 
 Frame = TypeVar("Frame", bound=pd.DataFrame)  # a layer stays a layer
 
@@ -51,17 +53,35 @@ _COUNT_KEYS = {"links": ["link_id", "from_node"], "turns": ["node_id", "from_lin
 
 
 class Notes(list[str]):
-    """What an import assumed or left out."""
+    """What an import assumed or left out. With `warn`, it is something in the source that may change the answer."""
 
-    def listing(self, things: Collection[Any], noun: str, text: str) -> None:
+    def warn(self, text: str) -> None:
+        """Note something that may change the answer."""
+        self.append(WARNING + text)
+
+    def listing(self, things: Collection[Any], noun: str, text: str, *, warn: bool = False) -> None:
         """Note `text` with its `{}` replaced by the count of `things` and the first few, if there are any."""
         if len(things):
-            self.append(text.replace("{}", f"{counted(len(things), noun)} ({some(things)})", 1))
+            self.append(WARNING * warn + text.replace("{}", listing(things, noun), 1))
 
-    def counting(self, count: Any, noun: str, text: str) -> None:
+    def counting(self, count: Any, noun: str, text: str, *, warn: bool = False) -> None:
         """Note `text` with its `{}` replaced by the count, unless that is 0."""
         if count:
-            self.append(text.replace("{}", counted(count, noun), 1))
+            self.append(WARNING * warn + text.replace("{}", counted(count, noun), 1))
+
+    def unused_fields(self, fields: Fields, records: Iterable[Mapping[str, Any]]) -> None:
+        """Warn of what these records hold that is not read and may matter, or is unknown."""
+        told = (name for record in records for name, value in record.items() if fields.tells(name, value))
+        self += fields.warnings(Counter(told))
+
+    def unused_columns(self, fields: Fields, table: pd.DataFrame) -> None:
+        """As `unused_fields`, for the rows of a table."""
+        counts: Counter[str] = Counter()
+        for heading, cells in table.drop(columns="geometry", errors="ignore").items():
+            if fields.effect(name := str(heading)) != "":
+                given = cells.dropna().astype(str).value_counts()
+                counts[name] += sum(int(count) for value, count in given.items() if fields.tells(name, value))
+        self += fields.warnings(counts)
 
 
 def source_folder(path: Path) -> Path:

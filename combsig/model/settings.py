@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from combsig.errors import Fault, InputError, public_class
 from combsig.keywords import ANY_KEY, Option, checked_keys, keys_of
 from combsig.model.schema import DEFAULTS, allowed_range, within_limits
+from combsig.wording import by_weight
 
 SHORTEST_PERIOD, LONGEST_PERIOD = 60, 86_400  # s
 _TEXTS = "Write a list of texts, each in quotes."
@@ -39,7 +40,8 @@ class Settings:
     synthetic_demand : bool, default False
         Whether the demand is made up. Results say so.
     credits, notes : tuple of str
-        Whose data this is, and what an import assumed or left out. A list or one string will do.
+        Whose data this is, and what an import assumed or left out. A list or one string will do. Notes
+        that may change the answer open with `Warning: `, and are put first.
     defaults : mapping
         Values for empty cells, by column.
     run : mapping
@@ -88,6 +90,7 @@ class Settings:
         checked_keys(keys_of(Settings), given, "model.toml", faults)
         if faults:
             raise InputError(faults)
+        object.__setattr__(self, "notes", tuple(by_weight(self.notes)))
 
 
 def default_of(settings: Settings, column: str) -> float | None:

@@ -51,7 +51,7 @@ from combsig.results.run_notes import (
     run_label,
 )
 from combsig.results.signal_plan import SignalPlan, StageTiming, rounding_warnings, signal_plans
-from combsig.wording import counted
+from combsig.wording import WARNING, counted
 
 _MAX_LINKS = 250
 
@@ -249,7 +249,8 @@ def _assumptions_section(result: Result) -> Section:
     }
     blocks: list[Block] = [
         Bullets(summary["warnings"], "Warnings"),
-        Bullets(summary["notes"], "Notes on the run and the model"),
+        Bullets([n.removeprefix(WARNING) for n in summary["notes"] if n.startswith(WARNING)], "Warnings on the model"),
+        Bullets([n for n in summary["notes"] if not n.startswith(WARNING)], "Notes on the run and the model"),
         Facts([(name, number(summary[f"trips_{key}"], 1)) for name, key in trips.items()], "Trips per hour"),
     ]
     if len(result.unassigned):
