@@ -45,7 +45,12 @@ def _describe(model: Model) -> list[str]:
     links, nodes, demand, settings = model.links, model.nodes, model.demand, model.settings
     roads = links["length"][links["kind"] != "connector"]
     length = f", {roads.sum() / 1000:,.1f} km of road by direction" if len(roads) and roads.notna().all() else ""
-    kinds = {"signal": "signal", "priority": "priority junction", "roundabout": "roundabout node"}
+    kinds = {
+        "signal": "signal",
+        "priority": "priority junction",
+        "all_way_stop": "all-way stop",
+        "roundabout": "roundabout node",
+    }
     junctions = [counted(count, noun) for kind, noun in kinds.items() if (count := (nodes["control"] == kind).sum())]
     if guessed := nodes["inferred"][nodes["control"] == "signal"].sum():
         junctions[0] += f" ({guessed:,} with guessed stages)"

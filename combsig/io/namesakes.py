@@ -10,7 +10,7 @@ import pandas as pd
 
 from combsig.errors import Fault
 from combsig.io.model_toml import FORMAT_VERSION, ModelToml
-from combsig.model.schema import TABLES
+from combsig.model.schema import REVERSE, TABLES
 
 _STRICT = f"If it is meant for combsig, mend it; format_version = {FORMAT_VERSION} in model.toml makes this a fault."
 
@@ -42,7 +42,8 @@ class Namesakes:
             return
         name = {theirs: ours for ours, theirs in frame.attrs["renamed"].items()}.get(heading, heading)
         is_asked_for = name in config.columns.get(table, {}) or name in config.units
-        is_later = name in schema.names and schema[name].since > config.version
+        column = name.removesuffix(REVERSE)
+        is_later = column in schema.names and schema[column].since > config.version
         if is_later and name in frame and not is_asked_for and heading not in self.columns[table]:
             self.columns[table].add(heading)
             where = "" if fault.row is None else f"row {fault.row}: "

@@ -79,7 +79,12 @@ LEVELS = dict(zip("ABCDEF", DELAY.colours, strict=True))
 # near amber or red.
 STAGES = ("#12795a", "#74b9f0", "#3d3486", "#b3dd9a", "#1f6fb2", "#c9b3e6", "#0b4550", "#6fd0c8")
 
-CONTROLS = {"signal": "Signal", "priority": "Priority junction", "roundabout": "Roundabout"}
+CONTROLS = {
+    "signal": "Signal",
+    "priority": "Priority junction",
+    "all_way_stop": "All-way stop",
+    "roundabout": "Roundabout",
+}
 
 
 class Quantity(NamedTuple):

@@ -83,10 +83,12 @@ _CONTROLS = _spellings(
     {
         "signal": "signals signalised signalized traffic_signals",
         "priority": "give_way yield stop",
+        "all_way_stop": "allway_stop all_way 4_stop four_way_stop",
         "roundabout": "",
         "none": "uncontrolled",
     }
 )
+_CHANNELS = _spellings({"free": "", "yield": "give_way"})
 
 # fmt: off
 LINKS = Table("links", "Road links, as lines. Parallel links are distinct links.", (
@@ -124,6 +126,9 @@ LINKS = Table("links", "Road links, as lines. Parallel links are distinct links.
            directed=True),
     Column("peak_factor", "number", "flow in a busy spell over the mean flow, for the safeguards of `optimise`",
            absent="1 + `--headroom`", directed=True),
+    Column("peak_hour_factor", "number", "the hour's flow over four times that of its busiest quarter; the junction "
+           "at `to_node` is analysed and timed for flow / this, and flows stay hourly", absent="1", low=0.25, high=1,
+           directed=True, known_as=("phf",), since=2),
 ))
 
 NODES = Table("nodes", "Junctions and zones, as points.", (
@@ -215,6 +220,16 @@ TURNS = Table("turns", "Turning movements. A turn with no row is allowed and fol
            "kerb, bays included: `1;2`", absent="worked out from the lane groups and the turn's direction", since=2),
     Column("lane_use_factor", "number", "the factor for unevenly used lanes that `sat_flow` includes; a simulation "
            "takes it out, as its drivers choose their own lanes", absent="1", low=0.01, high=1, since=2),
+    Column("shared_with", "label", "another `lane_group` of the approach, whose nearest lane the turn may use as well "
+           "as its own. That lane counts in the other group's `lanes` and `sat_flow`, and not in this turn's",
+           absent="it keeps to its own group's lanes", since=2),
+    Column("on_red", "flag", "1: may also go on red, after stopping and giving way", default=0, known_as=("rtor",),
+           since=2),
+    Column("channel", "choice", "a slip lane takes the turn past the signal and the approach's queue, so it has no "
+           "`stage` or `lane_group`: `free` runs into a lane of its own, and `yield` gives way where it joins",
+           absent="no slip lane", choices=_CHANNELS, since=2),
+    Column("peak_hour_factor", "number", "as for links, for this turn alone", absent="its link's", low=0.25, high=1,
+           known_as=("phf",), since=2),
 ))
 
 CONFLICTS = Table("conflicts", "Whom a turn gives way to. A turn's rows replace what geometry suggests for it.", (

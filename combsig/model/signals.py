@@ -189,7 +189,7 @@ def _note_free_traffic(links: InputTable, nodes: InputTable, turns: InputTable) 
     """Approaches and turns that pass a signal with no stage, and so with no delay."""
     unstaged = np.append(nodes["control"] == "signal", False)[links["head"]] & links.blank("stage")
     unstaged &= links["kind"] != "connector"
-    staged_turn, approach = ~turns.blank("stage") | ~turns.blank("yields"), turns["from_row"]
+    staged_turn, approach = ~(turns.blank("stage") & turns.blank("yields") & turns.blank("channel")), turns["from_row"]
     by_turns = np.bincount(approach[staged_turn], minlength=len(links)) > 0
     if (free := unstaged & ~by_turns).any():
         which = f"{counted(free.sum(), 'signal approach')} (link {some(links['link_id'][free])})"

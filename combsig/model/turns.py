@@ -22,8 +22,9 @@ def read_turns(turns: InputTable, links: InputTable, nodes: InputTable) -> Input
     turns.check_limits()
     turns["bay_length"] = np.where(turns["bay_length"] == 0, np.nan, turns["bay_length"])
     _read_from_lanes(turns)
-    for name in ("penalty", "banned"):
+    for name in ("penalty", "banned", "on_red"):
         turns.fill(name)
+    _set_channels_apart(turns)
     turns = _locate(turns, links, nodes)
     keys = [turns["from_row"], turns["to_row"]]
     turns.refuse_repeats(keys, "to_link", lambda i: turn_name(turns, i), "Keep one row for each turn.")
@@ -33,11 +34,15 @@ def read_turns(turns: InputTable, links: InputTable, nodes: InputTable) -> Input
 def fill_turns(turns: InputTable, links: InputTable, settings: Settings) -> dict[str, Flags]:
     """Give each turn all its stages, and check its lane group. Returns which cells were worked out from others."""
     derived = {"stage": turns.blank("stage"), "sat_flow": turns.blank("sat_flow")}
-    own = np.where(derived["stage"], links["stage"][turns["from_row"]], turns["stage"])
+    own = np.where(derived["stage"] & turns.blank("channel"), links["stage"][turns["from_row"]], turns["stage"])
     turns["stage"] = map_distinct(own + ";" + turns["yields"], lambda cell: join_list(split_list(cell)))
     by_lanes = turns["lanes"] * default_of(settings, "lane_sat_flow")
     turns["sat_flow"] = np.where(derived["sat_flow"], by_lanes, turns["sat_flow"])
     _check_lane_groups(turns.take(~turns.blank("lane_group") & (turns["banned"] == 0)))
+    _check_shared_lanes(turns)
+    if (idle := (turns["on_red"] == 1) & turns.blank("stage") & (turns["banned"] == 0)).any():
+        where = some(list(dict.fromkeys(turns["from_link"][idle])))
+        turns.note(f"on_red has no effect on {counted(idle.sum(), 'turn')} that no signal holds (on link {where}).")
     return derived
 
 
@@ -50,7 +55,7 @@ def note_long_bays(turns: InputTable, links: InputTable) -> None:
 
 def turns_frame(turns: InputTable, links: InputTable, nodes: InputTable) -> pd.DataFrame:
     columns = _place(turns, links, nodes) | {name: turns[name] for name in ("from_row", "to_row", *TURNS.names[3:])}
-    return turns.to_frame(columns | {"banned": turns["banned"] == 1})
+    return turns.to_frame(columns | {name: turns[name] == 1 for name in ("banned", "on_red")})
 
 
 def read_conflicts(conflicts: InputTable, links: InputTable, nodes: InputTable) -> pd.DataFrame:
@@ -76,6 +81,18 @@ def read_conflicts(conflicts: InputTable, links: InputTable, nodes: InputTable) 
     columns = _place(conflicts, links, nodes) | {"other_from_link": ids[other_from], "other_to_link": exits}
     columns |= {name: conflicts[name] for name in (CONFLICTS.names[-1], "from_row", "to_row")}
     return conflicts.to_frame(columns | {"other_from_row": other_from, "other_to_row": other_to})
+
+
+def _set_channels_apart(turns: InputTable) -> None:
+    channelled, overruled = ~turns.blank("channel"), np.zeros(len(turns), bool)
+    for name in ("stage", "yields", "lane_group", "shared_with"):
+        overruled |= channelled & ~turns.blank(name)
+        turns[name] = np.where(channelled, "", turns[name])
+    if overruled.any():
+        which = (
+            f"{counted(overruled.sum(), 'turn')} (on link {some(list(dict.fromkeys(turns['from_link'][overruled])))})"
+        )
+        turns.note(f"a channel takes {which} past the stop line, so the stages and lane groups given are not used.")
 
 
 def _read_from_lanes(turns: InputTable) -> None:
@@ -188,3 +205,29 @@ def _check_lane_groups(turns: InputTable) -> None:
     if len(split):
         which = f"{counted(len(split), 'lane group')} (on link {some(turns['from_link'][split])})"
         turns.note(f"no sat_flow or lanes for {which}; each gets the saturation flow of its whole link.")
+
+
+def _check_shared_lanes(turns: InputTable) -> None:
+    sharing = np.flatnonzero(~turns.blank("shared_with") & (turns["banned"] == 0))
+    if not len(sharing):
+        return
+    approach, label, other = turns["from_row"], turns["lane_group"], turns["shared_with"]
+    groups = set(zip(approach, label, strict=True))
+    turns.refuse(
+        sharing[other[sharing] == label[sharing]],
+        "shared_with",
+        lambda i: f"{turn_name(turns, i)} is shared_with its own lane group, {label[i]}",
+        "Name the group beside it, or leave shared_with empty.",
+    )
+    turns.refuse(
+        sharing[[(approach[i], other[i]) not in groups for i in sharing]],
+        "shared_with",
+        lambda i: f"link {turns['from_link'][i]} has no lane group {other[i]}",
+        "Give that lane_group to the turns whose lane is shared, or leave shared_with empty.",
+    )
+    turns.refuse(
+        sharing[turns.blank("sat_flow")[sharing] & turns.blank("lane_group")[sharing]],
+        "shared_with",
+        lambda i: f"{turn_name(turns, i)} has no lanes of its own",
+        lambda i: f"Give its own lanes or sat_flow; if it has only the shared lane, put {other[i]} in lane_group.",
+    )

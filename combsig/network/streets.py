@@ -114,9 +114,7 @@ def nodes_with_turns(streets: Streets) -> Flags:
 def turns_differ(streets: Streets) -> Flags:
     """The nodes at which the model makes one turn cost more than another."""
     model, control = streets.model, streets.nodes("control")
-    matter = (
-        (control == "priority") | (control == "roundabout") | ((control == "signal") & model.settings.opposed_turns)
-    )
+    matter = (control != "") & ((control != "signal") | model.settings.opposed_turns)
     for table in (model.turns, model.conflicts):
         matter[streets.head[streets.link_at[table["from_row"].to_numpy(np.int64)]]] = True
     # Where no turn costs more than another, nobody gains by a U-turn, and there is nothing to forbid.

@@ -25,6 +25,11 @@ def read(written, tmp_path):
 
     def with_columns(name, columns, toml=""):
         keys = {"stages": table("node_id,stage", "5,1", "5,2"), "turns": table("from_link,to_link", "1,2", "1,3")}
+        if name == "links":
+            (folder / "links.gpkg").unlink(missing_ok=True)
+            (folder / "demand.csv").unlink(missing_ok=True)
+            (folder / "stages.csv").unlink(missing_ok=True)
+            keys[name] = table("from_node,to_node,fftime,capacity", "1,5,1,900", "5,2,1,900")
         pd.DataFrame(keys.get(name)).assign(**columns).to_csv(folder / f"{name}.csv", index=False)
         (folder / "model.toml").write_text(toml)
         return combsig.read_model(folder)

@@ -23,7 +23,7 @@ from combsig.results.signal_plan import SignalPlan, rounding_warnings, signal_pl
 _VERSION = "0.96"
 _FASTEST = 200  # the most that GMNS allows
 _TYPES = {"left": "left", "right": "right", "u-turn": "uturn", "ahead": "thru", "": "thru"}
-_CONTROLS = {"signal": "signal", "priority": "yield", "roundabout": "yield", "": "none"}
+_CONTROLS = {"signal": "signal", "priority": "yield", "all_way_stop": "4_stop", "roundabout": "yield", "": "none"}
 
 
 def write_gmns(result: Result, folder: Path, inputs: Inputs) -> list[str]:
