@@ -183,13 +183,30 @@ def _reverse_links(streets: Streets) -> Ints:
     return find(streets.head * size + streets.tail, streets.tail * size + streets.head)
 
 
+def _outranked(streets: Streets, turns: pd.DataFrame, meet: _Meetings) -> Flags:
+    """The meetings of an offside turn with one that is not."""
+    angle, ahead = turns["angle"].to_numpy(), straightest(turns, len(streets.tail))[turns["approach"].to_numpy()]
+    offside = (angle > AHEAD_WITHIN) | ((angle > FORKS_FROM) & (angle > angle[ahead]))
+    return np.asarray(offside[meet.turn] & ~offside[meet.other])
+
+
+def collisions(streets: Streets, turns: pd.DataFrame) -> tuple[Ints, Ints, Flags]:
+    """The pairs of turns that cross or enter one lane, both ways round, and where the first turns across the second.
+
+    U-turns and the turns of connectors are left out, as their paths are not known.
+    """
+    road, exit_link = streets.links("kind") != "connector", turns["exit"].to_numpy()
+    known = road[turns["approach"].to_numpy()] & road[exit_link] & ~turns["u_turn"] & turns["angle"].notna()
+    meet = _meetings(streets, turns, known.to_numpy())
+    hits = meet.crosses | (meet.merges & ~(streets.links("lanes")[exit_link[meet.turn]] >= 2))
+    return meet.turn[hits], meet.other[hits], (_outranked(streets, turns, meet) & meet.oncoming)[hits]
+
+
 def _at_signals(streets: Streets, turns: pd.DataFrame, meet: _Meetings) -> Conflicts:
     turn, other = meet.turn, meet.other
     stages, yields = turns["green_in"].to_numpy(), turns["yields_in"].to_numpy().copy()
-    angle, ahead = turns["angle"].to_numpy(), straightest(turns, len(streets.tail))[turns["approach"].to_numpy()]
-    offside = (angle > AHEAD_WITHIN) | ((angle > FORKS_FROM) & (angle > angle[ahead]))
     clash = (meet.crosses | meet.merges) & ~turns["u_turn"].to_numpy()[other]
-    outranked = offside[turn] & ~offside[other]
+    outranked = _outranked(streets, turns, meet)
     if streets.model.settings.opposed_turns:
         opposed = clash & outranked & meet.oncoming & (yields[turn] == 0)
         np.bitwise_or.at(yields, turn[opposed], (stages[turn] & stages[other])[opposed])

@@ -330,3 +330,10 @@ def test_no_synchro_file_is_ever_replaced(tmp_path):
         assert path.read_bytes() == before
     path, _ = exported(result, tmp_path)
     combsig.export_utdf(result, path)  # the same again is no loss
+
+
+def test_a_phase_that_the_file_gives_no_yellow_is_a_warning(tmp_path):
+    text = TODAY.replace("Yellow,1,3,3.5", "Yellow,1,0,3.5").replace("AllRed,1,1,1.5", "AllRed,1,4,1.5")
+    notes = combsig.export_utdf(held(imported(tmp_path, text), PLAN), tmp_path / "new.csv")
+    assert notes[1].startswith("Warning: The model's own plan ends a green with no amber")
+    assert notes[1].endswith("At 1, phase 1 has no Yellow.")

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import combsig
 from combsig.cli.main import app
 from combsig.maps.lettering import can_draw
-from combsig.report.timings import diagrams, paper, sheets
+from combsig.report.timings import diagrams, paper
 from combsig.report.timings.tables import lane_group_table, signal_nodes
 from combsig.report.workbook import write_workbook
 from tests.network.sketches import CROSS, TWO_STAGES, sketch
@@ -83,11 +83,11 @@ def test_a_locked_signal_has_one_plan(pages):
     assert "Policy" not in sheet
 
 
-@pytest.mark.parametrize("amber", [0, 2])
-def test_too_short_an_amber_is_pointed_out(pages, amber):
-    index, sheet = pages(junction({"amber_s": [3, amber]}))
+def test_too_short_an_amber_is_pointed_out(pages):
+    index, sheet = pages(junction({"amber_s": [3, 2]}))
     assert "under 3 s of amber at 1 signal (C)" in index
     assert "under 3 s of amber on Arm 2 · Mill Road." in sheet
+    assert all("ends a green with no amber at 1 signal (C)" in page for page in pages(junction({"amber_s": [3, 0]})))
 
 
 @pytest.mark.parametrize(
@@ -147,16 +147,6 @@ def test_traffic_keeps_to_its_side_and_no_stage_is_amber_or_red(crossroads, side
     first = next(mark for mark in marks if mark.colour == diagrams.GREEN)  # from the north, in the first stage
     assert sign * (north.x + 2.5 - first.points[0].real) > 1
     assert all(red <= green for red, green, _ in (to_rgb(mark.colour) for mark in marks))
-
-
-@pytest.mark.parametrize("side", ["left", "right"])
-def test_turns_that_cross_without_giving_way_are_found(side):
-    def found(stages):
-        model = sketch(CROSS, {"WE": 300}, links={"stage": stages})
-        model = model.replace(settings=dataclasses.replace(model.settings, driving_side=side))
-        return sheets._unprotected(sheets._sheets(combsig.solve(model), ())[0], 1 if side == "right" else -1)
-
-    assert found({"WC": 1, "EC": 1, "NC": 2, "SC": 3}) == ["1"]
 
 
 def test_a_green_runs_on_through_the_amber_between_its_stages(town_result):

@@ -18,7 +18,8 @@ from combsig.model.model import Model
 from combsig.model.schema import CONFLICTS, DISPLAY_TIMINGS, LANE_FLOW
 from combsig.network.streets import Streets, list_turns, movement_names
 from combsig.results.result import Result
-from combsig.results.signal_plan import SignalPlan, rounding_warnings, signal_plans
+from combsig.results.signal_plan import SignalPlan, rounding_warnings
+from combsig.timing.safety import SignalTurns, check_plan
 
 _VERSION = "0.96"
 _FASTEST = 200  # the most that GMNS allows
@@ -29,7 +30,9 @@ _CONTROLS = {"signal": "signal", "priority": "yield", "all_way_stop": "4_stop", 
 def write_gmns(result: Result, folder: Path, inputs: Inputs) -> list[str]:
     """Write the network, the demand, and the plans in whole seconds, all of which the import reads. Returns notes."""
     model, ids = result.model, _link_ids(result.model.links)
-    movements, links, plans = _movements(result, ids), _links(result, ids), signal_plans(result)
+    turns = SignalTurns(result)
+    safety = check_plan(turns, turns.plans, own_ambers=False) + turns.assumptions(turns.plans)
+    movements, links, plans = _movements(result, ids, turns.assumed_yields()), _links(result, ids), turns.plans
     zones = model.nodes["zone_id"].dropna()
     demand = {"origin": "o_zone_id", "destination": "d_zone_id", "trips": "volume"}
     tables = {
@@ -38,7 +41,7 @@ def write_gmns(result: Result, folder: Path, inputs: Inputs) -> list[str]:
         "link": links,
         "segment": bay_segments(movements, links),
         "zone": zones.to_frame(),
-        "movement": movements.drop(columns=["stage", "yields"]),
+        "movement": movements.drop(columns=["stage", "yields", "assumed"]),
         **_signals(result, plans, movements),
         "demand": model.demand.rename(columns=demand),
         "use_definition": _uses(model.classes),
@@ -51,7 +54,7 @@ def write_gmns(result: Result, folder: Path, inputs: Inputs) -> list[str]:
     left_out = (
         ["The departure times are left out, as GMNS has no table for them."] if len(model.departure_times) else []
     )
-    return rounding_warnings(result, plans) + left_out
+    return safety + rounding_warnings(result, plans) + left_out
 
 
 def _opt(table: pd.DataFrame, names: tuple[str, ...]) -> dict[str, pd.Series]:
@@ -123,7 +126,7 @@ def _links(result: Result, ids: Array) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _movements(result: Result, ids: Array) -> pd.DataFrame:
+def _movements(result: Result, ids: Array, assumed: Array) -> pd.DataFrame:
     """The allowed turns of each junction that has a control or a listed turn, with their `stage` and `yields`."""
     model, streets = result.model, Streets(result.model)
     turns = list_turns(streets, np.asarray(streets.node_ids.isin(result.turns["node_id"])))
@@ -133,13 +136,14 @@ def _movements(result: Result, ids: Array) -> pd.DataFrame:
         rows = streets.link_row[turns[end]]
         turns[link], turns[gmns] = model.links["link_id"].array.take(rows), ids[rows]
     key = ["node_id", "from_link", "to_link"]
-    turns = turns.drop(columns="yields").merge(result.turns[[*key, "yields", "flow"]], on=key, how="left")
+    rated = result.turns[[*key, "yields", "flow"]].assign(assumed=assumed)
+    turns = turns.drop(columns="yields").merge(rated, on=key, how="left")
     turns = turns.merge(model.turns[[*key, "bay_length", "from_lanes", "lane_use_factor"]], on=key, how="left")
     # A ban is the absence of a movement, but an approach with no movements at all would be taken as free.
     walled = turns.groupby("approach")["banned"].transform("all")
     turns = turns[~turns["banned"] | walled].reset_index(drop=True)
     turns["mvmt_id"] = turns.index + 1
-    return turns[["mvmt_id", "node_id", "ib_link_id", "ob_link_id", "type", "stage", "yields"]].assign(
+    return turns[["mvmt_id", "node_id", "ib_link_id", "ob_link_id", "type", "stage", "yields", "assumed"]].assign(
         penalty=turns["penalty"].where(turns["penalty"] > 0),
         capacity=turns["sat_flow"],
         ctrl_type=np.where(turns["stage"] != "", "signal", ""),
@@ -209,9 +213,15 @@ def _signals(result: Result, whole: dict[Any, SignalPlan], movements: pd.DataFra
 
 def _phase_movements(movements: pd.DataFrame, controller: pd.Series, stages: pd.DataFrame) -> pd.DataFrame:
     phase = dict(zip(zip(stages["plan"], stages["stage"], strict=True), stages["phase"], strict=True))
+    cells = movements[["node_id", "mvmt_id", "stage", "yields", "assumed"]].to_numpy(dtype=object)
+
+    def protection(stage: str, yields: str, assumed: str) -> str:
+        """Left empty where the model does not say."""
+        return "permitted" if stage in split_list(yields) else "" if stage in split_list(assumed) else "protected"
+
     rows = [
-        (phase[controller[node], stage], movement, "permitted" if stage in split_list(yields) else "protected")
-        for node, movement, cell, yields in movements[["node_id", "mvmt_id", "stage", "yields"]].to_numpy(dtype=object)
+        (phase[controller[node], stage], movement, protection(stage, yields, assumed))
+        for node, movement, cell, yields, assumed in cells
         for stage in split_list(cell)
     ]
     table = pd.DataFrame(rows, columns=["timing_phase_id", "mvmt_id", "protection"])

@@ -4,12 +4,15 @@ import math
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+import numpy as np
+
 from combsig.errors import Fault, InputError
 from combsig.formats.sumo.files import NOT_IN_XML
 from combsig.io.atomic import Inputs, replacing_file
 from combsig.model.sumo_phases import AMBER, GO, PHASES_COLUMN, Part, SumoPhase, lead_of, read_phases
 from combsig.results.result import Result
-from combsig.results.signal_plan import StageTiming, apportioned, rounding_warnings, signal_plans
+from combsig.results.signal_plan import StageTiming, apportioned, rounding_warnings
+from combsig.timing.safety import Ambers, Hazard, SignalTurns, check_plan, ends_abruptly
 
 _PROGRAM_ID = "combsig"
 _IMPORT_AGAIN = f"Export a model made by `combsig import sumo`, with the {PHASES_COLUMN} of its stages.csv unchanged."
@@ -26,23 +29,34 @@ def write_programs(result: Result, path: Path, inputs: Inputs) -> list[str]:
         signal=controller.where(controller != "", model.stages["node_id"].astype(str)),
         phases=model.stages[PHASES_COLUMN].fillna("").astype(str),
     )
-    root, added, plans = Element("additional"), [], signal_plans(result)
+    root, added, turns, ambers = Element("additional"), [], SignalTurns(result), Ambers()
+    plans = turns.plans
     for signal, rows in stages.groupby("signal", sort=False):
         cells = rows.groupby("stage", sort=False)["phases"].max().tolist()  # one node of a controller holds them
         if any(cells):
-            root.append(_program(str(signal), cells, plans[rows["node_id"].iloc[0]].new))
+            first, *others = rows["node_id"].unique()
+            root.append(program := _program(str(signal), cells, plans[first].new))
+            own = sorted(phase for cell in cells for phase in read_phases(cell))
+            states = [phase.attrib["state"] for phase in program], [phase.state for phase in own]
+            ambers |= {first: (_abrupt_ends(states[0]), _abrupt_ends(states[1]))} | {node: ([], []) for node in others}
         else:
             added.append(str(signal))
+    safety = check_plan(turns, ambers, ambers=ambers)
     indent(root, "    ")
     _refuse_foreign_file(path)
     with replacing_file(path, inputs=inputs) as scratch:
         scratch.write_bytes(tostring(root, encoding="UTF-8", xml_declaration=True) + b"\n")
-    notes = [f"Programs written: {len(root)}.", *rounding_warnings(result, plans)]
+    notes = [f"Programs written: {len(root)}.", *safety, *rounding_warnings(result, plans)]
     if added:
         notes.append(f"Signals that the SUMO network lacks, left out: {', '.join(added)}.")
     if not result.summary["converged"]:
         notes.append("The plan comes from a run that stopped short of its gap.")
     return notes
+
+
+def _abrupt_ends(states: list[str]) -> list[Hazard]:
+    abrupt = np.flatnonzero(ends_abruptly(np.array([list(state) for state in states], object).T))
+    return [Hazard("amber", (at,), f"the green of link index {at} ends with no amber") for at in abrupt.tolist()]
 
 
 def _refuse_foreign_file(path: Path) -> None:

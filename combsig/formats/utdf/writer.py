@@ -26,6 +26,7 @@ from combsig.model.labels import as_labels, split_list
 from combsig.model.model import Model
 from combsig.results.result import Result
 from combsig.results.signal_plan import run_stages
+from combsig.timing.safety import Ambers, Hazard, SignalTurns, check_plan
 from combsig.wording import counted
 
 _GIVE_SOURCE = "Name the Synchro file that the model was imported from, as --source UTDF.csv (in Python, source=)."
@@ -54,12 +55,14 @@ def write_utdf(result: Result, path: Path, inputs: Inputs, source: Path | None) 
     turns = _staged_turns(result.model)
     changes: list[Change] = []
     named: dict[str, list[str]] = defaultdict(list)
-    refused, retimed = {}, 0
+    refused, retimed, ambers = {}, 0, Ambers()
     for plan in timings.plans:
         rows = _matching_stages(plan, timings.cells, at_node, turns)
         if rows is None:
             named[_OTHER_STAGES].append(plan.entry.node)
             continue
+        first, *others = (at_node[node]["node_id"].iloc[0] for node in plan.nodes if node in at_node)
+        ambers |= {first: (abrupt := _without_yellow(plan), abrupt)} | {node: ([], []) for node in others}
         new = new_times(plan, rows)
         if isinstance(new, str):
             refused[plan.entry.node] = new
@@ -70,12 +73,13 @@ def write_utdf(result: Result, path: Path, inputs: Inputs, source: Path | None) 
             changes, retimed = changes + _records(plan, new), retimed + 1
     if len(named[_OTHER_STAGES]) == len(timings.plans):
         raise InputError(Fault("None of its timing plans has the stages of a signal in the model", _GIVE_SOURCE, name))
+    safety = check_plan(SignalTurns(result), ambers, ambers=ambers)
     if refused and not retimed:
         fix = "Correct the plan, or the phase in Synchro. Nothing was written."
         raise InputError(Fault(f"signal {node} cannot be retimed: {why}", fix) for node, why in refused.items())
     _write_new(with_changes(data, grid, changes), path, [*inputs, source])
 
-    notes = Notes([f"Retimed {retimed:,} of {counted(len(timings.plans), 'timing plan')}."])
+    notes = Notes([f"Retimed {retimed:,} of {counted(len(timings.plans), 'timing plan')}.", *safety])
     notes += [f"Left signal {node} unchanged, and so out of the plan: {why}." for node, why in refused.items()]
     for note, signals in named.items():
         notes.listing(signals, "signal", note)
@@ -85,6 +89,13 @@ def write_utdf(result: Result, path: Path, inputs: Inputs, source: Path | None) 
     if not result.summary["converged"]:
         notes.append("The plan comes from a run that stopped short of its gap.")
     return list(notes)
+
+
+def _without_yellow(plan: UtdfPlan) -> list[Hazard]:
+    """The file's phases that serve traffic and have no yellow. The export changes no yellow."""
+    serving = {name for service in plan.services.values() for name in service.phases}
+    lacking = [name for name, entry in plan.running.items() if name in serving and not entry.number("yellow")]
+    return [Hazard("amber", (at,), f"phase {name} has no Yellow") for at, name in enumerate(lacking)]
 
 
 def _read_original(model: Model, source: Path | None) -> tuple[bytes, RawRows, str]:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,13 +10,12 @@ import pandas as pd
 from combsig.errors import Fault, InputError
 from combsig.io.atomic import Inputs, replacing_file
 from combsig.maps import style
-from combsig.maps.geography import can_be_mapped, driving_side
+from combsig.maps.geography import can_be_mapped
 from combsig.maps.junction import junction_subtitle
 from combsig.maps.lettering import can_draw
-from combsig.maps.style import AMBER, RED, caveats, junction_name, number, signed, titled
+from combsig.maps.style import AMBER, caveats, junction_name, number, signed, titled
 from combsig.model.labels import match, natural_key
 from combsig.model.schema import USUAL_AMBER
-from combsig.model.sumo_phases import PHASES_COLUMN
 from combsig.model.timings import CROSSING
 from combsig.report.timings.diagrams import draw_cycle, draw_stages, lights, node_label
 from combsig.report.timings.paper import CREATOR, MARGIN, ROOM, Paper, SheetCell, SheetColumn, save_pages
@@ -26,7 +24,8 @@ from combsig.results.places import as_node_ids
 from combsig.results.result import Result
 from combsig.results.run_notes import own_labels, responding_policy, run_label
 from combsig.results.signal_plan import StageTiming, rounding_warnings
-from combsig.wording import counted, listing, some
+from combsig.timing.safety import SignalTurns, check_plan, has_own_clearances
+from combsig.wording import WARNING, counted, listing, some
 
 _EVERY = 25  # signals or pages between two reports of progress
 _NOTE = 7.0
@@ -55,6 +54,7 @@ class _Sheet(NamedTuple):
     own: str  # what to call the model's own plan here
     inferred: bool
     locked: bool
+    turns: SignalTurns
 
     @property
     def title(self) -> str:
@@ -64,8 +64,7 @@ class _Sheet(NamedTuple):
     @property
     def staggered(self) -> bool:
         """Whether an import cut these stages from greens that end at different moments, each with its own amber."""
-        sources = self.stages.filter(["phases", PHASES_COLUMN])
-        if not (sources.notna() & (sources != "")).any(axis=None):
+        if not has_own_clearances(self.stages).any():
             return False
         moves, timing = [move for node in self.nodes for move in node.movements], self.nodes[0].plan.new
         running = [{move for move in moves if k in move.stages} for k in range(len(self.stages))]
@@ -86,12 +85,13 @@ def write_timing_sheets(
     _check_target(path)
     with replacing_file(path, inputs=inputs) as scratch:
         sheets, papers = _sheets(result, only), []
+        warnings = list(_warnings(result, sheets))
         for count, sheet in enumerate(sheets, 1):
             papers.append(_lay_out(result, sheet))
             if count % _EVERY == 0:
                 progress(f"Laid out {count:,} of {counted(len(sheets), 'sheet')}.")
         # The index is as long whatever its page numbers, so a first draft tells where the sheets begin.
-        index = _index(result, sheets, papers, len(_index(result, sheets, papers, 1).pages))
+        index = _index(result, sheets, warnings, papers, len(_index(result, sheets, warnings, papers, 1).pages))
         pages = [page for paper in (index, *papers) for page in paper.pages]
 
         def done(count: int) -> None:
@@ -102,7 +102,7 @@ def write_timing_sheets(
         footer = ". ".join([index.title, f"combsig {result.summary['version']}", *credits]) + "."
         save_pages(pages, scratch, index.title, footer, done)
     notes = [f"{counted(len(sheets), 'sheet')}, on {counted(len(pages), 'page')} with the index."]
-    notes += [text for text, _ in _warnings(result, sheets)]
+    notes += [text for text, _ in warnings]
     names = (name for sheet in sheets for node in sheet.nodes for name in (node.name, *node.streets))
     if lacking := [name for name in dict.fromkeys(names) if not can_draw(name)]:
         notes.append(f"No installed font has all the letters of {listing(lacking, 'name')}; they show as ?.")
@@ -119,8 +119,9 @@ def _check_target(path: Path) -> None:
 
 def _sheets(result: Result, only: Sequence[object]) -> list[_Sheet]:
     """In the order of their names."""
-    if not (nodes := signal_nodes(result)):
+    if result.stages.empty:
         raise InputError(Fault("These results have no signals", "Give a junction's approaches their stages."))
+    nodes = signal_nodes(result, turns := SignalTurns(result))
     ids = pd.Series([node.node_id for node in nodes])
     only = [node for text in only for node in as_node_ids(result.model, text, signal=True)]
     chosen = [int(match(pd.Series([node]), ids)[0]) for node in only]
@@ -138,7 +139,9 @@ def _sheets(result: Result, only: Sequence[object]) -> list[_Sheet]:
             stages.iloc[stage_rows[ids[ats[0]]]],
             groups.iloc[[int(row) for at in ats for row in group_rows.get(ids[at], ())]],
             own[ats[0]],
-            *flags[ats[0]],
+            flags[ats[0]][0],
+            flags[ats[0]][1],
+            turns,
         )
         for ats in members.values()
         if not chosen or set(ats) & set(chosen)
@@ -169,8 +172,16 @@ def _caveats(result: Result, *, without: str = "") -> Iterator[tuple[str, str]]:
             yield f"{caveat.headline}: {caveat.detail}.", style.WARNING if caveat.grave else style.CAUTION
 
 
+def _safety(sheets: list[_Sheet]) -> Iterator[tuple[str, str]]:
+    """Refuses a plan that is less safe than the model's own."""
+    turns, nodes = sheets[0].turns, [node for sheet in sheets for node in sheet.ids]
+    for text in check_plan(turns, nodes) + turns.assumptions(nodes):
+        yield text, style.WARNING if text.startswith(WARNING) else style.CAUTION
+
+
 def _warnings(result: Result, sheets: list[_Sheet]) -> Iterator[tuple[str, str]]:
     """What holds for the whole set, each with its colour."""
+    yield from _safety(sheets)
     yield _whose_greens(result)
     yield from _caveats(result)
     plans = {node.node_id: node.plan for sheet in sheets for node in sheet.nodes}
@@ -184,20 +195,21 @@ def _short_ambers(sheet: _Sheet) -> list[str]:
     timing, found = sheet.nodes[0].plan.new, []
     for node in () if sheet.staggered else sheet.nodes:
         for move in node.movements:
-            seen = lights(timing, move)
-            for (colour, seconds), (before, _) in zip(seen, seen[-1:] + seen, strict=False):
-                if (colour == AMBER and seconds < USUAL_AMBER) or (colour == RED and before not in (AMBER, RED)):
+            for colour, seconds in lights(timing, move):
+                if colour == AMBER and seconds < USUAL_AMBER:
                     found.append(node.approach(move.arm))
     return found
 
 
-def _index(result: Result, sheets: list[_Sheet], papers: list[Paper], length: int) -> Paper:
+def _index(
+    result: Result, sheets: list[_Sheet], warnings: list[tuple[str, str]], papers: list[Paper], length: int
+) -> Paper:
     paper = Paper(titled("Signal timings", result))
     nodes, side = sum(len(sheet.nodes) for sheet in sheets), result.model.settings.driving_side
     shared = f", which run {nodes:,} nodes" * (nodes > len(sheets))
     paper.paragraph(f"{counted(len(sheets), 'signal')}{shared}. Traffic keeps to the {side}.", 9, colour=style.MUTED)
     paper.y += 5
-    for text, colour in _warnings(result, sheets):
+    for text, colour in warnings:
         paper.paragraph(text, 9, bold=colour == style.WARNING, colour=colour)
     for text in result.summary["warnings"]:
         paper.paragraph(text.replace("`", ""), colour=style.CAUTION)
@@ -260,11 +272,7 @@ def _sheet_warnings(result: Result, sheet: _Sheet) -> Iterator[tuple[str, str]]:
         yield "Guessed timings: the model gives no greens here, so its own plan is an equal split.", style.CAUTION
     plans = {sheet.nodes[0].node_id: sheet.nodes[0].plan}
     yield from ((text, style.CAUTION) for text in rounding_warnings(result, plans))
-    if can_be_mapped(result) and (crossed := _unprotected(sheet, driving_side(result))):
-        yield (
-            f"Check stage{'s' * (len(crossed) > 1)} {some(crossed)}: turns cross, and neither gives way.",
-            style.CAUTION,
-        )
+    yield from _safety([sheet])
     if sheet.staggered:
         yield _STAGGERED, style.CAUTION
     if short := _short_ambers(sheet):
@@ -323,19 +331,6 @@ def _remarks(stage: dict[Any, Any]) -> Iterator[str]:
         yield f"crossing {stage[CROSSING]:g}"
     if stage["fixed"]:
         yield "fixed length"
-
-
-def _unprotected(sheet: _Sheet, side: int) -> list[str]:
-    """The stages in which two turns cross and neither gives way, which a diagram would pass off as protected."""
-    found = set()
-    for node in sheet.nodes:
-        # Clockwise round the junction, each arm has its way in and its way out. Turns cross if their ends alternate.
-        ends = {r.turn: (4 * r.start - side, 4 * r.end + side) for r in node.schematic.ribbons}
-        for one, other in combinations([move for move in node.movements if move.turn in ends], 2):
-            low, high = sorted(ends[one.turn])
-            if len({low, high, *ends[other.turn]}) == 4 and sum(low < end < high for end in ends[other.turn]) == 1:
-                found |= (set(one.stages) & set(other.stages)) - {*one.yields, *other.yields}
-    return [sheet.nodes[0].plan.stages[k] for k in sorted(found)]
 
 
 def _diagram_notes(result: Result, sheet: _Sheet) -> Iterator[str]:

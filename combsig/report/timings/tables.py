@@ -15,7 +15,8 @@ from combsig.model.timings import CROSSING
 from combsig.network.layout import Network, build_network
 from combsig.results.result import Result
 from combsig.results.run_notes import own_labels, responding_policy, run_label
-from combsig.results.signal_plan import SignalPlan, signal_plans
+from combsig.results.signal_plan import SignalPlan
+from combsig.timing.safety import SignalTurns
 
 COLUMNS = {
     "timings": {
@@ -99,17 +100,18 @@ class SignalNode(NamedTuple):
         return [(self.approach(arm), ", ".join(names)) for arm, names in by_arm.items()]
 
 
-def signal_nodes(result: Result) -> list[SignalNode]:
+def signal_nodes(result: Result, held: SignalTurns | None = None) -> list[SignalNode]:
     """Each node that has a signal, in the order of the stages table."""
-    plans = signal_plans(result)
-    if not plans:
+    if result.stages.empty:
         return []
+    held = held or SignalTurns(result)
+    plans, assumed = held.plans, held.assumed_yields()
     names = dict(zip(result.junctions["node_id"], result.junctions["name"], strict=True))
     controllers = dict(zip(result.model.nodes["node_id"], result.model.nodes["controller"], strict=True))
     links = result.links[["link_id", "from_node", "to_node", "name", "kind"]].assign(stage=result.model.links["stage"])
     rows = links.to_dict("records")
     turns: dict[tuple[Any, Any], list[Any]] = defaultdict(list)
-    for turn in result.turns.reset_index(drop=True).itertuples():
+    for turn in result.turns.assign(yields=result.turns["yields"] + ";" + assumed).reset_index(drop=True).itertuples():
         turns[turn.from_link, turn.from_node].append(turn)
     found = []
     for (node, plan), schematic in zip(plans.items(), schematics(result, plans), strict=True):

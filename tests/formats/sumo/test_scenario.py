@@ -128,9 +128,9 @@ def test_sumo_switches_as_the_plan_says(exported):
         == lights(folder, ahead, onward)
         == {(17, "G"), (amber, "y"), ((amber + 3) % 70, "r")}
     )
-    # The turn across traffic runs on from its own stage, which is the last, and then gives way.
+    # The turn across traffic runs on from its own stage, which is the last, and gives way from that stage's end.
     turn = dict(map(reversed, lights(folder, west, edge_of(folder, *offside))))
-    assert turn == {"G": pytest.approx((17 - 3 - third) % 70, abs=1), "g": 17, "y": amber, "r": (amber + 3) % 70}
+    assert turn == {"G": pytest.approx((17 - 3 - third) % 70, abs=1), "g": 17 - 3, "y": amber, "r": (amber + 3) % 70}
     assert turn["G"] == pytest.approx((amber + 5 + second + 4) % 70, abs=1)
 
 
@@ -208,7 +208,9 @@ def test_the_notes_name_what_sumo_cannot_follow(tmp_path):
     links = crossroads.links(stage=[1, 1, 1, 2], fftime=None, speed=25, sat_flow=2000)
     model = crossroads.build(links=pd.concat([links, links[3:].assign(link_id=9)]))
     notes = " ".join(combsig.export_sumo_scenario(combsig.solve(model), tmp_path))
-    assert all(words in notes for words in ("model has 2,000", "At 1 signal (5)", "1 link (9) drawn exactly on top"))
+    assert all(
+        words in notes for words in ("model has 2,000", "merge at 1 signal (5)", "1 link (9) drawn exactly on top")
+    )
 
 
 def test_a_model_with_no_coordinates_is_refused(tmp_path, crossroads, faults_of):

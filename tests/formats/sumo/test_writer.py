@@ -21,8 +21,14 @@ AWKWARD = [
     (3, "rryyyrr"),
     (12, "GGrrrGg"),
 ]
-PROGRAM = "".join(f'<phase duration="{duration}" state="{state}"/>' for duration, state in AWKWARD)
-PROGRAM = f'<tlLogic id="cross" type="static" programID="old" offset="7">{PROGRAM}</tlLogic>'
+
+
+def program_of(phases):
+    listed = "".join(f'<phase duration="{duration}" state="{state}"/>' for duration, state in phases)
+    return f'<tlLogic id="cross" type="static" programID="old" offset="7">{listed}</tlLogic>'
+
+
+PROGRAM = program_of(AWKWARD)
 
 
 def phases(path):
@@ -155,3 +161,23 @@ def test_a_plan_replaces_an_earlier_plan_but_never_the_network(scenario, tmp_pat
     with pytest.raises(combsig.InputError, match="not a plan that combsig wrote"):
         combsig.export_sumo(result, network)
     assert network.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("change", "problem"),
+    [({"amber_s": 0}, "ends with no amber"), ({"amber_s": 5, "green_s": [2, 62]}, "never has green")],
+)
+def test_a_plan_that_is_less_safe_than_the_program_is_refused(scenario, tmp_path, change, problem):
+    program = [(32, "GGrrrGg"), (3, "yyrrryy"), (32, "rrGGGrr"), (3, "rryyyrr")]
+    model = combsig.import_model("sumo", scenario(additional=program_of(program)))
+    model = model.with_plan(model.stages[["node_id", "stage"]].assign(**change))
+    with pytest.raises(combsig.InputError, match=f"signal .* is unsafe: .*{problem}"):
+        combsig.export_sumo(combsig.solve(model, policy="fixed"), tmp_path / "plan.xml")
+    assert not (tmp_path / "plan.xml").exists()
+
+
+def test_a_program_that_had_no_amber_is_sent_with_a_warning(scenario, tmp_path):
+    model = combsig.import_model("sumo", scenario(additional=program_of([(35, "GGrrrGg"), (35, "rrGGGrr")])))
+    notes = combsig.export_sumo(combsig.solve(model), tmp_path / "plan.xml")
+    assert any(note.startswith("Warning: The model's own plan ends a green with no amber") for note in notes)
+    assert len(phases(tmp_path / "plan.xml")) == 2

@@ -10,7 +10,6 @@ import pandas as pd
 
 from combsig.equilibria.multistart import prefixed
 from combsig.errors import Fault, InputError
-from combsig.formats.sumo.network import SumoNetwork
 from combsig.formats.sumo.running import sumo_home, write_xml
 from combsig.formats.sumo.scenario.programs import signal_programs
 from combsig.formats.sumo.scenario.roads import SumoRoads
@@ -26,6 +25,7 @@ from combsig.results.verified import PLANS
 from combsig.simulation.runs import Simulator
 from combsig.simulation.vehicles import Journeys
 from combsig.solver.solve import Progress, solve
+from combsig.timing.safety import SignalTurns, check_plan
 from combsig.wording import counted, listing
 
 NETWORK = "network.net.xml"
@@ -79,6 +79,9 @@ def export_scenario(result: Result, folder: Path, inputs: Inputs = (), progress:
 
 def write_scenario(today: Result, result: Result, folder: Path, seeds: int = 1) -> SumoScenario:
     """Build the network, and for each seed draw one set of departures, which takes the routes of each plan."""
+    turns = dict(zip(PLANS, map(SignalTurns, (today, result)), strict=True))
+    plans = turns["plan"].plans
+    safety = check_plan(turns["plan"], plans) + turns["plan"].assumptions(plans)
     simulator = Simulator(today, completed(SimulateOptions, {}))
     ways, period, results = (
         simulator.layout.ways,
@@ -90,9 +93,9 @@ def write_scenario(today: Result, result: Result, folder: Path, seeds: int = 1) 
         raise InputError(Fault("The demand comes to less than one vehicle in the period", "Lengthen `period`."))
     roads = SumoRoads(ways, list(journeys.values()))
     folder.mkdir(exist_ok=True)
-    built = roads.plain.build(signal_programs(roads, today, "0"), folder / NETWORK)
-    for plan, each in results.items():
-        write_xml(signal_programs(roads, each, plan), folder / f"{plan}.add.xml")
+    roads.plain.build(signal_programs(roads, turns["today"], "0"), folder / NETWORK)
+    for plan in PLANS:
+        write_xml(signal_programs(roads, turns[plan], plan), folder / f"{plan}.add.xml")
         files = {"net-file": NETWORK, "route-files": _route_name(plan, 1), "additional-files": f"{plan}.add.xml"}
         write_config(files | _PROCESSING | {"seed": "1"}, folder / f"{plan}.sumocfg")
     for seed in range(1, seeds + 1):
@@ -111,23 +114,17 @@ def write_scenario(today: Result, result: Result, folder: Path, seeds: int = 1) 
     edges = {edge: int(row[link]) for link, own in roads.edges_of.items() for edge in own}
     links = pd.DataFrame(result.model.links[["link_id", "from_node", "to_node"]]).iloc[list(edges.values())]
     write_table(links.assign(edge=list(edges))[["edge", *links.columns]], folder / "edges.csv")
-    return SumoScenario(
-        folder, 0.0, period, edges, _differences(roads, built) + rounding_warnings(result, signal_plans(result))
-    )
+    warnings = safety + _differences(roads) + rounding_warnings(result, plans)
+    return SumoScenario(folder, 0.0, period, edges, warnings)
 
 
-def _differences(roads: SumoRoads, built: SumoNetwork) -> list[str]:
+def _differences(roads: SumoRoads) -> list[str]:
     """Where SUMO cannot do as the model does."""
     ways, drivers, found = roads.ways, roads.drivers, []
     if drivers.wanted < (1 - _FLOW_DIFFERS) * drivers.reached:
         found.append(
             f"At these speeds SUMO's drivers leave a queue at about {3600 / drivers.reached:,.0f} cars an hour in a "
             f"lane, where the model has {3600 / drivers.wanted:,.0f}. So its signals have less capacity."
-        )
-    if clashes := roads.clashing_signals(built):
-        found.append(
-            f"At {listing(clashes, 'signal')} the model gives green to streams that cross or merge, and neither gives "
-            "way. SUMO's drivers brake for each other there, and so lose more time."
         )
     if twins := roads.twin_links():
         found.append(

@@ -12,7 +12,7 @@ import numpy as np
 
 from combsig.arrays import Floats
 from combsig.formats.sumo.files import Names
-from combsig.formats.sumo.network import SumoNetwork, read_network
+from combsig.formats.sumo.network import read_network
 from combsig.formats.sumo.running import call, write_xml
 
 SHORTEST_M = 8.0  # of an edge: it holds one car
@@ -56,7 +56,7 @@ class PlainNetwork:
         for at in range(count := max(width, len(lanes))):
             self.connect(start, end, lanes[at * len(lanes) // count], at * width // count)
 
-    def build(self, programs: Element, path: Path) -> SumoNetwork:
+    def build(self, programs: Element, path: Path) -> None:
         """Write the .net.xml. Who waits where in a junction follows from the `programs`.
 
         It is built twice. The first network tells how much of each edge its junction takes up, by the turn that most
@@ -67,7 +67,6 @@ class PlainNetwork:
             busiest_last = sorted(draft.connections, key=lambda c: self._crossing(c.from_edge, c.to_edge).flow)
             across = {each.from_edge: sum(lane.length for lane in each.inside) for each in busiest_last}
             shutil.copyfile(self._convert(programs, Path(scratch), across), path)
-        return draft
 
     def _crossing(self, start: str, end: str) -> Crossing:
         return self.crossings.get((start, end), Crossing())

@@ -15,7 +15,6 @@ import shapely
 
 from combsig.arrays import Flags, Floats, Ints, starts
 from combsig.formats.sumo.files import NOT_IN_XML, Names
-from combsig.formats.sumo.network import SumoNetwork
 from combsig.formats.sumo.scenario import shapes
 from combsig.formats.sumo.scenario.drivers import Drivers, vehicle_classes
 from combsig.formats.sumo.scenario.plain import ON_RING, SHORTEST_M, Crossing, PlainNetwork
@@ -36,7 +35,6 @@ _JUNCTION_M = 50.0  # a link's time may take in this much more than its length
 _SLOWEST, _FASTEST = 2.0, 45.0  # m/s
 _AS_THE_MEAN = 0.05  # traffic that goes straight on is not slowed for a saturation flow this near the drivers' own
 _MINOR, _MAJOR = 1, 20  # priorities of edges; a road's class ranks between them
-_BUSY = 50.0  # cars per hour
 
 
 class SumoRoads:
@@ -260,19 +258,6 @@ class SumoRoads:
         streets, lines = self._streets, pd.Series(shapely.to_wkb(self._lines))
         twin = self._built & (streets.nodes("control")[streets.head] != "") & lines.duplicated().to_numpy()
         return list(streets.model.links["link_id"].iloc[streets.link_row[twin]].unique())
-
-    def clashing_signals(self, built: SumoNetwork) -> list[Any]:
-        """The nodes where two busy streams that meet in the built junction have right of way in one stage."""
-        ways = self.ways
-        protected = ways.of_movement("stages") & ~ways.of_movement("yields")
-        way_of = {self._joined_by(way): way for way in self._turns[self.flow[self._turns] >= _BUSY].tolist()}
-        nodes: dict[Any, None] = {}
-        for each in built.connections:
-            for other in each.gives_way_to:
-                one, two = (way_of.get((turn.from_edge, turn.to_edge), -1) for turn in (each, other))
-                if min(one, two) >= 0 and ways.link[one] != ways.link[two] and protected[one] & protected[two]:
-                    nodes[self._streets.node_ids[self._streets.head[ways.link[one]]]] = None
-        return list(nodes)
 
 
 def _stretches(length: float, bay: Floats, fed: int, *, is_loop: bool) -> list[tuple[float, Ints]]:
