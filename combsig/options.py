@@ -155,6 +155,9 @@ class EstimateOptions(FitOptions, SolveOptions, total=False):
     """The options of `estimate`."""
 
 
+MatrixName = Annotated[str | None, Option("Which matrix, if the file has several.", metavar="NAME")]
+
+
 class DemandOptions(TypedDict, total=False):
     """The options of `make_demand` and `combsig demand`."""
 
@@ -170,7 +173,7 @@ class DemandOptions(TypedDict, total=False):
     decay: Annotated[float, Option("Trips fall off as exp(-decay x minutes).", 0.1, low=0, high=10)]
     power: Annotated[float, Option("Trips also fall off as minutes to minus this power.", 0.0, low=0, high=10)]
     matrix: Annotated[File | None, Option("Use this matrix and make none.")]
-    matrix_name: Annotated[str | None, Option("Which matrix, if the file has several.", metavar="NAME")]
+    matrix_name: MatrixName
     replace: Annotated[bool, Option("Set aside demand that is not synthetic.", False)]
 # fmt: on
 

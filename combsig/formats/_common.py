@@ -167,11 +167,15 @@ def filled_columns(table: pd.DataFrame) -> pd.DataFrame:
     return table.drop(columns=[name for name in empty if name not in twins]) if len(table) else table
 
 
-def read_trips(path: Path, notes: Notes) -> pd.DataFrame:
+def read_trips(
+    path: Path, notes: Notes, matrix: str | None = None, zones: Collection[str] | None = None
+) -> pd.DataFrame:
     """A source's demand. Three columns with unusual names are known by their order, as `from_taz, to_taz, total`."""
     try:
-        trips = read_matrix(path)
+        trips = read_matrix(path, matrix=matrix, zones=zones)
     except InputError:
+        if matrix:
+            raise
         headings = list(read_table(path, numbers=()).columns) if path.suffix.lower() != ".omx" else []
         if not re.fullmatch(r"(o|from)[^|]*\|(d|to)[^|]*\|[^|]*", "|".join(headings), re.I):
             raise

@@ -2,7 +2,8 @@
 
 import errno
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +28,12 @@ from combsig.io.tables import (
     write_table,
 )
 from combsig.io.text import MAX_CELLS, MAX_LAYER_BYTES, check_count, check_file, decode
+from combsig.io.workbooks import sheet_titles
 from combsig.model.demand import TOTAL
+from combsig.model.labels import as_labels
 from combsig.model.schema import plain
-from combsig.wording import some
+from combsig.model.square import AxisLabels, names_an_end, square_to_long
+from combsig.wording import WARNING, some
 
 PAIR = ["origin", "destination"]
 _OTHER_NAMES = {
@@ -45,6 +49,7 @@ _LAYOUTS = (
 )
 _EXPORT_AGAIN = "Export the matrix again as OMX."
 _MAX_LABEL_SIZE = 1000  # bytes
+_MARGIN = 10  # columns that may stand before those of a square table
 
 
 def read_matrix(
@@ -60,12 +65,14 @@ def read_matrix(
 ) -> pd.DataFrame:
     """Read a matrix in any layout as rows of origin, destination and trips. `attrs` is as for `read_table`.
 
-    `matrix` and `lookup` choose within an OMX file; in a long table `matrix` names the column of trips, and `columns`
-    maps our column names to the file's. `zones` are the model's zones, as text, if they are known.
+    `matrix` and `lookup` choose within an OMX file. Elsewhere `matrix` names a sheet or a long table's column of trips,
+    and `columns` maps our column names to the file's. `zones` are the model's zones, as text, if they are known.
     """
     path = Path(path)
     if path.suffix.lower() == ".omx":
         return _read_omx(path, matrix=matrix, lookup=lookup, zones=zones)
+    if matrix and not sheet and matrix.lower() in (title.strip().lower() for title in sheet_titles(path)):
+        sheet, matrix = matrix, None
     columns = {**(columns or {}), **({"trips": matrix} if matrix else {})}
     names = _NAMES | {ours: (header_key(theirs),) for ours, theirs in columns.items()}
     expect = [name for group in names.values() for name in group]
@@ -73,9 +80,11 @@ def read_matrix(
         return _long(read_table(path, numbers=(), encoding=encoding), names, columns, decimal)
     raw = read_rows(path, expect=expect, encoding=encoding, sheet=sheet, prefer="demand")
     _restore_corner(raw)
-    header = _square_header(raw, names, zones)
-    if header is not None:
-        return _square(raw, header, path.name, zones or (), decimal)
+    if corner := _find_corner(raw.rows, expect, zones or ()):
+        square = _square(raw, *corner, path.name, zones or (), decimal)
+        if matrix:
+            square.attrs["notes"].append(f"{WARNING}{path.name} has no matrix {matrix!r}, so its only one is read.")
+        return square
     if raw.rows and all(map(is_number, filter(None, raw.rows[0]))) and len(raw.rows[0]) > 2 and not columns:
         raise InputError(Fault("It starts with numbers, and has no headings", _LAYOUTS, path.name, raw.numbers[0]))
     long = _long(table_from_rows(raw, path.name, expect), names, columns, decimal)
@@ -126,21 +135,49 @@ def _restore_corner(raw: RawRows) -> None:
         header.insert(0, "")
 
 
-def _square_header(raw: RawRows, names: Mapping[str, Sequence[str]], zones: Collection[str] | None) -> int | None:
-    """The place of the row of destinations, or None if the table is not square."""
-    if not raw.rows:
+def _find_corner(rows: list[list[str]], expect: Collection[str], zones: Collection[str]) -> tuple[int, int] | None:
+    """The places of the row and the column that hold a square table's zones; None if the table is not square."""
+    is_long = any(names_found(row, expect) > 1 and filled_width(row) > 2 for row in rows[:ROWS_SEARCHED])
+    if not rows or (is_long and len(rows) > max(map(len, rows[:ROWS_SEARCHED])) + ROWS_SEARCHED):
         return None
-    header = find_header(raw.rows)
-    corner, *across = map(_zone_key, raw.rows[header])
-    labels = [label for label in across if label and not TOTAL.fullmatch(label)]
-    side = {_zone_key(row[0]) for row in raw.rows[header + 1 :]} - {""}
-    known = sum(label in side or label in (zones or ()) for label in labels)
+    if corners := list(_mirrored_corners(rows)):  # zones may have both names and numbers
+        header, side = corners[0]
+        return next(((h, s) for h, s in corners if rows[h][filled_width(rows[h]) - 2] in zones), (header, side))
+    body = [row for row in rows[:ROWS_SEARCHED] if any(map(is_number, row[:_MARGIN]))]
+    used = (at for at in range(_MARGIN) for row in body if any(row[at : at + 1]) and not names_an_end(row[at]))
+    side = 0 if is_long else next(used, 0)
+    places = [place for place, row in enumerate(rows) if any(row[side:])]
+    found = _square_header([rows[place][side:] for place in places] if side else rows, is_long, zones)
+    return None if found is None else (places[found], side)
+
+
+def _zones_among(cells: Iterable[str]) -> list[str]:
+    return [_zone_key(cell) for cell in cells if cell and not TOTAL.fullmatch(cell)]
+
+
+def _mirrored_corners(rows: list[list[str]]) -> Iterator[tuple[int, int]]:
+    """Each cell that has the same labels to its right as below it, whatever stands round them."""
+    for header, row in enumerate(rows[:ROWS_SEARCHED]):
+        for side, corner in enumerate(row[:_MARGIN]):
+            if is_number(corner) or any(map(is_number, row[:side])):
+                break
+            across = _zones_among(row[side + 1 :])
+            if 1 < len(across) == len(set(across)) < len(rows) - header:
+                down = _zones_among(below[side] for below in rows[header + 1 :] if any(below[side + 1 :]))
+                if sorted(across) == sorted(down):
+                    yield header, side
+
+
+def _square_header(rows: list[list[str]], is_long: bool, zones: Collection[str]) -> int | None:
+    """The place of the row of destinations, in a table whose first column has the origins."""
+    header = find_header(rows)
+    corner, labels = _zone_key(rows[header][0]), _zones_among(rows[header][1:])
+    side = {_zone_key(row[0]) for row in rows[header + 1 :]} - {""}
+    known = sum(label in side or label in zones for label in labels)
     if is_number(corner) or corner in side:  # more likely the first row of a table with no header
         return header if len(labels) > 2 and set(labels) == side else None
     if 2 * known > len(labels):
         return header
-    expect = [name for group in names.values() for name in group]
-    is_long = any(names_found(row, expect) > 1 and filled_width(row) > 2 for row in raw.rows[:ROWS_SEARCHED])
     return header if labels and not is_long and (known or all(map(is_number, labels))) else None
 
 
@@ -171,37 +208,35 @@ def _long(
 def _periods_added(long: pd.DataFrame, file: str) -> list[str]:
     """Repeated pairs are added up, which is seldom meant when they are for different times of day."""
     return [
-        f"{file}: the rows for every {name} ({some(long[name].unique())}) are added up as one hour's trips. "
+        f"{WARNING}{file}: the rows for every {name} ({some(long[name].unique())}) are added up as one hour's trips. "
         "Keep only those for the hour that is modelled."
         for name in long.columns
         if _PERIOD.fullmatch(header_key(name)) and long[name].nunique() > 1
     ]
 
 
-def _square(raw: RawRows, header: int, file: str, zones: Collection[str], decimal: str | None) -> pd.DataFrame:
-    raw.rows[header][0] = "origin"
-    table = table_from_rows(raw, file, header=header)
-    origins, destinations = table.iloc[:, 0], table.columns[1:]
-
-    def is_zone(label: str) -> bool:
-        return label in zones or not TOTAL.fullmatch(label)
-
-    rows, columns = origins.map(is_zone).to_numpy(dtype=bool), np.array([is_zone(label) for label in destinations])
-    notes = list(table.attrs["notes"])
-    if totals := int((~rows).sum() + (~columns).sum()):
-        notes.append(f"{file}: left out the rows and columns labelled as totals ({totals}).")
-    cells = table.to_numpy()[:, 1:][rows][:, columns]
-    down, across = np.nonzero((cells != "") & (cells != "0") & (cells != "0.0") & (cells != "-"))
-    long = pd.DataFrame(
-        {
-            "origin": origins.to_numpy()[rows][down],
-            "destination": destinations.to_numpy()[columns][across],
-            "trips": cells[down, across],
-        },
-        index=table.index[rows][down],
-        dtype=object,
+def _square(
+    raw: RawRows, header: int, side: int, file: str, zones: Collection[str], decimal: str | None
+) -> pd.DataFrame:
+    """Names and sums may stand between the zones and their cells, as in Visum's tables."""
+    above, top, below = raw.rows[:header], raw.rows[header], raw.rows[header + 1 :]
+    start = next((at for at in range(side + 1, len(top)) if top[at]), side + 1)
+    first = next((at for at, row in enumerate(below) if any(row[side : side + 1])), 0)
+    labels = AxisLabels(
+        top[side],
+        [cell for row in above for cell in row[side + 1 :]],
+        [cell for row in below for cell in row[: side if any(row[start:]) else start]],
+        [cell for row in above for cell in row[: side + 1]],
     )
-    long.attrs = table.attrs | {"notes": notes}
+    kept = [at for at in range(header + 1 + first, len(raw.rows)) if any(raw.rows[at][side:])]
+    rows = [["origin", *top[start:]], *([raw.rows[at][side], *raw.rows[at][start:]] for at in kept)]
+    trimmed = raw._replace(rows=rows, numbers=[raw.numbers[at] for at in (header, *kept)])
+    table = table_from_rows(trimmed, file, header=0)
+    long, notes = square_to_long(table, labels, file, zones)
+    passed = [*(row[start:] for row in below[:first]), *(row[side + 1 : start] for row in below)]
+    if any(is_number(cell) for cells in passed for cell in cells):
+        notes.append(f"{WARNING}{file}: numbers that have no zone, before the first row or column, are left out.")
+    long.attrs = table.attrs | {"notes": [*table.attrs["notes"], *notes]}
     return plain_numbers(plain_labels(long, PAIR), ["trips"], decimal=decimal)
 
 
@@ -216,11 +251,14 @@ def _read_omx(path: Path, *, matrix: str | None, lookup: str | None, zones: Coll
     try:
         with h5py.File(path, "r") as file:
             matrices, lookups = _arrays(h5py, file, "data"), _arrays(h5py, file, "lookup")
+            fitting = _fitting(lookups, zones, path.name) if lookup is None and len(lookups) > 1 else []
+            lookup = fitting[0] if len(fitting) == 1 else lookup
             chosen = [_choose(matrices, matrix, "matrix", path.name), _choose(lookups, lookup, "lookup", path.name)]
             if faults := [choice for choice in chosen if isinstance(choice, Fault)]:
                 raise InputError(faults)
             cells = _cells(chosen[0], path.name)
             labels, notes = _labels(chosen[1], len(cells), zones, path.name)
+            notes += [f"{path.name}: its lookup {lookup} is used, as only it fits the zones."] * (len(fitting) == 1)
     except (InputError, PermissionError):
         raise
     except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
@@ -261,6 +299,17 @@ def _arrays(h5py: Any, file: Any, group: str) -> dict[str, Any]:
     return {name: array for name, array in arrays.items() if not array.external and not array.is_virtual}
 
 
+def _fitting(lookups: dict[str, Any], zones: Collection[str] | None, file: str) -> list[str]:
+    """The lookups that list every zone."""
+    found = []
+    for name, lookup in lookups.items():
+        with suppress(InputError):
+            if zones and lookup.size <= MAX_CELLS**0.5:
+                labels = as_labels(pd.Series(_labels(lookup, lookup.size, None, file)[0]))
+                found += [name] * set(labels).issuperset(zones)
+    return found
+
+
 def _choose(arrays: dict[str, Any], asked: str | None, kind: str, file: str) -> Any:
     """The array asked for or the only one; None if there is none; a fault if there is a doubt."""
     if asked in arrays:
@@ -269,7 +318,7 @@ def _choose(arrays: dict[str, Any], asked: str | None, kind: str, file: str) -> 
         return next(iter(arrays.values()), None)
     problem = f"It has no {kind} {asked!r}" if asked else f"It has more than one {kind}"
     choices = ", ".join(arrays) or "(there is none)"
-    flag = " With `combsig demand --matrix`, give it as --matrix-name." if kind == "matrix" else ""
+    flag = " With --matrix, give it as --matrix-name." if kind == "matrix" else ""
     return Fault(problem, f'Under [demand] in model.toml, set {kind} = "..." to one of: {choices}.{flag}', file)
 
 
@@ -282,7 +331,7 @@ def _cells(array: Any, file: str) -> Floats:
 
 def _labels(lookup: Any, count: int, zones: Collection[str] | None, file: str) -> tuple[Any, list[str]]:
     if lookup is None:
-        if zones is not None and set(zones) != {str(zone) for zone in range(1, count + 1)}:
+        if zones is not None and not set(zones) <= {str(zone) for zone in range(1, count + 1)}:
             problem = f"It has no lookup of zones, and the model's zones are not 1 to {count}"
             raise InputError(Fault(problem, "Export it again with its zone numbers as a lookup.", file))
         return np.arange(1, count + 1), [f"{file} has no lookup, so its rows were taken as zones 1 to {count}."]

@@ -24,8 +24,8 @@ from combsig.io.layers import LAYERS, list_layers, read_layer
 from combsig.io.matrices import read_matrix
 from combsig.io.model_toml import CLASS_SOURCES, FILE_TABLES, ModelToml
 from combsig.io.tables import plain_numbers, read_table
-from combsig.model.labels import as_labels
 from combsig.model.schema import TABLES, spellings
+from combsig.model.square import zone_labels
 from combsig.wording import either, nearest
 
 NETWORK = ("links", "nodes")
@@ -146,7 +146,7 @@ def read_demand(source: DemandSource, config: ModelToml, nodes: pd.DataFrame | N
         source.path,
         matrix=source.matrix,
         lookup=source.lookup,
-        zones=None if nodes is None else _zones(nodes),
+        zones=None if nodes is None else zone_labels(nodes),
         columns=config.columns.get("demand"),
         encoding=config.encoding,
         decimal=config.decimal,
@@ -221,11 +221,6 @@ def _default_lanes(config: ModelToml) -> float | None:
     defaults = config.settings.get("defaults")
     lanes = defaults.get("lanes") if isinstance(defaults, dict) else None
     return float(lanes) if isinstance(lanes, int | float) and 0 < lanes < 1e3 else None
-
-
-def _zones(nodes: pd.DataFrame) -> set[str] | None:
-    labels = (set(as_labels(nodes[name])) - {""} for name in ("zone_id", "node_id") if name in nodes)
-    return next(filter(None, labels), None)
 
 
 def _with_geometry(frame: pd.DataFrame, table: str, config: ModelToml) -> pd.DataFrame:

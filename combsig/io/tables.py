@@ -1,15 +1,12 @@
-"""Tables in CSV, Excel and dBase files, however a spreadsheet has saved them.
+"""Tables in CSV files, workbooks and dBase files, however a spreadsheet has saved them.
 
 A file is split into `RawRows`, its header is found, and its numbers are respelt with a point and no thousands marks.
 """
 
 import csv
-import datetime
 import io
 import re
 import statistics
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Collection, Iterable
 from itertools import islice
@@ -19,7 +16,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from combsig.errors import Fault, InputError
-from combsig.io.text import MAX_CELLS, MAX_TEXT_BYTES, check_count, check_file, check_size, guess_notes, read_decoded
+from combsig.io.text import MAX_CELLS, MAX_TEXT_BYTES, check_count, check_file, guess_notes, read_decoded
+from combsig.io.workbooks import is_workbook, read_sheet
 from combsig.wording import counted
 
 _GROUP = r"[ '’\u00a0\u2009\u202f]"
@@ -36,7 +34,6 @@ _FORMULA = re.compile(r"'*\s*(?:[=@＝＠＋－]|-(?![\w#.:-]*\Z)|\+(?![\d.]*\Z)
 ROWS_SEARCHED = 60
 _SEPARATORS = "\t;,|"
 _END = "\x01end"
-_EXACT_IN_EXCEL = 1e15
 
 
 class RawRows(NamedTuple):
@@ -213,13 +210,8 @@ def read_rows(
 ) -> RawRows:
     """Read a workbook or delimited text, by what the file holds rather than by its name."""
     check_file(path, MAX_TEXT_BYTES)
-    with path.open("rb") as file:
-        magic = file.read(4)
-    if magic == b"\xd0\xcf\x11\xe0" or path.suffix.lower() in (".ods", ".xlsb", ".numbers"):
-        problem = "This kind of workbook (.xls, .xlsb, .ods, or one with a password) cannot be read"
-        raise InputError(Fault(problem, "Save it as .xlsx or CSV.", path.name))
-    if magic == b"PK\x03\x04":
-        return _read_workbook(path, sheet, prefer)
+    if is_workbook(path):
+        return RawRows(*read_sheet(path, sheet, prefer))
     text, guess = read_decoded(path, encoding=encoding)
     return _split_text(text, path.name, expect)._replace(guess=guess)
 
@@ -263,90 +255,10 @@ def _find_separator(text: str, expect: Collection[str]) -> str:
         return (found if found > 1 else 0), max((count * (width - 1) for width, count in widths.items()), default=0)
 
     best = max(_SEPARATORS, key=fit)
-    (found, cells), (found_by_spaces, _) = fit(best), fit(" ")
-    if found_by_spaces and not found:
+    (found, cells), (found_by_spaces, cells_by_spaces) = fit(best), fit(" ")
+    if found_by_spaces and not found and cells_by_spaces >= cells:
         return " "
     return best if cells else ","
-
-
-def _read_workbook(path: Path, sheet: str | None, prefer: str | None) -> RawRows:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            check_size(path.name, sum(part.file_size for part in archive.infolist()), MAX_TEXT_BYTES)
-        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-            values, formulas = (openpyxl.load_workbook(file, read_only=True, data_only=only) for only in (True, False))
-            title = _choose_sheet(values, sheet, prefer, path)
-            return _read_sheet(values[title], formulas[title], path.name)
-    except (InputError, PermissionError):
-        raise
-    except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
-        fix = "Open it in a spreadsheet and save it again as .xlsx or CSV."
-        raise InputError(Fault(f"This is not a readable workbook ({error})", fix, path.name)) from None
-
-
-def _choose_sheet(book: Any, asked: str | None, prefer: str | None, path: Path) -> str:
-    titles: list[str] = [sheet.title for sheet in book.worksheets]
-    wanted = [asked] if asked else [prefer or "", path.stem]
-    named = [title for name in wanted for title in titles if title.strip().lower() == name.lower()][:1]
-    if not named and not asked:
-        named = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible" and _has_table(sheet)]
-        named = named or titles[:1]
-    if len(named) == 1:
-        return named[0]
-    problem = f"It has no sheet {asked!r}" if asked else "It has several sheets"
-    fix = f"Keep one, or say which to use (in model.toml, under [layers]): {', '.join(titles)}."
-    raise InputError(Fault(problem, fix, path.name))
-
-
-def _has_table(sheet: Any) -> bool:
-    sheet.reset_dimensions()
-    return any(len(row) - row.count(None) > 1 for row in islice(sheet.values, ROWS_SEARCHED))
-
-
-def _read_sheet(values: Any, formulas: Any, name: str) -> RawRows:
-    values.reset_dimensions()  # some programs declare a size that leaves rows out
-    rows, numbers, cells = [], [], 0
-    unknown: set[tuple[int, int]] = set()
-    for number, row in enumerate(values.iter_rows(), start=1):
-        cells += max(len(row), 50)
-        check_count(name, cells, MAX_CELLS, "cells")
-        texts = [_cell_text(cell.value) for cell in row]
-        unknown.update((number, cell.column) for cell in row if _may_lack_result(cell))
-        if any(texts):
-            rows.append(texts)
-            numbers.append(number)
-    if unknown:
-        _check_calculated(formulas, unknown, name)
-    return RawRows(rows, numbers)
-
-
-def _may_lack_result(cell: Any) -> bool:
-    return cell.value is None and cell.data_type == "n" and hasattr(cell, "column")
-
-
-def _check_calculated(formulas: Any, empty: Iterable[tuple[int, int]], name: str) -> None:
-    """A formula written by a script has no result yet, and must not pass for a blank."""
-    formulas.reset_dimensions()
-    for row in formulas.iter_rows():
-        for cell in row:
-            if cell.data_type == "f" and (cell.row, cell.column) in empty:
-                fix = "Open the workbook in a spreadsheet and save it."
-                raise InputError(Fault("This formula has not been calculated", fix, name, cell.row, cell.column_letter))
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, bool):
-        return str(int(value))
-    if isinstance(value, int | float):
-        if abs(value) >= _EXACT_IN_EXCEL:
-            return f"{value:.14E}"  # its last digits are lost, so it must not pass for an id
-        text = repr(value).removesuffix(".0")
-        return f"{text}0" if text[-4:-3] == "." else text  # so that a true 1.234 is never taken for thousands
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    return "" if value is None else str(value).strip()
 
 
 # What spreadsheets do to cells: text run as a formula, and local spellings of numbers

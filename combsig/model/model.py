@@ -27,6 +27,7 @@ from combsig.model.nodes import fill_junction_values, nodes_frame, read_nodes
 from combsig.model.schema import CLASSES, TABLES
 from combsig.model.settings import Settings
 from combsig.model.signals import find_signals
+from combsig.model.square import long_demand
 from combsig.model.sumo_phases import fill_from_format_1
 from combsig.model.timings import StageTimings, check_crossings, check_green_limits, check_intergreens, complete_plan
 from combsig.model.turns import fill_turns, note_long_bays, read_conflicts, read_turns, turns_frame
@@ -55,7 +56,8 @@ class Model:
     links, nodes : DataFrame or GeoDataFrame
         The roads, and the junctions and zones.
     demand : DataFrame, optional
-        Trips per hour, as `origin`, `destination` and `trips`.
+        Trips per hour, as `origin`, `destination` and `trips`; or square, with origins as its index and destinations
+        as its columns.
     stages, turns, conflicts, classes : DataFrame, optional
         Signal timings, turning movements, who gives way to whom, and vehicle classes.
     departure_times : DataFrame, optional
@@ -302,6 +304,8 @@ class Model:
     def _as_edited_input(self, name: str, table: Any) -> Any:
         if not isinstance(table, pd.DataFrame) or "file" in table.attrs:
             return table  # nothing, or fresh from a file
+        if name == "demand" and "trips" not in table:
+            return table  # it may be square, with zones for its index
         frame = as_input(name, self._blanked(name, table))
         frame.attrs = {"file": self.sources[name], "rows": "none"}
         if name == "links" and "direction" not in table:
@@ -367,6 +371,9 @@ def _open_tables(frames: Mapping[str, pd.DataFrame | None], log: FaultLog) -> di
         if not isinstance(frame, pd.DataFrame) and (frame is not None or name in ("links", "nodes"))
     ]:
         raise InputError(wrong)
+    if (demand := frames["demand"]) is not None and (nodes := frames["nodes"]) is not None:
+        demand, notes = long_demand(demand, nodes)
+        frames, log.notes = {**frames, "demand": demand}, log.notes + notes
     inputs = {name: InputTable(table, frames[name], log) for name, table in TABLES.items()}
     for name in ("links", "nodes"):
         if inputs[name].complete and not len(inputs[name]):

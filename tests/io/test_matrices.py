@@ -1,9 +1,14 @@
+import os
+import random
+from contextlib import suppress
+
 import h5py
 import numpy as np
 import openmatrix
 import pandas as pd
 import pytest
 
+from combsig import InputError
 from combsig.io.layers import read_layer
 from combsig.io.matrices import read_matrix, write_matrix
 
@@ -134,3 +139,68 @@ def test_a_matrix_with_no_labels_is_told_to_get_some(tmp_path, faults_of):
 def test_periods_are_not_added_up_in_silence(tmp_path):
     (tmp_path / "demand.csv").write_text("origin,destination,Period,trips\n1,2,AM,5\n2,1,PM,4\n")
     assert "every Period (AM, PM)" in read_matrix(tmp_path / "demand.csv").attrs["notes"][0]
+
+
+ONE_WAY_ROUND = {("1", "2"): 700, ("2", "1"): 30}
+LABELLED = {
+    "a label beside the rows": ",,Destination,\n,,1,2\nOrigin,1,0,700\n,2,30,0",
+    "that label on every row": ",,1,2\nFrom,1,0,700\nFrom,2,30,0",
+    "a title in A and the table in B": "AM peak,,,\n,,,\n,,1,2\n,1,0,700\n,2,30,0",
+    "a title and a source": "Origin-destination matrix,,,,\n,,,1,2\n,,1,0,700\n,,2,30,0\nFrom a survey,,,,",
+    "a zone with no row": "AM peak,,,,\n,,1,2,3\n,1,0,700,0\n,2,30,0,0",
+    "names beside the numbers": ",,North,South\n,,1,2\nNorth,1,0,700\nSouth,2,30,0",
+    "names and sums, from Visum": "2 x 2,,,1,2\n,Name,,N,S\n,,Sum,30,700\n1,N,700,0,700\n2,S,30,30,0",
+    "both labels in the first column": "Destination,1,2\nOrigin,,\n1,0,700\n2,30,0",
+    "origins across the top": ",Origin,\nDestination,1,2\n1,0,30\n2,700,0",
+    "destinations beside the rows": ",,1,2\nTo zone:,1,0,30\n,2,700,0",
+    "To \\ From": "To \\ From,1,2\n1,0,30\n2,700,0",
+    "D\\O": "D\\O,1,2\n1,0,30\n2,700,0",
+    "arrows": "From → To ↓,1,2\n1,0,30\n2,700,0",
+    "a title with the names of columns": "Trips from each origin,,\n,1,2\n1,0,700\n2,30,0",
+    "an arrow from one to the other": "From → To,1,2\n1,0,700\n2,30,0",
+    "a title that says so": "Rows are destinations,,\n,1,2\n1,0,30\n2,700,0",
+    "a pivot on the destination": "destination,1,2\n1,0,30\n2,700,0",
+}
+
+
+def sheets(path, **texts):
+    with pd.ExcelWriter(path) as book:
+        for title, text in texts.items():
+            rows = [[int(c) if c.isdigit() else c or None for c in line.split(",")] for line in text.split("\n")]
+            pd.DataFrame(rows).to_excel(book, sheet_name=title, header=False, index=False)
+    return path
+
+
+@pytest.mark.parametrize("way", LABELLED)
+def test_labels_round_a_square_table_are_heeded(tmp_path, saved, way):
+    for path in (saved(LABELLED[way]), sheets(tmp_path / "d.xlsx", Sheet1=LABELLED[way])):
+        assert trips(read_matrix(path, zones={"1", "2", "3"})) == ONE_WAY_ROUND
+
+
+def test_labels_in_doubt_are_warned_of_and_those_at_odds_refused(saved, faults_of):
+    long = read_matrix(saved("To/From,1,2\n1,0,700\n2,30,0"))
+    assert trips(long) == ONE_WAY_ROUND and long.attrs["notes"][0].startswith("Warning")
+    assert "disagree" in faults_of(read_matrix, saved(",,From,\n,,1,2\nFrom,1,0,7\n,2,3,0"))[0].problem
+
+
+def test_a_matrix_is_named_by_its_sheet(tmp_path, faults_of):
+    path = sheets(tmp_path / "d.xlsx", AM=",1,2\n1,0,5\n2,5,0", PM=LABELLED["arrows"])
+    assert trips(read_matrix(path, matrix="pm")) == ONE_WAY_ROUND
+    assert "--matrix-name" in faults_of(read_matrix, path)[0].fix
+
+
+def test_of_several_lookups_the_one_that_fits_the_zones_is_used(tmp_path):
+    path = omx(tmp_path / "d.omx", ["cars"], {"row": [1, 2, 3], "taz": [30, 10, 20]})
+    assert trips(read_matrix(path, zones={"10", "20", "30"})) == TRIPS
+
+
+def test_damaged_square_tables_are_read_or_refused(saved):
+    for seed in range(int(os.environ.get("COMBSIG_FUZZ_SEEDS", 100))):
+        draw = random.Random(seed)
+        rows = [line.split(",") for line in draw.choice(list(LABELLED.values())).split("\n")]
+        for row in draw.choices(rows, k=3):
+            at = draw.randrange(len(row) + 1)
+            row[at : at + draw.choice([0, 1, 9])] = draw.choices(["", "1", "To", "Total", "x"], k=draw.randrange(2))
+        with suppress(InputError):
+            long = read_matrix(saved("\n".join(map(",".join, rows))))
+            assert list(long.columns[:3]) == ["origin", "destination", "trips"]

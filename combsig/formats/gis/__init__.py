@@ -10,7 +10,7 @@ from typing_extensions import TypedDict
 
 from combsig.formats import Crs, LengthUnit, Matrix, Side, side_option
 from combsig.keywords import Option
-from combsig.options import File
+from combsig.options import File, MatrixName
 
 if TYPE_CHECKING:
     from combsig.model.model import Model
@@ -24,6 +24,7 @@ class GisOptions(TypedDict, total=False):
     nodes: Annotated[File | None, Option("A layer of nodes, or a table of them with X and Y.")]
     signals: Annotated[File | None, Option("A layer of points at or near signalled junctions.")]
     matrix: Matrix
+    matrix_name: MatrixName
     last_zone: Annotated[int | Literal["auto"] | None, Option("Nodes up to this number are zone centroids.")]
     length_unit: LengthUnit
     driving_side: Annotated[Side | None, side_option("the mapping's, else right")]

@@ -52,6 +52,7 @@ from combsig.model.labels import Array, as_labels, map_distinct
 from combsig.model.model import Model
 from combsig.model.schema import LINKS, NODES, REVERSE, ROAD_CLASSES, Table
 from combsig.model.settings import Settings, default_of
+from combsig.model.square import zone_labels
 from combsig.wording import either, some, suggestion_or_choices
 
 _NAMES = {
@@ -107,7 +108,7 @@ def read_gis(source: Path, options: GisOptions) -> Model:
     links, all_nodes = filled_columns(_with_defaults(links, rules, notes)), filled_columns(all_nodes)
     all_nodes, signalled = _take_signals(all_nodes)
     links.attrs, all_nodes.attrs = link_attrs, given.attrs
-    trips = read_trips(Path(matrix), notes) if matrix else None
+    trips = read_trips(Path(matrix), notes, options["matrix_name"], zone_labels(all_nodes)) if matrix else None
     signal_place = LayerSource(Path(signals)) if signals else signal_place
     model = checked_model(links=links, nodes=all_nodes, demand=trips, settings=settings, settings_file="a mapping")
     return _with_signals(model, signalled, signal_place, notes)

@@ -7,6 +7,7 @@ from typing_extensions import TypedDict
 
 from combsig.formats import Crs, Export, LengthUnit, Matrix
 from combsig.keywords import Option
+from combsig.options import MatrixName
 
 if TYPE_CHECKING:
     from combsig.io.atomic import Inputs
@@ -18,6 +19,7 @@ class GmnsOptions(TypedDict, total=False):
     """The options of `combsig import gmns`."""
 
     matrix: Matrix
+    matrix_name: MatrixName
     timing_plan: Annotated[str | int | None, Option("The timing_plan_id or time_day of the plans to use.")]
     length_unit: LengthUnit
     speed_unit: Annotated[str | None, Option("The unit of the links' speeds: km/h or mph.")]

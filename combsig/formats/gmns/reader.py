@@ -52,7 +52,7 @@ def read_gmns(source: Path, options: GmnsOptions) -> Model:
     nodes = read_nodes(tables, options["crs"], notes)
     links = read_links(tables, nodes, notes, length_unit=options["length_unit"], speed_unit=options["speed_unit"])
     trips_file = Path(matrix) if matrix else find_file(folder, "demand.csv", "demand.xlsx", "demand.omx")
-    trips = read_trips(trips_file, notes) if trips_file else None
+    trips = read_trips(trips_file, notes, options["matrix_name"]) if trips_file else None
     nodes = _on_roads(nodes, links, tables, notes)
     possible = possible_turns(links)
     movements = car_movements(tables, possible, notes)
