@@ -7,7 +7,6 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from combsig.io import tables
 from combsig.io.tables import read_table, write_table
 
 COLUMNS = ["node_id", "stage", "green_s"]
@@ -147,7 +146,7 @@ def test_a_workbook_is_limited_by_its_unpacked_size(tmp_path, faults_of, monkeyp
     path = workbook(tmp_path / "t.xlsx", Data=[["a", "b"]])
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding", " " * 3 * 2**20)
-    monkeypatch.setattr(tables, "MAX_TEXT_BYTES", 2**20)
+    monkeypatch.setattr("combsig.io.workbooks.MAX_TEXT_BYTES", 2**20)
     assert "limit" in faults_of(read_table, path)[0].problem
 
 
