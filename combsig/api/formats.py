@@ -1,12 +1,14 @@
 """Models from other programs' files, and back."""
 
 import inspect
+import os
 import textwrap
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Literal, Unpack, overload
 
 from combsig import formats
+from combsig.errors import Fault, InputError
 from combsig.formats import gis, gmns, osm, sumo, tntp, utdf
 from combsig.keywords import completed, keywords_of, public, refuse_unknown
 from combsig.model.model import Model
@@ -17,7 +19,7 @@ from combsig.results.result import Result, as_written
 @overload
 def import_model(format: Literal["tntp"], source: str | Path, **options: Unpack[tntp.TntpOptions]) -> Model: ...
 @overload
-def import_model(format: Literal["osm"], source: str | Path, **options: Unpack[osm.OsmOptions]) -> Model: ...
+def import_model(format: Literal["osm", "osmnx"], source: object, **options: Unpack[osm.OsmOptions]) -> Model: ...
 @overload
 def import_model(format: Literal["gmns"], source: str | Path, **options: Unpack[gmns.GmnsOptions]) -> Model: ...
 @overload
@@ -28,15 +30,15 @@ def import_model(format: Literal["gis"], source: str | Path, **options: Unpack[g
 def import_model(format: Literal["sumo"], source: str | Path, **options: Unpack[sumo.SumoOptions]) -> Model: ...
 @overload
 def import_model(format: str, source: str | Path, **options: Any) -> Model: ...
-def import_model(format: str, source: str | Path, **options: Any) -> Model:
+def import_model(format: str, source: object, **options: Any) -> Model:
     """Read another program's files as a model.
 
     Parameters
     ----------
     format : str
-        One of those that are listed under Notes.
+        One of those that are listed under Notes. "osmnx" is another name for "osm".
     source : str or Path
-        The file or folder to read.
+        The file or folder to read. For "osm", also an OSMnx graph, or the (nodes, edges) of `graph_to_gdfs`.
     **options
         The format's own, which are the flags of its `combsig import`.
 
@@ -64,7 +66,12 @@ def import_model(format: str, source: str | Path, **options: Any) -> Model:
     """
     module = formats.load(format)
     refuse_unknown(f"import_model({format!r})", options, keywords_of(module.OPTIONS))
-    model: Model = module.read(Path(source), completed(module.OPTIONS, options))
+    if isinstance(source, str | os.PathLike):
+        source = Path(source)
+    elif not hasattr(module, "OBJECTS"):
+        fix = 'Give a path. What OSMnx makes goes to import_model("osmnx", ...), and your own tables to Model.'
+        raise InputError(Fault(f"The format {format!r} reads files, and not a {type(source).__name__}", fix))
+    model: Model = module.read(source, completed(module.OPTIONS, options))
     return model
 
 

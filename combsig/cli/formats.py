@@ -51,6 +51,8 @@ def _lazy_group(
 
 
 def _add_import(app: typer.Typer, name: str, format: Any) -> None:
+    from combsig.formats import ALIASES
+
     source_argument, output_option = (
         typer.Argument(help=format.SOURCE),
         output_flag("MODEL", "The model folder to write."),
@@ -80,6 +82,8 @@ def _add_import(app: typer.Typer, name: str, format: Any) -> None:
 
     command = flags_of(format.OPTIONS)(with_mapping if hasattr(format, "propose") else plain)
     app.command(name, help=format.__doc__)(command)
+    for alias in (alias for alias, meant in ALIASES.items() if meant == name):
+        app.command(alias, help=format.__doc__, hidden=True)(command)
 
 
 def _add_export(app: typer.Typer, name: str, format: Any) -> None:

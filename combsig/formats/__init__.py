@@ -8,6 +8,8 @@
 - `FIELDS`, which says what becomes of each field of the format: a list of `_fields.Fields`;
 - `read(source, options)`, which is given a path and every option, checked or at its default, and returns a `Model`.
 
+With `OBJECTS`, which says what they are, `read` is also given sources that are no path.
+
 With `EXPORT` and `write(result, path, inputs)` it has `combsig export NAME` too. `write` returns notes for the user,
 and never replaces one of the `inputs`. Any `EXPORT_OPTIONS` are its flags, and reach it as keywords. With
 `propose(source, options)`, which returns the text of a mapping file, its import has `--propose`.
@@ -26,6 +28,7 @@ from combsig.options import File
 from combsig.wording import either
 
 _LISTED_FIRST = ("tntp", "osm", "gmns", "utdf", "gis", "sumo")
+ALIASES = {"osmnx": "osm"}
 
 # Options that several formats have. A CRS is whatever pyproj takes for one, and a unit has many spellings.
 Crs = Annotated[str | object, Option("The CRS of the coordinates, such as EPSG:27700, if the files lack it.")]
@@ -56,6 +59,7 @@ def names() -> list[str]:
 
 def load(name: str) -> ModuleType:
     """The module that declares a format."""
+    name = ALIASES.get(name, name)
     if name not in names():
         raise InputError(Fault(f"There is no format {name!r}", f"Use {either(names())}."))
     return import_module(f"{__name__}.{name}")

@@ -1,12 +1,12 @@
-"""An OpenStreetMap extract: roads, turn bans and guessed signals."""
+"""An OpenStreetMap extract, or OSMnx's: roads, turn bans and guessed signals."""
 
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typing_extensions import TypedDict
 
 from combsig.formats import Side, side_option
+from combsig.formats.osm.fields import FIELDS as FIELDS
 from combsig.keywords import Option
 from combsig.options import File
 
@@ -28,11 +28,12 @@ class OsmOptions(TypedDict, total=False):
     merge: Annotated[bool, Option("Make each dual-carriageway crossing one node.", True)]
 
 
-SOURCE = "An .osm.pbf or .osm file."
+SOURCE = "An .osm.pbf or .osm file, or a GeoPackage or GraphML file from OSMnx."
+OBJECTS = "an OSMnx graph, or its (nodes, edges) frames"
 OPTIONS = OsmOptions
 
 
-def read(source: Path, options: OsmOptions) -> "Model":
+def read(source: object, options: OsmOptions) -> "Model":
     from combsig.formats.osm.reader import read_osm
 
     return read_osm(source, options)

@@ -1,17 +1,17 @@
-"""How each junction is controlled: its signals, lane groups and inferred plan, or else who has priority."""
+"""Which junctions have signals, and each signal's lane groups and inferred plan."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from combsig.formats import Side
 from combsig.formats._stages import infer_stages, is_oncoming, turn_angle
 from combsig.formats.osm.extract import is_signal
-from combsig.formats.osm.graph import HAIRPIN, Arc, OsmJunction, RoadGraph
+from combsig.formats.osm.graph import HAIRPIN, Arc, RoadGraph
 from combsig.formats.osm.tags import Tags, turn_lanes
-from combsig.model.schema import road_class
+from combsig.formats.osm.tally import Tally
 
-_STOP_LINE_REACH = 40.0  # m from a signal to its junction
+STOP_LINE_REACH = 40.0  # m from a signal to its junction
 _CROSSING_REACH = 20.0  # m from a signalled crossing to a junction that it belongs to
 
 _AHEAD_WITHIN = 45.0  # degrees
@@ -24,8 +24,6 @@ _PROTECTED_GREEN_S = 12  # a stage for protected offside turns
 _PEDESTRIAN_GREEN_S = 15
 _MIN_GREEN_S = 15  # time to walk across beside the traffic
 _CYCLE_S, _LONG_CYCLE_S = 90, 120  # for up to three stages, and for more
-
-_MAJOR, _MINOR = 2, 1
 
 
 def is_fork(graph: RoadGraph, node: int) -> bool:
@@ -42,21 +40,23 @@ def _splits(stem: Arc, carriageway: Arc) -> bool:
     return abs(turn_angle(stem.arriving, carriageway.leaving)) < 180 - HAIRPIN
 
 
-def _has_conflicts(graph: RoadGraph, node: int) -> bool:
+def has_conflicts(graph: RoadGraph, node: int) -> bool:
     """Whether streams of traffic cross or merge at a node."""
     arms = len(graph.into[node]) + sum(not arc.twin for arc in graph.out_of[node])
     return arms > 2 and len(graph.into[node]) > 1 and not is_fork(graph, node)
 
 
-def _applies_along(tags: Tags, arc: Arc, node: int) -> bool:
-    """Whether a signal or a sign at a node faces the traffic on an arc."""
-    facing = tags.get("traffic_signals:direction", tags.get("direction"))
+def applies_along(tags: Tags, arc: Arc, node: int) -> bool | None:
+    """Whether a signal or a sign at a node faces the traffic on an arc, or None if its tags do not say."""
+    keys = ("traffic_signals:direction", "stop:direction", "give_way:direction", "direction")
+    signed = [way for way in ("forward", "backward") if f"traffic_sign:{way}" in tags]
+    facing = next((tags[key] for key in keys if key in tags), "".join(signed))
     if facing not in ("forward", "backward") or not arc.twin:
-        return True
+        return None
     return next(piece.forward for piece in arc.pieces if node in piece.nodes[1:]) == (facing == "forward")
 
 
-def signalled_nodes(graph: RoadGraph, node_tags: Mapping[int, Tags], tally: Counter[str]) -> set[int]:
+def signalled_nodes(graph: RoadGraph, node_tags: Mapping[int, Tags], tally: Tally) -> set[int]:
     """The graph's nodes that have signals, on one arm or more. Most are mapped at a stop line, short of the node."""
     passing: defaultdict[int, list[tuple[Arc, float]]] = defaultdict(list)
     for arc in graph.arcs:
@@ -69,19 +69,39 @@ def signalled_nodes(graph: RoadGraph, node_tags: Mapping[int, Tags], tally: Coun
         tags = node_tags[node]
         is_crossing = "traffic_signals" in tags.get("crossing", "") or tags.get("crossing:signals") == "yes"
         if is_signal(tags):
-            facing = [(arc, left) for arc, left in arcs if not left or _applies_along(tags, arc, node)]
-            if last := _nearest(graph, facing, _CROSSING_REACH if is_crossing else _STOP_LINE_REACH):
+            facing = [(arc, left) for arc, left in arcs if not left or applies_along(tags, arc, node) is not False]
+            if last := _nearest(graph, facing, _CROSSING_REACH if is_crossing else STOP_LINE_REACH):
                 found.add(last.end)
                 tally["Signals moved from a stop line to their junction"] += last.end != node
             else:
-                tally["Signals left out as crossings, with no junction ahead"] += 1
+                tally.warn("Signals left out as crossings, with no junction ahead", node)
         elif tags.get("highway") == "traffic_signals":
-            tally["Signals left out as ramp meters, beacons or crossings by their tags"] += 1
+            tally.warn("Signals left out as ramp meters, beacons or crossings by their tags", node)
         if is_crossing and (last := _nearest(graph, arcs, _CROSSING_REACH)):
             crossed_arms[last.end].add(last)
+        elif is_crossing and tags.get("highway") != "traffic_signals" and not _follows_junction(graph, arcs):
+            tally.warn("Signals left out as crossings, with no junction ahead", node)
     by_crossings = {node for node, arms in crossed_arms.items() if len(arms) > 1} - found
     tally["Nodes taken as signals because two or more arms have signalled crossings"] += len(by_crossings)
     return found | by_crossings
+
+
+def _follows_junction(graph: RoadGraph, starts: list[tuple[Arc, float]]) -> bool:
+    return any(arc.length - left <= STOP_LINE_REACH and len(graph.into[arc.start]) > 1 for arc, left in starts)
+
+
+def turns_on_red(approach: Arc, node_tags: Mapping[int, Tags], side: Side) -> bool:
+    """Whether a tag on an approach or its signal allows the nearside turn on red."""
+    key, last = f"red_turn:{side}", approach.pieces[-1]
+    near = (
+        n
+        for n, along in zip(approach.nodes[1:], approach.along[1:], strict=True)
+        if approach.length - along <= STOP_LINE_REACH
+    )
+    facing = [node_tags[n] for n in near if n in node_tags and applies_along(node_tags[n], approach, n) is not False]
+    said = {tags.get(key) for tags in facing}
+    said.add(last.way.tags.get(f"{key}:{'forward' if last.forward else 'backward'}", last.way.tags.get(key)))
+    return "yes" in said and "no" not in said
 
 
 def _nearest(graph: RoadGraph, starts: list[tuple[Arc, float]], reach: float) -> Arc | None:
@@ -93,7 +113,7 @@ def _nearest(graph: RoadGraph, starts: list[tuple[Arc, float]], reach: float) ->
 def _junctions_ahead(graph: RoadGraph, path: list[Arc], distance: float, reach: float) -> Iterator[tuple[float, Arc]]:
     if distance > reach:
         return
-    if _has_conflicts(graph, path[-1].end):
+    if has_conflicts(graph, path[-1].end):
         yield distance, path[-1]
         return
     for onward in graph.exits(path[-1]):
@@ -227,42 +247,3 @@ def _share_spare_time(plan: InferredPlan, weights: dict[int, int]) -> None:
         share = round(spare * weight / left)
         plan.greens[stage] += share
         spare, left = spare - share, left - weight
-
-
-def control_of(graph: RoadGraph, junction: OsmJunction, node_tags: Mapping[int, Tags]) -> tuple[str, dict[Arc, int]]:
-    """A junction's control (`roundabout`, `priority` or none) and, for `priority`, each approach's rank."""
-    kinds = {arc.kind for arc in junction.approaches}
-    if not any(_has_conflicts(graph, node) for node in junction.nodes):
-        return "", {}
-    is_mini = any(node_tags.get(node, {}).get("highway") == "mini_roundabout" for node in junction.nodes)
-    if is_mini or "roundabout" in kinds:
-        return "roundabout", {}
-    if "motorway" in kinds or any(arc.kind == "motorway" for arc in junction.exits):
-        return "", {}
-    major = _major_approaches(junction, node_tags)
-    if len(major) in (0, len(junction.approaches)):
-        return "", {}
-    return "priority", {arc: _MAJOR if arc in major else _MINOR for arc in junction.approaches}
-
-
-def _major_approaches(junction: OsmJunction, node_tags: Mapping[int, Tags]) -> list[Arc]:
-    """The highest class of road without a sign, and whatever carries straight on from it."""
-    unsigned = [arc for arc in junction.approaches if not _has_sign(arc, node_tags)]
-    leaving = [arc for arc in junction.exits if not arc.twin]
-    rank = {arc: road_class(arc.pieces[-1].way.kind).rank for arc in unsigned}
-    major = [arc for arc in unsigned if rank[arc] == max(rank.values())]
-    if len(major) == 1 and major[0].twin:
-        goes_on = any(road_class(arc.pieces[0].way.kind).rank >= rank[major[0]] for arc in leaving)
-        major += [arc for arc in unsigned if not goes_on and is_oncoming(arc.arriving, major[0].arriving)][:1]
-    return major
-
-
-def _has_sign(arc: Arc, node_tags: Mapping[int, Tags]) -> bool:
-    """Whether a stop or give-way sign stands on an approach, short of the junction itself."""
-    for node, along in zip(arc.nodes[1:-1], arc.along[1:-1], strict=True):
-        tags = node_tags.get(node, {})
-        has_direction = tags.get("direction") in ("forward", "backward") or not arc.twin
-        is_near = arc.length - along <= (_STOP_LINE_REACH if has_direction else min(_STOP_LINE_REACH, along))
-        if tags.get("highway") in ("stop", "give_way") and is_near and _applies_along(tags, arc, node):
-            return True
-    return False

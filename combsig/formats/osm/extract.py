@@ -1,7 +1,6 @@
 """What is taken from a .pbf or .osm file: the area, its driving side, and the roads and restrictions in it."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from importlib.resources import files
@@ -15,7 +14,17 @@ from shapely.geometry.base import BaseGeometry
 from combsig.errors import Fault, InputError, require
 from combsig.formats import Side
 from combsig.formats.osm import BOX_FIX
-from combsig.formats.osm.tags import Tags, blocks_cars, directions, kind_of
+from combsig.formats.osm.fields import ACCESS_KEYS
+from combsig.formats.osm.tags import (
+    Tags,
+    blocks_cars,
+    directions,
+    invites_cars,
+    is_reversible,
+    kind_of,
+    signed_directions,
+)
+from combsig.formats.osm.tally import Tally
 from combsig.io.layers import read_layer
 
 Bounds = tuple[float, float, float, float]
@@ -34,6 +43,12 @@ _NOT_JUNCTION_SIGNALS = {
     "blinker", "blink_mode", "bridge", "continuous_green", "crossing", "emergency", "level_crossing",
     "pedestrian_crossing", "ramp_meter",
 }  # fmt: skip
+_NOT_FOR_CARS = {
+    "abandoned", "bridleway", "bus_guideway", "bus_stop", "busway", "corridor", "crossing", "cycleway", "disused",
+    "elevator", "emergency_bay", "escape", "footway", "ladder", "no", "path", "pedestrian", "planned", "platform",
+    "proposed", "raceway", "razed", "rest_area", "services", "steps", "track", "traffic_island", "via_ferrata",
+}  # fmt: skip
+_NODE_KEYS = ("barrier", "crossing", "crossing:signals", "railway", "traffic_calming", "traffic_sign", "ford", "stop")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +76,14 @@ class Extract:
     places: dict[int, tuple[float, float]] = field(default_factory=dict)  # longitude and latitude, by node
     node_tags: dict[int, Tags] = field(default_factory=dict)
     restrictions: dict[int, Restriction] = field(default_factory=dict)
+    other_ways: list[Way] = field(default_factory=list)  # of no class of road, though cars may use them
+
+
+def may_carry_cars(tags: Tags) -> bool:
+    """Whether a way of no class of road is open to cars, or being built, or of a kind that is not known."""
+    if tags.get("area") == "yes" or not ("highway" in tags or tags.get("route") in ("ferry", "shuttle_train")):
+        return False
+    return invites_cars(tags) or tags.get("highway", "no") not in _NOT_FOR_CARS
 
 
 def read_extract(path: Path, bounds: Bounds | None = None) -> Extract:
@@ -91,7 +114,9 @@ def _format_of(path: Path) -> str:
 
 
 def _read_objects(osmium: Any, source: Any, extract: Extract, bounds: Bounds | None) -> None:
-    wanted = osmium.filter.KeyFilter("highway", "barrier", "crossing", "type")
+    wanted = osmium.filter.KeyFilter(
+        "highway", "route", "type", "traffic_sign:forward", "traffic_sign:backward", *_NODE_KEYS, *ACCESS_KEYS
+    )
     for item in osmium.FileProcessor(source).with_locations().with_filter(wanted):
         if not item.visible:
             continue
@@ -100,7 +125,7 @@ def _read_objects(osmium: Any, source: Any, extract: Extract, bounds: Bounds | N
                 extract.node_tags[item.id] = _tags(item)
         elif item.is_way():
             _add_way(item, extract, bounds)
-        elif item.tags.get("type") in ("restriction", "restriction:motorcar"):
+        elif item.tags.get("type", "").partition(":")[0] == "restriction":
             roles = (("w", "from"), ("n", "via"), ("w", "via"), ("w", "to"))
             members = [[member.ref for member in item.members if (member.type, member.role) == role] for role in roles]
             extract.restrictions[item.id] = Restriction(_tags(item), *members)
@@ -108,6 +133,8 @@ def _read_objects(osmium: Any, source: Any, extract: Extract, bounds: Bounds | N
 
 def _add_way(item: Any, extract: Extract, bounds: Bounds | None) -> None:
     if (kind := kind_of(item.tags)) is None:
+        if may_carry_cars(item.tags):
+            extract.other_ways.append(Way(item.id, "", [node.ref for node in item.nodes], _tags(item)))
         return
     nodes = [(node.ref, node.location) for node in item.nodes]
     places = {node: (place.lon, place.lat) for node, place in nodes if place.valid()}
@@ -175,10 +202,13 @@ def driving_side_in(country: str | None) -> Side:
 
 def is_signal(tags: Tags) -> bool:
     """Whether a node is a traffic signal that may belong to a junction."""
-    return tags.get("highway") == "traffic_signals" and tags.get("traffic_signals") not in _NOT_JUNCTION_SIGNALS
+    return (
+        "traffic_signals" in tags.get("highway", "").split(";")
+        and tags.get("traffic_signals") not in _NOT_JUNCTION_SIGNALS
+    )
 
 
-def select_ways(extract: Extract, places: Places, tally: Counter[str], *, main_roads: bool) -> list[Way]:
+def select_ways(extract: Extract, places: Places, tally: Tally, *, main_roads: bool) -> list[Way]:
     """The ways that cars may use, cut at barriers and where they leave `places`, in order of id."""
     barriers = {node for node, tags in extract.node_tags.items() if blocks_cars(tags)}
     signals = {node for node, tags in extract.node_tags.items() if is_signal(tags) and node in places}
@@ -188,11 +218,10 @@ def select_ways(extract: Extract, places: Places, tally: Counter[str], *, main_r
         if len(nodes) < 2:
             continue
         is_minor = way.kind == "service" or (main_roads and way.kind in MINOR_STREETS)
-        if reason := _reason_to_leave_out(way, is_minor and not nodes & signals):
-            tally[reason] += 1
+        if _is_left_out(way, is_minor and not nodes & signals, tally):
             continue
         tally["Ways cut at the edge of the area"] += len(nodes) < len(set(way.nodes))
-        tally["Ways cut at a bollard or a locked gate"] += bool(nodes & barriers)
+        tally["Ways cut at a bollard, a locked gate or another barrier"] += bool(nodes & barriers)
         if is_minor:
             nodes &= _near_signals(way, signals, places)
             tally["Minor ways kept only as an arm of a signal"] += 1
@@ -200,12 +229,18 @@ def select_ways(extract: Extract, places: Places, tally: Counter[str], *, main_r
     return chosen
 
 
-def _reason_to_leave_out(way: Way, too_minor: bool) -> str | None:
+def _is_left_out(way: Way, too_minor: bool, tally: Tally) -> bool:
     if too_minor:
-        return "Service roads left out" if way.kind == "service" else "Minor streets left out"
-    if way.tags.get("oneway") == "reversible":
-        return "Reversible ways left out"
-    return None if any(directions(way.tags)) else "Ways left out as private or closed to cars"
+        tally["Service roads left out" if way.kind == "service" else "Minor streets left out"] += 1
+    elif not any(signed := signed_directions(way.tags)):
+        tally["Ways left out as private or closed to cars"] += 1
+    elif is_reversible(way.tags):
+        tally.warn("Reversible ways left out", way.id)
+    else:
+        if (allowed := directions(way.tags)) != signed:
+            tally.warn("Ways closed in a direction that has no lanes but those for buses or car pools", way.id)
+        return not any(allowed)
+    return True
 
 
 def _near_signals(way: Way, signals: set[int], places: Places) -> set[int]:

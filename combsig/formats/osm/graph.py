@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate, pairwise, product
 
@@ -12,7 +12,16 @@ from scipy.spatial import KDTree
 
 from combsig.formats._stages import arrival_heading, is_oncoming, turn_angle
 from combsig.formats.osm.extract import Places, Way
-from combsig.formats.osm.tags import directions, is_off_the_ground, is_ring, lane_count, speed_limit, turn_lanes
+from combsig.formats.osm.tags import (
+    directions,
+    is_off_the_ground,
+    is_ring,
+    is_single_track,
+    lane_count,
+    speed_limit,
+    turn_lanes,
+)
+from combsig.formats.osm.tally import Tally
 from combsig.model.schema import road_class
 
 _MIN_LINK_LENGTH = 30.0  # m: a change of name, class or speed that lasts less than this makes no link of its own
@@ -25,6 +34,8 @@ _BETWEEN_SIGNALS = 45.0  # m: signals closer than this cannot hold a queue betwe
 _MAX_JUNCTION_WIDTH = 80.0  # m between any two of its nodes
 _MAX_NODES = 16
 
+DRAWN_TWICE = "Ways left out where they are drawn over another"
+
 
 @dataclass(frozen=True, eq=False)
 class Segment:
@@ -34,6 +45,7 @@ class Segment:
     nodes: list[int]
     forward: bool
     length: float
+    copies: tuple[int, ...] = ()  # the other ways that are drawn over it
 
     @cached_property
     def two_way(self) -> bool:
@@ -47,12 +59,16 @@ class Segment:
     def lanes(self) -> int:
         return lane_count(self.way.tags, self.forward) or road_class(self.way.kind).lanes
 
+    @cached_property
+    def single_track(self) -> bool:
+        return is_single_track(self.way.tags)
+
     @property
     def name(self) -> str:
         return self.way.tags.get("name", self.way.tags.get("ref", ""))
 
     def turned(self) -> "Segment":
-        return Segment(self.way, self.nodes[::-1], not self.forward, self.length)
+        return Segment(self.way, self.nodes[::-1], not self.forward, self.length, self.copies)
 
 
 class Arc:
@@ -106,10 +122,10 @@ class RoadGraph:
         return [onward for onward in self.out_of[arc.end] if onward is not arc.twin]
 
 
-def build_graph(ways: list[Way], places: Places, pinned: Collection[int], tally: Counter[str]) -> RoadGraph:
+def build_graph(ways: list[Way], places: Places, pinned: Collection[int], tally: Tally) -> RoadGraph:
     """Make the graph. It has a node wherever roads meet or change, and at every `pinned` node."""
     roads = []
-    for pieces in _chains(list(_cut(ways, places)), pinned, places):
+    for pieces in _chains(_without_copies(_cut(ways, places), tally), pinned, places):
         road = Arc(pieces, places)
         if pieces[0].two_way:
             road.twin = Arc([piece.turned() for piece in reversed(pieces)], places)
@@ -129,6 +145,24 @@ def _cut(ways: list[Way], places: Places) -> Iterator[Segment]:
             nodes = way.nodes[i : j + 1]
             piece = Segment(way, nodes, True, sum(math.dist(places[a], places[b]) for a, b in pairwise(nodes)))
             yield piece if directions(way.tags)[0] else piece.turned()
+
+
+def _without_copies(pieces: Iterable[Segment], tally: Tally) -> list[Segment]:
+    """Ways over the very same nodes are one road. The two-way, higher or better tagged one stays."""
+    alike = defaultdict(list)
+    for piece in pieces:
+        alike[tuple(min(piece.nodes, piece.nodes[::-1])), piece.way.tags.get("layer", "0")].append(piece)
+    kept = []
+    for group in alike.values():
+        group.sort(key=lambda piece: (not piece.two_way, -road_class(piece.way.kind).rank, -len(piece.way.tags)))
+        while group:
+            best, *others = group
+            copies = [other for other in others if best.two_way or other.nodes == best.nodes]
+            group = [other for other in others if other not in copies]
+            for copy in copies:
+                tally.warn(DRAWN_TWICE, copy.way.id)
+            kept.append(replace(best, copies=tuple(copy.way.id for copy in copies)) if copies else best)
+    return kept
 
 
 def _chains(pieces: list[Segment], pinned: Collection[int], places: Places) -> Iterator[list[Segment]]:
@@ -177,7 +211,9 @@ def _is_same_road(a: Segment, b: Segment) -> bool:
     shorter = min(a.length, b.length)
     if nature(a) != nature(b) or (shorter >= _MAX_FLARE and differ("lanes")):
         return False
-    return shorter < _MIN_LINK_LENGTH or (a.way.kind == b.way.kind and a.name == b.name and not differ("speed"))
+    return shorter < _MIN_LINK_LENGTH or (
+        a.way.kind == b.way.kind and a.name == b.name and not differ("speed") and a.single_track == b.single_track
+    )
 
 
 def _without_islands(roads: list[Arc]) -> list[Arc]:

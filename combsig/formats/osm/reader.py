@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,16 +17,19 @@ from shapely.ops import substring
 
 from combsig.errors import Fault, InputError
 from combsig.formats import Side
+from combsig.formats._common import Notes
+from combsig.formats._stages import arrival_heading, turn_angle
 from combsig.formats.osm import OsmOptions
 from combsig.formats.osm.control import (
     LOST_TIME_S,
     InferredPlan,
     LaneGroup,
-    control_of,
     infer_plan,
     lane_groups,
     signalled_nodes,
+    turns_on_red,
 )
+from combsig.formats.osm.doubts import doubt_roads, tag_warnings
 from combsig.formats.osm.extract import (
     MINOR_STREETS,
     Extract,
@@ -39,18 +42,25 @@ from combsig.formats.osm.extract import (
     select_ways,
 )
 from combsig.formats.osm.graph import Arc, OsmJunction, RoadGraph, build_graph, find_sites, make_junctions
+from combsig.formats.osm.osmnx import is_osmnx_file, read_osmnx
+from combsig.formats.osm.priority import control_of, doubt_signs
 from combsig.formats.osm.restrictions import Turns, allowed_turns, banned_paths, via_nodes
-from combsig.formats.osm.tags import directions, lane_count, speed_limit
+from combsig.formats.osm.tags import directions, is_single_track, lane_count, speed_limit
+from combsig.formats.osm.tally import Tally
 from combsig.junctions.capacity import turning_sat_flow
 from combsig.model.model import Model
 from combsig.model.schema import LANE_FLOW, road_class
 from combsig.model.settings import Settings
+from combsig.network.streets import BEARING_OVER, BEARING_OVER_M
+from combsig.wording import by_weight
 
 Row = dict[str, Any]
+Point = tuple[float, ...]
 
 # Parked cars and unmarked junctions slow a back street well before it is full. Without this it beats the main road.
 _MINOR_STREET_CURVE = {"alpha": 2.0, "beta": 2.0}
 _TAPER = 30.0  # m
+_MAX_SKEW = 10.0  # degrees: enough to keep a road's two carriageways in order round the node
 _CREDIT = "© OpenStreetMap contributors, under the Open Database License 1.0 (openstreetmap.org/copyright)"
 
 
@@ -64,66 +74,69 @@ class OsmStreets:
     priorities: dict[Arc, int] = field(default_factory=dict)  # of the approaches to priority junctions
     plans: dict[OsmJunction, InferredPlan] = field(default_factory=dict)  # junctions under one controller share a plan
     lane_groups: dict[Arc, list[LaneGroup]] = field(default_factory=dict)
+    on_red: set[Arc] = field(default_factory=set)  # the approaches whose nearside turn may go on red
 
     @property
     def junctions(self) -> list[OsmJunction]:
         return list(dict.fromkeys(self.junction_at.values()))
 
 
-def read_osm(source: Path, options: OsmOptions) -> Model:
-    """Make a model, with no demand yet, from a .osm.pbf or .osm file."""
-    area = read_area(options["bbox"], options["polygon"])
-    extract = read_extract(source, None if area is None else area.bounds)
-    centre, crs, places = _project(extract, area, source)
-    tally: Counter[str] = Counter()
+def read_osm(source: object, options: OsmOptions) -> Model:
+    """Make a model, with no demand yet, from a .osm.pbf or .osm file, or from what OSMnx gives."""
+    area, tally = read_area(options["bbox"], options["polygon"]), Tally()
+    file = source.name if isinstance(source, Path) else None
+    if isinstance(source, Path) and not is_osmnx_file(source):
+        extract, lost = read_extract(source, None if area is None else area.bounds), Notes()
+    else:
+        extract, lost = read_osmnx(source, tally)
+    centre, crs, places = _project(extract, area, file)
     if not (ways := select_ways(extract, places, tally, main_roads=options["main_roads"])):
-        raise _no_roads(source, area)
-    side, side_note = _driving_side(options["driving_side"], ways, centre)
+        raise _no_roads(file, area)
+    country = country_at(centre.x, centre.y)
+    side, side_note = _driving_side(options["driving_side"], ways, country)
+    ways = [replace(way, tags={"driving_side": side, **way.tags}) for way in ways]
     streets = _build_streets(extract, ways, places, tally, side=side, merge=options["merge"])
     _count_assumptions(streets, tally)
-    notes = (side_note, *(f"{what}: {count:,}." for what, count in tally.items() if count))
-    name = source.name.partition(".")[0]
+    doubt_roads(extract, ways, country, tally)
+    notes = by_weight([side_note, *lost, *tally.notes(), *tag_warnings(extract, ways)])
+    name = (file or "OSMnx").partition(".")[0]
     name = name.capitalize() if name.islower() else name
-    return _model(
-        streets, crs, Settings(name=name, driving_side=side, u_turns="dead-ends", credits=(_CREDIT,), notes=notes)
-    )
+    settings = Settings(name=name, driving_side=side, u_turns="dead-ends", credits=(_CREDIT,), notes=tuple(notes))
+    return _model(streets, crs, settings)
 
 
-def _project(extract: Extract, area: BaseGeometry | None, path: Path) -> tuple[shapely.Point, pyproj.CRS, Places]:
+def _project(extract: Extract, area: BaseGeometry | None, file: str | None) -> tuple[shapely.Point, pyproj.CRS, Places]:
     """The area's centre in degrees, its UTM zone, and the place there of each node inside it."""
     ids, degrees = np.array(list(extract.places)), np.array(list(extract.places.values())).reshape(-1, 2)
     if area is not None:
         inside = shapely.intersects_xy(area, *degrees.T)
         ids, degrees = ids[inside], degrees[inside]
     if not len(ids):
-        raise _no_roads(path, area)
+        raise _no_roads(file, area)
     centre = shapely.Point(np.quantile(degrees, 0.5, axis=0, method="lower"))
     crs = pyproj.CRS.from_epsg((32601 if centre.y >= 0 else 32701) + int((centre.x + 180) // 6) % 60)
     east, north = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(*degrees.T.tolist())
     return centre, crs, {node: (round(x, 2), round(y, 2)) for node, x, y in zip(ids.tolist(), east, north, strict=True)}
 
 
-def _no_roads(path: Path, area: BaseGeometry | None) -> InputError:
+def _no_roads(file: str | None, area: BaseGeometry | None) -> InputError:
     if area is None:
-        return InputError(
-            Fault("It holds no public road", "Export the ways tagged highway, with their nodes.", path.name)
-        )
+        return InputError(Fault("It holds no public road", "Export the ways tagged highway, with their nodes.", file))
     fix = "Check that the area overlaps the extract, with longitude before latitude."
-    return InputError(Fault("It holds no public road inside the area", fix, path.name))
+    return InputError(Fault("It holds no public road inside the area", fix, file))
 
 
-def _driving_side(asked: str | None, ways: list[Way], centre: shapely.Point) -> tuple[Side, str]:
+def _driving_side(asked: str | None, ways: list[Way], country: str | None) -> tuple[Side, str]:
     tagged = Counter(way.tags.get("driving_side") for way in ways).most_common(1)[0][0]
     if (stated := asked or tagged) in ("left", "right"):
         side: Side = "left" if stated == "left" else "right"
         return side, f"Traffic keeps {side}, as {'asked' if asked else 'the roads are tagged'}."
-    country = country_at(centre.x, centre.y)
     side = driving_side_in(country)
     reason = f"as is the rule in this country ({country})" if country else "by default, as no country was found"
     return side, f"Traffic keeps {side}, {reason}; --driving-side changes that."
 
 
-def _count_assumptions(streets: OsmStreets, tally: Counter[str]) -> None:
+def _count_assumptions(streets: OsmStreets, tally: Tally) -> None:
     ways = {piece.way.id: piece.way for road in streets.graph.roads for piece in road.pieces}
     for way in ways.values():
         forward = directions(way.tags)[0]
@@ -131,9 +144,12 @@ def _count_assumptions(streets: OsmStreets, tally: Counter[str]) -> None:
             way.tags, forward
         )
         tally["Ways given their class's default lanes, for want of a usable count"] += not lane_count(way.tags, forward)
+        tally["Ways with one lane for both directions, which share its capacity equally"] += is_single_track(way.tags)
     controls = Counter(streets.control.values())
     tally["Signals whose stages and greens were inferred from the layout, not surveyed"] += controls["signal"]
     tally["Priority junctions inferred from signs and road classes"] += controls["priority"]
+    tally["All-way stops"] += controls["all_way_stop"]
+    tally["Approaches tagged as allowing a turn on red, which is assumed nowhere else"] += len(streets.on_red)
     tally["Roundabout entries"] += controls["roundabout"]
 
 
@@ -151,11 +167,10 @@ def _model(streets: OsmStreets, crs: pyproj.CRS, settings: Settings) -> Model:
 
 
 def _build_streets(
-    extract: Extract, ways: list[Way], places: Places, tally: Counter[str], *, side: Side, merge: bool
+    extract: Extract, ways: list[Way], places: Places, tally: Tally, *, side: Side, merge: bool
 ) -> OsmStreets:
-    restrictions = [restriction for _, restriction in sorted(extract.restrictions.items())]
-    graph = build_graph(ways, places, via_nodes(restrictions, ways), tally)
-    banned = banned_paths(restrictions, graph, tally)
+    graph = build_graph(ways, places, via_nodes(extract.restrictions.values(), ways), tally)
+    banned = banned_paths(extract, graph, tally)
     signalled = signalled_nodes(graph, extract.node_tags, tally)
     sites = find_sites(graph, signalled, {arc for path in banned for arc in path[1:-1]})
     site_at = make_junctions(graph, sites)
@@ -165,10 +180,12 @@ def _build_streets(
     for site in dict.fromkeys(site_at.values()):
         if signalled.intersection(site.nodes) and len(site.approaches) > 1:
             _add_signal(streets, site, side)
+            streets.on_red.update(arc for arc in site.approaches if turns_on_red(arc, extract.node_tags, side))
     for junction in streets.junctions:
         if junction not in streets.control:
-            streets.control[junction], priorities = control_of(graph, junction, extract.node_tags)
+            streets.control[junction], priorities = control_of(graph, junction, extract.node_tags, tally)
             streets.priorities.update(priorities)
+    doubt_signs(graph, streets.junctions, extract.node_tags, tally)
     tally["Junctions made by joining close nodes, as at dual carriageways"] += merge * sum(len(s) > 1 for s in sites)
     return streets
 
@@ -224,7 +241,8 @@ def _one_direction(streets: OsmStreets, arc: Arc) -> Row:
     return {
         "speed": round(arc.length / hours if hours else arc.main.speed, 2),
         "lanes": lanes,
-        "capacity": lanes * road_class(arc.main.way.kind).lane_capacity,
+        "capacity": (0.5 if any(piece.single_track for piece in arc.pieces) else lanes)
+        * road_class(arc.main.way.kind).lane_capacity,
         **(_MINOR_STREET_CURVE if arc.kind in (*MINOR_STREETS, "service") else {}),
         "stage": str(stage or ""),
         "sat_flow": (arc.at_stop_line.lanes if stage else lanes) * LANE_FLOW,
@@ -237,8 +255,23 @@ def _line(road: Arc, start: OsmJunction, end: OsmJunction) -> shapely.LineString
     cut = [min(_TAPER, road.length / 3) if len(junction.nodes) > 1 else 0 for junction in (start, end)]
     if not any(cut):
         return shapely.LineString(road.points)
-    points = substring(shapely.LineString(road.points), cut[0], road.length - cut[1]).coords
-    return shapely.LineString(([start.place] if cut[0] else []) + list(points) + ([end.place] if cut[1] else []))
+    middle = list(substring(shapely.LineString(road.points), cut[0], road.length - cut[1]).coords)
+    length = shapely.LineString([start.place, *middle, end.place]).length
+    first = _taper(start.place, middle[0], road.leaving, length) if cut[0] else []
+    last = _taper(end.place, middle[-1], road.arriving + 180, length) if cut[1] else []
+    return shapely.LineString(first + middle + last[::-1])
+
+
+def _taper(centre: Point, road: Point, heading: float, length: float) -> list[Point]:
+    """The points from a junction's centre towards a road that runs off on `heading`.
+
+    Turns are told from the lines' directions at the node, so a taper from far to one side bends to keep the road's.
+    """
+    skew = turn_angle(heading, arrival_heading([centre, road]))
+    if abs(skew) <= _MAX_SKEW:
+        return [centre]
+    bearing, reach = math.radians(heading + math.copysign(_MAX_SKEW, skew)), min(BEARING_OVER_M, BEARING_OVER * length)
+    return [centre, (centre[0] + reach * math.sin(bearing), centre[1] + reach * math.cos(bearing))]
 
 
 def _node_rows(streets: OsmStreets) -> Iterator[Row]:
@@ -306,4 +339,6 @@ def _signalled_turns(streets: OsmStreets, junction: OsmJunction, approach: Arc) 
         for arc, movement in group.movements.items():
             own, yields = streets.plans[junction].turn_stages(approach, group, movement)
             row = {"stage": str(own or ""), "yields": str(yields or ""), "lane_group": label, "lanes": group.lanes}
+            if movement == "nearside" and approach in streets.on_red:
+                row["on_red"] = True
             yield arc, row | {"sat_flow": round(turning_sat_flow(group.lanes * LANE_FLOW, movement))}

@@ -1,26 +1,46 @@
 """What OpenStreetMap's tags say of a road: who may use it, which way, how fast and in how many lanes."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
-from combsig.io.columns import SPEED
+from combsig.formats.osm.fields import ACCESS_KEYS
+from combsig.formats.osm.speeds import parse_speed
 from combsig.model.schema import ROAD_CLASSES
 
 Tags = Mapping[str, str]
 
-_MPH = SPEED["mph"]
-_UNITS = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": _MPH, "knots": 1.852}
-# Limits implied by a code, in km/h. Those that vary within a country are left to the road's class.
-_IMPLIED_SPEEDS = {
-    "walk": 7.0, "living_street": 10.0, "bicycle_road": 30.0, "urban": 50.0, "rural": 90.0, "motorway": 120.0,
-    "nsl_restricted": 30 * _MPH, "nsl_single": 60 * _MPH, "nsl_dual": 70 * _MPH,
-    "gb:urban": 30 * _MPH, "gb:rural": 60 * _MPH, "gb:motorway": 70 * _MPH,
-    "at:rural": 100.0, "de:rural": 100.0, "ch:rural": 80.0, "dk:rural": 80.0, "fi:rural": 80.0, "fr:rural": 80.0,
-    "nl:rural": 80.0, "no:rural": 80.0, "by:urban": 60.0, "ru:urban": 60.0, "us:urban": None, "us:rural": None,
+_LOCAL = {"destination", "customers"}
+_OPEN = {"yes", "permissive", "designated", "discouraged", "unknown", *_LOCAL}
+_CLOSED = {
+    "no", "private", "agricultural", "bus", "delivery", "emergency", "forestry", "hov", "military", "official",
+    "permit", "psv", "residents", "restricted", "taxi",
 }  # fmt: skip
-_ACCESS_KEYS = ("motorcar", "motor_vehicle", "vehicle", "access")  # the most specific first
-_OPEN = {"yes", "permissive", "designated", "destination", "customers", "discouraged", "unknown"}
-_BLOCKING = {"block", "bollard", "bus_trap", "chain", "cycle_barrier", "fence", "jersey_barrier", "planter", "wall"}
+_ALONG, _AGAINST = {"yes", "true", "1"}, {"-1", "reverse"}
+_BOTH_WAYS = {"no", "false", "0", "alternating"}
+_ONEWAY_KEYS = ("oneway:motorcar", "oneway:motor_vehicle", "oneway:vehicle", "oneway")
+_NO_FIXED_LIMIT = {"none", "signals", "variable"}
+_ARROWS = re.compile(r"(sharp_|slight_|merge_to_|slide_)?(left|right)|through|reverse|none|")
+
+# As in routing engines, any barrier but these stops a car.
+_GATES = {
+    "border_control", "bump_gate", "checkpoint", "gate", "hampshire_gate", "lift_gate", "sally_port",
+    "security_control", "sliding_beam", "sliding_gate", "swing_gate", "toll_booth",
+}  # fmt: skip
+_NO_OBSTACLE = {"", "no", "arch", "cattle_grid", "coupure", "entrance", "height_restrictor", "kerb", "spikes"}
+_SMALL_CAR = {"maxwidth": 1.7, "maxwidth:physical": 1.7, "maxheight": 1.5, "maxheight:physical": 1.5}  # m
+
+
+def _word(tags: Tags, *keys: str) -> str:
+    """The value of the first of the keys that has one, whatever its case and padding."""
+    return next((word for key in keys if (word := tags.get(key, "").strip().lower())), "")
+
+
+def _parts(value: str, separators: str = ";") -> list[str]:
+    return [part.strip() for part in re.split(f"[{separators}]", value)]
+
+
+def _suffix(forward: bool) -> str:
+    return ":forward" if forward else ":backward"
 
 
 def kind_of(tags: Tags) -> str | None:
@@ -29,19 +49,48 @@ def kind_of(tags: Tags) -> str | None:
     return kind if kind in ROAD_CLASSES and tags.get("area") != "yes" else None
 
 
+def _access(tags: Tags, suffix: str = "") -> str:
+    """The most specific word on cars; a suffix such as `:forward` asks about one direction."""
+    return _word(tags, *(name for key in ACCESS_KEYS for name in (key + suffix, key) if name in tags))
+
+
+def admits_cars(access: str) -> bool:
+    """Whether the value of an access tag lets the public drive."""
+    return not access or not _OPEN.isdisjoint(_parts(access.lower()))
+
+
 def _is_open(tags: Tags, suffix: str = "") -> bool:
-    """Whether the public may drive a car here; a suffix such as `:forward` asks about one direction."""
-    for key in _ACCESS_KEYS:
-        if value := tags.get(key + suffix, tags.get(key)):
-            return any(part.strip() in _OPEN for part in value.split(";"))
-    return True
+    is_impassable = _word(tags, "impassable") == "yes" or "impassable" in (tags.get("smoothness"), tags.get("status"))
+    return admits_cars(_access(tags, suffix)) and not is_impassable and not _is_too_tight(tags)
+
+
+def _is_too_tight(tags: Tags) -> bool:
+    sizes = ((re.fullmatch(r"([0-9]\.?[0-9]*) ?m?", tags[key]), car) for key, car in _SMALL_CAR.items() if key in tags)
+    return any(size and 0 < float(size[1]) < car for size, car in sizes)
+
+
+def invites_cars(tags: Tags) -> bool:
+    """Whether a tag says in so many words that cars may pass."""
+    return _word(tags, "motorcar", "motor_vehicle") in ("yes", "permissive", "designated")
+
+
+def is_for_access_only(tags: Tags) -> bool:
+    return any(_LOCAL.intersection(_parts(_access(tags, _suffix(way)))) for way in (True, False))
 
 
 def blocks_cars(tags: Tags) -> bool:
-    """Whether a node is a barrier that cars cannot pass. A gate is open unless its access tags shut it."""
-    if any(key in tags for key in _ACCESS_KEYS):
-        return "barrier" in tags and not _is_open(tags)
-    return tags.get("barrier") in _BLOCKING
+    """Whether cars cannot pass a node. A gate is open unless it is locked or its access tags shut it."""
+    barriers = set(_parts(_word(tags, "barrier")))
+    if barriers == {""} and not {"highway", "crossing", "railway"}.isdisjoint(tags):
+        return False  # the access tags of a crossing are about the path that crosses
+    if _word(tags, "locked") == "yes" or not _is_open(tags):
+        return True
+    is_step = "kerb" in barriers and tags.get("kerb") == "raised"
+    return not _access(tags) and (is_step or not barriers <= _GATES | _NO_OBSTACLE)
+
+
+def is_gate(tags: Tags) -> bool:
+    return not _GATES.isdisjoint(_parts(_word(tags, "barrier")))
 
 
 def is_ring(tags: Tags) -> bool:
@@ -52,31 +101,43 @@ def is_off_the_ground(tags: Tags) -> bool:
     return tags.get("bridge", "no") != "no" or tags.get("tunnel", "no") not in ("no", "building_passage")
 
 
+def is_reversible(tags: Tags) -> bool:
+    return _word(tags, *_ONEWAY_KEYS) == "reversible"
+
+
+def _flows(tags: Tags) -> tuple[bool, bool]:
+    """Whether general traffic runs along the way as it is drawn, and against it, whoever may be in it."""
+    oneway = _word(tags, *_ONEWAY_KEYS)
+    if oneway not in _ALONG | _AGAINST | _BOTH_WAYS:
+        oneway = "yes" if is_ring(tags) or tags.get("highway") in ("motorway", "motorway_link") else "no"
+    return oneway not in _AGAINST, oneway not in _ALONG
+
+
+def signed_directions(tags: Tags) -> tuple[bool, bool]:
+    """As `directions`, by the one-way and access tags alone."""
+    along, against = _flows(tags)
+    return along and _is_open(tags, ":forward"), against and _is_open(tags, ":backward")
+
+
 def directions(tags: Tags) -> tuple[bool, bool]:
     """Whether cars may drive along the way as it is drawn, and against it."""
-    implied = "yes" if is_ring(tags) or tags.get("highway") in ("motorway", "motorway_link") else "no"
-    oneway = tags.get("oneway:motorcar", tags.get("oneway:motor_vehicle", tags.get("oneway", implied)))
-    return (
-        oneway not in ("-1", "reverse") and _is_open(tags, ":forward"),
-        oneway not in ("yes", "true", "1") and _is_open(tags, ":backward"),
-    )
+    along, against = signed_directions(tags)
+    return along and _has_lane_for_cars(tags, True), against and _has_lane_for_cars(tags, False)
 
 
 def speed_limit(tags: Tags, forward: bool) -> float | None:
-    """The limit in km/h, the lowest of a list, or None if the tags give no number."""
-    for key in (f"maxspeed{_suffix(forward)}", "maxspeed", "maxspeed:type", "zone:maxspeed"):
-        if speeds := [speed for part in re.split("[;|]", tags.get(key, "")) if (speed := _speed(part))]:
-            return min(speeds)
-    return None
+    """The limit in km/h, the lowest of a list, or None if the tags give no number. A lower advised speed stands in."""
 
+    def lowest(*keys: str) -> float | None:
+        for value in (tags[name] for key in keys for name in (key + _suffix(forward), key) if name in tags):
+            if speeds := [speed for part in _parts(value, ";|") if (speed := parse_speed(part))]:
+                return min(speeds)
+        return None
 
-def _speed(text: str) -> float | None:
-    text = text.strip().lower().replace("uk:", "gb:")
-    if number := re.fullmatch(r"(\d{1,3}(?:\.\d+)?) *(km/h|kmh|kph|mph|knots|)", text):
-        return float(number[1]) * _UNITS[number[2]]
-    if zone := re.fullmatch(r"([a-z-]+):(?:zone:?)?(\d{1,3})", text):
-        return float(zone[2]) * (_MPH if zone[1] in ("gb", "us") else 1)
-    return _IMPLIED_SPEEDS.get(text, _IMPLIED_SPEEDS.get(text.rpartition(":")[2]))
+    limit = lowest("maxspeed:motorcar", "maxspeed", "maxspeed:lanes")
+    if not limit and _word(tags, "maxspeed") != "none":
+        limit = lowest("maxspeed:type", "zone:maxspeed", "source:maxspeed", "zone:traffic")
+    return min(filter(None, (limit, lowest("maxspeed:advisory"))), default=None)
 
 
 def lane_count(tags: Tags, forward: bool) -> int | None:
@@ -84,7 +145,15 @@ def lane_count(tags: Tags, forward: bool) -> int | None:
     if open_lanes := _open_lanes(tags, forward):
         return max(1, sum(open_lanes))
     lanes = _all_lanes(tags, forward)
-    return None if lanes is None else max(1, lanes - _bus_lanes(tags, forward))
+    return None if lanes is None else max(1, lanes - max(_reserved_lanes(tags, forward), _busways(tags, forward)))
+
+
+def is_single_track(tags: Tags) -> bool:
+    """Whether the two directions take turns in one lane."""
+    lanes = _count(tags, "lanes") or _count(tags, "lanes:both_ways")
+    has_own_lanes = all(_count(tags, f"lanes{_suffix(forward)}") for forward in (True, False))
+    is_shared = (lanes == 1 and not has_own_lanes) or _word(tags, *_ONEWAY_KEYS) == "alternating"
+    return is_shared and all(directions(tags))
 
 
 def turn_lanes(tags: Tags, forward: bool) -> list[list[str]]:
@@ -94,61 +163,119 @@ def turn_lanes(tags: Tags, forward: bool) -> list[list[str]]:
         lanes = [lane for lane, is_for_cars in zip(lanes, open_lanes, strict=True) if is_for_cars]
     elif len(lanes) > (lane_count(tags, forward) or len(lanes)):
         ahead = [i for i, lane in enumerate(lanes) if lane in ("", "none", "through")]
-        lanes = [lane for i, lane in enumerate(lanes) if i not in ahead[1:][: _bus_lanes(tags, forward)]]
-    return [[arrow.strip() for arrow in lane.split(";")] for lane in lanes]
-
-
-def _suffix(forward: bool) -> str:
-    return ":forward" if forward else ":backward"
+        reserved = max(_reserved_lanes(tags, forward), _busways(tags, forward))
+        lanes = [lane for i, lane in enumerate(lanes) if i not in ahead[1:][:reserved]]
+    return [_parts(lane) for lane in lanes]
 
 
 def _count(tags: Tags, key: str) -> int | None:
-    parts = [part.strip() for part in tags.get(key, "").split(";")]
-    return min((int(part) for part in parts if re.fullmatch("[0-9]{1,2}", part)), default=None)
+    if key not in tags:
+        return None
+    return min((int(part) for part in _parts(tags[key]) if re.fullmatch("[0-9]{1,2}", part)), default=None)
+
+
+def _has_lane_for_cars(tags: Tags, forward: bool) -> bool:
+    if open_lanes := _open_lanes(tags, forward):
+        return any(open_lanes)
+    if invites_cars(tags):
+        return True
+    if _word(tags, "hov") == "designated" and not _count(tags, "lanes:hov"):
+        return False
+    if _count(tags, f"lanes{_suffix(forward)}") == 0:
+        return not _count(tags, f"lanes{_suffix(not forward)}") or bool(_count(tags, "lanes:both_ways"))
+    if _reserved(tags, "") >= (_count(tags, "lanes") or 100):
+        return False
+    reserved = _reserved_lanes(tags, forward)
+    return not reserved or reserved < (_all_lanes(tags, forward) or 100)
 
 
 def _all_lanes(tags: Tags, forward: bool) -> int | None:
     if own := _count(tags, f"lanes{_suffix(forward)}"):
         return own
+    painted, opposite_painted = (len(_by_lane(tags, "turn", way)) for way in (forward, not forward))
     if not (total := _count(tags, "lanes")):
-        return len(_by_lane(tags, "turn", forward)) or None
+        return painted or None
     total -= _count(tags, "lanes:both_ways") or 0
-    if opposite := _count(tags, f"lanes{_suffix(not forward)}"):
+    if (opposite := _count(tags, f"lanes{_suffix(not forward)}")) is not None:
         return total - opposite
-    if all(directions(tags)):
-        return total // 2
-    return total - _bus_lanes_one_way(tags, not forward) - ("opposite_lane" in _busways(tags))
+    if not all(_flows(tags)):
+        busways = [tags.get(f"busway{side}") for side in ("", ":both", ":left", ":right")]
+        return total - max(_reserved(tags, _suffix(not forward)), "opposite_lane" in busways)
+    # An odd lane goes to the direction that has more bus lanes, or arrows for it.
+    mine, other = (
+        (max(_reserved_lanes(tags, way), _busways(tags, way)), arrows > total // 2)
+        for way, arrows in ((forward, painted), (not forward, opposite_painted))
+    )
+    return total // 2 + (total % 2 and mine > other)
 
 
-def _busways(tags: Tags) -> list[str | None]:
-    return [tags.get(key) for key in ("busway", "busway:both", "busway:left", "busway:right")]
+def _reserved(tags: Tags, suffix: str) -> int:
+    bus, psv, hov = (_count(tags, f"lanes:{mode}{suffix}") or 0 for mode in ("bus", "psv", "hov"))
+    return max(bus, psv) + hov
 
 
-def _bus_lanes_one_way(tags: Tags, forward: bool) -> int:
-    return max(_count(tags, f"lanes:{mode}{_suffix(forward)}") or 0 for mode in ("bus", "psv"))
+def _reserved_lanes(tags: Tags, forward: bool) -> int:
+    """The lanes counted as for buses or car pools in one direction."""
+    if _reserved(tags, ":forward") or _reserved(tags, ":backward"):
+        return _reserved(tags, _suffix(forward))
+    return _reserved(tags, "") // (2 if all(_flows(tags)) else 1)
 
 
-def _bus_lanes(tags: Tags, forward: bool) -> int:
-    if _bus_lanes_one_way(tags, forward) or _bus_lanes_one_way(tags, not forward):
-        return _bus_lanes_one_way(tags, forward)
-    total = max(_count(tags, f"lanes:{mode}") or 0 for mode in ("bus", "psv"))
-    if all(directions(tags)):
-        return total // 2 or int("lane" in _busways(tags)[:2])
-    return total or int("lane" in _busways(tags))
+def _busways(tags: Tags, forward: bool) -> int:
+    """1 if a bus lane is mapped by its side of the road. On a two-way road, that takes a `driving_side`."""
+    kerbs = {"left": (":right", ":left"), "right": (":left", ":right")}.get(tags.get("driving_side", ""), ("", ""))
+    sides = (kerbs[forward],) if all(_flows(tags)) else (":left", ":right")
+    return int(any(tags.get(f"busway{side}") == "lane" for side in ("", ":both", *sides)))
 
 
 def _by_lane(tags: Tags, key: str, forward: bool) -> list[str]:
     value = tags.get(f"{key}:lanes{_suffix(forward)}")
-    if value is None and not all(directions(tags)):
-        value = tags.get(f"{key}:lanes")
-    return [part.strip() for part in value.split("|")] if value else []
+    if value is None and f"{key}:lanes" in tags and not all(signed_directions(tags)):
+        value = tags[f"{key}:lanes"]
+    return _parts(value.lower(), "|") if value else []
 
 
 def _open_lanes(tags: Tags, forward: bool) -> list[bool]:
     """Lane by lane, whether cars may use it. These lists count cycle lanes, which `lanes` does not."""
     if not any(":lanes" in key for key in tags):
         return []
-    lists = [[value not in ("no", "private") for value in _by_lane(tags, key, forward)] for key in _ACCESS_KEYS]
-    lists += [[value != "designated" for value in _by_lane(tags, key, forward)] for key in ("bus", "psv", "hov")]
-    width = max(map(len, lists))
-    return [all(lane) for lane in zip(*(row for row in lists if len(row) == width), strict=True)]
+    access = [_by_lane(tags, key, forward) for key in ACCESS_KEYS]
+    reserved = [_by_lane(tags, key, forward) for key in ("bus", "psv", "hov", "taxi")]
+    cycles = _by_lane(tags, "bicycle", forward)
+    if len(cycles) > (_all_lanes(tags, forward) or len(cycles)):
+        reserved.append(cycles)
+    width = max(map(len, access + reserved))
+    open_lanes = []
+    for lane in range(width):
+        said = [row[lane] if len(row) == width else "" for row in access]
+        is_reserved = any(row[lane] == "designated" for row in reserved if len(row) == width)
+        is_invited = next(filter(None, said[:2]), "") == "yes"
+        open_lanes.append(admits_cars(next(filter(None, said), "")) and (is_invited or not is_reserved))
+    return open_lanes
+
+
+def unclear_keys(tags: Tags) -> Iterator[str]:
+    """The keys that are read, but whose values here cannot be understood or contradict each other."""
+    for key, value in tags.items():
+        if not _is_clear(re.sub(":(forward|backward|both_ways)$", "", key), value.strip().lower()):
+            yield key
+    if not all(signed_directions(tags)):
+        return
+    yield from (key for key in tags if re.fullmatch(f"(turn|bus|psv|hov|taxi|{'|'.join(ACCESS_KEYS)}):lanes", key))
+    if not _reserved(tags, ":forward") and not _reserved(tags, ":backward"):
+        yield from (key for key in ("lanes:bus", "lanes:psv", "lanes:hov") if (_count(tags, key) or 0) % 2)
+    total, each = _count(tags, "lanes") or 0, [_all_lanes(tags, forward) or 0 for forward in (True, False)]
+    if total > 1 and all(directions(tags)) and (min(each) < 1 or sum(each) > total):
+        yield "lanes"
+
+
+def _is_clear(key: str, value: str) -> bool:
+    if key in ("maxspeed", "maxspeed:motorcar", "maxspeed:advisory", "maxspeed:lanes"):
+        return all(not part or part in _NO_FIXED_LIMIT or parse_speed(part) for part in _parts(value, ";|"))
+    if key in ("lanes", "lanes:bus", "lanes:psv", "lanes:hov"):
+        return _count({key: value}, key) is not None
+    if key in _ONEWAY_KEYS:
+        return value in {*_ALONG, *_AGAINST, *_BOTH_WAYS, "reversible"}
+    if key.removesuffix(":lanes") in ACCESS_KEYS:
+        return set(_parts(value, ";|")) <= _OPEN | _CLOSED | {""}
+    return key != "turn:lanes" or all(map(_ARROWS.fullmatch, _parts(value, ";|")))
