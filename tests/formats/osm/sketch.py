@@ -94,3 +94,8 @@ def noted(model, words):
     """The count in the note that has these words."""
     counts = [int(note.rpartition(": ")[2].rstrip(".")) for note in model.settings.notes if words in note]
     return sum(counts)
+
+
+def warned(model, words):
+    """The warnings that have these words."""
+    return " ".join(note for note in model.settings.notes if note.startswith("Warning: ") and words in note)
