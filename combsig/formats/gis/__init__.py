@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typing_extensions import TypedDict
 
-from combsig.formats import Crs, LengthUnit, Matrix, Side, side_option
+from combsig.formats import Crs, LengthUnit, Matrix, Side, osm, side_option
 from combsig.keywords import Option
 from combsig.options import File, MatrixName
 
@@ -38,6 +38,9 @@ OPTIONS = GisOptions
 def read(source: Path, options: GisOptions) -> "Model":
     from combsig.formats.gis.reader import read_gis
 
+    is_plain = all(value is None for name, value in options.items() if name != "driving_side")
+    if is_plain and (model := osm.read_if_from_osmnx(source, options["driving_side"])):
+        return model
     return read_gis(source, options)
 
 

@@ -1,13 +1,15 @@
 """An OpenStreetMap extract, or OSMnx's: roads, turn bans and guessed signals."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typing_extensions import TypedDict
 
 from combsig.formats import Side, side_option
 from combsig.formats.osm.fields import FIELDS as FIELDS
-from combsig.keywords import Option
+from combsig.keywords import Option, completed
 from combsig.options import File
 
 if TYPE_CHECKING:
@@ -37,3 +39,15 @@ def read(source: object, options: OsmOptions) -> "Model":
     from combsig.formats.osm.reader import read_osm
 
     return read_osm(source, options)
+
+
+def read_if_from_osmnx(source: Path, driving_side: Side | None) -> "Model | None":
+    """For `import gis`: the model of a GeoPackage that OSMnx wrote, or None for any other source."""
+    from combsig.formats.osm.extract import can_find_countries
+    from combsig.formats.osm.osmnx import is_osmnx_geopackage
+
+    if not is_osmnx_geopackage(source) or not (driving_side or can_find_countries()):
+        return None
+    model = read(source, completed(OsmOptions, {"driving_side": driving_side}))
+    note = "This GeoPackage is from OSMnx, and is read as by `import osm`. With --layer edges it is read as lines."
+    return model.replace(settings=replace(model.settings, notes=(*model.settings.notes, note)))

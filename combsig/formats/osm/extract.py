@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from importlib.resources import files
+from importlib.util import find_spec
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -184,6 +185,10 @@ def _polygon(path: Path) -> BaseGeometry:
     if shapes.empty:
         raise InputError(Fault("The layer has no polygon", "Draw the area to import as a polygon.", path.name))
     return shapes.to_crs(4326).make_valid().union_all()
+
+
+def can_find_countries() -> bool:
+    return all(map(find_spec, ("tzfpy", "tzdata")))
 
 
 def country_at(longitude: float, latitude: float) -> str | None:

@@ -161,7 +161,7 @@ def _extract(tables: OsmnxTables, tally: Tally) -> Extract:
         if tags := {str(k): ";".join(found) for k, v in record.items() if k not in _NOT_TAGS and (found := _values(v))}:
             extract.node_tags[node] = tags
     spare_ids, ways = count(min([0, *places]) - 1, -1), []
-    by_way: defaultdict[Hashable, list[list[int]]] = defaultdict(list)
+    by_way: defaultdict[tuple[int, tuple[tuple[str, str], ...]], list[list[int]]] = defaultdict(list)
     for edge in _roads([_edge(record, places, tally) for record in tables.edges], tally):
         between = {next(spare_ids): point for point in edge.between}
         places |= between
@@ -177,7 +177,7 @@ def _extract(tables: OsmnxTables, tally: Tally) -> Extract:
 
 
 def _place(record: Record, node: int) -> tuple[float, ...]:
-    point = record.get("geometry")
+    point: Any = record.get("geometry")
     try:
         is_drawn = isinstance(point, shapely.Point) and not point.is_empty  # `to_crs` leaves x and y as they were
         return (point.x, point.y) if is_drawn else (float(record["x"]), float(record["y"]))
@@ -305,4 +305,4 @@ def _losses(tables: OsmnxTables) -> Notes:
 def _is_bent(line: object) -> bool:
     if isinstance(line, str):
         return line.count(",") > 1
-    return isinstance(line, shapely.Geometry) and shapely.get_num_coordinates(line) > 2
+    return isinstance(line, shapely.Geometry) and bool(shapely.get_num_coordinates(line) > 2)

@@ -35,6 +35,7 @@ from combsig.formats.osm.extract import (
     Extract,
     Places,
     Way,
+    can_find_countries,
     country_at,
     driving_side_in,
     read_area,
@@ -92,7 +93,7 @@ def read_osm(source: object, options: OsmOptions) -> Model:
     centre, crs, places = _project(extract, area, file)
     if not (ways := select_ways(extract, places, tally, main_roads=options["main_roads"])):
         raise _no_roads(file, area)
-    country = country_at(centre.x, centre.y)
+    country = country_at(centre.x, centre.y) if not options["driving_side"] or can_find_countries() else None
     side, side_note = _driving_side(options["driving_side"], ways, country)
     ways = [replace(way, tags={"driving_side": side, **way.tags}) for way in ways]
     streets = _build_streets(extract, ways, places, tally, side=side, merge=options["merge"])

@@ -42,7 +42,7 @@ def banned_paths(extract: Extract, graph: RoadGraph, tally: Tally) -> dict[Path,
     banned: dict[Path, int] = {}
     for relation, restriction in sorted(extract.restrictions.items()):
         rule, paths = _rule(restriction), _paths(restriction, on_way)
-        is_part_time = _is_part_time(restriction, rule)
+        is_part_time = _is_part_time(restriction)
         if rule is None and not is_part_time and not _is_unclear(restriction):
             tally["Turn restrictions not needed, as they are not for cars or only for a red light"] += 1
             continue
@@ -77,12 +77,17 @@ def _value(restriction: Restriction, ending: str = "") -> str:
 def _rule(restriction: Restriction) -> str | None:
     rule = _value(restriction)
     applies = rule.startswith(("no_", "only_")) and not rule.endswith("_on_red")
-    return rule if applies and not _TIME_KEYS & restriction.tags.keys() else None
+    # A conditional tag that repeats the rule can only be there to give its hours.
+    has_hours = rule in _rules_at_times(restriction) or _TIME_KEYS & restriction.tags.keys()
+    return rule if applies and not has_hours else None
 
 
-def _is_part_time(restriction: Restriction, rule: str | None) -> bool:
-    at_times = {value.strip() for value in re.findall(r"(?:^|;)([a-z_ ]+)@", _value(restriction, ":conditional"))}
-    return bool(at_times - {rule}) or bool(_value(restriction) and _TIME_KEYS & restriction.tags.keys())
+def _rules_at_times(restriction: Restriction) -> set[str]:
+    return {rule.strip() for rule in re.findall(r"(?:^|;)([a-z_ ]+)@", _value(restriction, ":conditional"))}
+
+
+def _is_part_time(restriction: Restriction) -> bool:
+    return bool(_value(restriction, ":conditional") or (_value(restriction) and _TIME_KEYS & restriction.tags.keys()))
 
 
 def _is_unclear(restriction: Restriction) -> bool:

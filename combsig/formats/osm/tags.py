@@ -257,7 +257,7 @@ def _open_lanes(tags: Tags, forward: bool) -> list[bool]:
 def unclear_keys(tags: Tags) -> Iterator[str]:
     """The keys that are read, but whose values here cannot be understood or contradict each other."""
     for key, value in tags.items():
-        if not _is_clear(re.sub(":(forward|backward|both_ways)$", "", key), value.strip().lower()):
+        if not _is_clear(re.sub(":(forward|backward)$", "", key), value.strip().lower()):
             yield key
     if not all(signed_directions(tags)):
         return
@@ -272,7 +272,7 @@ def unclear_keys(tags: Tags) -> Iterator[str]:
 def _is_clear(key: str, value: str) -> bool:
     if key in ("maxspeed", "maxspeed:motorcar", "maxspeed:advisory", "maxspeed:lanes"):
         return all(not part or part in _NO_FIXED_LIMIT or parse_speed(part) for part in _parts(value, ";|"))
-    if key in ("lanes", "lanes:bus", "lanes:psv", "lanes:hov"):
+    if key in ("lanes", "lanes:both_ways", "lanes:bus", "lanes:psv", "lanes:hov"):
         return _count({key: value}, key) is not None
     if key in _ONEWAY_KEYS:
         return value in {*_ALONG, *_AGAINST, *_BOTH_WAYS, "reversible"}

@@ -32,7 +32,7 @@ ARMS = [(0, 15), (15, 0), (0, -15), (-15, 0)]
     ("signs", "expected"),
     [
         (dict.fromkeys(ARMS, STOP), "all_way_stop"),
-        (dict.fromkeys(ARMS, {"traffic_sign": "US:R1-1"}), "all_way_stop"),
+        ({arm: {"traffic_sign": "US:R1-1"} for arm in ARMS}, "all_way_stop"),
         ({ARMS[0]: STOP | {"stop": "all"}}, "all_way_stop"),
         ({(0, 0): STOP}, "all_way_stop"),
         ({(0, 0): STOP | {"stop": "minor"}}, "priority"),
@@ -185,9 +185,10 @@ def test_only_the_restrictions_that_could_matter_are_warned_of(sketch):
     sketch.restrict("left_forbidden", ways["S"], (0, 0), ways["W"])
     sketch.restrict("no_left_turn", ways["S"], (0, 0), ways["W"], hour_on="7")
     sketch.restrict("no_right_turn", ways["W"], (0, 0), ways["S"], restriction__conditional="none @ (Su)")
+    sketch.restrict("no_entry", ways["N"], (0, 0), ways["S"], restriction__conditional="no_entry @ (Su 12:00-18:00)")
     model = sketch.read()
     assert bans(model) == {("W", "S")}
-    assert "(4, 5)" in warned(model, "broken") and "(6)" in warned(model, "part-time")
+    assert "(4, 5)" in warned(model, "broken") and "(6, 8)" in warned(model, "part-time")
     assert "(7)" in warned(model, "whole day")
 
 

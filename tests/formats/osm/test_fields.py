@@ -11,6 +11,7 @@ from combsig.formats.osm.fields import NODES, WAYS
 from combsig.formats.osm.tags import blocks_cars, directions, lane_count, speed_limit, turn_lanes, unclear_keys
 from tests.formats.osm.sketch import Sketch, warned
 
+CROSSING = {"highway": "crossing"}
 VALUES = [
     "no", "yes", "-1", "0", "1", "2", "99", "1.2", "20", "designated", "lane", "impassable", "DE:rural", "roundabout",
     "left|through", "no|yes", "designated|", "reversible", "alternating", "stop", "all", "traffic_signals", "gate",
@@ -38,12 +39,12 @@ def test_harmless_tags_change_nothing_and_earn_no_warning(tmp_path):
             {name.replace("*", "x"): value for name in split(",".join(fields.harmless.values()))}
             for fields in (WAYS, NODES)
         )
-        assert tables(tmp_path, way, node) == plain
+        assert tables(tmp_path, way, node | CROSSING) == plain
 
 
 def test_unread_tags_change_nothing_and_are_all_named(tmp_path):
     way, node = ([name.replace("*", "x") for name in split(",".join(f.unread.values()))] for f in (WAYS, NODES))
-    found, warnings = tables(tmp_path, dict.fromkeys(way, "7"), dict.fromkeys(node, "7"))
+    found, warnings = tables(tmp_path, dict.fromkeys(way, "7"), dict.fromkeys(node, "7") | CROSSING)
     assert found == tables(tmp_path)[0]
     assert [name for name in way + node if repr(name) not in warnings] == []
 
@@ -64,7 +65,7 @@ def test_each_tag_of_access_speed_or_lanes_that_is_read_can_change_the_road():
 
 
 def test_unknown_tags_take_one_short_line(tmp_path):
-    _, warnings = tables(tmp_path, {f"odd{n}": "1" for n in range(200)}, {"odd7": "1"})
+    _, warnings = tables(tmp_path, {f"odd{n}": "1" for n in range(200)}, {"odd7": "1"} | CROSSING)
     assert warnings.startswith("Warning: Unknown, and so not read, in the tags: 'odd7' (2 times), 'odd0' (1 time)")
     assert warnings.endswith("and 192 more.")
 
