@@ -12,12 +12,16 @@ from combsig.model.checking import InputTable
 from combsig.model.labels import natural_key
 
 PHASES_COLUMN = "sumo_phases"
+# Only where the scenario needs them: the name for an exported program, and when schedules would switch away from it.
+PROGRAM_COLUMN, SWITCHES_COLUMN = "sumo_program", "sumo_switches"
+PROGRAM_ID = "combsig"
 MIN_GREEN_S = 5.0
 PRIORITY, YIELDING, AMBER = "_GO", "gos", "yY"  # letters of a state
 GO = PRIORITY + YIELDING
 
 _FORMAT_1_OFFSET = "sumo_offset"
 _PHASE = re.compile(r"(\d{1,6}):(\d{1,13}(?:\.\d+)?):([A-Za-z_]+)")
+_SCHEDULE = re.compile(r"every (\d{1,13}\.\d+) at((?: -?\d{1,13}\.\d+)+)")
 
 Part = Literal["green", "amber_s", "all_red_s"]
 
@@ -47,6 +51,15 @@ def read_phases(cell: object) -> list[SumoPhase]:
     """A stage's phases in running order; none if the cell is empty or damaged."""
     found = [_PHASE.fullmatch(part) for part in cell.split()] if isinstance(cell, str) else []
     return [SumoPhase(int(each[1]), float(each[2]), each[3]) for each in found if each] if all(found) else []
+
+
+def switches_cell(schedules: Iterable[tuple[float, list[float]]]) -> str:
+    """Each schedule's period, which is 0 if it never repeats, and its times."""
+    return "; ".join(f"every {period:.3f} at" + "".join(f" {at:.3f}" for at in times) for period, times in schedules)
+
+
+def read_switches(cell: str) -> list[tuple[float, list[float]]]:
+    return [(float(period), [float(at) for at in times.split()]) for period, times in _SCHEDULE.findall(cell)]
 
 
 def intergreen_of(stage: Sequence[SumoPhase]) -> dict[str, float]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typing_extensions import TypedDict
 
 from combsig.formats import Export
+from combsig.formats.sumo import fields
 from combsig.keywords import Option
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ class SumoOptions(TypedDict, total=False):
 
 SOURCE = "A .sumocfg, or a .net.xml by itself."
 OPTIONS = SumoOptions
+FIELDS = fields.FIELDS
 EXPORT = Export(
     "The signal plan, as an additional file for SUMO.",
     metavar="PLAN.add.xml",

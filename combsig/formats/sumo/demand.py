@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field, replace
 from itertools import combinations_with_replacement, pairwise
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,7 +13,7 @@ import shapely
 
 from combsig.arrays import Floats
 from combsig.errors import Fault, InputError, collecting_faults
-from combsig.formats._common import CONNECTOR_CAPACITY, stop_on
+from combsig.formats._common import CONNECTOR_CAPACITY, Notes, stop_on
 from combsig.formats.sumo.files import Element, SumoConfig
 from combsig.formats.sumo.network import (
     BUILT_IN_TYPES,
@@ -24,6 +24,7 @@ from combsig.formats.sumo.network import (
     VehicleType,
     read_type,
 )
+from combsig.wording import WARNING
 
 _HOUR_S, _DAY_S, _STEP_S = 3600.0, 86400.0, 300.0
 _MAX_PERIOD_S = 2 * _HOUR_S
@@ -33,6 +34,10 @@ _STOPPING_PLACES = ("busStop", "trainStop", "containerStop", "chargingStation", 
 
 T = TypeVar("T")
 Mix = list[tuple[T, float]]
+
+_UNTIMED = ("triggered", "containerTriggered", "split", "now", "begin")
+_MAX_REPEATS = 100
+_WHOLE_WAY = f"{WARNING}Vehicles and flows that drive the whole way, as their departEdge or arrivalEdge is not known"
 
 _NEARLY_ALL = 0.95
 _SMALL_FLOW = 50.0  # veh/h; a flow much smaller than this has no peak to speak of
@@ -82,18 +87,27 @@ class SumoTraffic:
     profiles: dict[Journey, Floats] = field(default_factory=dict)
     departures: dict[tuple[int, str, str, float, float], float] = field(default_factory=dict)
     signal_elements: list[Element] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
 
 
-def read_traffic(config: SumoConfig, network: SumoNetwork, *, begin: float | None, end: float | None) -> SumoTraffic:
+def read_traffic(
+    config: SumoConfig, network: SumoNetwork, notes: Notes, *, begin: float | None, end: float | None
+) -> SumoTraffic:
     """Read the route and additional files. `begin` and `end` choose the period; otherwise see `_period`."""
     reader, faults = _Reader(config, network), list[Fault]()
-    for element in config.elements():
+    for element in network.districts:
         with collecting_faults(faults):
             reader.take(element)
+    for file in config.files:
+        reader.latest = -math.inf if config.needs_sorting and file in config.route_files else None
+        for element in config.elements(file):
+            with collecting_faults(faults):
+                reader.take(element)
+            network.census.count(element)
     stop_on(faults)
     times = np.array([(each.begin, each.end, each.vehicles) for each in reader.departures]).reshape(-1, 3)
     traffic = SumoTraffic(*_period(times, config, begin, end), signal_elements=reader.signal_elements)
+    if end is None and traffic.end == config.end:  # SUMO stops before those that leave at its very end
+        times[times[:, 0] == config.end, :2] += 1
     inside = _vehicles_within(times, traffic.begin, traffic.end)
     per_hour = config.scale * _HOUR_S / (traffic.end - traffic.begin)
     steps = int(np.clip((traffic.end - traffic.begin) // _STEP_S, 1, _MAX_STEPS))
@@ -107,8 +121,8 @@ def read_traffic(config: SumoConfig, network: SumoNetwork, *, begin: float | Non
             row = each.source, each.journey.origin.id, each.journey.destination.id, each.begin, each.end
             traffic.departures[row] = traffic.departures.get(row, 0) + vehicles
     if len(times):
-        traffic.notes.append(_period_note(traffic, inside.sum(), times[:, 2].sum(), config.scale))
-    traffic.notes += [f"{what}: {count:,}." for what, count in reader.remarks.items()]
+        notes.append(_period_note(traffic, inside.sum(), times[:, 2].sum(), config.scale))
+    notes += [f"{what}: {count:,}." for what, count in reader.remarks.items()]
     return traffic
 
 
@@ -150,12 +164,26 @@ def _period(times: Floats, config: SumoConfig, begin: float | None, end: float |
     return busiest, busiest + _HOUR_S
 
 
+class TypeChoice(NamedTuple):
+    """A vType or a distribution of them. `scale` multiplies its traffic, and `weight` is its own probability."""
+
+    mix: Mix[VehicleType]
+    scale: float = 1.0
+    weight: float = 1.0
+
+
 class _Reader:
-    """Takes elements in loading order, as types, routes and districts must be defined before they are used."""
+    """Takes elements in loading order, as types, routes and districts must be defined before they are used.
+
+    `latest` is the last departure so far in a file that must be sorted by time.
+    """
 
     def __init__(self, config: SumoConfig, network: SumoNetwork) -> None:
         self.config, self.network = config, network
-        self.types: dict[str, Mix[VehicleType]] = {name: [(kind, 1)] for name, kind in BUILT_IN_TYPES.items()}
+        self.types = {name: TypeChoice([(kind, 1)]) for name, kind in BUILT_IN_TYPES.items()}
+        self.type_elements: dict[str, Element] = {}
+        self.top_speed = max((lane.speed for edge in network.edges.values() for lane in edge.lanes), default=0)
+        self.latest: float | None = None
         self.routes: dict[str, Mix[tuple[str, ...]]] = {}
         self.districts: dict[str, Taz] = {}
         self.junction_zones: dict[str, Taz] = {}
@@ -172,7 +200,7 @@ class _Reader:
                 flow.attributes = {name: element.get(name) for name in ("begin", "end")} | flow.attributes
                 self._depart(flow)
         elif element.tag in ("vType", "vTypeDistribution"):
-            self._type_mix(element)
+            self._type(element)
         elif element.tag in ("route", "routeDistribution"):
             self._route_mix(element)
         elif element.tag == "taz":
@@ -182,33 +210,56 @@ class _Reader:
         elif element.tag in _SIGNAL_TAGS:
             self.signal_elements.append(element)
         elif element.tag in ("person", "personFlow", "container", "containerFlow"):
-            self.remarks["Persons, containers and flows of them left out"] += 1
-        elif element.tag in ("rerouter", "calibrator", "variableSpeedSign"):
-            self.remarks["Rerouters, calibrators and variable speed signs left out"] += 1
+            self._is_in_order(element)
 
-    def _type_mix(self, element: Element) -> Mix[VehicleType]:
+    def _type(self, element: Element) -> TypeChoice:
         if element.tag == "vType":
-            mix = [(read_type(element), 1.0)]
+            choice = self._single_type(element)
         else:
-            parts = [(self._type_mix(kind), kind.number("probability", 1, least=0)) for kind in element.find("vType")]
-            mix = _blend(element, parts + _listed(element, "vTypes", self.types))
-        self.types[element.text("id")] = mix
-        return mix
+            parts = [(choice := self._type(kind), choice.weight) for kind in element.find("vType")]
+            parts += _listed(element, "vTypes", self.types, lambda choice: choice.weight)
+            mix = _blend(element, [(part.mix, weight) for part, weight in parts])
+            scales = _blend(element, [([(part.scale, 1.0)], weight) for part, weight in parts])
+            if len(scales) > 1:
+                self.remarks[f"{WARNING}Mixes of vTypes with different scales, taken at their mean"] += 1
+            choice = TypeChoice(mix, sum(scale * share for scale, share in scales) if scales[1:] else scales[0][0])
+        if "id" in element or "refId" not in element:
+            self.types[element.text("id")] = choice
+        return choice
+
+    def _single_type(self, element: Element) -> TypeChoice:
+        if element.number("maxSpeed", math.inf) >= self.top_speed:
+            element.attributes.pop("maxSpeed", None)  # it never binds, so it earns no warning
+        if name := element.get("refId"):
+            weight = element.number("probability", element.known("refId", name, self.types).weight, least=0)
+            if name not in self.type_elements:
+                return self.types[name]._replace(scale=element.number("scale", self.types[name].scale), weight=weight)
+            base = self.type_elements[name]
+            inherited = base.attributes | element.attributes
+            whole = replace(element, attributes=inherited, children=base.children + element.children)
+        else:
+            whole = element
+        self.type_elements[element.get("id")] = whole
+        scale, weight = (whole.number(name, 1, least=0) for name in ("scale", "probability"))
+        return TypeChoice([(read_type(whole), 1.0)], scale, weight)
 
     def _route_mix(self, element: Element) -> Mix[tuple[str, ...]]:
         if element.tag == "routeDistribution":
             parts = [(self._route_mix(one), one.number("probability", 1, least=0)) for one in element.find("route")]
-            mix = _blend(element, parts + _listed(element, "routes", self.routes))
+            mix = _blend(element, parts + _listed(element, "routes", self.routes, lambda _: 1.0))
         elif "refId" in element:
-            mix = _known(element, "refId", element.text("refId"), self.routes)
+            mix = element.known("refId", element.text("refId"), self.routes)
         else:
-            mix = [(self._edges(element, "edges", element.text("edges").split()), 1.0)]
+            if repeats := int(element.number("repeat", 0, least=0)):
+                self.remarks[f"{WARNING}Routes that repeat, whose vehicles drive once from end to end"] += 1
+            edges = self._edges(element, "edges", element.text("edges").split())
+            mix = [(edges * (min(repeats, _MAX_REPEATS) + 1), 1.0)]
         if "id" in element:
             self.routes[element.get("id")] = mix
         return mix
 
     def _edges(self, element: Element, attribute: str, names: list[str]) -> tuple[str, ...]:
-        return tuple(_known(element, attribute, name, self.network.edges).id for name in names)
+        return tuple(element.known(attribute, name, self.network.edges).id for name in names)
 
     def _district(self, element: Element) -> None:
         both = element.get("edges").split()
@@ -219,49 +270,86 @@ class _Reader:
         self.districts[element.text("id")] = Taz(f"taz {element.get('id')}", sources, sinks)
 
     def _zone(self, element: Element, side: str) -> Taz:
-        if side in element:
+        if side in element and not (self.config.districts_first and f"{side}Taz" in element):
             return _edge_zone(*self._edges(element, side, [element.text(side)]))
         if (name := element.get(f"{side}Taz")) and (name in self.districts or name not in self.network.junctions):
-            return _known(element, f"{side}Taz", name, self.districts)
+            return element.known(f"{side}Taz", name, self.districts)
         if name := name or element.get(f"{side}Junction"):
-            _known(element, f"{side}Junction", name, self.network.junctions)
+            element.known(f"{side}Junction", name, self.network.junctions)
             if name not in self.junction_zones:
                 sources = tuple(edge.id for edge in self.network.edges.values() if edge.start == name)
                 sinks = tuple(edge.id for edge in self.network.edges.values() if edge.end == name)
                 self.junction_zones[name] = Taz(f"junction {name}", sources, sinks)
             return self.junction_zones[name]
+        if any(side + kind in element for kind in ("XY", "LonLat")):
+            fix = "Give it edges; SUMO's duarouter --write-trips finds them."
+            raise element.fault("gives coordinates for its ends", fix, side)
+        if via := element.get("via").split():
+            return _edge_zone(*self._edges(element, "via", [via[0 if side == "from" else -1]]))
         if stops := element.find("stop"):
             stop = stops[0 if side == "from" else -1]
             place = next((f"{tag} {stop.get(tag)}" for tag in _STOPPING_PLACES if tag in stop), "")
-            lane = _known(stop, "stop", place, self.stop_lanes) if place else stop.get("lane")
+            lane = stop.known("stop", place, self.stop_lanes) if place else stop.get("lane")
             return _edge_zone(*self._edges(stop, "edge", [lane.rpartition("_")[0] or stop.text("edge")]))
+        if side == "to" and "from" in element:
+            return self._zone(element, "from")
         fix = f"Give it a route, {side}, {side}Taz or {side}Junction; SUMO's duarouter turns other trips into routes."
         raise element.fault(f"has no route and no {side} edge", fix, side)
 
     def _journeys(self, element: Element) -> Mix[Journey]:
         inner = element.find("route") + element.find("routeDistribution")
         if "route" in element or inner:
-            routes = self._route_mix(inner[0]) if inner else _known(element, "route", element.get("route"), self.routes)
-            return [(Journey(_edge_zone(route[0]), _edge_zone(route[-1]), route), share) for route, share in routes]
+            routes = self._route_mix(inner[0]) if inner else element.known("route", element.get("route"), self.routes)
+            driven = [(self._driven(element, route), share) for route, share in routes]
+            return [(Journey(_edge_zone(route[0]), _edge_zone(route[-1]), route), share) for route, share in driven]
         if "via" in element or "viaJunctions" in element:
-            self.remarks["Trips and flows whose via points are left out"] += 1
+            self.remarks[f"{WARNING}Trips and flows whose via points are left out"] += 1
+        if element.get("departEdge") not in ("", "0") or element.get("arrivalEdge"):
+            self.remarks[_WHOLE_WAY] += 1
         return [(Journey(self._zone(element, "from"), self._zone(element, "to")), 1.0)]
 
+    def _driven(self, element: Element, route: tuple[str, ...]) -> tuple[str, ...]:
+        """The part of a route from departEdge to arrivalEdge. SUMO ignores either if it lies beyond the route."""
+        if "random" in (element.get("departEdge"), element.get("arrivalEdge")):
+            self.remarks[_WHOLE_WAY] += 1
+            return route
+        first, last = int(element.number("departEdge", 0, least=0)), int(element.number("arrivalEdge", -1))
+        first = first if first < len(route) else 0
+        return route[first : last + 1 if last >= first else None]
+
+    def _is_in_order(self, element: Element) -> bool:
+        """SUMO drops whatever leaves before the last that it has read. Public transport does not move that time on."""
+        name = "begin" if element.tag.lower().endswith("flow") else "depart"
+        if self.latest is None or element.get(name) in _UNTIMED:
+            return True
+        time = self._time(element, name)
+        if name == "depart" and time < self.config.begin:
+            return True
+        if time < self.latest:
+            return False
+        self.latest = self.latest if element.get("line") else time
+        return True
+
     def _depart(self, element: Element) -> None:
-        types = _known(element, "type", element.get("type") or "DEFAULT_VEHTYPE", self.types)
-        on_road = [(kind, share) for kind, share in types if kind.vehicle_class not in NOT_ROAD_TRAFFIC]
-        if len(on_road) < len(types):
-            self.remarks["Bicycles, trams, trains, ships and flows of them left out"] += 1
+        types = element.known("type", element.get("type") or "DEFAULT_VEHTYPE", self.types)
+        is_in_order = self._is_in_order(element)
+        on_road = [(kind, share) for kind, share in types.mix if kind.vehicle_class not in NOT_ROAD_TRAFFIC]
+        if len(on_road) < len(types.mix):
+            self.remarks[f"{WARNING}Bicycles, trams, trains, ships and flows of them left out"] += 1
         if not on_road:
             return
         begin, end, vehicles = self._flow_times(element) if element.tag == "flow" else self._single_time(element)
-        source = len(self.departures)
-        for journey, of_route in self._journeys(element):
+        source, journeys = len(self.departures), self._journeys(element)
+        if not is_in_order:
+            self.remarks[f"{WARNING}Vehicles and flows that SUMO drops too, as their file is not sorted"] += 1
+            return
+        for journey, of_route in journeys:
             for kind, of_type in on_road:
-                self.departures.append(Departures(source, journey, kind, begin, end, vehicles * of_route * of_type))
+                number = vehicles * of_route * of_type * types.scale
+                self.departures.append(Departures(source, journey, kind, begin, end, number))
 
     def _time(self, element: Element, name: str) -> float:
-        if element.get(name) in ("triggered", "containerTriggered", "split", "now", "begin"):
+        if element.get(name) in _UNTIMED:
             return self.config.begin
         return element.seconds(name, self.config.begin if name == "begin" else None)
 
@@ -293,19 +381,11 @@ def _edge_zone(edge: str) -> Taz:
     return Taz(edge, (edge,), (edge,))
 
 
-def _known(element: Element, attribute: str, name: str, defined: dict[str, T]) -> T:
-    if name not in defined:
-        fix = "Check the name, and that the .sumocfg loads the file which defines it first."
-        raise element.fault(f"names {name}, which is not defined", fix, attribute)
-    return defined[name]
-
-
-def _listed(element: Element, attribute: str, defined: dict[str, Mix[T]]) -> Mix[Mix[T]]:
-    """The members that a distribution lists by name."""
-    names = element.get(attribute).split()
+def _listed(element: Element, attribute: str, defined: dict[str, T], own_weight: Callable[[T], float]) -> Mix[T]:
+    """The members that a distribution lists by name. Those beyond its `probabilities` have their own weight."""
+    members = [element.known(attribute, name, defined) for name in element.get(attribute).split()]
     weights = [element.as_number(text, "probabilities", least=0) for text in element.get("probabilities").split()]
-    weights += [1.0] * len(names)
-    return [(_known(element, attribute, name, defined), weight) for name, weight in zip(names, weights, strict=False)]
+    return list(zip(members, weights + [own_weight(member) for member in members[len(weights) :]], strict=False))
 
 
 def _blend(element: Element, parts: Mix[Mix[T]]) -> Mix[T]:
@@ -434,7 +514,7 @@ class SumoZones:
 
 def _notes(traffic: SumoTraffic) -> list[str]:
     if not traffic.rates:
-        return ["The scenario has no road vehicles in this period, so the model has no demand."]
+        return [f"{WARNING}The scenario has no road vehicles in this period, so the model has no demand."]
     notes = ["Each edge, district or junction at which trips start or end is a zone."]
     if routed := sum(rate for (journey, _), rate in traffic.rates.items() if journey.route):
         notes.append(

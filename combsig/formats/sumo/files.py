@@ -2,11 +2,13 @@
 
 import gzip
 import math
+import os
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeVar
 from urllib.parse import unquote
 from xml.sax import ContentHandler, SAXParseException
 from xml.sax.xmlreader import AttributesImpl
@@ -15,7 +17,12 @@ from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
 
 from combsig.errors import Fault, InputError
+from combsig.formats._fields import split
+from combsig.formats.sumo.fields import CONFIGURATION
+from combsig.model.labels import as_label
 from combsig.model.schema import LARGEST_NUMBER
+
+T = TypeVar("T")
 
 NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _NOT_IN_ID = re.compile(r"[^A-Za-z0-9_.#-]")
@@ -36,7 +43,24 @@ _SYNONYMS = {
     "additional": "additional-files",
     "b": "begin",
     "e": "end",
+    "s": "route-steps",
+    "with-taz": "device.rerouting.with-taz",
+    "device.routing.with-taz": "device.rerouting.with-taz",
 }
+_VARIABLE = re.compile(r"\$\{(.+?)\}")
+_HOME = re.compile(r"(?:^|(?<=,))~")
+_TRUE, _FALSE = ("true", "1", "yes", "on", "x", "t"), ("false", "0", "no", "off", "-", "f", "")
+_KEPT_APART = "'"  # no id of SUMO's holds one
+
+
+def model_id(name: str) -> str:
+    """To a model `5.0` is the id `5`, and to SUMO it is another. So it becomes `5.0'`."""
+    return name if as_label(name) == name else name + _KEPT_APART
+
+
+def sumo_id(name: object) -> str:
+    """The id that `model_id` was given."""
+    return str(name).removesuffix(_KEPT_APART)
 
 
 class Names:
@@ -63,6 +87,7 @@ class Element:
     file: str
     line: int
     children: list["Element"] = field(default_factory=list)
+    content: str = ""
 
     def __contains__(self, name: str) -> bool:
         return name in self.attributes
@@ -102,6 +127,18 @@ class Element:
         pairs = zip(reversed(parts), _SECONDS_IN, strict=False)
         return self.as_number(str(sum(self.as_number(part, name) * unit for part, unit in pairs)), name, least=least)
 
+    def flag(self, name: str) -> bool:
+        if (word := self.get(name).lower()) not in _TRUE + _FALSE:
+            raise self.fault(f"has {self.get(name)!r} for {name}", "Give true or false.", name)
+        return word in _TRUE
+
+    def known(self, attribute: str, name: str, defined: Mapping[str, T]) -> T:
+        """What a name in one of its attributes stands for."""
+        if name not in defined:
+            fix = "Check the name, and that the .sumocfg loads the file which defines it first."
+            raise self.fault(f"names {name}, which is not defined", fix, attribute)
+        return defined[name]
+
     def find(self, tag: str) -> list["Element"]:
         return [child for child in self.children if child.tag == tag]
 
@@ -126,6 +163,10 @@ class _Collector(ContentHandler):
         elif len(self.open) > 1:
             self.open[-1].children.append(element)
         self.open.append(element)
+
+    def characters(self, content: str) -> None:
+        if not content.isspace():
+            self.open[-1].content += content
 
     def endElement(self, name: str) -> None:
         element = self.open.pop()
@@ -170,19 +211,30 @@ def read_elements(path: Path) -> Iterator[Element]:
 
 @dataclass(frozen=True)
 class SumoConfig:
-    """`files` are the additional files and then the route files, as SUMO loads them. `end` may be infinite."""
+    """`end` may be infinite. `options` are all that are given, and `unset` the variables that have no value."""
 
     name: str
     network: Path
-    files: tuple[Path, ...] = ()
+    additional_files: tuple[Path, ...] = ()
+    route_files: tuple[Path, ...] = ()
     begin: float = 0.0
     end: float = math.inf
     scale: float = 1.0
+    signals_off: bool = False
+    districts_first: bool = False  # a trip's districts overrule its edges
+    needs_sorting: bool = True  # route files are read as the clock runs
+    options: Mapping[str, str] = field(default_factory=dict)
+    unset: tuple[str, ...] = ()
 
-    def elements(self) -> Iterator[Element]:
-        """Everything in `files`, and in the files that they include, in loading order."""
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """In the order in which SUMO loads them."""
+        return self.additional_files + self.route_files
+
+    def elements(self, *only: Path) -> Iterator[Element]:
+        """Everything in `files`, or in `only` these, and in the files that they include, in loading order."""
         seen: list[Path] = []
-        for file in self.files:
+        for file in only or self.files:
             yield from _with_includes(file, seen, depth=0)
 
     def named_files(self) -> list[Path]:
@@ -212,19 +264,38 @@ def read_config(source: Path) -> SumoConfig:
     if len(files("net-file")) != 1:
         raise InputError(Fault("does not name one net-file", "Give a SUMO .sumocfg or .net.xml.", path.name))
     end = options.get("end", unset).seconds("value", -1)
+    written = (option.content for key, option in options.items() if key in split(CONFIGURATION.read))
     return SumoConfig(
         name=path.resolve().parent.name if name in ("run", "osm") else name,
         network=files("net-file")[0],
-        files=(*files("additional-files"), *files("route-files")),
+        additional_files=tuple(files("additional-files")),
+        route_files=tuple(files("route-files")),
         begin=options.get("begin", unset).seconds("value", 0),
         end=end if end >= 0 else math.inf,
         scale=options.get("scale", unset).number("value", 1, least=0),
+        signals_off=options.get("tls.all-off", unset).flag("value"),
+        districts_first=options.get("device.rerouting.with-taz", unset).flag("value"),
+        needs_sorting=options.get("route-steps", unset).seconds("value", 1) > 0,
+        options={key: option.get("value") for key, option in options.items()},
+        unset=tuple(key for text in written for key in _VARIABLE.findall(text) if key not in os.environ),
     )
 
 
 def options_in(elements: Iterator[Element]) -> dict[str, Element]:
-    """A configuration's options and their sections, by their full names."""
-    return {_SYNONYMS.get(option.tag, option.tag): option for top in elements for option in (top, *top.children)}
+    """A configuration's options by their full names. Each has its `value` as SUMO expands it from its `content`."""
+    options = {}
+    for option in (each for top in elements for each in _family(top)):
+        if written := option.get("value") or option.get("v") or option.content.strip():
+            value = _VARIABLE.sub(lambda found: os.environ.get(found[1], ""), written)
+            option.attributes["value"], option.content = _HOME.sub(lambda _: str(Path.home()), value), written
+            options[_SYNONYMS.get(option.tag, option.tag)] = option
+    return options
+
+
+def _family(element: Element) -> Iterator[Element]:
+    yield element
+    for child in element.children:
+        yield from _family(child)
 
 
 def files_in(option: Element, config: Path) -> list[Path]:

@@ -10,6 +10,7 @@ import igraph
 
 from combsig.errors import Fault, collecting_faults
 from combsig.formats._common import stop_on
+from combsig.formats.sumo.census import Census
 from combsig.formats.sumo.files import Element, read_elements
 
 Point = tuple[float, float]
@@ -24,7 +25,11 @@ NOT_ROAD_TRAFFIC = frozenset(
     | {"tram", "subway", "rail", "rail_urban", "rail_electric", "rail_fast"}
 )
 _CAR_LENGTH_M, _GAP_M = 5.0, 2.5
-_LENGTHS_M = {"bus": 12, "coach": 14, "truck": 7.1, "trailer": 16.5, "delivery": 6.5, "motorcycle": 2.2, "moped": 2.1}
+_LENGTHS_M = {"bus": 12, "coach": 14, "truck": 7.1, "trailer": 16.5, "delivery": 6.5, "emergency": 6.5}
+_LENGTHS_M |= {"motorcycle": 2.2, "moped": 2.1}
+_FORMER_CLASSES = {"public_transport": "bus", "transport": "truck", "lightrail": "tram", "cityrail": "rail_urban"}
+_FORMER_CLASSES |= {"rail_slow": "rail"} | {f"public_{name}": name for name in ("emergency", "authority", "army")}
+ALL_WAY_STOP, STOP_SIGN = "w", "s"  # states of a connection that no signal holds
 
 # Fitted to one saturated junction in SUMO, by benchmarks/sumo_junction.py. Its drivers want a longer gap to join a
 # stream than to cross it, so a vehicle in the stream joined counts for more than one.
@@ -75,7 +80,10 @@ class SumoJunction:
 
 @dataclass(eq=False)
 class Connection:
-    """From one lane to another. `inside` are the lanes that cross the junction; `index` is the signal's link index."""
+    """From one lane to another. `inside` are the lanes that cross the junction; `index` is the signal's link index.
+
+    `state` is its right of way when no signal holds it.
+    """
 
     from_edge: str
     to_edge: str
@@ -84,8 +92,12 @@ class Connection:
     inside: list[Lane]
     signal: str
     index: int
-    is_minor: bool
+    state: str
     gives_way_to: list["Connection"] = field(default_factory=list)
+
+    @property
+    def is_minor(self) -> bool:
+        return self.state not in ("M", "O", "", ALL_WAY_STOP)
 
     def admits(self, vehicle_class: str) -> bool:
         return all(lane.admits(vehicle_class) for lane in (self.from_lane, *self.inside, self.to_lane))
@@ -101,6 +113,8 @@ class SumoNetwork:
     connections: list[Connection] = field(default_factory=list)
     roundabout_edges: set[str] = field(default_factory=set)
     programs: list[Element] = field(default_factory=list)
+    districts: list[Element] = field(default_factory=list)
+    census: Census = field(default_factory=Census)
 
 
 def read_network(path: Path) -> SumoNetwork:
@@ -109,7 +123,8 @@ def read_network(path: Path) -> SumoNetwork:
     root = next(elements)
     if root.tag != "net":
         raise root.fault("is not the start of a SUMO network", "Give the .net.xml that netconvert writes.")
-    network = SumoNetwork(left_hand=root.get("lefthand").lower() in ("true", "1"))
+    network = SumoNetwork(left_hand=root.flag("lefthand"))
+    network.census.count(root)
     lanes: dict[str, list[Lane]] = {}
     roads, connections = [], []
     faults: list[Fault] = []
@@ -118,9 +133,13 @@ def read_network(path: Path) -> SumoNetwork:
             if element.tag == "edge":
                 lanes[element.text("id")] = [_lane(lane) for lane in element.find("lane")]
                 if element.get("function") not in _INSIDE_JUNCTIONS:
+                    if any(lane.admits(name) for lane in lanes[element.get("id")] for name in (CAR, "bus")):
+                        network.census.count(element)
                     element.children.clear()
                     roads.append(element)
-            elif element.tag == "connection":
+                continue
+            network.census.count(element)
+            if element.tag == "connection":
                 connections.append(element)
             else:
                 _take(element, network)
@@ -142,6 +161,8 @@ def _take(element: Element, network: SumoNetwork) -> None:
         network.junctions[element.text("id")] = junction
     elif element.tag == "tlLogic":
         network.programs.append(element)
+    elif element.tag == "taz":
+        network.districts.append(element)
     elif element.tag == "roundabout":
         network.roundabout_edges.update(element.get("edges").split())
     elif element.tag == "location":
@@ -156,8 +177,12 @@ def _points(element: Element, name: str) -> list[Point]:
 
 def _lane(element: Element) -> Lane:
     speed = max(element.number("speed", least=0), _MIN_SPEED)
-    allow, disallow = (frozenset(element.get(name).split()) for name in ("allow", "disallow"))
+    allow, disallow = (frozenset(map(_class_name, element.get(name).split())) for name in ("allow", "disallow"))
     return Lane(element.text("id"), speed, element.number("length", least=0), allow, disallow)
+
+
+def _class_name(name: str) -> str:
+    return _FORMER_CLASSES.get(name, name)
 
 
 def _edge(element: Element, lanes: list[Lane], network: SumoNetwork) -> Edge:
@@ -190,8 +215,7 @@ def _connect(network: SumoNetwork, elements: list[Element], lanes: dict[str, lis
             inside = [by_id[lane] for lane in (via, onward.get(via)) if lane in by_id]
             index = int(element.number("linkIndex", -1))
             signal = element.get("tl") if index >= 0 else ""
-            is_minor = element.get("state") not in ("M", "O", "")
-            connection = Connection(from_edge, to_edge, from_lane, to_lane, inside, signal, index, is_minor)
+            connection = Connection(from_edge, to_edge, from_lane, to_lane, inside, signal, index, element.get("state"))
             network.connections.append(connection)
             leaving[from_lane.id].append(connection)
     for junction in network.junctions.values():
@@ -231,10 +255,11 @@ BUILT_IN_TYPES = {
 
 
 def read_type(element: Element) -> VehicleType:
-    vehicle_class = element.get("vClass") or CAR
+    vehicle_class = _class_name(element.get("vClass") or CAR)
     length = element.number("length", _LENGTHS_M.get(vehicle_class, _CAR_LENGTH_M), least=0)
     gap = element.number("minGap", _GAP_M, least=0)
-    return VehicleType(vehicle_class, length + gap, element.number("tau", 1, least=0))
+    following = [child for child in element.children if child.tag.startswith("carFollowing-") and "tau" in child]
+    return VehicleType(vehicle_class, length + gap, [element, *following][-1].number("tau", 1, least=0))
 
 
 def mean_type(counts: dict[VehicleType, float]) -> VehicleType:
@@ -263,6 +288,7 @@ class SumoMovement:
     from_lanes: list[int] = field(default_factory=list)
     stages: list[str] = field(default_factory=list)
     yields: list[str] = field(default_factory=list)
+    on_red: bool = False
 
     @property
     def lanes(self) -> set[str]:

@@ -11,16 +11,19 @@ import pyproj
 import shapely
 
 from combsig.errors import Fault, InputError
+from combsig.formats._common import Notes
 from combsig.formats.sumo import SumoOptions
 from combsig.formats.sumo.demand import RoadUse, SumoTraffic, SumoZones, read_traffic
-from combsig.formats.sumo.files import read_config
+from combsig.formats.sumo.files import model_id, read_config
 from combsig.formats.sumo.network import (
+    ALL_WAY_STOP,
     CAR,
     CRITICAL_GAP_S,
     DAWDLING_SHARE,
     FOLLOW_UP_S,
     SNEAKERS,
     START_LOSS_S,
+    STOP_SIGN,
     Edge,
     SumoMovement,
     SumoNetwork,
@@ -29,37 +32,46 @@ from combsig.formats.sumo.network import (
     mean_type,
     read_network,
 )
-from combsig.formats.sumo.signals import running_programs, signal_stages
+from combsig.formats.sumo.schedules import load_signals
+from combsig.formats.sumo.signals import signal_stages
 from combsig.model.checking import join_numbers
 from combsig.model.model import Model
 from combsig.model.schema import CONSTANTS
 from combsig.model.settings import LONGEST_PERIOD, SHORTEST_PERIOD, Settings
+from combsig.wording import WARNING
 
 Rows = list[dict[str, Any]]
 
+_ID_COLUMNS = r"_(id|node|link)$|^(origin|destination|controller)$"
 _TOWN_SPEED = 10.0  # m/s; vehicle classes are compared as their queues leave at this speed
 
 
 def read_sumo(source: Path, options: SumoOptions) -> Model:
     """Import a .sumocfg, or a bare .net.xml. `begin` and `end` are the simulation seconds that give the demand."""
-    config = read_config(source)
+    config, notes = read_config(source), Notes()
+    notes.listing(config.unset, "environment variable", "The configuration names {} with no value.", warn=True)
     network = read_network(config.network)
-    traffic = read_traffic(config, network, begin=options["begin"], end=options["end"])
+    traffic = read_traffic(config, network, notes, begin=options["begin"], end=options["end"])
     classes = _vehicle_classes(traffic)
     roads = {name: edge for name, edge in network.edges.items() if _open_to(edge, classes)}
     if not roads:
         raise InputError(Fault("has no road that is open to cars", "Give a road network.", config.network.name))
     car = next(iter(classes.values()))
+    signals = load_signals([*network.programs, *traffic.signal_elements], config, (traffic.begin, traffic.end), notes)
+    for connection in network.connections:
+        if config.signals_off if connection.signal not in signals else signals[connection.signal].is_off:
+            connection.signal = ""
     movements = find_movements(network, roads, classes)
-    running = running_programs([*network.programs, *traffic.signal_elements], traffic.begin)
-    stages, controllers, signal_notes = signal_stages(network, movements, running, config.begin)
+    stages, controllers = signal_stages(network, movements, signals, config.begin, notes)
     movements = [each for each in movements if each.stages or controllers.get(each.node) != each.signal]
     zones = SumoZones(network, roads, traffic)
     quickest = _quickest_crossings(movements)
     use = RoadUse(traffic, roads, movements)
     links = [_link(edge, network, classes, quickest.get(edge.id, 0), use) for edge in roads.values()] + zones.connectors
     nodes = _nodes(network, roads.values(), movements, controllers) + zones.nodes
-    notes = [*traffic.notes, *zones.notes, *signal_notes, *_notes(network, roads, movements, classes)]
+    notes += [*zones.notes, *_notes(network, roads, movements, classes), *network.census.warnings(config.options)]
+    renamed = [model_id(name) for name in (*roads, *network.junctions) if model_id(name) != name]
+    notes.listing(renamed, "id", "A mark is added to {}, which would otherwise be read as whole numbers.")
     period = float(min(max(traffic.end - traffic.begin, SHORTEST_PERIOD), LONGEST_PERIOD))
     return Model(
         _layer(links, network),
@@ -111,15 +123,18 @@ def _simulation_constants(traffic: SumoTraffic, car: VehicleType) -> dict[str, f
 
 
 def _frame(rows: Rows) -> pd.DataFrame | None:
-    return pd.DataFrame(rows) if rows else None
+    if not rows:
+        return None
+    table = pd.DataFrame(rows)
+    return table.assign(**{name: ids.map(model_id, "ignore") for name, ids in table.filter(regex=_ID_COLUMNS).items()})
 
 
 def _layer(rows: Rows, network: SumoNetwork) -> gpd.GeoDataFrame:
     try:
         crs = pyproj.CRS(network.projection)
     except pyproj.exceptions.CRSError:  # "!" stands for no projection
-        return gpd.GeoDataFrame(rows)
-    layer = gpd.GeoDataFrame(rows, crs=crs.to_epsg() or crs)
+        return gpd.GeoDataFrame(_frame(rows))
+    layer = gpd.GeoDataFrame(_frame(rows), crs=crs.to_epsg() or crs)
     return layer.set_geometry(layer.translate(-network.offset[0], -network.offset[1]))
 
 
@@ -179,6 +194,8 @@ def _nodes(
     for each in movements:
         if each.node in control and each.from_edge in network.roundabout_edges:
             control[each.node] = "roundabout"
+        if each.connections[0].state == ALL_WAY_STOP:
+            control[each.node] = "all_way_stop"
     return [
         {
             "node_id": node,
@@ -210,6 +227,8 @@ def _turns(movements: list[SumoMovement], car: VehicleType, quickest: dict[str, 
         }
         if each.gives_way_to:
             row |= {"critical_gap": CRITICAL_GAP_S, "follow_up": FOLLOW_UP_S}
+        if each.on_red:
+            row["on_red"] = 1
         if each.yields:
             row["sneakers"] = SNEAKERS
         if use.is_exact:
@@ -269,8 +288,11 @@ def _notes(
         "Footways, cycleways, tracks and other edges closed to the demand's vehicles left out": (
             len(network.edges) - len(roads)
         ),
-        "Turns from or into a reserved lane that the model opens to all": sum(map(is_reserved, movements)),
-        "All-way stops and zipper merges taken as priority junctions": types["allway_stop"] + types["zipper"],
+        f"{WARNING}Turns from or into a reserved lane that the model opens to all": sum(map(is_reserved, movements)),
+        f"{WARNING}Zipper merges taken as priority junctions": types["zipper"],
+        f"{WARNING}Turns at a stop sign, taken as giving way without a stop": sum(
+            each.connections[0].state == STOP_SIGN and not each.signal for each in movements
+        ),
     }
     notes = [f"{what}: {count:,}." for what, count in counts.items() if count]
     if any(each.stages for each in movements):

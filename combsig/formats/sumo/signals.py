@@ -1,27 +1,34 @@
-"""Signal programs: which ones really run, and how their phases become stages."""
+"""How the phases of the programs that run become stages."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import count, groupby
 from typing import Any
 
 from combsig.errors import Fault, collecting_faults
-from combsig.formats._common import stop_on
-from combsig.formats.sumo.files import Element
+from combsig.formats._common import Notes, stop_on
+from combsig.formats.sumo.nema import read_nema
 from combsig.formats.sumo.network import SumoMovement, SumoNetwork
-from combsig.model.sumo_phases import AMBER, GO, MIN_GREEN_S, PHASES_COLUMN, PRIORITY, SumoPhase, intergreen_of, lead_of
-from combsig.wording import some
+from combsig.formats.sumo.programs import CHANGING, Program, read_program
+from combsig.formats.sumo.schedules import SumoSignal
+from combsig.model.sumo_phases import (
+    GO,
+    MIN_GREEN_S,
+    PHASES_COLUMN,
+    PRIORITY,
+    PROGRAM_COLUMN,
+    PROGRAM_ID,
+    SWITCHES_COLUMN,
+    SumoPhase,
+    intergreen_of,
+    lead_of,
+    switches_cell,
+)
+from combsig.wording import WARNING, some
 
-_MAX_PHASES, _MAX_CYCLE_S = 1000, 3600
-_CHANGING, _RED = AMBER + "u", "r"
-
-
-@dataclass(frozen=True)
-class Program:
-    element: Element
-    phases: list[SumoPhase]
-    offset: float  # a time at which `phases[0]` starts
+_ON_RED = "s"
 
 
 @dataclass(eq=False)
@@ -46,105 +53,47 @@ class SumoStage:
         return sum(phase.duration for phase in self.phases)
 
 
-def running_programs(elements: Iterable[Element], begin: float) -> dict[str, Element]:
-    """Each signal's program at time `begin`: the one loaded last, unless a WAUT schedule switches it."""
-    loaded: dict[tuple[str, str], Element] = {}
-    running, schedules = {}, {}
-    for element in elements:
-        if element.tag == "tlLogic":
-            key = element.text("id"), element.get("programID")
-            if key in loaded and not element.find("phase"):  # it only changes an earlier program's offset
-                loaded[key].attributes.update(element.attributes)
-            else:
-                loaded[key] = running[key[0]] = element
-        elif element.tag == "WAUT":
-            schedules[element.text("id")] = _scheduled(element, begin)
-        elif element.tag == "wautJunction":
-            signal, program = element.text("junctionID"), schedules.get(element.text("wautID"), "")
-            running[signal] = loaded.get((signal, program), element)
-    return {signal: element for signal, element in running.items() if element.find("phase")}
-
-
-def _scheduled(schedule: Element, time: float) -> str:
-    elapsed = time - schedule.seconds("refTime", 0)
-    if (period := schedule.seconds("period", 0)) > 0:
-        elapsed %= period
-    past = [switch for switch in schedule.find("wautSwitch") if switch.seconds("time") <= elapsed]
-    return max(past, key=lambda switch: switch.seconds("time")).text("to") if past else schedule.text("startProg")
-
-
-def _read_program(element: Element, signals_needed: int, begin: float) -> Program:
-    """The phases of the cycle in running order. `begin` is when the simulation does."""
-    listed = element.find("phase")
-    if len(listed) > _MAX_PHASES:
-        raise element.fault(f"has more than {_MAX_PHASES} phases", "Give the phases of one cycle.")
-    order, position = [], 0
-    while position not in order:
-        order.append(position)
-        position = _following(listed, position)
-    phases = [_phase(listed[at], place, signals_needed) for place, at in enumerate(order[order.index(position) :])]
-    if (cycle := sum(phase.duration for phase in phases)) > _MAX_CYCLE_S:
-        fix = f"Load a program of at most {_MAX_CYCLE_S} s after it: one that is switched from outside has no plan."
-        raise element.fault(f"has a cycle of {cycle:g} s", fix)
-    offset = begin if element.get("offset") == "begin" else element.seconds("offset", 0)
-    return Program(element, phases, _first_start(listed, position, offset, begin))
-
-
-def _following(listed: list[Element], position: int) -> int:
-    """Where a phase names its successors, the first is taken."""
-    phase = listed[position]
-    successors = phase.get("next").split()
-    return int(phase.as_number(successors[0], "next", least=0) if successors else position + 1) % len(listed)
-
-
-def _first_start(listed: list[Element], wanted: int, offset: float, begin: float) -> float:
-    """A time at which the phase at `wanted` starts.
-
-    SUMO begins where the phases, as listed, would be had the first started at `offset`. Only then does it heed `next`.
-    """
-    durations = [phase.seconds("duration", least=0) for phase in listed]
-    time, position = begin - (begin - offset) % sum(durations), 0
-    while position < len(listed) - 1 and time + durations[position] <= begin:
-        time, position = time + durations[position], position + 1
-    for _ in listed:
-        if position == wanted:
-            return time
-        time, position = time + durations[position], _following(listed, position)
-    return offset
-
-
-def _phase(element: Element, position: int, signals_needed: int) -> SumoPhase:
-    state = element.text("state")
-    if len(state) < signals_needed or set(state) - set(GO + _CHANGING + _RED):
-        fix = f"Give one of the letters {GO + _CHANGING + _RED} for each of its {signals_needed} link indices."
-        raise element.fault(f"has the state {state}", fix, "state")
-    return SumoPhase(position, element.seconds("duration", least=0.001), state)
-
-
-def _program_stages(program: Program, movements: Sequence[Sequence[int]]) -> list[SumoStage]:
-    """Stages that keep the cycle, and give each movement (a list of link indices) exactly the green that it shows."""
+def _program_stages(program: Program, movements: Sequence[SumoMovement]) -> list[SumoStage]:
+    """Stages that keep the cycle, and give each movement exactly the green that it shows."""
     runs = [list(run) for _, run in groupby(program.phases, key=lambda phase: phase.state)]
     if len(runs) > 1 and runs[0][0].state == runs[-1][0].state:
         runs[0] = runs.pop() + runs[0]
     stages = [SumoStage(run, _served(run[0].state, movements)) for run in runs]
     for position, stage in enumerate(stages):
-        stage.is_intergreen = _is_intergreen(stage, stages[position - 1])
+        clears = all(phase.position in program.clearances for phase in stage.phases)
+        stage.is_intergreen = clears or _is_intergreen(stage, stages[position - 1])
     first = next((position for position, stage in enumerate(stages) if not stage.is_intergreen), 0)
     stages = _fold_intergreens(stages[first:] + stages[:first])
     _label(stages)
     return stages
 
 
-def _served(state: str, movements: Sequence[Sequence[int]]) -> frozenset[int]:
-    return frozenset(at for at, indices in enumerate(movements) if any(state[index] in GO for index in indices))
+def _served(state: str, movements: Sequence[SumoMovement]) -> frozenset[int]:
+    return frozenset(at for at, each in enumerate(movements) if _letters(state, each) & _greens(each))
+
+
+def _letters(state: str, movement: SumoMovement) -> set[str]:
+    return {state[index] for index in movement.indices}
+
+
+def _greens(movement: SumoMovement) -> set[str]:
+    return set(GO) - {_ON_RED} if movement.on_red else set(GO)
+
+
+def _turns_on_red(program: Program, movement: SumoMovement) -> bool:
+    """Whether it has a green of its own, and may stop and go through most of the rest of the cycle."""
+    shown = [(_letters(phase.state, movement), phase.duration) for phase in program.phases]
+    red = [(letters, seconds) for letters, seconds in shown if letters <= {"r", _ON_RED}]
+    allowed = sum(seconds for letters, seconds in red if _ON_RED in letters)
+    return any(letters & set("Gg") for letters, _ in shown) and 2 * allowed > sum(seconds for _, seconds in red)
 
 
 def _is_intergreen(stage: SumoStage, before: SumoStage) -> bool:
     """Amber, all-red, or a short clearance after amber while other movements run on."""
-    if set(stage.state) & set(_CHANGING) or not set(stage.state) & set("Gg"):
+    if set(stage.state) & set(CHANGING) or not set(stage.state) & set("Gg"):
         return True
     starts_green = any(now in GO and then not in GO for now, then in zip(stage.state, before.state, strict=False))
-    return stage.green < MIN_GREEN_S and bool(set(before.state) & set(_CHANGING)) and not starts_green
+    return stage.green < MIN_GREEN_S and bool(set(before.state) & set(CHANGING)) and not starts_green
 
 
 def _fold_intergreens(stages: list[SumoStage]) -> list[SumoStage]:
@@ -175,9 +124,11 @@ def _label(stages: list[SumoStage]) -> None:
 
 
 def signal_stages(
-    network: SumoNetwork, movements: list[SumoMovement], running: dict[str, Element], begin: float
-) -> tuple[list[dict[str, Any]], dict[str, str], list[str]]:
-    """Give the rows of stages.csv, each signal node's controller, and notes. Sets the movements' stages."""
+    network: SumoNetwork, movements: list[SumoMovement], signals: dict[str, SumoSignal], begin: float, notes: Notes
+) -> tuple[list[dict[str, Any]], dict[str, str]]:
+    """Give the rows of stages.csv and each signal node's controller. Sets the movements' stages."""
+    running = {name: each.programs[each.running] for name, each in signals.items() if each.running in each.programs}
+    running = {name: element for name, element in running.items() if element.find("phase")}
     controlled: dict[str, list[SumoMovement]] = defaultdict(list)
     controllers: dict[str, str] = {}
     simplified: dict[str, list[str]] = defaultdict(list)
@@ -186,20 +137,36 @@ def signal_stages(
         if movement.signal in running and controllers.setdefault(movement.node, movement.signal) == movement.signal:
             controlled[movement.signal].append(movement)
         elif movement.signal in running or network.junctions[movement.node].type.startswith("rail"):
-            simplified["Level crossings and second programs at one junction are left out"].append(movement.node)
+            simplified[f"{WARNING}Level crossings and a junction's second signal are left out"].append(movement.node)
         elif movement.signal:
-            faults.append(Fault(f"signal {movement.signal} has no program", "Add a tlLogic with that id."))
+            wanted = signals.get(movement.signal, SumoSignal()).running
+            problem = f"signal {movement.signal} has no program {wanted}".strip()
+            faults.append(Fault(problem, "Add a tlLogic with that id, and with phases."))
     rows = []
     for signal, its_movements in controlled.items():
         with collecting_faults(faults):
-            program = _read_program(running[signal], max(max(each.indices) for each in its_movements) + 1, begin)
-            stages = _program_stages(program, [each.indices for each in its_movements])
+            read = read_nema if running[signal].get("type") == "NEMA" else read_program
+            program = read(running[signal], max(max(each.indices) for each in its_movements) + 1, begin)
+            for each in its_movements:
+                each.on_red = _turns_on_red(program, each)
+            stages = _program_stages(program, its_movements)
             _assign(stages, its_movements)
-            rows += _rows(program, stages, its_movements[0].node)
+            rows += [row | _for_export(signals[signal]) for row in _rows(program, stages, its_movements[0].node)]
             for remark in _simplifications(program, stages, its_movements):
                 simplified[remark].append(signal)
     stop_on(dict.fromkeys(faults))
-    return rows, controllers, [f"{remark}: {some(map(_short, names))}." for remark, names in simplified.items()]
+    notes += [f"{remark}: {some(map(_short, names))}." for remark, names in simplified.items()]
+    return rows, controllers
+
+
+def _for_export(signal: SumoSignal) -> dict[str, str]:
+    """What an exported program must get past: an earlier export of the same name, and any schedule."""
+    cells = {}
+    if PROGRAM_ID in signal.programs:
+        cells[PROGRAM_COLUMN] = next(name for n in count(2) if (name := f"{PROGRAM_ID}{n}") not in signal.programs)
+    if schedules := [(each.period, [at for at, _ in each.switches]) for each in signal.schedules if each.switches]:
+        cells[SWITCHES_COLUMN] = switches_cell(schedules)
+    return cells
 
 
 def _short(name: str) -> str:
@@ -213,12 +180,11 @@ def _assign(stages: list[SumoStage], movements: list[SumoMovement]) -> None:
         movement.stages = [stage.label for stage in green]
         movement.yields = [s.label for s in green if not any(s.state[index] in PRIORITY for index in movement.indices)]
     for movement in movements:
-        movement.gives_way_to = {
-            other: weight
-            for other, weight in movement.gives_way_to.items()
-            if movement.yields and (not other.signal or set(other.stages) & set(movement.yields))
-        }
-        if not movement.gives_way_to:
+        rivals = movement.gives_way_to
+        in_green = [o for o in rivals if movement.yields and (not o.signal or set(o.stages) & set(movement.yields))]
+        on_red = [other for other in rivals if movement.on_red and set(other.stages) - set(movement.stages)]
+        movement.gives_way_to = {other: weight for other, weight in rivals.items() if other in in_green + on_red}
+        if not in_green:
             movement.yields = []
 
 
@@ -227,13 +193,15 @@ def _rows(program: Program, stages: list[SumoStage], node: str) -> list[dict[str
     rows, offset = [], program.offset + lead_of(stages[0].phases[0], program.phases)
     for stage in stages:
         fixed = stage.is_intergreen or not stage.serves
+        least, most = map(sum, zip(*map(program.limits_of, stage.phases), strict=True))
         rows.append(
             {
                 "node_id": node,
                 "stage": stage.label,
                 "green_s": stage.green,
-                "cycle_s": sum(phase.duration for phase in program.phases),
-                "min_green": stage.green if fixed else sum(phase.shortest for phase in stage.phases),
+                "cycle_s": program.cycle,
+                "min_green": stage.green if fixed else least,
+                "max_green": math.nan if fixed or most == math.inf else most,
                 "lost_time": sum(phase.duration for phase in stage.intergreen),
                 "fixed": int(fixed),
                 "offset_s": offset,
@@ -245,19 +213,18 @@ def _rows(program: Program, stages: list[SumoStage], node: str) -> list[dict[str
 
 
 def _simplifications(program: Program, stages: list[SumoStage], movements: list[SumoMovement]) -> list[str]:
-    shown = [{phase.state[index] for index in each.indices} for each in movements for phase in program.phases]
+    shown = [(each, _letters(phase.state, each)) for each in movements for phase in program.phases]
     remarks = {
-        "Actuated programs are taken as fixed time, at their stated durations": (
-            program.element.get("type") not in ("static", "")
-        ),
-        "Phases outside the repeating cycle are left out": len(program.phases) < len(program.element.find("phase")),
         "An intergreen is a fixed stage, such as 1i1, where lost time would change a movement's green": any(
             stage.is_intergreen for stage in stages
         ),
-        "A turn on red counts as a green that gives way": any("s" in letters for letters in shown),
-        "A turn whose lanes have different signals has green when any has": any(
-            letters & set("Gg") and letters - set("Gg") for letters in shown
+        "A turn on red that is allowed for only part of the red counts as a green that gives way": any(
+            _ON_RED in letters and not each.on_red for each, letters in shown
         ),
-        "Turns that never have green are banned": any(not each.stages for each in movements),
+        f"{WARNING}A turn whose lanes have different signals has green when any has": any(
+            letters & set("Gg") and letters - set("Gg") for _, letters in shown
+        ),
+        f"{WARNING}Turns that never have green are banned": any(not each.stages for each in movements),
     }
-    return [remark for remark, holds in remarks.items() if holds]
+    own = [remark for remark, holds in remarks.items() if holds]
+    return [*(WARNING + text for text in program.warnings), *program.remarks, *own]

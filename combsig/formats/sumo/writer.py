@@ -1,20 +1,35 @@
 """A solved plan as a SUMO additional file, for the network that the model was imported from."""
 
 import math
+import re
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
+import pandas as pd
 
 from combsig.errors import Fault, InputError
-from combsig.formats.sumo.files import NOT_IN_XML
+from combsig.formats.sumo.files import NOT_IN_XML, sumo_id
 from combsig.io.atomic import Inputs, replacing_file
-from combsig.model.sumo_phases import AMBER, GO, PHASES_COLUMN, Part, SumoPhase, lead_of, read_phases
+from combsig.model.sumo_phases import (
+    AMBER,
+    GO,
+    PHASES_COLUMN,
+    PROGRAM_COLUMN,
+    PROGRAM_ID,
+    SWITCHES_COLUMN,
+    Part,
+    SumoPhase,
+    lead_of,
+    read_phases,
+    read_switches,
+)
 from combsig.results.result import Result
 from combsig.results.signal_plan import StageTiming, apportioned, rounding_warnings
 from combsig.timing.safety import Ambers, Hazard, SignalTurns, check_plan, ends_abruptly
+from combsig.wording import listing
 
-_PROGRAM_ID = "combsig"
+_JUST_AFTER_S = 0.001  # SUMO acts on both switches in one step, so no driver sees the first
 _IMPORT_AGAIN = f"Export a model made by `combsig import sumo`, with the {PHASES_COLUMN} of its stages.csv unchanged."
 
 
@@ -35,7 +50,10 @@ def write_programs(result: Result, path: Path, inputs: Inputs) -> list[str]:
         cells = rows.groupby("stage", sort=False)["phases"].max().tolist()  # one node of a controller holds them
         if any(cells):
             first, *others = rows["node_id"].unique()
-            root.append(program := _program(str(signal), cells, plans[first].new))
+            name = _cell(rows, PROGRAM_COLUMN)
+            name = name if re.fullmatch(rf"{PROGRAM_ID}\d+", name) else PROGRAM_ID
+            root.append(program := _program(sumo_id(signal), name, cells, plans[first].new))
+            root.extend(_overruling(program, _cell(rows, SWITCHES_COLUMN)))
             own = sorted(phase for cell in cells for phase in read_phases(cell))
             states = [phase.attrib["state"] for phase in program], [phase.state for phase in own]
             ambers |= {first: (_abrupt_ends(states[0]), _abrupt_ends(states[1]))} | {node: ([], []) for node in others}
@@ -46,12 +64,29 @@ def write_programs(result: Result, path: Path, inputs: Inputs) -> list[str]:
     _refuse_foreign_file(path)
     with replacing_file(path, inputs=inputs) as scratch:
         scratch.write_bytes(tostring(root, encoding="UTF-8", xml_declaration=True) + b"\n")
-    notes = [f"Programs written: {len(root)}.", *safety, *rounding_warnings(result, plans)]
+    notes = [f"Programs written: {len(root.findall('tlLogic'))}.", *safety, *rounding_warnings(result, plans)]
+    if scheduled := list(dict.fromkeys(each.get("junctionID") for each in root.findall("wautJunction"))):
+        notes.append(f"A WAUT governs {listing(scheduled, 'signal')}. The plan overrules it for the whole simulation.")
     if added:
         notes.append(f"Signals that the SUMO network lacks, left out: {', '.join(added)}.")
     if not result.summary["converged"]:
         notes.append("The plan comes from a run that stopped short of its gap.")
     return notes
+
+
+def _cell(rows: pd.DataFrame, column: str) -> str:
+    return str(rows[column].fillna("").astype(str).max()) if column in rows else ""
+
+
+def _overruling(program: Element, switches: str) -> list[Element]:
+    """A scenario's WAUT cannot be unloaded, so one of ours switches back to the plan whenever it has switched away."""
+    signal, name, elements = program.attrib["id"], program.attrib["programID"], []
+    for number, (period, times) in enumerate(read_switches(switches), 1):
+        schedule = Element("WAUT", id=f"{name}_{signal}_{number}", startProg=name, refTime="0", period=f"{period:.3f}")
+        for time in times:
+            SubElement(schedule, "wautSwitch", time=f"{time + _JUST_AFTER_S:.3f}", to=name)
+        elements += [schedule, Element("wautJunction", wautID=schedule.attrib["id"], junctionID=signal)]
+    return elements
 
 
 def _abrupt_ends(states: list[str]) -> list[Hazard]:
@@ -64,12 +99,12 @@ def _refuse_foreign_file(path: Path) -> None:
     if path.is_file() and path.stat().st_size:
         with path.open("rb") as file:
             start = file.read(4096)
-        if b"<additional" not in start or f'programID="{_PROGRAM_ID}"'.encode() not in start:
+        if b"<additional" not in start or not re.search(rf'programID="{PROGRAM_ID}\d*"'.encode(), start):
             problem = "This file is not a plan that combsig wrote, so it will not be replaced"
             raise InputError(Fault(problem, "Choose another name, such as plan.add.xml.", str(path)))
 
 
-def _program(signal: str, cells: list[str], timing: StageTiming) -> Element:
+def _program(signal: str, name: str, cells: list[str], timing: StageTiming) -> Element:
     of_stage = [read_phases(cell) for cell in cells]
     positions = sorted(phase.position for phases in of_stage for phase in phases)
     widths = {len(phase.state) for phases in of_stage for phase in phases}
@@ -78,7 +113,7 @@ def _program(signal: str, cells: list[str], timing: StageTiming) -> Element:
         raise InputError(Fault(problem, _IMPORT_AGAIN, "stages.csv", column=PHASES_COLUMN))
     phases = retime(of_stage, timing)
     offset = (timing.offset - lead_of(phases[0], phases)) % timing.cycle
-    program = Element("tlLogic", id=signal, type="static", programID=_PROGRAM_ID, offset=f"{offset:.10g}")
+    program = Element("tlLogic", id=signal, type="static", programID=name, offset=f"{offset:.10g}")
     for phase in sorted(phases, key=lambda phase: phase.position):
         SubElement(program, "phase", duration=f"{phase.duration:.10g}", state=phase.state)
     return program

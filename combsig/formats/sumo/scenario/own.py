@@ -7,7 +7,15 @@ import shutil
 from pathlib import Path
 
 from combsig.errors import Fault, InputError
-from combsig.formats.sumo.files import SumoConfig, config_path, files_in, options_in, read_config, read_elements
+from combsig.formats.sumo.files import (
+    SumoConfig,
+    config_path,
+    files_in,
+    options_in,
+    read_config,
+    read_elements,
+    sumo_id,
+)
 from combsig.formats.sumo.network import read_network
 from combsig.formats.sumo.scenario.folder import SumoScenario, write_config
 from combsig.formats.sumo.writer import write_programs
@@ -63,7 +71,7 @@ def _rows_of_edges(network: Path, result: Result, source: Path) -> dict[str, int
     if PHASES_COLUMN not in result.model.stages:
         raise InputError(Fault("These results hold no signal from a SUMO network", _FIX, str(source)))
     links, edges = result.model.links, read_network(network).edges
-    names, roads = links["link_id"].astype(str), links["kind"] != "connector"
+    names, roads = links["link_id"].map(sumo_id), links["kind"] != "connector"
     missing = names[roads & ~names.isin(edges)]
     if len(missing) > roads.sum() / 2 or (len(missing) and "scenario" not in result.summary):
         raise InputError(Fault(f"Its network lacks the model's {listing(missing, 'link')}", _FIX, str(source)))
