@@ -39,7 +39,7 @@ class Census:
 @lru_cache(maxsize=4096)
 def _as_listed(fields: Fields, name: str) -> str:
     """Empty for a name that needs no warning. XML heeds case, so a `vclass` is not the `vClass` that is read."""
-    read = split(fields.read)
-    if name not in read and name.casefold() in map(str.casefold, read):
-        return f"{name} (sic)"
+    meant = {each.casefold(): each for each in split(fields.read)}.get(name.casefold(), name)
+    if meant != name:
+        return f"{name} (for {meant}?)"
     return name if fields.effect(name) != "" else ""

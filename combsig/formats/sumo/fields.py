@@ -47,8 +47,8 @@ CONFIGURATION = Fields(
         "verbose, v, t, W, X, l, print-options, help, version, xml-validation*, *warnings, language, "
         "configuration-file, scale-suffix, keep-after-arrival, waiting-time-memory, *.warning-threshold, emissions.*, "
         "phemlight-*, gui-*, g, quit-on-end, Q, game*, start, S, delay, d, breakpoints, edgedata-files, "
-        "alternative-net-file, selection-file, demo, disable-textures, registry-viewport, window-*, tracker-interval, "
-        "device.*",
+        "alternative-net-file, selection-file, demo, disable-textures, registry-viewport, osg-view, window-*, "
+        "tracker-interval, device.*",
         "drivers choose their routes by equilibrium": "routing-*, weight*, astar.*, replay-rerouting, mapmatch.*, "
         "device.rerouting.*",
         "a junction may always be named as a district": "junction-taz",

@@ -57,8 +57,9 @@ def test_tau_may_stand_in_a_car_following_element(junction):
     ],
 )
 def test_where_a_trip_starts_and_ends(junction, way, options, ends):
-    config = junction(f'{ROUTE}<flow id="f" {way} {HOUR}/>', DISTRICTS, options)
-    assert trips(config, "origin", "destination") == {ends: 60}
+    other = f'<flow id="g" from="SC" to="CN" {HOUR}/>'
+    config = junction(f'{ROUTE}<flow id="f" {way} {HOUR}/>{other}', DISTRICTS, options)
+    assert trips(config, "origin", "destination") == {ends: 60, ("SC", "CN"): 60}
 
 
 def test_districts_may_stand_in_the_network(junction, cases):

@@ -63,7 +63,7 @@ def warnings(config):
     ("routes", "additional", "options", "expected"),
     [
         (FLOW.format('lorries="3"'), "", "", r"Unknown.*<flow>.*'lorries' \(1 time\)"),
-        (FLOW.format(""), '<vType id="t" vclass="bus"/>', "", r"Unknown.*'vclass.*Did you mean vClass"),
+        (FLOW.format(""), '<vType id="t" vclass="bus"/>', "", r"Unknown.*'vclass .for vClass"),
         (FLOW.format(""), '<vType id="t" maxSpeed="5"/>', "", r"'maxSpeed' \(1 type\), which would set speeds"),
         (FLOW.format(""), "<roadworks/><roadworks/>", "", r"Unknown.*'roadworks' \(2 times\)"),
         (FLOW.format(""), '<vaporizer id="NC"/>', "", "'vaporizer'.*added or removed"),

@@ -47,7 +47,7 @@ def random_departure(draw, name, time):
     rates += [{"probability": 0.05}, {"period": "exp(0.05)"}] * (kind.split(".")[0] not in COUNTED)
     begin = draw.choice([time, f"0:{time // 60}:0"])
     match draw.randrange(4):
-        case 0:
+        case 0 if time < 600:  # SUMO refuses a flow with no end that begins after the simulation has ended
             return xml("flow", id=name, type=kind, begin=begin, period=30, number=length // 30, **way)
         case 1:
             flow = xml("flow", id=name, type=kind, **way, **draw.choice(rates))
