@@ -126,7 +126,9 @@ def _frame(rows: Rows) -> pd.DataFrame | None:
     if not rows:
         return None
     table = pd.DataFrame(rows)
-    return table.assign(**{name: ids.map(model_id, "ignore") for name, ids in table.filter(regex=_ID_COLUMNS).items()})
+    for name in table.filter(regex=_ID_COLUMNS).columns:
+        table[name] = table[name].map(model_id, "ignore")
+    return table
 
 
 def _layer(rows: Rows, network: SumoNetwork) -> gpd.GeoDataFrame:
