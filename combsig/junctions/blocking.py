@@ -8,7 +8,7 @@ import math
 
 from combsig.arrays import Floats, Records
 from combsig.junctions.capacity import THIN_FLOW
-from combsig.junctions.delay import HCM_SIGNAL, group_delay, overflow_delay, saturation_at, uniform_delay
+from combsig.junctions.delay import HCM_SIGNAL, group_delay, group_flow, overflow_delay, saturation_at, uniform_delay
 from combsig.junctions.records import Throughput
 from combsig.kernels import inlined, kernel
 
@@ -26,7 +26,7 @@ def _blocking(load: float, among: float, lanes: float) -> float:
 
 
 @kernel
-def read_loads(traffic: Throughput, load: Floats) -> None:
+def read_loads(traffic: Throughput, groups: Records, load: Floats) -> None:
     """Set what depends on the assigned loads alone, and take all waits away."""
     links, queues, turns = traffic.links, traffic.queues, traffic.turns
     for at in range(len(links)):
@@ -39,12 +39,15 @@ def read_loads(traffic: Throughput, load: Floats) -> None:
         if queue["group"] < 0:
             for turn in own:
                 queue["load"] += max(load[turn["element"]], 0.0)
-        queue["blocking"] = _blocking(queue["load"], links[queue["link"]]["load"], links[queue["link"]]["lanes"])
+        queue["assigned"] = queue["load"]
+        if queue["group"] >= 0:
+            queue["load"] = group_flow(groups[queue["group"]], queue["load"])
+        queue["blocking"] = _blocking(queue["assigned"], links[queue["link"]]["load"], links[queue["link"]]["lanes"])
         queue["filtering"] = 1.0
         for turn in own:
             onward, flow = links[turn["exit"]], max(load[turn["element"]], 0.0)
             turn["load"], turn["share"] = flow, flow / max(onward["load"], onward["fed"], THIN_FLOW)
-            turn["blocking"], turn["limit"] = _blocking(flow, queue["load"], queue["lanes"]), 1.0
+            turn["blocking"], turn["limit"] = _blocking(flow, queue["assigned"], queue["lanes"]), 1.0
     for link in links:
         link["fed"] /= max(link["load"], link["fed"], THIN_FLOW)
 

@@ -120,19 +120,27 @@ def _find_gaps(movement: Records, conflicts: Records, load: Floats) -> None:
     movement["conflicting"], movement["gap_rate"] = conflicting, rate
 
 
+@inlined
+def mix_turns(group: Records, movements: Records, load: Floats) -> None:
+    """Set each turn's share of its group's flow."""
+    first, last = group["first_movement"], group["last_movement"]
+    flow = 0.0
+    for m in range(first, last):
+        flow += max(load[movements[m]["element"]], 0.0) * movements[m]["part"]
+    padding = max(THIN_FLOW - flow, 0.0)
+    for m in range(first, last):
+        own = max(load[movements[m]["element"]], 0.0) * movements[m]["part"]
+        movements[m]["share"] = (own + padding / (last - first)) / (flow + padding)
+
+
 @kernel
 def read_flows(junctions: Junctions, load: Floats) -> None:
     """Set what depends on the flows alone, whatever the greens: each turn's share of its lanes, and its gaps."""
     movements = junctions.movements
     for group in junctions.groups:
-        first, last = group["first_movement"], group["last_movement"]
-        flow = 0.0
-        for m in range(first, last):
-            flow += max(load[movements[m]["element"]], 0.0)
-        padding = max(THIN_FLOW - flow, 0.0)
-        for m in range(first, last):
+        mix_turns(group, movements, load)
+        for m in range(group["first_movement"], group["last_movement"]):
             movement = movements[m]
-            movement["share"] = (max(load[movement["element"]], 0.0) + padding / (last - first)) / (flow + padding)
             if movement["yields"] if movement["stages"] else movement["rank"] != FREE:
                 _find_gaps(movement, junctions.conflicts, load)
 
@@ -160,7 +168,7 @@ def _serve_opposed(movement: Records, conflicts: Records, stages: Records, cycle
 
 
 @inlined
-def _share_lanes(group: Records, movements: Records) -> None:
+def share_lanes(group: Records, movements: Records) -> None:
     """Turns that share lanes take turns at the stop line, so the group's capacity is c = sum(v) / sum(v / c)."""
     headway = green = 0.0
     for m in range(group["first_movement"], group["last_movement"]):
@@ -186,7 +194,7 @@ def serve_signals(junctions: Junctions, which: Ints, load: Floats) -> None:
                 movement["capacity"] = max(movement["sat_flow"] * movement["green"] / cycle, LEAST_CAPACITY)
                 if movement["yields"]:
                     movement["yielding_rate"] = _serve_opposed(movement, junctions.conflicts, stages, cycle, load)
-            _share_lanes(group, movements)
+            share_lanes(group, movements)
             for k in range(len(stages)):
                 discharge = exposure = 0.0
                 for m in range(group["first_movement"], group["last_movement"]):
@@ -206,10 +214,16 @@ def serve_unsignalled(junctions: Junctions, first_group: int, load: Floats) -> N
         movement = movements[m]
         capacity = movement["sat_flow"] if movement["rank"] == FREE else movement["gap_rate"]
         if movement["rank"] != FREE and not movement["circulating_lanes"] > 0:
+            major = ahead = 1.0
             for c in range(movement["first_conflict"], movement["last_conflict"]):
                 if conflicts[c]["impedes"] >= 0:
                     other = movements[conflicts[c]["impedes"]]
-                    capacity *= min(max(1.0 - load[other["element"]] / other["capacity"], 0.0), 1.0)
+                    clear = min(max(1.0 - load[other["element"]] * other["part"] / other["capacity"], 0.0), 1.0)
+                    capacity *= clear
+                    major *= clear if other["rank"] == MAJOR_OFFSIDE else 1.0
+                    ahead *= clear if other["rank"] == MINOR_AHEAD else 1.0
+            # The two tend to queue together, so p1 p2 becomes 1 / (1 / p1 + 1 / p2 - 1): HCM equation 20-41.
+            capacity /= max(1.0 - (1.0 - major) * (1.0 - ahead), 1e-12)
         movement["capacity"] = max(capacity, LEAST_YIELDING_CAPACITY)
     for g in range(first_group, len(junctions.groups)):
-        _share_lanes(junctions.groups[g], movements)
+        share_lanes(junctions.groups[g], movements)

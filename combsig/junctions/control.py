@@ -3,7 +3,10 @@
 import numpy as np
 
 from combsig.arrays import Flags, Floats, Ints, Records
+from combsig.junctions.all_way_stops import MOST_LANES, serve_stops
 from combsig.junctions.capacity import read_flows, serve_signals, serve_unsignalled
+from combsig.junctions.group_flows import charge_guests, peak_rates, spread_turns
+from combsig.junctions.on_red import serve_on_red
 from combsig.junctions.overlaps import Tableau
 from combsig.junctions.policies import (
     POLICIES,
@@ -19,6 +22,7 @@ from combsig.kernels import kernel
 # from an equal split keeps the greens a continuous function of the flows alone, which the gap needs.
 PASSES = 5
 DAMPING = 0.3
+SPREADS = 3  # likewise for the drivers in a shared lane, and the capacities that they bring about
 
 
 class Control:
@@ -40,9 +44,15 @@ class Control:
             junctions.discharge.shape[1],
         )
         self._work = Workspace(junctions, overlapping, np.zeros(stages), Tableau.sized(groups, stages))
+        self._on_red, self._waiting = junctions.movements["on_red"].any(), np.zeros((3, MOST_LANES + 1))
+        as_assigned = not len(junctions.shares) and (junctions.surge == 1).all()
+        self._rates = None if as_assigned else np.zeros(len(junctions.surge))
 
     def respond(self, load: Floats) -> None:
         """Set every cycle, green and capacity for `load`, the car equivalents per hour on each element."""
+        if self._rates is not None:
+            peak_rates(self.junctions, load, self._rates)
+            load = self._rates
         if len(self.junctions.groups):
             read_flows(self.junctions, load)
         if len(self._free):
@@ -50,7 +60,34 @@ class Control:
                 self._choose_cycles(load)
             self._split(self._policy, load)
         if len(self._all):
-            serve_signals(self.junctions, self._all, load)
+            self._serve(self._all, load)
+        self._serve_unsignalled(load)
+        if len(shares := self.junctions.shares):
+            shares = shares[shares["signal"] < 0]
+            for _ in range(SPREADS if len(shares) else 0):
+                spread_turns(self.junctions, shares, load)
+                self._serve_unsignalled(load)
+            charge_guests(self.junctions, load)
+
+    def _serve(self, which: Ints, load: Floats) -> None:
+        self._serve_as_spread(which, load)
+        if len(shares := self.junctions.shares):
+            chosen = np.zeros(len(self._all) + 1, bool)
+            chosen[which] = True
+            shares = shares[chosen[shares["signal"]]]
+            sharing = np.unique(shares["signal"])
+            for _ in range(SPREADS if len(shares) else 0):
+                spread_turns(self.junctions, shares, load)
+                self._serve_as_spread(sharing, load)
+
+    def _serve_as_spread(self, which: Ints, load: Floats) -> None:
+        serve_signals(self.junctions, which, load)
+        if self._on_red:
+            serve_on_red(self.junctions, which, load, self._work.ratios)
+
+    def _serve_unsignalled(self, load: Floats) -> None:
+        if len(self.junctions.stop_arms):
+            serve_stops(self.junctions, load, self._waiting)
         if len(self.junctions.unsignalled):
             serve_unsignalled(self.junctions, self._first_unsignalled, load)
 
@@ -65,14 +102,14 @@ class Control:
                 unsettled = unsettled[: _damp(self.junctions.signals, stages, before, unsettled)]
 
     def _pass(self, policy: Policy, which: Ints, load: Floats) -> None:
-        serve_signals(self.junctions, which, load)
+        self._serve(which, load)
         POLICIES[policy](self._work, which, load)
 
     def _choose_cycles(self, load: Floats) -> None:
         signals, free = self.junctions.signals, self._free
         signals["cycle"] = signals["today_cycle"]
         self._split("webster", load)
-        serve_signals(self.junctions, free, load)
+        self._serve(free, load)
         cycles = np.empty(len(free))
         wanted_cycles(self.junctions, free, load, self._work.ratios, cycles)
         shortest, longest = (limit[free] for limit in possible_cycles(self.junctions))
@@ -117,7 +154,7 @@ def _signal_shapes(junctions: Junctions) -> tuple[Flags, Flags]:
         first = junctions.groups["first_movement"]
         some = np.bitwise_or.reduceat(movements["stages"], first)[: len(signal)]
         every = np.bitwise_and.reduceat(movements["stages"], first)[: len(signal)]
-        yields = np.bitwise_or.reduceat(movements["yields"], first)[: len(signal)]
+        odd = np.bitwise_or.reduceat(movements["yields"] | movements["on_red"] | movements["guest"], first)
         overlaps[signal[some & (some - 1) != 0]] = True
-        curved[signal[(yields != 0) | (some != every)]] = True
+        curved[signal[(odd[: len(signal)] != 0) | (some != every)]] = True
     return overlaps, curved

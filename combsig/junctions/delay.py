@@ -11,7 +11,7 @@ import math
 from typing import Literal
 
 from combsig.arrays import Records
-from combsig.kernels import kernel
+from combsig.kernels import inlined, kernel
 
 DelayFormula = Literal["webster", "hcm", "platoon"]
 # A lane group's `formula`. `platoon` corrects the HCM's: see network/progression.py.
@@ -88,6 +88,12 @@ def saturation_at(delay: float, flow: float, period: float, randomness: float) -
     return (d * d + 2.0 * d) / (d + math.sqrt(d * d + 8.0 * randomness * 3600.0 / (flow * period) * (d * d + 2.0 * d)))
 
 
+@inlined
+def group_flow(group: Records, load: float) -> float:
+    """The flow per hour that a lane group is analysed for, when its element has this hourly load."""
+    return max(load * group["surge"] + group["shift"], 0.0)  # type: ignore[no-any-return]
+
+
 @kernel
 def group_delay(
     group: Records, flow: float, capacity: float, green: float, reach: float = 1.0, filtering: float = 1.0
@@ -96,6 +102,7 @@ def group_delay(
 
     At a signal it is `webster_delay`, or the HCM's d1 + d2 (chapter 19). At a give-way line it is 3600 / c + d2 + 5
     (chapter 20), and at a roundabout 3600 / c + d2 + 5 min(X, 1) (chapter 22), both for one lane's v and c.
+    An all-way stop is a give-way line less the move-up time (chapter 21).
     If only the share `reach` of the flow arrives in the period, give the capacity over `reach`: d2 is then that of the
     metered flow, over the longer time that all of it takes to come. `filtering` multiplies k I.
     """
@@ -110,5 +117,5 @@ def group_delay(
         return delay + uniform, slope + uniform_slope
     delay += 3600.0 * queues / (capacity * reach)
     if group["formula"] == GIVE_WAY or flow >= capacity:
-        return delay + STOPPING_S, slope
+        return delay + STOPPING_S - group["move_up"], slope
     return delay + STOPPING_S * flow / capacity, slope + STOPPING_S / capacity

@@ -55,6 +55,11 @@ def _add_green(profile: Floats, start: float, length: float, height: float) -> N
 
 
 @inlined
+def _green_opens(stage: Records, shown: float) -> float:
+    return shown + min(START_UP_S, stage["lost_time"] / 2)  # type: ignore[no-any-return]
+
+
+@inlined
 def _time_greens(movement: Records, stages: Records, cycle: float, serving: Floats, green: Floats) -> None:
     """Add a movement's share to its group's profiles of capacity and of green."""
     protected = movement["stages"] & ~movement["yields"]
@@ -64,7 +69,7 @@ def _time_greens(movement: Records, stages: Records, cycle: float, serving: Floa
     shown, bins = 0.0, BINS / cycle
     for k in range(len(stages)):
         stage, after = stages[k], (k + 1) % len(stages)
-        start = (shown + min(START_UP_S, stage["lost_time"] / 2)) * bins
+        start = _green_opens(stage, shown) * bins
         shown += stage["green"] + stage["lost_time"]
         if movement["stages"] >> k & 1:
             length = stage["green"] * bins
@@ -72,10 +77,21 @@ def _time_greens(movement: Records, stages: Records, cycle: float, serving: Floa
             _add_green(green, start, length, movement["share"])
             if len(stages) > 1 and movement["stages"] >> after & 1:
                 start += length
-                length = max((shown + min(START_UP_S, stages[after]["lost_time"] / 2)) * bins - start, 0.0)
+                length = max(_green_opens(stages[after], shown) * bins - start, 0.0)
                 rate = fast if protected >> k & protected >> after & 1 else slow
                 _add_green(serving, start, length, rate / movement["capacity"])
                 _add_green(green, start, length, movement["share"])
+
+
+@inlined
+def _time_reds(junctions: Junctions, g: int, stages: Records, cycle: float, serving: Floats) -> None:
+    """Add what a group passes on red to its profile of capacity."""
+    shown, bins = 0.0, BINS / cycle
+    for k in range(len(stages)):
+        if junctions.exposure[g, k] == 0.0:
+            start, height = _green_opens(stages[k], shown), junctions.discharge[g, k] / junctions.groups[g]["capacity"]
+            _add_green(serving, start * bins, stages[k]["green"] * bins, height)
+        shown += stages[k]["green"] + stages[k]["lost_time"]
 
 
 @kernel
@@ -89,6 +105,8 @@ def time_signals(platoons: Platoons, junctions: Junctions) -> None:
             serving[:], green[:] = 1e-9, 0.0
             for m in range(junctions.groups[g]["first_movement"], junctions.groups[g]["last_movement"]):
                 _time_greens(junctions.movements[m], stages, signal["cycle"], serving, green)
+            if junctions.groups[g]["red_worth"] > 0.0:
+                _time_reds(junctions, g, stages, signal["cycle"], serving)
             for at in range(BINS):
                 total += serving[at]
             for at in range(BINS):

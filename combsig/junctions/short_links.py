@@ -50,7 +50,7 @@ def _most_sent(
     approach = traffic.links[platoons.approaches[feed["approach"]]["link"]]
     for ahead in traffic.queues[approach["first_queue"] : approach["last_queue"]]:
         # One more vehicle a lane can wait within the junction.
-        room, bound_there = feed["room"] + ahead["room"] + ahead["lanes"], part * ahead["load"]
+        room, bound_there = feed["room"] + ahead["room"] + ahead["lanes"], part * ahead["assigned"]
         if 0 <= ahead["group"] < len(platoons.queue_of) and room * cycles < capacity * bound_there:
             taken = room * cycles + _let_out(platoons, junctions, feed, g, ahead["group"], room)
             capacity = min(capacity, taken / bound_there)
@@ -65,7 +65,7 @@ def cut_capacities(platoons: Platoons, traffic: Throughput, junctions: Junctions
         for turn in traffic.turns[queue["first_turn"] : queue["last_turn"]]:
             source, part = (
                 platoons.sources[platoons.source_of[turn["exit"]]],
-                turn["load"] / max(queue["load"], THIN_FLOW),
+                turn["load"] / max(queue["assigned"], THIN_FLOW),
             )
             for feed in platoons.feeds[source["first_feed"] : source["last_feed"]]:
                 cut[g]["capacity"] = min(cut[g]["capacity"], _most_sent(platoons, traffic, junctions, feed, g, part))

@@ -69,6 +69,10 @@ class Conflicts(NamedTuple):
     other: Ints
     weight: Floats
 
+    @classmethod
+    def none(cls) -> "Conflicts":
+        return cls(np.empty(0, int), np.empty(0, int), np.empty(0))
+
     def take(self, which: Flags | Ints) -> "Conflicts":
         return Conflicts._make(column[which] for column in self)
 
@@ -87,9 +91,9 @@ class _Meetings(NamedTuple):
 def find_conflicts(streets: Streets, turns: pd.DataFrame) -> Conflicts:
     """The conflicts among allowed turns. Sets their `rank` and `major_lanes`, and adds to their `yields_in`."""
     control, given = streets.nodes("control")[turns["node"].to_numpy()], _given(streets, turns)
-    # A connector that takes no time is not a street: it neither gives way nor is given way to.
-    notional = (streets.links("kind") == "connector") & (streets.links("fftime") == 0)
-    real = ~notional[turns["approach"].to_numpy()]
+    real, channelled = _from_streets(streets, turns), (turns["channel"] != "").to_numpy()
+    turns["stops"] = real & (control == "all_way_stop") & ~channelled
+    given = given.take(~turns["stops"].to_numpy()[given.turn])
     at_signal, at_priority, at_roundabout = (real & (control == kind) for kind in ("signal", "priority", "roundabout"))
     if not streets.model.settings.opposed_turns:
         at_signal &= turns["node"].isin(turns["node"][turns["yields_in"] != 0]).to_numpy()
@@ -109,9 +113,42 @@ def find_conflicts(streets: Streets, turns: pd.DataFrame) -> Conflicts:
     ]
     if by_list.any():
         _rank_by_list(turns, by_list, stated)
+    joins = real & (turns["channel"] == "yield").to_numpy()
+    turns["rank"] = np.select([joins | turns["stops"].to_numpy(), channelled], [MINOR_NEARSIDE, FREE], turns["rank"])
+    if channelled.any():
+        parts = [*(part.take(~channelled[part.turn]) for part in parts), _joining(streets, turns, joins)]
     parts = [part.take(~stated[part.turn]) for part in parts]
     parts.append(_adopt(turns, given.take((given.other >= 0) & (given.weight > 0))))
     return Conflicts(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def find_red_conflicts(streets: Streets, turns: pd.DataFrame) -> Conflicts:
+    """Whom turns give way to on red. Sets their `red_in`: the other stages in which their node has traffic."""
+    node, stages = turns["node"].to_numpy(), turns["green_in"].to_numpy()
+    in_use = np.zeros(len(streets.node_ids), np.int64)
+    np.bitwise_or.at(in_use, node, stages)
+    turns["red_in"] = red = np.where(turns["on_red"].to_numpy() & (stages != 0), in_use[node] & ~stages, 0)
+    found = _joining(streets, turns, red != 0)
+    return found.take((stages[found.other] == 0) | (stages[found.other] & red[found.turn] != 0))
+
+
+def _from_streets(streets: Streets, turns: pd.DataFrame) -> Flags:
+    """A connector that takes no time is not a street: it neither gives way nor is given way to."""
+    notional = (streets.links("kind") == "connector") & (streets.links("fftime") == 0)
+    return np.asarray(~notional[turns["approach"].to_numpy()])
+
+
+def _joining(streets: Streets, turns: pd.DataFrame, chosen: Flags) -> Conflicts:
+    """The conflicts of turns that give way to all in their path. Of a stream that they join, one lane counts."""
+    if not chosen.any():
+        return Conflicts.none()
+    node, approach = turns["node"].to_numpy(), turns["approach"].to_numpy()
+    meet = _meetings(streets, turns, np.isin(node, node[chosen]) & _from_streets(streets, turns))
+    kept = chosen[meet.turn] & (meet.crosses | (meet.merges & (turns["channel"] == "").to_numpy()[meet.other]))
+    ahead = straightest(turns, len(streets.tail))[approach] == np.arange(len(turns))
+    lanes = np.where(turns["lanes"] > 0, turns["lanes"], streets.links("lanes")[approach])
+    lanes = np.where(ahead & (streets.nodes("control")[node] != "roundabout"), np.fmax(lanes, 1.0), 1.0)
+    return Conflicts(meet.turn, meet.other, np.where(meet.merges, 1.0 / lanes[meet.other], 1.0)).take(kept)
 
 
 def _given(streets: Streets, turns: pd.DataFrame) -> Conflicts:
@@ -240,11 +277,13 @@ def _at_priority(streets: Streets, turns: pd.DataFrame, chosen: Flags, meet: _Me
     np.maximum.at(major_lanes, streets.head[is_major], lanes[is_major])
     turns["rank"], turns["major_lanes"] = rank, major_lanes[node]
 
-    # A minor driver cannot tell whether a car in a stream that matters will turn off, so it counts half.
+    # A minor driver cannot tell whether a car in a stream that matters will turn off, so it counts half,
+    # unless it is in a lane of its own.
     watched = turn_keys(streets, turn, approach[other])
     turns_off = ~clash & ~major[turn] & major[other] & (rank[other] == FREE)
     turns_off &= np.isin(watched, watched[clash & main[other]])
-    higher = clash & (rank[other] < rank[turn])
+    turns_off &= ~_in_own_lane(turns, first_by(approach, detour, len(back))[approach])[other]
+    higher = clash & (rank[other] < rank[turn]) & (meet.crosses | (turns["channel"] == "").to_numpy()[other])
     weight = np.select(
         [
             turns_off,
@@ -259,6 +298,13 @@ def _at_priority(streets: Streets, turns: pd.DataFrame, chosen: Flags, meet: _Me
     return Conflicts(turn[kept], other[kept], weight[kept])
 
 
+def _in_own_lane(turns: pd.DataFrame, main: Ints) -> Flags:
+    """The turns that have no lane in common with their approach's `main` turn."""
+    label, shared_with = turns["lane_group"].to_numpy(), turns["shared_with"].to_numpy()
+    apart = np.where(label != "", label != label[main], turns["sat_flow"].notna() | (turns["channel"] != ""))
+    return np.asarray(apart & (shared_with == "") & ((label == "") | (shared_with[main] != label)))
+
+
 def _at_roundabouts(streets: Streets, turns: pd.DataFrame, chosen: Flags, meet: _Meetings) -> Conflicts:
     """An entry gives way to all that circulates past it, whether the roundabout is one node or a ring of links."""
     ring, node = streets.links("kind") == "roundabout", turns["node"].to_numpy()
@@ -267,5 +313,5 @@ def _at_roundabouts(streets: Streets, turns: pd.DataFrame, chosen: Flags, meet: 
     enters = chosen & ~from_ring
     turns["rank"] = np.where(enters, MINOR_NEARSIDE, turns["rank"])
     circulates = np.where(on_ring[meet.turn], (from_ring & to_ring)[meet.other], meet.passes)
-    kept = circulates & enters[meet.turn]
+    kept = circulates & enters[meet.turn] & (turns["channel"] == "").to_numpy()[meet.other]
     return Conflicts(meet.turn[kept], meet.other[kept], np.ones(kept.sum()))

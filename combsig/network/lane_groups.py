@@ -8,21 +8,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from combsig.arrays import Ints, Objects, Records, spans, starts
+from combsig.arrays import Floats, Ints, Objects, Records, spans, starts
 from combsig.junctions import capacity
 from combsig.junctions.delay import GIVE_WAY, ROUNDABOUT, WEBSTER_SIGNAL
 from combsig.junctions.records import (
     CONFLICT,
     GROUP,
     MOVEMENT,
+    SHARE,
     SIGNAL,
     STAGE,
     Junctions,
 )
 from combsig.model.labels import split_list
 from combsig.model.schema import LANE_FLOW
+from combsig.model.settings import default_of
 from combsig.model.timings import least_greens
-from combsig.network.conflicts import Conflicts, find_conflicts
+from combsig.network.conflicts import Conflicts, find_conflicts, find_red_conflicts
+from combsig.network.stop_arms import lay_out_stops
 from combsig.network.streets import Streets
 
 
@@ -108,14 +111,17 @@ def build_lane_groups(streets: Streets, signals: Signals, turns: pd.DataFrame) -
     link_stages = signals.masks(streets.head, streets.links("stage"))
     link_stages[turns["approach"].to_numpy()] = 0
     plain = np.flatnonzero(link_stages)
-    conflicts, turn_key = _prepare_turns(streets, signals, turns)
-    held = np.flatnonzero(turn_key >= 0)
+    conflicts, on_red, turn_key = _prepare_turns(streets, signals, turns)
+    held, of_turns = np.flatnonzero(turn_key >= 0), _turn_movements(streets, turns)
+    sharing, host_key, guests = _guests(turns, turn_key, of_turns)
 
-    movements = np.concatenate([_link_movements(streets, plain, link_stages), _turn_movements(streets, turns)[held]])
-    approach = np.r_[plain, turns["approach"].to_numpy()[held]]
-    key = np.r_[plain, links + turn_key[held]]
+    movements = np.concatenate([_link_movements(streets, plain, link_stages), of_turns[held], guests])
+    movements["part"] = 1 - movements["guest"]
+    approach = np.r_[plain, turns["approach"].to_numpy()[np.r_[held, sharing]]]
+    key = np.r_[plain, links + turn_key[held], links + host_key]
+    stops = np.append(np.asarray(turns.get("stops", ()), bool), False)[np.r_[np.full(len(plain), -1), held, sharing]]
     signal = np.where(movements["stages"] != 0, signals.at_node[streets.head[approach]], len(signals.records))
-    order = np.lexsort([key, signal])
+    order = np.lexsort([key, np.where(stops, approach, -1), signal])
     movements, approach, key, signal = movements[order], approach[order], key[order], signal[order]
     opens = np.diff(key, prepend=-1) != 0
     first, group_of = np.flatnonzero(opens), np.cumsum(opens) - 1
@@ -128,11 +134,22 @@ def build_lane_groups(streets: Streets, signals: Signals, turns: pd.DataFrame) -
     signal_records["first_group"], signal_records["last_group"] = bounds[:-1], bounds[1:]
 
     movement_of, group_of_turn = np.full((2, len(turns)), -1)
-    movement_of[held] = np.argsort(order)[len(plain) :]
+    _, movement_of[held], guest = np.split(np.argsort(order), [len(plain), len(plain) + len(held)])
     group_of_turn[held] = group_of[movement_of[held]]
     queue = np.append(groups["element"], -1)[group_of_turn]
-    conflict_records = _attach_conflicts(signals, turns, conflicts, movements, movement_of, queue)
-    unsignalled = np.flatnonzero(movements["stages"] == 0)
+    conflict_records, bounds = _conflict_records(signals, turns, conflicts, len(movements), movement_of, queue)
+    movements["first_conflict"], movements["last_conflict"] = bounds[:-1], bounds[1:]
+    red_records, bounds = _conflict_records(signals, turns, on_red, len(movements), movement_of, queue)
+    bounds += len(conflict_records)
+    movements["first_red_conflict"], movements["last_red_conflict"] = bounds[:-1], bounds[1:]
+    for end in ("first_conflict", "last_conflict"):
+        movements[end][guest] = movements[end][movement_of[sharing]]
+    shares = np.zeros(len(sharing), SHARE)
+    shares["turn"], shares["own"], shares["approach"] = movement_of[sharing], group_of_turn[sharing], approach[guest]
+    shares["guest"], shares["host"] = guest, group_of[guest]
+    shares["signal"] = np.where(movements["stages"][guest] != 0, signal[guest], -1)
+    elements = links + len(turns) + int(own_element.sum())
+    unsignalled = np.flatnonzero((movements["stages"] == 0) & ~stops[order])
     unsignalled = unsignalled[np.argsort(movements["rank"][unsignalled], kind="stable")]
     shape = len(groups), int((signal_records["last_stage"] - signal_records["first_stage"]).max(initial=1))
     junctions = Junctions(
@@ -140,23 +157,28 @@ def build_lane_groups(streets: Streets, signals: Signals, turns: pd.DataFrame) -
         signals.stages,
         groups,
         movements,
-        conflict_records,
+        np.concatenate([conflict_records, red_records]),
         unsignalled,
+        lay_out_stops(streets, turns, groups, movements, approach, stops[order]),
+        shares,
+        _surges(streets, turns, elements),
         np.zeros(shape),
         np.zeros(shape),
     )
-    return LaneGroups(junctions, approach[first], group_of_turn, links + len(turns) + int(own_element.sum()))
+    return LaneGroups(junctions, approach[first], group_of_turn, elements)
 
 
-def _prepare_turns(streets: Streets, signals: Signals, turns: pd.DataFrame) -> tuple[Conflicts, Ints]:
-    """Find the conflicts, and a key shared by the turns of each lane group: -1 for turns that nothing holds up."""
+def _prepare_turns(streets: Streets, signals: Signals, turns: pd.DataFrame) -> tuple[Conflicts, Conflicts, Ints]:
+    """Find the conflicts, those on red, and a key shared by the turns of each lane group: -1 if nothing holds them."""
     if turns.empty:
-        return Conflicts(np.empty(0, int), np.empty(0, int), np.empty(0)), np.empty(0, int)
+        return Conflicts.none(), Conflicts.none(), np.empty(0, int)
     node, approach = turns["node"].to_numpy(), turns["approach"].to_numpy()
     turns["element"] = len(streets.tail) + np.arange(len(turns))
     turns["green_in"] = signals.masks(node, turns["stage"].to_numpy())
     turns["yields_in"] = signals.masks(node, turns["yields"].to_numpy())
-    conflicts = find_conflicts(streets, turns)
+    conflicts, on_red = find_conflicts(streets, turns), find_red_conflicts(streets, turns)
+    one_lane = (turns["channel"] != "") & turns["sat_flow"].isna()
+    turns["sat_flow"] = turns["sat_flow"].mask(one_lane, default_of(streets.model.settings, "lane_sat_flow"))
     stages, gives_way = turns["green_in"].to_numpy(), turns["rank"].to_numpy() != capacity.FREE
     named = (turns["lane_group"] != "").to_numpy()
     alone = ~named & turns["sat_flow"].notna().to_numpy()
@@ -169,7 +191,39 @@ def _prepare_turns(streets: Streets, signals: Signals, turns: pd.DataFrame) -> t
         "like": np.select([named, alone, stages != 0], [0, -1 - np.arange(len(turns)), stages], gives_way),
     }
     key = pd.DataFrame(keys).groupby(list(keys), sort=False).ngroup().to_numpy()
-    return conflicts, np.where(np.isin(key, key[(stages != 0) | gives_way]), key, -1)
+    return conflicts, on_red, np.where(np.isin(key, key[(stages != 0) | gives_way]), key, -1)
+
+
+def _guests(turns: pd.DataFrame, key: Ints, movements: Records) -> tuple[Ints, Ints, Records]:
+    """The turns that may also use a lane of another group, that group's key, and their movements in it.
+
+    Both groups must be held, and either both or neither by a signal.
+    """
+    sharing = np.flatnonzero((turns["shared_with"] != "").to_numpy() & (key >= 0))
+    if not len(sharing):
+        return sharing, sharing, movements[:0]
+    table = turns[["approach", "lane_group", "shared_with"]].assign(key=key, signalled=movements["stages"] != 0)
+    hosts = table[key >= 0].drop_duplicates("key").drop(columns="shared_with")
+    asked = table.iloc[sharing][["approach", "signalled"]].assign(turn=sharing, lane_group=table["shared_with"])
+    sharing, host = asked.merge(hosts)[["turn", "key"]].to_numpy(np.int64).T
+    stages, lanes = np.zeros(key.max() + 2, np.int64), np.zeros(key.max() + 2)
+    np.bitwise_or.at(stages, key, movements["stages"])
+    np.maximum.at(lanes, key, movements["lanes"])
+    guests = movements[sharing]
+    guests["sat_flow"] *= lanes[host] / lanes[key[sharing]]
+    guests["guest"], guests["lanes"], guests["on_red"] = 1, lanes[host], 0
+    # In a stage that the lane's other traffic lacks, that traffic stands in the way.
+    together = guests["stages"] & stages[host]
+    guests["stages"] = np.where(together != 0, together, guests["stages"])
+    guests["yields"] &= guests["stages"]
+    return sharing, host, guests
+
+
+def _surges(streets: Streets, turns: pd.DataFrame, elements: int) -> Floats:
+    """1 / the peak-hour factor of each link and turn. A lane group's follows from its mix of turns."""
+    of_link, own = np.nan_to_num(streets.links("peak_hour_factor"), nan=1.0), turns["peak_hour_factor"].to_numpy()
+    of_turn = np.where(np.isnan(own), of_link[turns["approach"].to_numpy()], own)
+    return np.asarray(1 / np.r_[of_link, of_turn, np.ones(elements - len(of_link) - len(of_turn))])
 
 
 def lanes_for(sat_flow: Records) -> Records:
@@ -205,6 +259,10 @@ def _turn_movements(streets: Streets, turns: pd.DataFrame) -> Records:
     opposed = capacity.OPPOSED_CRITICAL_GAP_S, capacity.OPPOSED_FOLLOW_UP_S
     for name, at_priority, at_signal in zip(("critical_gap", "follow_up"), standard, opposed, strict=True):
         movements[name] = np.where(np.isnan(column[name]), np.where(signalled, at_signal, at_priority), column[name])
+    movements["on_red"], heavy = column["red_in"], streets.model.settings.heavy_share
+    on_red = capacity.standard_gaps(np.array([capacity.MINOR_NEARSIDE]), np.ones(1), np.zeros(1, bool), heavy)
+    for name, given, usual in zip(("red_gap", "red_follow_up"), ("critical_gap", "follow_up"), on_red, strict=True):
+        movements[name] = np.where(np.isnan(column[given]), usual, column[given])
     movements["sneakers"] = np.nan_to_num(column["sneakers"], nan=capacity.SNEAKERS)
     return movements
 
@@ -215,21 +273,21 @@ def _groups(streets: Streets, movements: Records, first: Ints, node: Ints) -> Re
     signalled, roundabout = movements["stages"][first] != 0, movements["circulating_lanes"][first] > 0
     groups["formula"] = np.select([signalled, roundabout], [WEBSTER_SIGNAL, ROUNDABOUT], GIVE_WAY)
     groups["randomness"] = np.where(signalled, (streets.nodes("hcm_k") * streets.nodes("hcm_i"))[node], 1.0)
+    groups["surge"] = 1.0
     groups["period"], groups["lanes"] = streets.model.settings.period, np.maximum.reduceat(movements["lanes"], first)
     return groups
 
 
-def _attach_conflicts(
-    signals: Signals, turns: pd.DataFrame, conflicts: Conflicts, movements: Records, movement_of: Ints, queue: Ints
-) -> Records:
-    """Make the conflicts' records, and point each movement at its own."""
+def _conflict_records(
+    signals: Signals, turns: pd.DataFrame, conflicts: Conflicts, movements: int, movement_of: Ints, queue: Ints
+) -> tuple[Records, Ints]:
+    """The conflicts' records, and where those of each of so many `movements` start."""
     order = np.lexsort([conflicts.other, movement_of[conflicts.turn]])
     turn, other, weight = conflicts.take(order)
     records = np.zeros(len(turn), CONFLICT)
+    start = starts(np.bincount(movement_of[turn], minlength=movements))
     if not len(turn):
-        return records
-    start = starts(np.bincount(movement_of[turn], minlength=len(movements)))
-    movements["first_conflict"], movements["last_conflict"] = start[:-1], start[1:]
+        return records, start
     rank, stages = turns["rank"].to_numpy(), turns["green_in"].to_numpy()
     records["element"], records["queue"], records["weight"] = turns["element"].to_numpy()[other], queue[other], weight
     # The whole queue must clear, and it does so at the pace of its main stream, not of a slow turn within it.
@@ -240,4 +298,4 @@ def _attach_conflicts(
     timed = np.flatnonzero(stages[other])
     node, yields = turns["node"].to_numpy()[turn[timed]], turns["yields_in"].to_numpy()[turn[timed]]
     records["lead"][timed] = signals.head_start(node, stages[other[timed]], yields)
-    return records
+    return records, start

@@ -74,6 +74,13 @@ class Network:
         """Whether edges, elements and links are all the same. A node may be expanded and yet have no allowed turn."""
         return np.array_equal(self.graph.legs[:, LINK], np.arange(len(self.elements)))
 
+    def movement_of(self) -> Ints:
+        """Each element's movement in its own lane group, or -1."""
+        movements, found = self.junctions.movements, np.full(len(self.elements), -1)
+        own = np.flatnonzero(movements["guest"] == 0)
+        found[movements["element"][own]] = own
+        return found
+
     def zone_nodes(self, zones: pd.Series) -> Ints:
         """The node at which each zone is loaded. It is also the vertex that its trips start from."""
         return _zone_nodes(self.streets, zones)

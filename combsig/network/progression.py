@@ -43,7 +43,7 @@ class Progression(NamedTuple):
         """
         traffic, groups = self.traffic, self.groups
         groups[:] = junctions.groups
-        blocking.read_loads(traffic, load)
+        blocking.read_loads(traffic, groups, load)
         platoons.time_signals(self.platoons, junctions)
         cut_capacities(self.platoons, traffic, junctions, groups)
         blocking.meter(traffic, groups)

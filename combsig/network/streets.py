@@ -28,6 +28,10 @@ _UNLISTED = {
     "critical_gap": np.nan,
     "follow_up": np.nan,
     "sneakers": np.nan,
+    "shared_with": "",
+    "on_red": False,
+    "channel": "",
+    "peak_hour_factor": np.nan,
 }
 
 
@@ -162,7 +166,8 @@ def _rule_on_u_turns(streets: Streets, turns: dict[str, NDArray[Any]]) -> None:
         by_road = onward & (streets.links("kind") != "connector")[turns["exit"]]
         turns["banned"] |= unlisted & np.isin(approach, approach[by_road])
     # A U-turn that nobody thought of must not be a way round the signal: it waits with the turn nearest to it.
-    staged = np.flatnonzero(onward & (turns["stage"] != ""))
+    stops = (streets.nodes("control") == "all_way_stop")[turns["node"]] & (turns["channel"] == "")
+    staged = np.flatnonzero(onward & ((turns["stage"] != "") | stops))
     nearest = first_by(approach[staged], -np.nan_to_num(turns["angle"][staged]), len(streets.tail))[approach]
     copies = np.flatnonzero(unlisted & (turns["stage"] == "") & (nearest >= 0))
     for name in ("stage", "yields", "lane_group", "sat_flow", "lanes"):

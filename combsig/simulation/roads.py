@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from combsig.arrays import Flags, Floats, Ints, Records, record, spans, starts
+from combsig.arrays import Floats, Ints, Records, record, spans, starts, totals
 from combsig.junctions.capacity import MAJOR_OFFSIDE, roundabout_lane_capacity
+from combsig.junctions.control import Control
 from combsig.junctions.delay import STOPPING_S
 from combsig.junctions.records import START_UP_S
 from combsig.model.settings import default_of
@@ -86,13 +87,24 @@ def lay_out(ways: Ways, flow: Floats) -> Layout:
     moves["headway"][back] = _quickest(ways, headway)[ways.link[has[:, BEHIND_BAYS]]]
     moves["headway"][line], moves["restart"][line] = headway, START_UP_S * ways.signalled
     moves["signal"][line] = np.where(ways.signalled, ways.network.signals.at_node[streets.head[ways.link]], -1)
-    moves["stages"][line], moves["yields"][line] = ways.of_movement("stages"), ways.of_movement("yields")
+    on_red = ways.of_movement("on_red") * (ways.exit >= 0)
+    moves["stages"][line], moves["yields"][line] = (ways.of_movement(name) | on_red for name in ("stages", "yields"))
+    stopping, departures, standing = _all_way_stops(ways, flow)
+    moves["headway"][line[stopping]] = departures
 
     crossing = moves_of.max(axis=1)
     critical_gap, follow_up = _gaps(ways)
     moves["follow_up"][crossing[gives_way]] = (follow_up / np.where(waits_inside, high - low, 1))[gives_way]
-    foes = _foes(ways, gives_way, critical_gap, moves, moves_of)
+    turners = np.flatnonzero(on_red)
+    meetings = [
+        _meetings(ways, np.flatnonzero(gives_way), "conflict", critical_gap, crossing, crossing),
+        _meetings(ways, turners, "red_conflict", ways.of_movement("red_gap"), line, crossing),
+        # Each stops at the red light in turn, which a queue that has green does not.
+        (line[turners], line[turners], ways.of_movement("red_follow_up")[turners]),
+    ]
+    foes = _foes(moves, *map(np.concatenate, zip(*meetings, strict=True)))
     slowing = ways.penalty + STOPPING_S / 2 * (gives_way & ~waits_inside)
+    slowing[stopping] += standing
     roads = Roads(lanes, moves, foes, float(default_of(settings, "start_loss") or 0))
     return Layout(ways, roads, moves_of, gate, elements["free"], running, slowing)
 
@@ -181,17 +193,40 @@ def _gaps(ways: Ways) -> tuple[Floats, Floats]:
     return critical, follow_up
 
 
-def _foes(ways: Ways, gives_way: Flags, critical_gap: Floats, moves: Records, moves_of: Ints) -> Records:
-    """Make the foes' records, and point each move at its own. A stream that counts half needs half the gap."""
-    conflicts, way = ways.network.junctions.conflicts, np.flatnonzero(gives_way)
-    first, last = ways.of_movement("first_conflict")[way], ways.of_movement("last_conflict")[way]
-    way, conflicts = np.repeat(way, last - first), conflicts[spans(first, last - first)]
+def _all_way_stops(ways: Ways, flow: Floats) -> tuple[Ints, Floats, Floats]:
+    """The ways that stop at one, the HCM's headways between their departures, and the seconds that the stop takes."""
+    network = ways.network
+    stopping = np.flatnonzero(np.append(network.junctions.groups["move_up"], 0)[ways.group])
+    if not len(stopping):
+        return stopping, np.empty(0), np.empty(0)
+    junctions, size = network.junctions.copy(), len(network.elements)
+    junctions.surge[:] = 1.0
+    turn = np.where(ways.turn >= 0, len(network.streets.tail) + ways.turn, -1)
+    load = totals(turn, flow, size) + totals(np.append(junctions.groups["element"], -1)[ways.group], flow, size)
+    Control(junctions, "fixed", "keep", (0, np.inf)).respond(load + network.background)
+    groups = junctions.groups[ways.group[stopping]]
+    headway = 3600 * groups["lanes"] / junctions.movements["capacity"][ways.movement[stopping]]
+    return stopping, headway, headway - groups["move_up"] + STOPPING_S
+
+
+def _meetings(ways: Ways, way: Ints, kind: str, gap: Floats, looks: Ints, crossing: Ints) -> tuple[Ints, Ints, Floats]:
+    """For some ways' conflicts of one kind: the move that `looks` for a gap, the foe's `crossing` move, and the gap.
+
+    A stream that counts half needs half the gap.
+    """
+    first, last = ways.of_movement(f"first_{kind}")[way], ways.of_movement(f"last_{kind}")[way]
+    way, conflicts = np.repeat(way, last - first), ways.network.junctions.conflicts[spans(first, last - first)]
     way, conflicts = way[conflicts["weight"] > 0], conflicts[conflicts["weight"] > 0]
     way_of = np.full(len(ways.network.turns) + 1, -1)
     way_of[ways.turn] = np.arange(len(ways))
-    foes = np.zeros(len(way), FOE)
-    foes["move"] = moves_of.max(axis=1)[way_of[conflicts["element"] - (len(ways) - ways.turns)]]
-    foes["gap"] = critical_gap[way] * conflicts["weight"]
-    bounds = starts(np.bincount(moves_of.max(axis=1)[way], minlength=len(moves)))
+    foe = way_of[conflicts["element"] - (len(ways) - ways.turns)]
+    return looks[way], crossing[foe], gap[way] * conflicts["weight"]
+
+
+def _foes(moves: Records, move: Ints, foe: Ints, gap: Floats) -> Records:
+    """Make the foes' records, and point each move at its own."""
+    foes, order = np.zeros(len(move), FOE), np.argsort(move, kind="stable")
+    foes["move"], foes["gap"] = foe[order], gap[order]
+    bounds = starts(np.bincount(move, minlength=len(moves)))
     moves["first_foe"], moves["last_foe"] = bounds[:-1], bounds[1:]
     return foes

@@ -204,6 +204,11 @@ def _assumptions(result: Result, simulator: Simulator, links: pd.DataFrame) -> l
             f"No offset is given at {listing(blank, 'signal')}, so 0 s is assumed: they all start their first stage "
             "together. Real offsets may give quite other delays."
         )
+    if (network.junctions.surge > 1).any():
+        warnings.append(
+            "Peak-hour factors are not simulated: trips leave at their hourly rate, or as the departure times say. "
+            "The predicted delays are those of the busiest quarter hour, and so are longer."
+        )
     used = (links["wanted"] > 0) & (links["kind"] != "connector")
     if len(unmeasured := links["link_id"][used & ~(result.links["length_m"] > 0)].unique()):
         warnings.append(

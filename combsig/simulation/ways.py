@@ -43,9 +43,7 @@ class Ways:
         self.penalty = np.r_[penalty[order], np.zeros(len(links))]
         # As in the equilibrium, a trip that ends at a junction queues with the straightest turn.
         like = np.r_[self.turn[: self.turns], straightest(built, len(links))]
-        movement_of = np.full(len(network.elements), -1)
-        movement_of[network.junctions.movements["element"]] = np.arange(len(network.junctions.movements))
-        self.movement = movement_of[np.where(like >= 0, len(links) + like, self.link)]
+        self.movement = network.movement_of()[np.where(like >= 0, len(links) + like, self.link)]
         self.group = np.searchsorted(network.junctions.groups["first_movement"], self.movement, "right") - 1
         self.signalled = self.of_movement("stages") != 0
         listed = network.model.turns
@@ -101,8 +99,19 @@ def lanes_used(ways: Ways, flow: Floats) -> tuple[Ints, Ints, Floats]:
     share = weight / np.append(totals(block, weight, len(size)), np.inf)[block]
     wanted = np.where(np.abs(ways.angle) > AHEAD_WITHIN, np.clip(np.ceil(width * share), 1, width), width).astype(int)
     low = first[block] + np.where(ways.angle > 0, width - wanted, 0)
-    low, high = _as_given(ways, low, low + wanted, block >= 0)
+    low, high = _with_shared_lanes(ways, low, low + wanted, first[block], first[block] + width)
+    low, high = _as_given(ways, low, high, block >= 0)
     return low, high, headway
+
+
+def _with_shared_lanes(ways: Ways, low: Ints, high: Ints, block_low: Ints, block_high: Ints) -> tuple[Ints, Ints]:
+    """A turn that is `shared_with` another group may use all its own group's lanes, and that group's nearest."""
+    label, shared_with = ways.of_turn("lane_group", ""), ways.of_turn("shared_with", "")
+    for way in np.flatnonzero(shared_with != ""):
+        beside = np.arange(*np.searchsorted(ways.link[: ways.turns], [ways.link[way], ways.link[way] + 1]))
+        for host in beside[label[beside] == shared_with[way]][:1]:
+            low[way], high[way] = min(block_low[way], block_high[host] - 1), max(block_high[way], block_low[host] + 1)
+    return low, high
 
 
 def _blocks(ways: Ways) -> tuple[Ints, Ints, Floats]:

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from combsig.arrays import Floats, Ints
 from combsig.kernels import inlined
+from combsig.solver.group_figures import group_flows
 from combsig.solver.problem import Costs
 
 NUDGE = 0.01  # car equivalents per hour
@@ -37,8 +38,13 @@ class Coupling(NamedTuple):
 def measure_weights(costs: Costs, watched: Ints, junction: Ints) -> sparse.csr_array:
     """The weights at the present load, as [element, lane group's element]. `junction` is that of each element."""
     groups = costs.junctions.groups
-    load, capacity = costs.prices.load[groups["element"]], groups["capacity"].copy()
-    return _nudge(costs, watched, junction, lambda: load * (capacity / groups["capacity"] - 1), SLIGHT)
+    flow, capacity = group_flows(groups, costs.prices.load), groups["capacity"].copy()
+
+    def own_cars() -> Floats:
+        joined = group_flows(groups, costs.prices.load) - flow
+        return np.asarray((flow * (capacity / groups["capacity"] - 1) + joined) / groups["surge"])
+
+    return _nudge(costs, watched, junction, own_cars, SLIGHT)
 
 
 def measure_slopes(costs: Costs, watched: Ints, junction: Ints) -> sparse.csr_array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from combsig.arrays import Flags, Floats, Ints, Records
-from combsig.junctions.delay import overflow_delay
+from combsig.junctions.delay import group_flow, overflow_delay
 from combsig.junctions.performance import give_way_queue, signal_queue
 from combsig.junctions.records import Junctions, Throughput
 from combsig.kernels import kernel
@@ -27,9 +27,22 @@ class GroupFigures(NamedTuple):
 
 
 @kernel
+def _group_flows(groups: Records, load: Floats, flows: Floats) -> None:
+    for g in range(len(groups)):
+        flows[g] = group_flow(groups[g], load[groups[g]["element"]])
+
+
+@kernel
 def _overflow_delays(groups: Records, load: Floats, delays: Floats) -> None:
     for g in range(len(groups)):
         delays[g] = overflow_delay(load[g], groups[g]["capacity"], groups[g]["period"], groups[g]["randomness"])[0]
+
+
+def group_flows(groups: Records, load: Floats) -> Floats:
+    """`group_flow` of each lane group, at the elements' `load`."""
+    flows = np.empty(len(groups))
+    _group_flows(groups, load, flows)
+    return flows
 
 
 def group_figures(network: Network, junctions: Junctions, load: Floats, delay: Floats) -> GroupFigures:
@@ -37,13 +50,13 @@ def group_figures(network: Network, junctions: Junctions, load: Floats, delay: F
     groups = junctions.groups
     element, capacity, lanes = groups["element"], groups["capacity"], groups["lanes"]
     signalled = junctions.movements["stages"][groups["first_movement"]] != 0
-    flow, overflow = load[element], np.empty(len(groups))
+    flow, overflow = group_flows(groups, load), np.empty(len(groups))
     _overflow_delays(groups, flow, overflow)
     cycle = np.where(signalled, groups["cycle"], np.nan)
     at_signal = signal_queue(flow / lanes, capacity / lanes, groups["green"], cycle, overflow)
     queue = np.where(signalled, at_signal, give_way_queue(flow / lanes, capacity / lanes, groups["period"]))
     figures = (
-        np.where(signalled, groups["green"], np.nan),
+        np.where(signalled, groups["green"] - groups["red_worth"], np.nan),
         capacity,
         flow / capacity,
         delay[element],

@@ -9,7 +9,7 @@ import numpy as np
 
 from combsig.arrays import Flags, Floats, Ints, Records
 from combsig.junctions.control import Control
-from combsig.junctions.delay import SIGNAL_FORMULAS, WEBSTER_SIGNAL, congestion, group_delay
+from combsig.junctions.delay import SIGNAL_FORMULAS, WEBSTER_SIGNAL, congestion, group_delay, group_flow
 from combsig.junctions.records import CORRECTION
 from combsig.kernels import inlined, kernel
 from combsig.network.layout import Network
@@ -50,7 +50,9 @@ def reprice(prices: Prices, at: int) -> None:
         cost += prices.junction_weight * own["added"]
     if element["group"] >= 0 and prices.junction_weight > 0.0:
         group = prices.groups[element["group"]]
-        delay, delay_slope = group_delay(group, load, group["capacity"] * cut / reach, group["green"], reach, filtering)
+        flow = group_flow(group, load)
+        delay, delay_slope = group_delay(group, flow, group["capacity"] * cut / reach, group["green"], reach, filtering)
+        delay, delay_slope = max(delay + group["added"], 0.0), delay_slope * group["surge"]
         cost, slope = cost + prices.junction_weight * delay, slope + prices.junction_weight * delay_slope
     prices.cost[at], prices.slope[at] = cost, slope
 

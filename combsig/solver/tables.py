@@ -219,14 +219,11 @@ def _turns_table(problem: Problem, routes: RouteFlows, groups: GroupFigures, wai
     keys = turn_keys(streets, built["approach"].to_numpy(), built["exit"].to_numpy())
     at = find(turn_keys(streets, approach, exit_link), keys)
     element = np.where(at >= 0, len(streets.tail) + at, approach)
-    movement_of = np.full(len(network.elements), -1)
-    movement_of[movements["element"]] = np.arange(len(movements))
-    movement = np.where(banned, -1, movement_of[element])
+    movement = np.where(banned, -1, network.movement_of()[element])
     group = np.searchsorted(network.junctions.groups["first_movement"], movement, "right") - 1
     stages, yields = (np.append(movements[name], 0)[movement] for name in ("stages", "yields"))
     delay = np.nan_to_num(groups.delay[group]) + turns["penalty"].to_numpy() + np.where(at >= 0, waits[element], 0.0)
-    first_on_approach = first_by(groups.approach[:-1], np.zeros(len(groups.approach) - 1), len(streets.tail))[approach]
-    number = np.where(group >= 0, group - first_on_approach + 1, 0)
+    number = np.append(pd.Series(groups.approach[:-1]).groupby(groups.approach[:-1]).cumcount() + 1, 0)[group]
     link_ids = model.links["link_id"].array.take(streets.link_row)
     table = {
         "node_id": streets.node_ids[node],

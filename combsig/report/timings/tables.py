@@ -217,7 +217,7 @@ def _members(result: Result, network: Network) -> pd.DataFrame:
         "sat_flow_given": given | ~(model._derived["links"]["sat_flow"][link] | (own_lanes > 0)),
         "lanes_given": (own_lanes > 0) | (model.links["lanes"].to_numpy(float)[link] == lanes),
     }
-    return pd.DataFrame(columns).iloc[np.flatnonzero(movements["stages"])]
+    return pd.DataFrame(columns).iloc[np.flatnonzero((movements["stages"] != 0) & (movements["guest"] == 0))]
 
 
 def _figures(result: Result, members: pd.DataFrame) -> pd.DataFrame:
