@@ -91,7 +91,7 @@ def saturation_at(delay: float, flow: float, period: float, randomness: float) -
 @inlined
 def group_flow(group: Records, load: float) -> float:
     """The flow per hour that a lane group is analysed for, when its element has this hourly load."""
-    return max(load * group["surge"] + group["shift"], 0.0)  # type: ignore[no-any-return]
+    return max(load * group["surge"] + group["shift"], 0.0)
 
 
 @kernel

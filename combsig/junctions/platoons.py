@@ -56,7 +56,7 @@ def _add_green(profile: Floats, start: float, length: float, height: float) -> N
 
 @inlined
 def _green_opens(stage: Records, shown: float) -> float:
-    return shown + min(START_UP_S, stage["lost_time"] / 2)  # type: ignore[no-any-return]
+    return shown + min(START_UP_S, stage["lost_time"] / 2)
 
 
 @inlined

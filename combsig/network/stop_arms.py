@@ -39,10 +39,8 @@ def lay_out_stops(
     lanes = np.maximum(lanes, 1).astype(np.int64)
 
     times, order = np.zeros((3, len(links))), np.argsort(streets.head[links], kind="stable")
-    legs = pd.Series(streets.head[turns["exit"].to_numpy()[turn]][on_road[turn]]).groupby(
-        streets.head[approach[own]][on_road[turn]]
-    )
-    beyond, geometry = legs.agg(set), cache(stop_geometry)
+    beyond = pd.Series(streets.head[turns["exit"].to_numpy()]).groupby(turns["node"].where(on_road)).agg(set)
+    geometry = cache(stop_geometry)
     for here in np.split(order, np.flatnonzero(np.diff(streets.head[links][order])) + 1):
         node = streets.head[links[here[0]]]
         four_arms = len({*streets.tail[links[here]], *beyond.get(node, ())}) > 3

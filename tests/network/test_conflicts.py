@@ -46,7 +46,7 @@ def test_each_movement_of_a_crossroads():
         "ECS": east_left,
         "SCE": gaps(300 + 25, 6.2, 3.3),
         "SCN": gaps(major + 25 + 70, 6.5, 4.0) * clear,
-        "SCW": gaps(major + 25 + 35, 7.1, 3.5) * clear * (1 - 20 / north_ahead) * (1 - 55 / north_right),
+        "SCW": gaps(major + 25 + 35, 7.1, 3.5) / (1 / clear + 1 / (1 - 20 / north_ahead) - 1) * (1 - 55 / north_right),
     }
     assert {turn: by_turn(result, "capacity")[turn] for turn in expected} == approx(expected)
 
