@@ -141,15 +141,6 @@ def as_numbers(column: pd.Series) -> pd.Series:
     return pd.to_numeric(column, errors="coerce").astype(float)
 
 
-def plain_speeds(column: pd.Series, unit: str) -> pd.Series:
-    """Turn cells that name their own unit, such as `30 mph`, into numbers in `unit`. Other cells stay."""
-    if pd.api.types.is_numeric_dtype(column):
-        return column
-    parts = column.astype(str).str.extract(r"^\s*(\d+(?:\.\d+)?)\s*([A-Za-z/]+)\s*$")
-    factor = parts[1].map(lambda name: SPEED.get(unit_name(str(name)))).astype(float) / SPEED[unit]
-    return column.astype(object).mask(factor.notna(), as_numbers(parts[0]) * factor)
-
-
 def convert_units(links: pd.DataFrame, units: Mapping[str, Any], *, lanes: float | None = None) -> pd.DataFrame:
     """Convert columns, and their `_ba` twins, from the units that `[units]` names. `lanes` serves rows with none."""
     links = links.copy()

@@ -1,6 +1,6 @@
 """Any layer of road lines.
 
-It may be a city's centrelines, or an export from Cube, TransCAD or AequilibraE.
+It may be a city's centrelines, or an export from Visum, Cube, TransCAD, Emme or AequilibraE.
 """
 
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typing_extensions import TypedDict
 
 from combsig.formats import Crs, LengthUnit, Matrix, Side, osm, side_option
+from combsig.formats.gis.fields import FIELDS as FIELDS
 from combsig.keywords import Option
 from combsig.options import File, MatrixName
 
@@ -19,7 +20,9 @@ if TYPE_CHECKING:
 class GisOptions(TypedDict, total=False):
     """The options of `combsig import gis`."""
 
-    mapping: Annotated[File | None, Option("cube, transcad, aequilibrae, or your own TOML file.", metavar="NAME|FILE")]
+    mapping: Annotated[
+        File | None, Option("visum, cube, transcad, emme, aequilibrae, or your own TOML file.", metavar="NAME|FILE")
+    ]
     layer: Annotated[str | None, Option("Which layer of the source holds the roads.")]
     nodes: Annotated[File | None, Option("A layer of nodes, or a table of them with X and Y.")]
     signals: Annotated[File | None, Option("A layer of points at or near signalled junctions.")]

@@ -3,6 +3,7 @@
 import re
 from dataclasses import asdict, dataclass, field, replace
 from fnmatch import fnmatchcase
+from operator import itemgetter
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -14,14 +15,15 @@ import tomli_w
 from combsig.errors import Fault, InputError
 from combsig.formats import Side
 from combsig.formats._common import Notes, stop_on
-from combsig.formats.gis.topology import ENDS, cluster, end_points, ends_on_other_lines
-from combsig.io.columns import MEANINGS, UNITS, as_numbers, direction_code, find_column, plain_speeds, unit_name
+from combsig.formats.gis.cells import listed, rough_numbers
+from combsig.formats.gis.topology import ENDS, end_points, ends_on_other_lines, is_drawn_once
+from combsig.io.columns import MEANINGS, UNITS, direction_code, find_column, unit_name
 from combsig.io.examples import bundled
 from combsig.io.model_toml import KEYS
 from combsig.io.text import read_toml
 from combsig.keywords import ANY_KEY, Option, checked_keys, keys_of, table_of
 from combsig.model.labels import as_labels
-from combsig.model.schema import LINKS, NODES, column_for, spellings
+from combsig.model.schema import LINKS, NODES, TABLES, column_for, road_class, spellings
 from combsig.wording import either
 
 Names = str | list[str]
@@ -52,10 +54,13 @@ _NOT_FOR_CARS = re.compile(
     r"(foot|cycle|bridle|bus|rail|walk)(way|path|road)?|path|trail|steps|stairs|pedestrian|sidewalk|track(_grade\d)?"
 )
 
+_MEASURED = ("length", "speed", "fftime", "lanes", "capacity")
 _ZEROS = ("speed", "fftime", "lanes", "capacity", "length", "sat_flow")
+_CONNECTORS = "zone_id node_id direction modes modes_ba length length_ba fftime fftime_ba"
 _COLUMN = Annotated[Names, Option("", fix="Give a column's name in quotes, or a list of them.")]
 _COLUMNS = {
-    "links": table_of(dict.fromkeys(spellings(LINKS).values(), _COLUMN)),
+    "links": table_of(dict.fromkeys([*spellings(LINKS).values(), "modes", "modes_ba"], _COLUMN)),
+    "connectors": table_of(dict.fromkeys(_CONNECTORS.split(), _COLUMN)),
     "nodes": table_of(dict.fromkeys([*NODES.names, "is_zone"], _COLUMN)),
 }
 _VALUES = Annotated[list[str | int | float | bool], Option("", fix='List the values, as [1, "A*"].')]
@@ -64,6 +69,7 @@ _Codes = Annotated[dict[str, list[Any]], Option("", keys={ANY_KEY: _VALUES})]
 _Directions = Annotated[dict[str, list[Any]], Option("", keys=dict.fromkeys(MEANINGS, _VALUES))]
 _Defaults = Annotated[dict[str, float], Option("", keys={ANY_KEY: Annotated[float, Option("")]})]
 _Marks = Annotated[list[Names], Option("", fix="List the names of columns, each in quotes.")]
+_Cars = Annotated[list[str], Option("", fix='List the codes, as ["C"].')]
 _Zeros = Annotated[list[str], Option("", test=set(_ZEROS).issuperset, fix=f"List any of {either(_ZEROS)}.")]
 
 
@@ -81,11 +87,16 @@ class ColumnMapping:
     split: _Switch = False
     centroids: _Switch = False
     last_zone: Annotated[int | Literal["auto"] | None, Option("", fix='Give a node number, or "auto".')] = None
+    cars: _Cars = field(default_factory=list)
+    mode_letters: _Switch = False
+    zero_is_closed: _Zeros = field(default_factory=list)
     zero_is_unknown: _Zeros = field(default_factory=list)
+    text_is_unknown: _Zeros = field(default_factory=list)
     columns: Annotated[dict[str, dict[str, Names]], Option("", keys=_COLUMNS)] = field(default_factory=dict)
     units: dict[str, Any] = field(default_factory=dict)
     direction: _Directions = field(default_factory=dict)
     kinds: _Codes = field(default_factory=dict)
+    controls: _Codes = field(default_factory=dict)
     keep: _Codes = field(default_factory=dict)
     leave_out: _Codes = field(default_factory=dict)
     defaults: _Defaults = field(default_factory=dict)
@@ -103,11 +114,24 @@ class ColumnMapping:
         named = {
             ours: theirs
             if isinstance(theirs, str)
-            else next(filter(None, (find_column(frame, n) for n in theirs)), None)
+            else next(filter(None, (self._fitting(frame, n) for n in theirs)), None)
             for ours, theirs in self.columns.get(table, {}).items()
         }
         found: dict[str, Names] = {ours: theirs for ours, theirs in named.items() if theirs is not None}
         return replace(self, columns={**self.columns, table: found})
+
+    def _fitting(self, frame: pd.DataFrame, name: str) -> str | None:
+        """A name with * must fit just one heading."""
+        name = name.replace("{cars}", "".join(self.cars[:1]))
+        fits = [str(heading) for heading in frame.columns if fnmatchcase(str(heading).lower(), name.lower())]
+        return fits[0] if len(fits) == 1 else find_column(frame, name)
+
+    def headings(self, frame: pd.DataFrame, table: str = "links") -> dict[str, str]:
+        """Our name to the heading that is read for it: the one that is mapped, else one with our own name."""
+        names, schema = self.names(table), TABLES.get(table)
+        found = {ours: heading for ours, theirs in names.items() if theirs and (heading := find_column(frame, theirs))}
+        own = {column_for(name, schema): name for name in frame.columns if name not in found.values()} if schema else {}
+        return {ours: name for ours, name in own.items() if ours and ours not in names} | found
 
     def names(self, table: str) -> dict[str, str]:
         """Our name to theirs, once `for_table` has settled them; empty for a column that is not to be read."""
@@ -126,16 +150,16 @@ def _listed(value: Any) -> list[Any]:
 _KEYS = keys_of(ColumnMapping) | {key: KEYS[key] for key in ("crs", "encoding", "decimal", "units", "driving_side")}
 
 
-def _shipped_mappings() -> dict[str, Path]:
+def shipped_mappings() -> dict[str, Path]:
     """The mappings that come with combsig, by name."""
     return {path.stem: path for path in sorted(bundled("io/mappings").glob("*.toml"))}
 
 
 def read_mapping(name: str | Path) -> ColumnMapping:
     """A mapping that comes with combsig, by its name, or one in a file."""
-    path = _shipped_mappings().get(str(name).lower(), Path(name))
+    path = shipped_mappings().get(str(name).lower(), Path(name))
     if not path.exists():
-        raise InputError(Fault(f"There is no mapping {name}", f"Give {either([*_shipped_mappings(), 'a TOML file'])}."))
+        raise InputError(Fault(f"There is no mapping {name}", f"Give {either([*shipped_mappings(), 'a TOML file'])}."))
     faults: list[Fault] = []
     keys = checked_keys(_KEYS, read_toml(path), path.name, faults)
     stop_on(faults)
@@ -146,27 +170,62 @@ def read_mapping(name: str | Path) -> ColumnMapping:
     return ColumnMapping(**keys, units=units)
 
 
+def without_lists(links: gpd.GeoDataFrame, notes: Notes) -> gpd.GeoDataFrame:
+    """OSMnx lists the values of the ways that it has joined. Such a link takes the least class, and the first name."""
+
+    def least(kinds: list[str]) -> str:
+        return min(kinds, key=lambda kind: 0 if _NOT_FOR_CARS.fullmatch(kind) else road_class(kind).rank)
+
+    links = links.copy()
+    for heading in (name for name in links.columns if links[name].dtype.kind == "O" and name != "geometry"):
+        cells = links[heading]
+        if cells.dtype == object and cells.map(lambda cell: isinstance(cell, list | np.ndarray)).any():
+            cells = cells.map(lambda cell: str(list(map(str, cell))) if isinstance(cell, list | np.ndarray) else cell)
+        lists = cells.astype(str).str.fullmatch(r"\[.*\]").fillna(False).astype(bool)
+        if lists.any() and (pick := {"highway": least, "name": itemgetter(0)}.get(heading.lower())):
+            cells = cells.astype(object).mask(lists, cells[lists].map(listed).map(pick))
+            notes.counting(lists.sum() * (pick is least), "link", f"{heading} is a list on {{}}: the least is taken.")
+        links[heading] = cells
+    return links
+
+
 def choose_mapping(links: gpd.GeoDataFrame, notes: Notes) -> ColumnMapping:
     """The shipped mapping that recognises the layer, else a proposal."""
-    for name in _shipped_mappings():
+    for name in shipped_mappings():
         if (mapping := read_mapping(name)).recognises(links):
             notes.append(f"The columns are like those that {name} exports, so its mapping is used.")
             return mapping
     names = _checked(_guess_columns(links), links, notes)
     guessed = [f"{theirs} as {ours}" for ours, theirs in names.items() if theirs and theirs.lower() != ours]
-    listed = f": {', '.join(guessed)}" if guessed else ""
-    notes.append(f"No mapping was given, so one is proposed from the column names{listed}.")
+    which = f": {', '.join(guessed)}" if guessed else ""
+    notes.append(f"No mapping was given, so one is proposed from the column names{which}.")
     two_way = _is_two_way(links)
     return ColumnMapping(
         columns={"links": {**names}, "nodes": _NODES},
-        units=_units(names, links, notes),
         two_way=two_way,
-        lanes_both_ways=two_way and _lanes_count_both_ways(names, links),
+        lanes_both_ways=is_from_osm(links) or (two_way and _lanes_count_both_ways(names, links)),
         split=_is_unsplit(names, links, notes),
         direction=_direction_codes(names, links),
         leave_out=_paths(names, links),
         zero_is_unknown=[] if "capacity" in names else ["speed", "lanes"],
+        text_is_unknown=[
+            ours
+            for ours in _MEASURED
+            if ours in names and _share_of_text(links[names[ours]], ours)
+            if is_from_osm(links) or not column_for(names[ours], LINKS)
+        ],
     )
+
+
+def is_from_osm(links: pd.DataFrame) -> bool:
+    """Whether the columns are OpenStreetMap's tags."""
+    headings = {str(heading).lower() for heading in links.columns}
+    return bool(headings & {"highway", "fclass"} and headings & {"oneway", "osmid", "osm_id", "maxspeed"})
+
+
+def _share_of_text(cells: pd.Series, quantity: str) -> float:
+    filled = as_labels(cells) != ""
+    return float((rough_numbers(cells, quantity).isna() & filled).sum() / max(filled.sum(), 1))
 
 
 def _bare(heading: str) -> str:
@@ -189,10 +248,9 @@ def _checked(names: dict[str, str], links: gpd.GeoDataFrame, notes: Notes) -> di
     wrong = set()
     if "link_id" in guessed and not ((ids := as_labels(links[names["link_id"]])).is_unique and (ids != "").all()):
         wrong.add("link_id")
-    for ours in guessed & {"length", "speed", "fftime", "lanes", "capacity"}:
-        cells = plain_speeds(links[names[ours]], "km/h") if ours == "speed" else links[names[ours]]
-        if (as_numbers(cells).isna() & (as_labels(cells) != "")).any():
-            notes.append(f"{names[ours]} holds text as well as numbers, so it is not read as {ours}.")
+    for ours in guessed.intersection(_MEASURED):
+        if _share_of_text(links[names[ours]], ours) >= 0.5:
+            notes.warn(f"{names[ours]} holds as much text as numbers, so it is not read as {ours}.")
             wrong.add(ours)
     ends = ["from_node", "to_node"]
     if guessed.intersection(ends) and not (set(ends) <= names.keys() and _ends_agree(links, names, notes)):
@@ -208,37 +266,21 @@ def _ends_agree(links: gpd.GeoDataFrame, names: dict[str, str], notes: Notes) ->
     astray = int((np.linalg.norm(ends - ends.groupby(ids).transform("median"), axis=1) > _FAR_APART).sum())
     if agree := astray <= _MAX_ASTRAY * len(ends) or links.crs is None:
         return bool(agree)
-    notes.append(f"{' and '.join(columns)} disagree with the lines at {astray:,} ends, so the lines decide what joins.")
+    notes.warn(f"{' and '.join(columns)} disagree with the lines at {astray:,} ends, so the lines decide what joins.")
     return False
-
-
-def _units(names: dict[str, str], links: pd.DataFrame, notes: Notes) -> dict[str, str]:
-    """The lines will show the unit of length. That of speed is in the name, or shows in limits such as 25 and 35."""
-    if "speed" not in names or column_for(names["speed"], LINKS):
-        return {}
-    name, speeds = _bare(names["speed"]), as_numbers(links[names["speed"]]).dropna()
-    if re.search("mph|kph|kmh", name):
-        return {"speed": "mph" if "mph" in name else "km/h"}
-    if speeds.empty:  # every cell names its own unit
-        return {}
-    unit = "mph" if (speeds % 10 == 5).mean() > 0.5 and speeds.max() <= 85 else "km/h"
-    notes.append(f"{names['speed']} is taken to be in {unit}, from its values.")
-    return {"speed": unit}
 
 
 def _is_two_way(links: gpd.GeoDataFrame) -> bool:
     """Centrelines draw each street once. A model's network draws most streets twice, or has capacities and times."""
-    start, end = np.split(cluster(end_points(links), 0.0), 2)
-    reversed_too = pd.MultiIndex.from_arrays([start, end]).isin(pd.MultiIndex.from_arrays([end, start]))
     modelled = any(column_for(name, LINKS) in ("capacity", "fftime", "stage") for name in links.columns)
-    return bool(reversed_too.mean() < 0.25 and not modelled)
+    return is_drawn_once(links) and not modelled
 
 
 def _lanes_count_both_ways(names: dict[str, str], links: pd.DataFrame) -> bool:
     """A street with a lane each way is the commonest, so few 1s among centrelines' lanes mean that they are totals."""
     if "lanes" not in names or any(column_for(name, LINKS) == "lanes_ba" for name in links.columns):
         return False
-    lanes = as_numbers(links[names["lanes"]])
+    lanes = rough_numbers(links[names["lanes"]], "lanes")
     return bool((lanes == 2).sum() > 2 * (lanes == 1).sum())
 
 
@@ -249,7 +291,9 @@ def _is_unsplit(names: dict[str, str], links: gpd.GeoDataFrame, notes: Notes) ->
     touching = ends_on_other_lines(links)
     if touching > _UNSPLIT * len(links):
         return True
-    notes.counting(touching, "place", "A line ends against the middle of another at {}; split = true would join them.")
+    notes.counting(
+        touching, "place", "A line ends against the middle of another at {}; split = true would join them.", warn=True
+    )
     return False
 
 

@@ -1,6 +1,5 @@
 """A model from a layer of road lines: find the layers, read the links' attributes, then add zones and signals."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -10,91 +9,93 @@ from typing import Any, NamedTuple
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
-from pyproj import CRS
 
 from combsig.errors import Fault, InputError
 from combsig.formats._common import (
     Notes,
+    as_drawn,
     checked_model,
     fill_by_class,
     filled_columns,
-    fitting_unit,
     kind_by_speed,
     known_unit,
     numbers,
     read_trips,
     road_kinds,
-    settle_length_unit,
-    source_folder,
     stop_on,
 )
+from combsig.formats._fields import Fields
 from combsig.formats._stages import with_guessed_signals
 from combsig.formats.gis import GisOptions
-from combsig.formats.gis.mapping import ColumnMapping, choose_mapping, read_mapping
-from combsig.formats.gis.topology import ENDS, join_ends, signal_nodes, split_at_junctions
+from combsig.formats.gis.access import with_cars_settled, with_open_directions
+from combsig.formats.gis.cells import rough_numbers, split_units, unit_factors
+from combsig.formats.gis.connectors import with_connectors
+from combsig.formats.gis.fields import CONNECTOR_COLUMNS, LINK_COLUMNS, NODE_COLUMNS, SIGNAL_COLUMNS
+from combsig.formats.gis.mapping import (
+    ColumnMapping,
+    choose_mapping,
+    is_from_osm,
+    read_mapping,
+    shipped_mappings,
+    without_lists,
+)
+from combsig.formats.gis.sources import LayerSource, find_layers, note_left
+from combsig.formats.gis.topology import (
+    ENDS,
+    drawn_both_ways,
+    is_drawn_once,
+    join_ends,
+    signal_nodes,
+    split_at_junctions,
+)
+from combsig.formats.gis.units import with_units
 from combsig.io.columns import (
     as_numbers,
     convert_defaults,
     convert_units,
     direction_code,
     find_column,
-    plain_speeds,
     read_directions,
     rename_columns,
     respell_columns,
 )
-from combsig.io.layers import LAYERS, list_layers, parse_crs, read_layer
+from combsig.io.layers import parse_crs, read_layer
 from combsig.io.model_tables import read_model_table
 from combsig.io.model_toml import ModelToml
-from combsig.model.geometry import ground_lengths
 from combsig.model.labels import Array, as_labels, map_distinct
 from combsig.model.model import Model
 from combsig.model.schema import LINKS, NODES, REVERSE, ROAD_CLASSES, Table
 from combsig.model.settings import Settings, default_of
 from combsig.model.square import zone_labels
-from combsig.wording import either, some, suggestion_or_choices
+from combsig.wording import either, quoted, some, suggestion_or_choices
 
-_NAMES = {
-    "links": "link|cent(er|re)_?line|road|street|edge|network",
-    "nodes": "node|intersection|junction",
-    "signals": "signal|traffic.?light",
-    "zones": "zone|taz|tract",
-}
-_POINTS, _LINES, _AREAS = range(3)
 _FILLED = ("speed", "fftime", "lanes", "capacity")
+_NUMBERS = [name + side for name in ("length", *_FILLED) for side in ("", REVERSE)]
+_NOTHING = r"(?i)(0+([.,]0*)? ?[a-z/]{0,5}|n|no|false)?"
 
 
-class LayerSource(NamedTuple):
-    """A file, and the layer in it if it is a GeoPackage."""
-
-    path: Path
-    layer: str | None = None
-
-    def __str__(self) -> str:
-        return f"{self.path.name} ({self.layer})" if self.layer else self.path.name
-
-
-class SourceLayers(NamedTuple):
-    links: gpd.GeoDataFrame
-    nodes: LayerSource | None
+class _Opened(NamedTuple):
+    lines: gpd.GeoDataFrame
+    nodes: pd.DataFrame | None
+    connectors: gpd.GeoDataFrame | None
     signals: LayerSource | None
+    mapping: ColumnMapping
 
 
 def read_gis(source: Path, options: GisOptions) -> Model:
     """Read a line layer, or a folder or GeoPackage that holds one. The options overrule the mapping."""
     notes = Notes()
-    lines, points, signal_place, rules = _open(source, options, notes)
+    lines, points, connectors, signal_place, rules = _open(source, options, notes)
     rules = replace(rules, driving_side=options["driving_side"] or rules.driving_side)
     if options["last_zone"] is not None:
         rules = replace(rules, last_zone=options["last_zone"], centroids=True)
-    length_unit, matrix, signals = options["length_unit"], options["matrix"], options["signals"]
+    matrix = options["matrix"]
     settings = Settings(
         name=source.resolve().stem,
         driving_side=rules.driving_side,
         defaults=convert_defaults(rules.defaults, rules.units),
     )
-    links = _read_attributes(lines, rules, notes, length_unit=length_unit and known_unit("length", length_unit))
+    links = _read_attributes(lines, rules, notes)
     if rules.split:
         if named := links.columns.intersection([*ENDS, "stage"]).tolist():
             fix = 'Remove split = true from the mapping, or set those columns aside with "".'
@@ -104,99 +105,74 @@ def read_gis(source: Path, options: GisOptions) -> Model:
     given = _nodes(points, links, rules)
     tolerance = default_of(settings, "snap_tolerance") or 0
     joined = join_ends(links, given, tolerance, notes, all_given=len(given) > 0)
-    links, all_nodes = _mark_zones(*joined, rules, notes)
-    links, all_nodes = filled_columns(_with_defaults(links, rules, notes)), filled_columns(all_nodes)
+    linked = joined if connectors is None else with_connectors(*joined, connectors, rules, notes)
+    links, all_nodes = _mark_zones(*linked, rules, notes)
+    links, all_nodes = filled_columns(_paired(_with_defaults(links, rules, notes))), filled_columns(all_nodes)
     all_nodes, signalled = _take_signals(all_nodes)
     links.attrs, all_nodes.attrs = link_attrs, given.attrs
     trips = read_trips(Path(matrix), notes, options["matrix_name"], zone_labels(all_nodes)) if matrix else None
-    signal_place = LayerSource(Path(signals)) if signals else signal_place
     model = checked_model(links=links, nodes=all_nodes, demand=trips, settings=settings, settings_file="a mapping")
     return _with_signals(model, signalled, signal_place, notes)
 
 
 def propose_mapping(source: Path, options: GisOptions) -> str:
     """The mapping by which `read_gis` would read this source, as the text of a file to edit."""
-    return _open(source, options, Notes())[-1].to_toml()
+    return _open(source, options, Notes()).mapping.to_toml()
 
 
-def _open(
-    source: Path, options: GisOptions, notes: Notes
-) -> tuple[gpd.GeoDataFrame, pd.DataFrame | None, LayerSource | None, ColumnMapping]:
-    """The lines, the nodes and the signals' place, with the mapping settled against the columns that they have."""
-    mapping, nodes, crs = options["mapping"], options["nodes"], options["crs"]
+def _open(source: Path, options: GisOptions, notes: Notes) -> _Opened:
+    """The layers, with the mapping settled against the columns that they have, and with every unit in it."""
+    mapping, crs = options["mapping"], options["crs"]
     rules = read_mapping(mapping) if mapping else ColumnMapping()
-    lines, node_place, signal_place = _find_layers(source, options["layer"], rules.encoding, notes)
-    notes += lines.attrs["notes"]
+    layers = find_layers(source, options["layer"], rules.encoding, notes)
+    notes += layers.links.attrs["notes"]
+    lines = without_lists(layers.links, notes)
     if crs or (rules.crs and lines.crs is None):
         lines = lines.set_crs(parse_crs(crs or rules.crs, "--crs" if crs else str(mapping)), allow_override=True)
     rules = (rules if mapping else choose_mapping(lines, notes)).for_table("links", lines)
-    if (place := LayerSource(Path(nodes)) if nodes else node_place) is None:
-        return lines, None, signal_place, replace(rules, columns={"links": rules.columns["links"]})
-    faults: list[Fault] = []
-    layers = {"nodes": place.layer} if place.layer else {}
-    config = ModelToml(encoding=rules.encoding, decimal=rules.decimal, layers=layers)
-    points = read_model_table("nodes", place.path, config, faults)
-    stop_on(faults)
-    notes += points.attrs["notes"]
-    return lines, points, signal_place, rules.for_table("nodes", points)
+    length_unit = options["length_unit"] and known_unit("length", options["length_unit"])
+    declared = bool(mapping) and str(mapping).lower() not in shipped_mappings()
+    lines, rules = with_units(lines, with_cars_settled(lines, rules, notes), length_unit, notes, declared=declared)
+    read = [heading for ours, heading in rules.headings(lines).items() if ours != "count"]
+    chosen_by = [find_column(lines, name) for name in (*rules.keep, *rules.leave_out)]
+    _note_unused(LINK_COLUMNS, lines, [*read, *chosen_by], notes)
+    node_place, signal_place, matrix = (
+        LayerSource(Path(given)) if given else found
+        for given, found in [
+            (options["nodes"], layers.nodes),
+            (options["signals"], layers.signals),
+            (options["matrix"], None),
+        ]
+    )
+    points = connectors = None
+    if node_place:
+        faults: list[Fault] = []
+        named = {"nodes": node_place.layer} if node_place.layer else {}
+        config = ModelToml(encoding=rules.encoding, decimal=rules.decimal, layers=named)
+        points = read_model_table("nodes", node_place.path, config, faults)
+        stop_on(faults)
+        notes += points.attrs["notes"]
+        rules = rules.for_table("nodes", points)
+        _note_unused(NODE_COLUMNS, points, rules.headings(points, "nodes").values(), notes)
+    connector_place = layers.connectors if "connectors" in rules.columns else None
+    if connector_place:
+        connectors = read_layer(*connector_place, encoding=rules.encoding)
+        notes.append(f"Read {connector_place} as the connectors.")
+        rules = rules.for_table("connectors", connectors)
+        _note_unused(CONNECTOR_COLUMNS, connectors, rules.headings(connectors, "connectors").values(), notes)
+    note_left(layers.others, [node_place, signal_place, connector_place, matrix], notes)
+    present = {"links": lines, "nodes": points, "connectors": connectors}
+    columns = {table: names for table, names in rules.columns.items() if present[table] is not None}
+    return _Opened(lines, points, connectors, signal_place, replace(rules, columns=columns))
 
 
-def _find_layers(source: Path, layer: str | None, encoding: str | None, notes: Notes) -> SourceLayers:
-    """The links, and any nodes and signals in the same folder or GeoPackage. Shapes decide first, then names."""
-    source_folder(source)
-    places = _places(source)
-    if layer and not (asked := [place for place in places if layer in (place.layer, place.path.name, place.path.stem)]):
-        raise InputError(Fault(f"There is no layer {layer}", f"Give one of: {some(places, 12)}.", str(source)))
-    alone = len(places) == 1
-    frames = {p: read_layer(*p, encoding=encoding) for p in places if alone or p.path.suffix.lower() in LAYERS}
-    dimension = {
-        place: shapely.get_dimensions(frame.geometry.to_numpy()).max(initial=-1) for place, frame in frames.items()
-    }
-    lines = [place for place in (asked if layer else places) if dimension.get(place) == _LINES]
-    if not lines:
-        raise InputError(Fault("There is no layer of lines here", "Name the layer that holds the roads.", str(source)))
-    links = _one(_named(lines, "links") or lines, "--layer", source)
-    points = [place for place in places if dimension.get(place, _POINTS) == _POINTS]
-    signals = _one([place for place in _named(points, "signals") if place in frames], "--signals", source)
-    nodes = _one([place for place in _named(points, "nodes") if place != signals], "--nodes", source)
-    if not alone:
-        parts = zip(("links", "nodes", "signals"), (links, nodes, signals), strict=True)
-        notes.append(f"Read {', '.join(f'{place} as the {part}' for part, place in parts if place)}.")
-        notes.listing([place for place in lines if place != links], "other line layer", "Not used: {}; see --layer.")
-        zones = _named([place for place in frames if dimension[place] == _AREAS], "zones")
-        notes.listing(zones, "layer", "`combsig demand --zones` can take its zones from the polygons of {}.")
-    assert links is not None
-    if links.layer:
-        frames[links].attrs["file"] = str(links)
-    return SourceLayers(frames[links], nodes, signals)
-
-
-def _places(source: Path) -> list[LayerSource]:
-    files = [source]
-    if source.is_dir() and source.suffix.lower() != ".gdb":  # a geodatabase is refused as any other format is
-        files = [path for path in sorted(source.iterdir()) if not path.name.startswith(".") and _may_be_used(path)]
-    packaged = [
-        LayerSource(path, name) for path in files if path.suffix.lower() == ".gpkg" for name in list_layers(path)
-    ]
-    return packaged + [LayerSource(path) for path in files if path.suffix.lower() != ".gpkg"]
-
-
-def _may_be_used(path: Path) -> bool:
-    if path.suffix.lower() in (".dbf", ".csv"):  # a table of nodes, with coordinates for its shapes
-        in_shapefile = any(path.with_suffix(ending).exists() for ending in (".shp", ".SHP"))
-        return not in_shapefile and bool(_named([LayerSource(path)], "nodes"))
-    return path.suffix.lower() in LAYERS
-
-
-def _named(places: list[LayerSource], part: str) -> list[LayerSource]:
-    return [place for place in places if re.search(_NAMES[part], place.layer or place.path.stem, re.I)]
-
-
-def _one(places: list[LayerSource], option: str, source: Path) -> LayerSource | None:
-    if len(places) > 1:
-        fix = f"Name the links' own file as the source, and choose with {option}."
-        raise InputError(Fault(f"Several layers could be meant: {some(places)}", fix, str(source)))
-    return places[0] if places else None
+def _note_unused(fields: Fields, table: pd.DataFrame, used: Iterable[str | None], notes: Notes) -> None:
+    """A cell that says no or 0 sets nothing, and is not counted."""
+    spare = pd.DataFrame(table.drop(columns=[*filter(None, used), "geometry"], errors="ignore"))
+    texts = {name: as_labels(cells) for name, cells in spare.items() if fields.effect(str(name)) != ""}
+    notes.unused_columns(
+        fields, pd.DataFrame({n: text.mask(text.str.fullmatch(_NOTHING)) for n, text in texts.items()})
+    )
 
 
 def _renamed(frame: pd.DataFrame, mapping: ColumnMapping, table: Table) -> pd.DataFrame:
@@ -204,37 +180,68 @@ def _renamed(frame: pd.DataFrame, mapping: ColumnMapping, table: Table) -> pd.Da
     names = mapping.names(table.name)
     unread = [find_column(frame, ours) for ours in (*(ours for ours in names if not names[ours]), "count")]
     frame = frame.rename(columns={name: f"source_{name}" for name in unread if name not in (None, *names.values())})
-    frame = rename_columns(frame, {ours: theirs for ours, theirs in names.items() if theirs}, table)
-    return respell_columns(frame, table, decimal=mapping.decimal)
+    return rename_columns(frame, {ours: theirs for ours, theirs in names.items() if theirs}, table)
 
 
-def _read_attributes(layer: gpd.GeoDataFrame, mapping: ColumnMapping, notes: Notes, *, length_unit: str | None) -> Any:
+def _read_attributes(layer: gpd.GeoDataFrame, mapping: ColumnMapping, notes: Notes) -> Any:
     """The wanted links, with our columns in our units, and a direction for every row."""
-    links = _renamed(_wanted(layer, mapping, notes), mapping, LINKS)
+    links = _with_numbers(_renamed(_wanted(layer, mapping, notes), mapping, LINKS), mapping, notes)
     attrs = links.attrs
     links = _with_directions(links, mapping, notes)
+    if links.empty:
+        raise InputError(Fault("No links are open to cars", "Check the mapping's codes.", attrs["file"]))
     links.attrs = attrs
-    present = [name for column in ("length", *_FILLED) for name in (column, column + REVERSE) if name in links]
-    if "speed" in links:
-        links["speed"] = plain_speeds(links["speed"], mapping.units.get("speed", "km/h"))
-    links = numbers(links, *present)
-    for name in (name for name in present if name.removesuffix(REVERSE) in mapping.zero_is_unknown):
-        notes.counting((links[name] == 0).sum(), "row", f"0 in {name} is taken as unknown, in {{}}.")
+    for name in (name for name in _NUMBERS if name in links and name.removesuffix(REVERSE) in mapping.zero_is_unknown):
+        zeros = (links[name] == 0) & (links["direction"] != (1 if name.endswith(REVERSE) else -1))
+        may_be_closed = name.startswith("capacity") and (links[name] > 0).any()
+        notes.counting(zeros.sum(), "row", f"0 in {name} is taken as unknown, in {{}}.", warn=may_be_closed)
         links[name] = links[name].where(links[name] != 0)
     if mapping.lanes_both_ways and "lanes" in links:
         shared = (links["direction"] == 0) & (links["lanes"] > 0)
         links["lanes"] = links["lanes"].mask(shared, (links["lanes"] // 2).clip(lower=1))
-        notes.counting(
-            shared.sum(), "two-way line", "Halved the lanes of {}, as they count both ways (lanes_both_ways)."
-        )
-    units = dict(mapping.units)
-    if "length" in links:
-        links = links if links.crs else _in_degrees_if_lengths_agree(links, notes)
-        drawn = _drawn(links, links.crs)
-        units["length"] = length_unit or settle_length_unit(links["length"], drawn, units.get("length"), notes) or "m"
-    links = convert_units(links, units, lanes=mapping.defaults.get("lanes"))
+        text = "Halved the lanes of {}, as they count both ways (lanes_both_ways)."
+        notes.counting(shared.sum(), "two-way line", text, warn=not is_from_osm(layer))
+    if not any(name.endswith(REVERSE) for name in links.columns):
+        both = links["direction"].to_numpy() == 0
+        both[both] = drawn_both_ways(links[both])
+        links["direction"] = links["direction"].mask(both, 1)
+        notes.counting(both.sum(), "two-way line", "Took {} as one direction each, since each has an opposite twin.")
+    links = convert_units(links, mapping.units, lanes=mapping.defaults.get("lanes"))
     links["kind"] = _kinds(links, mapping, notes)
     return links
+
+
+def _with_numbers(links: pd.DataFrame, mapping: ColumnMapping, notes: Notes) -> Any:
+    """Lengths, speeds, times, lanes and capacities as floats, in the mapping's units."""
+    factors = {}
+    for name in (name for name in _NUMBERS if name in links):
+        quantity, heading, given = name.removesuffix(REVERSE), links.attrs["renamed"].get(name, name), links[name]
+        links[name], written = split_units(given, quantity)
+        factors[name] = unit_factors(written, quantity, mapping.units)
+        if pd.api.types.is_numeric_dtype(given):
+            continue
+        text = rough_numbers(given, quantity).isna() & (links[name] != "")
+        lists = as_labels(given).str.contains(r"^\[|;") & ~text
+        notes.counting(lists.sum(), "link", f"{heading} is a list on {{}}: the lowest is taken.")
+        if quantity in mapping.text_is_unknown:
+            said = (
+                f"{heading} is not a number on {{}} ({some(map(quoted, links[name][text]))}), and is taken as unknown."
+            )
+            notes.counting(text.sum(), "link", said, warn=True)
+            links[name] = links[name].mask(text, "")
+    links = numbers(respell_columns(links, LINKS, decimal=mapping.decimal), *factors)
+    for name, factor in factors.items():
+        links[name] *= factor
+    return links
+
+
+def _paired(links: pd.DataFrame) -> pd.DataFrame:
+    """Two opposite rows with one id, as Visum has, are one link."""
+    if "link_id" not in links or not (twice := as_labels(links["link_id"]).duplicated(keep=False).to_numpy()).any():
+        return links
+    twice = twice & (links["direction"] == 1).to_numpy()
+    own = [name for name in links.columns if name == "direction" or name.endswith(REVERSE)]
+    return pd.concat([links[~twice], as_drawn(links[twice].drop(columns=own))]).sort_index().fillna({"direction": 1})
 
 
 def _with_defaults(links: pd.DataFrame, mapping: ColumnMapping, notes: Notes) -> pd.DataFrame:
@@ -289,24 +296,13 @@ def _with_directions(links: pd.DataFrame, mapping: ColumnMapping, notes: Notes) 
         fix = "In a mapping (see --propose), list each code under [direction] as forward, backward, both or closed."
         raise InputError(Fault(f.problem, fix, f.file, f.row, f.column) for f in error.faults) from None
     notes += said
-    links = numbers(links, "direction")
+    links = with_open_directions(numbers(links, "direction"), mapping, notes)
     way = "two-way" if mapping.two_way else "one-way, as drawn"
     notes.counting(links["direction"].isna().sum(), "line", f"No direction is given for {{}}: taken as {way}.")
+    drawn = links["direction"].fillna(0 if mapping.two_way else 1) == 1
+    if len(links) > 1 and drawn.all() and "direction" not in links.attrs.get("renamed", {}) and is_drawn_once(links):
+        notes.warn("Few lines have one going back. If they are two-way streets, set two_way = true in a mapping.")
     return links.assign(direction=links["direction"].fillna(0 if mapping.two_way else 1).astype(int))
-
-
-def _drawn(links: gpd.GeoDataFrame, crs: CRS | None) -> Array:
-    return ground_lengths(links.geometry.to_numpy(), crs)
-
-
-def _in_degrees_if_lengths_agree(links: gpd.GeoDataFrame, notes: Notes) -> gpd.GeoDataFrame:
-    degrees = CRS("EPSG:4326")
-    if (np.abs(shapely.get_coordinates(links.geometry.to_numpy())) <= (180, 90)).all() and fitting_unit(
-        links["length"], _drawn(links, degrees)
-    ):
-        notes.append("The layer has no CRS. Its lengths show that it is in longitude and latitude (--crs).")
-        return links.set_crs(degrees)
-    return links
 
 
 def _kinds(links: pd.DataFrame, mapping: ColumnMapping, notes: Notes) -> pd.Series:
@@ -342,7 +338,7 @@ def _mark_zones(
     elif mapping.last_zone is not None and (zones == "").all():
         last = mapping.last_zone if isinstance(mapping.last_zone, int) else _last_zone(links, notes)
         zones = ids.where(as_numbers(ids) <= last, "")
-    notes.listing(zones[~reached & (zones != "")], "zone", "Left out {} that no link reaches.")
+    notes.listing(zones[~reached & (zones != "")], "zone", "Left out {} that no link reaches.", warn=True)
     notes.counting((~reached & (zones == "")).sum(), "node", "Left out {} that no link reaches.")
     nodes = nodes.drop(columns="is_zone", errors="ignore").assign(zone_id=zones.to_numpy())[reached.to_numpy()]
     if mapping.centroids and (centroids := set(ids[reached & (zones != "")])):
@@ -363,10 +359,10 @@ def _last_zone(links: pd.DataFrame, notes: Notes) -> float:
     ids = np.unique(ends[ends <= first_joined])
     gaps = np.diff(ids)
     if len(gaps) < 2 or gaps.argmax() == 0 or gaps.max() == 1:
-        notes.append("The node numbers do not show where the zones end. If there are zones, give --last-zone.")
+        notes.warn("The node numbers do not show where the zones end. If there are zones, give --last-zone.")
         return -np.inf
     last = float(ids[gaps.argmax()])
-    notes.append(f"The zones are taken to be the nodes up to {last:.0f}, where the numbering jumps (--last-zone).")
+    notes.warn(f"The zones are taken to be the nodes up to {last:.0f}, where the numbering jumps (--last-zone).")
     return last
 
 
@@ -376,8 +372,13 @@ def _nodes(points: pd.DataFrame | None, links: gpd.GeoDataFrame, rules: ColumnMa
         empty = gpd.GeoDataFrame({"node_id": []}, geometry=[], crs=links.crs)
         empty.attrs = {"file": links.attrs["file"], "rows": "none"}
         return empty
-    nodes = _renamed(points, rules, NODES)
+    nodes = respell_columns(_renamed(points, rules, NODES), NODES, decimal=rules.decimal)
     attrs = nodes.attrs
+    if "control" in nodes and rules.controls:
+        given, controls = nodes["control"], as_labels(nodes["control"])
+        for control, codes in rules.controls.items():
+            controls[_matches(given, codes)] = control
+        nodes["control"] = controls
     if "node_id" not in nodes:
         if set(ENDS) & set(links.columns):
             fix = "Name it as node_id under [columns.nodes] in a mapping (--propose drafts one)."
@@ -403,7 +404,9 @@ def _with_signals(model: Model, marked: pd.Series, points: LayerSource | None, n
     """Guess the stages of the signals at the points and the `marked` nodes, unless their links have stages."""
     signal_of = pd.Series(marked.to_numpy(), marked.to_numpy(), dtype=object)
     if points:
-        matched = signal_nodes(model, read_layer(*points, prefer="signals"), notes)
+        layer = read_layer(*points, prefer="signals")
+        _note_unused(SIGNAL_COLUMNS, layer, (), notes)
+        matched = signal_nodes(model, layer, notes)
         signal_of = as_labels(matched).set_axis(as_labels(matched.index)).combine_first(signal_of)
     untimed = signal_of[~signal_of.index.isin(as_labels(model.stages["node_id"]))]
     return with_guessed_signals(model.replace(settings=replace(model.settings, notes=tuple(notes))), untimed)

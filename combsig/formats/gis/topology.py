@@ -90,13 +90,28 @@ def _snapped(points: Array, line: Array, nodes: gpd.GeoDataFrame, tolerance: flo
             joins.append((place[end], place[min(others, key=lambda o: float(np.linalg.norm(points[o] - points[end])))]))
     place = _components(place.max() + 1, np.array(joins, dtype=int))[place]
     notes.counting(len(joins), "loose end", f"Joined {{}} to lines that end within {tolerance:.3g} m.")
-    known = as_labels(nodes["node_id"])
-    first = (
-        max((int(label) for label in known if label.isascii() and label.isdigit() and len(label) < 18), default=0) + 1
-    )
+    first = next_number(nodes["node_id"])
     names = _given_nodes(points[np.unique(place, return_index=True)[1]], nodes, tolerance)
     names[names == ""] = [str(first + i) for i in range((names == "").sum())]
     return np.asarray(names[place])
+
+
+def next_number(ids: pd.Series) -> int:
+    """The number after the highest of these ids."""
+    return max((int(n) for n in as_labels(ids) if n.isascii() and n.isdigit() and len(n) < 18), default=0) + 1
+
+
+def is_drawn_once(links: gpd.GeoDataFrame) -> bool:
+    """Whether few lines have another that runs back between the same ends."""
+    start, end = np.split(cluster(end_points(links), 0.0), 2)
+    return bool(pd.MultiIndex.from_arrays([start, end]).isin(pd.MultiIndex.from_arrays([end, start])).mean() < 0.25)
+
+
+def drawn_both_ways(links: gpd.GeoDataFrame) -> Flags:
+    """The lines that another retraces in the opposite direction."""
+    shapes = links.geometry.to_numpy()
+    ahead, back = pd.Series(shapely.to_wkb(shapes)), pd.Series(shapely.to_wkb(shapely.reverse(shapes)))
+    return (back.isin(ahead.dropna()) & (ahead != back)).to_numpy()
 
 
 def _given_nodes(places: Array, nodes: gpd.GeoDataFrame, tolerance: float) -> Array:
@@ -198,5 +213,7 @@ def signal_nodes(model: Model, points: gpd.GeoDataFrame, notes: Notes) -> pd.Ser
     labels = ids.iloc[signalled].groupby(group).transform("first").set_axis(ids.iloc[signalled])
     used = int((away <= _SIGNAL_REACH).sum())
     notes.counting(used, "signal point", f"Matched {{}} to {labels.nunique():,} junctions ({len(labels):,} nodes).")
-    notes.counting(len(points) - used, "signal point", f"Left out {{}} over {_SIGNAL_REACH:g} m from any junction.")
+    notes.counting(
+        len(points) - used, "signal point", f"Left out {{}} over {_SIGNAL_REACH:g} m from any junction.", warn=True
+    )
     return labels
