@@ -67,7 +67,8 @@ def with_open_directions(links: pd.DataFrame, mapping: ColumnMapping, notes: Not
         if mapped:
             is_open &= open_to_cars(links[mapped[-1 if side else 0]], mapping)
         for name in (name for name in mapping.zero_is_closed if name in links):
-            is_open &= links.get(name + side, links[name]) != 0
+            if name + side in links or not two_sided:
+                is_open &= links.get(name + side, links[name]) != 0
         ways.append(is_open)
         closed += drawn - is_open.sum()
     notes.counting(closed, "direction", "Left out {} closed to cars.")

@@ -28,7 +28,7 @@ LINK_COLUMNS = Fields(
         "addresses and mileposts": "l_from, l_to, r_from, r_to, ?_?_add*, *addr*, poten*, bmp, emp, pr",
         "the lines and their nodes say it": "r_no, r_nr, r_fromno*, r_tonode*, r_vonkno*, r_nachkn*, reversed, "
         "bridge, tunnel, layer, width",
-        "not about cars": "walk*, *walktime, ped*, ped_phb, bike*, cycleway*, sidewalk*, foot, bicycle, t_putsys*, t_putsy~*",
+        "not about cars": "walk*, *walktime, ped*, ped_phb, bike*, cycleway*, sidewalk*, foot, bicycle, t_putsy*",
     },
     unread={
         "speeds or times": "*speed*, *spd*, *ffs, *time*, *v0*, t0*, r_t0*, *mph*, *kph*",
