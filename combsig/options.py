@@ -141,6 +141,15 @@ class VerifyOptions(TypedDict, total=False):
     threads: Annotated[int | None, Option("How many runs go side by side.", low=1, high=1024, unset="every core")]
 
 
+class CountOptions(TypedDict, total=False):
+    """Which hour is meant, of counts in bins."""
+
+    hour: Annotated[str | None, Option(
+        "Of counts in bins, when the hour starts.", metavar="HH:MM", unset="their common peak hour")]
+    day: Annotated[str | None, Option(
+        "Of counts in bins, the day, as the file writes it.", metavar="DAY", unset="the mean of each place's days")]
+
+
 class FitOptions(TypedDict, total=False):
     """How far a matrix may be adjusted to counts."""
 
@@ -151,7 +160,7 @@ class FitOptions(TypedDict, total=False):
         "Keep this share of the counted places out of the fit, to test it.", 0.0, metavar="SHARE", low=0, high=0.9)]
 
 
-class EstimateOptions(FitOptions, SolveOptions, total=False):
+class EstimateOptions(FitOptions, CountOptions, SolveOptions, total=False):
     """The options of `estimate`."""
 
 

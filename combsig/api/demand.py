@@ -17,7 +17,7 @@ from combsig.io.study_inputs import read_counts, read_trip_ends, read_zones
 from combsig.keywords import completed, only, public
 from combsig.model.labels import as_labels
 from combsig.model.model import Model
-from combsig.options import DemandOptions, EstimateOptions, FitOptions, SolveOptions, solve_options
+from combsig.options import CountOptions, DemandOptions, EstimateOptions, FitOptions, SolveOptions, solve_options
 from combsig.results.findings import Estimate, Validation
 from combsig.results.result import Result, as_written
 from combsig.solver.solve import Progress
@@ -109,7 +109,9 @@ def _zones_at_listed_nodes(model: Model, table: pd.DataFrame) -> Model:
 
 
 @public
-def validate(result: Result | str | Path, counts: pd.DataFrame | str | Path) -> Validation:
+def validate(
+    result: Result | str | Path, counts: pd.DataFrame | str | Path, **options: Unpack[CountOptions]
+) -> Validation:
     """Set traffic counts beside a result's flows.
 
     Parameters
@@ -117,7 +119,10 @@ def validate(result: Result | str | Path, counts: pd.DataFrame | str | Path) -> 
     result : Result, str or Path
         Results, or their folder.
     counts : DataFrame, str or Path
-        A table in which each row is `link_id, count` or `from_link, to_link, count`, in veh/h.
+        A table in which each row is `link_id, count` or `from_link, to_link, count`, in veh/h; or in bins, with a
+        column of times or a column for each bin.
+    **options
+        `hour` and `day`, which choose among bins.
 
     Returns
     -------
@@ -133,7 +138,7 @@ def validate(result: Result | str | Path, counts: pd.DataFrame | str | Path) -> 
     1.0
     """
     result = as_written(result) if isinstance(result, Result) else as_result(result)
-    return validate_flows(result, locate_counts(read_counts(counts), result.model))
+    return validate_flows(result, locate_counts(read_counts(counts), result.model, **completed(CountOptions, options)))
 
 
 @public
@@ -155,7 +160,7 @@ def estimate(
     progress : callable, optional
         Called with a line of text after each round.
     **options
-        `rounds`, `max_factor`, `hold_out`, and the options of `solve`.
+        `rounds`, `max_factor`, `hold_out`, and the options of `validate` and `solve`.
 
     Returns
     -------
@@ -173,4 +178,5 @@ def estimate(
     """
     limits, model = completed(FitOptions, only(FitOptions, options)), as_model(model)
     chosen = solve_options(model.settings.run, **only(SolveOptions, options))
-    return estimate_matrix(model, locate_counts(read_counts(counts), model), chosen, limits, progress)
+    located = locate_counts(read_counts(counts), model, **completed(CountOptions, only(CountOptions, options)))
+    return estimate_matrix(model, located, chosen, limits, progress)

@@ -8,7 +8,7 @@ import typer
 
 from combsig.cli.flags import Extent, ModelFolder, NoMaps, Output, ResultsFolder, edges, flags_of, output_flag
 from combsig.cli.output import SHORT_OF_THE_GAP, figure, finish, progress, say, say_caveats, say_table, warn
-from combsig.options import APPRAISAL_STARTS, EstimateOptions, SimulateOptions, SolveOptions
+from combsig.options import APPRAISAL_STARTS, CountOptions, EstimateOptions, SimulateOptions, SolveOptions
 from combsig.wording import NO_MAPS, counted
 
 # An id such as -5 is no option.
@@ -219,13 +219,16 @@ def skim(
         say(f"Its map is {picture}.")
 
 
-def validate(results: ResultsFolder, counts: CountsFile, output: Output, no_maps: NoMaps = False) -> None:
+@flags_of(CountOptions)
+def validate(
+    results: ResultsFolder, counts: CountsFile, output: Output, no_maps: NoMaps = False, *, options: dict[str, Any]
+) -> None:
     """Check results against link and turn counts."""
     from combsig.api import demand
     from combsig.io.atomic import check_output
 
     check_output(output, inputs=[results, counts])
-    found = demand.validate(results, counts)
+    found = demand.validate(results, counts, **options)
     found.write(output, maps=not no_maps)
     _say_fit({"": found.fit})
     say(f"UK TAG's criterion, that over 85% pass either test, is {'' if found.summary['meets_tag'] else 'not '}met.")

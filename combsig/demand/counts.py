@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from combsig.arrays import Flags, Floats, Ints, join
+from combsig.demand.bins import hourly_counts
 from combsig.errors import InputError
 from combsig.model.checking import FaultLog, InputTable
 from combsig.model.labels import match
@@ -16,7 +17,7 @@ from combsig.model.model import Model
 from combsig.model.schema import Column, Table
 from combsig.results.findings import GOOD_GEH, TAG_SHARE, Validation
 from combsig.results.result import Result, route_links
-from combsig.wording import counted, either, some
+from combsig.wording import WARNING, counted, either, some
 
 SCREENLINE_WITHIN = 5.0  # per cent
 
@@ -74,8 +75,9 @@ class Counts:
         return np.asarray(self.passes(result) @ result.routes.flow + self.background(result.model))
 
 
-def locate_counts(frame: pd.DataFrame, model: Model) -> Counts:
+def locate_counts(frame: pd.DataFrame, model: Model, *, hour: str | None = None, day: str | None = None) -> Counts:
     """Check a table of counts against a model. Raises one `InputError` with every fault."""
+    frame = hourly_counts(frame, COUNTS, hour, day)
     findings = FaultLog(notes=list(frame.attrs.get("notes", [])))
     rows = InputTable(COUNTS, frame, findings)
     if rows.complete and "link_id" not in rows.headings and not {"from_link", "to_link"} <= rows.headings.keys():
@@ -96,7 +98,8 @@ def locate_counts(frame: pd.DataFrame, model: Model) -> Counts:
     at, first, then = found.sort_values("at", kind="stable")[["at", "first", "then"]].to_numpy(np.int64).T
     table = _describe(rows, model, at, first, then)
     if repeats := table.duplicated([*COUNTS.names[:6], "vehicle_class"]).sum():
-        rows.note(f"{counted(repeats, 'row')} at the same place as an earlier one; each is used as a count of its own.")
+        said = "at the same place as an earlier one; each is used as a count of its own, and added to any screenline"
+        findings.notes.append(f"{WARNING}{rows.file}: {counted(repeats, 'row')} {said}.")
     return Counts(table, at, first, then, findings.notes)
 
 

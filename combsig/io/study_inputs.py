@@ -8,6 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from combsig.demand.bins import bin_headings
 from combsig.demand.counts import COUNTS
 from combsig.errors import Fault, InputError
 from combsig.io.columns import find_column, rename_columns, respell_columns
@@ -32,11 +33,11 @@ _SIZE_NAMES = {
 
 
 def read_counts(source: _Source) -> pd.DataFrame:
-    """Read counts from CSV or Excel. A data frame is taken as it is."""
+    """Read counts from CSV or a workbook. A data frame is taken as it is."""
     if isinstance(source, pd.DataFrame):
         return source
-    table = read_table(source, expect=COUNTS.names, numbers=(), prefer="counts")
-    return respell_columns(rename_columns(table, {}, COUNTS), COUNTS)
+    table = read_table(source, expect=[*COUNTS.names, "time", "date"], numbers=(), prefer="counts")
+    return respell_columns(rename_columns(plain_numbers(table, bin_headings(table, COUNTS)), {}, COUNTS), COUNTS)
 
 
 def read_plan(path: str | Path) -> pd.DataFrame:

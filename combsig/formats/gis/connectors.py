@@ -33,7 +33,7 @@ def with_connectors(
         return links, nodes
     places = dict(zip(as_labels(nodes["node_id"]), nodes["geometry"], strict=True))
     at_node = np.array([places.get(node) for node in rows["node_id"]], dtype=object)
-    start, end = (shapely.points(xy) for xy in line_ends(rows["geometry"].to_numpy()))
+    start, end = (np.asarray(shapely.points(xy)) for xy in line_ends(rows["geometry"].to_numpy()))
     at_zone = np.where(shapely.distance(start, at_node) >= shapely.distance(end, at_node), start, end)
     zone, zones = pd.factorize(rows["zone_id"])
     centroids = at_zone[np.unique(zone, return_index=True)[1]]

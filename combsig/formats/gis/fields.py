@@ -15,7 +15,7 @@ _BOOKKEEPING = {
     "latitude, elev*, zip*, postcode, county*, city, state, district, ward, jurisdict*, owner*, contact, maint*",
 }
 _RESULTS = {
-    "another model's results": "vol*, *_vol*, *flow, *flow_??, *flow_pce, v_?, v?_?, vt_?, vc*, *voc, *vmt*, *vht*, "
+    "another model's results": "vol*, *_vol*, ??_flow*, tot_flow*, flow_??, v_?, v?_?, vt_?, vc*, *voc, *vmt*, *vht*, "
     "vdt*, time_?, cspd*, tcur*, timau, timeau, bel*, takt*, vakt*",
 }
 
@@ -27,19 +27,19 @@ LINK_COLUMNS = Fields(
         **_RESULTS,
         "addresses and mileposts": "l_from, l_to, r_from, r_to, ?_?_add*, *addr*, poten*, bmp, emp, pr",
         "the lines and their nodes say it": "r_no, r_nr, r_fromno*, r_tonode*, r_vonkno*, r_nachkn*, reversed, "
-        "bridge, tunnel, layer, width",
+        "bridge, tunnel, layer",
         "not about cars": "walk*, *walktime, ped*, ped_phb, bike*, cycleway*, sidewalk*, foot, bicycle, t_putsy*",
     },
     unread={
         "speeds or times": "*speed*, *spd*, *ffs, *time*, *v0*, t0*, r_t0*, *mph*, *kph*",
         "capacities": "*cap*, kap*, r_kap*",
-        "lanes": "*lane*",
+        "lanes": "*lane*, width",
         "lengths": "length*, r_length, distance, miles",
         "the directions of travel": "dir, direction, *oneway*, one_way, twoway, two_way, rev, *_dir",
         "who may use a link": "*tsysset, modes, access, motor*, service, hov*, use, *_phb, prohib*, restrict*, "
         "truck*, status, mode_id",
         "tolls": "*toll*, *maut*",
-        "road classes": "*class*, *type*, *func*, nfc, fc, lc, r_lc, majorroad, highway, junction",
+        "road classes": "*class*, *type*, *func*, nfc, fc, lc, r_lc, majorroad, highway, junction, code, desc*",
         "delay functions, or what they use": "vdf*, data?, ul?, *alpha*, *beta*",
         "counts (give them in a counts file)": "*count, count, count_*, counts, *aadt*, *aawdt*, adt, screenl*",
         "which lines join": "from*node*, to*node*, fnode*, tnode*, anode, bnode, a, b, u, v",

@@ -3,7 +3,6 @@
 import re
 from dataclasses import asdict, dataclass, field, replace
 from fnmatch import fnmatchcase
-from operator import itemgetter
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -173,8 +172,8 @@ def read_mapping(name: str | Path) -> ColumnMapping:
 def without_lists(links: gpd.GeoDataFrame, notes: Notes) -> gpd.GeoDataFrame:
     """OSMnx lists the values of the ways that it has joined. Such a link takes the least class, and the first name."""
 
-    def least(kinds: list[str]) -> str:
-        return min(kinds, key=lambda kind: 0 if _NOT_FOR_CARS.fullmatch(kind) else road_class(kind).rank)
+    def least(cell: str) -> str:
+        return min(listed(cell), key=lambda kind: 0 if _NOT_FOR_CARS.fullmatch(kind) else road_class(kind).rank)
 
     links = links.copy()
     for heading in (name for name in links.columns if links[name].dtype.kind == "O" and name != "geometry"):
@@ -182,9 +181,11 @@ def without_lists(links: gpd.GeoDataFrame, notes: Notes) -> gpd.GeoDataFrame:
         if cells.dtype == object and cells.map(lambda cell: isinstance(cell, list | np.ndarray)).any():
             cells = cells.map(lambda cell: str(list(map(str, cell))) if isinstance(cell, list | np.ndarray) else cell)
         lists = cells.astype(str).str.fullmatch(r"\[.*\]").fillna(False).astype(bool)
-        if lists.any() and (pick := {"highway": least, "name": itemgetter(0)}.get(heading.lower())):
-            cells = cells.astype(object).mask(lists, cells[lists].map(listed).map(pick))
-            notes.counting(lists.sum() * (pick is least), "link", f"{heading} is a list on {{}}: the least is taken.")
+        if lists.any() and heading.lower() == "highway":
+            cells = cells.astype(object).mask(lists, cells[lists].map(least))
+            notes.counting(lists.sum(), "link", f"{heading} is a list on {{}}: the least is taken.")
+        elif lists.any() and heading.lower() == "name":
+            cells = cells.astype(object).mask(lists, cells[lists].map(lambda cell: listed(cell)[0]))
         links[heading] = cells
     return links
 

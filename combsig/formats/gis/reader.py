@@ -193,7 +193,7 @@ def _read_attributes(layer: gpd.GeoDataFrame, mapping: ColumnMapping, notes: Not
     links.attrs = attrs
     for name in (name for name in _NUMBERS if name in links and name.removesuffix(REVERSE) in mapping.zero_is_unknown):
         zeros = (links[name] == 0) & (links["direction"] != (1 if name.endswith(REVERSE) else -1))
-        may_be_closed = name.startswith("capacity") and (links[name] > 0).any()
+        may_be_closed = name.startswith("capacity") and bool((links[name] > 0).any())
         notes.counting(zeros.sum(), "row", f"0 in {name} is taken as unknown, in {{}}.", warn=may_be_closed)
         links[name] = links[name].where(links[name] != 0)
     if mapping.lanes_both_ways and "lanes" in links:
@@ -289,7 +289,7 @@ def _wanted(layer: gpd.GeoDataFrame, mapping: ColumnMapping, notes: Notes) -> gp
     return layer
 
 
-def _with_directions(links: pd.DataFrame, mapping: ColumnMapping, notes: Notes) -> pd.DataFrame:
+def _with_directions(links: Any, mapping: ColumnMapping, notes: Notes) -> pd.DataFrame:
     try:
         links, said = read_directions(links, mapping.direction)
     except InputError as error:

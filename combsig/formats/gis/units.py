@@ -85,7 +85,7 @@ def _speed_unit(
     if named := re.search(r"mph|kph|km_?h", name, re.I):
         return "mph" if named[0].lower() == "mph" else "km/h"
     speeds = speeds[speeds > 0]
-    may_be_mph, in_fives = speeds.quantile(0.95) <= _TOP_MPH, (speeds % 10 == 5).mean() > 0.5
+    may_be_mph, in_fives = bool(speeds.quantile(0.95) <= _TOP_MPH), bool((speeds % 10 == 5).mean() > 0.5)
     in_feet = lines.crs is not None and "foot" in lines.crs.axis_info[0].unit_name.lower()
     sure = False
     if name.lower() == "maxspeed" and is_from_osm(lines):
