@@ -20,10 +20,8 @@ from combsig.wording import WARNING, counted, listing, quoted, some
 _HOUR, _DAY = 60, 24 * 60
 _DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}"
 _CLOCK = re.compile(r"(\d\d?)(?:([:.h]?)(\d\d))?(?::(\d\d(?:\.\d+)?))? ?(?:([ap])\.?m\.?)?(?:z|\+\d\d:\d\d)?")
-_TIME_HEADING = re.compile(
-    r"(.*_)?(time|start|begin|end|starting|beginning|ending|interval|bin|period|hour|datetime|timestamp)(_.*)?"
-    r"|(start|end)time|from|to|uhrzeit|zeit|von|bis"
-)
+_TIME_WORD = "time|start(ing)?|begin(ning)?|end(ing)?|interval|bin|period|hour|datetime|timestamp|uhrzeit|zeit"
+_TIME_HEADING = re.compile(rf"((count|survey|from|to)_)?(({_TIME_WORD})_?){{1,3}}(of_day|from|to)?")
 _END_HEADING = re.compile(r"(.*_)?(end|ending|endtime|to|bis)(_.*)?")
 _DAY_HEADING = re.compile(r"(.*_)?(date|day|weekday|datum)(_of_week)?")
 _NOT_A_PLACE = ("count", "screenline", "held_out")
@@ -39,8 +37,8 @@ def bin_headings(frame: pd.DataFrame, table: Table) -> list[Any]:
     """The columns of a wide table that are headed by times. It has no column of counts."""
     if any(column_for(heading, table) == "count" for heading in frame.columns):
         return []
-    bins = {heading: _bin(as_text(heading), loosely=True) for heading in frame.columns}
-    found = [heading for heading, parsed in bins.items() if parsed and parsed.start % 5 == 0]
+    bins = _bins(map(as_text, frame.columns), loosely=True)
+    found = [heading for heading in frame.columns if (parsed := bins[as_text(heading)]) and parsed.start % 5 == 0]
     return found if len(found) > 1 else []
 
 
@@ -82,13 +80,23 @@ def hourly_counts(frame: pd.DataFrame, table: Table, hour: str | None, day: str 
 # Reading the times
 
 
+def _bins(texts: Iterable[str], *, loosely: bool, hours: bool = False) -> dict[str, _Bin | None]:
+    """Beside `715`, `15` is a quarter past midnight. Otherwise it is a time only among `hours`: it may number a bin."""
+    found: dict[str, _Bin | None] = dict.fromkeys(texts)
+    military = any(text.isdigit() and len(text) > 2 for text in found)
+    for text in found:
+        if military or hours or not text.isdigit():
+            found[text] = _bin(text.zfill(4) if military and text.isdigit() else text, loosely=loosely)
+    return found
+
+
 def _bin(text: str, *, loosely: bool) -> _Bin | None:
     """`07:15`, `7:15 PM`, `2024-05-14 07:15` or `07:15-07:30`. `loosely`, also `0715`, `7.15`, `7` and `0.3125`."""
     parts = re.fullmatch(rf"(?:({_DATE})(?:[ t]+|$))?(.*)", text[:80].lower(), re.S)
     assert parts
     day, clocks = parts[1] or "", re.split(r" ?(?:-|–|to|bis) ?", parts[2])
     if day and not parts[2]:
-        return _Bin(day, 0, np.nan) if loosely else None  # a spreadsheet's midnight
+        return _Bin(day, 0, np.nan)  # a spreadsheet's midnight
     if len(clocks) == 2 and (half := re.search("[ap]m", clocks[1])) and "m" not in clocks[0]:
         start, end = _minutes(clocks[0] + half[0], loosely), _minutes(clocks[1], loosely)
         return (
@@ -141,7 +149,8 @@ def _numbers(frame: pd.DataFrame, headings: Iterable[Any], table: Table, file: s
 def _wide(frame: pd.DataFrame, table: Table, file: str) -> tuple[pd.DataFrame, list[Any]]:
     """A row for each bin, with its `row` in the file; and the headings that were read."""
     headings = bin_headings(frame, table)
-    times = pd.DataFrame([_bin(as_text(heading), loosely=True) for heading in headings])
+    parsed = _bins(map(as_text, headings), loosely=True)
+    times = pd.DataFrame([parsed[as_text(heading)] for heading in headings])
     bins = times.iloc[np.repeat(times.index, len(frame))].reset_index(drop=True)
     counts = np.concatenate(_numbers(frame, headings, table, file))
     totals = [heading for heading in frame.columns if TOTAL.fullmatch(str(heading))]
@@ -180,13 +189,13 @@ def _long(frame: pd.DataFrame, table: Table, file: str, notes: list[str]) -> tup
 
 def _times(cells: pd.Series, heading: Any) -> pd.DataFrame | None:
     """The column's bins, if most of its cells are times. Only a heading such as `time` can make one of `715`."""
-    named = bool(_TIME_HEADING.fullmatch(plain(re.split(r"[(\[]", str(heading))[0])))
-    texts = [text for text in cells.unique() if text]
-    clocks = [text for text in texts if not re.fullmatch(_DATE, text, re.I) and _bin(text, loosely=named)]
+    word = plain(re.split(r"[(\[]", str(heading))[0])
+    parsed = _bins(cells.unique(), loosely=bool(_TIME_HEADING.fullmatch(word)), hours="hour" in word)
+    clocks = [text for text, found in parsed.items() if found and not re.fullmatch(_DATE, text, re.I)]
     if not clocks or 2 * cells.isin(clocks).sum() < (cells != "").sum():
         return None
-    parsed = {text: _bin(text, loosely=True) or _Bin("", np.nan, np.nan) for text in cells.unique()}
-    return pd.DataFrame([parsed[text] for text in cells], cells.index).astype({"start": float})
+    unread = _Bin("", np.nan, np.nan)
+    return pd.DataFrame([parsed[text] or unread for text in cells], cells.index).astype({"start": float})
 
 
 # From bins to an hour

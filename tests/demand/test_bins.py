@@ -88,6 +88,14 @@ def test_a_gap_moves_the_hour_or_loses_the_place_and_totals_are_not_bins(model):
     assert hourly(pd.concat([long(), total]), model)[0] == [400, 260]
 
 
+def test_numbers_are_times_only_where_they_must_be(model):
+    nodes = pd.DataFrame({"link_id": [1, 2], "from": [7, 8], "end_node": [715, 730], "interval": 15, "count": [5, 6]})
+    counts, notes = hourly(nodes, model)
+    assert counts == [5, 6] and "hour" not in notes
+    night = pd.DataFrame({"link_id": 1, "time": [0, 15, 30, 45, 100], "count": [9, 1, 1, 1, 1]})
+    assert hourly(night, model)[0] == [12]
+
+
 def test_hourly_flows_that_give_their_time_stay_as_they_are(model):
     counts, notes = hourly(pd.DataFrame({"link_id": [1, 2], "time": ["08:00", "17:00"], "count": [5, 6]}), model)
     assert counts == [5, 6] and "they differ (08:00, 17:00)" in notes
