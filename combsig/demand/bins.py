@@ -84,6 +84,7 @@ def _bins(texts: Iterable[str], *, loosely: bool, hours: bool = False) -> dict[s
     """Beside `715`, `15` is a quarter past midnight. Otherwise it is a time only among `hours`: it may number a bin."""
     found: dict[str, _Bin | None] = dict.fromkeys(texts)
     military = any(text.isdigit() and len(text) > 2 for text in found)
+    hours = hours or any(re.fullmatch(r"\d\d?\.\d\d?", text) for text in found)
     for text in found:
         if military or hours or not text.isdigit():
             found[text] = _bin(text.zfill(4) if military and text.isdigit() else text, loosely=loosely)
@@ -218,7 +219,7 @@ def _of_one_length(bins: pd.DataFrame, file: str, notes: list[str]) -> pd.DataFr
     known = bins["length"].dropna() if bins["length"].notna().any() else steps[(steps > 0) & (steps <= _HOUR)]
     if known.empty:
         return bins
-    length = known.mode().min()
+    length = float(known.mode().min())
     if not length or _HOUR % length:
         fix = "Give bins of 5, 15, 30 or 60 minutes, or hourly flows with no times."
         raise InputError(Fault(f"The bins are {length:g} minutes long, and do not make up an hour", fix, file))
@@ -267,13 +268,13 @@ def _already_hourly(bins: pd.DataFrame, hour: str | None, file: str, notes: list
 def _in_one_hour(bins: pd.DataFrame, hour: str | None, file: str, notes: list[str]) -> pd.Series:
     """Each place's count in one hour, as the mean over the days on which it has every bin, by its first row."""
     length, first_rows = int(bins["length"].iloc[0]), bins.groupby("place")["row"].min()
-    grid = bins.dropna(subset="count").pivot(index=["place", "day"], columns="start", values="count")
+    grid: Any = bins.dropna(subset="count").pivot(index=["place", "day"], columns="start", values="count")
     sums = {
         start: grid.reindex(columns=start + np.arange(0, _HOUR, length)).sum(axis=1, skipna=False)
         for start in grid.columns
     }
-    by_day = pd.DataFrame(sums, grid.index).dropna(axis="columns", how="all")
-    start = _asked(hour) if hour else None
+    by_day: Any = pd.DataFrame(sums, grid.index).dropna(axis="columns", how="all")
+    start: Any = _asked(hour) if hour else None
     if by_day.columns.empty or (hour and start not in by_day.columns):
         problem = f"No place has {length}-minute counts for {f'all the hour from {hour}' if hour else 'a whole hour'}"
         fix = f"Whole hours start at {some(map(_clock, by_day.columns), 24)}." if len(by_day.columns) else ""

@@ -289,7 +289,7 @@ def _wanted(layer: gpd.GeoDataFrame, mapping: ColumnMapping, notes: Notes) -> gp
     return layer
 
 
-def _with_directions(links: Any, mapping: ColumnMapping, notes: Notes) -> pd.DataFrame:
+def _with_directions(links: Any, mapping: ColumnMapping, notes: Notes) -> Any:
     try:
         links, said = read_directions(links, mapping.direction)
     except InputError as error:
