@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typing_extensions import TypedDict
 
 from combsig.formats import Crs, Export, LengthUnit, Matrix
+from combsig.formats.gmns.fields import FIELDS as FIELDS
 from combsig.keywords import Option
 from combsig.options import MatrixName
 
@@ -21,6 +22,10 @@ class GmnsOptions(TypedDict, total=False):
     matrix: Matrix
     matrix_name: MatrixName
     timing_plan: Annotated[str | int | None, Option("The timing_plan_id or time_day of the plans to use.")]
+    time_of_day: Annotated[
+        str | None,
+        Option('The time to model, as 08:00 or "Sat 13:30". It chooses plans, a demand period and time-of-day rows.'),
+    ]
     length_unit: LengthUnit
     speed_unit: Annotated[str | None, Option("The unit of the links' speeds: km/h or mph.")]
     crs: Crs

@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 
 from combsig.formats._common import Notes
-from combsig.formats.gmns.network import Tables, config_value, loose_numbers
-from combsig.io.columns import LENGTH, unit_name
 
 _SIDES = {"left": "l_lanes_added", "right": "r_lanes_added"}
 _NEAR_M, _NEAR_SHARE = 15.0, 0.1  # a segment that ends within either of a link's end reaches its stop line
@@ -15,12 +13,12 @@ _NEAR_M, _NEAR_SHARE = 15.0, 0.1  # a segment that ends within either of a link'
 _Pocket = tuple[str, str, str]  # link, the node that it reaches, and side
 
 
-def bay_lengths(tables: Tables, links: pd.DataFrame, movements: pd.DataFrame, notes: Notes) -> pd.Series:
+def bay_lengths(segments: pd.DataFrame, links: pd.DataFrame, movements: pd.DataFrame, notes: Notes) -> pd.Series:
     """Each movement's bay in metres, or NaN. Lane numbers say who uses a pocket; failing those, the turn's side."""
     lengths = pd.Series(np.nan, movements.index)
-    if not (pockets := _pockets(tables, links, notes)):
+    if segments.empty or not (pockets := _pockets(segments)):
         return lengths
-    lanes = movements["ib_link_id"].map(links.groupby("gmns_id")["lanes"].first())
+    lanes = movements["ib_link_id"].map(links.groupby("gmns_id")["numbered_lanes"].first())
     ends = movements[["start_ib_lane", "end_ib_lane"]]
     low, high = ends.min(axis=1), ends.max(axis=1)
     approach = [movements["ib_link_id"], movements["node_id"]]
@@ -35,37 +33,20 @@ def bay_lengths(tables: Tables, links: pd.DataFrame, movements: pd.DataFrame, no
     return lengths
 
 
-def _pockets(tables: Tables, links: pd.DataFrame, notes: Notes) -> dict[_Pocket, float]:
+def _pockets(segments: pd.DataFrame) -> dict[_Pocket, float]:
     """How far back from the stop line each side's added lanes run without a break."""
-    segments = tables["segment"]
-    if segments.empty:
-        return {}
-    ends = tables["link"].drop_duplicates("link_id").set_index("link_id")["to_node_id"]
-    link, node = segments["link_id"], segments["link_id"].map(ends)
-    along = pd.concat([loose_numbers(segments[name]) for name in ("start_lr", "end_lr")], axis=1) * _unit(tables, notes)
-    low, high = along.min(axis=1, skipna=False), along.max(axis=1, skipna=False)
-    notes.counting(low.isna().sum(), "segment", "Left out {} whose start_lr or end_lr is not a number.")
-    length = link.map(links.groupby("gmns_id")["length"].first()).fillna(high.groupby(link).transform("max"))
-    backwards = segments["ref_node_id"] == node
-    spans = pd.DataFrame({"near": low.where(backwards, length - high), "far": high.where(backwards, length - low)})
-    spans = spans.assign(link=link, node=node, slack=np.maximum(_NEAR_M, _NEAR_SHARE * length)).dropna()
+    spans = segments[["near", "far", "link_id", "node"]].assign(
+        slack=np.maximum(_NEAR_M, _NEAR_SHARE * segments["length"])
+    )
     pockets: dict[_Pocket, float] = defaultdict(float)
     for side, column in _SIDES.items():
         reach: dict[str, float] = {}
-        adding = spans[loose_numbers(segments[column])[spans.index] > 0].sort_values("near")
+        adding = spans[segments[column] > 0].sort_values("near")
         for near, far, name, end, slack in adding.to_numpy(dtype=object):
             if near <= (reach[name] + 1 if name in reach else slack) and far > reach.get(name, near):
                 pockets[name, end, side] += far - reach.get(name, near)
                 reach[name] = far
     return {pocket: round(metres, 2) for pocket, metres in pockets.items()}
-
-
-def _unit(tables: Tables, notes: Notes) -> float:
-    """The metres in a `short_length`."""
-    if (unit := unit_name(config_value(tables, "short_length"))) not in LENGTH:
-        unit = "m" if unit_name(config_value(tables, "long_length")) in ("m", "km") else "ft"
-        notes.append(f"config.csv has no short_length that is known, so segments are taken to be in {unit}.")
-    return LENGTH[unit]
 
 
 def bay_segments(movements: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:

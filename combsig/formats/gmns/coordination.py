@@ -7,7 +7,7 @@ import pandas as pd
 
 from combsig.formats._common import Notes
 from combsig.formats._phasing import Phase
-from combsig.formats.gmns.network import Tables, loose_numbers
+from combsig.formats.gmns.tables import Tables, loose_numbers
 from combsig.model.schema import USUAL_AMBER
 
 
@@ -39,7 +39,7 @@ class Coordination:
         # With no coord_phase, the offset is that of the plan's own start.
         phase = phases.get(row["coord_phase"]) if row["coord_phase"] else min(phases.values(), key=lambda p: p.start)
         if phase is None or np.isnan(row["seconds"]) or point not in (points := _points(phase)):
-            self._notes.append(
+            self._notes.warn(
                 f"The offset of controller {name} is left out: its offset, coord_phase or coord_ref_to cannot be read."
             )
             return np.nan

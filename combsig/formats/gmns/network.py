@@ -1,9 +1,5 @@
-"""The tables of a GMNS folder, and its nodes and links in the model's columns and units."""
+"""The nodes and links of a GMNS folder, in the model's columns and units."""
 
-import json
-import re
-from dataclasses import fields
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -12,163 +8,40 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from combsig.errors import Fault, InputError, collecting_faults
-from combsig.formats._common import (
-    Notes,
-    by_row,
-    fill_by_class,
-    find_file,
-    known_unit,
-    numbers,
-    road_kinds,
-    settle_length_unit,
-    stop_on,
-)
+from combsig.errors import Fault, InputError
+from combsig.formats._common import Notes, by_row, fill_by_class, known_unit, road_kinds, settle_length_unit, stop_on
+from combsig.formats.gmns import GmnsOptions
+from combsig.formats.gmns.fields import LINK_EXTRAS, NODE_EXTRAS
+from combsig.formats.gmns.periods import DemandPeriod
+from combsig.formats.gmns.sections import apply_segments, placed_segments, with_lanes
+from combsig.formats.gmns.tables import Tables, config_value, first_text, own_settings
+from combsig.formats.gmns.uses import Uses
+from combsig.formats.gmns.vdf import vdf_values, with_link_types
 from combsig.io.columns import LENGTH, SPEED
 from combsig.io.layers import parse_crs
-from combsig.io.tables import cell_fault, header_key, read_table
+from combsig.io.tables import cell_fault
 from combsig.model.geometry import ground_lengths
-from combsig.model.labels import Array, as_label, as_labels, map_distinct, match
-from combsig.model.settings import Settings
+from combsig.model.labels import Array, as_label, join_list, match
+from combsig.model.schema import LINKS, within_limits
 from combsig.wording import quoted
 
-# The model's columns that travel as opt_NAME.
-_LINK_EXTRAS = ("fftime", "sat_flow", "priority", "background")
-NODE_EXTRAS = ("through", "control", "locked", "inferred", "circulating_lanes", "hcm_k", "hcm_i")
-TURN_EXTRAS = ("lane_group", "lanes", "critical_gap", "follow_up", "bay_length", "from_lanes", "lane_use_factor")
-STAGE_EXTRAS = ("stage", "min_green", "max_green", "fixed", "amber_s", "all_red_s", "ped_crossing_s")
-CLASS_EXTRAS = ("toll_weight", "distance_weight")
+WORKING_COLUMNS = ["gmns_id", "numbered_lanes", "shut_lanes", "no_u_turn"]  # of the links, and not the model's
 
-_NOT_CARS = re.compile(r"none|walk|ped\w*|foot|bi[kc]\w*|cycle|parking|shoulder|bus|transit|rail|tram|[wbp]")
 _NOT_ROADS = r"(?i)walk|foot|path|bike|cycle|pedestrian|trail|steps|rail"
 _DIRECTED = {"": True, "1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
-_CONTROLS = {"yield": "priority", "stop": "priority", "4_stop": "priority", "roundabout": "roundabout"}
+_CONTROLS = {"yield": "priority", "stop": "priority", "4_stop": "all_way_stop", "roundabout": "roundabout"}
+_SPELT = {"1": "signal", "0": "none", "no_control": "none", "stop_2_way": "stop", "stop_4_way": "4_stop"}
 _NEXTA_CONTROLS = {"2": "yield", "3": "stop", "4": "4_stop", "5": "signal", "6": "signal", "7": "roundabout"}
 
 
-def _opt(names: tuple[str, ...]) -> str:
-    return " ".join(f"opt_{name}" for name in names)
+class Roads(NamedTuple):
+    """The links open to traffic, in the model's columns and units, and their segments.
 
-
-class _Spec(NamedTuple):
-    required: str
-    labels: str = ""
-    numbers: str = ""
-    texts: str = ""
-
-
-_SPECS = {
-    "config": _Spec("", texts="dataset_name short_length long_length speed crs opt_settings"),
-    "node": _Spec(
-        "node_id",
-        "zone_id",
-        "x_coord y_coord cycle_length_in_second",
-        f"name node_type ctrl_type control_type {_opt(NODE_EXTRAS)}",
-    ),
-    "link": _Spec(
-        "link_id from_node_id to_node_id",
-        "geometry_id opt_link_id",
-        f"dir_flag length free_speed capacity lanes toll vdf_alpha vdf_beta ref_volume {_opt(_LINK_EXTRAS)}",
-        "name directed geometry facility_type link_type_name allowed_uses opt_barred opt_lanes_assumed",
-    ),
-    "geometry": _Spec("geometry_id", texts="geometry"),
-    "use_group": _Spec("use_group", texts="uses"),
-    "use_definition": _Spec("use", numbers=f"pce {_opt(CLASS_EXTRAS)}"),
-    "movement": _Spec(
-        "mvmt_id node_id ib_link_id ob_link_id",
-        numbers="start_ib_lane end_ib_lane penalty capacity volume",
-        texts=f"type ctrl_type allowed_uses {_opt(TURN_EXTRAS)}",
-    ),
-    "signal_timing_plan": _Spec("timing_plan_id", "controller_id time_day_id timeday_id", "cycle_length", "time_day"),
-    "signal_timing_phase": _Spec(
-        "timing_phase_id timing_plan_id signal_phase_num",
-        numbers="min_green max_green extension clearance walk_time ped_clearance ring barrier position opt_lost_time",
-        texts=_opt(STAGE_EXTRAS),
-    ),
-    "signal_phase_mvmt": _Spec("", "timing_phase_id controller_id signal_phase_num mvmt_id", texts="protection"),
-    "signal_coordination": _Spec(
-        "", "timing_plan_id controller_id coord_contr_id coord_phase", texts="coord_ref_to offset"
-    ),
-    "segment": _Spec("", "link_id ref_node_id", texts="start_lr end_lr l_lanes_added r_lanes_added"),
-    "opt_conflict": _Spec("node_id from_link to_link other_from_link", "other_to_link", "weight"),
-}
-_NEEDED = ("node", "link")
-_NULLS = ("NaN", "NULL")
-
-Tables = dict[str, pd.DataFrame]
-
-
-def read_tables(folder: Path, notes: Notes) -> Tables:
-    """Every table by its name, with lower-case columns: labels and text as text, numbers as floats.
-
-    A table that is absent has no rows.
+    `gmns_id` is the id that movements use, and `numbered_lanes` counts the lanes as movements do.
     """
-    tables, faults = {}, list[Fault]()
-    for name, spec in _SPECS.items():
-        with collecting_faults(faults):
-            path = find_file(folder, f"{name}.csv", f"{name}s.csv", f"{name}.xlsx")
-            if path is None and name in _NEEDED:
-                fix = "Name the folder that holds node.csv and link.csv."
-                raise InputError(Fault(f"There is no {name}.csv here", fix, str(folder)))
-            tables[name] = _typed(_read(path, spec) if path else _absent(name, spec), spec)
-            notes += tables[name].attrs.get("notes", [])
-    stop_on(faults)
-    used = {table.attrs["file"].lower() for table in tables.values()} | {
-        "demand.csv",
-        "signal_controller.csv",
-        "zone.csv",
-    }
-    others = sorted(path.name for path in folder.glob("*.csv") if path.name.lower() not in used)
-    notes.listing(others, "table", "Not used: {}.")
-    return tables
 
-
-def config_value(tables: Tables, name: str) -> str:
-    """A cell of the one row of config.csv."""
-    return str(next(iter(tables["config"][name]), ""))
-
-
-def loose_numbers(cells: pd.Series) -> pd.Series:
-    """The numbers in a column that the model can do without, so that a bad cell need not stop the import."""
-    values = pd.to_numeric(cells.astype(str).str.replace(r",(\d\d?)$", r".\1", regex=True), errors="coerce")
-    return values.where(values.abs() < 1e9).astype(float)
-
-
-def own_settings(tables: Tables) -> dict[str, Any]:
-    """The settings that `combsig export gmns` stored; none for other programs' files."""
-    try:
-        stored = json.loads(config_value(tables, "opt_settings") or "{}")
-    except (ValueError, RecursionError):
-        stored = None
-    if not isinstance(stored, dict) or stored.keys() - {field.name for field in fields(Settings)}:
-        raise InputError(Fault("The settings cannot be read", "Empty the cell.", "config.csv", None, "opt_settings"))
-    return stored
-
-
-def _absent(name: str, spec: _Spec) -> pd.DataFrame:
-    table = pd.DataFrame(columns=spec.required.split(), dtype=object)
-    table.attrs = {"file": f"{name}.csv", "rows": "index"}
-    return table
-
-
-def _read(path: Path, spec: _Spec) -> pd.DataFrame:
-    labels = f"{spec.required} {spec.labels}".split()
-    table = read_table(path, expect=spec.texts.split(), numbers=spec.numbers.split(), labels=labels)
-    table = table.rename(columns=header_key)
-    table = table.loc[:, ~table.columns.duplicated()]
-    fix = "GMNS requires it: add it, or correct its name."
-    missing = [name for name in spec.required.split() if name not in table]
-    stop_on(Fault(f"There is no column {name}", fix, path.name) for name in missing)
-    return table
-
-
-def _typed(table: pd.DataFrame, spec: _Spec) -> pd.DataFrame:
-    table = numbers(table, *spec.numbers.split())
-    for name in f"{spec.required} {spec.labels} {spec.texts}".split():
-        cells = table[name] if name in table else pd.Series("", table.index, dtype=object)
-        cells = cells if name in spec.texts.split() else as_labels(cells).astype(object)
-        table[name] = cells if name in spec.required.split() else cells.mask(cells.isin(_NULLS), "")
-    return table
+    links: gpd.GeoDataFrame
+    segments: pd.DataFrame
 
 
 def read_nodes(tables: Tables, crs: Any, notes: Notes) -> gpd.GeoDataFrame:
@@ -179,73 +52,96 @@ def read_nodes(tables: Tables, crs: Any, notes: Notes) -> gpd.GeoDataFrame:
     points[np.isnan(xy).any(axis=1)] = None
     coded = table["control_type"].map(_NEXTA_CONTROLS).where(table["ctrl_type"] == "")
     notes.counting(coded.count(), "node", "control_type gives the control of {}, in NeXTA's codes (5 is a signal).")
-    control = coded.astype(object).fillna(table["ctrl_type"]).map(str.lower).replace({"1": "signal"})
+    control = (
+        coded.astype(object).fillna(table["ctrl_type"]).map(str.lower).replace(_SPELT | {"signal_with_rtor": "signal"})
+    )
+    unknown = control[~control.isin(["", "none", "signal", *_CONTROLS])]
+    text = f"The ctrl_type of {{}} is not known, and is left out ({', '.join(unknown.unique()[:5])})."
+    notes.counting(len(unknown), "node", text, warn=True)
     nodes = table[["node_id", "name", "zone_id"]].assign(
         **{name: table[f"opt_{name}"] for name in NODE_EXTRAS},
         ctrl_type=control,
         node_type=table["node_type"].map(str.lower),
     )
     nodes["control"] = nodes["control"].mask(nodes["control"] == "", control.map(_CONTROLS).fillna(""))
-    all_way = (control == "4_stop").sum()
-    notes.counting(all_way, "all-way stop", "Priority junctions stand in for {}.")
     return gpd.GeoDataFrame(nodes, geometry=points, crs=_crs(tables, xy, crs, notes))
 
 
-def read_links(
-    tables: Tables, nodes: gpd.GeoDataFrame, notes: Notes, *, length_unit: str | None, speed_unit: str | None
-) -> gpd.GeoDataFrame:
-    """The roads open to cars, in the model's columns and units. `gmns_id` is the id that movements use."""
-    table = tables["link"]
-    named = table["facility_type"].mask(table["facility_type"] == "", table["link_type_name"])
-    kinds = named if own_settings(tables) else road_kinds(named)
-    unstated = (table["allowed_uses"] == "") & named.astype(str).str.contains(_NOT_ROADS) & ~(table["capacity"] > 0)
-    closed = ~admits_cars(table["allowed_uses"], tables) | unstated | ((table["lanes"] == 0) & (kinds != "connector"))
-    notes.listing(table["link_id"][closed], "link", "Left out {} closed to cars, such as footways and cycle paths.")
-    if closed.all():
-        fix = "Check that it is the right file, and its allowed_uses and lanes."
-        raise InputError(Fault("It has no link that is open to cars", fix, table.attrs["file"]))
-    table, kinds = table[~closed], kinds[~closed]
+def read_roads(
+    tables: Tables, nodes: gpd.GeoDataFrame, uses: Uses, period: DemandPeriod, options: GmnsOptions, notes: Notes
+) -> Roads:
+    """Read link.csv, with what its lanes, segments and types add."""
+    stored = bool(own_settings(tables))
+    table = _open_links(tables, uses, notes)
     lines = _lines(table, tables["geometry"])
-    metres, kmh = _units(tables, table, _drawn(table, lines, nodes), length_unit, speed_unit, notes)
+    vdf = vdf_values(table, period, uses.classes, notes)
+    metres, kmh = _units(tables, table, vdf["fftt"], _drawn(table, lines, nodes), options, notes)
     lanes = _lanes(table, tables["movement"], notes)
+    saturation = table["capacity"].where(table["capacity"] != 0) * lanes.where(lanes > 0, 1)
+    counts = table[["obs_volume", "ref_volume"]].where(lambda volumes: volumes > 0) / period.hours
     columns = {
-        "link_id": table["opt_link_id"].mask(table["opt_link_id"] == "", table["link_id"]),
+        "link_id": first_text(table, "opt_link_id", "link_id"),
         "from_node": table["from_node_id"],
         "to_node": table["to_node_id"],
         "name": table["name"],
-        "kind": kinds,
-        "length": table["length"] * metres,
-        "speed": table["free_speed"] * kmh,
+        "kind": table["kind"],
+        "length": (table["vdf_length_mi"].where(lambda miles: miles >= 0) * LENGTH["mi"]).fillna(
+            table["length"] * metres
+        ),
+        "speed": (table["vdf_free_speed_mph"].where(lambda mph: mph > 0) * SPEED["mph"]).fillna(
+            table["free_speed"] * kmh
+        ),
         "lanes": lanes.where(table["opt_lanes_assumed"] != "1"),
-        "capacity": table["capacity"] * lanes.where(lanes > 0, 1),
-        "alpha": table["vdf_alpha"],
-        "beta": table["vdf_beta"],
-        "toll": table["toll"],
-        "barred": table["opt_barred"],
-        "count": table["ref_volume"].where(table["ref_volume"] > 0),
+        "capacity": vdf["cap"].fillna(saturation),
+        **{name: vdf[name] for name in ("alpha", "beta", "toll")},
+        "barred": table["barred"],
+        "count": counts["obs_volume"].fillna(counts["ref_volume"]),
         "gmns_id": table["link_id"],
-        **{name: table[f"opt_{name}"] for name in _LINK_EXTRAS},
+        "numbered_lanes": table["numbered_lanes"].fillna(lanes),
+        "shut_lanes": table["shut_lanes"],
+        "no_u_turn": table["non_uturn_flag"] == 1,
+        **{name: table[f"opt_{name}"] for name in LINK_EXTRAS},
     }
     links = gpd.GeoDataFrame(columns, geometry=lines, crs=nodes.crs)
-    return fill_by_class(_both_ways(links, table, notes), notes)
+    peak = vdf["plf"].where(within_limits(LINKS["peak_hour_factor"], vdf["plf"]) & (vdf["plf"] != 1))
+    for name, values in (("fftime", vdf["fftt"]), ("sat_flow", saturation), ("peak_hour_factor", peak)):
+        links[name] = links[name].fillna(values)
+    links = fill_by_class(links, notes)
+    segments = placed_segments(tables, links, notes)
+    if len(segments) and not stored:
+        apply_segments(links, segments, kmh, uses, notes)
+    shut = (uses.shut(links["barred"]) & ~uses.shut(table["barred"])) | (links["capacity"] == 0)
+    notes.listing(links["link_id"][shut], "link", "Left out {} that a segment closes.", warn=True)
+    limited = links["link_id"][~shut & (links["barred"].map(len) > 0)]
+    notes.listing(limited, "link", "allowed_uses bars some classes from {}. A trip with no class is an ordinary car's.")
+    links["barred"] = first_text(table.assign(barred=links["barred"].map(join_list)), "opt_barred", "barred")
+    links["capacity"] *= vdf["plf"].fillna(1)
+    return Roads(_both_ways(links[~shut], table[~shut], notes), segments)
 
 
-def admits_cars(allowed_uses: pd.Series, tables: Tables) -> Array:
-    """Which cells are empty or name a use, itself or in a group, that may be a car."""
-    groups = dict(zip(tables["use_group"]["use_group"].map(str.lower), tables["use_group"]["uses"], strict=True))
-
-    def admits(cell: str | None) -> bool:
-        waiting, seen = _uses(cell or ""), set[str]()
-        while waiting - seen:
-            seen |= (new := waiting - seen)
-            waiting = {use for name in new for use in _uses(groups.get(name, ""))}
-        return not seen or any(not _NOT_CARS.fullmatch(use) for use in seen - groups.keys())
-
-    return map_distinct(allowed_uses, admits, bool)
-
-
-def _uses(cell: str) -> set[str]:
-    return set(re.findall(r"[^\s,;]+", cell.lower()))
+def _open_links(tables: Tables, uses: Uses, notes: Notes) -> pd.DataFrame:
+    """The rows of link.csv that some class may use, with their `kind` and the set of classes that are `barred`."""
+    table, stored = with_link_types(tables["link"], tables, notes), bool(own_settings(tables))
+    named, cells = table["facility_type"], table["allowed_uses"]
+    table = table.assign(
+        kind=named if stored else road_kinds(named),
+        barred=uses.barred(cells.mask(pd.Series(stored, cells.index), "")),  # our own export has opt_barred
+        numbered_lanes=table["lanes"],
+    )
+    table = with_lanes(table, tables, uses, notes)
+    road = table["kind"] != "connector"
+    unstated = (cells == "") & named.astype(str).str.contains(_NOT_ROADS) & ~(table["capacity"] > 0)
+    closed = (uses.shut(table["barred"]) & ~uses.reserved(cells)) | unstated | ((table["lanes"] == 0) & road)
+    notes.listing(table["link_id"][closed], "link", "Left out {} closed to cars, such as footways and cycle paths.")
+    by_period = (table.filter(regex="^vdf_cap") > 0).any(axis=1)
+    blocked = ~closed & road & (table["capacity"] == 0) & ~by_period & bool((table["capacity"] > 0).any())
+    notes.listing(table["link_id"][blocked], "link", "Left out {} with a capacity of 0, as closed.", warn=True)
+    if (closed | blocked).all():
+        fix = "Check that it is the right file, and its allowed_uses and lanes."
+        raise InputError(Fault("It has no link that is open to cars", fix, tables["link"].attrs["file"]))
+    table = table[~closed & ~blocked]
+    table.attrs = tables["link"].attrs
+    return table
 
 
 def _crs(tables: Tables, xy: Array, given: Any, notes: Notes) -> CRS | None:
@@ -270,6 +166,8 @@ def _lines(table: pd.DataFrame, shapes: pd.DataFrame) -> Array:
     wkt[~texts.astype(str).str.match(r"(?i)(multi)?linestring").to_numpy(dtype=bool)] = None
     with np.errstate(all="ignore"):
         lines = shapely.from_wkt(wkt, on_invalid="ignore")
+        json = texts.astype(str).str.match(r'\{.*"(Multi)?LineString"').to_numpy(dtype=bool)
+        lines[json] = shapely.from_geojson(texts.to_numpy(dtype=object)[json], on_invalid="ignore")
     fix = "Write well-known text, such as LINESTRING (0 0, 100 0), or empty the cell for a straight line."
     unread = texts[(texts != "").to_numpy() & shapely.is_missing(lines)]
     stop_on(cell_fault(table, row, "geometry", f"{quoted(text)} is not a line", fix) for row, text in by_row(unread))
@@ -285,20 +183,34 @@ def _drawn(table: pd.DataFrame, lines: Array, nodes: gpd.GeoDataFrame) -> Array:
 
 
 def _units(
-    tables: Tables, table: pd.DataFrame, drawn: Array, length: str | None, speed: str | None, notes: Notes
+    tables: Tables, table: pd.DataFrame, fftt: pd.Series, drawn: Array, options: GmnsOptions, notes: Notes
 ) -> tuple[float, float]:
-    if length:
+    """The metres in a unit of `length`, and the km/h in one of `free_speed`."""
+
+    def declared(quantity: str, column: str, key: str) -> str | None:
+        places = {
+            table.attrs["file"]: table.attrs["units"].get(column),
+            "config.csv": config_value(tables, key),
+            tables["settings"].attrs["file"]: config_value(tables, f"{quantity}_unit", "settings"),
+        }
+        return next((known_unit(quantity, unit, place) for place, unit in places.items() if unit), None)
+
+    needed = table["length"].notna() & table["vdf_length_mi"].isna()
+    if length := options["length_unit"]:
         length = known_unit("length", length)
     else:
-        declared = config_value(tables, "long_length")
-        length = known_unit("length", declared, "config.csv") if declared else None
-        length = length if own_settings(tables) else settle_length_unit(table["length"], drawn, length, notes)
-    if length is None and table["length"].notna().any():
+        length = declared("length", "length", "long_length")
+        if needed.any() and not own_settings(tables):
+            length = settle_length_unit(table["length"], drawn, length, notes)
+    if length is None and table["vdf_length_mi"].notna().any():
+        length = "m"  # GMNS Plus
+    if length is None and needed.any():
         fix = "Give --length-unit (m, km, ft or mi), or long_length in config.csv."
         raise InputError(Fault("The unit of length is not declared, and no lines show it", fix, table.attrs["file"]))
-    if not (speed := speed or config_value(tables, "speed")):
+    if not (speed := options["speed_unit"] or declared("speed", "free_speed", "speed")):
         speed = "mph" if length in ("mi", "ft") else "km/h"
-        notes.append(f"No unit of speed is declared, so {speed} is taken, to go with the lengths (--speed-unit).")
+        if (table["free_speed"].notna() & table["vdf_free_speed_mph"].isna() & fftt.isna()).any():
+            notes.warn(f"No unit of speed is declared, so {speed} is taken, to go with the lengths (--speed-unit).")
     return LENGTH[length or "m"], SPEED[known_unit("speed", speed)]
 
 
@@ -318,6 +230,10 @@ def _both_ways(links: gpd.GeoDataFrame, table: pd.DataFrame, notes: Notes) -> gp
         for row, cell in by_row(table["directed"][directed.isna()])
     )
     notes.counting((table["directed"] == "").sum(), "link", "`directed` is empty for {}, taken as one direction each.")
+    ends = pd.MultiIndex.from_frame(table[["from_node_id", "to_node_id"]])
+    doubtful = (table["directed"] == "") & table["dir_flag"].isin([0, 2]) & ~ends.swaplevel().isin(ends)
+    text = "dir_flag may mean two-way for {} with no `directed`, read as one-way. Set `directed` to 0 if it does."
+    notes.listing(table["link_id"][doubtful], "link", text, warn=True)
     back = links[~directed.astype(bool) & (links["from_node"] != links["to_node"])]
     back = back.assign(from_node=back["to_node"], to_node=back["from_node"], geometry=back.geometry.reverse())
     return pd.concat([links, back]).sort_index(kind="stable") if len(back) else links

@@ -13,7 +13,9 @@ from combsig.formats._common import Notes, by_row, stop_on
 from combsig.formats._crossings import note_short_crossings, with_crossings
 from combsig.formats._phasing import Phase, Service, Staging, stage_plan
 from combsig.formats.gmns.coordination import Coordination
-from combsig.formats.gmns.network import STAGE_EXTRAS, Tables
+from combsig.formats.gmns.fields import STAGE_EXTRAS
+from combsig.formats.gmns.periods import Moment, windows
+from combsig.formats.gmns.tables import Tables
 from combsig.io.tables import cell_fault
 from combsig.model.labels import join_list
 from combsig.model.schema import LONGEST_CYCLE
@@ -25,26 +27,33 @@ _USUAL_MIN_GREEN = 7.0
 
 
 class GmnsSignals(NamedTuple):
-    """The stages table, each timed node's controller, and `stage` and `yields` by mvmt_id."""
+    """The stages table, each timed node's controller, `stage` and `yields` by mvmt_id, and who may go on red."""
 
     stages: pd.DataFrame | None
     controllers: dict[str, str]
     green: dict[str, str]
     yields: dict[str, str]
+    on_red: set[str]
 
 
-def read_signals(tables: Tables, movements: pd.DataFrame, plan: str | int | None, notes: Notes) -> GmnsSignals:
-    """Time the car `movements`. `plan` is a timing_plan_id or a time of day, for controllers that have several."""
+def read_signals(
+    tables: Tables, movements: pd.DataFrame, plan: str | int | None, moment: Moment | None, notes: Notes
+) -> GmnsSignals:
+    """Time the car `movements`. `plan`, a timing_plan_id or a time_day, and then `moment` choose among plans."""
+    if plan is None and tables["signal_timing_phase"].empty and tables["signal_phase_mvmt"].empty:
+        return GmnsSignals(None, {}, {}, {}, set())
     plans = tables["signal_timing_plan"].drop_duplicates("timing_plan_id").set_index("timing_plan_id", drop=False)
     if len(tables["signal_timing_phase"]):
         lacking = [f"{name}.csv" for name in ("signal_timing_plan", "signal_phase_mvmt") if tables[name].empty]
-        notes.listing(lacking, "table", "The timing phases cannot be used for want of {}.")
-    chosen = _choose_plans(tables, plans, plan, notes)
+        notes.listing(lacking, "table", "The timing phases cannot be used for want of {}.", warn=True)
+    chosen = _choose_plans(tables, plans, plan, moment, notes)
     uses, coordination = _uses(tables, chosen), Coordination(tables, chosen, notes)
     on_red = uses["protection"] == "rtor"
-    notes.listing(uses["node_id"][on_red].unique(), "signal", "Right turns on red are left out at {}.")
+    unknown = ~uses["protection"].isin(["", "protected", "permitted", "rtor"])
+    text = "The protection of {} is not protected, permitted or rtor, and is taken as protected."
+    notes.listing(uses["mvmt_id"][unknown].unique(), "movement", text, warn=True)
     cars, stages, faults = set(movements["mvmt_id"]), [], []
-    signals = GmnsSignals(None, {}, {}, {})
+    signals = GmnsSignals(None, {}, {}, {}, set(uses["mvmt_id"][on_red]))
     for plan_id, place, phases, served in _controllers(tables, uses[~on_red], notes):
         served = served[served["mvmt_id"].isin(cars) & ~served["node_id"].isin(signals.controllers)]
         if served.empty:
@@ -64,13 +73,25 @@ def read_signals(tables: Tables, movements: pd.DataFrame, plan: str | int | None
         signals.green.update({movement: staging.green[service] for movement, service in services.items()})
         signals.yields.update({movement: staging.yields[service] for movement, service in services.items()})
     stop_on(faults)
-    text = "The phases of {} are turned into stages. Clearance is the lost time; detectors are left out."
+    phases = tables["signal_timing_phase"]
+    phases = phases[phases["timing_plan_id"].isin(chosen.values())]
+    actuated = phases["timing_plan_id"][(phases["max_green"] > phases["min_green"]) | (phases["extension"] > 0)]
+    notes.listing(actuated.unique(), "actuated plan", "Fixed times stand in for {}.", warn=True)
+    unstated = ~(phases["clearance"] >= 0) & phases["timing_phase_id"].isin(uses["timing_phase_id"])
+    text = f"With no clearance, {{}} take their plan's usual one, else {_USUAL_CLEARANCE:g} s."
+    notes.listing(phases["timing_phase_id"][unstated], "phase", text, warn=True)
+    text = "The phases of {} are turned into stages. Clearance is the lost time."
     notes.counting(len(stages), "timing plan", text)
     return signals._replace(stages=pd.concat(stages, ignore_index=True) if stages else None)
 
 
-def _choose_plans(tables: Tables, plans: pd.DataFrame, wanted: str | int | None, notes: Notes) -> dict[str, str]:
-    """Each controller's plan: the wanted one, else its first with a cycle. One with none may be coordinated by one."""
+def _choose_plans(
+    tables: Tables, plans: pd.DataFrame, wanted: str | int | None, moment: Moment | None, notes: Notes
+) -> dict[str, str]:
+    """Each controller's plan: the wanted one, else that of the moment, else its first with a cycle.
+
+    One with none may be coordinated by one.
+    """
     asked = plans[["timing_plan_id", "time_day", "time_day_id", "timeday_id"]].eq(str(wanted)).any(axis=1)
     if wanted is not None and not asked.any():
         fix = f"Give one of: {some(plans.index, 12)}." if len(plans) else "Leave --timing-plan out."
@@ -80,11 +101,18 @@ def _choose_plans(tables: Tables, plans: pd.DataFrame, wanted: str | int | None,
     owned["controller_id"] = owned["controller_id"].mask(owned["controller_id"] == "", owned["timing_plan_id"])
     lent = tables["signal_coordination"][columns]
     lent = lent[~lent["controller_id"].isin(owned["controller_id"]) & lent["timing_plan_id"].isin(plans.index)]
-    rank = 2 * asked + plans["cycle_length"].notna()
+    # A plan for certain hours beats one for all of them, and that one a plan for other hours.
+    when = windows(tables, "signal_timing_plan")
+    fits = {row: 1 if not window or window.holds(None) else 2 * window.holds(moment) for row, window in when.items()}
+    timely = pd.Series(fits, dtype=int).groupby(tables["signal_timing_plan"]["timing_plan_id"]).first() * bool(moment)
+    rank = 8 * asked + 2 * timely + plans["cycle_length"].notna()
     choices = pd.concat([owned, lent]).groupby("controller_id", sort=False)["timing_plan_id"].agg(list)
     chosen = {str(controller): max(ids, key=lambda plan: int(rank[plan])) for controller, ids in choices.items()}
-    several = [f"{controller}: plan {plan}" for controller, plan in chosen.items() if len(choices[controller]) > 1]
-    notes.listing(several, "controller", "One of several timing plans is used for {}; --timing-plan chooses.")
+    several = {f"{owner}: plan {plan}": rank[plan] < 2 for owner, plan in chosen.items() if len(choices[owner]) > 1}
+    text = "One of several timing plans is used for {}; --timing-plan or --time-of-day chooses."
+    notes.listing(several, "controller", text, warn=any(several.values()))
+    untimely = [plan for plan in chosen.values() if moment and not timely[plan] and not asked[plan]]
+    notes.listing(untimely, "timing plan", f"For want of one for {moment}, {{}} for other hours are used.", warn=True)
     return chosen
 
 
@@ -131,7 +159,7 @@ def _controllers(
             continue
         sets = _phase_sets(by_plan[plan])
         if len(sets) > 1:
-            notes.append(f"Timing plan {plan} repeats phase numbers, so it is read as {len(sets)} signals' plans.")
+            notes.warn(f"Timing plan {plan} repeats phase numbers, so it is read as {len(sets)} signals' plans.")
         best = {
             node: max(
                 range(len(sets)), key=[own["signal_phase_num"].isin(rows["phase"]).sum() for own in sets].__getitem__
@@ -173,6 +201,7 @@ def _staging(
     notes: Notes,
 ) -> Staging:
     if (phases["opt_stage"] == "").any():
+        phases = _completed(phases, {number for service in services for number in service.phases})
         cycle, timed = _lay_out(phases, cycle, plan, notes)
         staging = stage_plan(cycle, timed, services, start(timed))
         stages, short = with_crossings(
@@ -196,15 +225,14 @@ def _staging(
 
 def _lay_out(phases: pd.DataFrame, cycle: float, plan: str, notes: Notes) -> tuple[float, dict[str, Phase]]:
     """The cycle and the phases by number. `cycle` is NaN if the plan states none. Clearances are the lost times."""
-    phases = _completed(phases)
     if np.isnan(cycle):
-        notes.append(f"Timing plan {plan} has no cycle_length, so it runs every phase at its longest green.")
+        notes.warn(f"Timing plan {plan} has no cycle_length, so it runs every phase at its longest green.")
         cycle = _length(phases, phases["max_green"])
     elif not _fits(phases, cycle):
         standard = _standard_rings(phases)
         if standard is None or not _fits(standard, cycle):
             raise InputError(_misfit(phases, cycle, plan))
-        notes.append(
+        notes.warn(
             f"By its rings and barriers, timing plan {plan} takes {_length(phases, phases['min_green']):g} s and not "
             f"its cycle of {cycle:g} s. The standard layout (1 2 | 3 4 over 5 6 | 7 8) does fit, and is used."
         )
@@ -217,7 +245,17 @@ def _lay_out(phases: pd.DataFrame, cycle: float, plan: str, notes: Notes) -> tup
     return cycle, _timed(phases, greens, spare)
 
 
-def _completed(phases: pd.DataFrame) -> pd.DataFrame:
+def _completed(phases: pd.DataFrame, driven: set[str]) -> pd.DataFrame:
+    """GMNS requires no min_green. People's times then set it, or max_green does; a phase with none is not in use."""
+    walking, on_foot = _walking(phases), ~phases["signal_phase_num"].isin(driven)
+    least = np.minimum(walking.where(walking > 0, _USUAL_MIN_GREEN), phases["max_green"])
+    least = walking.where((walking > 0) & (on_foot | phases["max_green"].isna()), least)
+    by_walking = on_foot & (walking > 0) & (phases["min_green"].fillna(0) == 0)
+    phases = phases.assign(
+        min_green=phases["min_green"].mask(by_walking).fillna(least),
+        clearance=phases["clearance"].mask(by_walking & phases["clearance"].isna(), 0),
+    )
+    phases = phases[phases["min_green"].notna() | ~on_foot]
     fix = "Give the phase its ring, barrier, position and green, in seconds."
     stop_on(
         cell_fault(phases, row, name, f"{name} is empty or negative", fix)
@@ -226,7 +264,7 @@ def _completed(phases: pd.DataFrame) -> pd.DataFrame:
     )
     given = phases["clearance"].where(phases["clearance"] >= 0)
     return phases.assign(
-        clearance=given.fillna(given.median() if given.notna().any() else _USUAL_CLEARANCE),
+        clearance=given.fillna(usual.median() if len(usual := given[~on_foot].dropna()) else _USUAL_CLEARANCE),
         max_green=np.fmax(phases["max_green"].fillna(phases["min_green"] + phases["extension"]), phases["min_green"]),
     )
 

@@ -10,10 +10,10 @@ import pandas as pd
 import shapely
 
 from combsig.formats.gmns.bays import bay_segments
-from combsig.formats.gmns.network import CLASS_EXTRAS, NODE_EXTRAS, STAGE_EXTRAS, TURN_EXTRAS
+from combsig.formats.gmns.fields import CLASS_EXTRAS, LINK_EXTRAS, NODE_EXTRAS, STAGE_EXTRAS, TURN_EXTRAS
 from combsig.io.atomic import Inputs, replacing
 from combsig.io.tables import write_table
-from combsig.model.labels import Array, as_labels, split_list
+from combsig.model.labels import Array, as_labels, map_distinct, split_list
 from combsig.model.model import Model
 from combsig.model.schema import CONFLICTS, DISPLAY_TIMINGS, LANE_FLOW
 from combsig.network.streets import Streets, list_turns, movement_names
@@ -102,6 +102,11 @@ def _links(result: Result, ids: Array) -> pd.DataFrame:
     speed = links["length"] / links["fftime"] * 60 / 1000
     speed = speed.where((speed > 0) & (speed <= _FASTEST))
     lanes = links["lanes"].fillna((links["sat_flow"] / LANE_FLOW).round().clip(1, 20))
+
+    def allowed(barred: str | None) -> str:
+        classes = [name for name in result.model.classes["vehicle_class"] if name not in split_list(barred)]
+        return "" if len(classes) == len(result.model.classes) else ",".join(classes) or "none"
+
     columns = {
         "link_id": ids,
         "name": links["name"],
@@ -118,7 +123,8 @@ def _links(result: Result, ids: Array) -> pd.DataFrame:
         "toll": links["toll"],
         "VDF_alpha": links["alpha"],
         "VDF_beta": links["beta"],
-        **_opt(links, ("link_id", "sat_flow", "priority", "barred", "background")),
+        "allowed_uses": map_distinct(links["barred"], allowed),
+        **_opt(links, ("link_id", "barred", *LINK_EXTRAS)),
         "opt_fftime": links["fftime"].where(speed.isna()),
         "opt_lanes_assumed": links["lanes"].isna(),
         "opt_flow": result.links["flow"],
@@ -138,18 +144,30 @@ def _movements(result: Result, ids: Array, assumed: Array) -> pd.DataFrame:
     key = ["node_id", "from_link", "to_link"]
     rated = result.turns[[*key, "yields", "flow"]].assign(assumed=assumed)
     turns = turns.drop(columns="yields").merge(rated, on=key, how="left")
-    turns = turns.merge(model.turns[[*key, "bay_length", "from_lanes", "lane_use_factor"]], on=key, how="left")
+    turns = turns.merge(model.turns[[*key, *(name for name in TURN_EXTRAS if name not in turns)]], on=key, how="left")
     # A ban is the absence of a movement, but an approach with no movements at all would be taken as free.
     walled = turns.groupby("approach")["banned"].transform("all")
     turns = turns[~turns["banned"] | walled].reset_index(drop=True)
-    turns["mvmt_id"] = turns.index + 1
+    turns["mvmt_id"], turns["on_red"] = turns.index + 1, turns["on_red"].eq(True)
     return turns[["mvmt_id", "node_id", "ib_link_id", "ob_link_id", "type", "stage", "yields", "assumed"]].assign(
         penalty=turns["penalty"].where(turns["penalty"] > 0),
         capacity=turns["sat_flow"],
-        ctrl_type=np.where(turns["stage"] != "", "signal", ""),
+        ctrl_type=_movement_controls(turns, streets),
         allowed_uses=np.where(turns["banned"], "none", ""),
         **_opt(turns, (*TURN_EXTRAS, "flow")),
     )
+
+
+def _movement_controls(turns: pd.DataFrame, streets: Streets) -> Array:
+    held = turns["stage"] != ""
+    cases = {
+        "no_control": turns["channel"] == "free",
+        "yield": turns["channel"] == "yield",
+        "signal_with_RTOR": held & turns["on_red"],
+        "signal": held,
+        "stop_4_way": streets.nodes("control")[turns["node"]] == "all_way_stop",
+    }
+    return np.select([np.asarray(case, bool) for case in cases.values()], list(cases), "")
 
 
 def _whole_stages(result: Result, plans: dict[Any, SignalPlan]) -> pd.DataFrame:

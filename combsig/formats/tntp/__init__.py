@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typing_extensions import TypedDict
 
 from combsig.formats import Crs, LengthUnit
+from combsig.formats.tntp.fields import FIELDS as FIELDS
 from combsig.keywords import Option
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ class TntpOptions(TypedDict, total=False):
     """The options of `combsig import tntp`."""
 
     length_unit: LengthUnit
-    time_unit: Annotated[str, Option("The unit of the free-flow times: min, s or h.", "min")]
+    time_unit: Annotated[str, Option("The unit of the free-flow times: min, s or h. A header may overrule min.", "min")]
     toll_weight: Annotated[float | None, Option("Time that one unit of toll is worth.")]
     distance_weight: Annotated[float | None, Option("Time that one unit of length is worth.")]
     crs: Crs
