@@ -1,29 +1,42 @@
 """Where the `combsig` process starts. What is set here would be rude in a library, and saves a second a command."""
 
+# Whatever is imported up here is imported before Ctrl-C is looked after.
 import gc
+import os
+import signal
 import sys
-from importlib import import_module
-from typing import Any, cast
-
-from combsig.cli.main import main
 
 
 def launch() -> None:
+    if ours := signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _stop_at_once)
     # The libraries make a million lasting objects as they load, and the collector would walk them again and again.
     gc.set_threshold(200_000)
     _import_igraph_alone()
+    from combsig.cli.main import main
+
     try:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
         main()
+    except KeyboardInterrupt:
+        _stop_at_once()
     finally:
         gc.freeze()
+
+
+def _stop_at_once(*_: object) -> None:
+    """Outside a command there is nothing to tidy, and an exception could be swallowed by an import."""
+    os.write(2, b"combsig: interrupted.\n")
+    os._exit(128 + signal.SIGINT)
 
 
 def _import_igraph_alone() -> None:
     """If igraph can find matplotlib it loads all of pyplot, for drawings of its own that combsig never makes."""
     if "matplotlib" not in sys.modules:
-        sys.modules["matplotlib"] = cast(Any, None)
+        sys.modules["matplotlib"] = None  # type: ignore[assignment]
         try:
-            import_module("igraph")
+            import igraph  # noqa: F401
         finally:
             del sys.modules["matplotlib"]
 

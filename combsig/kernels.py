@@ -1,11 +1,12 @@
 """How kernels are compiled and cached, and a clock that leaves the compiling out."""
 
 import hashlib
-import os
+import pickle
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -13,6 +14,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,9 +31,26 @@ def _cache_folder() -> str | None:
     folder = root / digest.hexdigest()[:16]
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()  # numba's own test, after which it would cache beside the source
     except OSError:
         return None
-    return str(folder) if os.access(folder, os.W_OK) else None
+    return str(folder)
+
+
+class _OptionalCache(FunctionCache):  # type: ignore[misc]
+    """The cache only saves time, so a full disk or a damaged entry costs a compilation, and never the run."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(signature, compiled)
 
 
 def kernel(function: Function, *, inline: bool = False) -> Function:
@@ -40,7 +59,10 @@ def kernel(function: Function, *, inline: bool = False) -> Function:
     numba.config.CACHE_DIR = folder or theirs
     try:
         options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-        return cast(Function, numba.njit(cache=folder is not None, forceinline=inline, **options)(function))
+        compiled = numba.njit(forceinline=inline, **options)(function)
+        if folder and compiled is not function:  # they are one under NUMBA_DISABLE_JIT
+            compiled._cache = _OptionalCache(function)
+        return cast(Function, compiled)
     finally:
         numba.config.CACHE_DIR = theirs
 

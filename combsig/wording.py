@@ -1,5 +1,6 @@
 """Small pieces of the sentences in faults and notes."""
 
+import unicodedata
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from typing import Any
@@ -45,6 +46,14 @@ def either(items: Iterable[str]) -> str:
 def quoted(text: str) -> str:
     """A user's cell, cut short if it is long."""
     return repr(text if len(text) <= 40 else f"{text[:37]}...")
+
+
+def composed(text: str) -> str:
+    """Text with each accent joined to its letter. macOS may store the two apart, which looks just the same."""
+    if text.isascii():
+        return text
+    joined = unicodedata.normalize("NFC", text)
+    return joined if len(joined) < len(text) else text  # NFC alone would also respell some Japanese names
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:

@@ -255,7 +255,7 @@ class _Batch:
 
     def job_for(self, name: str, path: Path, *, appraise: bool) -> Job | None:
         try:
-            scenario = read_scenario(path)
+            scenario = read_scenario(path, self._model._encoding)
         except (InputError, OSError) as error:
             self.record(failure(name, error))
             return None

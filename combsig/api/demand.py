@@ -138,7 +138,8 @@ def validate(
     1.0
     """
     result = as_written(result) if isinstance(result, Result) else as_result(result)
-    return validate_flows(result, locate_counts(read_counts(counts), result.model, **completed(CountOptions, options)))
+    table = read_counts(counts, result.model._encoding)
+    return validate_flows(result, locate_counts(table, result.model, **completed(CountOptions, options)))
 
 
 @public
@@ -178,5 +179,6 @@ def estimate(
     """
     limits, model = completed(FitOptions, only(FitOptions, options)), as_model(model)
     chosen = solve_options(model.settings.run, **only(SolveOptions, options))
-    located = locate_counts(read_counts(counts), model, **completed(CountOptions, only(CountOptions, options)))
+    table = read_counts(counts, model._encoding)
+    located = locate_counts(table, model, **completed(CountOptions, only(CountOptions, options)))
     return estimate_matrix(model, located, chosen, limits, progress)

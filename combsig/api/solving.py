@@ -74,7 +74,7 @@ def solve(
     """
     model = as_model(model)
     if plan is not None:
-        model = model.with_plan(plan if isinstance(plan, pd.DataFrame) else read_plan(plan))
+        model = model.with_plan(plan if isinstance(plan, pd.DataFrame) else read_plan(plan, model._encoding))
         options["policy"] = options.get("policy") or "fixed"
     earlier = None if start_from is None else as_result(start_from)
     chosen, searching = run_options(model.settings.run, options)
@@ -84,7 +84,7 @@ def solve(
 
     if scenario is None:
         return with_drained_roads(searched(solve_from_starts(model, chosen, start_from=earlier, progress=progress)))
-    variant = read_scenario(scenario).apply(model)
+    variant = read_scenario(scenario, model._encoding).apply(model)
     if earlier and (options.get("starts") or 1) > 1:
         raise InputError(Fault("A scenario has one start, which is its base", "Give starts to the base's run."))
     base = earlier or solve_from_starts(model, chosen, progress=prefixed("base", progress))
@@ -137,7 +137,7 @@ def optimise(
     model, earlier = as_model(model), None if start_from is None else as_result(start_from)
     if scenario is None:
         return _best_plan(model, {**options}, model.settings.run, progress, earlier, counts=True)
-    variant = read_scenario(scenario).apply(model, NOT_FOR_OPTIMISE)
+    variant = read_scenario(scenario, model._encoding).apply(model, NOT_FOR_OPTIMISE)
     # Counts were taken on the streets and the demand as they are.
     counts = all(getattr(model, name).equals(getattr(variant.model, name)) for name in ("links", "turns", "demand"))
     best = _best_plan(variant.model, {**options, **variant.run}, model.settings.run, progress, earlier, counts=counts)
@@ -184,7 +184,8 @@ def apply_scenario(model: Model | str | Path, scenario: ScenarioSource) -> Model
     >>> float(round(busier.demand["trips"].sum() / town.demand["trips"].sum(), 2))
     1.1
     """
-    return read_scenario(scenario).apply(as_model(model)).model
+    model = as_model(model)
+    return read_scenario(scenario, model._encoding).apply(model).model
 
 
 def as_model(model: Model | str | Path) -> Model:

@@ -90,7 +90,7 @@ def appraise(
     chosen = solve_options(model.settings.run, **options)
     if options.get("starts") == 1:
         raise InputError(Fault("One start cannot show how much the start matters", "Give starts 2 or more, or none."))
-    return appraisal.appraise(model, read_scenario(scenario).apply(model), chosen, progress)
+    return appraisal.appraise(model, read_scenario(scenario, model._encoding).apply(model), chosen, progress)
 
 
 @public

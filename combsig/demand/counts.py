@@ -10,7 +10,6 @@ from scipy import sparse
 
 from combsig.arrays import Flags, Floats, Ints, join
 from combsig.demand.bins import hourly_counts
-from combsig.errors import InputError
 from combsig.model.checking import FaultLog, InputTable
 from combsig.model.labels import match
 from combsig.model.model import Model
@@ -78,14 +77,14 @@ class Counts:
 def locate_counts(frame: pd.DataFrame, model: Model, *, hour: str | None = None, day: str | None = None) -> Counts:
     """Check a table of counts against a model. Raises one `InputError` with every fault."""
     frame = hourly_counts(frame, COUNTS, hour, day)
-    findings = FaultLog(notes=list(frame.attrs.get("notes", [])))
+    findings = FaultLog(notes=list(frame.attrs.get("notes", [])), own_columns=model.settings.own_columns)
     rows = InputTable(COUNTS, frame, findings)
     if rows.complete and "link_id" not in rows.headings and not {"from_link", "to_link"} <= rows.headings.keys():
         problem = f"there is no column link_id, nor from_link and to_link (it has {some(frame.columns, 12)})"
         rows.fault(problem, "Head the columns link_id,count or from_link,to_link,count.")
         rows.complete = False
     if not rows.complete:
-        raise InputError(findings.faults)
+        raise findings.error()
     rows = _usable(rows, model)
     is_turn = ~rows.blank("from_link") | ~rows.blank("to_link")
     rows.refuse(is_turn & ~rows.blank("link_id"), "link_id", "the row names a link and a turn", "Empty one of them.")
@@ -94,7 +93,7 @@ def locate_counts(frame: pd.DataFrame, model: Model, *, hour: str | None = None,
         [_on_links(rows, np.flatnonzero(~is_turn), links), _on_turns(rows, np.flatnonzero(is_turn), links)]
     )
     if findings.faults:
-        raise InputError(findings.faults)
+        raise findings.error()
     at, first, then = found.sort_values("at", kind="stable")[["at", "first", "then"]].to_numpy(np.int64).T
     table = _describe(rows, model, at, first, then)
     if repeats := table.duplicated([*COUNTS.names[:6], "vehicle_class"]).sum():

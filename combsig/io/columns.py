@@ -1,15 +1,16 @@
 """From a user's columns to ours: their names, their units, and their codes for a link's direction."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 
 from combsig.errors import Fault, InputError
 from combsig.io.tables import cell_fault, plain_labels, plain_numbers
+from combsig.model.headings import other_names, read_as_warnings
 from combsig.model.schema import LINKS, REVERSE, SHAPEFILE_NAME_LENGTH, Table, column_for, plain
-from combsig.wording import counted, suggestion_or_choices
+from combsig.wording import composed, counted, suggestion_or_choices
 
 LENGTH = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "us-ft": 1200 / 3937, "yd": 0.9144, "mi": 1609.344}
 SPEED = {"km/h": 1.0, "mph": LENGTH["mi"] / 1000, "m/s": 3.6, "ft/s": LENGTH["ft"] * 3.6}
@@ -98,13 +99,24 @@ def headings_with_units(
         if (table.name == "links" or ours == "bay_length") and unit in UNITS.get(ours, ()) and "/day" not in unit:
             units[ours] = unit
         elif unit != table[ours].unit:
-            fix = f"If it holds the {ours}, name it under [columns.{table.name}] in model.toml, with any [units]."
-            notes.append(f"{frame.attrs['file']}: the column {heading} is not used. {fix}")
             continue
         found[ours] = heading
         taken.add(ours)
         notes.append(f"{frame.attrs['file']}: read {heading} as {ours}, in {unit}.")
     return found, units, notes
+
+
+def with_other_names(frame: pd.DataFrame, table: Table, own: Collection[str] = ()) -> pd.DataFrame:
+    """Rename the columns that plainly mean one of ours, with a warning. `attrs["guessed"]` has their headings."""
+    found = other_names(frame, table, set(map(plain, own)))
+    renamed = frame.rename(columns={heading: ours for ours, heading in found.items()})
+    notes = [*frame.attrs["notes"], *read_as_warnings(frame.attrs["file"], found, table)]
+    renamed.attrs = frame.attrs | {
+        "renamed": frame.attrs["renamed"] | found,
+        "guessed": [*found.values()],
+        "notes": notes,
+    }
+    return renamed
 
 
 def respell_columns(frame: pd.DataFrame, table: Table, *, decimal: str | None = None) -> pd.DataFrame:
@@ -214,7 +226,9 @@ def read_directions(
 
 def direction_code(value: object) -> str:
     """A code as text, whatever type its column has."""
-    return "" if pd.isna(value) else re.sub(r"(?<=\w)[- ]", "_", str(value).strip().lower().removesuffix(".0"))
+    return (
+        "" if pd.isna(value) else re.sub(r"(?<=\w)[- ]", "_", composed(str(value)).strip().lower().removesuffix(".0"))
+    )
 
 
 def _usual_codes(heading: str, found: set[str]) -> tuple[dict[str, list[str]], list[str]]:

@@ -64,6 +64,7 @@ def read_model(path: str | Path) -> Model:
             break
     if faults or found or model is None:
         raise InputError(dict.fromkeys(faults + found))
+    model._encoding = config.encoding
     if (folder / ORIGINAL).exists():
         check_file(folder / ORIGINAL, MAX_TEXT_BYTES)
         model._original = (folder / ORIGINAL).read_bytes()
@@ -81,16 +82,19 @@ def _read_tables(
             if file := find_table(folder, table, config):
                 used[table] = [file]
                 if table not in namesakes.tables:
-                    frames[table] = read_model_table(table, file, config, faults, namesakes.columns[table])
+                    aside = namesakes.columns[table]
+                    frames[table] = read_model_table(table, file, config, faults, aside, settings.own_columns)
     demands = []
     with collecting_faults(faults):
         for source in demand_sources(folder, config):
             used.setdefault("demand", []).append(source.path)
             with collecting_faults(faults):
                 demands.append(read_demand(source, config, frames.get("nodes")))
+    for demand in demands:  # one class's column of trips is spare in another's frame
+        demand.attrs["spoken_of"] = [each.attrs.get("renamed", {}).get("trips", "") for each in demands]
     if frames.keys() >= set(NETWORK):
         notes = [note for frame in (*frames.values(), *demands) for note in frame.attrs["notes"]]
-        notes += namesakes.notes
+        notes += namesakes.notes + namesakes.taken_up(frames)
         others = {"classes": _classes(config), "settings": settings, "notes": notes + unused_files(folder, used)}
         with collecting_faults(faults):
             return _build(frames, demands, others), frames
@@ -236,7 +240,7 @@ def _joined(demands: list[pd.DataFrame]) -> pd.DataFrame | None:
     if len(demands) < 2:
         return demands[0] if demands else None
     joined = pd.concat([demand.astype(object) for demand in demands])
-    joined.attrs = {"file": _joined_name(demands), "rows": "index"}
+    joined.attrs = {"file": _joined_name(demands), "rows": "index", "spoken_of": demands[0].attrs["spoken_of"]}
     return joined
 
 

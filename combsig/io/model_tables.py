@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 
 import geopandas as gpd
 import pandas as pd
@@ -19,6 +20,7 @@ from combsig.io.columns import (
     rename_columns,
     respell_columns,
     scaled,
+    with_other_names,
 )
 from combsig.io.layers import LAYERS, list_layers, read_layer
 from combsig.io.matrices import read_matrix
@@ -26,7 +28,7 @@ from combsig.io.model_toml import CLASS_SOURCES, FILE_TABLES, ModelToml
 from combsig.io.tables import plain_numbers, read_table
 from combsig.model.schema import TABLES, spellings
 from combsig.model.square import zone_labels
-from combsig.wording import either, nearest
+from combsig.wording import WARNING, composed, either, listing, nearest
 
 NETWORK = ("links", "nodes")
 _SHEETS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
@@ -69,14 +71,14 @@ def unused_files(folder: Path, used: dict[str, list[Path]]) -> list[str]:
     read = {path.name for paths in used.values() for path in paths}
     strays = {table: _stray(folder, table) for table in FILE_TABLES if not used.get(table)}
     return [
-        f"{name} is not used. If it holds the {table}, rename it, or name it under [files] in model.toml."
+        f"{WARNING}{name} is not used. If it holds the {table}, rename it, or name it under [files] in model.toml."
         for table, name in strays.items()
         if name and name not in read
     ]
 
 
 def read_model_table(
-    table: str, path: Path, config: ModelToml, faults: list[Fault], aside: Collection[str] = ()
+    table: str, path: Path, config: ModelToml, faults: list[Fault], aside: Collection[str], own_columns: Collection[str]
 ) -> pd.DataFrame:
     """Any table but the demand. Faults in cells are added to `faults`, and the table is still given for checking.
 
@@ -87,6 +89,8 @@ def read_model_table(
     labelled, own_units, said = headings_with_units(frame, mapping, TABLES[table])
     frame = rename_columns(frame, {**mapping, **labelled}, TABLES[table])
     frame.attrs["notes"] = [*frame.attrs["notes"], *said]
+    if not config.states_format_1:
+        frame = with_other_names(frame, TABLES[table], own_columns)
     try:
         frame = respell_columns(frame, TABLES[table], decimal=config.decimal)
     except InputError as error:
@@ -110,7 +114,7 @@ def read_model_table(
             note = f"{attrs['file']}: bay_length is taken as metres. For another unit, set bay_length under [units]."
             attrs = attrs | {"notes": [*attrs["notes"], note]}
     if table in NETWORK and not isinstance(frame, gpd.GeoDataFrame):
-        frame = _with_geometry(frame, table, config)
+        frame = _with_geometry(frame, table, config, attrs["notes"])
     frame.attrs = attrs
     return frame
 
@@ -167,13 +171,14 @@ def _named_file(folder: Path, name: str) -> Path:
     """A file named in model.toml, which may have been written on Windows."""
     path = folder / name.replace("\\", "/")
     try:
-        if path.exists():
-            return path
-        beside = {other.name.lower(): other for other in _files(path.parent)} if path.parent.is_dir() else {}
+        for form in (path, *(folder / normalize(form, name.replace("\\", "/")) for form in ("NFC", "NFD"))):
+            if form.exists():
+                return form
+        beside = {composed(other.name).lower(): other for other in _files(path.parent)} if path.parent.is_dir() else {}
     except OSError:
         beside = {}
-    if path.name.lower() in beside:
-        return beside[path.name.lower()]
+    if found := beside.get(composed(path.name).lower()):
+        return found
     near = nearest(path.name, [other.name for other in beside.values()])
     fix = f"Did you mean {near}?" if near else "Names are relative to the model's folder."
     raise InputError(Fault(f"It names the file {name}, which is not there", fix, "model.toml"))
@@ -223,8 +228,9 @@ def _default_lanes(config: ModelToml) -> float | None:
     return float(lanes) if isinstance(lanes, int | float) and 0 < lanes < 1e3 else None
 
 
-def _with_geometry(frame: pd.DataFrame, table: str, config: ModelToml) -> pd.DataFrame:
+def _with_geometry(frame: pd.DataFrame, table: str, config: ModelToml, notes: list[str]) -> pd.DataFrame:
     """A sheet may give its shapes as well-known text, and its nodes as two columns of coordinates."""
+    file = frame.attrs.get("file", table)
     if column := find_column(frame, "geometry") or find_column(frame, "wkt"):
         texts = frame[column]
         simple = texts.map(lambda text: bool(re.match(r"(multi)?(point|linestring)", text, re.I))).astype(bool)
@@ -237,6 +243,9 @@ def _with_geometry(frame: pd.DataFrame, table: str, config: ModelToml) -> pd.Dat
             x, y = (
                 as_numbers(column) for _, column in plain_numbers(frame, axes, decimal=config.decimal)[axes].items()
             )
+            if (unread := (x.isna() | y.isna()) & (frame[axes] != "").any(axis=1)).any():
+                rows = listing(frame.index[unread], "row")
+                notes.append(f"{WARNING}{file}: {' and '.join(axes)} are not both numbers in {rows}.")
             points = gpd.GeoSeries.from_xy(x, y).where(x.notna() & y.notna(), None).array
             crs = "EPSG:4326" if pair in _DEGREES else config.crs
             return gpd.GeoDataFrame(frame.drop(columns=axes), geometry=points, crs=crs)

@@ -32,8 +32,9 @@ def _unit(quantity: str) -> Any:
 # fmt: off
 _Later = Annotated[Any, Option("checked elsewhere")]
 _Name = Annotated[str, Option("", test=lambda s: s.strip() != "" and "\0" not in s, fix="Give a name, in quotes.")]
-_Number = Annotated[float, Option("", low=-1e12, high=1e12, fix="Give a number, without quotes.")]
-_Positive = Annotated[float, Option("", test=lambda x: 0 < x < 1e12, fix="Give a number above 0, without quotes.")]
+_Number = Annotated[float, Option("", low=-1e12, high=1e12, fix="Give a number under 1e12 in size, without quotes.")]
+_Positive = Annotated[float, Option("", test=lambda x: 0 < x < 1e12,
+                                    fix="Give a number above 0 and under 1e12, without quotes.")]
 _Code = str | int | float | bool
 _Codes = Annotated[_Code | list[_Code], Option("", fix='List codes, as [1, "FT"].')]
 _NAME_BY_TABLE = dict.fromkeys(FILE_TABLES, _Name)
@@ -48,6 +49,7 @@ class ModelToml:
 
     settings: _Later = field(default_factory=dict)
     version: _Later = 1  # also where it states none, as release 1 asked for none
+    states_format_1: _Later = False  # so release 1 wrote it, and its extra columns must keep their meaning
     crs: Annotated[Any, Option(
         'the CRS of layers that have none, as `"EPSG:27700"`; a layer\'s own CRS wins, with a note',
         test=lambda name: type(name) in (str, int), fix='Give its code, such as "EPSG:27700".')] = None
@@ -77,12 +79,13 @@ class ModelToml:
 
 # Every top-level key, with its annotated type. `Settings` checks its own.
 KEYS = dict.fromkeys(["format_version", *_SETTINGS], _Later) | keys_of(ModelToml)
-del KEYS["settings"], KEYS["version"]
+del KEYS["settings"], KEYS["version"], KEYS["states_format_1"]
 
 
 def read_model_toml(path: Path, faults: list[Fault]) -> ModelToml:
     """Read the keys that make sense, and add a fault for each of the others."""
     contents = read_toml(path)
+    stored = contents.get("format_version") == 1
     check_version(version := contents.pop("format_version", 1), FORMAT_VERSION, path.name)
     keys = checked_keys(KEYS, contents, path.name, faults, _misplaced)
     if "crs" in keys:
@@ -93,7 +96,9 @@ def read_model_toml(path: Path, faults: list[Fault]) -> ModelToml:
     faults += _missing_hours(units, path.name) + _codes_listed_twice(direction, path.name)
     faults += _classes_without_source(keys.get("classes", {}), path.name)
     settings = {key: keys.pop(key) for key in _SETTINGS if key in keys}
-    return ModelToml(settings=settings, version=version, units=units, direction=direction, **keys)
+    return ModelToml(
+        settings=settings, version=version, states_format_1=stored, units=units, direction=direction, **keys
+    )
 
 
 def write_model_toml(model: Model, path: Path) -> None:
@@ -103,6 +108,8 @@ def write_model_toml(model: Model, path: Path) -> None:
     for key in _SETTINGS:
         if (value := getattr(model.settings, key)) != getattr(usual, key):
             keys[key] = _for_toml(value)
+    if model._encoding:
+        keys["encoding"] = model._encoding
     classes = model.classes.set_index("vehicle_class")[CLASS_VALUES]
     if list(classes.index) != ["all"] or classes.to_numpy().tolist() != [[CLASSES[c].default for c in CLASS_VALUES]]:
         keys["classes"] = classes.to_dict("index")

@@ -11,7 +11,7 @@ import pandas as pd
 from combsig.demand.bins import bin_headings
 from combsig.demand.counts import COUNTS
 from combsig.errors import Fault, InputError
-from combsig.io.columns import find_column, rename_columns, respell_columns
+from combsig.io.columns import find_column, headings_with_units, rename_columns, respell_columns, with_other_names
 from combsig.io.layers import LAYERS, read_layer
 from combsig.io.tables import plain_labels, plain_numbers, read_table
 from combsig.io.text import read_toml
@@ -32,28 +32,29 @@ _SIZE_NAMES = {
 }
 
 
-def read_counts(source: _Source) -> pd.DataFrame:
+def read_counts(source: _Source, encoding: str | None = None) -> pd.DataFrame:
     """Read counts from CSV or a workbook. A data frame is taken as it is."""
     if isinstance(source, pd.DataFrame):
         return source
-    table = read_table(source, expect=[*COUNTS.names, "time", "date"], numbers=(), prefer="counts")
+    table = read_table(source, expect=[*COUNTS.names, "time", "date"], numbers=(), encoding=encoding, prefer="counts")
     return respell_columns(rename_columns(plain_numbers(table, bin_headings(table, COUNTS)), {}, COUNTS), COUNTS)
 
 
-def read_plan(path: str | Path) -> pd.DataFrame:
+def read_plan(path: str | Path, encoding: str | None = None) -> pd.DataFrame:
     """Read rows of node_id, stage, green_s and cycle_s, for `Model.with_plan`. A folder stands for its stages.csv."""
-    path = Path(path)
-    table = read_table(path / "stages.csv" if path.is_dir() else path, expect=STAGES.names, numbers=(), prefer="stages")
+    path = Path(path, "stages.csv") if Path(path).is_dir() else Path(path)
+    table = read_table(path, expect=STAGES.names, numbers=(), encoding=encoding, prefer="stages")
     # Results name their units, and a plan's greens only add up with the lost times that they were set for.
     mapping = {"lost_time": "lost_time_s"} if "lost_time_s" in table and "lost_time" not in table else {}
-    return respell_columns(rename_columns(table, mapping, STAGES), STAGES)
+    mapping |= headings_with_units(table, mapping, STAGES)[0]
+    return respell_columns(with_other_names(rename_columns(table, mapping, STAGES), STAGES), STAGES)
 
 
-def read_scenario(source: ScenarioSource) -> Scenario:
+def read_scenario(source: ScenarioSource, encoding: str | None = None) -> Scenario:
     """A scenario from its TOML file, or from a dictionary with the same contents."""
     if isinstance(source, Mapping):
         return Scenario(source, name if isinstance(name := source.get("name"), str) and name else "scenario")
-    return Scenario(read_toml(source), Path(source).stem, Path(source).name)
+    return Scenario(read_toml(source, encoding=encoding), Path(source).stem, Path(source).name)
 
 
 def read_zones(source: _Source, *, zone_column: str | None = None, population: str | None = None) -> gpd.GeoDataFrame:

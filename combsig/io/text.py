@@ -28,9 +28,25 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _OTHER_CODE_PAGES = "cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp1257 cp874 cp932 cp949 cp950 gb18030 cp850 mac_roman"
+# What streets are called where each code page is used.
+_STREET_WORDS = {
+    "gb18030": "路|街|道|桥|巷|胡同",
+    "cp950": "路|街|道|橋|巷",
+    "cp949": "로|길|거리",
+    "cp932": "通り|丁目|線|道|町",
+    "cp1251": "улица|вулиця|проспект|шоссе|переулок",
+    "cp1253": "οδός|οδος|λεωφόρος|λεωφορος",
+    "cp1255": "רחוב|שדרות|דרך",
+    "cp1256": "شارع|طريق",
+    "cp874": "ถนน|ซอย",
+    "cp1250": "třída | třída|náměstí|nábřeží|námestie|świętego|królowej|piłsudskiego|kościuszki",
+    "cp1254": "bulvarı|sokağı|meydanı|köprüsü",
+    "cp1257": "gatvė|aikštė|bulvāris|šoseja",
+}
 _SAMPLE = 100_000
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 SET_ENCODING = 'Save it as UTF-8, or name its encoding in model.toml, as encoding = "cp1250".'
+_ENCODING_KEY = re.compile(rb"""^[ \t]*+encoding[ \t]*+=[ \t]*+["']([\w -]{1,40})["']""", re.M)
 # Python's parser takes quadratic time and memory over a key of very many parts.
 _LONG_KEY = re.compile(rf"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{_MAX_NESTING}}}""", re.M)
 
@@ -92,10 +108,14 @@ def is_encoding(name: str) -> bool:
         return False
 
 
-def read_toml(path: str | Path) -> dict[str, Any]:
-    """The contents of a TOML file in any encoding."""
+def read_toml(path: str | Path, *, encoding: str | None = None) -> dict[str, Any]:
+    """The contents of a TOML file in any encoding. Its own key `encoding` holds for the file itself too."""
     path = Path(path)
-    text = read_decoded(path, limit=_MAX_SETTINGS_BYTES).text
+    check_file(path, _MAX_SETTINGS_BYTES)
+    if (own := _ENCODING_KEY.search(data := path.read_bytes())) and is_encoding(own[1].decode()):
+        encoding = own[1].decode()
+    fits = encoding and "=".encode(encoding) == b"=" and _decodes(data, encoding)  # else it is only the tables'
+    text = read_decoded(path, encoding=encoding if fits else None).text
     if _LONG_KEY.search(text):
         raise _too_deep(path.name)
     try:
@@ -159,6 +179,8 @@ def _guess_code_page(data: bytes) -> str:
     """Western Windows where that gives plausible words, as detectors are unreliable on a few street names."""
     words = (word for word in re.split(rb"[\x00-\x3f]+", data[: 100 * _SAMPLE]) if not word.isascii())
     sample = b" ".join(islice(dict.fromkeys(words), _SAMPLE // 10))
+    if named := _by_street_words(data):
+        return named
     if _looks_western(sample) and _decodes(data, "cp1252"):
         return "cp1252"
     from charset_normalizer import from_bytes
@@ -166,6 +188,17 @@ def _guess_code_page(data: bytes) -> str:
     matches = from_bytes(sample, cp_isolation=_OTHER_CODE_PAGES.split(), threshold=0.5)
     candidates = [*(match.encoding for match in matches), "cp1252"]
     return next((codec for codec in candidates if _decodes(data, codec)), "latin-1")
+
+
+def _by_street_words(data: bytes) -> str | None:
+    """The code page in which most lines name a street, if a fair share of those beyond ASCII do."""
+    lines = list(islice((line for line in data[: 100 * _SAMPLE].splitlines() if not line.isascii()), 2000))
+    named = {
+        codec: sum(bool(re.search(words, line[:2000].decode(codec, "replace").lower())) for line in lines)
+        for codec, words in _STREET_WORDS.items()
+    }
+    likely = sorted((codec for codec in named if named[codec] > len(lines) / 5), key=lambda codec: -named[codec])
+    return next((codec for codec in likely if _decodes(data, codec)), None)
 
 
 def _patched_utf8(data: bytes) -> str | None:

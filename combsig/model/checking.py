@@ -6,9 +6,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import isfinite, nan
 from typing import Any, NamedTuple
 
@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 from combsig.arrays import Flags, Floats, Ints, Objects
-from combsig.errors import Fault
-from combsig.model import schema
+from combsig.errors import Fault, InputError
+from combsig.model import headings, schema
 from combsig.model.labels import (
     Array,
     Ids,
@@ -32,8 +32,8 @@ from combsig.model.labels import (
     match,
     split_list,
 )
-from combsig.model.schema import REVERSE, Column, Table, allowed_range, near_misses, plain, spellings, within_limits
-from combsig.wording import counted, either, quoted, some
+from combsig.model.schema import REVERSE, Column, Table, allowed_range, full_range, plain, spellings, within_limits
+from combsig.wording import WARNING, counted, either, quoted, some
 
 _NULLS = {"", "-", "na", "n/a", "nan", "null", "none", "<na>", "<null>"}
 _FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y"), 1.0) | dict.fromkeys(("0", "false", "f", "no", "n"), 0.0)
@@ -46,6 +46,7 @@ _MONTH = (
 _DATE = re.compile(
     rf"\d+[-/.]\d+[-/.]\d+([ T][\d:]+)?|\d+(\. ?|[- /]){_MONTH}([- /]\d+)?|{_MONTH}[- /]\d\d", re.IGNORECASE
 )
+_LACKS = re.compile(r"\b(has neither|has no|there is no column \w+,)")
 _AS_TEXT = "Format the column as text and enter it again."
 _UNREADABLE = -1.2345e-300  # marks a cell on its way through an array of floats
 _MAX_FAULTS_OF_A_KIND = 20
@@ -56,10 +57,27 @@ _Message = str | Callable[[int], str]  # the text, or how to make it for a row
 
 @dataclass
 class FaultLog:
-    """The faults and notes of one model, gathered from all its tables."""
+    """The faults and notes of one model, gathered from all its tables. `own_columns` are as in its settings."""
 
     faults: list[Fault] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    own_columns: Collection[str] = ()
+    near_misses: list[tuple[str, str, str]] = field(default_factory=list)  # file, heading, and the column it may mean
+    unused: dict[str, list[str]] = field(default_factory=dict)  # the other headings that may matter, by file
+
+    def error(self, faults: Iterable[Fault] | None = None) -> InputError:
+        """The faults, with the unused headings that may be their cause: notes are not shown beside faults."""
+        told = list(self.faults if faults is None else faults)
+        for file, heading, name in self.near_misses:
+            word = re.compile(rf"\b{name.removesuffix('_id').removesuffix('_s').replace('_', '.')}")
+            fits = [(f.file == file and f.column == name, bool(word.search(f.problem)), f.file == file) for f in told]
+            at = fits.index(max(fits))
+            hint = f"In {file}, column {heading} is not used. {headings.if_it_means(name)}"
+            told[at] = replace(told[at], fix=f"{told[at].fix} {hint}")
+        for file, unused in self.unused.items():
+            for at in [at for at, f in enumerate(told) if f.file == file and _LACKS.search(f.problem)][:1]:
+                told[at] = replace(told[at], fix=f"{told[at].fix} These columns are not used: {some(unused, 12)}.")
+        return InputError(told)
 
 
 class InputTable:
@@ -67,7 +85,9 @@ class InputTable:
 
     The frame's `attrs` may give its "file", and "rows": "index" when its index holds the row numbers that the user
     sees, or "none" when there are no such numbers. Otherwise rows count from 1. "twins": "complete" says that an empty
-    `_ba` cell is really empty, and does not stand for the other direction's value.
+    `_ba` cell is really empty, and does not stand for the other direction's value. "spoken_of" lists unused columns
+    that need no warning. "own_names" says that the headings are as the user wrote them, with no model.toml to explain
+    them, which holds by default for a frame that has no "file".
     """
 
     def __init__(self, table: Table, frame: pd.DataFrame | None, log: FaultLog) -> None:
@@ -79,8 +99,8 @@ class InputTable:
         self.complete = True
         self._faulty: dict[str, Flags] = {}  # by column, over the rows as given; shared with every part
         frame = self._within_size(frame)
-        cells, self.extras = self._sort_columns(frame)
         self.rows = _row_numbers(frame)
+        cells, self.extras = self._sort_columns(frame)
         self.source, self._size = np.arange(len(frame)), len(frame)
         self.values = {column.name: _blank_cells(column, len(frame)) for column in table.columns}
         for name, given in cells.items():
@@ -120,6 +140,10 @@ class InputTable:
 
     def note(self, text: str) -> None:
         self.log.notes.append(f"{self.file}: {text}")
+
+    def warn(self, text: str) -> None:
+        """Note something that may change the answer."""
+        self.log.notes.append(f"{WARNING}{self.file}: {text}")
 
     def fault(self, problem: str, fix: str, column: str | None = None) -> None:
         """A fault of the table as a whole."""
@@ -190,8 +214,13 @@ class InputTable:
     def _check_limits(self, name: str, where: Flags | bool) -> None:
         column, values = self.schema[name], self[name]
         wrong = ~within_limits(column, values) & ~np.isnan(values)
-        fix = f"Give a number {allowed_range(column)}{f' ({column.unit})' if column.unit else ''}."
-        self.refuse(wrong & where, name, lambda i: f"{name} is {values[i]:g}", fix)
+
+        def fix(i: int) -> str:
+            is_extreme = abs(values[i]) > schema.LARGEST_NUMBER or 0 < values[i] < schema.SMALLEST_POSITIVE
+            limits = (full_range if is_extreme else allowed_range)(column)
+            return f"Give a number {limits}{f' ({column.unit})' if column.unit else ''}."
+
+        self.refuse(wrong & where, name, lambda i: f"{name} is {values[i]:.12g}", fix)
         self[name] = np.where(wrong, np.nan, values)
 
     def _heading(self, name: str, i: int) -> str:
@@ -222,6 +251,11 @@ class InputTable:
         """The cells of the schema's columns, and the user's extra columns."""
         known, cells, extra = spellings(self.schema), {}, []
         geometry = getattr(frame, "active_geometry_name", None)
+        own = {*map(plain, self.log.own_columns), *map(plain, frame.attrs.get("spoken_of", ()))}
+        if own_names := frame.attrs.get("own_names", "file" not in frame.attrs):
+            others = headings.other_names(frame, self.schema, own)
+            known |= {plain(heading): name for name, heading in others.items()}
+            self.log.notes += headings.read_as_warnings(self.file, others, self.schema)
         # A heading spelt just as the schema has it comes first, and wins.
         for at, heading in sorted(enumerate(frame.columns), key=lambda item: known.get(item[1]) != item[1]):
             name = known.get(plain(heading))
@@ -230,23 +264,46 @@ class InputTable:
             elif name not in cells:
                 cells[name], self.headings[name] = frame.iloc[:, at], str(heading)
             elif self.headings[name] == name != heading:
-                self.note(f"column {heading} is left out, as there is also a column {name}.")
+                self.warn(f"column {heading} is left out, as there is also a column {name}.")
             else:
                 self.fault(f"columns {self.headings[name]} and {heading} both stand for {name}", "Keep only one.")
         extras = pd.DataFrame(frame.iloc[:, extra]).reset_index(drop=True).rename(columns=str)
         extras.attrs = {}
-        self._report_missing(near_misses(extras.columns, self.schema, cells), frame.columns)
-        return cells, extras.loc[:, ~extras.columns.duplicated()]
+        extras = extras.loc[:, ~extras.columns.duplicated()]
+        unused = [heading for heading in extras.columns if not headings.is_own(heading, self.schema, own)]
+        guesses = headings.near_misses(unused, self.schema, cells)
+        self._report_missing(guesses, frame.columns)
+        self._report_unused(extras[unused], guesses, drawn=geometry is not None or "geometry" in frame.columns)
+        for name in [name for name in cells if own_names and self._is_namesake(name, cells[name])]:
+            extras[f"source_{self.headings.pop(name)}"] = cells.pop(name).array
+        return cells, extras
 
-    def _report_missing(self, guesses: dict[str, str], headings: Iterable[Any]) -> None:
+    def _is_namesake(self, name: str, cells: pd.Series) -> bool:
+        """Whether a column that release 1 did not know holds the user's own text. If so, warn that it is not used."""
+        column = self.schema[name.removesuffix(REVERSE)]
+        for reason in read_cells(column, cells)[1] if column.since > 1 else ():
+            for i in np.flatnonzero(reason.where)[:1]:
+                text, row = as_text(cells.iloc[i]), None if self.rows[i] == NO_ROW else int(self.rows[i])
+                if column.type != "numbers" or not re.match(r"-?\d", text):  # else it is a slip in a list of ours
+                    said = headings.set_aside(self.headings[name], row, f"{quoted(text)} {reason.problem}")
+                    self.warn(f"{said} If it is meant for combsig: {reason.fix}")
+                    return True
+        return False
+
+    def _report_unused(self, extras: pd.DataFrame, guesses: dict[str, str], *, drawn: bool) -> None:
+        counts = headings.unused_counts(extras, self.schema, guesses.values(), drawn=drawn)
+        self.log.notes += headings.unused_warnings(self.file, counts, guesses)
+        self.log.near_misses += [(self.file, heading, name) for name, heading in guesses.items() if heading in counts]
+        if rest := [heading for heading in counts if heading not in guesses.values()]:
+            self.log.unused[self.file] = rest
+
+    def _report_missing(self, guesses: dict[str, str], given: Iterable[Any]) -> None:
         for name in (c.name for c in self.schema.columns if c.required and c.name not in self.headings):
             fix = (
                 f"If {guesses.pop(name)} is meant, rename it or map it in model.toml." if name in guesses else "Add it."
             )
-            self.fault(f"there is no column {name} (it has {some(headings, 12) or 'none'})", fix, name)
+            self.fault(f"there is no column {name} (it has {some(given, 12) or 'none'})", fix, name)
             self.complete = False
-        for name, heading in guesses.items():
-            self.note(f"column {heading} is not used. If it means {name}, rename it or map it in model.toml.")
 
 
 def typed_frame(columns: Mapping[str, Any]) -> pd.DataFrame:

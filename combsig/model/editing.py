@@ -1,13 +1,12 @@
 """Edits to a model: its checked tables back in the form that users give, and a plan laid over its stages."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from combsig.arrays import Flags, Ints
-from combsig.errors import InputError
 from combsig.model.checking import NO_ROW, FaultLog, InputTable
 from combsig.model.labels import as_ids, as_labels, group_numbers, match
 from combsig.model.links import DERIVED, merge_directions
@@ -15,6 +14,7 @@ from combsig.model.schema import DISPLAY_TIMINGS, STAGES
 from combsig.model.timings import CROSSING, OF_A_SIGNAL, least_greens
 from combsig.wording import listing, some
 
+NO_CHANGE = "the plan changes nothing"
 _KEYS = {"links": ("link_id", "from_node"), "nodes": ("node_id",), "turns": ("node_id", "from_link", "to_link")}
 _POSITIONS = ["from_row", "to_row", "other_from_row", "other_to_row"]
 _ENDS = {"from_link": "to_node", "to_link": "from_node", "other_from_link": "to_node", "other_to_link": "from_node"}
@@ -79,7 +79,7 @@ def stop_borrowing(blanked: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
 
 
 def overlay_plan(
-    plan: pd.DataFrame, stages: pd.DataFrame, nodes: pd.DataFrame
+    plan: pd.DataFrame, stages: pd.DataFrame, nodes: pd.DataFrame, own_columns: Collection[str]
 ) -> tuple[pd.DataFrame, list[str], set[str]]:
     """The stages with the plan's values, notes, and the signals that it gives greens to.
 
@@ -87,11 +87,14 @@ def overlay_plan(
     """
     if not isinstance(plan, pd.DataFrame):
         raise TypeError("a plan must be a data frame with the columns node_id, stage, green_s and cycle_s")
-    log = FaultLog()
+    log = FaultLog(notes=list(plan.attrs.get("notes", ())), own_columns=own_columns)
+    plan = plan.rename(columns={} if "lost_time" in plan else {"lost_time_s": "lost_time"})  # as results call it
+    is_copy = set(stages.columns) <= set(plan.columns)  # of the model's stages, with its extra columns
+    plan.attrs = {"file": "stages", "own_names": not is_copy, "spoken_of": [*stages.columns] * is_copy} | plan.attrs
     rows = InputTable(STAGES, plan, log)
     at = _locate(rows, stages) if rows.complete else np.arange(0)
     if log.faults:
-        raise InputError(log.faults)
+        raise log.error()
     node = match(stages["node_id"], nodes["node_id"])
     controller = nodes["controller"].to_numpy(dtype=object)[node]
     signal = group_numbers(controller, np.where(controller == "", node, -1))
@@ -105,13 +108,23 @@ def overlay_plan(
     # A new cycle with no greens leaves the old greens meaningless.
     no_greens = np.bincount(signal[at], ~rows.blank("green_s"), len(stages))[signal] == 0
     planned.loc[no_greens & (planned["cycle_s"] != stages["cycle_s"]) & (planned["fixed"] == 0), "green_s"] = np.nan
-    notes = _ease_limits(planned, rows.file)
+    _warn_if_idle(rows, planned, stages)
+    notes = log.notes + _ease_limits(planned, rows.file)
     if len(shorter := stages["node_id"][planned[CROSSING] < stages[CROSSING]].unique()):
         notes.append(f"{rows.file}: the model's {CROSSING} is shortened at {listing(shorter, 'signal')}.")
     numbers = np.full(len(stages), NO_ROW)
     numbers[at] = rows.rows
-    planned.index, planned.attrs = numbers, {"file": rows.file, "rows": "index"}
+    planned.index, planned.attrs = numbers, {"file": rows.file, "rows": "index", "spoken_of": list(stages.columns)}
     return planned, notes, set(as_labels(stages["node_id"][~no_greens]))
+
+
+def _warn_if_idle(plan: InputTable, planned: pd.DataFrame, stages: pd.DataFrame) -> None:
+    """A run under a plan is taken for a test of that plan, so say where it is none."""
+    new, old = (table[STAGES.names[2:]].to_numpy(float) for table in (planned, stages))
+    if np.allclose(new, old, rtol=0, atol=1e-6, equal_nan=True):
+        plan.warn(f"{NO_CHANGE}: its timings are the model's own, or are empty.")
+    elif plan.blank("green_s").all():
+        plan.warn("the plan has no green_s, so the model's greens stay, or are split equally where the cycle changes.")
 
 
 def _locate(plan: InputTable, stages: pd.DataFrame) -> Ints:

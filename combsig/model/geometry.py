@@ -27,11 +27,13 @@ class _Layer:
 
     shapes: Objects
     crs: CRS | None
+    declared: CRS | None = None  # also where the coordinates contradict it
 
 
 def read_shapes(link_frame: pd.DataFrame, node_frame: pd.DataFrame, links: InputTable, nodes: InputTable) -> CRS | None:
     """Give both tables a `geometry`, and links a `gapped` for parts that do not touch. Returns their CRS."""
     lines, points = _layer(link_frame, links), _layer(node_frame, nodes)
+    links["outside"], nodes["outside"] = _outside(lines), _outside(points)
     crs = lines.crs or points.crs
     for layer, table in ((lines, links), (points, nodes)):
         if crs is None or shapely.is_missing(layer.shapes).all():
@@ -175,8 +177,30 @@ def _layer(frame: pd.DataFrame, table: InputTable) -> _Layer:
         return _Layer(shapes, None)
     if crs.is_geographic and (np.abs(shapely.get_coordinates(shapes)) > (360, 90)).any():
         table.note(f"its coordinates cannot be degrees, so its CRS ({crs.name}) is set aside. {SET_CRS}.")
-        return _Layer(shapes, None)
-    return _Layer(shapes, crs)
+        return _Layer(shapes, None, crs)
+    return _Layer(shapes, crs, crs)
+
+
+def _outside(layer: _Layer) -> Objects:
+    """For each shape, what puts it outside its CRS. If most are outside, it is the CRS that is wrong, and none is."""
+    problems, crs = np.full(len(layer.shapes), "", dtype=object), layer.declared
+    xy, row = shapely.get_coordinates(layer.shapes, return_index=True)
+    if crs is None or not len(xy):
+        return problems
+    wrong = ~(np.abs(np.column_stack(to_degrees(xy, crs))) <= (360, 90)).all(axis=1)
+    if 0 < wrong.sum() <= len(xy) / 2:
+        axes = np.abs(xy - np.median(xy[~wrong], axis=0)).argmax(axis=1)
+        for i in np.flatnonzero(wrong):
+            problems[row[i]] = f"{'xy'[axes[i]]} is {xy[i, axes[i]]:.12g}, which is outside the CRS, {crs.name}"
+    return problems
+
+
+def refuse_outside(*tables: InputTable) -> bool:
+    """Where a measurement has failed, refuse the mistyped coordinates. Returns whether there are any to blame."""
+    for table in tables:
+        fix = "Correct it; the other coordinates fit."
+        table.refuse(table["outside"] != "", "geometry", table["outside"].__getitem__, fix)
+    return any((table["outside"] != "").any() for table in tables)
 
 
 def _from_cells(cells: pd.Series, table: InputTable) -> Objects:

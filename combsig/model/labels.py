@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from combsig.arrays import Flags, Ints
+from combsig.wording import composed
 
 Ids = NDArray[np.int64 | np.object_]  # whole numbers, or else text
 Array = NDArray[Any]  # only where the dtype is the column's, and so is not known until it is read
@@ -20,9 +21,9 @@ _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 def as_text(value: Any) -> str:
     """One cell as trimmed text; empty for a null. A list, as GeoJSON may hold, is joined by semicolons."""
     if isinstance(value, str):
-        return value.strip()
+        return composed(value.strip())
     if isinstance(value, bytes):
-        return value.decode(errors="replace").strip()
+        return as_text(value.decode(errors="replace"))
     if isinstance(value, list | tuple | np.ndarray):
         return ";".join(map(as_text, value))
     if pd.isna(value) is True:

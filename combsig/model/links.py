@@ -8,7 +8,15 @@ from pyproj import CRS
 
 from combsig.arrays import Flags, Floats, Ints
 from combsig.model.checking import InputTable
-from combsig.model.geometry import SET_CRS, coordinates, fit_to_nodes, ground_lengths, in_metres, line_ends
+from combsig.model.geometry import (
+    SET_CRS,
+    coordinates,
+    fit_to_nodes,
+    ground_lengths,
+    in_metres,
+    line_ends,
+    refuse_outside,
+)
 from combsig.model.labels import as_ids, group_numbers, map_distinct, match
 from combsig.model.schema import LINKS, REVERSE, plain
 from combsig.model.settings import Settings, default_of
@@ -25,6 +33,7 @@ _LENGTH_FACTOR = 1.5  # under the 1.6 between miles and kilometres
 _SHORTEST_COMPARED = 30  # m
 _JUNCTION_WIDTH = 50  # m; a length may stop at the stop lines, while its line runs on to the nodes
 _SHORTEST_NETWORK = 5  # m: degrees taken for metres give less
+_LONGEST_LINK = 200_000  # m
 _WIDESPREAD = 0.1
 _ZERO_FIX = (
     "Zero could mean closed, unlimited or unknown. If closed, delete the link or that direction; "
@@ -51,7 +60,7 @@ def fill_links(
             _fill_default(links, column.name, settings)
     derived = {name: links.blank(name) for name in DERIVED}
     drawn_length = ground_lengths(links["geometry"], crs)
-    _fill_times(links, drawn_length, crs)
+    _fill_times(links, nodes, drawn_length, crs)
     _fill_capacities(links, settings, at_stop_line)
     _fill_kinds(links, nodes)
     _note_oddities(links, drawn_length, derived["length"] & ~derived["fftime"])
@@ -131,7 +140,8 @@ def _snap(links: InputTable, column: str, xy: Floats, nodes: InputTable, crs: CR
     places, ends = in_metres(coordinates(nodes["geometry"]), crs), in_metres(xy, crs)
     placed = np.flatnonzero(np.isfinite(places).all(axis=1))
     if not len(placed) or not np.isfinite(ends).all():
-        links.fault("the coordinates lie outside their CRS", "Correct the CRS in model.toml.", "geometry")
+        if not refuse_outside(links):
+            links.fault("the coordinates lie outside their CRS", "Correct the CRS in model.toml.", "geometry")
         return np.full(len(links), -1)
     unit = "m" if crs else "units"
     if crs is None:
@@ -139,7 +149,8 @@ def _snap(links: InputTable, column: str, xy: Floats, nodes: InputTable, crs: CR
     distances, found = KDTree(places[placed]).query(ends, k=2)
     (near, next_near), (node, rival) = np.transpose(distances), np.append(placed, -1)[found].T
     ids, end, exact = nodes["node_id"], "start" if column == "from_node" else "end", _SAME_PLACE * tolerance
-    missed = near > tolerance
+    if (missed := near > tolerance).any():
+        refuse_outside(nodes)
     tied = ~missed & (next_near <= np.minimum(2 * near + exact, tolerance))
     links.refuse(
         missed,
@@ -243,7 +254,7 @@ def _refuse_missing(
         links.refuse(where, name, lambda i: f"link {links['link_id'][i]} has {problem}", fix)
 
 
-def _fill_times(links: InputTable, drawn_length: Floats, crs: CRS | None) -> None:
+def _fill_times(links: InputTable, nodes: InputTable, drawn_length: Floats, crs: CRS | None) -> None:
     untimed, unmeasured = links.blank("fftime"), links.blank("length")
     fix = "Join the parts, or give length or fftime."
     links.refuse(untimed & unmeasured & links["gapped"], "geometry", "the line's parts do not touch", fix)
@@ -252,13 +263,36 @@ def _fill_times(links: InputTable, drawn_length: Floats, crs: CRS | None) -> Non
     fix = "Give fftime (minutes) or speed (km/h), or set speed under [defaults] in model.toml."
     _refuse_missing(links, untimed & links.blank("speed"), "fftime", ("speed",), "neither fftime nor speed", fix)
     lost = untimed & ~links.blank("speed") & links.blank("length") & (links["tail"] >= 0) & (links["head"] >= 0)
+    if lost.any():
+        lost &= ~_blame_coordinates(links, nodes, lost)
     problem = f"no fftime or length, and no {'line that can be measured' if crs else 'CRS to measure a line in'}"
     fix = f"{SET_CRS}, or give length (m) or fftime (minutes)."
     _refuse_missing(links, lost, "length", ("fftime", "geometry"), problem, fix)
+    _warn_of_far_nodes(links, np.where(untimed & unmeasured, drawn_length, np.nan))
     if untimed.any():
         along_line = (untimed & unmeasured).sum()
         measured = f" ({along_line:,} measured along the line)" if along_line else ""
         links.note(f"fftime is length / speed for {counted(untimed.sum(), 'link')}{measured}.")
+
+
+def _blame_coordinates(links: InputTable, nodes: InputTable, unmeasured: Flags) -> Flags:
+    """Refuse the mistyped or missing coordinates that leave these links unmeasured. Returns those explained."""
+    if refuse_outside(nodes, links):
+        return unmeasured
+    unplaced = shapely.is_missing(nodes["geometry"])
+    if unplaced.all():
+        return np.zeros(len(links), dtype=bool)
+    unplaced &= np.isin(np.arange(len(nodes)), [links["tail"][unmeasured], links["head"][unmeasured]])
+    fix = "Give it both coordinates as numbers, or give its links length (m) or fftime (minutes)."
+    nodes.refuse(unplaced, "geometry", lambda i: f"node {nodes['node_id'][i]} has no place to measure from", fix)
+    return np.asarray(unplaced[links["tail"]] | unplaced[links["head"]])
+
+
+def _warn_of_far_nodes(links: InputTable, measured: Floats) -> None:
+    """A digit too many or too few may leave a node within its CRS, but hundreds of kilometres away."""
+    if (far := (measured > _LONGEST_LINK) & (links["kind"] != "connector")).any():
+        which = listing(np.unique(links["link_id"][far]), "link")
+        links.warn(f"{which} measured at over {_LONGEST_LINK / 1000:g} km. Check the coordinates of the ends.")
 
 
 def _fill_capacities(links: InputTable, settings: Settings, at_stop_line: Flags) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 from collections.abc import Iterable, Mapping
 from copy import copy
@@ -20,6 +21,7 @@ from combsig.model.demand import DEFAULT_CLASS, read_classes, read_demand
 from combsig.model.departures import read_departure_times
 from combsig.model.editing import as_input, blank_derived, overlay_plan, still_there, stop_borrowing
 from combsig.model.geometry import read_shapes
+from combsig.model.headings import telling_extras
 from combsig.model.in_place import copied, edited_columns, listed, lost_edits, refitted
 from combsig.model.labels import as_labels
 from combsig.model.links import fill_links, links_frame, read_links
@@ -31,7 +33,7 @@ from combsig.model.square import long_demand
 from combsig.model.sumo_phases import fill_from_format_1
 from combsig.model.timings import StageTimings, check_crossings, check_green_limits, check_intergreens, complete_plan
 from combsig.model.turns import fill_turns, note_long_bays, read_conflicts, read_turns, turns_frame
-from combsig.wording import counted, suggestion_or_choices
+from combsig.wording import UNKNOWN_FIELDS, counted, suggestion_or_choices
 
 
 class _Tables(TypedDict, total=False):
@@ -109,6 +111,7 @@ class Model:
     """
 
     _original: bytes | None = None  # the file that was imported, gzipped, where an export writes into a copy of it
+    _encoding: str | None = None  # as its model.toml says; scenarios, plans and counts are read in it too
 
     @public
     def __init__(
@@ -244,7 +247,7 @@ class Model:
         lost = [f for n, table in in_place.items() for f in lost_edits(n, table, self._checked[n], getattr(model, n))]
         if lost:
             raise InputError(lost)
-        model._original = self._original
+        model._original, model._encoding = self._original, self._encoding
         if self._unplanned:
             model._unplanned |= self._unplanned & _evenly_split(model.stages)
         model.sources = {name: self.sources[name] if name not in tables else model.sources[name] for name in TABLES}
@@ -275,7 +278,7 @@ class Model:
         {100.0}
         """
         model = self._up_to_date()
-        stages, notes, typed = overlay_plan(plan, model.stages, model.nodes)
+        stages, notes, typed = overlay_plan(plan, model.stages, model.nodes, model.settings.own_columns)
         model = model.replace(stages=stages, notes=notes)
         model._unplanned -= typed
         return model
@@ -307,10 +310,24 @@ class Model:
         if name == "demand" and "trips" not in table:
             return table  # it may be square, with zones for its index
         frame = as_input(name, self._blanked(name, table))
-        frame.attrs = {"file": self.sources[name], "rows": "none"}
+        frame.attrs = {"file": self.sources[name], "rows": "none", "spoken_of": list(self._checked[name].columns)}
+        # An edited copy has all our columns, and a slip in it is a fault.
+        frame.attrs["own_names"] = not set(TABLES[name].names) & set(self._checked[name].columns) <= set(table.columns)
         if name == "links" and "direction" not in table:
             frame.attrs["twins"] = "complete"
         return frame
+
+
+def with_columns_owned(model: Model) -> Model:
+    """An imported model with its source's extra columns as `own_columns`, since the import has spoken of them."""
+    model = model._up_to_date()
+    own = [
+        f"{name}.{heading}" for name, table in TABLES.items() for heading in telling_extras(getattr(model, name), table)
+    ]
+    settings = dataclasses.replace(model.settings, own_columns=(*model.settings.own_columns, *own))
+    model.settings = model._checked_settings = settings
+    model.notes = [note for note in model.notes if not note.startswith(UNKNOWN_FIELDS)]
+    return model
 
 
 class _Checked(NamedTuple):
@@ -326,7 +343,7 @@ def _check_tables(frames: Mapping[str, Any], settings: Settings) -> _Checked:
     """Check and complete the tables, each after those that it refers to. Raises one `InputError` with every fault."""
     if not isinstance(settings, Settings):
         raise TypeError("settings must be a combsig.Settings, such as Settings(driving_side='left')")
-    log = FaultLog()
+    log = FaultLog(own_columns=settings.own_columns)
     inputs = _open_tables(frames, log)
     nodes = inputs["nodes"]
     crs = read_shapes(frames["links"], frames["nodes"], inputs["links"], nodes)
@@ -394,7 +411,7 @@ def _stop_on_faults(log: FaultLog, inputs: Mapping[str, InputTable]) -> None:
     if log.faults:
         order: dict[str | None, int] = {table.file: i for i, table in enumerate(inputs.values())}
         faults = dict.fromkeys(log.faults)
-        raise InputError(sorted(faults, key=lambda f: (order.get(f.file, len(order)), f.file, f.row or 0)))
+        raise log.error(sorted(faults, key=lambda f: (order.get(f.file, len(order)), f.file, f.row or 0)))
 
 
 def _gist(note: str) -> str:

@@ -4,12 +4,12 @@ Reading, checking, the input reference and the blank templates are all driven by
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any, Literal, NamedTuple
 
-from combsig.wording import nearest
+from combsig.wording import composed
 
 MAX_ROWS = {
     "links": 2_000_000,
@@ -289,9 +289,16 @@ def allowed_range(column: Column) -> str:
     return f"{'above 0, up' if column.positive else f'from {column.low:g}'} to {column.high:,.0f}"
 
 
+def full_range(column: Column) -> str:
+    """As `allowed_range`, with the far limits that it leaves unsaid."""
+    low = SMALLEST_POSITIVE if column.positive else column.low
+    least, most = (f"{limit:,f}".rstrip("0").rstrip(".") for limit in (low, column.high))
+    return f"from {least} up" if column.high == inf else f"from {least} to {most}"
+
+
 def plain(heading: Any) -> str:
     """A heading without its case, padding or choice of separator."""
-    return re.sub(r"[\s-]+", "_", str(heading).strip("\ufeff \t\r\n").casefold())
+    return re.sub(r"[\s-]+", "_", composed(str(heading)).strip("\ufeff \t\r\n").casefold())
 
 
 def spellings(table: Table) -> dict[str, str]:
@@ -308,19 +315,6 @@ def spellings(table: Table) -> dict[str, str]:
 def column_for(heading: Any, table: Table) -> str | None:
     """The column (or its `_ba` twin) that a heading stands for, in any case and cut to ten characters or not."""
     return spellings(table).get(plain(heading))
-
-
-def near_misses(headings: Iterable[Any], table: Table, found: Iterable[str]) -> dict[str, str]:
-    """For each column that was not found, an unused heading that may have been meant for it."""
-    missing = sorted(set(spellings(table).values()) - set(found))
-    elsewhere = {other: c.name for c in table.columns if c.name in missing for other in c.known_as}
-    guesses = {}
-    for heading in headings:
-        word = plain(heading)
-        candidates = [name for name in missing if name.endswith(REVERSE) == word.endswith(("ba", "_b"))]
-        if name := elsewhere.get(word) or nearest(word, candidates):
-            guesses[name] = str(heading)
-    return guesses
 
 
 # The `kind` of a link: OpenStreetMap's classes of road, highest first, and what to assume of each.

@@ -7,13 +7,20 @@ from typing import Annotated, Any, Literal
 
 from combsig.errors import Fault, InputError, public_class
 from combsig.keywords import ANY_KEY, Option, checked_keys, keys_of
-from combsig.model.schema import DEFAULTS, allowed_range, within_limits
+from combsig.model.schema import DEFAULTS, Column, allowed_range, full_range, within_limits
 from combsig.wording import by_weight
 
 SHORTEST_PERIOD, LONGEST_PERIOD = 60, 86_400  # s
 _TEXTS = "Write a list of texts, each in quotes."
+
+
+def _number_fix(column: Column) -> str:
+    usual, full = allowed_range(column), full_range(column)
+    return f"Give a number {usual}{'' if usual == full else f' ({full})'}."
+
+
 _DEFAULTS = {
-    name: Annotated[float, Option("", test=partial(within_limits, c), fix=f"Give a number {allowed_range(c)}.")]
+    name: Annotated[float, Option("", test=partial(within_limits, c), fix=_number_fix(c))]
     for name, c in DEFAULTS.items()
 }
 
@@ -42,6 +49,8 @@ class Settings:
     credits, notes : tuple of str
         Whose data this is, and what an import assumed or left out. A list or one string will do. Notes
         that may change the answer open with `Warning: `, and are put first.
+    own_columns : tuple of str
+        Headings that combsig need not warn of though it does not use them, as `owner`, or `links.owner` for one table.
     defaults : mapping
         Values for empty cells, by column.
     run : mapping
@@ -74,6 +83,8 @@ class Settings:
     synthetic_demand: Annotated[bool, Option("the demand is made up, and results say so")] = False
     credits: Annotated[tuple[str, ...], Option("whose data this is; shown on maps and reports", fix=_TEXTS)] = ()
     notes: Annotated[tuple[str, ...], Option("what an import assumed or left out", fix=_TEXTS)] = ()
+    own_columns: Annotated[tuple[str, ...], Option(
+        'unused columns that need no warning, as `["owner", "links.width"]`', fix=_TEXTS)] = ()
     defaults: Annotated[Mapping[str, float], Option(
         "values for empty cells, by column", keys=_DEFAULTS)] = field(default_factory=dict)
     run: Annotated[Mapping[str, Any], Option(
@@ -81,7 +92,7 @@ class Settings:
     # fmt: on
 
     def __post_init__(self) -> None:
-        for key in ("credits", "notes"):
+        for key in ("credits", "notes", "own_columns"):
             if isinstance(value := getattr(self, key), str | list):
                 object.__setattr__(self, key, (value,) if isinstance(value, str) else tuple(value))
         # A value that is left at its default needs no check, and so no pydantic, which is slow to load.

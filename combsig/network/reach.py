@@ -3,13 +3,17 @@
 import igraph
 import numpy as np
 import pandas as pd
+import shapely
 
 from combsig.arrays import Flags, Ints
 from combsig.errors import Fault, InputError
+from combsig.model.geometry import coordinates, in_metres
+from combsig.model.headings import IF_IT_MEANS
 from combsig.model.model import Model
+from combsig.model.settings import default_of
 from combsig.network.layout import LINK, Network, Pairs, build_network
 from combsig.network.paths import as_igraph
-from combsig.wording import counted, some
+from combsig.wording import WARNING, counted, some
 
 PAIRS_SHOWN = 5
 
@@ -65,11 +69,12 @@ def no_route_fault(network: Network, routable: Flags) -> Fault:
     named = [f"{r['origin']} to {r['destination']} ({r['trips']:,.6g} {k})" for r, k in zip(rows, kinds, strict=True)]
     more = f" and {len(lost.trips) - len(named):,} more" if len(lost.trips) > len(named) else ""
     why = _likely_break(network, lost.take(largest[:1]), rows[0]["origin"], rows[0]["destination"])
+    slips = [f" In {note.removeprefix(WARNING)}" for note in model.notes if IF_IT_MEANS in note]
     return Fault(
         f"{lost.trips.sum():,.6g} trips in {counted(len(lost.trips), 'pair')} of zones have no route: "
         f"{', '.join(named)}{more}. {why}",
         "Look there for a missing or one-way link, a banned turn or `through` 0; "
-        "or pass --unreachable skip to leave these trips out and list them in unassigned.csv.",
+        "or pass --unreachable skip to leave these trips out and list them in unassigned.csv." + "".join(slips),
         file=model.sources.get("demand"),
         row=model._row_of_demand(lost.demand_row[largest[0]]),
         column="destination",
@@ -89,4 +94,36 @@ def _likely_break(network: Network, pair: Pairs, origin: object, destination: ob
         nodes = streets.tail[link[usable & behind[graph.head]]]
         alone, lead_in = f"No usable link enters zone {destination}", f"Zone {destination} is reached only from"
     ids = streets.node_ids[np.unique(nodes)]
-    return f"{lead_in} {'node' if len(ids) == 1 else 'nodes'} {some(ids)}" if len(ids) else alone
+    cut_off = f"{lead_in} {'node' if len(ids) == 1 else 'nodes'} {some(ids)}" if len(ids) else alone
+    sides = [np.unique(link[usable & side]) for side in (ahead[graph.tail], behind[graph.head])]
+    return cut_off + _unjoined(network, sides, [origin, destination])
+
+
+def _unjoined(network: Network, sides: list[Ints], zones: list[object]) -> str:
+    """A sentence on a node of one side that touches the other side on the map, but not in the tables."""
+    model = network.model
+    links, ids = [model.links.iloc[network.streets.link_row[side]] for side in sides], model.nodes["node_id"]
+    on_side = [
+        ids.isin([*own["from_node"], *own["to_node"]]) | model.nodes["zone_id"].isin([zone])
+        for own, zone in zip(links, zones, strict=True)
+    ]
+    only = [model.nodes[on_side[at] & ~on_side[1 - at]] for at in (0, 1)]
+    tolerance = default_of(model.settings, "snap_tolerance") if model.crs else 0
+    for nodes, others in ((only[1], only[0]), (only[1], links[0]), (only[0], links[1])):
+        points, shapes = nodes.geometry.to_numpy(), others.geometry.to_numpy()
+        point, shape = shapely.STRtree(shapes).query_nearest(points, all_matches=False)
+        if not len(point):
+            continue
+        nearest = shapely.get_point(shapely.shortest_line(points[point], shapes[shape]), 1)
+        here, there = (in_metres(coordinates(each), model.crs) for each in (points[point], nearest))
+        gap = np.nan_to_num(np.linalg.norm(here - there, axis=1), nan=np.inf)
+        if gap[at := gap.argmin()] <= tolerance:
+            noun = "node" if others is only[0] else "link"
+            touches = "on" if noun == "link" else "at the same point as"
+            place = f"{touches if gap[at] < 0.005 else f'{gap[at]:.2g} m from'} {noun}"
+            node, other = nodes["node_id"].iloc[point[at]], others[f"{noun}_id"].iloc[shape[at]]
+            ends = model.links[["from_node", "to_node"]]
+            if noun == "node" and ends.isin([node, other]).all(axis=1).any():
+                return ""  # a one-way link or a ban parts them
+            return f". Node {node} lies {place} {other}, but is not joined to it"
+    return ""

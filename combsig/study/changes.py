@@ -15,7 +15,7 @@ import shapely
 
 from combsig.arrays import Flags
 from combsig.errors import Fault, InputError
-from combsig.model.editing import find_rows, still_there
+from combsig.model.editing import NO_CHANGE, find_rows, still_there
 from combsig.model.labels import as_label, as_labels, join_list, look_alike, match, split_list
 from combsig.model.model import Model
 from combsig.model.schema import CLASSES, LARGEST_NUMBER, LINKS, TURNS
@@ -75,7 +75,10 @@ class Change(dict[str, Any]):
     def number(self, key: str) -> float:
         """A number from 0 up."""
         if not is_number(self[key]) or self[key] < 0:
-            raise refusal(f"{key} is {quoted(str(self[key]))}", "Give a number from 0 up, without quotes.")
+            is_huge = isinstance(self[key], Real) and abs(self[key]) > LARGEST_NUMBER
+            quotes = ", without quotes" * isinstance(self[key], str)
+            fix = f"Give a number from 0 {f'to {LARGEST_NUMBER:,.0f}' if is_huge else 'up'}{quotes}."
+            raise refusal(f"{key} is {quoted(str(self[key]))}", fix)
         return float(self[key])
 
     def cells(self, keys: Iterable[str]) -> dict[str, Any]:
@@ -401,6 +404,7 @@ def _retime(model: Model, change: Change) -> tuple[Model, str]:
         plan = pd.concat([_plan(stages, change) for _, stages in model.stages[rows].groupby("node_id")])
         plan.attrs = {"file": "the plan", "rows": "none"}
         before, model = model, model.with_plan(plan)
+        model.notes = [note for note in model.notes if note in before.notes or NO_CHANGE not in note]
         if "greens" not in change:  # a stretched equal split is still nobody's plan
             model._unplanned |= before._unplanned
     how = described(change.cells(_TIMINGS) | locked)

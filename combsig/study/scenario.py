@@ -63,12 +63,13 @@ class Scenario:
             _check_run(run)
         except InputError as error:
             faults += [Fault(fault.problem, fault.fix, self.file) for fault in error.faults]
+        if many := [kind for kind in CHANGES if len(as_list(contents.get(kind, []))) > MAX_CHANGES]:
+            fix = "List several ids in one, or edit the model."
+            raise InputError(faults + [Fault(f"there are over {MAX_CHANGES:,} [[{k}]]", fix, self.file) for k in many])
         for kind, make in CHANGES.items():
-            if len(tables := as_list(contents.get(kind, []))) > MAX_CHANGES:
-                fix = "List several ids in one, or edit the model."
-                faults.append(Fault(f"there are over {MAX_CHANGES:,} [[{kind}]]", fix, self.file))
+            tables = as_list(contents.get(kind, []))
             known = len(faults)
-            for number, table in enumerate(tables[:MAX_CHANGES], start=1):
+            for number, table in enumerate(tables, start=1):
                 try:
                     model, sentence = make(model, _with_node_ids(model, kind, Change(table)))
                     said.append(sentence)
