@@ -1,13 +1,21 @@
 """Where the `combsig` process starts. What is set here would be rude in a library, and saves a second a command."""
 
 # Whatever is imported up here is imported before Ctrl-C is looked after.
-import gc
 import os
-import signal
 import sys
 
 
 def launch() -> None:
+    try:
+        _run()
+    except KeyboardInterrupt:
+        _stop_at_once()
+
+
+def _run() -> None:
+    import gc
+    import signal
+
     if ours := signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _stop_at_once)
     # The libraries make a million lasting objects as they load, and the collector would walk them again and again.
@@ -15,12 +23,10 @@ def launch() -> None:
     _import_igraph_alone()
     from combsig.cli.main import main
 
+    if ours:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
         main()
-    except KeyboardInterrupt:
-        _stop_at_once()
     finally:
         gc.freeze()
 
@@ -28,7 +34,7 @@ def launch() -> None:
 def _stop_at_once(*_: object) -> None:
     """Outside a command there is nothing to tidy, and an exception could be swallowed by an import."""
     os.write(2, b"combsig: interrupted.\n")
-    os._exit(128 + signal.SIGINT)
+    os._exit(130)
 
 
 def _import_igraph_alone() -> None:

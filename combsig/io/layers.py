@@ -207,7 +207,7 @@ def _opened(path: Path) -> Iterator[Path]:
 def _choose_layer(path: Path, asked: str | None, prefer: str | None) -> str:
     names = list_layers(path)
     for wanted in [asked] if asked else [prefer, path.stem]:
-        if named := [name for name in names if wanted and name.lower() == wanted.lower()]:
+        if named := [name for name in names if wanted and composed(name).lower() == composed(wanted).lower()]:
             return named[0]
     if len(names) == 1 and not asked:
         return names[0]

@@ -18,7 +18,7 @@ import pandas as pd
 from combsig.errors import Fault, InputError
 from combsig.io.text import MAX_CELLS, MAX_TEXT_BYTES, check_count, check_file, guess_notes, read_decoded
 from combsig.io.workbooks import is_workbook, read_sheet
-from combsig.wording import counted
+from combsig.wording import composed, counted
 
 _GROUP = r"[ '’\u00a0\u2009\u202f]"
 _SPELLINGS = {
@@ -130,7 +130,7 @@ def find_header(rows: list[list[str]], expect: Collection[str] = ()) -> int:
 
 def header_key(name: str) -> str:
     """A column's name without regard to case, spaces or a unit in brackets."""
-    return re.sub(r"[\s_-]+", "_", re.split(r"[(\[]", name, maxsplit=1)[0].strip("# ").lower())
+    return re.sub(r"[\s_-]+", "_", re.split(r"[(\[]", composed(name), maxsplit=1)[0].strip("# ").lower())
 
 
 def names_found(row: list[str], expect: Collection[str]) -> int:

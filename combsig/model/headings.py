@@ -51,9 +51,7 @@ def other_names(frame: pd.DataFrame, table: Table, own: Collection[str] = ()) ->
     spare = [heading for heading in frame.columns if isinstance(heading, str) and plain(heading) not in known]
     spare = [heading for heading in spare if not is_own(heading, table, own)]
     for name, pattern in _OTHER_NAMES.get(table.name, {}).items():
-        fits = [
-            heading for heading in spare if re.fullmatch(pattern, _words(heading)) and not is_own(heading, table, own)
-        ]
+        fits = [heading for heading in spare if re.fullmatch(pattern, _words(heading))]
         if name not in present and len(fits) == 1:
             cells = set(map_distinct(frame[fits[0]], as_text)) - {""}
             if cells and (table[name].type != "number" or all(map(_NUMBER.fullmatch, cells))):

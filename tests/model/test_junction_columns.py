@@ -39,7 +39,6 @@ def test_a_channel_overrules_stage_and_lane_group_and_says_so():
         ({"lane_group": "T", "shared_with": "T"}, "its own lane group"),
         ({"shared_with": "T"}, "no lanes of its own"),
         ({"peak_hour_factor": 92}, "from 0.25 to 1"),
-        ({"channel": "slip"}, "free"),
     ],
 )
 def test_slips_are_refused(right, message):

@@ -23,7 +23,7 @@ def test_they_are_text_and_empty_unless_given():
     assert [default_of(build().settings, name) for name in CONSTANTS] == [7.6, 0, 0]
 
 
-@pytest.mark.parametrize("cell", ["0", "1;101", "1.5", "-1", "left", "1;nan"])
+@pytest.mark.parametrize("cell", ["0", "1;101", "1.5", "-1", "1;left", "1;nan"])
 def test_lanes_are_whole_numbers_from_1_to_100(cell):
     fault(("turns", 2, "from_lanes"), cell, "1;2", turns=lanes("100", cell))
 
