@@ -70,6 +70,7 @@ def make_demand(model: Model, *, progress: Progress | None = None, **options: Un
         shapes = read_zones(zones, zone_column=zone_column, population=population if table is None else None)
         if table is None and (ends := given_ends(shapes)) and ends.are_trips:
             table = shapes  # so that the trips of a zone that cannot be placed are not lost in silence
+    model.notes += [note for given in (table, shapes) if given is not None for note in given.attrs.get("unused", ())]
     notes: list[str] = []
     replaces = ["it replaces the demand that the model came with."] * _came_with_demand(model)
     if shapes is not None and describes_own_zones(model, shapes):

@@ -11,7 +11,7 @@ import typer
 from combsig.cli.flags import ModelFolder, flags_of, output_flag
 from combsig.cli.output import note, progress, say
 from combsig.options import DemandOptions
-from combsig.wording import by_weight, counted
+from combsig.wording import WARNING, by_weight, counted
 
 if TYPE_CHECKING:
     from combsig.model.model import Model
@@ -91,6 +91,7 @@ def demand(
         check_changeable(folder)
     with progress() as show:
         after = make_demand(before, progress=show, **options)
+    note(text for text in after.notes if text.startswith(WARNING))
     note(text for text in after.settings.notes if text.startswith(NOTE))
     rezoned = before.nodes["zone_id"].isna().any() and ("zones" in options or "zone_count" in options)
     if output:

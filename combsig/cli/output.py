@@ -138,6 +138,7 @@ def say_caveats(*results: Any, appraised: bool = False) -> None:
     from combsig.maps.style import caveats
     from combsig.results.run_notes import replacement_notes
 
+    note(dict.fromkeys(text for result in results for text in result.model.notes if text.startswith(WARNING)))
     for caveat in caveats(*results):
         say(f"{caveat.headline}: {caveat.detail}.")
     for text in () if appraised else replacement_notes(results[0]):

@@ -36,6 +36,7 @@ from combsig.io.text import (
     read_text,
 )
 from combsig.model.geometry import on_earth
+from combsig.wording import composed
 
 _GEOJSON = (".geojson", ".json")
 LAYERS = (".gpkg", ".shp", *_GEOJSON)

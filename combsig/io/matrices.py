@@ -30,7 +30,7 @@ from combsig.io.tables import (
 from combsig.io.text import MAX_CELLS, MAX_LAYER_BYTES, check_count, check_file, decode
 from combsig.io.workbooks import sheet_titles
 from combsig.model.demand import TOTAL
-from combsig.model.labels import as_labels
+from combsig.model.labels import as_labels, as_text
 from combsig.model.schema import plain
 from combsig.model.square import AxisLabels, names_an_end, square_to_long
 from combsig.wording import WARNING, some
@@ -125,7 +125,7 @@ def _as_square(frame: pd.DataFrame, name: str, zones: pd.Index) -> Floats:
 
 
 def _zone_key(label: str) -> str:
-    return re.sub(r"(?<=\d)[.,]0+$", "", label)
+    return re.sub(r"(?<=\d)[.,]0+$", "", as_text(label))
 
 
 def _restore_corner(raw: RawRows) -> None:

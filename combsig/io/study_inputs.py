@@ -15,14 +15,16 @@ from combsig.io.columns import find_column, headings_with_units, rename_columns,
 from combsig.io.layers import LAYERS, read_layer
 from combsig.io.tables import plain_labels, plain_numbers, read_table
 from combsig.io.text import read_toml
+from combsig.model.headings import unused_counts
 from combsig.model.labels import as_labels
-from combsig.model.schema import STAGES
+from combsig.model.schema import STAGES, Table
 from combsig.study.scenario import Scenario
-from combsig.wording import suggestion_or_choices
+from combsig.wording import UNKNOWN_FIELDS, counted, either, quoted, some, suggestion_or_choices
 
 ScenarioSource = str | Path | Mapping[str, Any]
 _Source = str | Path | pd.DataFrame
 
+_ZONES = Table("zones", "Zones, or their trip ends.", ())
 _ID_NAMES = ("zone_id", "zone", "zone_no", "taz", "taz_id", "z", "geoid", "geoid20", "geoid10", "id", "no", "fid")
 _SIZE_NAMES = {
     "origins": ("origins", "productions", "production"),
@@ -74,7 +76,7 @@ def read_zones(source: _Source, *, zone_column: str | None = None, population: s
     if name := find_column(layer, "name"):
         table["name"] = layer[name]
     zones = gpd.GeoDataFrame(table, geometry=layer.geometry.array)
-    zones.attrs = {"file": file, "numbered": heading in (None, "fid")}
+    zones.attrs = {"file": file, "numbered": heading in (None, "fid"), "unused": table.attrs["unused"]}
     return zones
 
 
@@ -97,7 +99,7 @@ def read_trip_ends(source: _Source, *, zone_column: str | None = None, populatio
     if not table.drop(columns="zone_id").to_numpy().any():
         fix = "Add columns origins and destinations, or population and jobs, or name one with --population."
         raise InputError(Fault("There are no trip ends here", fix, file))
-    table.attrs = {"file": file}
+    table.attrs = {"file": file, "unused": table.attrs["unused"]}
     return table
 
 
@@ -125,7 +127,17 @@ def _sizes(frame: pd.DataFrame, id_heading: str, population: str | None) -> pd.D
         faults += [Fault("This is not a count", "Give 0 or more.", file, row, heading) for row in _rows(frame, wrong)]
     if faults:
         raise InputError(faults)
+    table.attrs = {"unused": _unused_sizes(frame, [id_heading, *headings.values()], asked=bool(population))}
     return table
+
+
+def _unused_sizes(frame: pd.DataFrame, read: list[str], *, asked: bool) -> list[str]:
+    """A warning of the columns that are passed over, unless the user has named the one to use."""
+    extras = pd.DataFrame(frame).drop(columns=[*read, "geometry"], errors="ignore").rename(columns=str)
+    counts = {} if asked else unused_counts(extras.loc[:, ~extras.columns.duplicated()], _ZONES, (), drawn=True)
+    named = some((f"{quoted(heading)} ({counted(count, 'row')})" for heading, count in counts.items()), 20)
+    fix = f"Trip ends are read from {either(_SIZE_NAMES)}, or the column that --population names."
+    return [f"{UNKNOWN_FIELDS}{frame.attrs.get('file') or 'zones'}: {named}. {fix}"] if counts else []
 
 
 def _rows(frame: pd.DataFrame, flags: pd.Series) -> list[int]:

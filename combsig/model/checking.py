@@ -281,7 +281,12 @@ class InputTable:
     def _is_namesake(self, name: str, cells: pd.Series) -> bool:
         """Whether a column that release 1 did not know holds the user's own text. If so, warn that it is not used."""
         column = self.schema[name.removesuffix(REVERSE)]
-        for reason in read_cells(column, cells)[1] if column.since > 1 else ():
+        if column.since == 1:
+            return False
+        values, reasons = read_cells(column, cells)
+        if name == "shared_with" and "lane_group" not in self.headings:
+            reasons = [Unreadable(values != "", "is not a lane_group", "Give the turns their lane_group.")]
+        for reason in reasons:
             for i in np.flatnonzero(reason.where)[:1]:
                 text, row = as_text(cells.iloc[i]), None if self.rows[i] == NO_ROW else int(self.rows[i])
                 if column.type != "numbers" or not re.match(r"-?\d", text):  # else it is a slip in a list of ours

@@ -93,3 +93,24 @@ def test_no_commands_help_loads_a_heavy_library():
 def test_help_cuts_no_summary_short(command, monkeypatch, group):
     monkeypatch.setenv("COLUMNS", "80")
     assert "..." not in command(*group, "--help")[1].split("Commands:")[1]
+
+
+PRESS_DURING_IMPORT = """
+import signal, sys
+
+class Press:
+    def find_spec(self, name, *_):
+        if name == sys.argv[1]:
+            signal.raise_signal(signal.SIGINT)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.meta_path.insert(0, Press())
+from combsig.__main__ import launch
+launch()
+"""
+
+
+@pytest.mark.parametrize("module", ["igraph", "typer"])
+def test_ctrl_c_while_the_command_loads_gives_one_line(module):
+    done = subprocess.run([sys.executable, "-c", PRESS_DURING_IMPORT, module], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "combsig: interrupted.\n")
