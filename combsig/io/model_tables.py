@@ -78,18 +78,24 @@ def unused_files(folder: Path, used: dict[str, list[Path]]) -> list[str]:
 
 
 def read_model_table(
-    table: str, path: Path, config: ModelToml, faults: list[Fault], aside: Collection[str], own_columns: Collection[str]
+    table: str,
+    path: Path,
+    config: ModelToml,
+    faults: list[Fault],
+    aside: Collection[str] = (),
+    own_columns: Collection[str] | None = None,
 ) -> pd.DataFrame:
     """Any table but the demand. Faults in cells are added to `faults`, and the table is still given for checking.
 
-    The columns headed as in `aside` are the user's own, whatever they are called.
+    The columns headed as in `aside` are the user's own, whatever they are called. If the model's `own_columns` are
+    given, other headings that plainly mean one of ours are read as it.
     """
     frame, mapping = _read(table, path, config), config.columns.get(table, {})
     frame = frame.rename(columns={heading: f"source_{heading}" for heading in aside})
     labelled, own_units, said = headings_with_units(frame, mapping, TABLES[table])
     frame = rename_columns(frame, {**mapping, **labelled}, TABLES[table])
     frame.attrs["notes"] = [*frame.attrs["notes"], *said]
-    if not config.states_format_1:
+    if own_columns is not None and not config.states_format_1:
         frame = with_other_names(frame, TABLES[table], own_columns)
     try:
         frame = respell_columns(frame, TABLES[table], decimal=config.decimal)
