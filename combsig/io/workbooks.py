@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from combsig.errors import Fault, InputError
 from combsig.io.text import MAX_CELLS, MAX_TEXT_BYTES, check_count, check_file, check_size
+from combsig.model.schema import plain
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _EXACT_IN_EXCEL = 1e15
@@ -131,7 +132,7 @@ def _ods(data: bytes, content: bytes, name: str) -> _Book:
 def _choose_sheet(book: _Book, asked: str | None, prefer: str | None, path: Path) -> str:
     titles = list(book.shown)
     wanted = [asked] if asked else [prefer or "", path.stem]
-    named = [title for name in wanted for title in titles if title.strip().lower() == name.lower()][:1]
+    named = [title for name in wanted for title in titles if plain(title) == plain(name)][:1]
     if not named and not asked:
         named = [title for title in titles if book.shown[title] and _has_table(book.values(title))] or titles[:1]
     if len(named) == 1:
