@@ -24,6 +24,7 @@ _TIME_WORD = "time|start(ing)?|begin(ning)?|end(ing)?|interval|bin|period|hour|d
 _TIME_HEADING = re.compile(rf"((count|survey|from|to)_)?(({_TIME_WORD})_?){{1,3}}(of_day|from|to)?")
 _END_HEADING = re.compile(r"(.*_)?(end|ending|endtime|to|bis)(_.*)?")
 _DAY_HEADING = re.compile(r"(.*_)?(date|day|weekday|datum)(_of_week)?")
+_TOTAL = r"(?i)^(?:(?:hourly|hour|grand|sub|daily) ?)?(?:total|sum)s?\W*$"
 _NOT_A_PLACE = ("count", "screenline", "held_out")
 
 
@@ -47,22 +48,29 @@ def hourly_counts(frame: pd.DataFrame, table: Table, hour: str | None, day: str 
     file = frame.attrs.get("file", table.name)
     frame = frame if frame.attrs.get("rows") == "index" else frame.set_axis(range(1, len(frame) + 1))
     notes: list[str] = []
-    if not frame.columns.is_unique or not frame.index.is_unique:
+    if frame.empty or not frame.columns.is_unique or not frame.index.is_unique:
         return frame
-    found = _wide(frame, table, file) if bin_headings(frame, table) else _long(frame, table, file, notes)
+    given, keys = frame, [name for name in frame.columns if column_for(name, table) not in (None, *_NOT_A_PLACE)]
+    labels = [name for name in frame.columns if name in keys or _TIME_HEADING.fullmatch(plain(name))]
+    if (
+        labels
+        and (totals := frame[labels].apply(lambda cells: as_labels(cells).str.contains(_TOTAL)).any(axis=1)).any()
+    ):
+        notes.append(f"{file}: {counted(totals.sum(), 'row')} labelled as a total left out.")
+        frame = frame[~totals]
+    found = _wide(frame, table, file) if bin_headings(frame, table) else _long(frame, table, file)
     if found is None:
         if hour or day:
             problem = f"--{'hour' if hour else 'day'} chooses among bins, and these counts have no times"
             raise InputError(Fault(problem, "Add a column time, or leave the option out.", file))
-        return frame
+        return given
     bins, used = found
     days = [name for name in frame.columns if _DAY_HEADING.fullmatch(plain(name)) and name not in used]
     for name in days:
-        labels = as_labels(frame[name]).str.removesuffix(" 00:00:00")
-        bins["day"] = (bins["day"] + " " + labels[bins["row"]].to_numpy(dtype=object)).str.strip()
-    keys = [name for name in frame.columns if column_for(name, table) not in (None, *_NOT_A_PLACE)]
-    if not keys:
-        return frame
+        dates = as_labels(frame[name]).str.removesuffix(" 00:00:00")
+        bins["day"] = (bins["day"] + " " + dates[bins["row"]].to_numpy(dtype=object)).str.strip()
+    if not keys or bins.empty:
+        return given
     place = frame[keys].apply(as_labels).groupby(keys, sort=False).ngroup()
     bins["place"] = place[bins["row"]].to_numpy()
     bins = _of_one_length(_on_day(bins, day, file), file, notes)
@@ -158,7 +166,7 @@ def _wide(frame: pd.DataFrame, table: Table, file: str) -> tuple[pd.DataFrame, l
     return bins.assign(row=np.tile(frame.index, len(headings)), count=counts), [*headings, *totals]
 
 
-def _long(frame: pd.DataFrame, table: Table, file: str, notes: list[str]) -> tuple[pd.DataFrame, list[Any]] | None:
+def _long(frame: pd.DataFrame, table: Table, file: str) -> tuple[pd.DataFrame, list[Any]] | None:
     """The same for a table with a column of times; None if it has none."""
     counts = [heading for heading in frame.columns if column_for(heading, table) == "count"]
     spare = [heading for heading in frame.columns if not column_for(heading, table) and heading != "geometry"]
@@ -177,14 +185,11 @@ def _long(frame: pd.DataFrame, table: Table, file: str, notes: list[str]) -> tup
         used.append(minute)
     if ends and first not in ends:
         bins["length"] = _between(bins["start"], timed[ends[0]]["start"])
-    is_total = cells.str.contains(r"total|\bsum|peak", case=False)
     bins = bins.assign(row=frame.index, count=_numbers(frame, counts, table, file)[0], is_end=first in ends)
-    if len(wrong := cells[bins["start"].isna() & ~is_total & bins["count"].notna()]):
+    if len(wrong := cells[bins["start"].isna() & bins["count"].notna()]):
         fix = "Write the time at which the bin starts, as 07:15."
         told = zip(wrong.index[:20], wrong, strict=False)
         raise InputError(Fault(f"{quoted(cell)} is not a time", fix, file, row, str(first)) for row, cell in told)
-    if is_total.any():
-        notes.append(f"{file}: {counted(is_total.sum(), 'row')} labelled as a total left out.")
     return bins[bins["start"].notna()].reset_index(drop=True), list(dict.fromkeys(used))
 
 

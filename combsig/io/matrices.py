@@ -166,6 +166,8 @@ def _mirrored_corners(rows: list[list[str]]) -> Iterator[tuple[int, int]]:
                 down = _zones_among(below[side] for below in rows[header + 1 :] if any(below[side + 1 :]))
                 if sorted(across) == sorted(down):
                     yield header, side
+        if sum(map(is_number, row[: 2 * _MARGIN])) > 1:  # the table has begun, and any further down is another
+            return
 
 
 def _square_header(rows: list[list[str]], is_long: bool, zones: Collection[str]) -> int | None:

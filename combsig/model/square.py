@@ -89,7 +89,7 @@ def names_an_end(text: str) -> bool:
 
 
 def _is_origins(text: str) -> bool | None:
-    found = _END.fullmatch(re.sub(r"^\W+|\W+$", "", text[:100]))
+    found = _END.fullmatch(re.sub(r"^\W+|\W+$", "", re.sub(r"(?<=\w) ?\(.*\)", "", text[:100])))
     return bool(found["origins"]) if found else None
 
 

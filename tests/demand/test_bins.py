@@ -85,7 +85,7 @@ def test_a_gap_moves_the_hour_or_loses_the_place_and_totals_are_not_bins(model):
     counts, notes = hourly(long().drop(9), model, hour="07:15")
     assert counts == [400] and "left out 1 place with gaps in that hour (row 7)" in notes
     assert hourly(wide(SPELT["07:15-07:30"]).assign(**{"07:00-08:00": 999, "Total": 999}), model)[0] == [400, 260]
-    total = pd.DataFrame({"link_id": [1], "time": "Hourly total", "count": 999})
+    total = pd.DataFrame({"link_id": [1, "Total"], "time": ["Hourly total", None], "count": 999})
     assert hourly(pd.concat([long(), total]), model)[0] == [400, 260]
 
 

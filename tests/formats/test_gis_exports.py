@@ -5,6 +5,7 @@ import random
 import re
 import tomllib
 from contextlib import suppress
+from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
@@ -225,3 +226,17 @@ def test_damaged_exports_and_mappings_are_read_or_refused(tmp_path):
             model = combsig.import_model("gis", folder, mapping=draw.choice([None, folder / "mine.toml"]))
             combsig.write_model(model, folder / "model")
             assert len(combsig.read_model(folder / "model").links) == len(model.links)
+
+
+def test_a_fault_in_a_mappings_side_names_the_mapping(tmp_path):
+    (tmp_path / "mine.toml").write_text('driving_side = "RIGHT"')
+    with pytest.raises(combsig.InputError, match=r"^mine\.toml: driving_side"):
+        imported(tmp_path, layer([(1, 2)]), mapping=tmp_path / "mine.toml")
+
+
+def test_gmns_names_a_matrix_in_the_same_way(tmp_path):
+    source = Path(__file__).parent / "samples" / "gmns"
+    pair = combsig.import_model("gmns", source).demand[["origin", "destination"]][:1]
+    write_matrix(pair.assign(am=50, pm=80), tmp_path / "od.omx")
+    model = combsig.import_model("gmns", source, matrix=tmp_path / "od.omx", matrix_name="pm")
+    assert model.demand["trips"].tolist() == [80]

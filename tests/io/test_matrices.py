@@ -152,7 +152,7 @@ LABELLED = {
     "names and sums, from Visum": "2 x 2,,,1,2\n,Name,,N,S\n,,Sum,30,700\n1,N,700,0,700\n2,S,30,30,0",
     "both labels in the first column": "Destination,1,2\nOrigin,,\n1,0,700\n2,30,0",
     "origins across the top": ",Origin,\nDestination,1,2\n1,0,30\n2,700,0",
-    "destinations beside the rows": ",,1,2\nTo zone:,1,0,30\n,2,700,0",
+    "destinations beside the rows": ",,1,2\nTo zone (destination):,1,0,30\n,2,700,0",
     "To \\ From": "To \\ From,1,2\n1,0,30\n2,700,0",
     "D\\O": "D\\O,1,2\n1,0,30\n2,700,0",
     "arrows": "From → To ↓,1,2\n1,0,30\n2,700,0",
@@ -181,6 +181,11 @@ def test_labels_in_doubt_are_warned_of_and_those_at_odds_refused(saved, faults_o
     long = read_matrix(saved("To/From,1,2\n1,0,700\n2,30,0"))
     assert trips(long) == ONE_WAY_ROUND and long.attrs["notes"][0].startswith("Warning")
     assert "disagree" in faults_of(read_matrix, saved(",,From,\n,,1,2\nFrom,1,0,7\n,2,3,0"))[0].problem
+
+
+def test_the_second_of_two_matrices_is_not_taken_for_the_only_one(saved):
+    long = read_matrix(saved("AM,1,2\n1,0,700\n2,30,0\nPM,1,2\n1,0,5\n2,5,0"))
+    assert "PM" in set(long["origin"])  # which is no zone, so the model refuses it
 
 
 def test_a_matrix_is_named_by_its_sheet(tmp_path, faults_of):

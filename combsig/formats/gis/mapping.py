@@ -146,7 +146,7 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-_KEYS = keys_of(ColumnMapping) | {key: KEYS[key] for key in ("crs", "encoding", "decimal", "units", "driving_side")}
+_KEYS = keys_of(ColumnMapping) | {key: KEYS[key] for key in ("crs", "encoding", "decimal", "units")}
 
 
 def shipped_mappings() -> dict[str, Path]:
