@@ -80,7 +80,7 @@ class ColumnMapping:
     crs: str | int | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
-    driving_side: Side = "right"
+    driving_side: Annotated[Side, Option("")] = "right"
     two_way: _Switch = False
     lanes_both_ways: _Switch = False
     split: _Switch = False
