@@ -343,6 +343,8 @@ class _Reader:
         if not is_in_order:
             self.remarks[f"{WARNING}Vehicles and flows that SUMO drops too, as their file is not sorted"] += 1
             return
+        if begin < self.config.begin < end and types.scale * self.config.scale != 1:
+            self.remarks[f"{WARNING}Scaled flows that start before `begin`, which SUMO miscounts"] += 1
         for journey, of_route in journeys:
             for kind, of_type in on_road:
                 number = vehicles * of_route * of_type * types.scale

@@ -12,7 +12,7 @@ from combsig.model.sumo_phases import SumoPhase
 _SLOTS = 2  # of a ring, between two barriers
 _MAX_SLOTS = 16
 _DEFAULT_CYCLE_S = 60.0
-_SHORTEST_AMBER_S = 1.0  # SUMO shows one step of amber where a phase gives none
+_STEP_S = 1.0  # the least that SUMO shows of a green or an amber
 _PRECEDENCE = "GgyuOs"  # where no running phase protects a link
 _ROUNDS = 3  # cycles after which the force-offs have settled
 _MS = 3  # decimals of SUMO's clock
@@ -61,7 +61,7 @@ def read_nema(element: Element, signals_needed: int, begin: float) -> Program:
     if any(str(p.number) not in recalled for side in sides for ring in side for p in ring):
         warnings.append("Actuated NEMA controllers are taken as fixed time, with every phase at its maxDur")
     if not settings.get("coordinate-mode", unset).flag("value"):
-        rings, cycle = _run(sides, 0, {}, set())
+        rings, cycle = _run(sides, 0, {}, set(), skips=False)
         check_cycle(element, cycle)
         return _program(rings, 0, cycle, begin, warnings)
     key = "coordinatePhases" if "coordinatePhases" in settings else "barrier2Phases"
@@ -82,7 +82,9 @@ def read_nema(element: Element, signals_needed: int, begin: float) -> Program:
     for number in range(_ROUNDS):
         force_offs = {place: green.end + number * cycle for place, green in splits.items()}
         held = set(splits) if settings.get("fixForceOff", unset).flag("value") else coordinated
-        start, (rings, end) = end, _run(sides, end, force_offs, held)
+        start, (rings, end) = end, _run(sides, end, force_offs, held, skips=not is_170)
+    if sum(green.end - green.start >= green.phase.least - 10**-_MS for ring in rings for green in ring) < len(splits):
+        warnings.append("Unequal clearances at a NEMA controller's barrier leave a phase less than its minDur")
     if not math.isclose(end - start, cycle):
         warnings.append("A NEMA controller cannot keep to its total-cycle-length, so its offset drifts")
     return _program(rings, start, end, offset_of(element, begin) - reference + start % cycle, warnings)
@@ -91,7 +93,7 @@ def read_nema(element: Element, signals_needed: int, begin: float) -> Program:
 def _phase(element: Element, signals_needed: int) -> NemaPhase:
     most = element.seconds("maxDur" if element.get("maxDur") else "duration", least=0.001)
     least = element.seconds("minDur", most, least=0)
-    amber, red = element.seconds("yellow", 0, least=0) or _SHORTEST_AMBER_S, element.seconds("red", 0, least=0)
+    amber, red = element.seconds("yellow", 0, least=0) or _STEP_S, element.seconds("red", 0, least=0)
     number = int(element.number("name", least=1))
     return NemaPhase(number, state_of(element, signals_needed), least, max(most, least), amber, red)
 
@@ -131,11 +133,12 @@ def _splits(sides: list[Side], coordinated: set[Place], cycle: float) -> tuple[d
 
 
 def _run(
-    sides: list[Side], time: float, force_offs: dict[Place, float], held: set[Place]
+    sides: list[Side], time: float, force_offs: dict[Place, float], held: set[Place], *, skips: bool
 ) -> tuple[list[list[NemaGreen]], float]:
     """Each ring's greens in the cycle that starts at `time`, and when it ends. `held` phases last to their force-off.
 
-    At a barrier both rings turn amber together, and the longer clearance holds both.
+    At a barrier both rings turn amber together, and the longer clearance holds both. A phase that is then too
+    late for its minimum is left out if the controller `skips`, and is otherwise cut short.
     """
     rings: list[list[NemaGreen]] = [[], []]
     for side in sides:
@@ -143,10 +146,12 @@ def _run(
             start = time
             for phase in phases:
                 force_off = force_offs.get((ring, phase.number), math.inf)
-                if phase is not phases[-1] and start + phase.least > force_off + 10**-_MS:
+                if skips and phase is not phases[-1] and start + phase.least > force_off + 10**-_MS:
                     continue
                 end = force_off if (ring, phase.number) in held else min(start + phase.most, force_off)
-                greens.append(NemaGreen(phase, start, max(end, start + phase.least)))
+                greens.append(
+                    NemaGreen(phase, start, max(end, start + min(phase.least, math.inf if skips else _STEP_S)))
+                )
                 start = greens[-1].end + phase.clearance
         barrier = max(greens[-1].end for greens in rings)
         for greens in rings:

@@ -227,7 +227,7 @@ def _turns(movements: list[SumoMovement], car: VehicleType, quickest: dict[str, 
             "from_lanes": join_numbers(each.from_lanes),
             "penalty": round(each.crossing_time - quickest[each.from_edge], 1),
         }
-        if each.gives_way_to:
+        if each.gives_way_to or each.on_red:
             row |= {"critical_gap": CRITICAL_GAP_S, "follow_up": FOLLOW_UP_S}
         if each.on_red:
             row["on_red"] = 1

@@ -85,4 +85,4 @@ def _schedule(element: Element, begin: float) -> Waut:
     start, period = element.seconds("refTime", 0), max(element.seconds("period", 0), 0)
     switches = [(start + switch.seconds("time"), switch.text("to")) for switch in element.find("wautSwitch")]
     switches = sorted(((at % period if period else at, to) for at, to in switches), key=lambda switch: switch[0])
-    return Waut(element.text("startProg"), switches, period if any(at > begin for at, _ in switches) else 0)
+    return Waut(element.text("startProg"), switches, period if any(at >= begin for at, _ in switches) else 0)

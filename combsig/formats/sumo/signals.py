@@ -180,11 +180,12 @@ def _assign(stages: list[SumoStage], movements: list[SumoMovement]) -> None:
         movement.stages = [stage.label for stage in green]
         movement.yields = [s.label for s in green if not any(s.state[index] in PRIORITY for index in movement.indices)]
     for movement in movements:
-        rivals = movement.gives_way_to
-        in_green = [o for o in rivals if movement.yields and (not o.signal or set(o.stages) & set(movement.yields))]
-        on_red = [other for other in rivals if movement.on_red and set(other.stages) - set(movement.stages)]
-        movement.gives_way_to = {other: weight for other, weight in rivals.items() if other in in_green + on_red}
-        if not in_green:
+        movement.gives_way_to = {
+            other: weight
+            for other, weight in movement.gives_way_to.items()
+            if movement.yields and (not other.signal or set(other.stages) & set(movement.yields))
+        }
+        if not movement.gives_way_to:
             movement.yields = []
 
 

@@ -69,7 +69,10 @@ def test_trips_by_class(junction, run_in_sumo, seed):
     model = combsig.import_model("sumo", config := junction(routes, random_types(draw), options))
     ours = Counter((model.demand.groupby("vehicle_class")["trips"].sum() * (end - begin) / 3600).to_dict())
     sent = Counter(trip.get("vType").split(".")[0] for trip in run_in_sumo(config)[1])
-    assert [ours[name] for name in COUNTED] == pytest.approx([sent[name] for name in COUNTED])
+    if any("which SUMO miscounts" in note for note in model.settings.notes):
+        assert begin and all(abs(ours[name] - sent[name]) <= sent[name] / 2 + 2 for name in COUNTED)
+    else:
+        assert [ours[name] for name in COUNTED] == pytest.approx([sent[name] for name in COUNTED])
     for name in DRAWN:
         assert abs(ours[name] - sent[name]) <= 4 * math.sqrt(ours[name]) + 1
 
@@ -155,3 +158,27 @@ def test_switching_times(junction, run_in_sumo, kind, seed):
     shown = [[letter in "Gg" for letter in seen[time][0]] for time in times]
     assert [greens[(time - offset) % len(greens)] for time in times] == shown
     assert (len(times) < 240) == any("A WAUT switches" in note for note in model.settings.notes)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_nema_controller_is_exported_as_it_runs_and_can_be_retimed(junction, seed):
+    draw = random.Random(seed)
+    flows = "".join(
+        xml("flow", id=at, from_=a, to=b, end=3600, number=draw.randint(20, 300)) for at, (a, b) in enumerate(WAYS)
+    )
+    config = junction(flows, random_nema(draw, seed % 2), network="nema.net.xml")
+    model, plan = combsig.import_model("sumo", config), config.with_name("plan.xml")
+    combsig.export_sumo(combsig.solve(model, policy="fixed"), plan)
+    again = combsig.import_model(
+        "sumo",
+        junction(
+            flows, plan.read_text().partition("<additional>")[2].replace("</additional>", ""), network="nema.net.xml"
+        ),
+    )
+    assert lights_by_the_clock(again, config) == lights_by_the_clock(model, config)
+    assert not any("Warning" in note for note in combsig.export_sumo(combsig.solve(model, cycles="each"), plan))
+
+
+def lights_by_the_clock(model, config):
+    states = modelled_lights(model, config.with_name("x.net.xml"))[0]
+    return [states[int(time - model.stages["offset_s"][0]) % len(states)] for time in range(300)]

@@ -126,14 +126,17 @@ def test_a_signal_that_is_off_is_a_priority_junction(cases, name):
 def test_all_way_stops(junction):
     model = combsig.import_model("sumo", junction(FLOWS, options='<tls.all-off v="true"/>', network="nema.net.xml"))
     assert model.nodes.set_index("node_id")["control"]["C"] == "all_way_stop" and model.conflicts.empty
+    assert 5 < combsig.solve(model).links.set_index("link_id")["delay_s"]["NC"] < 30  # even the main road stops
 
 
 def test_a_turn_on_red_has_only_its_own_green(junction):
     states = [(30, "GGgsrrGGgrrr"), (3, "yyysrryyyrrr"), (30, "srrGGgrrrGGg"), (3, "srryyyrrryyy")]
-    model = combsig.import_model("sumo", junction(FLOWS, program(*((*each, "") for each in states), kind="static")))
+    flows = FLOWS + '<flow id="c" from="EC" to="CN" end="3600" number="200"/>'
+    model = combsig.import_model("sumo", junction(flows, program(*((*each, "") for each in states), kind="static")))
     assert turn(model, "EC", "CN")[["stage", "yields", "on_red"]].tolist() == ["2", "", True]
     assert not turn(model, "WC", "CS").on_red and columns(model, "green_s", "lost_time") == [[30, 3]] * 2
-    assert model.conflicts.query("from_link == 'EC' and to_link == 'CN'")["other_from_link"].tolist() == ["SC"]
+    without = model.replace(turns=model.turns.assign(on_red=False))
+    assert combsig.solve(model).summary["total_delay_h"] < combsig.solve(without).summary["total_delay_h"]
 
 
 def test_a_second_export_takes_a_new_name(cases, run_in_sumo):
