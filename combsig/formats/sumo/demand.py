@@ -24,6 +24,7 @@ from combsig.formats.sumo.network import (
     VehicleType,
     read_type,
 )
+from combsig.formats.sumo.places import BY_COORDINATES, NearestEdges
 from combsig.wording import WARNING
 
 _HOUR_S, _DAY_S, _STEP_S = 3600.0, 86400.0, 300.0
@@ -183,6 +184,7 @@ class _Reader:
         self.types = {name: TypeChoice([(kind, 1)]) for name, kind in BUILT_IN_TYPES.items()}
         self.type_elements: dict[str, Element] = {}
         self.top_speed = max((lane.speed for edge in network.edges.values() for lane in edge.lanes), default=0)
+        self.nearest = NearestEdges(network)
         self.latest: float | None = None
         self.routes: dict[str, Mix[tuple[str, ...]]] = {}
         self.districts: dict[str, Taz] = {}
@@ -269,7 +271,7 @@ class _Reader:
         )
         self.districts[element.text("id")] = Taz(f"taz {element.get('id')}", sources, sinks)
 
-    def _zone(self, element: Element, side: str) -> Taz:
+    def _zone(self, element: Element, side: str, vehicle_class: str) -> Taz:
         if side in element and not (self.config.districts_first and f"{side}Taz" in element):
             return _edge_zone(*self._edges(element, side, [element.text(side)]))
         if (name := element.get(f"{side}Taz")) and (name in self.districts or name not in self.network.junctions):
@@ -281,9 +283,8 @@ class _Reader:
                 sinks = tuple(edge.id for edge in self.network.edges.values() if edge.end == name)
                 self.junction_zones[name] = Taz(f"junction {name}", sources, sinks)
             return self.junction_zones[name]
-        if any(side + kind in element for kind in ("XY", "LonLat")):
-            fix = "Give it edges; SUMO's duarouter --write-trips finds them."
-            raise element.fault("gives coordinates for its ends", fix, side)
+        if place := next((side + ending for ending in BY_COORDINATES if side + ending in element), ""):
+            return _edge_zone(self.nearest.find(element, place, vehicle_class))
         if via := element.get("via").split():
             return _edge_zone(*self._edges(element, "via", [via[0 if side == "from" else -1]]))
         if stops := element.find("stop"):
@@ -292,21 +293,22 @@ class _Reader:
             lane = stop.known("stop", place, self.stop_lanes) if place else stop.get("lane")
             return _edge_zone(*self._edges(stop, "edge", [lane.rpartition("_")[0] or stop.text("edge")]))
         if side == "to" and "from" in element:
-            return self._zone(element, "from")
+            return self._zone(element, "from", vehicle_class)
         fix = f"Give it a route, {side}, {side}Taz or {side}Junction; SUMO's duarouter turns other trips into routes."
         raise element.fault(f"has no route and no {side} edge", fix, side)
 
-    def _journeys(self, element: Element) -> Mix[Journey]:
+    def _journeys(self, element: Element, vehicle_class: str) -> Mix[Journey]:
         inner = element.find("route") + element.find("routeDistribution")
         if "route" in element or inner:
             routes = self._route_mix(inner[0]) if inner else element.known("route", element.get("route"), self.routes)
             driven = [(self._driven(element, route), share) for route, share in routes]
             return [(Journey(_edge_zone(route[0]), _edge_zone(route[-1]), route), share) for route, share in driven]
-        if "via" in element or "viaJunctions" in element:
+        if any(f"via{ending}" in element for ending in ("", "Junctions", *BY_COORDINATES)):
             self.remarks[f"{WARNING}Trips and flows whose via points are left out"] += 1
         if element.get("departEdge") not in ("", "0") or element.get("arrivalEdge"):
             self.remarks[_WHOLE_WAY] += 1
-        return [(Journey(self._zone(element, "from"), self._zone(element, "to")), 1.0)]
+        origin, destination = (self._zone(element, side, vehicle_class) for side in ("from", "to"))
+        return [(Journey(origin, destination), 1.0)]
 
     def _driven(self, element: Element, route: tuple[str, ...]) -> tuple[str, ...]:
         """The part of a route from departEdge to arrivalEdge. SUMO ignores either if it lies beyond the route."""
@@ -339,7 +341,7 @@ class _Reader:
         if not on_road:
             return
         begin, end, vehicles = self._flow_times(element) if element.tag == "flow" else self._single_time(element)
-        source, journeys = len(self.departures), self._journeys(element)
+        source, journeys = len(self.departures), self._journeys(element, on_road[0][0].vehicle_class)
         if not is_in_order:
             self.remarks[f"{WARNING}Vehicles and flows that SUMO drops too, as their file is not sorted"] += 1
             return

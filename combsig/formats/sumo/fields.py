@@ -49,7 +49,7 @@ CONFIGURATION = Fields(
         "phemlight-*, gui-*, g, quit-on-end, Q, game*, start, S, delay, d, breakpoints, edgedata-files, "
         "alternative-net-file, selection-file, demo, disable-textures, registry-viewport, osg-view, window-*, "
         "tracker-interval, device.*",
-        "drivers choose their routes by equilibrium": "routing-*, weight*, astar.*, replay-rerouting, mapmatch.*, "
+        "drivers choose their routes by equilibrium": "routing-*, weight*, astar.*, replay-rerouting, "
         "device.rerouting.*",
         "a junction may always be named as a district": "junction-taz",
         "it sets how SUMO steps, draws lots or gets out of a jam": "step-*, threads, thread-rngs, seed, srand, random, "
@@ -65,6 +65,7 @@ CONFIGURATION = Fields(
         "how drivers behave, and so capacities": "default.carfollowmodel, carfollow.model, default.speeddev, "
         "default.action-step-length, lateral-resolution, no-internal-links, mesosim, device.glosa.probability, "
         "device.driverstate.probability, device.toc.probability, device.bluelight.probability",
+        "the places that coordinates stand for": "mapmatch.*",
         "signals and vehicles from another program": "remote-port",
     },
     neutral=dict.fromkeys(
@@ -81,6 +82,7 @@ CONFIGURATION = Fields(
         ),
         "0, false",
     )
+    | {"mapmatch.distance": "100", "mapmatch.junctions": "false", "mapmatch.taz": "false"}
     | {"default.carfollowmodel": "Krauss", "carfollow.model": "Krauss"},
 )
 
@@ -133,10 +135,10 @@ _NETWORK = (
     Fields(
         "<lane>",
         "lane",
-        read="id, speed, length, allow, disallow",
+        read="id, speed, length, allow, disallow, shape",
         harmless={
             _BUILT: "index, endOffset, type",
-            _DRAWING: "width, shape, customShape, outlineShape",
+            _DRAWING: "width, customShape, outlineShape",
             "the model has no lane changing": "prefer, acceleration, changeLeft, changeRight",
         },
         unread={"slower driving on a slippery road": "friction"},
@@ -246,7 +248,8 @@ _TRAFFIC = (
         "<vehicle>, <trip>, <flow>, <interval>",
         "time",
         read="type, route, from, to, fromTaz, toTaz, fromJunction, toJunction, via, viaJunctions, departEdge, "
-        "arrivalEdge, depart, begin, end, number, period, vehsPerHour, perHour, probability, line",
+        "arrivalEdge, depart, begin, end, number, period, vehsPerHour, perHour, probability, line, fromXY, toXY, "
+        "viaXY, fromLonLat, toLonLat, viaLonLat",
         harmless={
             _DRAWING: "id, color",
             "trips drive the whole of their first and last edges": "departLane, departPos*, departSpeed, arrivalLane, "
@@ -255,7 +258,7 @@ _TRAFFIC = (
             _RECORDED: "arrival, routeLength",
             "it sets only loads and parking": "personNumber, containerNumber, parkingBadges",
         },
-        unread={"speeds other than the limit": "speedFactor", "places by their coordinates": "*XY, *LonLat"},
+        unread={"speeds other than the limit": "speedFactor"},
         neutral={"speedFactor": "1"},
     ),
     Fields(

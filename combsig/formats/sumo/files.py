@@ -127,6 +127,10 @@ class Element:
         pairs = zip(reversed(parts), _SECONDS_IN, strict=False)
         return self.as_number(str(sum(self.as_number(part, name) * unit for part, unit in pairs)), name, least=least)
 
+    def points(self, name: str) -> list[tuple[float, float]]:
+        parts = [[*point.split(","), ""] for point in self.get(name).split()]
+        return [(self.as_number(part[0], name), self.as_number(part[1], name)) for part in parts]
+
     def flag(self, name: str) -> bool:
         if (word := self.get(name).lower()) not in _TRUE + _FALSE:
             raise self.fault(f"has {self.get(name)!r} for {name}", "Give true or false.", name)

@@ -46,6 +46,7 @@ class Lane:
     length: float
     allow: frozenset[str]
     disallow: frozenset[str]
+    shape: tuple[Point, ...] = ()
 
     def admits(self, vehicle_class: str) -> bool:
         names = {vehicle_class, "all"}
@@ -131,8 +132,9 @@ def read_network(path: Path) -> SumoNetwork:
     for element in elements:
         with collecting_faults(faults):
             if element.tag == "edge":
-                lanes[element.text("id")] = [_lane(lane) for lane in element.find("lane")]
-                if element.get("function") not in _INSIDE_JUNCTIONS:
+                is_road = element.get("function") not in _INSIDE_JUNCTIONS
+                lanes[element.text("id")] = [_lane(lane, drawn=is_road) for lane in element.find("lane")]
+                if is_road:
                     if any(lane.admits(name) for lane in lanes[element.get("id")] for name in (CAR, "bus")):
                         network.census.count(element)
                     element.children.clear()
@@ -166,19 +168,15 @@ def _take(element: Element, network: SumoNetwork) -> None:
     elif element.tag == "roundabout":
         network.roundabout_edges.update(element.get("edges").split())
     elif element.tag == "location":
-        network.offset = next(iter(_points(element, "netOffset")), network.offset)
+        network.offset = next(iter(element.points("netOffset")), network.offset)
         network.projection = element.get("projParameter")
 
 
-def _points(element: Element, name: str) -> list[Point]:
-    parts = [[*point.split(","), ""] for point in element.get(name).split()]
-    return [(element.as_number(part[0], name), element.as_number(part[1], name)) for part in parts]
-
-
-def _lane(element: Element) -> Lane:
+def _lane(element: Element, *, drawn: bool) -> Lane:
     speed = max(element.number("speed", least=0), _MIN_SPEED)
     allow, disallow = (frozenset(map(_class_name, element.get(name).split())) for name in ("allow", "disallow"))
-    return Lane(element.text("id"), speed, element.number("length", least=0), allow, disallow)
+    shape = tuple(element.points("shape")) if drawn else ()
+    return Lane(element.text("id"), speed, element.number("length", least=0), allow, disallow, shape)
 
 
 def _class_name(name: str) -> str:
@@ -190,7 +188,7 @@ def _edge(element: Element, lanes: list[Lane], network: SumoNetwork) -> Edge:
         if element.text(name) not in network.junctions:
             raise element.fault(f"names junction {element.get(name)}, which is missing", "Run netconvert again.", name)
     start, end = element.get("from"), element.get("to")
-    shape = [network.junctions[start].point, *_points(element, "shape")[1:-1], network.junctions[end].point]
+    shape = [network.junctions[start].point, *element.points("shape")[1:-1], network.junctions[end].point]
     is_connector = element.get("function") == "connector"
     return Edge(element.get("id"), start, end, element.get("name"), element.get("type"), shape, lanes, is_connector)
 

@@ -51,6 +51,7 @@ def test_tau_may_stand_in_a_car_following_element(junction):
         ('route="r" departEdge="1"', "", ("CS", "CS")),
         ('route="r" arrivalEdge="0"', "", ("NC", "NC")),
         ('from="WC"', "", ("WC", "WC")),
+        ('fromXY="100,298" toXY="302,500"', "", ("WC", "CN")),
         ('from="WC" via="CE"', "", ("WC", "CE")),
         ('from="WC" to="CE" fromTaz="north" toTaz="south"', "", ("WC", "CE")),
         ('from="WC" to="CE" fromTaz="north" toTaz="south"', '<with-taz value="true"/>', ("taz north", "taz south")),
@@ -60,6 +61,16 @@ def test_where_a_trip_starts_and_ends(junction, way, options, ends):
     other = f'<flow id="g" from="SC" to="CN" {HOUR}/>'
     config = junction(f'{ROUTE}<flow id="f" {way} {HOUR}/>{other}', DISTRICTS, options)
     assert trips(config, "origin", "destination") == {ends: 60, ("SC", "CN"): 60}
+
+
+def test_a_trip_may_give_longitudes_and_latitudes(junction, cases):
+    """In this zone, 9 degrees east on the equator is (500000, 0), and 0.001 degrees are 111 m."""
+    network, zone = cases / "x.net.xml", '"+proj=utm +zone=32 +ellps=WGS84"'
+    network.write_text(network.read_text().replace('"!"', zone).replace('"300.00,300.00"', '"-499700,300"', 1))
+    flow = f'<flow id="f" fromLonLat="9.001,0.00002" toLonLat="8.99998,-0.001" {HOUR}/>'
+    assert trips(junction(flow), "origin", "destination") == {("EC", "CS"): 60}
+    with pytest.raises(combsig.InputError, match="over 100 m from any lane"):
+        trips(junction(flow.replace("9.001,0.00002", "0.00002,9.001")), "origin")
 
 
 def test_districts_may_stand_in_the_network(junction, cases):
