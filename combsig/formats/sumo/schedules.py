@@ -21,9 +21,7 @@ class Waut(NamedTuple):
 
     def around(self, time: float) -> list[tuple[float, str]]:
         """The switches in order, with at least those next before and after `time`."""
-        if not self.period:
-            return self.switches
-        rounds = math.floor(time / self.period)
+        rounds = math.floor(time / self.period) if self.period else -1
         starts = (self.period * number for number in range(max(rounds - 1, 0), rounds + 2))
         return [(start + at, program) for start in starts for at, program in self.switches]
 
@@ -60,6 +58,7 @@ def load_signals(
     (begin, end), switched = period, []
     for name, signal in signals.items():
         switches = sorted((each for waut in signal.schedules for each in waut.around(begin)), key=lambda each: each[0])
+        switches = list({math.floor(at): to for at, to in switches}.items())  # the last in each step stands
         signal.running = _OFF if config.signals_off else signal.running
         signal.running = next((to for at, to in reversed(switches) if config.begin < at <= begin), signal.running)
         if any(begin < at < end and to != signal.running for at, to in switches):

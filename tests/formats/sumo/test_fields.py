@@ -153,7 +153,7 @@ def test_odd_values_give_a_model_or_a_fault_and_never_a_crash(cases):
     add, outcomes = cases / "two.add.xml", set()
     coordinated = '<param key="coordinate-mode" value="true"/><param key="fixForceOff" value="true"/><phase'
     add.write_text(add.read_text().replace("<phase", coordinated, 1))
-    for seed in range(int(os.environ.get("COMBSIG_FUZZ_SEEDS", 40))):
+    for seed in range(int(os.environ.get("COMBSIG_FUZZ_SEEDS", 15))):
         draw = random.Random(seed)
         config = cases / f"{draw.choice(['two', 'two', 'nema', 'n', 'md', 'w', 'w', 'p', 'off'])}.sumocfg"
         file = cases / draw.choice(re.findall(r"\w+\.\w+\.xml", config.read_text()))

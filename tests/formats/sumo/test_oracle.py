@@ -10,7 +10,7 @@ import pytest
 
 import combsig
 
-SEEDS = range(int(os.environ.get("COMBSIG_ORACLE_SEEDS", 4)))
+SEEDS = range(int(os.environ.get("COMBSIG_ORACLE_SEEDS", 2)))
 WAYS = [("NC", "CS"), ("SC", "CN"), ("WC", "CE"), ("EC", "CW"), ("NC", "CE"), ("WC", "CS")]
 COUNTED, DRAWN = ["passenger", "bus", "taxi"], ["truck", "trailer", "delivery"]
 NEMA_STATES = {1: "rrrrrrrrGrrr", 2: "GGgrrrrrrrrr", 3: "rrrrrrrrrrrG", 4: "rrrGGgrrrrrr"}

@@ -157,6 +157,9 @@ def test_the_plan_runs_in_spite_of_a_schedule(cases, run_in_sumo, schedule):
     assert {name for _, name in seen.values()} == {"combsig"}
     assert [seconds for seconds, _ in phases(plan)] == [56, 3, 28, 3]
     assert "A WAUT governs 1 signal (C)" in " ".join(notes)
+    config.write_text(config.read_text().replace("w.add.xml", "w.add.xml,plan.add.xml"))
+    again = combsig.import_model("sumo", config)
+    assert (again.stages["green_s"].tolist(), warnings(again)) == ([56, 28], "")
 
 
 def test_ids_that_differ_by_a_point_and_zeros_stay_apart(cases):
