@@ -38,7 +38,7 @@ class NearestEdges:
         if not len(found):
             problem = f"has {trip.get(attribute)} for {attribute}, over {_REACH_M} m from any lane open to it"
             raise trip.fault(problem, "Check the coordinates and their order, or give an edge.", attribute)
-        return edges[min(found)]
+        return edges[int(min(found))]
 
     @cached_property
     def _projection(self) -> pyproj.Proj | None:
