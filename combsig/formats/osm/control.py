@@ -48,7 +48,7 @@ def has_conflicts(graph: RoadGraph, node: int) -> bool:
 
 def applies_along(tags: Tags, arc: Arc, node: int) -> bool | None:
     """Whether a signal or a sign at a node faces the traffic on an arc, or None if its tags do not say."""
-    keys = ("traffic_signals:direction", "stop:direction", "give_way:direction", "direction")
+    keys = ("traffic_signals:direction", "stop:direction", "give_way:direction", "traffic_sign:direction", "direction")
     signed = [way for way in ("forward", "backward") if f"traffic_sign:{way}" in tags]
     facing = next((tags[key] for key in keys if key in tags), "".join(signed))
     if facing not in ("forward", "backward") or not arc.twin:

@@ -61,7 +61,7 @@ WAYS = Fields(
         "they keep records": _RECORD_KEEPING,
         "they name or signpost the road": "name:*, name_*, *_name, *_name:*, noname, ref:*, *_ref, *_ref:*, "
         "destination*, junction:*, bridge:*, tunnel:*, network, designation, official_*, traffic_sign*, "
-        "hgv:national_network, hgv:state_network, *:signed",
+        "hgv:national_network, hgv:state_network, maxweight:signed, maxheight:signed",
         "they are for other road users": f"{_OTHER_USERS}, hazmat*, sidewalk*, footway*, cycleway*, segregated, lcn, "
         "rcn, ncn, cycle_network, oneway:bus, oneway:psv, oneway:taxi, oneway:moped*, oneway:mofa, oneway:foot, "
         "maxspeed:bus, hov:minimum, motor_vehicle:electric, railway, embedded_rails*, electrified, gauge",
@@ -78,7 +78,7 @@ NODES = Fields(
     "the tags of nodes on roads",
     "node",
     read=f"highway, barrier, locked, kerb, {_ACCESS}, {_SIZES}, crossing, crossing:signals, traffic_signals, "
-    "traffic_signals:direction, direction, stop, stop:direction, give_way:direction, traffic_sign, "
+    "traffic_signals:direction, direction, stop, stop:direction, give_way:direction, traffic_sign:direction, traffic_sign, "
     "traffic_sign:forward, traffic_sign:backward, red_turn:right, red_turn:left",
     unread={
         _PART_TIME: "access*:conditional, motor*:conditional, vehicle*:conditional, locked:conditional, "
@@ -93,7 +93,8 @@ NODES = Fields(
         "they are for other road users": f"{_OTHER_USERS}, access:delivery, crossing:*, crossing_ref, tactile_paving, "
         "button_operated, supervised, flashing_lights, segregated, cycleway*, traffic_signals:*, red_turn:*, "
         "public_transport, kerb:*",
-        "they describe the equipment": "bollard, lift_gate:type, material, colour, height, width, lit, surface, "
+        "the road's own tag gives the limit that a sign shows": "maxspeed, maxspeed:*",
+        "they describe the equipment": "railway:*, bollard, lift_gate:type, material, colour, height, width, lit, surface, "
         "man_made, type, noexit, turning_circle, entrance, layer, level, staffed",
     },
 )
