@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -208,20 +209,27 @@ def _add_signal(streets: OsmStreets, site: OsmJunction, side: Side) -> None:
 
 
 def _number_links(streets: OsmStreets) -> dict[Arc, int]:
-    """The link id of each arc outside the junctions. Both directions of a road share one."""
-    roads = [road for road in streets.graph.roads if road in streets.turns]
-    return {arc: n for n, road in enumerate(roads, start=1) for arc in (road, road.twin) if arc}
+    """The link id of each arc outside the junctions.
+
+    Both directions of a road share one, but for a loop: its turns could not tell them apart.
+    """
+    links: list[list[Arc]] = []
+    for road in filter(streets.turns.__contains__, streets.graph.roads):
+        arcs = [road, road.twin] if road.twin else [road]
+        is_loop = streets.junction_at[road.start] is streets.junction_at[road.end]
+        links += [[arc] for arc in arcs] if is_loop else [arcs]
+    return {arc: n for n, arcs in enumerate(links, start=1) for arc in arcs}
 
 
 def _link_rows(streets: OsmStreets, link_id: dict[Arc, int]) -> Iterator[Row]:
-    for road in filter(link_id.__contains__, streets.graph.roads):
+    for _, (road, *twins) in groupby(link_id, key=link_id.__getitem__):
         start, end = streets.junction_at[road.start], streets.junction_at[road.end]
-        back = _one_direction(streets, road.twin) if road.twin else {}
+        back = _one_direction(streets, twins[0]) if twins else {}
         yield {
             "link_id": link_id[road],
             "from_node": start.id,
             "to_node": end.id,
-            "direction": 0 if road.twin else 1,
+            "direction": 0 if twins else 1,
             "name": road.main.name,
             "kind": road.kind,
             **_one_direction(streets, road),

@@ -148,6 +148,13 @@ def test_opposite_one_way_roads_over_the_same_nodes_are_both_kept(sketch):
     assert len(sketch.read().links) == 2
 
 
+def test_a_two_way_loop_at_a_signal_has_turns_for_each_direction(sketch):
+    sketch.way((-200, 0), (0, 0), name="stem")
+    sketch.way((0, 0), (100, 80), (100, -80), (0, 0), name="loop")
+    sketch.node((0, 0), **SIGNAL)
+    assert turns_by(sketch.read(), "name").loc["stem"].index.tolist() == ["loop", "loop"]
+
+
 def test_straight_on_through_a_wide_joined_junction_is_no_turn(sketch):
     for x, y in ((0, 1), (1, 0), (0, -1), (-1, 0)):
         points = [(along * x + 17 * y, along * y - 17 * x) for along in (-50, -17, 17, 50)]
