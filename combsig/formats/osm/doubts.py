@@ -9,7 +9,7 @@ from combsig.formats._fields import Fields
 from combsig.formats.osm.extract import Extract, Way
 from combsig.formats.osm.fields import ACCESS_KEYS, NODES, RESTRICTIONS, WAYS
 from combsig.formats.osm.speeds import MPH_COUNTRIES
-from combsig.formats.osm.tags import Tags, directions, is_for_access_only, is_gate, unclear_keys
+from combsig.formats.osm.tags import Tags, is_for_access_only, is_gate, unclear_keys
 from combsig.formats.osm.tally import Tally
 from combsig.wording import UNKNOWN_FIELDS, counted, quoted, some
 
@@ -38,7 +38,7 @@ def tag_warnings(extract: Extract, ways: list[Way]) -> Notes:
     whole = [way for way in extract.ways.values() if way.id in kept]
     on_roads = {node for way in whole for node in way.nodes}
     others = (way for way in extract.ways.values() if way.id not in kept and way.kind != "service")
-    closed = [way for way in others if not on_roads.isdisjoint(way.nodes) and not any(directions(way.tags))]
+    closed = [way for way in others if not on_roads.isdisjoint(way.nodes) and not any(way.directions)]
     roads = [*(way.tags for way in whole), *(_on_access(way.tags) for way in closed)]
     nodes = [tags for node, tags in extract.node_tags.items() if node in on_roads]
     relations = [rule.tags for rule in extract.restrictions.values() if kept.intersection(rule.from_ways)]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from importlib.resources import files
 from importlib.util import find_spec
 from itertools import groupby
@@ -58,6 +59,10 @@ class Way:
     kind: str
     nodes: list[int]
     tags: Tags
+
+    @cached_property
+    def directions(self) -> tuple[bool, bool]:
+        return directions(self.tags)
 
 
 @dataclass(frozen=True)

@@ -78,8 +78,8 @@ NODES = Fields(
     "the tags of nodes on roads",
     "node",
     read=f"highway, barrier, locked, kerb, {_ACCESS}, {_SIZES}, crossing, crossing:signals, traffic_signals, "
-    "traffic_signals:direction, direction, stop, stop:direction, give_way:direction, traffic_sign:direction, traffic_sign, "
-    "traffic_sign:forward, traffic_sign:backward, red_turn:right, red_turn:left",
+    "traffic_signals:direction, direction, stop, stop:direction, give_way:direction, traffic_sign:direction, "
+    "traffic_sign, traffic_sign:forward, traffic_sign:backward, red_turn:right, red_turn:left",
     unread={
         _PART_TIME: "access*:conditional, motor*:conditional, vehicle*:conditional, locked:conditional, "
         "opening_hours, traffic_signals:operating_times",
@@ -94,8 +94,8 @@ NODES = Fields(
         "button_operated, supervised, flashing_lights, segregated, cycleway*, traffic_signals:*, red_turn:*, "
         "public_transport, kerb:*",
         "the road's own tag gives the limit that a sign shows": "maxspeed, maxspeed:*",
-        "they describe the equipment": "railway:*, bollard, lift_gate:type, material, colour, height, width, lit, surface, "
-        "man_made, type, noexit, turning_circle, entrance, layer, level, staffed",
+        "they describe the equipment": "railway:*, bollard, lift_gate:type, material, colour, height, width, lit, "
+        "surface, man_made, type, noexit, turning_circle, entrance, layer, level, staffed",
     },
 )
 

@@ -13,7 +13,6 @@ from scipy.spatial import KDTree
 from combsig.formats._stages import arrival_heading, is_oncoming, turn_angle
 from combsig.formats.osm.extract import Places, Way
 from combsig.formats.osm.tags import (
-    directions,
     is_off_the_ground,
     is_ring,
     is_single_track,
@@ -49,7 +48,7 @@ class Segment:
 
     @cached_property
     def two_way(self) -> bool:
-        return all(directions(self.way.tags))
+        return all(self.way.directions)
 
     @cached_property
     def speed(self) -> float:
@@ -144,7 +143,7 @@ def _cut(ways: list[Way], places: Places) -> Iterator[Segment]:
         for i, j in pairwise(cuts):
             nodes = way.nodes[i : j + 1]
             piece = Segment(way, nodes, True, sum(math.dist(places[a], places[b]) for a, b in pairwise(nodes)))
-            yield piece if directions(way.tags)[0] else piece.turned()
+            yield piece if way.directions[0] else piece.turned()
 
 
 def _without_copies(pieces: Iterable[Segment], tally: Tally) -> list[Segment]:

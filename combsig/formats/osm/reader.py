@@ -47,7 +47,7 @@ from combsig.formats.osm.graph import Arc, OsmJunction, RoadGraph, build_graph, 
 from combsig.formats.osm.osmnx import is_osmnx_file, read_osmnx
 from combsig.formats.osm.priority import control_of, doubt_signs
 from combsig.formats.osm.restrictions import Turns, allowed_turns, banned_paths, via_nodes
-from combsig.formats.osm.tags import directions, is_single_track, lane_count, speed_limit
+from combsig.formats.osm.tags import is_single_track, lane_count, speed_limit
 from combsig.formats.osm.tally import Tally
 from combsig.junctions.capacity import turning_sat_flow
 from combsig.model.model import Model
@@ -141,7 +141,7 @@ def _driving_side(asked: str | None, ways: list[Way], country: str | None) -> tu
 def _count_assumptions(streets: OsmStreets, tally: Tally) -> None:
     ways = {piece.way.id: piece.way for road in streets.graph.roads for piece in road.pieces}
     for way in ways.values():
-        forward = directions(way.tags)[0]
+        forward = way.directions[0]
         tally["Ways given their class's default speed, for want of a usable maxspeed"] += not speed_limit(
             way.tags, forward
         )
