@@ -232,7 +232,8 @@ def settle_length_unit(lengths: pd.Series, drawn: Array, declared: str | None, n
     if not shown or (declared and 1 / _CLEARLY_WRONG < LENGTH[shown] / LENGTH[declared] < _CLEARLY_WRONG):
         return declared
     said = f"The lengths are declared in {declared}, but" if declared else "No unit of length is declared. The lengths"
-    notes.append(f"{said} match their lines in {shown}, which is used for all {lengths.count():,} (--length-unit).")
+    say = notes.warn if declared else notes.append
+    say(f"{said} match their lines in {shown}, which is used for all {lengths.count():,} (--length-unit).")
     return shown
 
 

@@ -154,6 +154,17 @@ def test_a_turn_with_no_phase_follows_its_sign(load, control, channel):
     assert ("No phase gives green to 1 movement (3)" in warnings(model)) == (not channel)
 
 
+def test_a_turn_that_yields_beside_a_signal_has_a_capacity_and_a_delay(load):
+    right = solved(load("yield-at-signal")).turns.set_index(["from_link", "to_link"]).loc[41, 13]
+    assert right["capacity"] < 1200 and right["delay_s"] > 30
+
+
+def test_an_empty_table_is_no_fault_but_a_damaged_one_is(load):
+    assert len(load("vdf-plain", movement=[""], zone=["zone_id"]).links) == 1
+    with pytest.raises(combsig.InputError, match=r"mode_type\.csv, row 3"):
+        load("dtalite", mode_type=(",2.5,1,0.5,trucks.csv\n", ""))
+
+
 NO_PLAN = dict.fromkeys(("signal_phase_mvmt", "signal_timing_phase", "signal_timing_plan"))
 
 

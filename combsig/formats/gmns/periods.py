@@ -104,7 +104,7 @@ def demand_period(tables: Tables, moment: Moment | None, notes: Notes) -> Demand
             problem = f"{quoted(text)} is not a period"
             raise InputError(cell_fault(table, None, "time_period", problem, "Write it as 0700_0800."))
         periods.append(DemandPeriod(number or str(place), name, window))
-    for start, end in tables["settings"][["demand_period_starting_hours", "demand_period_ending_hours"]].to_numpy()[:1]:
+    for start, end in tables["settings"][["demand_period_starting_hours", "demand_period_ending_hours"]].to_numpy():
         if 0 <= start < end <= start + 24 and not periods:
             periods.append(DemandPeriod(window=TimeWindow("1" * 8, round(60 * start), round(60 * (end - start)) or 1)))
     holding = [period for period in periods if moment and period.window and period.window.holds(moment)]

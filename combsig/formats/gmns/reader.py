@@ -60,7 +60,7 @@ def read_gmns(source: Path, options: GmnsOptions) -> Model:
     notes.counting(len(banned), "turn", "Banned {} that the movements do not allow.")
     links, turns = _simplified(links, pd.concat([turns.assign(banned=False), banned], ignore_index=True), settings)
     if not stored or options["matrix"]:
-        first_through = next(iter(tables["settings"]["first_through_node_id"]), np.nan)
+        first_through = next(iter(tables["settings"]["first_through_node_id"].dropna()), np.nan)
         links, nodes = place_zones(links, nodes, trips, movements, first_through, notes)
     untimed = nodes["node_id"][(nodes["ctrl_type"] == "signal") & ~nodes["node_id"].isin(signals.controllers)]
     nodes["control"] = nodes["control"].mask(nodes["node_id"].isin(untimed), "")  # until their stages are guessed

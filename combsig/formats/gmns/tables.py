@@ -146,10 +146,11 @@ def _read(path: Path, name: str, notes: Notes) -> pd.DataFrame | None:
     try:
         table = read_table(path, expect=_columns(name), numbers=numeric, labels=labels)
     except InputError as error:
-        if required:
+        # Programs leave the tables that they do not use with no rows, or with nothing at all.
+        filled = len(path.read_bytes().strip().splitlines()) > 1
+        if name in _NEEDED or (filled and TABLES[name].read):
             raise
-        # Programs leave tables that they do not use with no rows, or with nothing at all.
-        if len(path.read_bytes().strip().splitlines()) > 1:
+        if filled:
             notes.warn(f"{path.name} is left out, as it cannot be read: {error.faults[0].problem}.")
         return None
     if name == "link" and (more := [column for column in table.columns if _FAMILIES.fullmatch(header_key(column))]):
