@@ -117,7 +117,8 @@ def read_model_table(
         frame = convert_units(frame, {name: units[name] for name in units.keys() - labelled} | own_units, lanes=1)
         unsaid = "bay_length" not in {*units, *labelled} and config.units.get("length", "m") != "m"
         if unsaid and "bay_length" in frame and (as_numbers(frame["bay_length"]) > 0).any():
-            note = f"{attrs['file']}: bay_length is taken as metres. For another unit, set bay_length under [units]."
+            fix = "For another unit, set bay_length under [units]."
+            note = f"{WARNING}{attrs['file']}: bay_length is taken as metres. {fix}"
             attrs = attrs | {"notes": [*attrs["notes"], note]}
     if table in NETWORK and not isinstance(frame, gpd.GeoDataFrame):
         frame = _with_geometry(frame, table, config, attrs["notes"])
@@ -167,7 +168,8 @@ def read_demand(source: DemandSource, config: ModelToml, nodes: pd.DataFrame | N
         demand.attrs["notes"].append(f"{source.path.name}: trips are multiplied by {source.factor:g}, as declared.")
     elif re.search(r"day|daily|24", heading := demand.attrs.get("renamed", {}).get("trips", ""), re.I):
         fix = "If they cover longer, set hours under [demand] in model.toml."
-        demand.attrs["notes"].append(f"{source.path.name}: {heading} is taken as the trips of one hour. {fix}")
+        said = f"{heading} is taken as the trips of one hour"
+        demand.attrs["notes"].append(f"{WARNING}{source.path.name}: {said}. {fix}")
     if source.vehicle_class and "vehicle_class" not in demand:
         demand["vehicle_class"] = source.vehicle_class
     return demand

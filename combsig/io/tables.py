@@ -18,7 +18,7 @@ import pandas as pd
 from combsig.errors import Fault, InputError
 from combsig.io.text import MAX_CELLS, MAX_TEXT_BYTES, check_count, check_file, guess_notes, read_decoded
 from combsig.io.workbooks import is_workbook, read_sheet
-from combsig.wording import composed, counted
+from combsig.wording import WARNING, composed, counted
 
 _GROUP = r"[ '’\u00a0\u2009\u202f]"
 _SPELLINGS = {
@@ -27,7 +27,8 @@ _SPELLINGS = {
     ),
     ",": re.compile(rf"[-+−]?(?:[1-9]\d{{0,2}}(?:(?:\.\d{{3}})+|(?:{_GROUP}\d{{3}})+)|\d*)(?:,\d*)?(?:[eE][-+]?\d+)?"),
 }
-_NOT_PLAIN = re.compile(rf"[,−]|{_GROUP}")
+_NOT_PLAIN = re.compile(rf"[,−０-９]|{_GROUP}")
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "0123456789.,-+")  # as typed in China and Japan
 _LONGEST_NUMBER = 60
 # A sign before a plain word or number (-5, -2310#1, -E0) can call nothing, and GIS joins need such ids as they are.
 _FORMULA = re.compile(r"'*\s*(?:[=@＝＠＋－]|-(?![\w#.:-]*\Z)|\+(?![\d.]*\Z))|'*[\t\r]")
@@ -102,7 +103,8 @@ def table_from_rows(raw: RawRows, name: str, expect: Collection[str] = (), heade
         rows, numbers = [rows[place] for place in kept], [numbers[place] for place in kept]
         faults += _ragged_rows(RawRows(rows, numbers, raw.separator), name, slots, width)
         if beside := sum(any(row[width:]) for row in rows):
-            notes.append(f"{name}: cells with no column name above them were ignored, in {counted(beside, 'row')}.")
+            ignored = f"cells with no column name above them were ignored, in {counted(beside, 'row')}"
+            notes.append(f"{WARNING}{name}: {ignored}.")
         rows = [row[:width] + [""] * (width - len(row)) for row in rows]
     if faults:
         raise InputError(faults)
@@ -291,7 +293,7 @@ def plain_numbers(table: pd.DataFrame, columns: Iterable[str], *, decimal: str |
     foreign = separator in (";", "\t") or (decimal == "," and separator != ",")
     if not foreign and not any(_NOT_PLAIN.search("|".join(cells)) for cells in texts.values()):
         return table
-    readings = {text: _readings(text) for cells in texts.values() for text in cells if not text.isdigit()}
+    readings = {text: _readings(text) for cells in texts.values() for text in cells if not _is_digits(text)}
     shown = {mark for ways in readings.values() if len(ways) == 1 for mark in ways}
     # In a workbook or a layer, true numbers come with a point whatever the user typed, so a point shows nothing.
     mark = min(shown) if shown == {","} or (shown == {"."} and separator) else decimal
@@ -329,13 +331,17 @@ def _texts(column: pd.Series) -> list[str]:
     return [cell for cell in column.unique().tolist() if isinstance(cell, str)]
 
 
+def _is_digits(text: str) -> bool:
+    return text.isascii() and text.isdigit()
+
+
 def _swap(column: pd.Series, changes: dict[str, Any]) -> pd.Series:
     return pd.Series([changes.get(cell, cell) for cell in column.tolist()], column.index, dtype=column.dtype)
 
 
 def _readings(text: str) -> dict[str, str]:
     """The plain spelling of `text` under each decimal mark that makes it a number."""
-    text = text.strip()
+    text = text.strip().translate(_FULL_WIDTH)
     if len(text) > _LONGEST_NUMBER or not re.match(r"[-+−]?[.,]?\d", text):
         return {}
     return {

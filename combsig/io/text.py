@@ -47,6 +47,7 @@ _SAMPLE = 100_000
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 SET_ENCODING = 'Save it as UTF-8, or name its encoding in model.toml, as encoding = "cp1250".'
 _ENCODING_KEY = re.compile(rb"""^[ \t]*+encoding[ \t]*+=[ \t]*+["']([\w -]{1,40})["']""", re.M)
+_SPACES_ROUND_KEY = re.compile(r"^[\w. \t\xa0-]*+=[ \t\xa0]*+", re.M)  # text from a web page has no-break spaces
 # Python's parser takes quadratic time and memory over a key of very many parts.
 _LONG_KEY = re.compile(rf"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{_MAX_NESTING}}}""", re.M)
 
@@ -116,6 +117,7 @@ def read_toml(path: str | Path, *, encoding: str | None = None) -> dict[str, Any
         encoding = own[1].decode()
     fits = encoding and "=".encode(encoding) == b"=" and _decodes(data, encoding)  # else it is only the tables'
     text = read_decoded(path, encoding=encoding if fits else None).text
+    text = _SPACES_ROUND_KEY.sub(lambda found: found[0].replace("\xa0", " "), text)
     if _LONG_KEY.search(text):
         raise _too_deep(path.name)
     try:

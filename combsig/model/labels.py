@@ -115,10 +115,10 @@ def group_numbers(*keys: Array) -> Ints:
 
 
 def look_alike(known: Ids) -> Callable[[Any], str]:
-    """A hint for an unknown id that differs from a known one only in leading zeros, case or accents."""
+    """A hint for an unknown id that differs from a known one only in leading zeros, case, accents or spaces."""
 
     def bare(value: Any) -> str:
-        return as_label(value).casefold().lstrip("0")
+        return " ".join(as_label(value).split()).casefold().lstrip("0")
 
     def skeleton(value: Any) -> str:
         return bare(value).encode("ascii", "ignore").decode()
@@ -127,6 +127,8 @@ def look_alike(known: Ids) -> Callable[[Any], str]:
     by_skeleton = {skeleton(text): value for text, value in by_bare.items() if not text.isascii()}
 
     def hint(value: Any) -> str:
+        if bare(value) in by_bare and re.search(r"[^\S ]|  ", f"{value}|{by_bare[bare(value)]}"):
+            return f"Did you mean {str(by_bare[bare(value)])!r}? They differ in their spaces."
         if bare(value) in by_bare:
             return f"Did you mean {by_bare[bare(value)]}? Leading zeros and case count."
         if not bare(value).isascii() and skeleton(value) in by_skeleton:

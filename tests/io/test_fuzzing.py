@@ -11,11 +11,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from combsig import InputError, read_model, write_model
+from combsig import InputError, apply_scenario, read_model, write_model
 from combsig.io.layers import read_layer
 from combsig.io.matrices import read_matrix
 from combsig.io.model_toml import read_model_toml
+from combsig.io.study_inputs import read_plan
 from combsig.io.tables import plain_numbers, read_table, write_table
+from combsig.network.reach import check_routes
 
 EFFORT = int(os.environ.get("COMBSIG_FUZZ", "1"))
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60 * EFFORT)
@@ -108,6 +110,48 @@ def test_damaged_toml(tmp_path):
     chance, tries = random.Random(3), 300 * EFFORT
     files = (damaged(TOML, chance) for _ in range(tries))
     assert 0 < outcomes(lambda path: read_model_toml(path, []), tmp_path / "model.toml", files) < tries
+
+
+PLAN = "node_id,stage,Green time,cycle_s,offset_s,lost_tme\n2,1,50.5,90,10,4\n2,2,31.5,90,10,4\n"
+SCENARIO = """name = "x"
+[[change_link]]
+link_id = [1, 2]
+capacity = 700
+scale = {fftime = 2}
+[[change_signal]]
+node_id = 2
+greens = [40, 30]
+offset_s = 5
+[[add_trips]]
+origin = 1
+destination = 3
+trips = 10
+"""
+TABLES = {
+    "stages.csv": PLAN,
+    "turns.csv": "from_link,to_link,bay_length,on_red,penalty (s),fid\n1,2,30,1,2,1\n3,4,,0,,2\n",
+    "links.csv": "from_node_id,to_node_id,direction,speed,capcity,lanes,note\n1,2,0,50,9,1,a\n2,3,0,50,9,1,b\n",
+    "nodes.csv": "node_id,lon,lat,cycle_time\n1,-2,52.6,\n2,-1.99,52.6,90\n3,-1.98,52.6,\n",
+}
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_damaged_tables_of_a_model(street, name):
+    files = {"links_csv": TABLES["links.csv"], "nodes_csv": TABLES["nodes.csv"]}
+    folder = street(links_geojson=None, nodes_geojson=None, **files) if name[:5] + "_csv" in files else street()
+    chance, tries = random.Random(7), 8 * EFFORT
+    files = [TABLES[name].encode(), *(damaged(TABLES[name], chance) for _ in range(tries))]
+    assert 0 < outcomes(lambda path: check_routes(read_model(path.parent)), folder / name, files) <= tries
+
+
+def test_damaged_plans_and_scenarios(street, tmp_path):
+    model, chance, tries = read_model(street()), random.Random(8), 10 * EFFORT
+    plans = [PLAN.encode(), *(damaged(PLAN, chance) for _ in range(tries))]
+    assert 0 < outcomes(lambda path: model.with_plan(read_plan(path)), tmp_path / "plan.csv", plans) <= tries
+    lines = [line for line in SCENARIO.splitlines() if "=" in line]
+    changes = ((chance.choice(lines), chance.choice(TOML_VALUES)) for _ in range(tries))
+    texts = [SCENARIO, *(SCENARIO.replace(line, f"{line.split('=')[0]}= {value}") for line, value in changes)]
+    assert 0 < outcomes(lambda path: apply_scenario(model, path), tmp_path / "s.toml", map(str.encode, texts)) <= tries
 
 
 def test_odd_values_in_model_toml(street):

@@ -153,3 +153,10 @@ def test_too_many_changes_are_refused_before_any_is_made(monkeypatch, faults_of)
     monkeypatch.setitem(scenario.CHANGES, "scale_demand", lambda *_: pytest.fail("a change was made"))
     [fault] = faults_of(combsig.apply_scenario, build(), {"scale_demand": [{"factor": 1}] * 1001})
     assert "over 1,000" in fault.problem
+
+
+def test_full_width_digits_and_no_break_spaces(street, faults_of):
+    demand = "origin,destination,trips\n1,3,６００．５\n"
+    model = combsig.read_model(street({"name": ["A Road"] * 4}, demand_csv=demand, model_toml="period\xa0=\xa0900"))
+    assert (model.demand["trips"].tolist(), model.settings.period) == ([600.5], 900)
+    assert "spaces" in faults_of(combsig.apply_scenario, model, {"close_link": {"name": "A\xa0Road"}})[0].fix
