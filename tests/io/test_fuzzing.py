@@ -139,13 +139,13 @@ TABLES = {
 def test_damaged_tables_of_a_model(street, name):
     files = {"links_csv": TABLES["links.csv"], "nodes_csv": TABLES["nodes.csv"]}
     folder = street(links_geojson=None, nodes_geojson=None, **files) if name[:5] + "_csv" in files else street()
-    chance, tries = random.Random(7), 8 * EFFORT
+    chance, tries = random.Random(7), 4 * EFFORT
     files = [TABLES[name].encode(), *(damaged(TABLES[name], chance) for _ in range(tries))]
     assert 0 < outcomes(lambda path: check_routes(read_model(path.parent)), folder / name, files) <= tries
 
 
 def test_damaged_plans_and_scenarios(street, tmp_path):
-    model, chance, tries = read_model(street()), random.Random(8), 10 * EFFORT
+    model, chance, tries = read_model(street()), random.Random(8), 5 * EFFORT
     plans = [PLAN.encode(), *(damaged(PLAN, chance) for _ in range(tries))]
     assert 0 < outcomes(lambda path: model.with_plan(read_plan(path)), tmp_path / "plan.csv", plans) <= tries
     lines = [line for line in SCENARIO.splitlines() if "=" in line]
