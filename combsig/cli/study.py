@@ -51,7 +51,8 @@ def appraise(
         from combsig.maps.frame import checked_extent
 
         roads = links["kind"] != "connector"
-        checked_extent(box, np.asarray(links.geometry)[roads | (not roads.any())])  # now, and not after the solves
+        lines = np.asarray(links.geometry)[roads | (not roads.any())]
+        checked_extent(box, lines, getattr(links, "crs", None))  # now, and not after the solves
     with progress() as show:
         found = study.appraise(model, scenario, progress=show, **options)
         show("Writing the results.")

@@ -1,22 +1,21 @@
 """The maps of a comparison's flows, delays, greens and zones. Of an appraisal, only what is clear."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from combsig.arrays import Floats
 from combsig.keywords import public
 from combsig.maps import style
-from combsig.maps.frame import Frame, LegendRow, colour_legend
-from combsig.maps.geography import at_junctions, has_shape
+from combsig.maps.frame import Frame, colour_legend
+from combsig.maps.geography import at_junctions
 from combsig.maps.labels import captions, label_bands, label_streets, number_nodes
 from combsig.maps.options import MapOptions
+from combsig.maps.scheme import mark_scheme
 from combsig.maps.style import signed
 from combsig.maps.symbols import draw_circles, draw_scaled_bands, draw_streets
 from combsig.results.findings import Appraisal, Comparison, delay_hours_change
@@ -27,7 +26,6 @@ SMALLEST_HOURS = 0.005
 # The least that a scale reaches, so that a trifling change is not drawn as a flood.
 LEAST_TOP = {"flow": 20.0, "hours": 0.5, "green_s": 5.0}
 _MAX_VALUES = 14
-_LINES: dict[str, tuple[str, Any]] = {"removed": ("closed", (0, (1, 1.3))), "added": ("new", "solid")}
 
 
 @public
@@ -71,8 +69,8 @@ def flow_change_map(
     top = max_change or max(np.abs(change[frame.in_view(links.geometry)]).max(initial=0), LEAST_TOP["flow"])
     colours = np.where(change > 0, style.MORE, style.LESS)
     widths = draw_scaled_bands(frame, change, colours, "Change, veh/h", top=top, lines=links.geometry)
-    legend = colour_legend("Traffic", [style.MORE, style.LESS], ["more", "less"])
-    frame.legend(LegendRow(legend.title, [*legend.entries, *_mark_altered(frame, links[shown])]))
+    frame.legend(colour_legend("Traffic", [style.MORE, style.LESS], ["more", "less"]))
+    mark_scheme(frame, comparison)
     number_nodes(frame, radius=max(8 * frame.zoom, frame.widest * 1.05))
     if frame.shows_names or frame.shows_values:
         labelled = widths if frame.shows_values else _widest_of_each_street(frame, links, widths)
@@ -88,21 +86,6 @@ def _widest_of_each_street(frame: Frame, links: pd.DataFrame, widths: Floats) ->
     bands = bands.sort_values("width", ascending=False, kind="stable")
     repeated = bands.assign(sign=bands["flow_change"] > 0).duplicated(["name", "sign"]) & (bands["name"] != "")
     return np.where(links.index.isin(bands.index[~repeated][:_MAX_VALUES]), widths, 0.0)
-
-
-def _mark_altered(frame: Frame, links: pd.DataFrame) -> list[tuple[Line2D, str]]:
-    """Draw the closed and the new links, and give their entries for the legend."""
-    entries = []
-    for status, (word, dashes) in _LINES.items():
-        lines = np.asarray(links.geometry)[(links["status"] == status).to_numpy() & has_shape(links.geometry)]
-        if len(lines):
-            # Dots drawn from both ends of a two-way street would fill each other's gaps.
-            paths = [shapely.get_coordinates(line) for line in dict.fromkeys(shapely.normalize(lines))]
-            frame.add(
-                LineCollection(paths, colors=style.INK, linewidths=1.8, linestyles=[dashes], zorder=3, gid=status)
-            )
-            entries.append((Line2D([], [], color=style.INK, linewidth=1.8, linestyle=dashes), word))
-    return entries
 
 
 @public
@@ -141,7 +124,7 @@ def delay_change_map(comparison: Comparison, ax: Axes | None = None, **options: 
     hours = hours.where(is_shown(junctions, hours, SMALLEST_HOURS), 0.0)
     _explain(frame, comparison, about, hours.any(), "No junction's delay differs from the base's.")
     colours = np.where(hours > 0, style.MORE, style.LESS)
-    _draw_points(frame, junctions, hours, colours, "Change, veh·h/h", texts, LEAST_TOP["hours"])
+    _draw_points(frame, comparison, junctions, hours, colours, "Change, veh·h/h", texts, LEAST_TOP["hours"])
     frame.legend(colour_legend("Time lost", [style.MORE, style.LESS], ["more", "less"]))
     return frame.ax
 
@@ -181,7 +164,9 @@ def green_change_map(comparison: Comparison, ax: Axes | None = None, **options: 
     texts = captions(stages, "node_id", "Signal", figures)
     about = "A circle's area is the largest change in the green of any of the signal's stages."
     _explain(frame, comparison, about, len(stages), "No stage's green differs from the base's.")
-    _draw_points(frame, stages, stages["green_change_s"], style.STAGES[0], "Change, s", texts, LEAST_TOP["green_s"])
+    _draw_points(
+        frame, comparison, stages, stages["green_change_s"], style.STAGES[0], "Change, s", texts, LEAST_TOP["green_s"]
+    )
     return frame.ax
 
 
@@ -219,7 +204,7 @@ def benefit_map(comparison: Comparison, ax: Axes | None = None, **options: Unpac
     about = "Trips that start or end in each zone. Figures are the change in the cost of a trip."
     _explain(frame, comparison, about, hours.any(), "No zone's trips cost more or less than in the base.")
     colours = np.where(hours < 0, style.MORE, style.LESS)
-    _draw_points(frame, zones, hours, colours, "Change, veh·h/h", texts, LEAST_TOP["hours"])
+    _draw_points(frame, comparison, zones, hours, colours, "Change, veh·h/h", texts, LEAST_TOP["hours"])
     frame.legend(colour_legend("Zones that", [style.LESS, style.MORE], ["gain", "lose"]))
     return frame.ax
 
@@ -244,6 +229,7 @@ def largest_green_changes(comparison: Comparison) -> pd.DataFrame:
 
 def _draw_points(
     frame: Frame,
+    comparison: Comparison,
     table: pd.DataFrame,
     values: pd.Series,
     colours: ArrayLike,
@@ -253,6 +239,7 @@ def _draw_points(
 ) -> None:
     """Circles over the streets. The scale reaches at least `least_top`, so that a trifling change looks trifling."""
     draw_streets(frame)
+    mark_scheme(frame, comparison)
     top = max(style.scale_top(values) if values.any() else 0, least_top)
     draw_circles(frame, table["geometry"], values, colours, title, texts, top=top)
     label_streets(frame)

@@ -21,13 +21,14 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import StrMethodFormatter
 from matplotlib.transforms import Affine2D, Bbox, IdentityTransform, ScaledTranslation, TransformedBbox
 from numpy.typing import ArrayLike
+from pyproj import CRS, Transformer
 
 from combsig.arrays import Flags, Floats, Objects
 from combsig.errors import Fault, InputError
 from combsig.keywords import completed, public
 from combsig.maps import style
 from combsig.maps.geography import can_be_mapped, map_scale, shown_links
-from combsig.maps.lettering import drawable, fitted, font_for, lettering, text_width, wrapped, write
+from combsig.maps.lettering import drawable, font_for, lettering, size_to_fit, text_width, wrapped, write
 from combsig.maps.options import MapOptions, ViewOptions
 from combsig.maps.style import caveats, round_number, titled
 from combsig.results.result import Result
@@ -187,7 +188,7 @@ class Canvas:
 
     def explain(self, text: str) -> None:
         """Fill the line under the title, if `heading` left it empty."""
-        size = min(9.5, self.room / text_width(text, self.zoom))
+        size = size_to_fit(text, 9.5, 0.98 * self.room / self.zoom)
         placing = {"colour": style.MUTED, "va": "baseline", "transform": self._from_top}
         self.text(self.margin, -self._subtitle_depth, text, size, **placing)
 
@@ -198,8 +199,9 @@ class Canvas:
         if lead:
             self.text(self.margin, -self._heading_depth, lead, 9.5, bold=True, **placing)
             indent = text_width(lead, 9.5 * self.zoom, bold=True) + 4 * self.zoom
-        text = fitted(text, 9.5 * self.zoom, self.room - indent)
-        self.text(self.margin + indent, -self._heading_depth, text, 9.5, **placing)
+        for n, line in enumerate(wrapped(text, 9.5 * self.zoom, self.room - indent)):
+            self._heading_depth += 13.5 * self.zoom * bool(n)
+            self.text(self.margin + indent, -self._heading_depth, line, 9.5, **placing)
 
     def credits(self, results: Sequence[Result]) -> None:
         sources = dict.fromkeys(credit.rstrip(".") for each in results for credit in each.summary["credits"])
@@ -208,9 +210,13 @@ class Canvas:
             self.text(self.margin, self.bottom, line, 7, colour=style.MUTED, va="baseline")
             self.bottom += 10 * self.zoom
 
-    def draw_legend(self, row: LegendRow, y: float) -> None:
-        """Draw one row of the legend, centred on `y`, in smaller letters if it would not fit."""
-        self.text(self.margin, y, row.title, _LEGEND_SIZE, bold=True)
+    def draw_legend(self, row: LegendRow, y: float, *, main: bool = True) -> Legend:
+        """Draw one row of the legend, centred on `y`, in smaller letters if it would not fit.
+
+        The first `main` row is the one that the Axes' `get_legend` gives.
+        """
+        if row.title:
+            self.text(self.margin, y, row.title, _LEGEND_SIZE, bold=True)
         indent = max(_LEGEND_INDENT, text_width(row.title, _LEGEND_SIZE, bold=True) + 10) * self.zoom
         labels = [drawable(label) for _, label in row.entries]
         ems = sum(text_width(label, 1) + _HANDLE + _PAD + _SPACING for label in labels) - _SPACING
@@ -235,10 +241,11 @@ class Canvas:
         legend.set_in_layout(False)
         for text in legend.get_texts():
             text.set(parse_math=False, usetex=False)
-        if self.ax.get_legend() is None:
+        if main and self.ax.get_legend() is None:
             self.ax.legend_ = legend
         else:
             self.ax.add_artist(legend)
+        return legend
 
     def chart(self, left: float, low: float) -> Axes:
         """An Axes for a chart, which fills the free room from this corner."""
@@ -285,11 +292,18 @@ class Frame(Canvas):
         self.result, self.connectors = result, bool(chosen["connectors"])
         self.shown = shown_links(result, connectors=self.connectors)
         lines = np.asarray(result.links.geometry)[shown_links(result, connectors=True) if zones else self.shown]
-        bounds = checked_extent(extent, lines) if extent is not None else tuple(shapely.total_bounds(lines))
+        bounds = (
+            checked_extent(extent, lines, result.model.crs)
+            if extent is not None
+            else tuple(shapely.total_bounds(lines))
+        )
         super().__init__(ax)
         self.heading(titled(subject, result) if title is None else title, subtitle, [result, *also], remark)
         self.credits([result, *also])
-        self.bottom += (legend_rows * ROW_HEIGHT + 6) * self.zoom
+        self._symbols: dict[str, Artist] = {}
+        self._symbol_legend: Legend | None = None
+        self._symbol_row = self.bottom + (ROW_HEIGHT / 2 + 3) * self.zoom
+        self.bottom += ((legend_rows + 1) * ROW_HEIGHT + 6) * self.zoom
         self._next_row = self.bottom - (ROW_HEIGHT / 2 + 3) * self.zoom
         self.line([self.margin, self.width - self.margin], [self.bottom] * 2, style.RULE, 0.7)
         self.bottom += _SCALE_ROW * self.zoom
@@ -371,6 +385,16 @@ class Frame(Canvas):
         self.draw_legend(row, self._next_row)
         self._next_row -= ROW_HEIGHT * self.zoom
 
+    def name_symbol(self, symbol: Artist, label: str) -> None:
+        """Add to the legend's last row. Whatever draws a symbol calls this, so that none goes unexplained."""
+        self._symbols[label] = symbol
+        if self._symbol_legend:
+            self._symbol_legend.remove()
+        row = LegendRow(
+            "" if self._symbol_legend else "Symbols", [(each, text) for text, each in self._symbols.items()]
+        )
+        self._symbol_legend = self.draw_legend(row, self._symbol_row, main=False)
+
     def _measure_streets(self, lines: Objects) -> tuple[float, float]:
         """The map's area over the length of line on it, and the widest band that suits those lines, in points.
 
@@ -407,12 +431,16 @@ class Frame(Canvas):
             self.line([x], [y + tick / 2], style.INK, 0, marker=dart, markersize=11 * self.zoom, mew=0)
 
 
-def checked_extent(extent: Sequence[float], lines: Objects) -> Sequence[float]:
-    """The extent, if it is a rectangle with some of the network in it."""
-    if len(extent) == 4 and np.isfinite(extent).all():
+def checked_extent(extent: Sequence[float], lines: Objects, crs: CRS | None) -> Sequence[float]:
+    """A rectangle with some of the network in it: the extent as it is, or else read as longitudes and latitudes."""
+    if len(extent) == 4 and np.isfinite(extent).all() and extent[0] < extent[2] and extent[1] < extent[3]:
         west, south, east, north = extent
-        if west < east and south < north and shapely.intersects(lines, shapely.box(west, south, east, north)).any():
-            return west, south, east, north
+        boxes = [(west, south, east, north)]
+        if crs is not None and crs.is_projected and (np.abs(extent) <= (180, 90, 180, 90)).all():
+            boxes.append(Transformer.from_crs(4326, crs, always_xy=True).transform_bounds(*boxes[0]))
+        for box in boxes:
+            if np.isfinite(box).all() and shapely.intersects(lines, shapely.box(*box)).any():
+                return box
     whole = ",".join(f"{edge:.8g}" for edge in shapely.total_bounds(lines))
     fix = f"Give west,south,east,north in the model's own coordinates; the whole network is {whole}."
     raise InputError(Fault("The extent is not a rectangle with any of the network in it", fix))

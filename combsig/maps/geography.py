@@ -1,6 +1,7 @@
 """What there is to draw of a result, and how its coordinates relate to the ground. It loads no matplotlib."""
 
 import math
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import shapely
 from pyproj import Transformer
 
-from combsig.arrays import Flags
+from combsig.arrays import Flags, Objects
 from combsig.model.labels import match
 from combsig.results.result import Result
 
@@ -44,6 +45,30 @@ def shown_links(result: Result, *, connectors: bool = False) -> Flags:
 def driving_side(result: Result) -> int:
     """1 where traffic keeps to the right, and -1 to the left."""
     return -1 if result.model.settings.driving_side == "left" else 1
+
+
+def link_directions(links: pd.DataFrame) -> Objects:
+    """`Eastbound, to Mill Lane`: which way each link runs, and another street that it meets at its end."""
+    met: dict[Any, dict[str, None]] = defaultdict(dict)
+    streets = links[(links["kind"] != "connector") & (links["name"] != "")]
+    for end in ("to_node", "from_node"):
+        for node, name in zip(streets[end].tolist(), streets["name"].tolist(), strict=True):
+            met[node][name] = None
+    lines = np.asarray(links["geometry"])
+    first, last = (shapely.get_point(lines, at) for at in (0, -1))
+    east, north = (along(last) - along(first) for along in (shapely.get_x, shapely.get_y))
+    if (crs := getattr(links, "crs", None)) and crs.is_geographic:
+        east = east * np.cos(np.radians(shapely.get_y(first)))
+    ways = np.select(
+        [east > abs(north), -east > abs(north), north > 0, north < 0],
+        ["Eastbound", "Westbound", "Northbound", "Southbound"],
+        "",
+    )
+    found = []
+    for way, own, start, node in zip(ways, links["name"], links["from_node"], links["to_node"], strict=True):
+        other = next((name for name in met[node] if name != own), "")
+        found.append(f"{way}{f', to {other}' * bool(other)}" if way else f"From node {start} to {other or node}")
+    return np.array(found, object)
 
 
 def at_junctions(table: pd.DataFrame, junctions: pd.DataFrame) -> pd.DataFrame:

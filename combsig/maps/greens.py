@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.lines import Line2D
 from matplotlib.patches import Wedge
 from matplotlib.transforms import Affine2D
 from scipy.spatial import KDTree
@@ -159,9 +160,12 @@ def _draw_leaders(frame: Frame, points: Floats, centres: Floats, *, overview: bo
     moved = ~bare & (centres != points).any(axis=1)
     leaders = frame.to_data(np.stack([points, centres], axis=1)[moved])
     frame.add(LineCollection(list(leaders), colors=style.INK, linewidths=0.6, zorder=3.5))
+    if moved.any():
+        leader = Line2D([], [], color=style.INK, linewidth=0.6, marker="o", markersize=3 * frame.zoom)
+        frame.name_symbol(leader, "signal whose ring is moved aside")
     if overview:
         dots = points[bare][_spaced(points[bare], 2.6)] if bare.any() else points[bare]
-        frame.dots(dots, 0.8, style.FAINT, linewidths=0, zorder=2)
+        frame.dots(dots, 1.1, style.MUTED, linewidths=0, zorder=2)
     else:
         frame.dots(points[moved | bare], 1.9 * frame.zoom, style.INK, linewidths=0.4)
 
@@ -345,6 +349,7 @@ def _draw_moved_greens(frame: Frame, result: Result) -> None:
     points = frame.points_of(signals.geometry)
     radius = float(np.clip(20 / np.sqrt(len(signals)), 0.6, 2.6)) * frame.zoom
     frame.dots(points, np.full(len(points), radius), [style.INK] * len(points), linewidths=radius / 4)
+    frame.name_symbol(dot_symbol(style.INK, 4 * frame.zoom), "signal, with its greens before → after if there is room")
     moved = [
         (node, point) for node, point in zip(signals["node_id"], points, strict=True) if plans[node].largest_change
     ]

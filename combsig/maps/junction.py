@@ -24,7 +24,7 @@ from combsig.maps import style
 from combsig.maps.frame import (
     PAGE_WIDTH,
     Canvas,
-    class_legend,
+    colour_legend,
 )
 from combsig.maps.geography import can_be_mapped, driving_side, map_scale
 from combsig.maps.lettering import can_draw, fitted, text_width, wrapped
@@ -330,7 +330,9 @@ def _draw_flows(canvas: Canvas, top: float, result: Result, schematic: Schematic
         _write_along(canvas, base + cmath.rect(0.1 * radius, arm.angle), arm.angle, total, colour=style.MUTED)
     for arm in schematic.arms:
         _name_arm(canvas, centre + cmath.rect(1.2 * radius, arm.angle), arm, _street(result, arm))
-    canvas.draw_legend(class_legend(style.SATURATION), top - (_FLOWS_HEIGHT - 14) * z)
+    classes = style.SATURATION
+    legend = colour_legend(classes.title, [*classes.colours, style.ROAD], [*classes.labels, "no traffic"])
+    canvas.draw_legend(legend, top - (_FLOWS_HEIGHT - 14) * z)
     return top - _FLOWS_HEIGHT * z
 
 
@@ -358,7 +360,8 @@ def _draw_stages(
     canvas: Canvas, top: float, result: Result, schematic: Schematic, plan: SignalPlan, node: Any
 ) -> float:
     z, y = canvas.zoom, _section(canvas, top, "Stages and effective greens, s")
-    note = "Dashed turns give way." if any(result.turns["yields"].iloc[r.turn] for r in schematic.ribbons) else ""
+    note = "Dashed turns give way. " * any(result.turns["yields"].iloc[r.turn] for r in schematic.ribbons)
+    note += "Grey in a bar is lost time."
     canvas.text(canvas.width - canvas.margin, y + 12 * z, note, 8.5, colour=style.MUTED, ha="right")
     step = canvas.room / min(max(len(plan.stages), 3), _STAGES_ACROSS)
     for position, stage in enumerate(plan.stages):

@@ -13,15 +13,17 @@ from scipy.spatial import KDTree
 
 from combsig.arrays import Floats
 from combsig.maps import style
-from combsig.maps.frame import Frame
+from combsig.maps.frame import Frame, dot_symbol
 from combsig.maps.geography import driving_side, has_shape
-from combsig.maps.lettering import can_draw, text_width, write
+from combsig.maps.lettering import can_draw, text_width, wrapped, write
 from combsig.maps.style import shortened
 
 _Place = tuple[float, float, float]  # The centre in points, and the angle in radians.
 
 _SKETCH_NODES = 30
 _MAX_NAMES = 28
+_BARE = 2.5  # points: a street with no wider band may have its name written over it
+_LONGEST, _MOST_LINES, _LEADING = 120.0, 3, 1.2  # of a caption: points, lines, and font sizes
 _MAX_COVERED = 0.2  # The share of a label that may lie over bands.
 
 
@@ -33,10 +35,22 @@ def claim(frame: Frame, shape: shapely.Geometry) -> bool:
     return True
 
 
-def _place_label(frame: Frame, text: str, size: float, places: Iterable[_Place], **options: Any) -> bool:
-    """Write at the first free place, preferring those that cover least of the bands."""
+def _half_size(lines: Sequence[str], size: float, bold: bool) -> Floats:
+    return np.array([max(text_width(line, size, bold=bold) for line in lines), _LEADING * size * len(lines)]) / 2
+
+
+def _place_label(
+    frame: Frame,
+    lines: Sequence[str],
+    size: float,
+    places: Iterable[_Place],
+    *,
+    hug: float | None = None,
+    **options: Any,
+) -> bool:
+    """Write at the first free place, preferring those that cover least of the bands. Lines lean to the x of `hug`."""
     size *= frame.zoom
-    half = np.array([text_width(text, size, bold=options.get("bold", False)) / 2 + 1.5, size * 0.6])
+    half = _half_size(lines, size, options.get("bold", False)) + np.array([1.5, 0])
     corners = half * [(-1, -1), (1, -1), (1, 1), (-1, 1)]
     crowded = np.array(frame.crowded, dtype=object)
     choices = []
@@ -47,21 +61,38 @@ def _place_label(frame: Frame, text: str, size: float, places: Iterable[_Place],
         choices.append((round(covered * 20) / 20, box, (x, y), angle))
     for covered, box, centre, angle in sorted(choices, key=lambda choice: choice[0]):
         if covered <= _MAX_COVERED and claim(frame, box):
-            east, north = frame.to_data(centre)
             placing: dict[str, Any] = {"ha": "center", "rotation": (math.degrees(angle) + 80) % 180 - 80, "halo": True}
-            write(frame.ax, east, north, text, size, gid="label", **placing, **options)
+            side = 0 if hug is None else np.sign(round(hug - centre[0]))
+            for n, line in enumerate(lines):
+                slack = half[0] - 1.5 - text_width(line, size, bold=options.get("bold", False)) / 2
+                east, north = frame.to_data(
+                    np.add(centre, (side * slack, _LEADING * size * ((len(lines) - 1) / 2 - n)))
+                )
+                write(frame.ax, east, north, line, size, gid="label", **placing, **options)
             return True
     return False
 
 
 def label_point(frame: Frame, point: ArrayLike, radius: float, text: str, size: float = 8, **options: Any) -> bool:
-    """Write beside a symbol of this radius, whose centre is given in points."""
-    x, y = np.asarray(point)
-    wide, tall = text_width(text, size * frame.zoom, bold=options.get("bold", False)) / 2 + 3, size * frame.zoom * 0.7
+    """Write beside a symbol of this radius, whose centre is given in points. A long text takes several lines."""
+    (x, y), bold = np.asarray(point), options.get("bold", False)
+    lines = _caption_lines(text, size, bold)
+    if not (0 < len(lines) <= _MOST_LINES and can_draw(text)):
+        return False
+    wide, tall = _half_size(lines, size * frame.zoom, bold) + np.array([3, 0.1 * size * frame.zoom])
     corner = [(a * (0.75 * radius + wide), b * (0.75 * radius + tall)) for b in (1, -1) for a in (1, -1)]
     sides = [(radius + wide, 0), (-radius - wide, 0), (0, radius + tall + 1), (0, -radius - tall - 1)]
     places = [(x + dx, y + dy, 0.0) for dx, dy in corner + sides]
-    return can_draw(text) and _place_label(frame, text, size, places, **options)
+    return _place_label(frame, lines, size, places, hug=x, **options)
+
+
+def _caption_lines(text: str, size: float, bold: bool) -> list[str]:
+    """A long caption breaks between its two streets, or else before its figure."""
+    if text_width(text, size, bold=bold) <= _LONGEST:
+        return [text]
+    head, mark, tail = text.partition(" / ") if " / " in text else text.rpartition(", ")
+    parts = [head + mark.rstrip(), tail] if head else [text]
+    return [line for part in parts for line in wrapped(part, size, 1.4 * _LONGEST, bold=bold)]
 
 
 def _beside(
@@ -84,7 +115,7 @@ def label_bands(frame: Frame, texts: Sequence[str], widths: Floats, *, lines: An
     for row in roomy[np.argsort(-widths[roomy], kind="stable")][:400]:
         shift = driving_side(frame.result) * (widths[row] + frame.median_gap + 6 * frame.zoom)
         length = text_width(texts[row], 8 * frame.zoom) + 4
-        _place_label(frame, texts[row], 8, _beside(shapes[row], length, [shift], (0.3, 0.45, 0.6, 0.72, 0.2)))
+        _place_label(frame, [texts[row]], 8, _beside(shapes[row], length, [shift], (0.3, 0.45, 0.6, 0.72, 0.2)))
 
 
 def label_streets(frame: Frame, widths: float | Floats = 1.0) -> None:
@@ -101,21 +132,22 @@ def label_streets(frame: Frame, widths: float | Floats = 1.0) -> None:
 
 
 def _label_street(frame: Frame, name: str, links: pd.DataFrame) -> bool:
-    text = shortened(name, 36)
-    length = text_width(text, 7.5 * frame.zoom)
+    length = text_width(name, 7.5 * frame.zoom)
     parts = shapely.get_parts(shapely.line_merge(shapely.union_all(links["shape"].to_numpy(), grid_size=0.05)))
     longest = sorted(parts, key=lambda part: -part.length)[:4]
     clear = np.unique(links["width"].quantile([0.5, 1])) + frame.median_gap + 5.2 * frame.zoom
     shifts = [side * shift for shift in clear for side in (1, -1)]
+    if links["width"].max() <= _BARE and frame.spacing < clear[-1]:
+        shifts = [0.0]  # beside it, the name would lie on the next street
     shares = (0.5, 0.35, 0.65, 0.2, 0.8, 0.42, 0.58, 0.12, 0.88)
     places = (place for part in longest for place in _beside(part, 0.8 * length, shifts, shares))
-    return _place_label(frame, text, 7.5, places, colour=style.MUTED)
+    return _place_label(frame, [name], 7.5, places, colour=style.MUTED)
 
 
 def captions(table: pd.DataFrame, id_column: str, noun: str, figures: Sequence[str]) -> list[str]:
     """`Market Cross, +12 s`, or `Zone 7, +12 s` for a place without a name that can be drawn."""
     return [
-        f"{shortened(name, 34) if name and can_draw(name) else f'{noun} {shortened(str(label), 20)}'}, {figure}"
+        f"{name if name and can_draw(name) else f'{noun} {shortened(str(label), 20)}'}, {figure}"
         for name, label, figure in zip(table["name"], table[id_column], figures, strict=True)
     ]
 
@@ -139,6 +171,8 @@ def number_nodes(frame: Frame, *, but: Iterable[object] = (), radius: float = 8.
     nodes = nodes[nodes["node_id"].isin({*links["from_node"], *links["to_node"]} - set(but))]
     nodes = nodes[frame.in_view(nodes.geometry)]
     points = frame.points_of(nodes.geometry)
+    if len(points):
+        frame.name_symbol(dot_symbol(style.PAPER, 10 * frame.zoom), "node, with its id")
     gaps = nearest_gaps(points) if len(points) else np.empty(0)
     for point, gap, label in zip(points, gaps, map(str, nodes["node_id"]), strict=True):
         reach = float(np.clip(gap / 2 - 0.3, 6 * frame.zoom, max(radius, 6 * frame.zoom)))

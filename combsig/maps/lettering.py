@@ -72,6 +72,11 @@ def fitted(text: str, size: float, room: float, *, bold: bool = False) -> str:
     return text
 
 
+def size_to_fit(text: str, size: float, room: float, *, bold: bool = False) -> float:
+    """`size`, or as much smaller as puts the whole text in `room` points."""
+    return min(size, room / (text_width(text, 1, bold=bold) or 1))
+
+
 def wrapped(text: str, size: float, room: float, *, bold: bool = False) -> Iterator[str]:
     """The whole text, as lines of at most `room` points. A word that is wider than that is broken."""
     line = ""

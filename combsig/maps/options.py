@@ -20,7 +20,7 @@ class ViewOptions(TypedDict, total=False):
     """What every map takes."""
 
     extent: Annotated[Sequence[float] | None, Option(
-        "The part to draw: west, south, east and north, in the model's coordinates.", metavar="W,S,E,N")]
+        "The part to draw: west, south, east and north, in the model's coordinates or in degrees.", metavar="W,S,E,N")]
     connectors: Annotated[bool, Option("Draw zone connectors too.", False)]
     title: Annotated[str | None, Option("In place of the model's name and the map's subject.")]
 

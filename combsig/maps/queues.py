@@ -71,6 +71,7 @@ def queue_map(simulation: Simulation, ax: Axes | None = None, **options: Unpack[
         for point, text in zip(frame.points_of(worst.geometry), texts, strict=True):
             if any(label_point(frame, point, width + clear, text) for clear in (1, 7)):
                 frame.dots([point], 2.2 * frame.zoom, style.PAPER, edgecolors=style.INK, zorder=3)
+                frame.name_symbol(dot_symbol(style.PAPER, 4.4 * frame.zoom), "junction with one of the longest queues")
     label_streets(frame, width / 2)
     return frame.ax
 

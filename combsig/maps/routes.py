@@ -10,10 +10,10 @@ from matplotlib.collections import LineCollection
 
 from combsig.keywords import public
 from combsig.maps import style
-from combsig.maps.frame import Frame, class_legend, colour_legend
+from combsig.maps.frame import Frame, class_legend, colour_legend, dot_symbol
 from combsig.maps.labels import label_bands, label_point, label_streets, number_nodes
 from combsig.maps.options import MapOptions, ViewOptions
-from combsig.maps.style import number, shortened
+from combsig.maps.style import number
 from combsig.maps.symbols import draw_scaled_bands, draw_streets
 from combsig.model.labels import match
 from combsig.results.findings import Route, Selection
@@ -108,10 +108,12 @@ def route_map(route: Route, ax: Axes | None = None, **options: Unpack[MapOptions
     frame.legend(class_legend(style.DELAY)._replace(title="Delay at its end"))
     points = frame.points_of(nodes.geometry)
     frame.dots(points, 5 * frame.zoom, [style.PAPER, style.INK], edgecolors=style.INK, linewidths=1.4)
+    for colour, label in ((style.PAPER, "start"), (style.INK, "end")):
+        frame.name_symbol(dot_symbol(colour, 9 * frame.zoom), label)
     frame.crowded.extend(shapely.buffer(frame.on_page(route.links.geometry), 3))
     if frame.shows_names:
         for point, text in zip(points, (f"From {start}", f"To {end}"), strict=True):
-            label_point(frame, point, 7, shortened(text, 36), 9, bold=True)
+            label_point(frame, point, 7, text, 9, bold=True)
     label_streets(frame, 3.0)
     return frame.ax
 

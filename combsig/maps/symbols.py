@@ -25,6 +25,7 @@ _LEGEND_RADIUS = 9.0  # the most that a row of the legend has room for
 _SHARPEST = 0.4  # the cosine of the sharpest bend that still counts as going on
 _MAX_AVOIDED = 1500  # bands that labels try to keep off
 _MAX_CAPTIONS = 8
+_CHEVRON = Path([(-0.5, 1), (0.5, 0), (-0.5, -1)])
 
 
 def draw_streets(frame: Frame, *, thickest: float = 1.5) -> None:
@@ -34,6 +35,7 @@ def draw_streets(frame: Frame, *, thickest: float = 1.5) -> None:
     joined = np.insert(xy, np.flatnonzero(np.diff(line)) + 1, np.nan, axis=0)
     width = float(np.clip(frame.spacing / 9, 0.35, thickest))
     frame.add(LineCollection([joined], colors=style.ROAD, linewidths=width, capstyle="round", zorder=1, gid="streets"))
+    frame.name_symbol(line_symbol(style.ROAD, 1.5), "street")
 
 
 def draw_bands(frame: Frame, widths: ArrayLike, colours: ArrayLike, *, lines: Any = None) -> Floats:
@@ -95,6 +97,7 @@ def _draw_arrows(frame: Frame, lines: Objects, widths: Floats, shifts: Floats, c
     chevrons = np.stack([tip - (along + right) * size, tip, tip - (along - right) * size], axis=1)
     inks = [style.PAPER if style.ink_on(colour) == style.PAPER else style.MUTED for colour in colours[roomy]]
     frame.add(LineCollection(list(frame.to_data(chevrons)), colors=inks, linewidths=0.7, zorder=2.5))
+    frame.name_symbol(dot_symbol("none", 6 * frame.zoom, marker=_CHEVRON), "direction")
 
 
 def _width_legend(title: str, top: float, widest: float) -> LegendRow:

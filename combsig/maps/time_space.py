@@ -15,7 +15,7 @@ from combsig.arrays import Floats
 from combsig.keywords import public
 from combsig.maps import style
 from combsig.maps.frame import ROW_HEIGHT, Canvas, LegendRow, line_symbol
-from combsig.maps.lettering import can_draw, fitted, wrapped, write
+from combsig.maps.lettering import can_draw, size_to_fit, text_width, wrapped, write
 from combsig.maps.style import junction_name, number
 from combsig.model.settings import default_of
 from combsig.results.corridors import Corridor, CorridorFinder, Direction, StopLine
@@ -36,7 +36,8 @@ _FEWEST_CYCLES, _MOST_CYCLES = 3, 6
 _BEYOND = 0.09  # of the corridor's length, at each end
 _ONE_PLACE = 0.025  # likewise: a controller's stop lines that are so near share a label
 _PLATOON_GAP_S = 6.0  # after so long with nobody leaving, a new queue starts at the stop line
-_NAMES, _LABEL, _GAP, _HEAD = 128.0, 21.0, 14.0, 40.0  # points
+_NAMES = 120.0, 165.0  # points, as are the next: the least and the most room for the signals' names
+_LABEL, _GAP, _HEAD = 21.0, 14.0, 40.0
 
 
 @public
@@ -86,6 +87,12 @@ def corridor_name(result: Result, corridor: Corridor) -> str:
     return "{}, from {} to {}".format(along, *end_names(result, corridor))
 
 
+def _straight_on(result: Result, way: Direction) -> list[str]:
+    """The streets by which one direction comes to and leaves the stop lines at which it goes straight on."""
+    rows = [row for stop in way.stops if stop.movement == "ahead" for row in way.links[stop.after : stop.after + 2]]
+    return list(result.model.links["name"].iloc[rows])
+
+
 def _cross_street(result: Result, corridor: Corridor, node: Any) -> str:
     """A junction's own name, or else that of the street that the corridor meets there."""
     nodes, links = result.model.nodes, result.model.links
@@ -95,7 +102,11 @@ def _cross_street(result: Result, corridor: Corridor, node: Any) -> str:
     roads = roads.assign(here=(roads["to_node"] == node) | (roads["from_node"] == node))
     streets = roads.sort_values(["here", "capacity"], ascending=False)["name"]
     parts = own["name"].split(" / ")  # an import names a junction by its streets
-    names = [name for name in (*parts, *streets) if name not in corridor.streets] + [own["name"]]
+    # The corridor's own street may go on beyond its last signal under another name.
+    onward = {*corridor.streets, *(name for way in corridor.directions for name in _straight_on(result, way))}
+    names = [name for known in (onward, corridor.streets) for name in (*parts, *streets) if name not in known]
+    if len(parts) == 1 and own["name"] not in {*streets}:
+        names.insert(0, own["name"])
     return junction_name(style.shortened(str(node), 20), next((name for name in names if name and can_draw(name)), ""))
 
 
@@ -124,8 +135,9 @@ def draw_corridor(
     _draw_key(canvas, doubts, with_vehicles=vehicles is not None, jammed=any(wait > span for wait in waits))
     canvas.ask_for_height(float(np.clip(42 * len(rows), 260, max(520, _LABEL * len(rows)))) + _HEAD + 36)
 
-    zoom = canvas.zoom
-    left, low, high = canvas.margin + _NAMES * zoom, canvas.bottom + 36 * zoom, canvas.top - _HEAD * zoom
+    zoom, names = canvas.zoom, {stop.node: _cross_street(result, corridor, stop.node) for _, stop in rows}
+    margin = float(np.clip(max(text_width(name, 8.5) for name in names.values()) + 28, *_NAMES))
+    left, low, high = canvas.margin + margin * zoom, canvas.bottom + 36 * zoom, canvas.top - _HEAD * zoom
     width = (canvas.width - canvas.margin - left + _GAP * zoom) / len(waves) - _GAP * zoom
     places = [0, corridor.length, *(place for place, _ in rows)]
     limits = min(places) - _BEYOND * corridor.length, max(places) + _BEYOND * corridor.length
@@ -137,7 +149,7 @@ def draw_corridor(
         plot.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 1.5, 3, 6, 10], prune="upper"))
         heads = (f"{('Up', 'Down')[at]}, towards {end}", wave.describe(), _pace(result, corridor, wave.direction))
         for line, (text, size) in enumerate(zip(heads, (9.5, 9, 8), strict=True)):
-            text, colour = fitted(text, size * zoom, width, bold=not line), style.MUTED if line == 2 else style.INK
+            size, colour = size_to_fit(text, size, width / zoom, bold=not line), style.MUTED if line == 2 else style.INK
             canvas.text(x, canvas.top - (6 + 12.5 * line) * zoom, text, size, bold=not line, colour=colour)
         _draw_bands(plot, wave, start, span, zoom)
         for colour, paths in driven[at].items():
@@ -146,8 +158,8 @@ def draw_corridor(
     heights = np.interp([place for place, _ in rows], limits, (low, high))
     for (place, stop), y, at in zip(rows, heights, _spread(heights, _LABEL * zoom, low, high), strict=True):
         marks = "*" * (stop.node in doubts.offsets) + "†" * (stop.node in doubts.stages)
-        name = fitted(_cross_street(result, corridor, stop.node), 8.5 * zoom, (_NAMES - 26) * zoom)
-        canvas.text(left - 14 * zoom, at + 4.5 * zoom, f"{name} {marks}".strip(), 8.5, ha="right")
+        name = f"{names[stop.node]} {marks}".strip()
+        canvas.text(left - 14 * zoom, at + 4.5 * zoom, name, size_to_fit(name, 8.5, margin - 14), ha="right")
         facts = _facts(plans[stop.node], place if corridor.measured else None)
         canvas.text(left - 14 * zoom, at - 5 * zoom, facts, 7, ha="right", colour=style.MUTED)
         canvas.line([left - 11 * zoom, left - 8 * zoom, left - 2 * zoom, left], [at, at, y, y], style.FAINT, 0.6)

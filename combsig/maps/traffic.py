@@ -6,17 +6,16 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 import shapely
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from combsig.arrays import Floats
 from combsig.keywords import public
 from combsig.maps import style
-from combsig.maps.frame import Frame, LegendRow, class_legend, colour_legend, dot_symbol
+from combsig.maps.frame import Frame, class_legend, colour_legend, dot_symbol
 from combsig.maps.labels import claim, is_sketch, label_bands, label_point, label_streets, number_nodes
 from combsig.maps.lettering import can_draw, write
 from combsig.maps.options import DelayMapOptions, FlowMapOptions
-from combsig.maps.style import junction_name, level_labels, number, shortened
+from combsig.maps.style import junction_name, level_labels, number
 from combsig.maps.symbols import area_legend, draw_scaled_bands, draw_streets
 from combsig.results.result import Result, vehicle_hours
 
@@ -24,6 +23,7 @@ _MAX_SIGNALS_MARKED = 80
 _MAX_NAMED = 6  # junctions, the worst first
 _MAX_VALUES = 40
 _OVERLOADED_WIDTH = 1.2  # points, at least
+_SPECK = 2.5  # points: a name may cover a smaller circle, or a city would leave no room to name its worst junctions
 
 
 @public
@@ -64,28 +64,27 @@ def flow_map(result: Result, ax: Axes | None = None, **options: Unpack[FlowMapOp
     top = style.scale_top(links["flow"][frame.shown & frame.in_view(links.geometry)], options.get("max_flow"))
     flows = np.maximum(links["flow"], (links["saturation"] > 1) * top * _OVERLOADED_WIDTH / frame.widest)
     widths = draw_scaled_bands(frame, flows, colours, "Flow, veh/h", top=top)
-    legend = class_legend(style.SATURATION)
+    frame.legend(class_legend(style.SATURATION))
     if frame.shows_names and is_sketch(frame):
         number_nodes(frame, radius=max(8 * frame.zoom, frame.widest))
     else:
-        legend = LegendRow(legend.title, [*legend.entries, *mark_signals(frame)])
-    frame.legend(legend)
+        mark_signals(frame)
     if frame.shows_values:
         label_bands(frame, [number(flow) for flow in links["flow"]], widths)
     label_streets(frame, widths)
     return frame.ax
 
 
-def mark_signals(frame: Frame) -> list[tuple[Artist, str]]:
-    """Mark the signals in view, unless so many would hide the bands. Gives their entry for the legend, if any."""
+def mark_signals(frame: Frame) -> None:
+    """Mark the signals in view, unless so many would hide the bands."""
     signals = frame.result.junctions.geometry[frame.result.junctions["control"] == "signal"]
     points = frame.points_of(signals[frame.in_view(signals)])
     if not 0 < len(points) <= _MAX_SIGNALS_MARKED * frame.zoom**2:
-        return []
+        return
     radius = frame.widest / (4 if len(points) <= 20 else 5.5)
     frame.dots(points, radius, style.PAPER, edgecolors=style.INK)
     frame.keep_clear(points, radius, segments=2)
-    return [(dot_symbol(style.PAPER, 5 * frame.zoom), "signal")]
+    frame.name_symbol(dot_symbol(style.PAPER, 5 * frame.zoom), "signal")
 
 
 @public
@@ -127,10 +126,7 @@ def delay_map(result: Result, ax: Axes | None = None, **options: Unpack[DelayMap
         frame.explain("No junction here holds traffic up.")
     else:
         over = (junctions["saturation"] > 1).to_numpy()
-        frame.explain(
-            "A circle's area is the time that all drivers lose there. Its colour is the level of service."
-            + " A red ring marks a junction with an arm over capacity." * bool(over.any())
-        )
+        frame.explain("A circle's area is the time that all drivers lose there. Its colour is the level of service.")
         top = style.scale_top(junctions["hours"], options.get("max_delay"))
         radii = np.maximum(largest * frame.zoom * np.sqrt(junctions["hours"].to_numpy() / top), 0.8)
         points = frame.points_of(junctions.geometry)
@@ -139,6 +135,9 @@ def delay_map(result: Result, ax: Axes | None = None, **options: Unpack[DelayMap
         if over.any():
             ring = {"edgecolors": style.WARNING, "linewidths": 1.3, "gid": "overloaded", "zorder": 3.9}
             frame.dots(points[over], radii[over] + 2, "none", **ring)
+            symbol = dot_symbol("none", 10 * frame.zoom, edge=style.WARNING)
+            symbol.set_markeredgewidth(1.3)
+            frame.name_symbol(symbol, "an arm is over capacity")
         _draw_legend(frame, junctions, top, largest * frame.zoom)
         if frame.shows_names or frame.shows_values:
             _label_junctions(frame, junctions[::-1], points[::-1], radii[::-1])
@@ -158,6 +157,8 @@ def _label_junctions(frame: Frame, junctions: Any, points: Floats, radii: Floats
     rows = list(islice(zip(junctions.itertuples(), points, radii, strict=True), 600))
     for junction, point, radius in rows:
         circle = shapely.Point(point).buffer(radius, 4)
+        if radius < _SPECK * frame.zoom:
+            break
         if not claim(frame, circle):
             frame.taken.append(circle)
         elif radius >= 4.5 and junction.los:
@@ -167,10 +168,6 @@ def _label_junctions(frame: Frame, junctions: Any, points: Floats, radii: Floats
     for rank, (junction, point, radius) in enumerate(rows[: _MAX_VALUES if frame.shows_values else _MAX_NAMED]):
         delay = f"{number(junction.delay_s)} s"
         name = junction_name(junction.node_id, junction.name if can_draw(junction.name) else "")
-        named = (
-            frame.shows_names
-            and rank < _MAX_NAMED
-            and label_point(frame, point, radius, f"{shortened(name, 44)}, {delay}")
-        )
+        named = frame.shows_names and rank < _MAX_NAMED and label_point(frame, point, radius, f"{name}, {delay}")
         if frame.shows_values and not named:
             label_point(frame, point, radius, delay)

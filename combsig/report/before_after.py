@@ -1,28 +1,17 @@
-"""What the live map of a comparison works on: both runs, the changes between them, and where the scheme is."""
+"""What the live map of a comparison works on: both runs, and the changes between them."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from combsig.arrays import Flags, Ints
 from combsig.maps import changes
-from combsig.model.editing import find_rows
-from combsig.model.labels import as_labels, match
+from combsig.maps.scheme import link_rows, scheme_places
+from combsig.model.labels import match
 from combsig.report.interactive import junction_labels, link_labels, live_map, rounded, run_state
 from combsig.results.findings import Appraisal, Comparison, delay_hours_change
 from combsig.results.result import Result, vehicle_hours
 from combsig.results.signal_plan import signal_plans
-
-_LINK = ["link_id", "from_node", "to_node"]
-_KEYS = {
-    "links": _LINK,
-    "nodes": ["node_id"],
-    "stages": ["node_id", "stage"],
-    "turns": ["node_id", "from_link", "to_link"],
-}
-_NO_CHANGE = {"name", "geometry", "from_row", "to_row"}  # labels, and positions that any removal shifts
-_EVERYWHERE = 0.5  # with a larger share of the links altered, marking them would say nothing
 
 
 def comparison_map(comparison: Comparison, background: str | None = None) -> dict[str, Any]:
@@ -37,13 +26,9 @@ def comparison_map(comparison: Comparison, background: str | None = None) -> dic
     return live_map(comparison.other, states, background, drawn=comparison, scheme=scheme)
 
 
-def _rows(wanted: pd.DataFrame, known: pd.DataFrame, keys: list[str]) -> Ints:
-    return find_rows([wanted[key] for key in keys], [known[key] for key in keys])
-
-
 def _side(comparison: Comparison, result: Result) -> dict[str, Any]:
     """A run, and the comparison's row for each of its links and junctions."""
-    links, junctions = _rows(result.links, comparison.links, _LINK), comparison.junctions["node_id"]
+    links, junctions = link_rows(result.links, comparison.links), comparison.junctions["node_id"]
     places = {"link": links.tolist(), "junction": match(result.junctions["node_id"], junctions).tolist()}
     return run_state(result, signal_plans(result)) | {"places": places}
 
@@ -84,39 +69,3 @@ def _junction_changes(comparison: Comparison) -> dict[str, Any]:
         **_before_and_after(table, "flow", "delay_s", "hours", "saturation"),
         "drawn": {"hours": _drawn(junctions, change, changes.SMALLEST_HOURS), "green_s": greens.tolist()},
     }
-
-
-def scheme_places(comparison: Comparison) -> dict[str, Any]:
-    """The comparison's rows of the links and the junctions at which the two models differ."""
-    links, junctions = comparison.links, comparison.junctions
-    differing = {
-        name: _differing(getattr(comparison.base.model, name), getattr(comparison.other.model, name), keys)
-        for name, keys in _KEYS.items()
-    }
-    altered = _rows(links, differing.pop("links"), _LINK) >= 0
-    if altered.mean() > _EVERYWHERE:
-        altered = (links["status"] != "both").to_numpy()
-    # A closed street takes its turns with it, which is no change to the junctions at its ends.
-    turns, opened_or_closed = differing["turns"], links["link_id"][links["status"] != "both"]
-    differing["turns"] = turns[
-        (match(turns["from_link"], opened_or_closed) < 0) & (match(turns["to_link"], opened_or_closed) < 0)
-    ]
-    at_nodes = np.any([match(junctions["node_id"], table["node_id"]) >= 0 for table in differing.values()], axis=0)
-    return {"links": np.flatnonzero(altered).tolist(), "junctions": np.flatnonzero(at_nodes).tolist()}
-
-
-def _differing(before: pd.DataFrame, after: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """The keys of the rows that only one table has, or whose values differ."""
-    at = _rows(after, before, keys)
-    both = at >= 0
-    same = both.copy()
-    for name in set(before.columns) & set(after.columns) - _NO_CHANGE:
-        same[both] &= _alike(before[name].iloc[at[both]], after[name][both])
-    gone = _rows(before, after, keys) < 0
-    return pd.concat([after.loc[~same, keys].astype(object), before.loc[gone, keys].astype(object)])
-
-
-def _alike(one: pd.Series, other: pd.Series) -> Flags:
-    if all(map(pd.api.types.is_float_dtype, (one, other))):
-        return np.asarray(np.isclose(one.to_numpy(float), other.to_numpy(float), rtol=1e-9, equal_nan=True))
-    return np.asarray(as_labels(one).to_numpy() == as_labels(other).to_numpy())

@@ -6,6 +6,8 @@ from typing import Any
 import pandas as pd
 
 from combsig.maps import changes, charts
+from combsig.maps.geography import link_directions
+from combsig.maps.scheme import scheme_extent
 from combsig.maps.style import as_title, junction_name, link_name, number, signed, titled
 from combsig.report.before_after import comparison_map
 from combsig.report.page import (
@@ -144,13 +146,17 @@ def _traffic(comparison: Comparison, page: IllustratedPage) -> list[Block]:
             [link_name(i, name) + mark for i, name, mark in zip(links["link_id"], links["name"], marks, strict=True)],
         ),
         words("Link", links["link_id"], minor=True),
-        words("Nodes", [f"{a} → {b}" for a, b in zip(links["from_node"], links["to_node"], strict=True)], minor=True),
+        words("Direction", link_directions(comparison.links)[links.index]),
         numbers("Before, veh/h", links["base_flow"]),
         numbers("After", links["flow"]),
         numbers("Change", links["flow_change"], signed=True),
-        numbers("Delay change, s", links["delay_change_s"], 1, signed=True),
+        numbers("Delay change, s", links["delay_change_s"], 1, signed=True, minor=True),
     ]
     picture = page.map("flow-change", "Map of the change in flow", changes.flow_change_map, comparison)
+    if page.shows_everything and (extent := scheme_extent(comparison)):
+        subject = "Change in flow round the scheme"
+        close = {"extent": extent, "title": titled(subject, comparison.other)}
+        picture = page.map("scheme", subject, changes.flow_change_map, comparison, **close) + picture
     return [*picture, _listed(links, columns, "No street's flow changes.", links=list(links.index))]
 
 
@@ -223,7 +229,7 @@ def batch_files(table: pd.DataFrame, base: Result) -> dict[str, bytes]:
         columns += [numbers(heading, table[name], 1, signed=True) for name, heading in RANGE_HEADINGS.items()]
         caption = (
             "Vehicle hours an hour, the best first; by the rule of a half where a scenario changes the trips. "
-            "Each scenario's folder has its own report in appraisal/."
+            "Each scenario's folder has its own report."
         )
     else:
         columns += [
@@ -234,7 +240,7 @@ def batch_files(table: pd.DataFrame, base: Result) -> dict[str, bytes]:
             numbers("Trips, change", table["trips_assigned_change"], signed=True, minor=True),
             numbers("Travellers gain, h", table["benefit_h"], 1, signed=True),
         ]
-        caption = "For an hour. Each scenario's folder has its own report, and one against the base in comparison/."
+        caption = "For an hour. Each scenario's folder has its own report, and one against the base."
     blocks = [
         Bullets(batch_warnings(table), "Read with care"),
         Bullets([f"{name}: {why}" for name, why in failed[["scenario", "message"]].to_numpy()], "These failed"),

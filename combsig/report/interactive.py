@@ -17,10 +17,11 @@ from markupsafe import Markup
 
 from combsig.errors import Fault, InputError
 from combsig.maps import style
-from combsig.maps.geography import can_be_mapped, driving_side, map_scale, roads
+from combsig.maps.geography import can_be_mapped, driving_side, link_directions, map_scale, roads
 from combsig.maps.junction import Schematic, exit_arrows, schematics
 from combsig.maps.style import CONTROLS, QUANTITIES, junction_name, level_labels
 from combsig.results.findings import Comparison
+from combsig.results.places import IN_FULL
 from combsig.results.result import Result, vehicle_hours
 from combsig.results.run_notes import greens_caption, own_labels, run_label
 from combsig.results.signal_plan import SignalPlan, approach_stages
@@ -71,6 +72,7 @@ def live_map(
         "side": driving_side(result),
         "style": _style(),
         "quantities": {name: quantity._asdict() for name, quantity in QUANTITIES.items()},
+        "inFull": IN_FULL,
         "states": states,
         "scheme": scheme,
         "shapes": shapes,
@@ -137,7 +139,8 @@ def _texts(column: pd.Series) -> list[str]:
 
 
 def link_labels(links: pd.DataFrame) -> dict[str, list[Any]]:
-    return {name: _texts(links[name]) for name in ("link_id", "from_node", "to_node", "name")}
+    texts = {name: _texts(links[name]) for name in ("link_id", "from_node", "to_node", "name")}
+    return texts | {"direction": link_directions(links).tolist()}
 
 
 def junction_labels(junctions: pd.DataFrame) -> dict[str, list[Any]]:

@@ -6,7 +6,6 @@ templates/blocks.html picks a block's markup by the name of its class.
 import base64
 import io
 import math
-import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -21,12 +20,13 @@ from combsig.maps import style
 from combsig.maps.frame import blank_axes, save
 from combsig.maps.geography import can_be_mapped
 from combsig.maps.style import caveats, number
+from combsig.report.prose import for_a_client, is_technical, unquoted
 from combsig.results.result import Result
 from combsig.version import __version__
+from combsig.wording import WARNING
 
 MAX_LISTED_ROWS = 300  # of a table on a page; its CSV file has them all
 _MAX_ROWS = 5000  # of a table that is shown as it is
-_ADVICE = re.compile(r"(To|Run|If|Before|Appraise) .*(--[a-z]|`\w)")  # only advice is folded away, never a finding
 
 
 class Cell(NamedTuple):
@@ -158,7 +158,24 @@ class Include:
     template: str
 
 
-Block = str | Lead | PageTable | Headlines | Bullets | Facts | Picture | Include
+@dataclass(frozen=True)
+class Folded:
+    """Notes and options in a modeller's own terms, out of a client's way."""
+
+    notes: Sequence[str] = ()
+    options: Sequence[tuple[str, str]] = ()
+
+
+Block = str | Lead | PageTable | Headlines | Bullets | Facts | Picture | Include | Folded
+
+
+def note_blocks(notes: Sequence[str], heading: str = "") -> tuple[list[Block], list[str]]:
+    """The warnings and plain notes among a model's notes, and apart from them those that are to be folded."""
+    warnings = [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
+    others = [note for note in notes if not note.startswith(WARNING)]
+    technical = [note for note in others if is_technical(for_a_client(note))]
+    plain = [note for note in others if note not in technical]
+    return [Bullets(warnings, "Warnings on the model"), Bullets(plain, heading)], technical
 
 
 class Section(NamedTuple):
@@ -181,14 +198,8 @@ def templates() -> jinja2.Environment:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.globals.update(style=style, version=__version__, asset=_asset)
     environment.filters["kind"] = lambda block: type(block).__name__
-    environment.filters["with_advice"] = _with_advice
+    environment.filters.update(for_a_client=for_a_client, unquoted=unquoted)
     return environment
-
-
-def _with_advice(text: str) -> tuple[str, str]:
-    """A warning, and apart from it its last sentence if that tells a modeller which flag, column or command to use."""
-    said, stop, last = text.rpartition(". ")
-    return (said + ".", last) if stop and _ADVICE.match(last) else (text, "")
 
 
 def _asset(name: str) -> Markup:
@@ -236,9 +247,14 @@ class IllustratedPage:
         self.files |= {f"{stem}.{suffix}": buffers[suffix].getvalue() for suffix in self._formats}
         return [Picture(buffers["png"].getvalue(), description)]
 
-    def map(self, stem: str, description: str, draw: Callable[..., Axes], *subject: Any) -> list[Block]:
+    @property
+    def shows_everything(self) -> bool:
+        """Whether there are maps, and they are of the whole network."""
+        return self._mapped and self._view.get("extent") is None
+
+    def map(self, stem: str, description: str, draw: Callable[..., Axes], *subject: Any, **view: Any) -> list[Block]:
         """As `chart`, but nothing for a model without coordinates."""
-        return self.chart(stem, description, draw, *subject, **self._view) if self._mapped else []
+        return self.chart(stem, description, draw, *subject, **self._view | view) if self._mapped else []
 
     def files_with(self, html: str) -> dict[str, bytes]:
         """The pictures, and the page itself."""

@@ -8,7 +8,7 @@ from combsig.maps.style import number
 from combsig.report.page import Block, Bullets, Headline, Headlines, IllustratedPage, PageTable, Section, numbers, words
 from combsig.results import coordinated, optimised
 from combsig.results.result import Result
-from combsig.results.run_notes import on_platoons
+from combsig.results.run_notes import has_new_plan, on_platoons
 from combsig.wording import counted
 
 _STOPPED = {
@@ -20,6 +20,8 @@ _CHECK = (
     "The local policies keep the model's own cycles. The model {}, so check a plan in a simulator or on the street "
     "before relying on it."
 )
+_LOCKED = "Where the roads lock, the lost time is unreliable, and so is any change that is worked out from it."
+_FLATTERED = " A simulation tends to flatter the plan that was fitted to it, so expect a smaller saving on the street."
 _CHANGES = {
     "change_pct": "Change, %",
     "busy_change_pct": "In a busy spell, %",
@@ -33,7 +35,8 @@ def plans_sections(result: Result) -> list[Section]:
         return []
     opening, blocks = _coordinated(result) if coordinated.is_coordinated(result) else _optimised(result)
     description = "Map of the approaches whose green changed"
-    blocks += IllustratedPage(result).map("plan-change", description, plan_change_map, result)
+    if has_new_plan(result):
+        blocks += IllustratedPage(result).map("plan-change", description, plan_change_map, result)
     return [Section(opening, blocks, tab="Plans")]
 
 
@@ -51,15 +54,16 @@ def _coordinated(result: Result) -> tuple[str, list[Block]]:
         numbers("Lost per trip, s", plans["lost_s"], 1),
         numbers("Change, %", plans["change_pct"], 1, signed=True),
         numbers("If nobody reroutes, s", plans["same_routes_lost_s"], 1),
-        *[numbers("On harder days, s", plans["guarded_lost_s"], 1)] * search["safeguards"],
+        *[numbers("On harder days, s", plans["guarded_lost_s"], 1, minor=True)] * search["safeguards"],
         numbers("Hours that lock, %", 100 * plans["gridlock_share"]),
     ]
     blocks: list[Block] = [
         *[Headlines(headlines)] * trusted,
         " ".join(coordinated.how_sure(result)),
         PageTable(columns, "Lost time is what a trip takes beyond driving today's route on empty roads, non-stop."),
-        f"{_effort(search)} The plans were then judged on simulated hours that the search had not seen. A simulation "
-        "tends to flatter the plan that was fitted to it, so expect a smaller saving on the street.",
+        *[_LOCKED] * bool(plans["gridlock_share"].any()),
+        f"{_effort(search)} The plans were then judged on simulated hours that the search had not seen."
+        + _FLATTERED * search["improved"],
     ]
     return coordinated.saving(result), blocks
 

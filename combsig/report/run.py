@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from combsig.maps import style
-from combsig.maps.geography import can_be_mapped, roads
+from combsig.maps.geography import can_be_mapped, link_directions, roads
 from combsig.maps.style import (
     CONTROLS,
     QUANTITIES,
@@ -27,6 +27,7 @@ from combsig.report.page import (
     Bullets,
     Cell,
     Facts,
+    Folded,
     Headline,
     Headlines,
     Include,
@@ -34,6 +35,7 @@ from combsig.report.page import (
     PageTable,
     Section,
     levels,
+    note_blocks,
     numbers,
     render_page,
     templates,
@@ -44,6 +46,7 @@ from combsig.report.workbook import write_workbook
 from combsig.results.result import Result, vehicle_hours
 from combsig.results.run_notes import (
     greens_caption,
+    has_new_plan,
     own_labels,
     own_plan_name,
     replacement_notes,
@@ -51,7 +54,7 @@ from combsig.results.run_notes import (
     run_label,
 )
 from combsig.results.signal_plan import SignalPlan, StageTiming, rounding_warnings, signal_plans
-from combsig.wording import WARNING, counted
+from combsig.wording import counted
 
 _MAX_LINKS = 250
 
@@ -129,12 +132,13 @@ def _so_many(chosen: "pd.Series[bool]", noun: str, state: str) -> Headline:
     return Headline(count, f"{nouns} {state}", f"of {number(len(chosen))}")
 
 
-def _figures(table: pd.DataFrame, *columns: str) -> list[PageColumn]:
+def _figures(table: pd.DataFrame, *columns: str, minor: bool = False) -> list[PageColumn]:
     classes = {"saturation": style.SATURATION}
-    return [
+    figures = (
         numbers(QUANTITIES[name].heading, table[name], QUANTITIES[name].decimals, classes=classes.get(name))
         for name in columns
-    ]
+    )
+    return [column._replace(minor=minor) for column in figures]
 
 
 def _junction_columns(junctions: pd.DataFrame) -> list[PageColumn]:
@@ -146,16 +150,15 @@ def _traffic_section(result: Result, *, mapped: bool) -> Section:
     links = result.links.reset_index(drop=True)[roads(result)]
     notable = links.nlargest(_MAX_LINKS, "saturation").index.union(links.nlargest(_MAX_LINKS, "flow").index)
     listed = links.loc[notable].sort_values("saturation", ascending=False, kind="stable")
-    names = dict(zip(result.junctions["node_id"], result.junctions["name"], strict=True))
     columns = [
         words("Street", map(link_name, listed["link_id"], listed["name"])),
         words("Link", listed["link_id"], minor=True),
-        words("Towards", (names.get(node) or f"Node {node}" for node in listed["to_node"]), minor=True),
+        words("Direction", link_directions(result.links)[listed.index], minor=True),
         *_figures(listed, "flow", "saturation", "time_s", "delay_s"),
     ]
     caption = "Each direction of each link, the fullest first."
     if len(listed) < len(links):
-        caption = f"Links among the {_MAX_LINKS} fullest or busiest, the fullest first; links.csv has all."
+        caption = f"Links among the {_MAX_LINKS} fullest or busiest, the fullest first. The workbook has all."
     return Section("Where is the traffic?", [PageTable(columns, caption, links=list(listed.index) * mapped)], "Traffic")
 
 
@@ -168,7 +171,9 @@ def _delay_section(result: Result) -> Section:
     columns = [
         *_junction_columns(junctions),
         words("Control", (CONTROLS.get(control, "") for control in junctions["control"]), minor=True),
-        *_figures(junctions, "flow", "hours", "delay_s", "saturation", "queue_m"),
+        *_figures(junctions, "flow", minor=True),
+        *_figures(junctions, "hours", "delay_s", "saturation"),
+        *_figures(junctions, "queue_m", minor=True),
         levels(style.grades(junctions)),
     ]
     caption = "Junctions, by the time that all drivers lose there. Delay is the mean per vehicle."
@@ -187,7 +192,7 @@ def _timing_cell(timing: StageTiming) -> Cell:
 
 
 def _greens_section(result: Result, plans: dict[Any, SignalPlan]) -> Section:
-    policy, optimised = responding_policy(result), "optimisation" in result.summary
+    policy, optimised = responding_policy(result), has_new_plan(result)
     title = f"Where would {policy} settle?" if policy else "Which greens were run?"
     if not plans:
         return Section(title, ["The model has no signals."])
@@ -202,7 +207,7 @@ def _greens_section(result: Result, plans: dict[Any, SignalPlan]) -> Section:
     own, labels = own_plan_name(result), own_labels(result, signals["node_id"])
     after = [
         PageColumn(f"{run_label(result)} greens, s", [_timing_cell(plan.new) for plan in listed]),
-        numbers("Largest change, s", signals["change"]),
+        numbers("Largest change, s", signals["change"], minor=True),
     ]
     columns = [
         *_junction_columns(signals),
@@ -211,8 +216,8 @@ def _greens_section(result: Result, plans: dict[Any, SignalPlan]) -> Section:
         PageColumn(f"{own.capitalize()}, s", [_timing_cell(plan.today) for plan in listed]),
         *(after if policy or optimised else []),
         PageColumn("Cycle, s", cycles, numeric=True),
-        *([numbers("Offset, s", offsets)] if any(at is not None for at in offsets) else []),
-        *_figures(signals, "flow"),
+        *([numbers("Offset, s", offsets, minor=True)] if any(at is not None for at in offsets) else []),
+        *_figures(signals, "flow", minor=True),
     ]
     changed = int((signals["change"] > 0).sum())
     lead = greens_caption(result)
@@ -247,16 +252,16 @@ def _assumptions_section(result: Result) -> Section:
         "Within one zone": "within_zone",
         "No route": "unassigned",
     }
+    notes, technical = note_blocks(summary["notes"], "Notes on the run and the model")
     blocks: list[Block] = [
         Bullets(summary["warnings"], "Warnings"),
-        Bullets([n.removeprefix(WARNING) for n in summary["notes"] if n.startswith(WARNING)], "Warnings on the model"),
-        Bullets([n for n in summary["notes"] if not n.startswith(WARNING)], "Notes on the run and the model"),
+        *notes,
         Facts([(name, number(summary[f"trips_{key}"], 1)) for name, key in trips.items()], "Trips per hour"),
     ]
     if len(result.unassigned):
         lost = result.unassigned.nlargest(_MAX_LINKS, "trips")
         columns = [words(name.capitalize(), lost[name]) for name in ("origin", "destination")]
         columns.append(numbers("Trips per hour", lost["trips"], 1))
-        blocks.append(PageTable(columns, "Trips with no route, the most first; unassigned.csv has all."))
-    blocks.append(Facts(option_texts(summary), "Options of the run"))
+        blocks.append(PageTable(columns, "Trips with no route, the most first."))
+    blocks.append(Folded(technical, option_texts(summary)))
     return Section("What was assumed?", blocks, "Assumptions")

@@ -4,12 +4,13 @@ import pandas as pd
 
 from combsig.maps import style
 from combsig.maps.queues import blocking_map, queue_map
-from combsig.maps.style import junction_name, link_name, number, titled
+from combsig.maps.style import junction_name, link_name, number, option_texts, titled
 from combsig.report.page import (
     MAX_LISTED_ROWS,
     Block,
     Bullets,
     Facts,
+    Folded,
     Headline,
     Headlines,
     IllustratedPage,
@@ -60,7 +61,7 @@ def simulation_files(simulation: Simulation) -> dict[str, bytes]:
     about: list[Block] = [
         f"{_METHOD} {greens_caption(result)}",
         Facts([(label, number(summary[key])) for key, label in _ACCOUNT.items()], "Every vehicle"),
-        Facts([(name, str(value)) for name, value in options.items()], "Options"),
+        Folded(options=option_texts(summary)),
     ]
     sections = [
         Section("", [*opening, Bullets(summary["warnings"], "Read with care")]),

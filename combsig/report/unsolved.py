@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from combsig.maps import style
-from combsig.maps.frame import Frame, LegendRow, colour_legend
+from combsig.maps.frame import Frame, colour_legend
 from combsig.maps.geography import roads
 from combsig.maps.labels import label_streets
 from combsig.maps.symbols import draw_scaled_bands, draw_streets
@@ -17,7 +17,7 @@ from combsig.model.labels import match
 from combsig.model.model import Model
 from combsig.network.layout import Network, build_network
 from combsig.report.interactive import junction_labels, link_labels, live_map, rings, rounded
-from combsig.report.page import Bullets, Headline, Headlines, IllustratedPage, Include, Section, render_page
+from combsig.report.page import Folded, Headline, Headlines, IllustratedPage, Include, Section, note_blocks, render_page
 from combsig.results.result import Result, RouteFlows
 from combsig.results.run_notes import own_labels, own_plan_name
 from combsig.results.signal_plan import signal_plans
@@ -44,7 +44,8 @@ def model_files(
     headlines = Headlines([Headline(style.number(value), label) for label, value in figures.items()])
     picture, notes = page.map("network", "Map of the roads", _network_map, shell), [*model.settings.notes, *model.notes]
     sections = [Section("", [headlines, Include("map.html")])]
-    sections += [Section("What was assumed?", [Bullets(notes)])] * bool(notes)
+    plain, technical = note_blocks(notes)
+    sections += [Section("What was assumed?", [*plain, Folded(technical)])] * bool(notes)
     sections += [Section("The roads", picture)] * bool(picture)
     title, subtitle = style.as_title(model.settings.name) or "A model", "The model as it was read: nothing is solved"
     return page.files_with(
@@ -120,7 +121,7 @@ def _network_map(shell: Result, ax: Axes, **view: Any) -> Axes:
     capacity, colours = _capacities(shell.links), np.array(_LANE_COLOURS)[_lane_classes(shell.links)]
     # Every street has some capacity, so at the flow map's widths they would run together.
     widths = draw_scaled_bands(frame, capacity, colours, "Capacity, veh/h", top=2 * style.scale_top(capacity))
-    lanes = colour_legend(style.LANES.title, _LANE_COLOURS, _LANE_LABELS)
-    frame.legend(LegendRow(lanes.title, [*lanes.entries, *mark_signals(frame)]))
+    frame.legend(colour_legend(style.LANES.title, _LANE_COLOURS, _LANE_LABELS))
+    mark_signals(frame)
     label_streets(frame, widths)
     return frame.ax

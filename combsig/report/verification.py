@@ -1,6 +1,6 @@
 """The page of a check in SUMO."""
 
-from combsig.maps.style import number, titled
+from combsig.maps.style import CONTROLS, number, titled
 from combsig.report.page import (
     MAX_LISTED_ROWS,
     Bullets,
@@ -98,7 +98,7 @@ def _junctions(found: Verification, names: dict[str, str], plans: tuple[str, ...
     columns = [
         words("Junction", (name or f"Node {node}" for name, node in zip(table["name"], table["node_id"], strict=True))),
         words("Node", table["node_id"], minor=True),
-        words("Control", table["control"], minor=True),
+        words("Control", table["control"].map(CONTROLS), minor=True),
     ]
     for plan in plans:
         columns.append(numbers(f"{names[plan]}: SUMO", table[f"{plan}_lost_h"], 1))

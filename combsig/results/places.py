@@ -19,8 +19,8 @@ _MOST_LISTED = 8
 _MOST_WORDS = 30
 _BETWEEN = re.compile(r"[&/@,+]|\s(?:and|at)\s", re.IGNORECASE)
 # These words are also read in short, and by themselves they name no street.
-_IN_FULL = {"st": "street", "rd": "road", "ave": "avenue", "av": "avenue", "blvd": "boulevard", "dr": "drive"}
-_IN_FULL |= {"ln": "lane", "pkwy": "parkway", "hwy": "highway", "n": "north", "e": "east", "s": "south", "w": "west"}
+IN_FULL = {"st": "street", "rd": "road", "ave": "avenue", "av": "avenue", "blvd": "boulevard", "dr": "drive"}
+IN_FULL |= {"ln": "lane", "pkwy": "parkway", "hwy": "highway", "n": "north", "e": "east", "s": "south", "w": "west"}
 
 
 class _Place(NamedTuple):
@@ -82,7 +82,7 @@ def as_node_ids(model: Model, text: object, *, signal: bool = False) -> list[Any
 def _words(text: str) -> Words:
     """Case, accents and punctuation do not count."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
-    return tuple(_IN_FULL.get(word, word) for word in re.findall(r"\w+", re.sub("['’]", "", plain)))
+    return tuple(IN_FULL.get(word, word) for word in re.findall(r"\w+", re.sub("['’]", "", plain)))
 
 
 def _nodes(model: Model) -> list[_Place]:
@@ -108,7 +108,7 @@ def _by_controller(model: Model, nodes: list[_Place]) -> list[_Place]:
 def _fits(part: Words, street: str, *, whole: bool = False) -> bool:
     """Whether these words are a street's name, or a telling run of its words."""
     name = _words(street)
-    if whole or set(part) <= set(_IN_FULL.values()):
+    if whole or set(part) <= set(IN_FULL.values()):
         return bool(part) and part == name
     return any(name[at : at + len(part)] == part for at in range(len(name)))
 
@@ -133,7 +133,7 @@ def _meeting(places: list[_Place], label: str, *, whole: bool) -> list[_Place]:
 
 def _along(junctions: list[_Place], words: Words) -> list[_Place]:
     """The junctions whose streets hold any telling one of these words: the best fits first, and then the signals."""
-    telling = set(words) - {*_IN_FULL.values(), "and", "at"}
+    telling = set(words) - {*IN_FULL.values(), "and", "at"}
     shared = [len(telling & {word for street in place.streets for word in _words(street)}) for place in junctions]
     order = sorted(range(len(junctions)), key=lambda at: (-shared[at], not junctions[at].signal))
     return [junctions[at] for at in order if shared[at] and len(junctions[at].streets) > 1]

@@ -18,6 +18,11 @@ def responding_policy(result: Result) -> str:
     return "" if policy == "fixed" or "optimisation" in result.summary else f"the {policy} policy"
 
 
+def has_new_plan(result: Result) -> bool:
+    """Whether the optimiser found a plan that is better than the model's own."""
+    return "optimisation" in result.summary and bool(result.summary["optimisation"].get("improved", True))
+
+
 def greens_respond(result: Result) -> bool:
     """Whether a policy set the greens of any signal, which it cannot at one that is locked or has a single stage."""
     nodes, stages = result.model.nodes, result.stages["node_id"]
@@ -51,7 +56,7 @@ def own_labels(result: Result, nodes: pd.Series) -> list[str]:
 
 def run_label(result: Result) -> str:
     """One word for the timings that the run ended with."""
-    return "Optimised" if "optimisation" in result.summary else "Policy" if responding_policy(result) else "Held"
+    return "Optimised" if has_new_plan(result) else "Policy" if responding_policy(result) else "Held"
 
 
 def greens_caption(result: Result) -> str:
@@ -60,7 +65,7 @@ def greens_caption(result: Result) -> str:
         return ""
     if policy := responding_policy(result):
         return f"These greens are where {policy} would settle, not a recommendation."
-    if "optimisation" in result.summary:
+    if has_new_plan(result):
         return "These greens are the optimised plan's."
     return "These greens are held as the model has them." + " They are guessed." * _all_guessed(result)
 

@@ -6,6 +6,7 @@ import numpy as np
 from defusedxml import ElementTree
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
+from matplotlib.legend import Legend
 
 import combsig
 from combsig.maps import delay_map, flow_map, green_map, save
@@ -38,6 +39,11 @@ def drawn(ax, gid):
 
 def words(ax):
     return [label.get_text() for label in ax.texts]
+
+
+def symbols(ax):
+    """All that the rows of the legend name."""
+    return {text.get_text() for row in ax.get_children() if isinstance(row, Legend) for text in row.get_texts()}
 
 
 def svg_text(ax):

@@ -2,11 +2,13 @@ import subprocess
 import sys
 import warnings
 
+import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
 from matplotlib.figure import Figure
 
+from combsig import InputError
 from combsig.maps import flow_map, junction_sheet
 from combsig.maps.frame import blank_axes
 from tests.maps.looking import MAPS, part, rendered, svg_text, words
@@ -56,3 +58,12 @@ def test_maps_keep_inside_the_axes_that_they_are_given(town_result):
 def test_drawing_maps_does_not_load_bokeh():
     code = "import sys, combsig.maps as maps; maps.flow_map, maps.junction_sheet; sys.exit('bokeh' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_an_extent_may_be_in_degrees(crossroads):
+    result, box = crossroads(), (2.999, 59.985, 3.003, 59.99)
+    in_metres = gpd.GeoSeries([shapely.box(*box)], crs=4326).to_crs(result.model.crs).total_bounds
+    one, other = (flow_map(result, blank_axes(), extent=extent, labels=False) for extent in (box, in_metres))
+    assert one.axis() == pytest.approx(other.axis(), abs=1)
+    with pytest.raises(InputError, match="the whole network is"):
+        flow_map(result, blank_axes(), extent=(4, 50, 5, 51))

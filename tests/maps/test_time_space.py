@@ -76,3 +76,21 @@ def test_a_demand_of_less_than_one_vehicle_still_draws(tmp_path):
     result = combsig.solve(model.replace(demand=model.demand.assign(trips=1e-6)), policy="fixed")
     lines, _ = corridors.write_time_space(result, "A", "C", tmp_path / "empty.svg", [], vehicles=True)
     assert "26 s" in lines[1]
+
+
+def test_an_end_is_named_whole_for_its_cross_street_and_not_for_the_road_beyond():
+    model, name = arterial([0, 30, 0]), "North Patterson Park Avenue Extension"
+    links = model.links.assign(name=model.links["name"].replace("Cedar Street", name))
+    beyond = (links["name"] == links["name"].mode()[0]) & ~(links[["from_node", "to_node"]].isin([*"ABC"]).all(axis=1))
+    links.loc[beyond, ["name", "capacity"]] = "Scottsdale Road", 9000
+    found = words(time_space_diagram(combsig.solve(model.replace(links=links), policy="fixed"), "A", "C", blank_axes()))
+    assert {name, f"Up, towards {name}"} <= set(found)
+
+
+def test_a_plan_that_was_not_bettered_is_shown_once():
+    result = solved([0, 30, 0])
+    (section,) = corridors.corridor_sections(
+        replace(result, summary=result.summary | {"optimisation": {"improved": False}})
+    )
+    (picture,) = (block for block in section.blocks if isinstance(block, Picture))
+    assert picture.description.endswith("Unchanged: today's plan")

@@ -6,7 +6,7 @@ from matplotlib.colors import to_hex
 import combsig
 from combsig.maps import delay_map, flow_map, green_map, style
 from combsig.maps.frame import blank_axes
-from tests.maps.looking import part, words
+from tests.maps.looking import part, symbols, words
 
 
 def test_a_fixed_scale_makes_two_runs_compare(town_result):
@@ -34,3 +34,17 @@ def test_maps_say_when_there_is_nothing_to_show(crossroads):
     assert "No junction here holds traffic up." in words(delay_map(result, blank_axes()))
     with pytest.raises(combsig.InputError, match="no coordinates"):
         flow_map(crossroads(drawn=False), blank_axes())
+
+
+def test_the_legend_names_each_symbol_that_is_drawn_and_no_other(town_result):
+    assert {"street", "direction", "signal"} <= symbols(flow_map(town_result, blank_axes(), labels=False))
+    for saturation in (0.9, 1.1):
+        result = dataclasses.replace(town_result, junctions=town_result.junctions.assign(saturation=saturation))
+        assert ("an arm is over capacity" in symbols(delay_map(result, blank_axes(), labels=False))) == (saturation > 1)
+
+
+def test_a_long_name_breaks_between_its_streets_and_is_not_cut(crossroads):
+    result = crossroads()
+    junctions = result.junctions.assign(name="South Patterson Park Avenue / East Baltimore Street")
+    found = words(delay_map(dataclasses.replace(result, junctions=junctions), blank_axes()))
+    assert {"South Patterson Park Avenue /", f"East Baltimore Street, {junctions['delay_s'][0]:.0f} s"} <= set(found)

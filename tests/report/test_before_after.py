@@ -7,7 +7,7 @@ import pytest
 
 import combsig
 from combsig.io.comparison_folder import read_comparison
-from combsig.report.before_after import scheme_places
+from combsig.maps.scheme import scheme_places
 
 BRIDGE = {"close_link": {"link_id": 16}}
 

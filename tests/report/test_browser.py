@@ -1,6 +1,7 @@
 """The report in headless Chromium, checked against the CSV files beside it."""
 
 import io
+import re
 import shutil
 import threading
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ from combsig.io.results_folder import write_results
 from combsig.maps import style
 from combsig.report import page as pages
 from combsig.report.run import report_page, write_report
+from tests.results.arterial import arterial
 
 playwright = pytest.importorskip("playwright.sync_api", reason="needs playwright")
 expect = playwright.expect
@@ -249,7 +251,7 @@ def test_the_background_loads_only_when_asked_for(browser, crossroads, tmp_path)
 
 def test_two_street_names_find_a_junction_whose_panel_gives_ids_lanes_and_capacities(page, town_result):
     links = town_result.model.links
-    for words in ("London northern", "nórthern & LONDON", "London Road at Northern Way"):  # its name is Eastgate
+    for words in ("London northern", "nórthern & LONDON", "London Rd. at Northern Way"):  # its name is Eastgate
         page.fill("#find", words)
         expect(page.locator("#panel .place")).to_have_text(["Eastgate"])
     page.click("#panel .place")
@@ -372,6 +374,34 @@ def test_a_model_with_no_demand_is_mapped_with_its_names_as_text(
 
 def test_flags_are_folded_out_of_the_prose(page):
     top = page.locator(".verdicts")
-    assert "replaced the greens" in top.inner_text() and "--policy" not in top.inner_text()
+    assert "replaced the greens" in top.inner_text()
+    assert not re.findall(r"--\w+|\w+_\w+|\w+\.csv|`|max-iterations", page.inner_text("body"))
     top.get_by_text("For the modeller").first.click()
     assert "--policy fixed" in top.inner_text()
+
+
+def test_streets_that_meet_with_no_control_are_found_by_their_links(browser, crossroads, tmp_path):
+    model = crossroads(signal=False).model
+    upright = model.links["from_node"].isin(["N", "S"]) | model.links["to_node"].isin(["N", "S"])
+    links = model.links.assign(name=np.where(upright, "Butte Ave", "O'Donnell Street"))
+    with opened(browser, saved(combsig.solve(model.replace(links=links)), tmp_path)) as page:
+        page.fill("#find", "butte avenue odonnell")
+        expect(page.locator("#panel small")).to_have_count(4)
+        expect(page.locator("#panel")).to_contain_text("Eastbound, to Butte Ave")
+
+
+def test_an_optimised_plan_and_its_simulation_read_on_a_phone(browser, awkward_names, tmp_path):
+    model, name = arterial([0, 0, 0]), awkward_names[0]
+    model = model.replace(links=model.links.assign(name=model.links["name"].replace("Cedar Street", name)))
+    result = combsig.optimise(model, restarts=0, threads=1)
+    simulated = combsig.simulate(result, runs=1).write(tmp_path / "simulated") / "report.html"
+    with opened(browser, saved(result, tmp_path), width=390) as page:
+        expect(page.locator("section", has_text="How do the main corridors run?")).to_contain_text(name)
+        for _ in range(2):
+            expect(page.locator("main")).to_contain_text(name)
+            figure = page.locator("figure").last
+            assert figure.locator("img").bounding_box()["width"] < 390
+            figure.get_by_label("Enlarge").check()
+            assert figure.locator("img").bounding_box()["width"] > 800
+            assert page.evaluate("document.documentElement.scrollWidth") == 390
+            page.goto(simulated.as_uri())

@@ -110,7 +110,7 @@ def test_a_long_name_is_wrapped_and_one_without_a_font_is_reported(pages, tmp_pa
     assert "No installed font" in combsig.export_timings(result, tmp_path / "again.pdf")[-1]
 
 
-def test_the_index_leads_to_each_sheet_and_a_controller_has_one(pages, town_result):
+def test_the_index_leads_to_each_sheet_and_a_controller_has_one(pages, town_result, tmp_path):
     nodes = town_result.model.nodes
     stages = town_result.model.stages.query("node_id != 13")
     pair = nodes["node_id"].isin([12, 13])
@@ -121,17 +121,42 @@ def test_the_index_leads_to_each_sheet_and_a_controller_has_one(pages, town_resu
     for name in ("College Corner", "Eastgate", "Mill Corner"):
         page = int(re.search(rf"{name} .*? \d\.\d\d (\d+)", index)[1])
         assert re.match(rf"{name} (Signal|Controller)", own[page - 2])
+    document, raw = pdfium.PdfDocument((tmp_path / "timings.pdf").read_bytes()), pdfium.raw
+    first = document[0]
+    text = first.get_textpage()
+    x, y, *_ = text.get_charbox(text.search("Eastgate").get_next()[0])
+    target = raw.FPDFLink_GetDest(document, raw.FPDFLink_GetLinkAtPoint(first, x, y + 2))
+    assert own[raw.FPDFDest_GetDestPageIndex(document, target) - 1].startswith("Eastgate")
     assert "Controller K runs nodes 12, 13" in own[0]
     assert "Check stage 1" not in own[1]  # where the right turns give way
     assert "Node 13: Station Corner" in own[0]
 
 
-def test_many_stages_flow_on_and_none_is_lost(pages):
-    arms = [f"N{n}" for n in range(20)]
-    links = pd.DataFrame({"from_node": [*arms, "C"], "to_node": ["C"] * 20 + ["D"], "stage": [*range(1, 21), None]})
+def many_stages(count):
+    arms = [f"N{n}" for n in range(count)]
+    links = pd.DataFrame(
+        {"from_node": [*arms, "C"], "to_node": ["C"] * count + ["D"], "stage": [*range(1, count + 1), None]}
+    )
     demand = pd.DataFrame({"origin": arms, "destination": "D", "trips": 20})
     nodes = pd.DataFrame({"node_id": [*arms, "C", "D"], "cycle": 300})
-    _, *sheet = pages(combsig.solve(combsig.Model(links.assign(capacity=1800, fftime=1), nodes, demand)))
+    return combsig.solve(combsig.Model(links.assign(capacity=1800, fftime=1), nodes, demand))
+
+
+def test_a_sheet_that_is_a_little_too_long_keeps_to_one_page(pages):
+    _, sheet = pages(many_stages(8))
+    assert "Stage 8" in sheet and "LOS is the level of service" in sheet
+
+
+def test_nothing_is_proposed_if_no_better_plan_was_found_and_flags_stay_out(pages):
+    result, warning = junction(), "The search was short of time. A longer --time-limit should do better."
+    summary = result.summary | {"optimisation": {"improved": False}, "warnings": [warning]}
+    index, sheet = pages(dataclasses.replace(result, summary=summary))
+    assert "short of time." in index and "--" not in index
+    assert "Today: cycle" in sheet and "Proposed" not in sheet
+
+
+def test_many_stages_flow_on_and_none_is_lost(pages):
+    _, *sheet = pages(many_stages(20))
     assert len(sheet) > 1
     assert all(page.startswith("Junction C (continued)") for page in sheet[1:])
     assert all(f"Stage {n}: 11 s green" in " ".join(sheet) for n in range(1, 21))

@@ -2,7 +2,7 @@
 "use strict";
 
 const byId = (id) => document.getElementById(id);
-const { states, scheme, shapes, style, quantities, side } = JSON.parse(byId("data").textContent);
+const { states, scheme, shapes, style, quantities, side, inFull } = JSON.parse(byId("data").textContent);
 const plots = JSON.parse(byId("plots").textContent);
 
 // A state is one set of tables: a run or an unsolved model has one, and a comparison has before, after and change.

@@ -173,7 +173,7 @@ function unsolvedPanel(row) {
   const arm = (link, arriving) => {
     const green = arriving && links.stages[link].length > 0 && `; green in stage ${links.stages[link].map((position) => stages[position]).join(", ")}`;
     const name = html("button", { class: "place", dir: "auto", onclick: () => select({ link }, false) }, linkName(link));
-    return html("div", { class: "arm" }, name, caption(`${linkEnds(link)}: ${linkBuild(link)}`, green));
+    return html("div", { class: "arm" }, name, caption(`${links.direction[link]}. ${linkEnds(link)}: ${linkBuild(link)}`, green));
   };
   const armsAt = (ends) => [...ends.keys()].filter((link) => ends[link] === junctions.node_id[row]);
   return [

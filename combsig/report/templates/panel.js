@@ -10,16 +10,16 @@ function junctionNote(row) {
 }
 
 function linkNote(row) {
-  if (states.model) return `${links.from_node[row]} → ${links.to_node[row]}`;
-  const flow = scheme ? signed(links.change.flow[row], "flow") : figure(links, "flow", row);
-  return `${links.from_node[row]} → ${links.to_node[row]}, ${flow} veh/h`;
+  if (states.model) return `link ${links.link_id[row]}`;
+  return `${scheme ? signed(links.change.flow[row], "flow") : figure(links, "flow", row)} veh/h`;
 }
 
 function choices(targets) {
   const parts = ({ link, junction }) => (link === undefined ? [junctions.name[junction], junctionNote(junction)] : [linkName(link), linkNote(link)]);
   const item = (target) => {
     const [name, note] = parts(target);
-    const button = html("button", { onclick: () => select(target, true) }, html("bdi", { class: "place" }, name), html("span", {}, note));
+    const words = html("span", {}, html("bdi", { class: "place" }, name), "link" in target && html("small", {}, links.direction[target.link]));
+    const button = html("button", { onclick: () => select(target, true) }, words, html("span", {}, note));
     return html("li", {}, button);
   };
   return html("ul", { class: "choices" }, targets.map(item));
@@ -61,28 +61,36 @@ function homePanel() {
   ];
 }
 
-const folded = (text) => text.normalize("NFD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
+const folded = (text) => text.normalize("NFD").replace(/[\u0300-\u036f'’]/g, "").toLowerCase();
+// "Ave" and "Avenue" find each other, whichever the model has.
+const longer = (word) => (Object.hasOwn(inFull, word) ? inFull[word] : word);
+const inBothForms = (name) => `${folded(name)}\n${folded(name).replace(/\p{L}+/gu, longer)}`;
 const JOINING_WORDS = ["and", "at", "&", "/", "x"];
 let searchable = null;
 
-// A junction answers to its own name and to that of every street that meets there.
+// A junction answers to its own name and to that of every street that meets there. A node with no signal or give-way
+// has no panel, so there the links that lead to it answer for it.
 function searchTexts() {
-  const streets = links.name.map(folded);
-  const meeting = junctions.name.map((name) => new Set([folded(name)]));
+  const streets = links.name.map(inBothForms);
+  const meeting = new Map();
   streets.forEach((name, row) => {
-    for (const ends of [links.from_node, links.to_node]) meeting[junctionAt.get(ends[row])]?.add(name);
+    for (const node of [links.from_node[row], links.to_node[row]]) meeting.set(node, (meeting.get(node) ?? new Set()).add(name));
   });
-  return { links: streets, junctions: meeting.map((names) => [...names].join("\n")) };
+  const at = (node) => [...(meeting.get(node) ?? [])].join("\n");
+  return {
+    links: links.to_node.map((node, row) => (junctionAt.has(node) ? streets[row] : at(node))),
+    junctions: junctions.node_id.map((node, row) => `${inBothForms(junctions.name[row])}\n${at(node)}`),
+  };
 }
 
 function searchPanel(text) {
   searchable ??= searchTexts();
-  const typed = folded(text).split(/[\s,/&]+/).filter((word) => word && !JOINING_WORDS.includes(word));
-  const holdsAll = (name) => (typed.length ? typed : [folded(text)]).every((word) => name.includes(word));
+  const typed = folded(text).split(/[\s,./&@]+/).filter((word) => word && !JOINING_WORDS.includes(word));
+  const holdsAll = (name) => (typed.length ? typed : [folded(text)]).every((word) => name.includes(word) || name.includes(longer(word)));
   const found = (table, ids, texts) => {
     const tests = [
       (row) => ids[row].toLowerCase() === text.toLowerCase(),
-      (row) => holdsAll(texts[row]) && holdsAll(folded(table.name[row])),
+      (row) => holdsAll(texts[row]) && holdsAll(inBothForms(table.name[row])),
       (row) => holdsAll(texts[row]),
     ];
     return [...new Set(tests.flatMap((test) => best(table.rank, test)))].slice(0, MOST_CHOICES);
@@ -98,7 +106,7 @@ function linkPanel(row) {
   const junction = junctionAt.get(links.to_node[row]);
   return [
     html("h3", { dir: "auto" }, linkName(row)),
-    caption(linkEnds(row)),
+    caption(`${links.direction[row]}. ${linkEnds(row)}.`),
     scheme ? linkPair(row) : [caption(linkBuild(row)), facts(links, row, FACTS.link)],
     junction !== undefined && [html("h4", {}, "Leads to"), choices([{ junction }])],
   ];

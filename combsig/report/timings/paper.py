@@ -6,13 +6,14 @@ straight to matplotlib's renderer, as an artist for each would take several time
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
 from matplotlib import path as mpath
 from matplotlib.artist import Artist
-from matplotlib.backends.backend_pdf import PdfPages, Verbatim
+from matplotlib.backends.backend_pdf import Name, PdfPages, Verbatim
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont
@@ -27,6 +28,8 @@ CREATOR = "combsig timing sheets"
 SIZE = 8.0
 LEADING = 1.3
 _PAD = 3.0
+_SMALLEST = 0.8  # of its size, to which a sheet is shrunk
+_TOP = complex(WIDTH / 2, MARGIN)
 _UPRIGHT = Affine2D().scale(1, -1).translate(0, HEIGHT)
 _font = cache(font_for)
 
@@ -48,7 +51,15 @@ class _Shape(NamedTuple):
     dashed: bool
 
 
-Page = list[_Words | _Shape]
+class _Link(NamedTuple):
+    """A strip across the page that leads to another, whose `page` counts from 1."""
+
+    top: float
+    bottom: float
+    page: int
+
+
+Page = list[_Words | _Shape | _Link]
 
 
 class SheetColumn(NamedTuple):
@@ -88,8 +99,8 @@ def _lines_of(text: str, size: float, room: float, bold: bool) -> list[str]:
 class Paper:
     """`y` is where the free room begins. A page that something flows on to is headed with `title`."""
 
-    def __init__(self, title: str) -> None:
-        self.title, self.pages, self.y = title, [Page()], MARGIN
+    def __init__(self, title: str, bottom: float = BOTTOM) -> None:
+        self.title, self.pages, self.y, self._bottom = title, [Page()], MARGIN, bottom
         self.paragraph(title, 16, bold=True)
 
     def text(
@@ -117,7 +128,7 @@ class Paper:
 
     def need(self, height: float) -> bool:
         """Turn the page unless this much room is left on it, and say whether it was turned."""
-        if self.y + height <= BOTTOM:
+        if self.y + height <= self._bottom:
             return False
         self.pages.append(Page())
         self.text(MARGIN, MARGIN + 6, f"{lines_of(self.title, 11, ROOM - 80, bold=True)[0]} (continued)", 11, bold=True)
@@ -136,24 +147,29 @@ class Paper:
             self.text(MARGIN, self.y + LEADING * size / 2, line, size, bold=bold, colour=colour)
             self.y += LEADING * size
 
-    def table(self, columns: Sequence[SheetColumn], rows: Iterable[Sequence[str | SheetCell]]) -> None:
-        """The headings come again on each page. A row of one cell is a subheading."""
+    def table(
+        self, columns: Sequence[SheetColumn], rows: Iterable[Sequence[str | SheetCell]], leads_to: Sequence[int] = ()
+    ) -> None:
+        """The headings come again on each page. A row of one cell is a subheading. Each row `leads_to` its page."""
 
         def headings() -> None:
             self._row(columns, [SheetCell(column.heading, colour=style.MUTED) for column in columns], 7, lambda: None)
             self.rule(style.FAINT)
 
         headings()
-        for row in rows:
+        for row, page in zip_longest(rows, leads_to):
             cells = [cell if isinstance(cell, SheetCell) else SheetCell(cell) for cell in row]
             if len(cells) == 1 and self.need(40):
                 headings()
-            self._row(columns if len(cells) > 1 else [SheetColumn("", ROOM, True)], cells, SIZE, headings)
+            top = self._row(columns if len(cells) > 1 else [SheetColumn("", ROOM, True)], cells, SIZE, headings)
+            if page:
+                self.pages[-1].append(_Link(top, self.y, page))
             self.rule()
 
     def _row(
         self, columns: Sequence[SheetColumn], cells: list[SheetCell], size: float, on_turning: Callable[[], None]
-    ) -> None:
+    ) -> float:
+        """Gives the row's top."""
         texts = [lines_of(c.text, size, at.width - _PAD, bold=c.bold) for at, c in zip(columns, cells, strict=True)]
         height = max(1, *map(len, texts)) * LEADING * size + _PAD
         if self.need(height):
@@ -170,6 +186,29 @@ class Paper:
                 self.text(*place, line, size, bold=cell.bold, colour=cell.colour, align=not column.words)
             x += column.width
         self.y += height
+        return self.y - height
+
+
+def on_one_page(title: str, fill: Callable[[Paper], None]) -> Paper:
+    """What `fill` writes, drawn smaller if that keeps it on one page. If it would be too small to read, it flows on."""
+    fill(paper := Paper(title, MARGIN + (BOTTOM - MARGIN) / _SMALLEST))
+    if len(paper.pages) > 1:
+        fill(paper := Paper(title))
+    elif paper.y > BOTTOM:
+        paper.pages[0] = [_shrunk(mark, (BOTTOM - MARGIN) / (paper.y - MARGIN)) for mark in paper.pages[0]]
+    return paper
+
+
+def _shrunk(mark: _Words | _Shape | _Link, scale: float) -> _Words | _Shape | _Link:
+    def moved(point: complex) -> complex:
+        return _TOP + (point - _TOP) * scale
+
+    if isinstance(mark, _Shape):
+        return mark._replace(points=[*map(moved, mark.points)], width=mark.width * scale)
+    if isinstance(mark, _Link):
+        return mark._replace(top=moved(mark.top * 1j).imag, bottom=moved(mark.bottom * 1j).imag)
+    place = moved(complex(mark.x, mark.y))
+    return mark._replace(x=place.real, y=place.imag, size=mark.size * scale)
 
 
 class _Printed(Artist):
@@ -180,6 +219,8 @@ class _Printed(Artist):
     def draw(self, renderer: Any) -> None:
         pen = renderer.new_gc()
         for mark in self._page:
+            if isinstance(mark, _Link):
+                continue
             pen.set_foreground(mark.colour)
             if isinstance(mark, _Words):
                 _write(renderer, pen, mark)
@@ -236,3 +277,14 @@ def save_pages(pages: Sequence[Page], path: Path, title: str, footer: str, done:
             pdf.savefig(figure)
             printed.remove()
             done(number)
+        _add_links(pdf, pages)
+
+
+def _add_links(pdf: Any, pages: Sequence[Page]) -> None:
+    """matplotlib makes links only to addresses, so those to pages are put straight into its lists."""
+    file = pdf._ensure_file()
+    for page, (_, annotations) in zip(pages, file._annotations, strict=True):
+        for top, bottom, target in (mark for mark in page if isinstance(mark, _Link)):
+            box = [MARGIN, HEIGHT - bottom, WIDTH - MARGIN, HEIGHT - top]
+            link = {"Type": Name("Annot"), "Subtype": Name("Link"), "Rect": box, "Border": [0, 0, 0]}
+            annotations.append(link | {"Dest": [file.pageList[target - 1], Name("Fit")]})

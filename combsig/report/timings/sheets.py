@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,8 +19,9 @@ from combsig.maps.style import AMBER, caveats, junction_name, number, signed, ti
 from combsig.model.labels import match, natural_key
 from combsig.model.schema import USUAL_AMBER
 from combsig.model.timings import CROSSING
+from combsig.report.prose import without_advice
 from combsig.report.timings.diagrams import draw_cycle, draw_stages, lights, node_label
-from combsig.report.timings.paper import CREATOR, MARGIN, ROOM, Paper, SheetCell, SheetColumn, save_pages
+from combsig.report.timings.paper import CREATOR, MARGIN, ROOM, Paper, SheetCell, SheetColumn, on_one_page, save_pages
 from combsig.report.timings.tables import SignalNode, lane_group_table, signal_nodes
 from combsig.results.places import as_node_ids
 from combsig.results.result import Result
@@ -87,7 +90,7 @@ def write_timing_sheets(
         sheets, papers = _sheets(result, only), []
         warnings = list(_warnings(result, sheets))
         for count, sheet in enumerate(sheets, 1):
-            papers.append(_lay_out(result, sheet))
+            papers.append(on_one_page(sheet.title, partial(_lay_out, result, sheet)))
             if count % _EVERY == 0:
                 progress(f"Laid out {count:,} of {counted(len(sheets), 'sheet')}.")
         # The index is as long whatever its page numbers, so a first draft tells where the sheets begin.
@@ -212,7 +215,7 @@ def _index(
     for text, colour in warnings:
         paper.paragraph(text, 9, bold=colour == style.WARNING, colour=colour)
     for text in result.summary["warnings"]:
-        paper.paragraph(text.replace("`", ""), colour=style.CAUTION)
+        paper.paragraph(without_advice(text), colour=style.CAUTION)
     for text in _TERMS:
         paper.y += 4
         paper.paragraph(text, colour=style.MUTED)
@@ -221,14 +224,14 @@ def _index(
     columns = [SheetColumn("Signal", 229, True), SheetColumn("Node", 62, True)]
     columns += [SheetColumn(heading, width) for heading, width in zip(figures, (30, 36, 38, 58, 38, 32), strict=True)]
     rows: list[list[str | SheetCell]] = []
-    page, mixed = length + 1, len({sheet.own for sheet in sheets}) > 1
-    for sheet, laid_out in zip(sheets, papers, strict=True):
+    mixed = len({sheet.own for sheet in sheets}) > 1
+    pages = list(accumulate((len(laid_out.pages) for laid_out in papers[:-1]), initial=length + 1))
+    for sheet, page in zip(sheets, pages, strict=True):
         plan = sheet.nodes[0].plan
         timing = (str(len(plan.stages)), str(plan.new.cycle), _offset(plan.new), str(plan.largest_change))
         name = sheet.title + " (guessed)" * (sheet.own == "Guessed" and mixed)
         rows.append([name, some(sheet.ids, 2), *timing, _ratio(sheet.groups["saturation"].max()), f"{page:,}"])
-        page += len(laid_out.pages)
-    paper.table(columns, rows)
+    paper.table(columns, rows, pages)
     return paper
 
 
@@ -244,8 +247,8 @@ def _ratio(saturation: float) -> SheetCell:
     return SheetCell(number(saturation, 2), *((True, style.WARNING) if saturation > 1 else ()))
 
 
-def _lay_out(result: Result, sheet: _Sheet) -> Paper:
-    paper, first = Paper(sheet.title), sheet.nodes[0]
+def _lay_out(result: Result, sheet: _Sheet, paper: Paper) -> None:
+    first = sheet.nodes[0]
     met = result.junctions[result.junctions["node_id"] == first.node_id].iloc[0]
     place = junction_subtitle(met)
     if len(sheet.nodes) > 1:
@@ -259,7 +262,6 @@ def _lay_out(result: Result, sheet: _Sheet) -> Paper:
     paper.paragraph(" ".join(_diagram_notes(result, sheet)), _NOTE, colour=style.MUTED)
     draw_cycle(paper, sheet.nodes, effective=sheet.staggered)
     _lane_groups(paper, sheet, result)
-    return paper
 
 
 def _sheet_warnings(result: Result, sheet: _Sheet) -> Iterator[tuple[str, str]]:
