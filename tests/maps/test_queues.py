@@ -24,7 +24,7 @@ def test_blocking_shows_its_cause_and_any_gridlock(town_result):
     found = combsig.simulate(town_result, runs=1)
     cause = found.junctions.set_index("node_id")["name"][found.blocking["cause_node"][0]]
     ax = maps.blocking_map(found, blank_axes())
-    assert any(text.startswith(cause) for text in svg_text(ax))
+    assert f"{cause}, " in " ".join(svg_text(ax))
     assert not drawn(ax, "locks")
     locked = dataclasses.replace(found, summary=found.summary | {"gridlock": True, "gridlock_nodes": [8]})
     (marks,) = drawn(maps.blocking_map(locked, blank_axes()), "locks")

@@ -1,3 +1,4 @@
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,7 +16,7 @@ from tests.maps.looking import closing, drawn, symbols
 @pytest.fixture(scope="module")
 def long_road():
     """Sixty blocks of 100 m."""
-    nodes = pd.DataFrame({"node_id": range(61), "x": 100.0 * np.arange(61), "y": 0.0})
+    nodes = gpd.GeoDataFrame({"node_id": range(61)}, geometry=shapely.points(100.0 * np.arange(61), 0))
     links = pd.DataFrame({"link_id": range(60), "from_node": range(60), "to_node": range(1, 61)})
     demand = pd.DataFrame({"origin": [0], "destination": 60, "trips": 500})
     return combsig.solve(combsig.Model(links.assign(capacity=1800, fftime=0.1), nodes, demand))

@@ -358,7 +358,7 @@ def test_a_model_with_no_demand_is_mapped_with_its_names_as_text(
     browser, awkward_result, awkward_names, command, tmp_path
 ):
     model, name = awkward_result.model, awkward_names[0]
-    combsig.write_model(model.replace(demand=model.demand[:0]), tmp_path / "model")
+    combsig.write_model(model.replace(demand=None), tmp_path / "model")
     assert "give another folder" in command("report", tmp_path / "model")[1]
     assert command("report", tmp_path / "model", "-o", tmp_path / "map")[0] == 0
     with opened(browser, tmp_path / "map/report.html", width=390, at=f"#junction={EASTGATE}") as page:

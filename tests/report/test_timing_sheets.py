@@ -72,7 +72,7 @@ def test_a_policy_is_no_recommendation_and_what_was_assumed_is_marked(pages):
 
 
 def test_only_an_optimised_plan_is_proposed(pages):
-    sheet = pages(combsig.optimise(junction().model, restarts=0))[1]
+    sheet = pages(combsig.optimise(junction({"green_s": [15, 35]}).model, restarts=0))[1]
     assert "Proposed: cycle 60, offset 0* Today: cycle 60" in sheet
     assert "recommendation" not in sheet
 
