@@ -36,7 +36,7 @@ def claim(frame: Frame, shape: shapely.Geometry) -> bool:
 
 
 def _half_size(lines: Sequence[str], size: float, bold: bool) -> Floats:
-    return np.array([max(text_width(line, size, bold=bold) for line in lines), _LEADING * size * len(lines)]) / 2
+    return np.array([max(text_width(line, size, bold=bold) for line in lines) / 2, _LEADING * size * len(lines) / 2])
 
 
 def _place_label(

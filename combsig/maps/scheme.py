@@ -111,7 +111,7 @@ def mark_scheme(frame: Frame, comparison: Comparison) -> None:
     if len(lines) or len(points):
         frame.name_symbol(Patch(facecolor=style.SCHEME, linewidth=0), "changed by the scheme")
     links = comparison.links[has_shape(comparison.links.geometry)]
-    links = links[(links["kind"] != "connector") | frame.connectors | (links["kind"] == "connector").all()]
+    links = links[(links["kind"] != "connector") | frame.connectors | bool((links["kind"] == "connector").all())]
     for status, (word, dashes) in _LINES.items():
         if len(own := np.asarray(links.geometry)[(links["status"] == status).to_numpy()]):
             # Dots drawn from both ends of a two-way street would fill each other's gaps.

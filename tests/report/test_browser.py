@@ -363,7 +363,7 @@ def test_a_model_with_no_demand_is_mapped_with_its_names_as_text(
     assert command("report", tmp_path / "model", "-o", tmp_path / "map")[0] == 0
     with opened(browser, tmp_path / "map/report.html", width=390, at=f"#junction={EASTGATE}") as page:
         expect(page.locator("h1")).to_have_text(name)
-        expect(page.locator(".arm")).to_have_count(2 * (model.links["to_node"] == EASTGATE).sum())
+        expect(page.locator(".arm")).to_have_count(2 * sum(model.links["to_node"] == EASTGATE))
         assert pixels_of(page, style.LANES.colours[0]) > 100
         page.click("[data-layer=green]")
         assert pixels_of(page, style.STAGES[1]) > 50

@@ -28,7 +28,7 @@ def test_replaced_greens_are_in_the_terminal_the_summary_and_the_report(command,
     assert summary["replaced_signals"] == 1
     assert all(words in note for words in ("1 signal (M), by up to 26.3 s", "--policy fixed", "`locked`"))
     page = report_page(combsig.read_results(tmp_path / "out"))
-    assert note in printed and note in page.partition("<section")[0]
+    assert note in printed and note.replace("`", "") in page.partition("<section")[0]
     assert "not a recommendation" in page and "New greens" not in page and "What should" not in page
 
 

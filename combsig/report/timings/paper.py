@@ -283,8 +283,9 @@ def save_pages(pages: Sequence[Page], path: Path, title: str, footer: str, done:
 def _add_links(pdf: Any, pages: Sequence[Page]) -> None:
     """matplotlib makes links only to addresses, so those to pages are put straight into its lists."""
     file = pdf._ensure_file()
+    name: Any = Name
     for page, (_, annotations) in zip(pages, file._annotations, strict=True):
         for top, bottom, target in (mark for mark in page if isinstance(mark, _Link)):
             box = [MARGIN, HEIGHT - bottom, WIDTH - MARGIN, HEIGHT - top]
-            link = {"Type": Name("Annot"), "Subtype": Name("Link"), "Rect": box, "Border": [0, 0, 0]}
-            annotations.append(link | {"Dest": [file.pageList[target - 1], Name("Fit")]})
+            link = {"Type": name("Annot"), "Subtype": name("Link"), "Rect": box, "Border": [0, 0, 0]}
+            annotations.append(link | {"Dest": [file.pageList[target - 1], name("Fit")]})
