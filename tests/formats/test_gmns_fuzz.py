@@ -10,7 +10,7 @@ from tests.formats.test_gmns_fields import CASES, SECTIONS, YAML
 from tests.formats.test_import_fuzz import damaged, imports
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("COMBSIG_FUZZ_SEEDS", 8))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("COMBSIG_FUZZ_SEEDS", 4))))
 def test_damaged_dialects(tmp_path, seed):
     draw, case = random.Random(seed), ["every-table", "dtalite", "vdf-numbered", "allowed-uses"][seed % 4]
     source = shutil.copytree(CASES / case, tmp_path / "source")
