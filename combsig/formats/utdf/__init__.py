@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typing_extensions import TypedDict
 
 from combsig.formats import Crs, Export
+from combsig.formats.utdf.fields import FIELDS as FIELDS
 from combsig.keywords import Option
 from combsig.options import File
 
@@ -20,6 +21,9 @@ class UtdfOptions(TypedDict, total=False):
 
     midblock_zones: Annotated[bool, Option("Let trips start and end where counts do not balance.", True)]
     crs: Crs
+    actuated_greens: Annotated[
+        bool, Option("Give actuated signals Synchro's average greens, ActGreen, and not their longest.", False)
+    ]
 
 
 class UtdfExportOptions(TypedDict, total=False):

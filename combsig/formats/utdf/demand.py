@@ -8,10 +8,8 @@ from scipy import sparse
 from scipy.optimize import nnls
 from scipy.sparse.linalg import splu
 
-from combsig.formats.utdf.signals import UtdfMovement
+from combsig.formats.utdf.movements import Street, UtdfMovement
 from combsig.model.labels import Array
-
-Street = tuple[str, str]  # one direction, by its two nodes
 
 _MIN_IMBALANCE = 20  # veh/h; less is as likely an error in the counts
 _MIN_TRIPS = 0.1
@@ -35,12 +33,12 @@ class TurningChain:
         self.volume = np.zeros(len(streets))
         weights = _round_bends(streets, plain - external)
         lanes = np.zeros(len(streets))
-        for movement in (movement for movement in movements if movement.group):
+        for movement in (movement for movement in movements if movement.host):
             approach, was_counted = movement.nodes[:2], movement.entry.node in counted
             self.counted[row[approach]] = was_counted
             self.volume[row[approach]] += movement.volume
             lanes[row[approach]] += movement.entry.number("lanes")
-            guess = movement.lanes * (_AHEAD_WEIGHT if movement.turn == "T" else 1)
+            guess = movement.lanes * (_AHEAD_WEIGHT if movement.side == "T" else 1)
             weights[approach, movement.nodes[1:]] = movement.volume if was_counted else guess
         # onward[b, a] is the share of the traffic on street a that drives on into street b.
         before, after = np.array([[row[a], row[b]] for a, b in weights], dtype=int).reshape(-1, 2).T

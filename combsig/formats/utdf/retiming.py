@@ -61,8 +61,11 @@ def new_times(plan: UtdfPlan, stages: pd.DataFrame) -> Retimed | str | None:
 
     New splits are in whole seconds, as in the workbook, where that keeps the cycle and the plan to a second.
     """
+    if plan.longest and has_splits(plan, stages):  # at most the offset is new, so the longest greens stay
+        later = stages["offset_s"].iloc[0] - plan.stages["offset_s"].iloc[0]
+        return new_times(plan.longest, plan.longest.stages.assign(offset_s=plan.longest.stages["offset_s"] + later))
     exact, own, lost = _StageSplits.of(stages), _StageSplits.of(plan.stages), plan.stages["lost_time"].to_numpy(float)
-    if np.abs(exact.splits.cumsum() - own.splits.cumsum()).max() < SAME:
+    if has_splits(plan, stages):
         if math.isnan(exact.start) or abs(signed(exact.start - own.start, plan.cycle)) < SAME:
             return None
         exact = own._replace(start=exact.start)
@@ -78,6 +81,11 @@ def new_times(plan: UtdfPlan, stages: pd.DataFrame) -> Retimed | str | None:
                     return new
     new = _retime(plan, exact, exact, _TENTH)
     return _why_invalid(plan, new) or new
+
+
+def has_splits(plan: UtdfPlan, stages: pd.DataFrame) -> bool:
+    """Whether these stages last as long as the plan's own."""
+    return bool(np.abs((_StageSplits.of(stages).splits - _StageSplits.of(plan.stages).splits).cumsum()).max() < SAME)
 
 
 def has_new_splits(plan: UtdfPlan, new: Retimed) -> bool:
@@ -111,8 +119,10 @@ def _retime(plan: UtdfPlan, sent: _StageSplits, exact: _StageSplits, step: float
 
 def _why_invalid(plan: UtdfPlan, new: Retimed) -> str | None:
     """What forbids these times. A phase that the file already gives less than its minimum may only not lose more."""
-    for name, phase in new.phases.items():
-        least = max(min(phase.min_split, plan.phases[name].split), _TENTH)
+    for name, own in (plan.longest or plan).phases.items():
+        if not (phase := new.phases.get(name)):
+            return f"the model has no phase {name}, as its ActGreen is 0"
+        least = max(min(own.min_split, own.split), _TENTH)
         if phase.split < least - SAME:
             return f"phase {name} would get {phase.split:.1f} s, and needs {least:g} s"
     return next(ring_faults(plan.running, new.phases, new.cycle), None)

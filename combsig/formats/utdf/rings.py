@@ -1,13 +1,14 @@
 """Synchro's rules for a controller: rings and barriers, shortest splits, and the records that follow from times."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import pairwise
 
 from combsig.formats._phasing import Phase
 from combsig.formats.utdf.sections import Entry
 
 _LAST_GREEN, _YELLOW, _RED, _FIRST_GREEN, _DONT_WALK = range(5)  # of Referenced To
+_USUAL_BRP = dict(zip("12345678", ("111", "112", "211", "212", "121", "122", "221", "222"), strict=True))
 SAME = 0.051  # s: times are written to one decimal
 
 Entries = Mapping[str, Entry]  # by the phase's number
@@ -33,14 +34,46 @@ def least_split(entry: Entry) -> float:
     return max(entry.number("minsplit"), max(entry.number("mingreen"), crossing_of(entry)) + clearance_of(entry))
 
 
-def _barriers(running: Entries) -> list[list[list[str]]]:
+def _barriers(running: Entries, usual: Mapping[str, str] | None = None) -> list[list[list[str]]]:
     """The phases of each ring in each barrier, in running order. BRP's digits are barrier, ring and position."""
     found: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    for code, name in sorted((entry.label("brp"), name) for name, entry in running.items()):
+    for code, name in sorted((e.label("brp") or (usual or {}).get(name, ""), name) for name, e in running.items()):
         if len(code) != 3:
             return []
         found[code[0]][code[1]].append(name)
     return [list(rings.values()) for rings in found.values()]
+
+
+def laid_out(
+    running: Entries, splits: Mapping[str, float], ends: Mapping[str, float], cycle: float | None
+) -> tuple[float, dict[str, tuple[float, float]]] | None:
+    """The cycle, and each phase's start and split, when the rings run these splits; None if they cannot.
+
+    `ends` lists every phase. The first of a ring takes up what its barrier leaves, or what a given `cycle` does. The
+    first of all ends at its moment there, and so does the first of each ring if the rings never meet.
+    """
+    barriers, order = _barriers(running, _USUAL_BRP), list(ends)
+    if not barriers:
+        return None
+    lengths = [max(sum(splits[name] for name in ring) for ring in rings) for rings in barriers]
+    if cycle is not None:
+        lengths[next(i for i, rings in enumerate(barriers) if any(order[0] in r for r in rings))] += cycle - sum(
+            lengths
+        )
+    cycle, starts, splits = round(sum(lengths), 2), {}, dict(splits)
+    for i, rings in enumerate(barriers):
+        for ring in rings:
+            elastic = min(ring, key=order.index)
+            splits[elastic] += lengths[i] - sum(splits[name] for name in ring)
+            starts |= {name: sum(lengths[:i]) + sum(splits[n] for n in ring[:at]) for at, name in enumerate(ring)}
+    if any(split < clearance_of(running[name]) + SAME for name, split in splits.items()):
+        return None
+    times = {}
+    for together in barriers[0] if len(barriers) == 1 else [order]:
+        anchor = min(together, key=order.index)
+        shift = ends[anchor] - starts[anchor] - splits[anchor]
+        times |= {name: (on_clock(starts[name] + shift, cycle), round(splits[name], 2)) for name in together}
+    return cycle, {name: times[name] for name in running}
 
 
 def ring_faults(running: Entries, phases: Phases, cycle: float) -> Iterator[str]:
@@ -61,10 +94,14 @@ def ring_faults(running: Entries, phases: Phases, cycle: float) -> Iterator[str]
         yield "its splits do not make its cycle, in the order of its BRP"
 
 
+def reference_phases(plan: Entry, running: Collection[str]) -> list[str]:
+    """Reference Phase 206 is phases 2 and 6."""
+    return [name for name in map(str, divmod(int(plan.number("reference phase")), 100)) if name in running]
+
+
 def reference_moment(plan: Entry, running: Entries, phases: Phases, cycle: float) -> float | None:
-    """The moment that the Offset refers to, if the file says. Reference Phase 206 is phases 2 and 6."""
-    code = plan.number("referenced to")
-    names = [name for name in map(str, divmod(int(plan.number("reference phase")), 100)) if name in phases]
+    """The moment that the Offset refers to, if the file says."""
+    code, names = plan.number("referenced to"), reference_phases(plan, phases)
     if not names or code not in range(5):
         return None
     # First and last are counted from the barrier, since the two phases may start over half a cycle apart.

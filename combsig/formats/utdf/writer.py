@@ -12,12 +12,13 @@ import pandas as pd
 
 from combsig.errors import Fault, InputError
 from combsig.formats._common import Notes
+from combsig.formats.utdf.actuated import UNCOORDINATED
 from combsig.formats.utdf.cells import SAVE_AS_CSV, Change, with_changes
 from combsig.formats.utdf.reader import find_utdf, read_junctions
-from combsig.formats.utdf.retiming import Retimed, has_new_splits, new_times
+from combsig.formats.utdf.retiming import Retimed, has_new_splits, has_splits, new_times
 from combsig.formats.utdf.rings import SAME, clearance_of, phase_moments, signed
 from combsig.formats.utdf.sections import read_grid, read_sections
-from combsig.formats.utdf.signals import UNCOORDINATED, UtdfPlan
+from combsig.formats.utdf.signals import UtdfPlan
 from combsig.io.atomic import Inputs, replacing_file
 from combsig.io.model_folder import ORIGINAL
 from combsig.io.tables import RawRows
@@ -57,17 +58,17 @@ def write_utdf(result: Result, path: Path, inputs: Inputs, source: Path | None) 
     named: dict[str, list[str]] = defaultdict(list)
     refused, retimed, ambers = {}, 0, Ambers()
     for plan in timings.plans:
-        rows = _matching_stages(plan, timings.cells, at_node, turns)
-        if rows is None:
+        if not (match := _closest(plan, at_node, turns)):
             named[_OTHER_STAGES].append(plan.entry.node)
             continue
+        modelled, rows = match
         first, *others = (at_node[node]["node_id"].iloc[0] for node in plan.nodes if node in at_node)
         ambers |= {first: (abrupt := _without_yellow(plan), abrupt)} | {node: ([], []) for node in others}
-        new = new_times(plan, rows)
+        new = new_times(modelled, rows)
         if isinstance(new, str):
             refused[plan.entry.node] = new
             continue
-        for note in _remarks(plan, rows, new):
+        for note in _remarks(plan, modelled, rows, new):
             named[note].append(plan.entry.node)
         if new:
             changes, retimed = changes + _records(plan, new), retimed + 1
@@ -137,11 +138,20 @@ def _staged_turns(model: Model) -> dict[str, tuple[str, str]]:
     return dict(zip(names, zip(turns["stage"], turns["yields"], strict=True), strict=True))
 
 
+def _closest(
+    plan: UtdfPlan, at_node: dict[str, pd.DataFrame], turns: dict[str, tuple[str, str]]
+) -> tuple[UtdfPlan, pd.DataFrame] | None:
+    """The plan as the model has it, with its longest greens or its average ones, and the result's stages for it."""
+    matches = [
+        (each, rows)
+        for each in filter(None, (plan, plan.average))
+        if (rows := _matching_stages(each, at_node, turns)) is not None
+    ]
+    return min(matches, key=lambda match: (not has_splits(*match), _has_other_intergreens(*match)), default=None)
+
+
 def _matching_stages(
-    plan: UtdfPlan,
-    cells: dict[str, tuple[str, str]],
-    at_node: dict[str, pd.DataFrame],
-    turns: dict[str, tuple[str, str]],
+    plan: UtdfPlan, at_node: dict[str, pd.DataFrame], turns: dict[str, tuple[str, str]]
 ) -> pd.DataFrame | None:
     """The result's stages for a plan, if they are the file's and serve the same movements."""
     own = [at_node[node] for node in plan.nodes if node in at_node]
@@ -151,14 +161,18 @@ def _matching_stages(
     timing = ["green_s", "cycle_s", "offset_s"]
     if not all(np.allclose(rows[timing], own[0][timing], equal_nan=True) for rows in own[1:]):
         return None  # the model runs the controller's nodes apart
-    pairs = (pair for name in kept for pair in zip(cells[name], turns[name], strict=True))
+    pairs = (pair for name in kept for pair in zip(plan.cells[name], turns[name], strict=True))
     return own[0] if all(set(split_list(theirs)) == set(split_list(ours)) for theirs, ours in pairs) else None
 
 
-def _remarks(plan: UtdfPlan, rows: pd.DataFrame, new: Retimed | None) -> list[str]:
-    """Which of the notes name this signal."""
+def _has_other_intergreens(plan: UtdfPlan, rows: pd.DataFrame) -> bool:
     kept = [name for name in ("lost_time", "amber_s", "all_red_s") if name in plan.stages]
-    applies = {_INTERGREENS: (np.abs(rows[kept].to_numpy(float) - plan.stages[kept].to_numpy(float)) > SAME).any()}
+    return bool((np.abs(rows[kept].to_numpy(float) - plan.stages[kept].to_numpy(float)) > SAME).any())
+
+
+def _remarks(plan: UtdfPlan, modelled: UtdfPlan, rows: pd.DataFrame, new: Retimed | None) -> list[str]:
+    """Which of the notes name this signal."""
+    applies = {_INTERGREENS: _has_other_intergreens(modelled, rows)}
     if new:
         phases = new.phases.values()
         applies |= {
