@@ -40,11 +40,11 @@ LANES = Fields(
     "movement",
     read="Up Node, Dest Node, Lanes, Shared, Storage, StLanes, Phase1, Phase2, Phase3, Phase4, PermPhase1, PermPhase2, "
     "PermPhase3, PermPhase4, LostTime, Lost Time Adjust, SatFlow, SatFlowPerm, IdealFlow, Width, HeavyVehicles, "
-    "BusStops, Parking, CBD, Volume, Growth, PHF, Allow RTOR, Right Channeled, SignControl",
+    "BusStops, Parking, CBD, Volume, Growth, PHF, Allow RTOR, Right Channeled, Add Lanes, SignControl",
     harmless={
         "copies of `[Links]`, which Synchro does not read": "Grade, Speed, Distance, TravelTime",
         "Synchro's result": "Lane Group Flow",
-        _SIMTRAFFIC: "Taper, Alignment, Enter Blocked, HeadwayFact, Turning Speed, Right Radius, Add Lanes",
+        _SIMTRAFFIC: "Taper, Alignment, Enter Blocked, HeadwayFact, Turning Speed, Right Radius",
         _ACTUATION: "FirstDetect, LastDetect, numDetects, Detect*, ExtendPhase, SwitchPhase",
     },
     unread={

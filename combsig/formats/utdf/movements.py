@@ -32,6 +32,7 @@ class UtdfMovement:
     sat_flow: float = 0.0
     shared_with: str = ""  # the group beside its own, one of whose lanes it may use too
     channel: str = ""
+    sign: float = -1  # its approach's SignControl, if that is given
 
     @property
     def nodes(self) -> tuple[str, str, str]:
@@ -64,7 +65,7 @@ class UtdfMovement:
 
     @property
     def has_slip_lane(self) -> bool:
-        """Whether it takes no signal's orders at the corner, though it may have queued with others to get there."""
+        """Whether the file gives it one, even if it must queue with others to get there."""
         return self.side == "R" and (self.entry.number("right channeled") in _CHANNELS or _is_free(self.entry))
 
     @property
@@ -73,7 +74,9 @@ class UtdfMovement:
         return self.has_slip_lane or (self.side == "R" and self.entry.is_set("allow rtor") and not closed)
 
 
-def read_movements(sections: dict[str, Section], links: Mapping[Street, Entry], notes: Notes) -> list[UtdfMovement]:
+def read_movements(
+    sections: dict[str, Section], links: Mapping[Street, Entry], signals: set[str], notes: Notes
+) -> list[UtdfMovement]:
     """The movements between `links`, which are the streets that can be driven."""
     approaches: dict[Street, list[Entry]] = defaultdict(list)
     entries, strange = [entry for columns in sections["lanes"].values() for entry in columns.values()], []
@@ -98,7 +101,8 @@ def read_movements(sections: dict[str, Section], links: Mapping[Street, Entry], 
     movements: list[UtdfMovement] = []
     for street, own in approaches.items():
         site = ApproachSite(links[street].number("grade") if street in links else 0.0, street[1] in central, feet)
-        movements += _grouped(sorted(own, key=lambda entry: list(_EIGHTHS).index(entry.column[2:])), site)
+        own.sort(key=lambda entry: list(_EIGHTHS).index(entry.column[2:]))
+        movements += _grouped(own, site, signalled=street[1] in signals)
     possible = [m for m in movements if m.nodes[:2] in links and m.nodes[1:] in links]
     _check_factors(possible)
     lost = [m.name for m in movements if m.volume and not (m.nodes[:2] in links and m.nodes[1:] in links)]
@@ -125,14 +129,15 @@ def _check_factors(movements: list[UtdfMovement]) -> None:
     )
 
 
-def _grouped(entries: list[Entry], site: ApproachSite) -> Iterator[UtdfMovement]:
+def _grouped(entries: list[Entry], site: ApproachSite, *, signalled: bool) -> Iterator[UtdfMovement]:
     """The movements of one approach, given from left to right."""
-    movements = [UtdfMovement(entry, _host(entry, entries)) for entry in entries]
+    sign = max(entry.number("signcontrol", -1) for entry in entries)
+    movements = [UtdfMovement(entry, _host(entry, entries), sign=sign) for entry in entries]
     users = {entry.column: [m.entry for m in movements if m.host is entry] for entry in entries}
     for movement in movements:
         # A turn whose lane is another's too, or that has none, must queue to reach its slip lane.
         if movement.has_slip_lane and users[movement.entry.column] == [movement.entry]:
-            movement.channel = _CHANNELS.get(movement.entry.number("right channeled"), "free")
+            movement.channel = _channel(movement.entry, signalled=signalled)
     pooled = _share_lanes(movements)
     for movement in movements:
         if host := movement.host:
@@ -142,6 +147,14 @@ def _grouped(entries: list[Entry], site: ApproachSite) -> Iterator[UtdfMovement]
             given = host.number("satflowperm" if unprotected else "satflow") or host.number("satflow")
             movement.sat_flow = given or worked_sat_flow(host, users[host.column], site, pooled.get(host.column, 0))
         yield movement
+
+
+def _channel(entry: Entry, *, signalled: bool) -> str:
+    """A turn that also has a phase keeps it, as in Synchro's own delays, unless it runs free into an added lane."""
+    channel = _CHANNELS.get(entry.number("right channeled"), "free")
+    if signalled and _phases(entry, PROTECTED + PERMITTED) and not _is_free(entry):
+        return channel if channel == "free" and entry.number("add lanes", 1) > 0 else ""
+    return channel
 
 
 def _shares(host: Entry, other: Entry, entries: list[Entry]) -> bool:
@@ -203,12 +216,15 @@ def _note_lanes(movements: list[UtdfMovement], notes: Notes) -> None:
     notes.listing(partly, "movement", "Only some of the lanes of {} are in the bay, which its bay_length does not say.")
     worked = [m.name for m in allowed if m.service and m.host is m.entry and not m.entry.number("satflow")]
     notes.listing(worked, "lane group", "The saturation flows of {} with no SatFlow follow the HCM's factors.")
-    overruled = [m.name for m in allowed if m.channel and not m.is_free and _phases(m.entry, PROTECTED + PERMITTED)]
-    text = "Right Channeled takes {} past the signal, though Synchro's own delays go by the phases that it also has."
+    slips = [m for m in allowed if m.has_slip_lane and not m.is_free]
+    overruled = [m.name for m in slips if m.channel == "free" and _phases(m.entry, PROTECTED + PERMITTED)]
+    text = "Right Channeled takes {} past the signal, though Synchro's own delays go by the phase that it also has."
     notes.listing(overruled, "right turn", text, warn=True)
-    queued = [m.name for m in allowed if m.has_slip_lane and not m.channel and not m.is_free]
-    text = "The slip lane of {} is reached by a shared lane, so it queues there, and at a signal it may go on red."
-    notes.listing(queued, "right turn", text, warn=True)
+    text = (
+        "A phase or a shared lane overrules Right Channeled for {}: it waits at the stop line, and may go on red. "
+        "To bypass the signal it needs a lane of its own and a phase of -1."
+    )
+    notes.listing([m.name for m in slips if not m.channel], "right turn", text, warn=True)
     stopping = [m.name for m in allowed if m.channel and m.entry.number("right channeled") == 3]
     notes.listing(stopping, "slip lane", "The stop sign of {} is taken as a give-way sign.")
     grown = [

@@ -63,7 +63,7 @@ def read_junctions(sections: dict[str, Section], notes: Notes) -> _UtdfJunctions
     places = _places(sections["nodes"])
     of_type = {kind: {node for node, place in places.items() if place.number("type") == kind} for kind in range(5)}
     streets = _UtdfStreets(_drivable(sections["links"], places, notes), {})
-    movements = read_movements(sections, streets.entries, notes)
+    movements = read_movements(sections, streets.entries, of_type[_SIGNAL], notes)
     timings = read_timings(sections, of_type[_SIGNAL], movements, notes)
     return _UtdfJunctions(places, of_type, streets, movements, timings)
 

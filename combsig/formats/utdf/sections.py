@@ -31,7 +31,7 @@ _NUMBERS = {
     "links": ["lanes", "distance", "speed", "time", "grade", "curve pt x", "curve pt y"],
     "lanes": [
         *("lanes", "shared", "storage", "stlanes", "satflow", "satflowperm", "satflowrtor", "losttime", "busstops"),
-        *("lost time adjust", "parking", "volume", "signcontrol", "right channeled", *_DEFAULTS["lanes"]),
+        *("lost time adjust", "parking", "volume", "signcontrol", "right channeled", "add lanes", *_DEFAULTS["lanes"]),
         *PROTECTED,
         *PERMITTED,
     ],

@@ -29,15 +29,12 @@ class UtdfSigns:
 def read_signs(unsignalised: set[str], movements: list[UtdfMovement], notes: Notes) -> UtdfSigns:
     at_node: dict[str, list[UtdfMovement]] = defaultdict(list)
     for movement in movements:
-        if movement.entry.node in unsignalised:
+        if movement.entry.node in unsignalised and movement.host:
             at_node[movement.entry.node].append(movement)
     found, doubts = UtdfSigns(dict.fromkeys(unsignalised, "priority")), defaultdict(list)
-    for node, own in at_node.items():
-        allowed = [m for m in own if m.host]
-        signs = dict.fromkeys((m.nodes[:2] for m in allowed), -1.0)
-        for movement in (m for m in own if m.nodes[:2] in signs):
-            signs[movement.nodes[:2]] = max(signs[movement.nodes[:2]], movement.entry.number("signcontrol", -1))
-        strictest = max(signs.values(), default=-1)
+    for node, allowed in at_node.items():
+        signs = {movement.nodes[:2]: movement.sign for movement in allowed}
+        strictest = max(signs.values())
         if strictest < 0:
             doubts[_UNSAID] += [node] * (len(signs) > 1)
             continue
@@ -73,7 +70,7 @@ def _paths_cross(movements: list[UtdfMovement]) -> bool:
     """Whether a left turn faces oncoming traffic, or the streams of two roads at right angles cross."""
     for one, other in permutations(movements, 2):
         apart, merging = _eighths_apart(one, other), one.nodes[2] == other.nodes[2]
-        if apart in (3, 4, 5) and one.side == "L" and other.side != "L" and not (merging and other.side == "T"):
+        if apart in (3, 4, 5) and one.side == "L" and other.side == ("R" if merging else "T"):
             return True
         if apart in (2, 6) and not merging and "R" not in (one.side, other.side):
             return True
