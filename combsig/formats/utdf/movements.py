@@ -100,7 +100,8 @@ def read_movements(
     }
     movements: list[UtdfMovement] = []
     for street, own in approaches.items():
-        site = ApproachSite(links[street].number("grade") if street in links else 0.0, street[1] in central, feet)
+        grade = links[street].number("grade") if street in links else 0.0
+        site = ApproachSite(grade, street[1] in central, feet, sum(entry.number("lanes") for entry in own))
         own.sort(key=lambda entry: list(_EIGHTHS).index(entry.column[2:]))
         movements += _grouped(own, site, signalled=street[1] in signals)
     possible = [m for m in movements if m.nodes[:2] in links and m.nodes[1:] in links]

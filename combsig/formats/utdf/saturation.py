@@ -10,7 +10,7 @@ from combsig.formats.utdf.sections import Entry
 
 _IDEAL_FLOW = 1900  # veh/h
 _LANE_USE = {"T": (1, 0.95, 0.91, 0.86, 0.81), "L": (1, 0.97, 0.94), "R": (1, 0.88, 0.76)}  # by the number of lanes
-_TURNING_LOSS = {"T": 0.0, "L": 0.05, "R": 0.15}
+_LEFT_LOSS, _RIGHT_LOSS, _RIGHT_LOSS_IN_SOLE_LANE = 0.05, 0.15, 0.135
 _LEAST_FACTOR = 0.05
 
 
@@ -20,6 +20,7 @@ class ApproachSite(NamedTuple):
     grade: float  # %, uphill
     central: bool  # in a central business district
     feet: float  # in the file's unit of length
+    lanes: float
 
 
 def side_of(entry: Entry) -> str:
@@ -44,6 +45,7 @@ def worked_sat_flow(host: Entry, users: list[Entry], site: ApproachSite, pooled_
 
     lane_use = dict(enumerate(_LANE_USE["T" if pooled_lanes else side], 1))
     parking, buses = largest("parking"), largest("busstops")
+    left, right = (mean([side_of(user) == way for user in users]) for way in "LR")
     factors = [
         1 + (host.number("width", 12 / site.feet) * site.feet - 12) / 30,
         100 / (100 + mean([user.number("heavyvehicles") for user in users])),
@@ -52,7 +54,8 @@ def worked_sat_flow(host: Entry, users: list[Entry], site: ApproachSite, pooled_
         1 - 14.4 * min(max(buses, 0), 250) / 3600 / lanes,
         0.9 if site.central else 1,
         lane_use.get(math.ceil(pooled_lanes or lanes), min(lane_use.values())),
-        *(1 - _TURNING_LOSS[way] * mean([side_of(user) == way for user in users]) for way in "LR"),
+        1 - _LEFT_LOSS * left,
+        1 - (_RIGHT_LOSS_IN_SOLE_LANE if site.lanes == 1 else _RIGHT_LOSS) * right,
     ]
     ideal = host.number("idealflow") or _IDEAL_FLOW
     return round(ideal * lanes * math.prod(max(factor, _LEAST_FACTOR) for factor in factors))
