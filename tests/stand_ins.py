@@ -86,6 +86,10 @@ def synchro_file(path):
     shutil.copy(SAMPLES / "utdf/UTDF.csv", path)
 
 
+def synchro_counts(path):
+    shutil.copy(SAMPLES / "synchro/shared-lane.csv", path)
+
+
 def example(name):
     return lambda path: combsig.write_model(combsig.read_example(name), path)
 
@@ -117,6 +121,7 @@ OUTSIDE_DATA = {
     "osm_signals": _TEMPE,
     "report_speed": {"cases/berlin-center": example("paper")},
     "scenario_noise": {"cases/berlin-mitte": lambda path: combsig.write_model(quiet_grid(), path)},
+    "synchro_flows": {f"data/utdf/{city}_UTDF/UTDF.csv": synchro_counts for city in ("Bullhead", "Tempe")},
     "sumo_plans": {"data/sumo/crossroads/city.sumocfg": sumo_scenario},
 }
 

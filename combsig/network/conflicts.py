@@ -274,6 +274,8 @@ def _at_priority(streets: Streets, turns: pd.DataFrame, chosen: Flags, meet: _Me
     cases = [~chosen | main, major & (crosses | joins), major, ~crosses, ~joins]
     rank = np.select(cases, [FREE, MAJOR_OFFSIDE, FREE, MINOR_NEARSIDE, MINOR_AHEAD], MINOR_OFFSIDE)
     lanes, major_lanes = np.fmax(streets.links("lanes"), 1.0), np.ones(len(streets.node_ids))
+    through = main & (turns["lanes"] > 0).to_numpy()  # turning lanes do not count, however long they are
+    lanes[approach[through]] = np.fmax(turns["lanes"].to_numpy()[through], 1.0)
     np.maximum.at(major_lanes, streets.head[is_major], lanes[is_major])
     turns["rank"], turns["major_lanes"] = rank, major_lanes[node]
 

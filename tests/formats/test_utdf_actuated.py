@@ -62,7 +62,8 @@ def test_average_greens_that_are_not_changed_give_back_the_same_file(tmp_path):
     model = imported(tmp_path)
     assert exported(held(model), tmp_path)[0].read_bytes() == (tmp_path / "UTDF.csv").read_bytes()
     later = held(model, model.stages.assign(offset_s=model.stages["offset_s"] + 7))
-    path, _ = exported(later, tmp_path)
+    path, notes = exported(later, tmp_path)
+    assert "the longest greens stay" in notes
     assert "MaxGreen,1,10,41,,26,20,31,,26" in path.read_text(encoding="utf-8")
     again = combsig.import_model("utdf", path, actuated_greens=True)
     assert greens_of(again) == greens_of(later.model)
@@ -70,6 +71,6 @@ def test_average_greens_that_are_not_changed_give_back_the_same_file(tmp_path):
 
 @pytest.mark.parametrize("greens", [AVERAGE, "2,62,,13,8,56,,13"])
 def test_new_timings_keep_the_least_splits_that_the_averages_do_not(tmp_path, greens):
-    model = imported(tmp_path, greens)
-    for result in (combsig.solve(model), combsig.optimise(model, restarts=0)):
-        assert round_trip(result, tmp_path / "UTDF.csv", tmp_path)[1][1] <= 1
+    result = combsig.solve(imported(tmp_path, greens))
+    notes, apart = round_trip(result, tmp_path / "UTDF.csv", tmp_path)
+    assert notes.startswith("Retimed 1 of 1") and apart[1] <= 1

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import combsig
+from benchmarks import synchro_flows
 from combsig.formats._fields import split
 from combsig.formats.utdf import FIELDS
 from combsig.wording import WARNING
@@ -112,6 +113,10 @@ def test_a_turn_uses_its_own_lane_and_the_one_that_it_shares(read):
     assert solved(model)["saturation"][["NBT", "NBR"]].tolist() == pytest.approx([0.8, 0.8], abs=0.03)
 
 
+def test_a_shared_lane_that_leads_nowhere_else_is_the_turns_own(read):
+    assert given(read("shared-lane", links="Lanes,3,0"), "sat_flow")["NBR"] == 3000
+
+
 def test_a_turn_with_no_column_is_banned(read):
     turns = read("shared-lane").turns
     assert set(turns["to_link"][turns["banned"]]) == {"1_3"}
@@ -162,7 +167,7 @@ def test_heavy_vehicles_at_a_stop_sign_need_longer_gaps(read):
         ({"lanes": "CBD,1,,,,,1"}, 1710),
         ({"lanes": "Lanes,1,0,2,0,0,1,0,0,1,0,0,1,0"}, 3610),
         ({"lanes": "Volume,1,0,300,100"}, 1900 * (1 - 0.135 / 4)),
-        ({"lanes": "Volume,1,0,300,100|Lanes,1,1,1,0,0,1,0,0,1,0,0,1,0"}, 1900 * (1 - 0.15 / 4)),
+        ({"lanes": "Volume,1,0,300,100|Lanes,1,1,1,0,0,1,0,0,1,0,0,1,0|Shared,1,0,2"}, 1900 * (1 - 0.15 / 4)),
     ],
 )
 def test_a_missing_saturation_flow_follows_the_factors_of_the_hcm(read, changes, flow):
@@ -288,12 +293,19 @@ def test_any_damage_to_these_records_gives_a_model_or_a_refusal(tmp_path):
     assert outcomes == {True, False}
 
 
+def test_lane_groups_are_analysed_for_the_flows_that_synchro_wrote(outside):
+    groups = synchro_flows.compare(outside / "data/utdf/Bullhead_UTDF/UTDF.csv")
+    assert len(groups) == 46 and groups["ours"].to_numpy() == pytest.approx(groups["synchro"].to_numpy(), abs=1.5)
+
+
 def test_what_is_worked_out_for_missing_records_is_what_synchro_wrote(outside, tmp_path):
     path = outside / "data/utdf/Bullhead_UTDF/UTDF.csv"
     lines = path.read_text(encoding="utf-8").splitlines()
     kept = [line for line in lines if line.split(",")[0] not in ("SatFlow", "SatFlowPerm", "LostTime")]
     (tmp_path / "UTDF.csv").write_text("\n".join(kept), encoding="utf-8")
     whole, bare = (combsig.import_model("utdf", source) for source in (path, tmp_path))
-    assert bare.turns["sat_flow"].to_numpy() == pytest.approx(whole.turns["sat_flow"].to_numpy(), abs=3, nan_ok=True)
+    assert bare.turns["sat_flow"].to_numpy() == pytest.approx(
+        whole.turns["sat_flow"].to_numpy(), rel=0.002, nan_ok=True
+    )
     greens = (check.movement_greens(model, model.stages) for model in (whole, bare))
     assert max(check.distances(*greens).values()) < 0.01

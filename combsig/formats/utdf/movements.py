@@ -106,6 +106,12 @@ def read_movements(
         movements += _grouped(own, site, signalled=street[1] in signals)
     possible = [m for m in movements if m.nodes[:2] in links and m.nodes[1:] in links]
     _check_factors(possible)
+    groups = {(m.entry.node, m.host.column) for m in possible if m.host}
+    for movement in possible:
+        if movement.shared_with and (movement.entry.node, movement.shared_with) not in groups:
+            # Nobody else can use the shared lane, as its own movements lead nowhere.
+            movement.sat_flow *= 1 + 1 / movement.lanes
+            movement.shared_with = ""
     lost = [m.name for m in movements if m.volume and not (m.nodes[:2] in links and m.nodes[1:] in links)]
     notes.listing(strange, "column", "Left out {} of [Lanes] with a name unlike NBL, SET or WBR2.", warn=True)
     notes.listing(lost, "movement", "Left out the volumes of {} whose approach or exit has no lanes.", warn=True)
@@ -213,6 +219,10 @@ def _note_lanes(movements: list[UtdfMovement], notes: Notes) -> None:
     laneless = [m.name for m in movements if m.volume and not m.host]
     notes.listing(laneless, "movement", "Left out the volumes of {} whose approach has no lanes in [Lanes].", warn=True)
     allowed = [m for m in movements if m.host]
+    squeezed = [
+        m.name for m in allowed if m.side == "T" and m.host and m.host is not m.entry and not m.host.number("shared")
+    ]
+    notes.listing(squeezed, "through movement", "With a volume but no lane, {} takes a turning lane.", warn=True)
     partly = [m.name for m in allowed if m.storage and 0 < m.entry.number("stlanes") < m.entry.number("lanes")]
     notes.listing(partly, "movement", "Only some of the lanes of {} are in the bay, which its bay_length does not say.")
     worked = [m.name for m in allowed if m.service and m.host is m.entry and not m.entry.number("satflow")]

@@ -41,6 +41,7 @@ _INTERGREENS = (
 _SHORT = (
     "At {}, a phase is still under its MinSplit, minimum green or pedestrian time, but no shorter than in the file."
 )
+_AVERAGE = "At {}, the plan's greens are the file's ActGreen, so the longest greens stay as they are."
 _DRIFTING = "The Control Type of {} is uncoordinated. Change it in Synchro, for the cycle and offset to hold."
 _LOCKED = "Retimed {} in spite of Lock Timings."
 _MASTER = "Synchro keeps a master's offset at 0, and the plan gives another to {}. Clear Master there."
@@ -173,6 +174,7 @@ def _has_other_intergreens(plan: UtdfPlan, rows: pd.DataFrame) -> bool:
 def _remarks(plan: UtdfPlan, modelled: UtdfPlan, rows: pd.DataFrame, new: Retimed | None) -> list[str]:
     """Which of the notes name this signal."""
     applies = {_INTERGREENS: _has_other_intergreens(modelled, rows)}
+    applies[_AVERAGE] = modelled is not plan and has_splits(modelled, rows)
     if new:
         phases = new.phases.values()
         applies |= {
