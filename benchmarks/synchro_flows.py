@@ -82,9 +82,7 @@ def main():
             totals = shared.groupby([shared.index.get_level_values(0), shared.index.get_level_values(1).str[:2]]).sum()
             same_total = (totals["ours"] - totals["synchro"]).abs() <= 2 * ROUNDING
             print(f"  Of the {len(shared)} that share a lane with another, {shared['agrees'].sum()} agree.")
-            print(
-                f"  The others are out by a median of {apart[~shared['agrees']].median():.0f}, {apart.max():.0f} at most."
-            )
+            print(f"  The rest differ by a median {apart[~shared['agrees']].median():.0f}, at most {apart.max():.0f}.")
             print(f"  Their total agrees on {same_total.sum()} of {len(totals)} approaches.")
         if not table["agrees"].all():
             print(table[~table["agrees"]].drop(columns="agrees").round().to_string())

@@ -171,7 +171,7 @@ def _shares(host: Entry, other: Entry, entries: list[Entry]) -> bool:
 
 def _share_lanes(movements: list[UtdfMovement]) -> dict[str, float]:
     """Mark each turn that has lanes and may use its neighbour's too. Returns the lanes that each such group pools."""
-    entries, pooled = [movement.entry for movement in movements], {}
+    entries, pooled = [movement.entry for movement in movements], dict[str, float]()
     # A shared lane serves the nearest movement on that side. It counts as a through lane, or else as a left one.
     for pair in pairwise(movements):
         if all(m.host is m.entry and not m.channel for m in pair):

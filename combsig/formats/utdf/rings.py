@@ -13,6 +13,7 @@ SAME = 0.051  # s: times are written to one decimal
 
 Entries = Mapping[str, Entry]  # by the phase's number
 Phases = Mapping[str, Phase]
+Times = dict[str, tuple[float, float]]  # each phase's start and split
 
 
 def signed(seconds: float, cycle: float) -> float:
@@ -46,8 +47,8 @@ def _barriers(running: Entries, usual: Mapping[str, str] | None = None) -> list[
 
 def laid_out(
     running: Entries, splits: Mapping[str, float], ends: Mapping[str, float], cycle: float | None
-) -> tuple[float, dict[str, tuple[float, float]]] | None:
-    """The cycle, and each phase's start and split, when the rings run these splits; None if they cannot.
+) -> tuple[float, Times] | None:
+    """The cycle and the times when the rings run these splits; None if they cannot.
 
     `ends` lists every phase. The first of a ring takes up what its barrier leaves, or what a given `cycle` does. The
     first of all ends at its moment there, and so does the first of each ring if the rings never meet.
@@ -60,7 +61,7 @@ def laid_out(
         lengths[next(i for i, rings in enumerate(barriers) if any(order[0] in r for r in rings))] += cycle - sum(
             lengths
         )
-    cycle, starts, splits = round(sum(lengths), 2), {}, dict(splits)
+    cycle, starts, splits = round(sum(lengths), 2), dict[str, float](), dict(splits)
     for i, rings in enumerate(barriers):
         for ring in rings:
             elastic = min(ring, key=order.index)
@@ -68,7 +69,7 @@ def laid_out(
             starts |= {name: sum(lengths[:i]) + sum(splits[n] for n in ring[:at]) for at, name in enumerate(ring)}
     if any(split < clearance_of(running[name]) + SAME for name, split in splits.items()):
         return None
-    times = {}
+    times: Times = {}
     for together in barriers[0] if len(barriers) == 1 else [order]:
         anchor = min(together, key=order.index)
         shift = ends[anchor] - starts[anchor] - splits[anchor]

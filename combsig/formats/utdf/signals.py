@@ -12,6 +12,7 @@ from combsig.formats._phasing import Phase, Service, stage_plan
 from combsig.formats.utdf.actuated import UNCOORDINATED, average_phases, with_least_splits
 from combsig.formats.utdf.movements import UtdfMovement
 from combsig.formats.utdf.rings import (
+    Times,
     clearance_of,
     crossing_of,
     laid_out,
@@ -203,17 +204,14 @@ def _never_green(movement: UtdfMovement) -> Fault:
     return (movement.host or movement.entry).fault("phase1", problem, fix)
 
 
-_Times = dict[str, tuple[float, float]]  # each phase's start and split
-
-
-def _given_times(running: dict[str, Entry], cycle: float) -> _Times:
+def _given_times(running: dict[str, Entry], cycle: float) -> Times:
     return {
         name: (entry.number("start"), round(entry.number("end") - entry.number("start"), 6) % cycle or cycle)
         for name, entry in running.items()
     }
 
 
-def _times_from_greens(plan: Entry, running: dict[str, Entry], cycle: float) -> _Times:
+def _times_from_greens(plan: Entry, running: dict[str, Entry], cycle: float) -> Times:
     """Where the file has no Start and End, the rings run each phase's MaxGreen."""
     splits = {name: entry.number("maxgreen") + clearance_of(entry) for name, entry in running.items()}
     ends = {name: plan.number("offset") + splits[name] for name in (*reference_phases(plan, splits), *splits)}
@@ -223,7 +221,7 @@ def _times_from_greens(plan: Entry, running: dict[str, Entry], cycle: float) -> 
     return laid[1]
 
 
-def _plan_phases(running: dict[str, Entry], times: _Times, services: list[Service]) -> dict[str, Phase]:
+def _plan_phases(running: dict[str, Entry], times: Times, services: list[Service]) -> dict[str, Phase]:
     phases = {}
     for name, entry in running.items():
         losses = [service.lost_time for service in services if name in service.phases and service.lost_time is not None]

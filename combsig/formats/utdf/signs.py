@@ -31,7 +31,7 @@ def read_signs(unsignalised: set[str], movements: list[UtdfMovement], notes: Not
     for movement in movements:
         if movement.entry.node in unsignalised and movement.host:
             at_node[movement.entry.node].append(movement)
-    found, doubts = UtdfSigns(dict.fromkeys(unsignalised, "priority")), defaultdict(list)
+    found, doubts = UtdfSigns(dict.fromkeys(unsignalised, "priority")), defaultdict[str, list[str]](list)
     for node, allowed in at_node.items():
         signs = {movement.nodes[:2]: movement.sign for movement in allowed}
         strictest = max(signs.values())
