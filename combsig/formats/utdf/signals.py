@@ -195,7 +195,7 @@ def _runnable(movement: UtdfMovement, running: dict[str, Entry], adjust: float, 
         lost = None
     if lost is None and worked and ("lost time adjust" in host.numbers or adjust):
         lost = worked[0]
-    return replace(service, lost_time=lost and max(lost, 0.0))
+    return replace(service, lost_time=lost)
 
 
 def _never_green(movement: UtdfMovement) -> Fault:
