@@ -126,7 +126,7 @@ def test_the_index_leads_to_each_sheet_and_a_controller_has_one(pages, town_resu
     text = first.get_textpage()
     x, y, *_ = text.get_charbox(text.search("Eastgate").get_next()[0])
     target = raw.FPDFLink_GetDest(document, raw.FPDFLink_GetLinkAtPoint(first, x, y + 2))
-    assert own[raw.FPDFDest_GetDestPageIndex(document, target) - 1].startswith("Eastgate")
+    assert raw.FPDFDest_GetDestPageIndex(document, target) == 1 + [page[:8] for page in own].index("Eastgate")
     assert "Controller K runs nodes 12, 13" in own[0]
     assert "Check stage 1" not in own[1]  # where the right turns give way
     assert "Node 13: Station Corner" in own[0]
