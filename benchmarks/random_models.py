@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from combsig import Model, Settings
+from combsig.network.streets import Streets, list_turns
 
 BLOCK_M = 300
 CONTROLS = ("", "signal", "turn-lanes", "priority", "roundabout")
@@ -107,3 +108,29 @@ def with_every_junction(model):
     nodes = model.nodes.copy()
     nodes.loc[(nodes["control"] == "") & nodes["node_id"].isin(arms.index[arms >= 3]), "control"] = "priority"
     return model.replace(nodes=nodes, settings=Settings(opposed_turns=True, u_turns="dead-ends"))
+
+
+def with_lane_features(model, seed):
+    """The same with all-way stops, peak-hour factors, channels, shared lanes and turns on red, placed at random."""
+    rng = np.random.default_rng([seed, 1])
+    nodes, links = model.nodes.copy(), model.links.copy()
+    nodes.loc[(nodes["control"] != "signal") & (rng.random(len(nodes)) < 0.4), "control"] = "all_way_stop"
+    links["peak_hour_factor"] = rng.choice([np.nan, 0.8, 0.95], len(links))
+    streets = Streets(model)
+    every = list_turns(streets, streets.nodes("control") != "")
+    every = every[~every["listed"] & ~every["u_turn"]]
+    ids, rows = links["link_id"].to_numpy()[streets.link_row], []
+    for _, own in every.groupby("approach"):
+        turns = [
+            {"from_link": ids[a], "to_link": ids[b]}
+            for a, b in own.sort_values("angle")[["approach", "exit"]].to_numpy()
+        ]
+        kinds = [{"channel": "free"}, {"channel": "yield"}, {"on_red": 1, "lane_group": "T"}, {"on_red": 1, "lanes": 1}]
+        kinds += [{"lanes": 1, "shared_with": "T", "on_red": flag} for flag in (0, 1)]
+        if len(turns) > 1 and own["angle"].min() < -45:
+            rows += [turns[0] | kinds[rng.integers(len(kinds))] | {"peak_hour_factor": rng.choice([np.nan, 0.7])}]
+            rows += [turn | {"lane_group": "T"} for turn in turns[1:]]
+    turns = pd.concat(
+        [model.to_frames().get("turns", pd.DataFrame()).drop(columns="node_id", errors="ignore"), pd.DataFrame(rows)]
+    )
+    return model.replace(nodes=nodes, links=links, turns=turns.reset_index(drop=True) if len(turns) else None)

@@ -57,7 +57,14 @@ def still_there(table: pd.DataFrame, links: Any, nodes: Any) -> pd.DataFrame:
     for column in _ENDS.keys() & set(table.columns) if len(table) and _by_direction(links) else ():
         found = find_rows([table[column], table["node_id"]], [links["link_id"], links[_ENDS[column]]]) >= 0
         keep &= found | table[column].isna().to_numpy()
-    return table[keep]
+    return _without_lost_lanes(table[keep]) if "shared_with" in table and not keep.all() else table[keep]
+
+
+def _without_lost_lanes(turns: pd.DataFrame) -> pd.DataFrame:
+    """A lane group goes with the last of its turns, and can then be shared with none."""
+    approach = [turns["node_id"], turns["from_link"]]
+    is_left = find_rows([*approach, turns["shared_with"]], [*approach, turns["lane_group"]]) >= 0
+    return turns.assign(shared_with=turns["shared_with"].where(is_left, ""))
 
 
 def _by_direction(links: Any) -> bool:

@@ -45,9 +45,9 @@ SIMULATION_COLUMNS: dict[str, dict[str, str]] = {
         "max_queue_veh": "the most at once in a run",
     },
     "junctions": {
-        "node_id": "a signal, priority junction or roundabout",
+        "node_id": "a signal, priority junction, all-way stop or roundabout",
         "name": "its name, else its streets' names",
-        "control": "`signal`, `priority` or `roundabout`",
+        "control": "`signal`, `priority`, `all_way_stop` or `roundabout`",
         **_COUNTS,
         **_DELAYS,
         "max_queue_m": "the longest of its turns' queues",

@@ -26,6 +26,10 @@ from combsig.wording import counted, listing
 
 MOST_SOURCES = 3
 OVERLOADED = 0.25  # the share of lost time spent waiting to enter, beyond which the roads do not take the demand
+STEADY_TRIPS = (
+    "Peak-hour factors are not simulated: trips leave at their hourly rate, or as the departure times say. "
+    "A run's own delays are those of the busiest quarter hour, and so are longer."
+)
 
 
 class Simulator:
@@ -205,10 +209,7 @@ def _assumptions(result: Result, simulator: Simulator, links: pd.DataFrame) -> l
             "together. Real offsets may give quite other delays."
         )
     if (network.junctions.surge > 1).any():
-        warnings.append(
-            "Peak-hour factors are not simulated: trips leave at their hourly rate, or as the departure times say. "
-            "The predicted delays are those of the busiest quarter hour, and so are longer."
-        )
+        warnings.append(STEADY_TRIPS)
     used = (links["wanted"] > 0) & (links["kind"] != "connector")
     if len(unmeasured := links["link_id"][used & ~(result.links["length_m"] > 0)].unique()):
         warnings.append(

@@ -17,7 +17,7 @@ from combsig.options import PlanSearchOptions, SolveOptions
 from combsig.results.result import Result
 from combsig.results.signal_plan import longer_cycles, run_stages
 from combsig.simulation.engine import Timings
-from combsig.simulation.runs import as_sent
+from combsig.simulation.runs import STEADY_TRIPS, as_sent
 from combsig.simulation.vehicles import Traffic
 from combsig.solver.problem import Problem, State
 from combsig.solver.solve import Progress, equilibrate, set_up
@@ -105,7 +105,7 @@ class _Coordination:
         self._blind = self._problem.options | {"delay": "hcm" if options["delay"] == "hcm" else "webster"}
         junctions = self._network.junctions
         self._free = np.flatnonzero(junctions.signals["locked"] == 0)
-        self.warnings: list[str] = []
+        self.warnings = [STEADY_TRIPS] if (self._network.junctions.surge > 1).any() else []
         if not len(self._free):
             raise InputError(Fault("the model has no signal that may change", "Give stages, or unlock a signal."))
         show("finding the traffic under the model's own plan")

@@ -17,6 +17,7 @@ from combsig.maps.junction import junction_subtitle
 from combsig.maps.lettering import can_draw
 from combsig.maps.style import AMBER, caveats, junction_name, number, signed, titled
 from combsig.model.labels import match, natural_key
+from combsig.model.model import Model
 from combsig.model.schema import USUAL_AMBER
 from combsig.model.timings import CROSSING
 from combsig.report.prose import without_advice
@@ -354,6 +355,20 @@ def _diagram_notes(result: Result, sheet: _Sheet) -> Iterator[str]:
             yield f"Other arms{f' of node {node.node_id}' * (len(sheet.nodes) > 1)}: {'; '.join(others)}."
 
 
+def _lane_notes(model: Model, sheet: _Sheet) -> list[str]:
+    """What makes the table's flows and capacities differ from the counts and the greens."""
+    turns, links = model.turns[model.turns["node_id"].isin(sheet.ids)], model.links
+    turns, factors = turns[~turns["banned"]], links["peak_hour_factor"][links["to_node"].isin(sheet.ids)]
+    peaked = (factors < 1).any() or (turns["peak_hour_factor"] < 1).any()
+    cases = {
+        "Flows are the rates of the busiest quarter hour.": peaked,
+        "A shared lane's turners count in the flow of its group.": (turns["shared_with"] != "").any(),
+        "Capacities include turning on red.": turns["on_red"].any(),
+        "Channelled turns pass the signal, and are not listed.": (turns["channel"] != "").any(),
+    }
+    return [note for note, applies in cases.items() if applies]
+
+
 def _lane_groups(paper: Paper, sheet: _Sheet, result: Result) -> None:
     groups = sheet.groups
     summary, model = result.summary, result.model
@@ -379,6 +394,7 @@ def _lane_groups(paper: Paper, sheet: _Sheet, result: Result) -> None:
     notes = ["LOS is the level of service, and the queue is the mean back of queue in each lane."]
     platoons = summary["options"]["delay"] == "platoon"
     notes += ["Flows are those that get here, in platoons." if platoons else "Delays take no account of offsets."]
+    notes += _lane_notes(model, sheet)
     notes += ["The figures are for the greens before rounding."] * ("optimisation" not in summary)
     notes += ["As the stages are guessed, check the lanes and saturation flows too."] * sheet.inferred
     notes += ["* Assumed: the model does not give it."] * bool(groups["assumed"].any())

@@ -53,10 +53,11 @@ COLUMNS = {
         "stage": "the stages in which any of them has green",
         "lanes": "how many lanes they share",
         "flow": "vehicles per hour",
-        "load_pcu": "car equivalents per hour that reach the stop line, background flow included",
+        "load_pcu": "car equivalents per hour that reach the stop line, background flow included; after any "
+        "peak-hour factor, and with the drivers who move to or from a shared lane",
         "sat_flow": "saturation flow per hour for this mix of turns, before any giving way",
         "green_s": "effective green, unrounded; the mean by flow where the turns' greens differ",
-        "capacity": "per hour, after any giving way or blocking",
+        "capacity": "per hour, after any giving way, blocking or turning on red",
         "saturation": "load over capacity: v/c",
         "delay_s": "mean delay, with any turn penalties",
         "los": "level of service, A to F; F if over capacity",
@@ -238,11 +239,12 @@ def _figures(result: Result, members: pd.DataFrame) -> pd.DataFrame:
         [result.links[name].iloc[link] for name in ("link_id", "from_node")], [allowed[name] for name in ends]
     )
     unblocked = sat_flow * green.to_numpy() / cycle
+    rate = (result.links["load_pcu"] / result.model.links["peak_hour_factor"].fillna(1)).to_numpy()[link]
     capacity, saturation = (
         value(column, np.where(at < 0, without_turns, np.append(allowed[column], np.nan)[at]))
         for column, without_turns in (
             ("capacity", unblocked),
-            ("saturation", result.links["load_pcu"].to_numpy()[link] / unblocked),
+            ("saturation", rate / unblocked),
         )
     )
     total, count = (flow.groupby(level=0).transform(how) for how in ("sum", "size"))

@@ -22,7 +22,7 @@ from combsig.options import EquilibriumOptions, SimulateOptions, solve_options
 from combsig.results.result import Result
 from combsig.results.signal_plan import rounding_warnings, signal_plans
 from combsig.results.verified import PLANS
-from combsig.simulation.runs import Simulator
+from combsig.simulation.runs import STEADY_TRIPS, Simulator
 from combsig.simulation.vehicles import Journeys
 from combsig.solver.solve import Progress, solve
 from combsig.timing.safety import SignalTurns, check_plan
@@ -130,6 +130,16 @@ def _differences(roads: SumoRoads) -> list[str]:
         found.append(
             f"The model has {listing(twins, 'link')} drawn exactly on top of others. It counts each as a road of its "
             "own, but in SUMO their traffic is in each other's way. Remove any that are there twice by mistake."
+        )
+    if (ways.network.junctions.surge > 1).any():
+        found.append(STEADY_TRIPS)
+    streets = ways.network.streets
+    unbuilt = (ways.of_turn("channel", "") != "") & (roads.flow > 0)
+    if channels := np.count_nonzero(unbuilt):
+        where = listing(streets.node_ids[np.unique(streets.head[ways.link[unbuilt]])], "node")
+        found.append(
+            f"SUMO gets no slip roads for {counted(channels, 'channelled turn')}, at {where}. At a signal each has a "
+            "lane that is never held, but gives way; elsewhere it obeys the junction's signs."
         )
     came_from_sumo = PHASES_COLUMN in ways.network.model.stages  # its penalties are the times to cross junctions
     if (penalised := np.count_nonzero((ways.penalty > 0) & (roads.flow > 0))) and not came_from_sumo:

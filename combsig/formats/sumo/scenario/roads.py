@@ -34,6 +34,7 @@ _ROOM_TO_WEAVE_M = 60.0  # a turn into a shorter link may take any of its lanes
 _JUNCTION_M = 50.0  # a link's time may take in this much more than its length
 _SLOWEST, _FASTEST = 2.0, 45.0  # m/s
 _AS_THE_MEAN = 0.05  # traffic that goes straight on is not slowed for a saturation flow this near the drivers' own
+_NODE_TYPES = {"": "unregulated", "all_way_stop": "allway_stop"}
 _MINOR, _MAJOR = 1, 20  # priorities of edges; a road's class ranks between them
 
 
@@ -210,16 +211,17 @@ class SumoRoads:
         used = {keys[end] for keys in self.plain.edges.values() for end in ("from", "to")}
         for node, name in enumerate(self._node_of):
             if name in used:
-                kind = "priority" if streets.nodes("control")[node] else "unregulated"
+                kind = _NODE_TYPES.get(streets.nodes("control")[node], "priority")
                 x, y = self._points[node]
                 self.plain.nodes[name] = {"x": x, "y": y, "type": kind, "rightOfWay": "edgePriority"}
+        on_red = set(streets.head[self.ways.link[self.ways.of_movement("on_red") != 0]].tolist())
         for way in self._turns.tolist():
             node = streets.head[self.ways.link[way]]
             if (signal := self.ways.network.signals.at_node[node]) >= 0:
                 if signal not in signals:
                     signals[signal] = names.new(streets.nodes("controller")[node] or streets.node_ids[node])
                 self.plain.nodes[self._node_of[node]] |= {
-                    "type": "traffic_light",
+                    "type": "traffic_light_right_on_red" if node in on_red else "traffic_light",
                     "tl": signals[signal],
                     "rightOfWay": "",
                 }
