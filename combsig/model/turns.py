@@ -73,9 +73,11 @@ def read_conflicts(conflicts: InputTable, links: InputTable, nodes: InputTable) 
     )
     keys = [conflicts["from_row"], conflicts["to_row"], conflicts["other_from_link"], conflicts["other_to_link"]]
     conflicts.refuse_repeats(keys, "other_from_link", lambda i: f"a conflict of {turn_name(conflicts, i)}", "Keep one.")
-    if (idle := nodes["control"][conflicts["node"]] == "").any():
+    if (idle := np.isin(nodes["control"][conflicts["node"]], ["", "all_way_stop"])).any():
         where = some(nodes["node_id"][conflicts["node"][idle]])
-        conflicts.note(f"{counted(idle.sum(), 'row')} without effect, at nodes with no control ({where}).")
+        conflicts.note(
+            f"{counted(idle.sum(), 'row')} without effect, at all-way stops or nodes with no control ({where})."
+        )
     ids = links["link_id"]
     exits = pd.Series(ids[other_to], dtype=str if ids.dtype == object else "Int64").where(other_to >= 0)
     columns = _place(conflicts, links, nodes) | {"other_from_link": ids[other_from], "other_to_link": exits}

@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 
 import combsig
-from tests.network.sketches import CROSS, TEE, TWO_STAGES, by_link, by_turn, greens, solved
+from benchmarks.random_models import random_model, with_lane_features
+from combsig.report.timings.tables import lane_group_table, signal_nodes
+from tests.network.sketches import CROSS, TEE, TWO_STAGES, by_link, by_turn, greens, sketch, solved
 
 FIXED = {"policy": "fixed", "delay": "hcm"}
 SIDES = pytest.mark.parametrize("side", ["right", "left"])
@@ -85,6 +87,17 @@ class TestSharedLanes:
         apart = by_turn(signal({"SN": x * 780, "SE": x * 1800}, self.turns(stage="1;2", shared_with="")), "delay_s")
         mean = (x * 1800 * apart["SCE"] + (x * 780 - 40) * apart["SCN"]) / 1700
         assert by_turn(shared, "delay_s")["SCE"] == pytest.approx(mean)
+
+    def test_the_timing_sheet_has_the_flows_of_the_lanes(self):
+        result = signal({"SN": 200, "SE": 700}, self.turns(), links={"peak_hour_factor": 0.9})
+        groups = lane_group_table(result, signal_nodes(result)).query("from_link == 'SC'")
+        assert sorted(groups["flow"]) == [200, 700]
+        assert groups["load_pcu"].tolist() == pytest.approx([500, 500])
+
+    def test_the_street_that_the_shared_lane_leads_to_can_be_closed(self):
+        turns = {"SCN": {"lane_group": "T"}, "SCE": {"lanes": 1, "shared_with": "T"}}
+        model = sketch(CROSS, {"SE": 700}, links={"stage": TWO_STAGES}, turns=turns)
+        assert combsig.apply_scenario(model, {"close_link": {"link_id": "CN"}}).turns["shared_with"].tolist() == [""]
 
 
 class TestChannels:
@@ -201,3 +214,45 @@ class TestTwoWayStops:
         result = solved(CROSS, trips, links=MAJOR, nodes=PRIORITY, turns=turns, u_turns="dead-ends")
         major, ahead = (1 - by_turn(result, "saturation")[turn] for turn in ("ECS", "NCS"))
         assert by_turn(result, "capacity")["SCW"] == pytest.approx(gaps(700, 7.1, 3.5) / (1 / major + 1 / ahead - 1))
+
+
+class TestInANetwork:
+    @pytest.mark.parametrize("delay", ["webster", "hcm", "platoon"])
+    @pytest.mark.parametrize(("seed", "policy"), list(enumerate(["webster", "min-delay", "p0", "fixed"], 1)))
+    def test_the_gap_is_reached_and_owes_nothing_to_the_way_there(self, seed, policy, delay):
+        model = with_lane_features(random_model(seed, load=0.9), seed)
+        options = {"policy": policy, "delay": delay, "unreachable": "skip"}
+        result = combsig.solve(model, **options)
+        again = combsig.solve(model, warm_start=result, **options)
+        assert (result.summary["converged"], again.summary["iterations"]) == (True, 0)
+        assert again.summary["relative_gap"] == pytest.approx(result.summary["relative_gap"], abs=1e-9)
+
+    def test_optimise_gives_green_to_the_road_with_the_sharper_peak(self):
+        links = {"stage": TWO_STAGES, "peak_hour_factor": {"SC": 0.6}}
+        model = sketch("WC CE SC CN", {"WE": 500, "SN": 500}, links=links)
+        along, across = greens(combsig.optimise(model, time_limit=2))
+        assert across > 1.3 * along
+
+
+class TestSimulated:
+    """More come from S than can turn to E, so those who are served show the capacity."""
+
+    @pytest.mark.parametrize(
+        "turns",
+        [
+            {"SCE": {"lanes": 1, "on_red": 1}},
+            {"SCE": {"channel": "yield"}},
+            {"SCE": {"lanes": 1, "shared_with": "T"}, "SCN": {"lanes": 1, "lane_group": "T"}},
+        ],
+    )
+    def test_a_turn_passes_about_its_capacity(self, turns):
+        details = {"links": {"stage": TWO_STAGES, "capacity": 4000, "sat_flow": 1800}, "nodes": {"C": {"cycle": 60}}}
+        result = solved("WC CE SC CN", {"SE": 1800, "WE": 300}, turns=turns, options=FIXED, **details)
+        served = by_turn(combsig.simulate(result, runs=2), "served")["SCE"]
+        assert served == pytest.approx(1800 / by_turn(result, "saturation")["SCE"], rel=0.12)
+
+    def test_an_all_way_stop_holds_traffic_up_and_peaks_are_said_to_be_left_out(self):
+        result = solved("WC CE SC CN", {"WE": 900, "SN": 900}, nodes=STOP, links={"peak_hour_factor": 0.9})
+        simulation = combsig.simulate(result, runs=1)
+        assert by_turn(simulation, "served")["WCE"] == pytest.approx(3600 / 5.8, rel=0.04)
+        assert any("Peak-hour factors are not simulated" in text for text in simulation.summary["warnings"])

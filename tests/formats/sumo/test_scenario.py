@@ -15,6 +15,7 @@ from combsig import Model, Settings
 from combsig.formats.sumo.running import run_sumo
 from tests.model import crossroads
 from tests.model.crossroads import table
+from tests.network.sketches import solved
 
 sumo = pytest.importorskip("sumo", reason="needs eclipse-sumo")
 
@@ -232,3 +233,21 @@ def test_an_imported_scenario_comes_back_with_its_lost_time(outside, tmp_path):
     combsig.export_sumo_scenario(combsig.solve(model, policy="fixed"), tmp_path)
     run = run_sumo(tmp_path / "today.sumocfg", 1)
     assert (run.lost_s, run.teleports, run.unfinished) == (pytest.approx(49.6, rel=0.12), 0, 0)
+
+
+@pytest.mark.parametrize("side", ["right", "left"])
+def test_all_way_stops_and_turns_on_red_are_sumos_own(side, tmp_path):
+    roads, trips, stages = "WC CE SC CN EX YE", {"SX": 400, "WX": 300, "YX": 50}, {"WC": 1, "SC": 2}
+    details = {"places": {"X": (800, 0), "Y": (400, 400)}, "nodes": {"E": {"control": "all_way_stop"}}, "period": 300}
+    result = solved(roads, trips, links={"stage": stages}, turns={"SCE": {"on_red": 1}}, driving_side=side, **details)
+    combsig.export_sumo_scenario(result, tmp_path / "s")
+    network = root(tmp_path / "s", "network.net.xml")
+    assert network.find("junction[@id='E']").get("type") == "allway_stop"
+    shown = {
+        turn.get("from") + turn.get("to")[1]: {
+            p.get("state")[int(turn.get("linkIndex"))] for p in network.iter("phase")
+        }
+        for turn in network.findall("connection[@tl]")
+    }
+    assert [turn for turn, letters in shown.items() if "s" in letters] == ["SCE"]
+    assert run_sumo(tmp_path / "s" / "plan.sumocfg", 1).unfinished == 0
