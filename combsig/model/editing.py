@@ -62,8 +62,8 @@ def still_there(table: pd.DataFrame, links: Any, nodes: Any) -> pd.DataFrame:
 
 def _without_lost_lanes(turns: pd.DataFrame) -> pd.DataFrame:
     """A lane group goes with the last of its turns, and can then be shared with none."""
-    approach = [turns["node_id"], turns["from_link"]]
-    is_left = find_rows([*approach, turns["shared_with"]], [*approach, turns["lane_group"]]) >= 0
+    groups = set(zip(turns["from_row"], turns["lane_group"], strict=True))
+    is_left = np.array([key in groups for key in zip(turns["from_row"], turns["shared_with"], strict=True)], bool)
     return turns.assign(shared_with=turns["shared_with"].where(is_left, ""))
 
 

@@ -158,6 +158,7 @@ def _find_green(move: Records, state: Records, timings: Timings, now: float) -> 
         shown += timings.greens[first + k] + timings.lost[first + k]
         if move["stages"] >> k & 1:
             runs_on = (count > 1 or timings.lost[first] == 0) and move["stages"] >> after & 1
+            runs_on = runs_on and not (move["on_red"] >> k | move["on_red"] >> after) & 1
             closes = shown + min(START_UP_S, timings.lost[first + after] / 2)
             closes = closes if runs_on else opens + timings.greens[first + k]
             if closes > now + _MOMENT and closes > opens:

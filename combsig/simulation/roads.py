@@ -26,8 +26,9 @@ UNLIMITED = 0  # as a lane's room
 # between cars at its link's capacity. `across` is the first lane beside it, of `width`. `ring` keeps its times of exit.
 LANE = record(whole="link room holds ring across width", real="length run wave spacing")
 # Lanes `low` up to `high` may be used. `stages` and `yields` are masks over the stages of `signal`, which may be -1.
+# Both include those in which it goes `on_red`, which do not run on through lost time.
 # A driver who keeps a junction clear for want of room beyond it loses `restart` seconds in starting again.
-MOVE = record(whole="way low high signal stages yields first_foe last_foe", real="headway follow_up restart")
+MOVE = record(whole="way low high signal stages yields on_red first_foe last_foe", real="headway follow_up restart")
 FOE = record(whole="move", real="gap")  # the seconds that must have passed since anybody made that move
 
 
@@ -87,7 +88,7 @@ def lay_out(ways: Ways, flow: Floats) -> Layout:
     moves["headway"][back] = _quickest(ways, headway)[ways.link[has[:, BEHIND_BAYS]]]
     moves["headway"][line], moves["restart"][line] = headway, START_UP_S * ways.signalled
     moves["signal"][line] = np.where(ways.signalled, ways.network.signals.at_node[streets.head[ways.link]], -1)
-    on_red = ways.of_movement("on_red") * (ways.exit >= 0)
+    moves["on_red"][line] = on_red = ways.of_movement("on_red") * (ways.exit >= 0)
     moves["stages"][line], moves["yields"][line] = (ways.of_movement(name) | on_red for name in ("stages", "yields"))
     stopping, departures, standing = _all_way_stops(ways, flow)
     moves["headway"][line[stopping]] = departures

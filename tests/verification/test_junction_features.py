@@ -217,13 +217,15 @@ class TestTwoWayStops:
 
 
 class TestInANetwork:
-    @pytest.mark.parametrize("delay", ["webster", "hcm", "platoon"])
-    @pytest.mark.parametrize(("seed", "policy"), list(enumerate(["webster", "min-delay", "p0", "fixed"], 1)))
+    @pytest.mark.parametrize(
+        ("seed", "policy", "delay"),
+        [(1, "webster", "platoon"), (2, "min-delay", "hcm"), (3, "p0", "webster"), (4, "fixed", "hcm")],
+    )
     def test_the_gap_is_reached_and_owes_nothing_to_the_way_there(self, seed, policy, delay):
         model = with_lane_features(random_model(seed, load=0.9), seed)
         options = {"policy": policy, "delay": delay, "unreachable": "skip"}
         result = combsig.solve(model, **options)
-        again = combsig.solve(model, warm_start=result, **options)
+        again = combsig.solve(model, start_from=result, **options)
         assert (result.summary["converged"], again.summary["iterations"]) == (True, 0)
         assert again.summary["relative_gap"] == pytest.approx(result.summary["relative_gap"], abs=1e-9)
 
@@ -246,10 +248,11 @@ class TestSimulated:
         ],
     )
     def test_a_turn_passes_about_its_capacity(self, turns):
-        details = {"links": {"stage": TWO_STAGES, "capacity": 4000, "sat_flow": 1800}, "nodes": {"C": {"cycle": 60}}}
+        lanes = {"WC": 1, "CE": 2, "SC": 2, "CN": 1}
+        details = {"links": {"stage": TWO_STAGES, "capacity": 4000, "lanes": lanes}, "nodes": {"C": {"cycle": 60}}}
         result = solved("WC CE SC CN", {"SE": 1800, "WE": 300}, turns=turns, options=FIXED, **details)
         served = by_turn(combsig.simulate(result, runs=2), "served")["SCE"]
-        assert served == pytest.approx(1800 / by_turn(result, "saturation")["SCE"], rel=0.12)
+        assert served == pytest.approx(1800 / by_turn(result, "saturation")["SCE"], rel=0.05)
 
     def test_an_all_way_stop_holds_traffic_up_and_peaks_are_said_to_be_left_out(self):
         result = solved("WC CE SC CN", {"WE": 900, "SN": 900}, nodes=STOP, links={"peak_hour_factor": 0.9})

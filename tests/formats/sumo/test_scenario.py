@@ -15,7 +15,7 @@ from combsig import Model, Settings
 from combsig.formats.sumo.running import run_sumo
 from tests.model import crossroads
 from tests.model.crossroads import table
-from tests.network.sketches import solved
+from tests.network import sketches
 
 sumo = pytest.importorskip("sumo", reason="needs eclipse-sumo")
 
@@ -239,7 +239,9 @@ def test_an_imported_scenario_comes_back_with_its_lost_time(outside, tmp_path):
 def test_all_way_stops_and_turns_on_red_are_sumos_own(side, tmp_path):
     roads, trips, stages = "WC CE SC CN EX YE", {"SX": 400, "WX": 300, "YX": 50}, {"WC": 1, "SC": 2}
     details = {"places": {"X": (800, 0), "Y": (400, 400)}, "nodes": {"E": {"control": "all_way_stop"}}, "period": 300}
-    result = solved(roads, trips, links={"stage": stages}, turns={"SCE": {"on_red": 1}}, driving_side=side, **details)
+    result = sketches.solved(
+        roads, trips, links={"stage": stages}, turns={"SCE": {"on_red": 1}}, driving_side=side, **details
+    )
     combsig.export_sumo_scenario(result, tmp_path / "s")
     network = root(tmp_path / "s", "network.net.xml")
     assert network.find("junction[@id='E']").get("type") == "allway_stop"
