@@ -91,9 +91,9 @@ class _Meetings(NamedTuple):
 def find_conflicts(streets: Streets, turns: pd.DataFrame) -> Conflicts:
     """The conflicts among allowed turns. Sets their `rank` and `major_lanes`, and adds to their `yields_in`."""
     control, given = streets.nodes("control")[turns["node"].to_numpy()], _given(streets, turns)
-    real, channelled = _from_streets(streets, turns), (turns["channel"] != "").to_numpy()
-    turns["stops"] = real & (control == "all_way_stop") & ~channelled
-    given = given.take(~turns["stops"].to_numpy()[given.turn])
+    real, channelled = _from_streets(streets, turns), _channelled(turns)
+    turns["stops"] = stops = real & (control == "all_way_stop") & ~channelled
+    given = given.take(~stops[given.turn])
     at_signal, at_priority, at_roundabout = (real & (control == kind) for kind in ("signal", "priority", "roundabout"))
     if not streets.model.settings.opposed_turns:
         at_signal &= turns["node"].isin(turns["node"][turns["yields_in"] != 0]).to_numpy()
@@ -113,9 +113,9 @@ def find_conflicts(streets: Streets, turns: pd.DataFrame) -> Conflicts:
     ]
     if by_list.any():
         _rank_by_list(turns, by_list, stated)
-    joins = real & (turns["channel"] == "yield").to_numpy()
-    turns["rank"] = np.select([joins | turns["stops"].to_numpy(), channelled], [MINOR_NEARSIDE, FREE], turns["rank"])
-    if channelled.any():
+    if (channelled | stops).any():
+        joins = real & (turns["channel"].to_numpy() == "yield")
+        turns["rank"] = np.select([joins | stops, channelled], [MINOR_NEARSIDE, FREE], turns["rank"])
         parts = [*(part.take(~channelled[part.turn]) for part in parts), _joining(streets, turns, joins)]
     parts = [part.take(~stated[part.turn]) for part in parts]
     parts.append(_adopt(turns, given.take((given.other >= 0) & (given.weight > 0))))
@@ -132,6 +132,10 @@ def find_red_conflicts(streets: Streets, turns: pd.DataFrame) -> Conflicts:
     return found.take((stages[found.other] == 0) | (stages[found.other] & red[found.turn] != 0))
 
 
+def _channelled(turns: pd.DataFrame) -> Flags:
+    return np.asarray(turns["channel"].to_numpy() != "")
+
+
 def _from_streets(streets: Streets, turns: pd.DataFrame) -> Flags:
     """A connector that takes no time is not a street: it neither gives way nor is given way to."""
     notional = (streets.links("kind") == "connector") & (streets.links("fftime") == 0)
@@ -144,7 +148,7 @@ def _joining(streets: Streets, turns: pd.DataFrame, chosen: Flags) -> Conflicts:
         return Conflicts.none()
     node, approach = turns["node"].to_numpy(), turns["approach"].to_numpy()
     meet = _meetings(streets, turns, np.isin(node, node[chosen]) & _from_streets(streets, turns))
-    kept = chosen[meet.turn] & (meet.crosses | (meet.merges & (turns["channel"] == "").to_numpy()[meet.other]))
+    kept = chosen[meet.turn] & (meet.crosses | (meet.merges & ~_channelled(turns)[meet.other]))
     ahead = straightest(turns, len(streets.tail))[approach] == np.arange(len(turns))
     lanes = np.where(turns["lanes"] > 0, turns["lanes"], streets.links("lanes")[approach])
     lanes = np.where(ahead & (streets.nodes("control")[node] != "roundabout"), np.fmax(lanes, 1.0), 1.0)
@@ -285,7 +289,7 @@ def _at_priority(streets: Streets, turns: pd.DataFrame, chosen: Flags, meet: _Me
     turns_off = ~clash & ~major[turn] & major[other] & (rank[other] == FREE)
     turns_off &= np.isin(watched, watched[clash & main[other]])
     turns_off &= ~_in_own_lane(turns, first_by(approach, detour, len(back))[approach])[other]
-    higher = clash & (rank[other] < rank[turn]) & (meet.crosses | (turns["channel"] == "").to_numpy()[other])
+    higher = clash & (rank[other] < rank[turn]) & (meet.crosses | ~_channelled(turns)[other])
     weight = np.select(
         [
             turns_off,
@@ -303,7 +307,7 @@ def _at_priority(streets: Streets, turns: pd.DataFrame, chosen: Flags, meet: _Me
 def _in_own_lane(turns: pd.DataFrame, main: Ints) -> Flags:
     """The turns that have no lane in common with their approach's `main` turn."""
     label, shared_with = turns["lane_group"].to_numpy(), turns["shared_with"].to_numpy()
-    apart = np.where(label != "", label != label[main], turns["sat_flow"].notna() | (turns["channel"] != ""))
+    apart = np.where(label != "", label != label[main], ~np.isnan(turns["sat_flow"].to_numpy()) | _channelled(turns))
     return np.asarray(apart & (shared_with == "") & ((label == "") | (shared_with[main] != label)))
 
 
@@ -315,5 +319,5 @@ def _at_roundabouts(streets: Streets, turns: pd.DataFrame, chosen: Flags, meet: 
     enters = chosen & ~from_ring
     turns["rank"] = np.where(enters, MINOR_NEARSIDE, turns["rank"])
     circulates = np.where(on_ring[meet.turn], (from_ring & to_ring)[meet.other], meet.passes)
-    kept = circulates & enters[meet.turn] & (turns["channel"] == "").to_numpy()[meet.other]
+    kept = circulates & enters[meet.turn] & ~_channelled(turns)[meet.other]
     return Conflicts(meet.turn[kept], meet.other[kept], np.ones(kept.sum()))

@@ -177,8 +177,8 @@ def _prepare_turns(streets: Streets, signals: Signals, turns: pd.DataFrame) -> t
     turns["green_in"] = signals.masks(node, turns["stage"].to_numpy())
     turns["yields_in"] = signals.masks(node, turns["yields"].to_numpy())
     conflicts, on_red = find_conflicts(streets, turns), find_red_conflicts(streets, turns)
-    one_lane = (turns["channel"] != "") & turns["sat_flow"].isna()
-    turns["sat_flow"] = turns["sat_flow"].mask(one_lane, default_of(streets.model.settings, "lane_sat_flow"))
+    if (one_lane := (turns["channel"].to_numpy() != "") & np.isnan(turns["sat_flow"].to_numpy())).any():
+        turns["sat_flow"] = turns["sat_flow"].mask(one_lane, default_of(streets.model.settings, "lane_sat_flow"))
     stages, gives_way = turns["green_in"].to_numpy(), turns["rank"].to_numpy() != capacity.FREE
     named = (turns["lane_group"] != "").to_numpy()
     alone = ~named & turns["sat_flow"].notna().to_numpy()
@@ -199,7 +199,7 @@ def _guests(turns: pd.DataFrame, key: Ints, movements: Records) -> tuple[Ints, I
 
     Both groups must be held, and either both or neither by a signal.
     """
-    sharing = np.flatnonzero((turns["shared_with"] != "").to_numpy() & (key >= 0))
+    sharing = np.flatnonzero((turns["shared_with"].to_numpy() != "") & (key >= 0))
     if not len(sharing):
         return sharing, sharing, movements[:0]
     table = turns[["approach", "lane_group", "shared_with"]].assign(key=key, signalled=movements["stages"] != 0)

@@ -223,7 +223,9 @@ def _turns_table(problem: Problem, routes: RouteFlows, groups: GroupFigures, wai
     group = np.searchsorted(network.junctions.groups["first_movement"], movement, "right") - 1
     stages, yields = (np.append(movements[name], 0)[movement] for name in ("stages", "yields"))
     delay = np.nan_to_num(groups.delay[group]) + turns["penalty"].to_numpy() + np.where(at >= 0, waits[element], 0.0)
-    number = np.append(pd.Series(groups.approach[:-1]).groupby(groups.approach[:-1]).cumcount() + 1, 0)[group]
+    order, place = np.argsort(groups.approach, kind="stable"), np.zeros(len(groups.approach), np.int64)
+    place[order] = np.arange(len(order)) - np.searchsorted(groups.approach[order], groups.approach[order])
+    number = np.where(group >= 0, place[group] + 1, 0)
     link_ids = model.links["link_id"].array.take(streets.link_row)
     table = {
         "node_id": streets.node_ids[node],
