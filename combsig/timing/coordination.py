@@ -36,6 +36,7 @@ from combsig.wording import counted
 from combsig.workers import OutOfTime, usable_cores
 
 ROUNDS = 300  # in a search that has all the time that it needs
+MOST_EFFORT, EFFORT_STEP = 4.0, 1.05  # time to spare buys up to so many times the samples, a step each round
 FOR_GREENS, FOR_MISJUDGING, FOR_JUDGING = 0.1, 0.05, 0.25  # the most of the time limit that is set aside for each
 CYCLE_RATIO = 1.15  # between the common cycles that are tried
 REROUTINGS = (0.3, 0.55, 0.8)  # the shares of the search at which drivers answer the plans
@@ -193,6 +194,7 @@ class _Coordination:
         today = float(race.outcomes(self._today, race.days(2))[0].mean())
         judging = (seconds() - began) / 2 * 9 * DAYS + 2 * self._settling  # three plans, on three kinds of day
         end, shown, reroutings = limit - min(judging, FOR_JUDGING * limit), -math.inf, list(REROUTINGS)
+        effort = 1.0
 
         def in_time() -> None:
             if seconds() > end:
@@ -209,7 +211,9 @@ class _Coordination:
                     runner.state = self._settle(runner.plan, runner.state, rough=True)[0]
                     runner.rerouted = self._runner(runner.plan, runner.state).rerouted
                 self._misjudge(race.runners[0], MISJUDGED // 2)
-            race.run_round(done, in_time)
+            has_time = 0 < by_clock < race.rounds / ROUNDS
+            effort = min(effort * EFFORT_STEP, MOST_EFFORT) if has_time else max(effort / EFFORT_STEP, 1.0)
+            race.run_round(done, in_time, effort)
             if seconds() > shown + PROGRESS_EVERY_S:
                 shown = seconds()
                 self._show(

@@ -95,9 +95,9 @@ class Race:
         lost, locked = zip(*self._each(one, days), strict=True)
         return np.array(lost), np.array(locked)
 
-    def run_round(self, done: float, in_time: Check) -> None:
+    def run_round(self, done: float, in_time: Check, effort: float = 1.0) -> None:
         """Rank the plans on new samples, then visit every signal of those that stay. `done` runs from 0 to 1."""
-        days = self.days(round(FEWEST_SAMPLES + done**2 * (MOST_SAMPLES - FEWEST_SAMPLES)))
+        days = self.days(round(effort * (FEWEST_SAMPLES + done**2 * (MOST_SAMPLES - FEWEST_SAMPLES))))
 
         def record(task: tuple[Runner, Day], _: Check) -> tuple[Sample, Run]:
             in_time()
