@@ -90,9 +90,7 @@ def make_demand(model: Model, *, progress: Progress | None = None, **options: Un
             [f"read from {Path(matrix).name}.", *demand.attrs["notes"], *notes, *replaces],
             synthetic=False,
         )
-    demand, made = synthesise(
-        model, table, trips=trips, decay=chosen["decay"], power=chosen["power"], progress=progress or (lambda _: None)
-    )
+    model, demand, made = synthesise(model, table, chosen, progress or (lambda _: None))
     return with_demand(model, demand, made + notes + replaces, synthetic=True)
 
 

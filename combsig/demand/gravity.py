@@ -54,13 +54,14 @@ class Gravity:
     """Turns trip ends into the demand of one model. Zones that reach no other get no trips."""
 
     def __init__(self, model: Model, zones: pd.Series, *, decay: float, power: float) -> None:
-        self.model, self.zones = model, zones.to_numpy()
+        self.model, self.zones, self.decay, self.power = model, zones.to_numpy(), decay, power
         self.minutes = free_flow_minutes(model, zones)
         self.seed = deterrence(self.minutes, decay=decay, power=power)
 
-    def matrix(self, origins: Floats, destinations: Floats) -> Floats:
-        can_leave, can_arrive = self.seed @ destinations > 0, origins @ self.seed > 0
-        return furness(self.seed, origins * can_leave, destinations * can_arrive)
+    def matrix(self, origins: Floats, destinations: Floats, seed: Floats | None = None) -> Floats:
+        seed = self.seed if seed is None else seed
+        can_leave, can_arrive = seed @ destinations > 0, origins @ seed > 0
+        return furness(seed, origins * can_leave, destinations * can_arrive)
 
     def demand(self, trips: Floats) -> pd.DataFrame:
         """The matrix as the rows of demand.csv. With several vehicle classes, the first makes the trips."""

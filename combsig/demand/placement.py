@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
 from combsig.arrays import Flags, Floats, Ints
+from combsig.demand.land_use import LandUses
 from combsig.model.geometry import in_metres, on_earth
 from combsig.model.labels import match
 from combsig.model.model import Model
@@ -26,9 +28,12 @@ MOTORWAY_SPEED = 95.0  # km/h: tells a motorway where the kinds are another tool
 FREE, GIVE_WAY, SIGNAL, UNFIT = range(4)
 
 
-MAX_ZONES = 120
-ZONES_PER_ROOT_KM = 2.5  # of street, counting both directions
-MAX_CONNECTORS = 4
+LOCAL_STREETS = ("residential", "living_street")
+
+MAX_ZONES = 150
+ZONES_PER_ROOT_KM = 3.5  # of street, counting both directions
+CONNECTORS = 4, 10  # the fewest and the most for a zone that has the nodes
+DAILY_TRIPS_A_CONNECTOR = 1_500
 GATEWAY_WIDTH = 120.0  # m within which the ends of roads, such as two carriageways, make one gateway
 EDGE_MARGIN = 0.2  # of the network's width: main roads that end this near its outline were cut there
 GATEWAY_SETBACK = 25.0  # m beyond the road's end at which its zone is drawn
@@ -54,6 +59,23 @@ class RoadMap:
         self.is_street: Flags = self.is_road & ~is_motorway
         is_wide = self.capacity > np.median(self.capacity[self.is_road]) if self.is_road.any() else False
         self.is_main: Flags = self.is_street & np.where(is_known, kind.isin(MAIN_ROADS), is_wide)
+        self.is_slip: Flags = kind.str.contains("_link|ramp").to_numpy(bool)
+        self.is_motorway: Flags = self.is_road & is_motorway & ~self.is_slip
+        self._kind = kind
+
+    @cached_property
+    def land_use(self) -> LandUses:
+        local = self._kind.isin(LOCAL_STREETS).to_numpy()
+        local = local if self.length[local].sum() > 0.1 * self.length[self.is_street].sum() else self.is_street
+        size = len(self.xy)
+        km = self.length * local / 1000 / (1 + np.isin(self.tail * size + self.head, self.head * size + self.tail))
+        return LandUses(self.model, self.xy, np.bincount(np.r_[self.tail, self.head], np.tile(km / 2, 2), size))
+
+    def cut_ends(self) -> Flags:
+        """The nodes at which a motorway or a trunk road ends, as none does but at the edge of a map."""
+        major = self.is_motorway | (self._kind == "trunk").to_numpy()
+        arrive, leave = (np.bincount(end[self.is_road], minlength=len(self.xy)) > 0 for end in (self.head, self.tail))
+        return np.asarray(self.touching(major) & (arrive != leave) | self.touching(self.is_motorway) & _road_ends(self))
 
     def touching(self, links: Flags) -> Flags:
         """The nodes at either end of these links."""
@@ -103,17 +125,16 @@ def _metres_per_unit(model: Model) -> Floats:
 
 @dataclass(frozen=True)
 class Zone:
-    """A place in metres, the nodes at which its trips join and leave the roads, and its size by their measure."""
+    """A place in metres, and the nodes at which its trips join and leave the roads."""
 
     xy: Floats
     entries: Ints
     exits: Ints
-    street_length: float = 0.0
     is_gateway: bool = False
 
 
 class Zoning:
-    """Places zones only on the network's main part, so that each can reach every other."""
+    """Zones lie only on the network's main part, so that each can reach every other. Gateways need not."""
 
     def __init__(self, roads: RoadMap) -> None:
         self.roads, self.fitness = roads, roads.fitness()
@@ -122,81 +143,67 @@ class Zoning:
         away_from_signals = self.connected & (self.fitness <= GIVE_WAY)
         self.usable = roads.in_id_order(away_from_signals if away_from_signals.sum() > 1 else self.connected)
 
+    @cached_property
+    def _trips(self) -> Floats:
+        """In a day, by node: those of the land nearest to each usable one."""
+        roads, trips = self.roads, self.roads.land_use.weekday()
+        nearest = KDTree(roads.xy[self.usable]).query(roads.xy[trips > 0])[1]
+        return np.bincount(self.usable[nearest], trips[trips > 0], len(roads.xy)).astype(float)
+
     def automatic(self, count: int | None) -> list[Zone]:
-        """Compact zones of nearby streets."""
+        """Compact zones of nearby streets, which are smaller where more trips start."""
         if len(self.usable) < 2:
             return []
-        places, lengths = self.roads.street_points(self.connected)
-        count = count or int(np.clip(ZONES_PER_ROOT_KM * np.sqrt(lengths.sum() / 1000), 4, MAX_ZONES))
-        centres, members = _clusters(self.roads.xy[self.usable], count)
-        sizes = np.bincount(KDTree(centres).query(places)[1], lengths, len(centres))
-        return [self._zone(xy, self.usable[own], size) for xy, own, size in zip(centres, members, sizes, strict=True)]
+        km = self.roads.street_points(self.connected)[1].sum() / 1000
+        count = count or int(np.clip(ZONES_PER_ROOT_KM * np.sqrt(km), 4, MAX_ZONES))
+        centres, members = _clusters(self.roads.xy[self.usable], self._trips[self.usable], count)
+        return [self._zone(xy, self.usable[own]) for xy, own in zip(centres, members, strict=True)]
 
     def from_shapes(self, shapes: list[BaseGeometry]) -> list[Zone | None]:
         """A zone for each polygon or point, in metres; None for a shape that lies away from the roads."""
         if not len(self.usable):
             return [None] * len(shapes)
-        usable, (places, lengths) = self.roads.xy[self.usable], self.roads.street_points(self.connected)
-        centres = shapely.get_coordinates(shapely.point_on_surface(shapes))
-        nearest_shape = KDTree(centres).query(places)[1]
-        outline = _outline(self.roads)
+        usable, outline = self.roads.xy[self.usable], _outline(self.roads)
         zones: list[Zone | None] = []
-        for i, (shape, centre) in enumerate(zip(shapes, centres, strict=True)):
+        for shape, centre in zip(shapes, shapely.get_coordinates(shapely.point_on_surface(shapes)), strict=True):
             inside = shapely.intersects_xy(shape, *usable.T)
-            size = lengths[shapely.intersects_xy(shape, *places.T) if shape.area else nearest_shape == i].sum()
             if inside.any() and shape.area:
                 middle = usable[inside].mean(axis=0)
-                zones.append(
-                    self._zone(middle if shapely.contains_xy(shape, *middle) else centre, self.usable[inside], size)
-                )
+                zones.append(self._zone(middle if shapely.contains_xy(shape, *middle) else centre, self.usable[inside]))
             elif outline.distance(shape) <= EDGE_MARGIN * np.sqrt(outline.area):
-                zones.append(self._zone(centre, self._nearest(self.usable, centre), size))
+                zones.append(self._zone(centre, self._nearest(self.usable, centre)))
             else:
                 zones.append(None)
         return zones
 
     def gateways(self) -> list[Zone]:
-        """Zones for the world outside, where main roads other than motorways run off the edge."""
-        outline = _outline(self.roads)
-        ends = self.roads.in_id_order(_road_ends(self.roads) & self.roads.touching(self.roads.is_main))
-        ends = ends[(self.sends | self.receives)[ends] & (self.fitness[ends] <= GIVE_WAY)]
-        ends = ends[
-            outline.boundary.distance(shapely.points(self.roads.xy[ends])) <= EDGE_MARGIN * np.sqrt(outline.area)
-        ]
-        if not len(self.usable):
-            return []
-        return [
-            self._gateway(nodes, self._or_nearest(nodes, self.sends), self._or_nearest(nodes, self.receives))
-            for nodes in self._side_by_side(ends)
-        ]
+        """Zones for the world outside: one for each carriageway of a motorway, and one for each main road."""
+        roads, outline = self.roads, _outline(self.roads, streets=True)
+        is_near = ~shapely.contains_xy(outline.buffer(-EDGE_MARGIN * np.sqrt(outline.area)), *roads.xy.T)
+        is_end = _road_ends(roads) & is_near & roads.touching(roads.is_main | roads.is_slip)
+        is_end = (is_end & (self.sends | self.receives) | roads.cut_ends()) & (roads.model.nodes["control"] != "signal")
+        is_end &= roads.model.nodes["through"]
+        apart = roads.touching(roads.is_road & ~roads.is_street)
+        groups = self._side_by_side(roads.in_id_order(is_end.to_numpy() & ~apart))
+        return [self._gateway(nodes) for nodes in (*groups, *roads.in_id_order(is_end.to_numpy() & apart)[:, None])]
 
     def all_road_ends(self) -> list[Zone]:
         """Zones at the end of every road, for a network too small to drive round, such as one junction."""
         ends = self.roads.in_id_order(_road_ends(self.roads) & (self.fitness <= GIVE_WAY))
-        return [
-            self._gateway(nodes, nodes[np.isin(nodes, self.roads.tail)], nodes[np.isin(nodes, self.roads.head)])
-            for nodes in self._side_by_side(ends)
-        ]
+        return [self._gateway(nodes) for nodes in self._side_by_side(ends)]
 
-    def _zone(self, xy: Floats, nodes: Ints, size: float) -> Zone:
-        """Spread the connectors over the fittest of the nodes."""
-        nodes = nodes[self.fitness[nodes] == self.fitness[nodes].min()]
-        places = self.roads.xy[nodes]
-        spots = _clusters(places, min(MAX_CONNECTORS, (len(nodes) + 1) // 2))[0]
-        chosen = nodes[np.unique(KDTree(places).query(spots)[1])]
-        return Zone(xy, chosen, chosen, size)
+    def _zone(self, xy: Floats, nodes: Ints) -> Zone:
+        """Spread the connectors over the nodes, towards where the trips are."""
+        places, trips = self.roads.xy[nodes], self._trips[nodes]
+        count = min(int(np.clip(trips.sum() / DAILY_TRIPS_A_CONNECTOR, *CONNECTORS)), (len(nodes) + 1) // 2)
+        chosen = nodes[np.unique(KDTree(places).query(_clusters(places, trips, count)[0])[1])]
+        return Zone(xy, chosen, chosen)
 
-    def _gateway(self, nodes: Ints, entries: Ints, exits: Ints) -> Zone:
-        xy = self.roads.xy[nodes].mean(axis=0)
-        outwards = xy - np.nanmean(self.roads.xy, axis=0)
+    def _gateway(self, nodes: Ints) -> Zone:
+        roads, xy = self.roads, self.roads.xy[nodes].mean(axis=0)
+        outwards = xy - np.nanmean(roads.xy, axis=0)
+        entries, exits = (nodes[np.isin(nodes, end[roads.is_road])] for end in (roads.tail, roads.head))
         return Zone(xy + GATEWAY_SETBACK * outwards / (np.hypot(*outwards) or 1), entries, exits, is_gateway=True)
-
-    def _or_nearest(self, nodes: Ints, able: Flags) -> Ints:
-        """A one-way street gives a gateway only one direction, so the other joins the nearest node that will do."""
-        if able[nodes].any():
-            return nodes[able[nodes]]
-        others = np.r_[self.usable, self.roads.in_id_order(able & (self.fitness <= GIVE_WAY))]
-        return self._nearest(others, self.roads.xy[nodes[0]])
 
     def _nearest(self, nodes: Ints, xy: Floats) -> Ints:
         return nodes[np.hypot(*(self.roads.xy[nodes] - xy).T).argmin(keepdims=True)]  # type: ignore[no-any-return]
@@ -209,17 +216,21 @@ class Zoning:
         return [ends[group == label] for label in pd.unique(group)]
 
 
-def _clusters(places: Floats, count: int) -> tuple[Floats, list[Flags]]:
+def _clusters(places: Floats, trips: Floats, count: int) -> tuple[Floats, list[Flags]]:
     """The centres of up to `count` compact groups of places, from north to south, and the members of each."""
     count = min(count, len(np.unique(places, axis=0)))
+    copies = 1 + np.round(2 * trips / max(trips.mean(), 1e-9)).astype(int)  # k-means has no weights
     with warnings.catch_warnings(action="ignore"):  # of a group that ends empty, which is dropped
-        centres, group = kmeans2(places, count, iter=20, minit="++", seed=0)
+        centres, group = kmeans2(places.repeat(copies, axis=0), count, iter=20, minit="++", seed=0)
+    group = group[np.cumsum(copies) - 1]
     labels = sorted(set(group), key=lambda label: -centres[label, 1])
     return centres[labels], [group == label for label in labels]
 
 
-def _outline(roads: RoadMap) -> BaseGeometry:
-    return shapely.MultiPoint(roads.xy[roads.touching(roads.is_road)]).convex_hull.buffer(1)
+def _outline(roads: RoadMap, *, streets: bool = False) -> BaseGeometry:
+    """With `streets`, it leaves out the motorways, which an extract may follow far beyond its area."""
+    nodes = roads.touching(roads.is_street if streets and roads.is_street.any() else roads.is_road)
+    return shapely.MultiPoint(roads.xy[nodes]).convex_hull.buffer(1)
 
 
 def _road_ends(roads: RoadMap) -> Flags:

@@ -1,112 +1,42 @@
 """Synthetic demand for a model that has zones."""
 
 import dataclasses
-from collections.abc import Callable
+import math
 
 import numpy as np
 import pandas as pd
 
-from combsig.arrays import Floats
+from combsig.arrays import Floats, Ints
+from combsig.demand.easing import eased
+from combsig.demand.gateways import GATEWAY
 from combsig.demand.gravity import Gravity
+from combsig.demand.level import busy_level, first_total
+from combsig.demand.mapped import Factors, MappedDemand
 from combsig.demand.placement import RoadMap
-from combsig.demand.trip_ends import TripEnds, ends_of_own_zones, given_ends
+from combsig.demand.retiming import retimable, retimed
+from combsig.demand.trials import Trials
+from combsig.demand.trip_ends import WEIGHTS, TripEnds, ends_of_own_zones, given_ends
+from combsig.demand.trip_rates import SHARE_OF_DAY
 from combsig.errors import Fault, InputError
 from combsig.model.labels import as_labels, match
 from combsig.model.model import Model
-from combsig.options import MAX_GRAVITY_ZONES, solve_options
-from combsig.results.result import Result
-from combsig.solver.solve import solve
-from combsig.wording import counted, some
-
-FIRST_LOAD = 0.12  # of the roads' capacity, averaged over their travel time
-RESHAPING_ROUNDS, MAX_ROUNDS = 3, 7
-CLOSE_ENOUGH = 0.04
-MAX_RESHAPING = 3.0  # a guessed trip end moves by at most this factor, beside the others
-# The level is the highest at which no quantile of saturation passes its limit.
-SIGNAL_LIMITS = {0.6: 0.8, 0.9: 0.92, 0.97: 1.05}
-LINK_LIMITS = {0.7: 0.85, 0.97: 1.1, 0.995: 1.4}  # weighted by flow
-LINK_LIMITS_WITH_SIGNALS = {0.8: 1.1, 0.97: 1.6, 0.995: 2.0}  # looser, as a town's link capacities are mostly guesses
-ROUGH = solve_options(gap=5e-3, max_iterations=5)
-
+from combsig.options import MAX_GRAVITY_ZONES, DemandOptions
+from combsig.solver.solve import Progress
+from combsig.wording import counted, percentage, some
 
 NOTE = "Demand: "  # begins each note, so that making demand again can take the old ones away
-
-
-def busy_matrix(gravity: Gravity, ends: TripEnds, total: float | None, progress: Callable[[str], None]) -> Floats:
-    """A matrix with these trip ends that fills the network, or has the given total.
-
-    Guessed trip ends also move away from zones whose routes jam first, or one narrow street would set the level.
-    """
-    factors = np.ones((2, len(gravity.zones)))
-    trips = gravity.matrix(ends.origins, ends.destinations)
-    trips *= _first_total(gravity, trips) / trips.sum()
-    result = None
-    for turn in range(MAX_ROUNDS if total is None else RESHAPING_ROUNDS * ends.is_guess):
-        progress(f"Finding a busy level of traffic: trying {trips.sum():,.0f} trips per hour")
-        result = solve(gravity.model.replace(demand=gravity.demand(trips)), ROUGH, start_from=result)
-        fullness, is_reshaping = _fullness(result), ends.is_guess and turn < RESHAPING_ROUNDS
-        level = trips.sum() * np.clip(fullness**-0.8, 0.3, 2.5)
-        if is_reshaping:
-            factors = np.clip(factors * _trip_end_factors(result, gravity), 1 / MAX_RESHAPING, MAX_RESHAPING)
-            trips = gravity.matrix(factors[0] * ends.origins, factors[1] * ends.destinations)
-        trips *= level / trips.sum()
-        if abs(fullness - 1) < CLOSE_ENOUGH and not is_reshaping:
-            break
-    return np.asarray(trips * (total or float(f"{trips.sum():.3g}")) / trips.sum())
-
-
-def _first_total(gravity: Gravity, trips: Floats) -> float:
-    roads = gravity.model.links.query("kind != 'connector'")
-    room = (np.minimum(roads["capacity"], 10_000) * roads["fftime"]).sum()
-    minutes = np.average(gravity.minutes[trips > 0], weights=trips[trips > 0])
-    return float(FIRST_LOAD * room / minutes) if room and minutes else 1000.0
-
-
-def _saturation(result: Result) -> Floats:
-    """Each link's worst lane group, where it has any. The limits are set for these, and link capacities are guesses."""
-    groups = result.turns.groupby(["from_link", "from_node"])["saturation"].max().rename("group")
-    links = result.links.join(groups, on=["link_id", "from_node"]) if len(groups) else result.links.assign(group=np.nan)
-    return np.asarray(links["group"].fillna(links["saturation"]).fillna(0))
-
-
-def _fullness(result: Result) -> float:
-    """How full the network is, as a multiple of what is wanted."""
-    junctions, links = result.junctions, result.links.assign(saturation=_saturation(result))
-    signals = junctions["saturation"][(junctions["control"] == "signal") & (junctions["flow"] > 0)].dropna()
-    used = links[(links["flow"] > 0) & ((links["kind"] != "connector") | bool((links["kind"] == "connector").all()))]
-    fullnesss = [np.quantile(signals, share) / limit for share, limit in SIGNAL_LIMITS.items() if len(signals)]
-    fullnesss += [
-        np.quantile(used["saturation"], share, weights=used["flow"], method="inverted_cdf") / limit
-        for share, limit in (LINK_LIMITS_WITH_SIGNALS if len(signals) else LINK_LIMITS).items()
-        if len(used)
-    ]
-    return float(max(fullnesss, default=0) or 1)
-
-
-def _trip_end_factors(result: Result, gravity: Gravity) -> Floats:
-    """Factors for each zone's origins and destinations, under 1 where its routes meet worse jams than most."""
-    routes, demand = result.routes, result.model.demand
-    saturation = np.clip(_saturation(result), 0.05, 3)
-    worst = np.maximum.reduceat(saturation[routes.links], routes.start[:-1])
-    usual = np.average(worst, weights=routes.flow)
-    factors = []
-    for end in ("origin", "destination"):
-        zone = match(demand[end], gravity.zones)[routes.demand_row]
-        flow, felt = (np.bincount(zone, weights, len(gravity.zones)) for weights in (routes.flow, routes.flow * worst))
-        factors.append(np.divide(usual * flow, felt, out=np.ones(len(flow)), where=felt > 0) ** 1.5)
-    return np.array(factors)
+MADE_WEIGHT = "made_weight"  # the sum of a zone's two weights as they were written, to tell if they have been edited
+DENSEST = 3.0  # times the trips that bare streets are taken to make
+_HOURS = {"morning": "a morning peak", "evening": "an evening peak", "off-peak": "an off-peak hour"}
 
 
 def synthesise(
-    model: Model,
-    table: pd.DataFrame | None,
-    *,
-    trips: float | None,
-    decay: float,
-    power: float,
-    progress: Callable[[str], None],
-) -> tuple[pd.DataFrame, list[str]]:
-    """A gravity matrix and notes on it. `table` has a `zone_id` and trip ends, population or jobs for some zones."""
+    model: Model, table: pd.DataFrame | None, options: DemandOptions, progress: Progress
+) -> tuple[Model, pd.DataFrame, list[str]]:
+    """The model as it is to be run, its gravity matrix, and notes.
+
+    `table` has a `zone_id` and trip ends, population or jobs for some zones.
+    """
     roads = RoadMap(model)
     zone_nodes = roads.in_id_order(model.nodes["zone_id"].notna().to_numpy())
     if len(zone_nodes) > MAX_GRAVITY_ZONES:
@@ -114,19 +44,101 @@ def synthesise(
     nodes = model.nodes.iloc[zone_nodes]
     notes: list[str] = []
     ends = None if table is None else given_ends(_by_zone(table, nodes["zone_id"], notes))
-    ends = ends or given_ends(nodes.rename(columns=str.lower)) or ends_of_own_zones(roads, zone_nodes)
-    gravity = Gravity(model, nodes["zone_id"], decay=decay, power=power)
-    if not (matrix := gravity.matrix(ends.origins, ends.destinations)).any():
-        fix = "Look for missing or one-way links, or make new zones with --zone-count."
-        raise InputError(Fault("No zone with trips can reach another", fix, model.sources["links"]))
-    notes += _shortfalls(gravity, ends, matrix)
-    if ends.are_trips:
-        matrix *= (trips or matrix.sum()) / matrix.sum()
+    ends = ends or given_ends(_without_own_weights(nodes).rename(columns=str.lower))
+    gravity = Gravity(model, nodes["zone_id"], decay=options["decay"], power=options["power"])
+    were_made = GATEWAY in nodes and nodes[GATEWAY].notna().all()
+    if ends is None and model.has_geometry and (were_made or roads.land_use.is_mapped):
+        matrix, trials, found = _from_the_map(
+            MappedDemand(roads, zone_nodes, gravity, options["hour"]), options, progress
+        )
+        model = _with_weights(model, zone_nodes, matrix) if were_made else model
     else:
-        matrix = busy_matrix(gravity, ends, trips, progress)
-    level = "" if trips or ends.are_trips else ", at a level chosen to make the network busy"
-    note = f"synthetic, not observed: a gravity matrix of {matrix.sum():,.0f} trips per hour from {ends.source}{level}."
-    return gravity.demand(matrix.round(6)), [note, *notes]
+        matrix, trials, found = _from_ends(gravity, ends or ends_of_own_zones(roads, zone_nodes), options, progress)
+    if len(ours := retimable(model)):
+        trials = trials or Trials(gravity, matrix)
+        trials.assign(matrix)
+        model = retimed(model, trials.problem, trials.state.load)
+        notes.append(f"the guessed cycles and greens of {counted(len(ours), 'signal')} are set for this traffic.")
+    first = f"synthetic, not observed: a gravity matrix of {matrix.sum():,.0f} trips per hour {found[0]}."
+    return model, gravity.demand(matrix.round(6)), [first, *found[1:], *notes]
+
+
+def _from_the_map(
+    demand: MappedDemand, options: DemandOptions, progress: Progress
+) -> tuple[Floats, Trials | None, list[str]]:
+    """The first note tells where the matrix is from."""
+    gravity, land, hour = demand.gravity, demand.land_use, options["hour"]
+    full = _routed(gravity, demand.matrix(Factors()))
+    trials = Trials(gravity, full)
+    # The level is that of the peak, in which the streets set the limit.
+    peak = demand if hour != "off-peak" else demand.in_hour("morning")
+    most = DENSEST**land.bare if land.is_mapped else math.inf
+    first = 1.0 if land.is_mapped else float(np.clip(first_total(gravity, full) / full.sum(), 0.2, 5))
+    level = busy_level(trials, lambda level: peak.matrix(Factors.at_level(level)), first, most, progress, eased=True)
+    wanted = demand.matrix(Factors.at_level(level))
+    matrix = eased(trials, wanted, progress, by_size=True)
+
+    notes = [f"for {_HOURS[hour]}, from {'the land use on the map' if land.is_mapped else 'the streets alone'}"]
+    if land.is_mapped and land.bare > 0.005:
+        notes.append(f"where the map is bare, trip ends are guessed from the streets: {land.bare:.0%} of them.")
+    if not land.is_mapped:
+        notes.append("the model has no land use, so the level is one that makes the streets busy.")
+    elif abs(level - 1) > 0.05:
+        why = "the streets could not carry more" if level < 1 else "so much of the map is bare"
+        notes.append(f"the land makes {level:.0%} of the trips that the rates give, as {why}.")
+    if (is_gateway := demand.gateways.is_gateway).any():
+        through, within = (matrix[np.ix_(each, each)].sum() / matrix.sum() for each in (is_gateway, ~is_gateway))
+        notes.append(
+            f"{through:.0%} of the trips pass through the area, and {1 - through - within:.0%} have one end outside it."
+        )
+    notes += _easing_notes(wanted, matrix)
+    return matrix * (options["trips"] or matrix.sum()) / matrix.sum(), trials, notes
+
+
+def _from_ends(
+    gravity: Gravity, ends: TripEnds, options: DemandOptions, progress: Progress
+) -> tuple[Floats, Trials | None, list[str]]:
+    """Only guessed trip ends are eased. Others keep their proportions."""
+    pattern, total, trials = _routed(gravity, gravity.matrix(ends.origins, ends.destinations)), options["trips"], None
+    notes, matrix = [f"from {ends.source}", *_shortfalls(gravity, ends, pattern)], pattern
+    if ends.is_guess or not (total or ends.are_trips):
+        trials, first = Trials(gravity, pattern), first_total(gravity, pattern) / pattern.sum()
+        level = busy_level(trials, lambda level: level * pattern, first, math.inf, progress, eased=ends.is_guess)
+        matrix = wanted = level * pattern * min(SHARE_OF_DAY[options["hour"]] / SHARE_OF_DAY["morning"], 1)
+        matrix = eased(trials, wanted, progress) if ends.is_guess else wanted
+        notes[0] += "" if total else ", at a level chosen to make the network busy"
+        notes += _easing_notes(wanted, matrix)
+        total = total or float(f"{matrix.sum():.3g}")
+    if options["hour"] == "evening":
+        notes.append("the trip ends are not from the map, so they are not turned round for the evening.")
+    return matrix * (total or matrix.sum()) / matrix.sum(), trials, notes
+
+
+def _routed(gravity: Gravity, matrix: Floats) -> Floats:
+    if not matrix.any():
+        fix = "Look for missing or one-way links, or make new zones with --zone-count."
+        raise InputError(Fault("No zone with trips can reach another", fix, gravity.model.sources["links"]))
+    return matrix
+
+
+def _easing_notes(wanted: Floats, kept: Floats) -> list[str]:
+    share = float(1 - kept.sum() / wanted.sum())
+    return [f"{percentage(share)} of the trips were taken out, where they would have jammed."] * (share > 1e-6)
+
+
+def _without_own_weights(nodes: pd.DataFrame) -> pd.DataFrame:
+    if not {MADE_WEIGHT, *WEIGHTS} <= set(nodes):
+        return nodes
+    weights = nodes[[MADE_WEIGHT, *WEIGHTS]].apply(pd.to_numeric, errors="coerce").to_numpy(float)
+    return nodes.drop(columns=WEIGHTS) if np.allclose(weights[:, 0], weights[:, 1:].sum(axis=1), atol=1e-3) else nodes
+
+
+def _with_weights(model: Model, zone_nodes: Ints, matrix: Floats) -> Model:
+    """Each zone's per cent of the trips, for a user to edit."""
+    weights = np.full((3, len(model.nodes)), np.nan)
+    weights[:2, zone_nodes] = np.round(100 * np.array([matrix.sum(axis=1), matrix.sum(axis=0)]) / matrix.sum(), 4)
+    weights[2] = weights[0] + weights[1]
+    return model.replace(nodes=model.nodes.assign(**dict(zip([*WEIGHTS, MADE_WEIGHT], weights, strict=True))))
 
 
 def with_demand(model: Model, demand: pd.DataFrame, notes: list[str], *, synthetic: bool) -> Model:

@@ -1,4 +1,4 @@
-"""How many trips start and end in each zone: as given, by population and jobs, or by the roads."""
+"""How many trips start and end in each zone: as given, by population and jobs, or by the roads round it."""
 
 from dataclasses import dataclass
 
@@ -7,11 +7,9 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from combsig.arrays import Floats, Ints
-from combsig.demand.placement import RoadMap, Zone
+from combsig.demand.placement import RoadMap
 
 FROM_HOME = 0.75  # the share of the peak hour's trips that start where people live and end where they work
-GATEWAY_SHARE = (0.25, 0.6)  # of all trip ends: the least, in a city, and the most, in a small cut-out
-CITY_KM = 100.0  # of street, at which the share is halfway between the two
 WEIGHTS = ["origin_weight", "destination_weight"]  # columns of the zones' nodes
 
 
@@ -48,18 +46,6 @@ def given_ends(table: pd.DataFrame) -> TripEnds | None:
     return None
 
 
-def road_weights(roads: RoadMap, zones: list[Zone]) -> pd.DataFrame:
-    """Each new zone's per cent of trips: by its length of street, or for a gateway by its roads' capacity."""
-    length = np.array([zone.street_length for zone in zones])
-    weights = {}
-    for name, nodes, end in zip(WEIGHTS, ("entries", "exits"), (roads.tail, roads.head), strict=True):
-        capacity = np.bincount(end, np.where(roads.is_street, _finite(roads.capacity), 0), len(roads.xy))
-        gates = np.array([capacity[getattr(zone, nodes)].sum() * zone.is_gateway for zone in zones])
-        share = GATEWAY_SHARE[0] + np.ptp(GATEWAY_SHARE) / (1 + length.sum() / 1000 / CITY_KM)
-        weights[name] = np.round(100 * _shares(share * _shares(gates) + (1 - share) * _shares(length)), 4)
-    return pd.DataFrame(weights)
-
-
 def ends_of_own_zones(roads: RoadMap, zone_nodes: Ints) -> TripEnds:
     """For a zone that the model already has: the streets nearest to it, or the capacity of the roads that it is on."""
     ends, half = np.r_[roads.tail, roads.head], np.tile(roads.is_road * _finite(roads.capacity), 2)
@@ -77,7 +63,3 @@ def ends_of_own_zones(roads: RoadMap, zone_nodes: Ints) -> TripEnds:
 
 def _finite(capacity: Floats) -> Floats:
     return np.minimum(capacity, 10_000)
-
-
-def _shares(values: Floats) -> Floats:
-    return np.asarray(values / (values.sum() or 1))

@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from combsig.demand.gateways import GATEWAY
 from combsig.demand.placement import SIGNAL, RoadMap, Zone, Zoning
-from combsig.demand.trip_ends import road_weights
 from combsig.errors import Fault, InputError
 from combsig.model.geometry import on_earth
 from combsig.model.labels import as_ids, as_labels, match
 from combsig.model.model import Model
+from combsig.model.schema import NO_LIMIT
 from combsig.wording import counted, some
 
 CONNECTOR_SPEED = 20.0  # km/h, as the crow flies
-UNLIMITED = 99_999.0
 
 
 def has_own_zones(model: Model) -> bool:
@@ -82,7 +82,7 @@ def _connectors(roads: RoadMap, zone: Zone, centroid: Any, point: shapely.Point)
         metres = round(float(np.hypot(*(zone.xy - roads.xy[node]))), 1)
         row = {"from_node": tail, "to_node": head, "two_way": node in zone.entries and node in zone.exits}
         row |= {"kind": "connector", "length": metres, "fftime": round(metres / CONNECTOR_SPEED * 60 / 1000, 4)}
-        rows.append(row | {"capacity": UNLIMITED, "alpha": 0.0, "geometry": shapely.LineString([start, end])})
+        rows.append(row | {"capacity": float(NO_LIMIT), "alpha": 0.0, "geometry": shapely.LineString([start, end])})
     return rows
 
 
@@ -122,12 +122,12 @@ def add_zones(model: Model, shapes: gpd.GeoDataFrame | None, count: int | None) 
         problem = "Fewer than two zones could be joined to roads that lead to one another"
         fix = "Check that the links meet at their ends, that any zones lie over them, and that not all are motorways."
         raise InputError(Fault(problem, fix, model.sources["links"]))
-    joined = np.unique(np.concatenate([np.r_[zone.entries, zone.exits] for zone in zones]))
+    joined = np.unique(np.concatenate([np.r_[zone.entries, zone.exits] for zone in zones])).astype(int)
     if at_signals := (zoning.fitness[joined] == SIGNAL).sum():
         notes.append(f"connectors join {counted(at_signals, 'signal')}, as there are no other nodes.")
     if (cut_off := (roads.touching(roads.is_street) & ~(zoning.sends & zoning.receives)).sum()) and len(zoning.usable):
         notes.append(f"zones avoid {counted(cut_off, 'node')} that traffic cannot both reach and leave.")
-    return with_zones(roads, zones, pd.concat([table, road_weights(roads, zones)], axis=1)), notes
+    return with_zones(roads, zones, table.assign(**{GATEWAY: [int(zone.is_gateway) for zone in zones]})), notes
 
 
 def _made(zoning: Zoning, count: int | None) -> tuple[list[Zone], pd.DataFrame, list[str]]:

@@ -5,6 +5,8 @@ import pandas as pd
 from combsig.model.labels import as_labels
 from combsig.model.model import Model
 
+GUESSED_GREEN = "guessed_green_s"  # a column of the stages. While `green_s` equals it, nobody has typed a green there.
+
 
 def unplanned(model: Model, nodes: pd.Series) -> pd.Series:
     """Which of these node ids are signals that were given no greens, and so have an equal split."""

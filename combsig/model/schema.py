@@ -33,6 +33,7 @@ USUAL_AMBER = 3  # s
 LANE_FLOW = 1800  # veh/h: a lane's capacity and saturation flow, where nothing says otherwise
 CAR_LENGTH_M = 7.6  # of queue
 MAX_LANES = 100
+NO_LIMIT = 999_999  # veh/h: the capacity of a connector that never queues
 SHAPEFILE_NAME_LENGTH = 10
 REVERSE = "_ba"  # ends the name of a column for the to-from direction
 

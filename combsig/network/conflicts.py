@@ -8,7 +8,7 @@ import pandas as pd
 from combsig.arrays import Flags, Floats, Ints, find, join
 from combsig.errors import Fault, InputError
 from combsig.junctions.capacity import FREE, MAJOR_OFFSIDE, MINOR_AHEAD, MINOR_NEARSIDE, MINOR_OFFSIDE
-from combsig.model.schema import road_class
+from combsig.model.schema import NO_LIMIT, road_class
 from combsig.network.streets import AHEAD_WITHIN, Streets, bend, first_by, straightest, turn_keys
 
 ONCOMING_WITHIN = 60.0  # degrees from straight opposite
@@ -137,9 +137,10 @@ def _channelled(turns: pd.DataFrame) -> Flags:
 
 
 def _from_streets(streets: Streets, turns: pd.DataFrame) -> Flags:
-    """A connector that takes no time is not a street: it neither gives way nor is given way to."""
-    notional = (streets.links("kind") == "connector") & (streets.links("fftime") == 0)
-    return np.asarray(~notional[turns["approach"].to_numpy()])
+    """A connector that takes no time or has no limit is not a street: it neither gives way nor is given way to."""
+    connector, approach, exit_link = streets.links("kind") == "connector", turns["approach"], turns["exit"]
+    unlimited, instant = connector & (streets.links("capacity") >= NO_LIMIT), connector & (streets.links("fftime") == 0)
+    return np.asarray(~(instant[approach] | unlimited[approach] | (unlimited & ~instant)[exit_link]))
 
 
 def _joining(streets: Streets, turns: pd.DataFrame, chosen: Flags) -> Conflicts:

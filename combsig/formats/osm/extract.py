@@ -95,8 +95,7 @@ def may_carry_cars(tags: Tags) -> bool:
 def read_extract(path: Path, bounds: Bounds | None = None) -> Extract:
     """Read a file. With `bounds`, roads that lie wholly outside them are not held in memory."""
     osmium = require("osmium", "osm")
-    form = _format_of(path)
-    source = osmium.io.File(str(path.resolve()), form)  # resolved, as osmium would fetch a name that looks like a URL
+    form, source = _format_of(path), osm_file(path)
     extract = Extract()
     try:
         _read_objects(osmium, source, extract, bounds)
@@ -106,6 +105,11 @@ def read_extract(path: Path, bounds: Bounds | None = None) -> Extract:
         problem = f"this is not a whole OpenStreetMap file ({error})"
         raise InputError(Fault(problem, "Download or export it again, as .osm.pbf or .osm.", path.name)) from None
     return extract
+
+
+def osm_file(path: Path) -> Any:
+    """The path is resolved, as osmium would fetch a name that looks like a URL."""
+    return require("osmium", "osm").io.File(str(path.resolve()), _format_of(path))
 
 
 def _format_of(path: Path) -> str:

@@ -44,6 +44,7 @@ from combsig.formats.osm.extract import (
     select_ways,
 )
 from combsig.formats.osm.graph import Arc, OsmJunction, RoadGraph, build_graph, find_sites, make_junctions
+from combsig.formats.osm.land_use import land_use_at_nodes, read_sites
 from combsig.formats.osm.osmnx import is_osmnx_file, read_osmnx
 from combsig.formats.osm.priority import control_of, doubt_signs
 from combsig.formats.osm.restrictions import Turns, allowed_turns, banned_paths, via_nodes
@@ -51,6 +52,7 @@ from combsig.formats.osm.tags import is_single_track, lane_count, speed_limit
 from combsig.formats.osm.tally import Tally
 from combsig.junctions.capacity import turning_sat_flow
 from combsig.model.model import Model
+from combsig.model.own_plan import GUESSED_GREEN
 from combsig.model.schema import LANE_FLOW, road_class
 from combsig.model.settings import Settings
 from combsig.network.streets import BEARING_OVER, BEARING_OVER_M
@@ -89,8 +91,9 @@ def read_osm(source: object, options: OsmOptions) -> Model:
     file = source.name if isinstance(source, Path) else None
     if isinstance(source, Path) and not is_osmnx_file(source):
         extract, lost = read_extract(source, None if area is None else area.bounds), Notes()
+        sites = read_sites(source, area)
     else:
-        extract, lost = read_osmnx(source, tally)
+        (extract, lost), sites = read_osmnx(source, tally), None
     centre, crs, places = _project(extract, area, file)
     if not (ways := select_ways(extract, places, tally, main_roads=options["main_roads"])):
         raise _no_roads(file, area)
@@ -104,7 +107,7 @@ def read_osm(source: object, options: OsmOptions) -> Model:
     name = (file or "OSMnx").partition(".")[0]
     name = name.capitalize() if name.islower() else name
     settings = Settings(name=name, driving_side=side, u_turns="dead-ends", credits=(_CREDIT,), notes=tuple(notes))
-    return _model(streets, crs, settings)
+    return _model(streets, crs, settings, sites)
 
 
 def _project(extract: Extract, area: BaseGeometry | None, file: str | None) -> tuple[shapely.Point, pyproj.CRS, Places]:
@@ -155,13 +158,18 @@ def _count_assumptions(streets: OsmStreets, tally: Tally) -> None:
     tally["Roundabout entries"] += controls["roundabout"]
 
 
-def _model(streets: OsmStreets, crs: pyproj.CRS, settings: Settings) -> Model:
+def _model(streets: OsmStreets, crs: pyproj.CRS, settings: Settings, sites: gpd.GeoDataFrame | None) -> Model:
     link_id = _number_links(streets)
     stages = pd.DataFrame(_stage_rows(streets))
     turns = pd.DataFrame(_turn_rows(streets, link_id))
+    links = gpd.GeoDataFrame(list(_link_rows(streets, link_id)), crs=crs)
+    nodes = gpd.GeoDataFrame(list(_node_rows(streets)), crs=crs)
+    if sites is not None:
+        land_use, notes = land_use_at_nodes(sites, links, nodes)
+        nodes, settings = nodes.assign(**land_use), replace(settings, notes=(*settings.notes, *notes))
     return Model(
-        gpd.GeoDataFrame(list(_link_rows(streets, link_id)), crs=crs),
-        gpd.GeoDataFrame(list(_node_rows(streets)), crs=crs),
+        links,
+        nodes,
         stages=None if stages.empty else stages,
         turns=None if turns.empty else turns,
         settings=settings,
@@ -320,6 +328,7 @@ def _stage_rows(streets: OsmStreets) -> Iterator[Row]:
                 "node_id": junction.id,
                 "stage": str(stage),
                 "green_s": green,
+                GUESSED_GREEN: green,
                 "cycle_s": plan.cycle,
                 "min_green": plan.min_green(stage),
                 "lost_time": LOST_TIME_S,
