@@ -33,7 +33,7 @@ else:
 
 
 Cycles = Literal["keep", "common", "each"]
-Hour = Literal["morning", "evening", "off-peak"]
+TimeOfDay = Literal["morning", "evening", "off-peak"]
 MAX_GRAVITY_ZONES = 5_000
 APPRAISAL_STARTS = 16  # unless `starts` gives another number
 DISPERSION = 0.1  # the standard deviation of drivers' running times, as a share of the mean
@@ -180,7 +180,7 @@ class DemandOptions(TypedDict, total=False):
     population: Annotated[str | None, Option("The column that sizes the zones.", metavar="COLUMN")]
     trips: Annotated[float | None, Option(
         "Trips per hour in all.", metavar="N", low=1, high=1e9, unset="by the map and the roads")]
-    hour: Annotated[Hour, Option("The morning peak, the evening peak, or an hour between them.", "morning")]
+    time_of_day: Annotated[TimeOfDay, Option("The morning peak, the evening peak, or an hour between them.", "morning")]
     decay: Annotated[float, Option("Trips fall off as exp(-decay x minutes).", 0.1, low=0, high=10)]
     power: Annotated[float, Option("Trips also fall off as minutes to minus this power.", 0.0, low=0, high=10)]
     matrix: Annotated[File | None, Option("Use this matrix and make none.")]

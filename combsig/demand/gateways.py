@@ -7,7 +7,7 @@ from combsig.arrays import Flags, Floats, Ints
 from combsig.demand.placement import RoadMap
 from combsig.demand.trip_rates import DAILY_PER_LANE, SHARE_OF_DAY
 from combsig.model.schema import LANE_FLOW
-from combsig.options import Hour
+from combsig.options import TimeOfDay
 
 GATEWAY = "gateway"  # a column of the zones' nodes: 1 for a gateway, and 0 for a zone that was made within the area
 BEYOND_M = 2_000.0, 8_000.0  # how far out its trips start or end, along a street and along a motorway
@@ -43,7 +43,7 @@ class Gateways:
         self._beyond = np.where(self.is_motorway, BEYOND_M[1], BEYOND_M[0]) * self.is_gateway
         self._outside = self._xy + pull * (self._beyond / np.maximum(np.hypot(*pull.T), 1e-9))[:, None]
 
-    def flows(self, hour: Hour, leaving: Floats, arriving: Floats, scale: Floats) -> tuple[Floats, Floats]:
+    def flows(self, hour: TimeOfDay, leaving: Floats, arriving: Floats, scale: Floats) -> tuple[Floats, Floats]:
         """The trips that enter and exit by each, given those that leave and arrive at the zones within.
 
         Homes and work are taken to go on changing beyond the edge as they do across the area, so the morning's tide

@@ -10,7 +10,7 @@ from combsig.arrays import Floats, Ints
 from combsig.demand.trip_rates import ALONG_A_KM, HOMES, LAND_USES, PARKING
 from combsig.errors import Fault, InputError
 from combsig.model.model import Model
-from combsig.options import Hour
+from combsig.options import TimeOfDay
 
 DISTRICT_M = 500.0  # the squares in which the map is judged bare, and car parks are set against buildings
 # Trips a day in a km² at the published rates, which are those of suburbs: the most in one, and where half are by car.
@@ -59,7 +59,7 @@ class LandUses:
         """Trips in a day, in and out together."""
         return np.sum([_weekday(use) * each for use, each in self.amounts.items()], 0)  # type: ignore[no-any-return]
 
-    def trips(self, hour: Hour, *, homes: bool) -> Floats:
+    def trips(self, hour: TimeOfDay, *, homes: bool) -> Floats:
         """[leaving or arriving, node], of the homes or of all the rest."""
         uses = [use for use in LAND_USES if (use in HOMES) == homes]
         return np.sum([np.outer(LAND_USES[use].trips(hour), self.amounts[use]) for use in uses], axis=0)  # type: ignore[no-any-return]

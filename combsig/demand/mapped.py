@@ -10,7 +10,7 @@ from combsig.arrays import Floats, Ints
 from combsig.demand.gateways import Gateways
 from combsig.demand.gravity import Gravity, deterrence
 from combsig.demand.placement import RoadMap
-from combsig.options import Hour
+from combsig.options import TimeOfDay
 
 
 class Factors(NamedTuple):
@@ -32,7 +32,7 @@ class Factors(NamedTuple):
 class MappedDemand:
     """A node's land goes to the zone whose connector is nearest."""
 
-    def __init__(self, roads: RoadMap, zone_nodes: Ints, gravity: Gravity, hour: Hour) -> None:
+    def __init__(self, roads: RoadMap, zone_nodes: Ints, gravity: Gravity, hour: TimeOfDay) -> None:
         self.gateways, self.land_use = (gateways := Gateways(roads, zone_nodes)), roads.land_use
         self.gravity, self._hour, self._directness = gravity, hour, gateways.directness()
         self.in_hour = partial(MappedDemand, roads, zone_nodes, gravity)

@@ -49,7 +49,7 @@ def synthesise(
     were_made = GATEWAY in nodes and nodes[GATEWAY].notna().all()
     if ends is None and model.has_geometry and (were_made or roads.land_use.is_mapped):
         matrix, trials, found = _from_the_map(
-            MappedDemand(roads, zone_nodes, gravity, options["hour"]), options, progress
+            MappedDemand(roads, zone_nodes, gravity, options["time_of_day"]), options, progress
         )
         model = _with_weights(model, zone_nodes, matrix) if were_made else model
     else:
@@ -67,7 +67,7 @@ def _from_the_map(
     demand: MappedDemand, options: DemandOptions, progress: Progress
 ) -> tuple[Floats, Trials | None, list[str]]:
     """The first note tells where the matrix is from."""
-    gravity, land, hour = demand.gravity, demand.land_use, options["hour"]
+    gravity, land, hour = demand.gravity, demand.land_use, options["time_of_day"]
     full = _routed(gravity, demand.matrix(Factors()))
     trials = Trials(gravity, full)
     # The level is that of the peak, in which the streets set the limit.
@@ -104,12 +104,12 @@ def _from_ends(
     if ends.is_guess or not (total or ends.are_trips):
         trials, first = Trials(gravity, pattern), first_total(gravity, pattern) / pattern.sum()
         level = busy_level(trials, lambda level: level * pattern, first, math.inf, progress, eased=ends.is_guess)
-        matrix = wanted = level * pattern * min(SHARE_OF_DAY[options["hour"]] / SHARE_OF_DAY["morning"], 1)
+        matrix = wanted = level * pattern * min(SHARE_OF_DAY[options["time_of_day"]] / SHARE_OF_DAY["morning"], 1)
         matrix = eased(trials, wanted, progress) if ends.is_guess else wanted
         notes[0] += "" if total else ", at a level chosen to make the network busy"
         notes += _easing_notes(wanted, matrix)
         total = total or float(f"{matrix.sum():.3g}")
-    if options["hour"] == "evening":
+    if options["time_of_day"] == "evening":
         notes.append("the trip ends are not from the map, so they are not turned round for the evening.")
     return matrix * (total or matrix.sum()) / matrix.sum(), trials, notes
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from combsig.options import Hour
+from combsig.options import TimeOfDay
 
 _FT2_1000 = 92.9  # m²
 
@@ -17,7 +17,7 @@ class LandUse(NamedTuple):
     evening: float
     evening_in: float
 
-    def trips(self, hour: Hour) -> tuple[float, float]:
+    def trips(self, hour: TimeOfDay) -> tuple[float, float]:
         """The trips that leave, and those that arrive, for one unit."""
         rate, arriving = {
             "morning": (self.morning, self.morning_in),
@@ -45,6 +45,6 @@ HOMES, PARKING = ("houses", "flats"), "parking_spaces"
 # What a kilometre of local street is taken to serve, where the map shows nothing.
 ALONG_A_KM = {"houses": 50.0, "business_m2": 1500.0, "shops_m2": 600.0, "school_m2": 200.0}
 
-SHARE_OF_DAY: dict[Hour, float] = {"morning": 0.08, "evening": 0.09, "off-peak": 0.055}
+SHARE_OF_DAY: dict[TimeOfDay, float] = {"morning": 0.08, "evening": 0.09, "off-peak": 0.055}
 # Vehicles a day in one lane. Any other road, such as a slip road, counts as secondary.
 DAILY_PER_LANE = {"motorway": 13_000, "trunk": 7_000, "primary": 4_300, "secondary": 3_400, "tertiary": 1_900}

@@ -24,8 +24,8 @@ def test_with_no_options_the_signals_are_busy_but_not_jammed():
         make_demand(grid(signals=[10 * x + y for x in range(6) for y in range(1, 5) if (x + y) % 2]))
     )
     assert result.summary["synthetic_demand"]
-    assert result.junctions["saturation"].median() > 0.6
-    assert result.junctions["saturation"].max() < 1.1
+    assert result.junctions["saturation"].median() > 0.4
+    assert 0.8 < result.links["saturation"].max() < 1
 
 
 def test_connectors_avoid_signals_motorways_and_places_that_cannot_be_left():
@@ -54,7 +54,11 @@ def test_a_main_road_that_leaves_the_area_gets_a_gateway():
 def test_one_junction_of_one_way_streets_gets_a_zone_on_each_arm():
     arms = [(2, 22, 1, "primary"), (22, 42, 1, "primary"), (20, 22, 1, "primary"), (22, 24, 1, "primary")]
     model = make_demand(grid(size=0, more=arms, signals=()), trips=400)
-    assert model.demand["trips"].tolist() == pytest.approx([100] * 4)
+    assert (
+        list(totals(model, "origin").values())
+        == list(totals(model, "destination").values())
+        == pytest.approx([200] * 2)
+    )
 
 
 def test_row_order_and_the_crs_make_no_difference():

@@ -25,7 +25,7 @@ from combsig.results.simulated import Simulation
 from combsig.results.verified import CONFIDENCE, PLANS, Verification, is_sound, plan_names
 from combsig.simulation.runs import OVERLOADED, simulate
 from combsig.solver.solve import Progress
-from combsig.wording import counted, listing
+from combsig.wording import WARNING, counted, listing
 from combsig.workers import Check, OutOfTime, side_by_side, usable_cores
 
 DRAIN_S = 3600.0  # after the last trip is due to leave, or as long again as trips leave for if that is more
@@ -62,7 +62,10 @@ def verify(result: Result, options: VerifyOptions, progress: Progress | None = N
         warnings.append(f"A run passed the time limit, so only {counted(summary['seeds'], 'seed')} could be used.")
     if today is not result and not today.summary["converged"]:
         warnings.append(f"The traffic under {plan_names(result)['today']} had not settled, so its routes may be poor.")
-    summary |= {"warnings": warnings + scenario.warnings, "credits": list(result.summary["credits"])}
+    summary |= {
+        "warnings": warnings + [text.removeprefix(WARNING) for text in scenario.warnings],
+        "credits": list(result.summary["credits"]),
+    }
     return Verification(result, table, junctions, files, summary | {"options": options | {"sumocfg": own and str(own)}})
 
 
