@@ -8,7 +8,6 @@ from scipy.spatial import KDTree
 
 from combsig.arrays import Floats, Ints
 from combsig.demand.trip_rates import ALONG_A_KM, HOMES, LAND_USES, PARKING
-from combsig.errors import Fault, InputError
 from combsig.model.model import Model
 from combsig.options import TimeOfDay
 
@@ -22,7 +21,9 @@ class LandUses:
     """`amounts[use]` by node, with the streets' guess added where the map is bare. `bare` is that guess's share."""
 
     def __init__(self, model: Model, xy: Floats, local_km: Floats) -> None:
-        self.amounts = {use: _column(model, use) for use in LAND_USES}
+        columns = {use: _column(model, use) for use in LAND_USES}
+        self.unreadable = [use for use, values in columns.items() if values is None]
+        self.amounts = {use: 0 * local_km if values is None else values for use, values in columns.items()}
         self.is_mapped = any(amount.any() for amount in self.amounts.values())
         square = np.floor(np.nan_to_num(xy - np.nanmin(xy, axis=0, initial=np.inf)) / DISTRICT_M)
         district: Ints = np.unique(square, axis=0, return_inverse=True)[1].ravel()
@@ -69,11 +70,9 @@ def _weekday(use: str) -> float:
     return LAND_USES[use].weekday / LAND_USES[use].per
 
 
-def _column(model: Model, use: str) -> Floats:
+def _column(model: Model, use: str) -> Floats | None:
+    """None for a column that holds something else under this name."""
     cells = model.nodes.get(use, pd.Series(np.nan, model.nodes.index))
     values = pd.to_numeric(cells, errors="coerce")
-    if (wrong := cells.notna() & (cells != "") & ~values.between(0, 1e9)).any():
-        problem = f"node {model.nodes['node_id'][wrong].iloc[0]} has {use} {str(cells[wrong].iloc[0])!r}"
-        fix = "Give a number from 0 up, or rename the column if it is not land use."
-        raise InputError(Fault(problem, fix, model.sources["nodes"], column=use))
-    return np.asarray(values.fillna(0), float)
+    is_wrong = cells.notna() & (cells != "") & ~values.between(0, 1e9)
+    return None if is_wrong.any() else np.asarray(values.fillna(0), float)

@@ -12,7 +12,7 @@ from scipy.cluster.vq import kmeans2
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
-from combsig.arrays import Flags, Floats, Ints
+from combsig.arrays import Flags, Floats, Ints, totals
 from combsig.demand.land_use import LandUses
 from combsig.model.geometry import in_metres, on_earth
 from combsig.model.labels import match
@@ -69,7 +69,7 @@ class RoadMap:
         local = local if self.length[local].sum() > 0.1 * self.length[self.is_street].sum() else self.is_street
         size = len(self.xy)
         km = self.length * local / 1000 / (1 + np.isin(self.tail * size + self.head, self.head * size + self.tail))
-        return LandUses(self.model, self.xy, np.bincount(np.r_[self.tail, self.head], np.tile(km / 2, 2), size))
+        return LandUses(self.model, self.xy, totals(np.r_[self.tail, self.head], np.tile(km / 2, 2), size))
 
     def cut_ends(self) -> Flags:
         """The nodes at which a motorway or a trunk road ends, as none does but at the edge of a map."""
@@ -181,11 +181,11 @@ class Zoning:
         roads, outline = self.roads, _outline(self.roads, streets=True)
         is_near = ~shapely.contains_xy(outline.buffer(-EDGE_MARGIN * np.sqrt(outline.area)), *roads.xy.T)
         is_end = _road_ends(roads) & is_near & roads.touching(roads.is_main | roads.is_slip)
-        is_end = (is_end & (self.sends | self.receives) | roads.cut_ends()) & (roads.model.nodes["control"] != "signal")
-        is_end &= roads.model.nodes["through"]
+        is_end = (is_end & (self.sends | self.receives) | roads.cut_ends()) & roads.model.nodes["through"].to_numpy()
+        is_end &= (roads.model.nodes["control"] != "signal").to_numpy()
         apart = roads.touching(roads.is_road & ~roads.is_street)
-        groups = self._side_by_side(roads.in_id_order(is_end.to_numpy() & ~apart))
-        return [self._gateway(nodes) for nodes in (*groups, *roads.in_id_order(is_end.to_numpy() & apart)[:, None])]
+        groups = self._side_by_side(roads.in_id_order(is_end & ~apart))
+        return [self._gateway(nodes) for nodes in (*groups, *roads.in_id_order(is_end & apart)[:, None])]
 
     def all_road_ends(self) -> list[Zone]:
         """Zones at the end of every road, for a network too small to drive round, such as one junction."""

@@ -54,6 +54,8 @@ def synthesise(
         model = _with_weights(model, zone_nodes, matrix) if were_made else model
     else:
         matrix, trials, found = _from_ends(gravity, ends or ends_of_own_zones(roads, zone_nodes), options, progress)
+    if ends is None and model.has_geometry and (unread := roads.land_use.unreadable):
+        notes.append(f"the nodes' {some(unread)} is not taken as land use, as not every cell is a number from 0 up.")
     if len(ours := retimable(model)):
         trials = trials or Trials(gravity, matrix)
         trials.assign(matrix)

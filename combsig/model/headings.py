@@ -37,8 +37,9 @@ _KEPT = r"(source|osm|sumo|utdf|gmns|tntp)( .*)?|osmid"
 _HARMLESS = re.compile(f"{_BOOKKEEPING}|{_NOTES}|{_KEPT}")
 _HARMLESS_IN = {
     "links": "count",
-    "nodes": "(origin|destination) weight|origins|destinations|population|jobs",
-    "stages": "today (green|cycle) s",
+    "nodes": "(origin|destination|made) weight|origins|destinations|population|jobs|gateway|houses|flats|"
+    "(business|shops|industry|school|college|hospital|hotel) m ?2|parking spaces",
+    "stages": "(today|guessed) (green|cycle) s",
     "counts": "(survey )?date|modelled|difference|geh|within flow limit",
 }
 _COORDINATES = re.compile("(point )?[xyz]( ?coord)?|lat(itude)?|lon(g|gitude)?|lng|easting|northing")

@@ -71,9 +71,8 @@ def test_edited_weights_overrule_the_map():
     assert 1 not in set(make_demand(first.replace(nodes=nodes)).demand["origin"])
 
 
-def test_a_land_use_that_is_no_number_is_refused():
-    with pytest.raises(combsig.InputError, match="column flats: node 0 has flats 'many'"):
-        make_demand(town(nodes={"flats": "many"}))
+def test_a_land_use_that_is_no_number_is_set_aside_with_a_note():
+    assert "flats is not taken as land use" in notes(make_demand(town(nodes={"flats": "many"})))
 
 
 def test_a_motorway_that_only_passes_by_carries_through_traffic():
