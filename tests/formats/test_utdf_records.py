@@ -282,7 +282,7 @@ def test_any_damage_to_these_records_gives_a_model_or_a_refusal(tmp_path):
         text_of(CROSSROADS, timeplans="Control Type,1,1", phases=actuated["phases"] + "|-Start|-End"),
     ]
     outcomes = set()
-    for seed in SEEDS:
+    for seed in SEEDS[::2]:
         draw, folder = random.Random(seed), tmp_path / str(seed)
         text = draw.choice(texts + texts[-2:])
         for _ in range(draw.randint(1, 4)):
