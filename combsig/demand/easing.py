@@ -10,7 +10,7 @@ from combsig.solver.solve import Progress
 
 SIZING_ROUNDS, REDIRECTING_ROUNDS, ROUNDS = 6, 7, 12
 JAMMED, EASED_TO = 0.97, 0.9  # of capacity
-GENTLEST = 0.5  # the least of its trips that a pair keeps in one round
+GENTLEST, MOST_RESTORED = 0.5, 1.25  # the least and the most by which a pair's trips are multiplied in one round
 MOST_REDIRECTED = 2.0  # the factor by which a zone's other trips may make up for those that it loses
 _BALANCING_PASSES = 30
 
@@ -21,7 +21,7 @@ def eased(trials: Trials, trips: Floats, progress: Progress, *, by_size: bool = 
     At first those trips go to other places, so that the zones keep their trip ends as far as they can. With `by_size`,
     trips also move towards the main roads that are quiet for their size, since roads are built for their traffic.
     """
-    first, kept = trips, np.ones(trips.shape)
+    first, (kept, sized) = trips, np.ones((2, *trips.shape))
     for turn in range(ROUNDS):
         trials.assign(trips)
         saturation, is_sizing = np.maximum(*trials.saturation()), by_size and turn < SIZING_ROUNDS
@@ -30,11 +30,14 @@ def eased(trials: Trials, trips: Floats, progress: Progress, *, by_size: bool = 
             break
         progress(f"Fitting the trips to the roads, round {turn + 1}: {is_jammed.sum():,} places would jam")
         factors = np.where(is_jammed, np.maximum(EASED_TO / np.maximum(saturation, EASED_TO), GENTLEST), 1.0)
-        kept *= (less := trials.least_on_routes(factors))
+        less = trials.least_on_routes(factors)
+        # A pair that lost more than it had to gets some back.
+        more = trials.least_on_routes(np.clip(EASED_TO / np.maximum(saturation, 1e-9), 1, MOST_RESTORED))
+        kept = np.minimum(kept * less * (more if turn < REDIRECTING_ROUNDS - 1 else 1), 1)
         if is_sizing:  # both ways alike, as a road's size says nothing of the peak's direction
             pull = trials.mean_on_routes(_short_of_size(trials))
-            kept *= np.exp(np.where((pull != 0) & (pull.T != 0), (pull + pull.T) / 2, 0))
-        trips = _rebalanced(first, kept) if turn < REDIRECTING_ROUNDS else trips * less
+            sized *= np.exp(np.where((pull != 0) & (pull.T != 0), (pull + pull.T) / 2, 0))
+        trips = _rebalanced(first, kept * sized) if turn < REDIRECTING_ROUNDS else trips * less
     return trips
 
 
