@@ -71,6 +71,7 @@ def test_average_greens_that_are_not_changed_give_back_the_same_file(tmp_path):
 
 @pytest.mark.parametrize("greens", [AVERAGE, "2,62,,13,8,56,,13"])
 def test_new_timings_keep_the_least_splits_that_the_averages_do_not(tmp_path, greens):
-    result = combsig.solve(imported(tmp_path, greens))
+    result = combsig.solve(model := imported(tmp_path, greens))
+    assert (model.stages["green_s"] < model.stages["min_green"]).any()
     notes, apart = round_trip(result, tmp_path / "UTDF.csv", tmp_path)
     assert notes.startswith("Retimed 1 of 1") and apart[1] <= 1
