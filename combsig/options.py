@@ -168,7 +168,7 @@ class EstimateOptions(FitOptions, CountOptions, SolveOptions, total=False):
 MatrixName = Annotated[str | None, Option("Which matrix, if the file has several.", metavar="NAME")]
 
 
-class DemandOptions(TypedDict, total=False):
+class DemandOptions(CountOptions, total=False):
     """The options of `make_demand` and `combsig demand`."""
 
     zones: Annotated[File | DataFrame | None, Option("A layer of zone polygons or points.")]
@@ -183,6 +183,7 @@ class DemandOptions(TypedDict, total=False):
     time_of_day: Annotated[TimeOfDay, Option("The morning peak, the evening peak, or an hour between them.", "morning")]
     decay: Annotated[float, Option("Trips fall off as exp(-decay x minutes).", 0.1, low=0, high=10)]
     power: Annotated[float, Option("Trips also fall off as minutes to minus this power.", 0.0, low=0, high=10)]
+    counts: Annotated[File | DataFrame | None, Option("Traffic counts, to which the level and the pattern are fitted.")]
     matrix: Annotated[File | None, Option("Use this matrix and make none.")]
     matrix_name: MatrixName
     replace: Annotated[bool, Option("Set aside demand that is not synthetic.", False)]

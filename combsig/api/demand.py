@@ -1,12 +1,13 @@
 """Demand: making it for a model that lacks it, checking it against counts, and fitting it to them."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 import pandas as pd
 
 from combsig.api.solving import as_model, as_result
-from combsig.demand.counts import locate_counts, validate_flows
+from combsig.demand.counts import Counts, locate_counts, validate_flows
 from combsig.demand.estimation import estimate_matrix
 from combsig.demand.synthesis import NOTE, synthesise, with_demand
 from combsig.demand.trip_ends import given_ends
@@ -36,7 +37,7 @@ def make_demand(model: Model, *, progress: Progress | None = None, **options: Un
     progress : callable, optional
         Called with a line of text as each level of traffic is tried.
     **options
-        The flags of `combsig demand`. `zones` and `trip_ends` may be files or data frames.
+        The flags of `combsig demand`. `zones`, `trip_ends` and `counts` may be files or data frames.
 
     Returns
     -------
@@ -57,6 +58,12 @@ def make_demand(model: Model, *, progress: Progress | None = None, **options: Un
         raise InputError(Fault("--zones and --zone-count both give zones", "Leave one out."))
     if matrix and (trips or population or trip_ends is not None):
         raise InputError(Fault("--matrix is the whole demand", "Leave out --trips, --trip-ends and --population."))
+    if chosen["counts"] is not None and (matrix or trips):
+        fix = "Leave one out. `combsig estimate` fits a given matrix to counts."
+        raise InputError(Fault(f"--counts and --{'matrix' if matrix else 'trips'} both set the number of trips", fix))
+    if chosen["counts"] is None and (chosen["hour"] or chosen["day"]):
+        fix = "Add --counts, or choose the demand's hour with --time-of-day."
+        raise InputError(Fault("--hour and --day choose among counts, and there are none", fix))
     if population and zones is None and trip_ends is None:
         raise InputError(Fault("--population names a column, but of no file", "Add --zones or --trip-ends."))
     if len(model.demand) and not (chosen["replace"] or model.settings.synthetic_demand):
@@ -90,8 +97,15 @@ def make_demand(model: Model, *, progress: Progress | None = None, **options: Un
             [f"read from {Path(matrix).name}.", *demand.attrs["notes"], *notes, *replaces],
             synthetic=False,
         )
-    model, demand, made = synthesise(model, table, chosen, progress or (lambda _: None))
+    counts = None if chosen["counts"] is None else _located(chosen["counts"], model, chosen)
+    model, demand, made = synthesise(model, table, counts, chosen, progress or (lambda _: None))
+    made += counts.notes if counts else []
     return with_demand(model, demand, made + notes + replaces, synthetic=True)
+
+
+def _located(source: pd.DataFrame | str | Path, model: Model, options: Mapping[str, Any]) -> Counts:
+    chosen = completed(CountOptions, only(CountOptions, options))
+    return locate_counts(read_counts(source, model._encoding), model, **chosen)
 
 
 def _came_with_demand(model: Model) -> bool:
@@ -137,8 +151,7 @@ def validate(
     1.0
     """
     result = as_written(result) if isinstance(result, Result) else as_result(result)
-    table = read_counts(counts, result.model._encoding)
-    return validate_flows(result, locate_counts(table, result.model, **completed(CountOptions, options)))
+    return validate_flows(result, _located(counts, result.model, completed(CountOptions, options)))
 
 
 @public
@@ -178,6 +191,4 @@ def estimate(
     """
     limits, model = completed(FitOptions, only(FitOptions, options)), as_model(model)
     chosen = solve_options(model.settings.run, **only(SolveOptions, options))
-    table = read_counts(counts, model._encoding)
-    located = locate_counts(table, model, **completed(CountOptions, only(CountOptions, options)))
-    return estimate_matrix(model, located, chosen, limits, progress)
+    return estimate_matrix(model, _located(counts, model, options), chosen, limits, progress)

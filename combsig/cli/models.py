@@ -77,12 +77,12 @@ def demand(
 ) -> None:
     """Give a model zones, connectors and synthetic trips."""
     from combsig.api.demand import make_demand
-    from combsig.demand.synthesis import NOTE
+    from combsig.demand.synthesis import is_on_demand
     from combsig.io.atomic import check_output
     from combsig.io.model_folder import check_changeable, model_inputs, read_model, update_model, write_model
 
     before, folder = read_model(model), model if model.is_dir() else model.parent
-    inputs = [*model_inputs(model), *map(options.get, ("zones", "trip_ends", "matrix"))]
+    inputs = [*model_inputs(model), *map(options.get, ("zones", "trip_ends", "matrix", "counts"))]
     if output and output.resolve() != folder.resolve():
         check_output(output, inputs=inputs, model=True)
         options["replace"] = True
@@ -92,7 +92,7 @@ def demand(
     with progress() as show:
         after = make_demand(before, progress=show, **options)
     note(text for text in after.notes if text.startswith(WARNING))
-    note(text for text in after.settings.notes if text.startswith(NOTE))
+    note(text for text in after.settings.notes if is_on_demand(text))
     rezoned = before.nodes["zone_id"].isna().any() and ("zones" in options or "zone_count" in options)
     if output:
         write_model(after, output)

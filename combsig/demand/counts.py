@@ -15,7 +15,7 @@ from combsig.model.labels import match
 from combsig.model.model import Model
 from combsig.model.schema import Column, Table
 from combsig.results.findings import GOOD_GEH, TAG_SHARE, Validation
-from combsig.results.result import Result, route_links
+from combsig.results.result import Result, RouteFlows
 from combsig.wording import WARNING, counted, either, some
 
 SCREENLINE_WITHIN = 5.0  # per cent
@@ -49,9 +49,9 @@ class Counts:
     then: Ints
     notes: list[str]
 
-    def passes(self, result: Result) -> sparse.csr_array:
+    def passes(self, model: Model, routes: RouteFlows) -> sparse.csr_array:
         """How often each route in use (a column) is seen by each count (a row)."""
-        routes, size, turn = result.routes, len(result.links), self.then >= 0
+        size, turn = len(model.links), self.then >= 0
         shape = (len(self.table), len(routes.flow))
         on_links = sparse.csr_array((np.ones((~turn).sum()), (self.at[~turn], self.first[~turn])), (shape[0], size))
         route = np.repeat(np.arange(shape[1]), np.diff(routes.start))
@@ -59,10 +59,11 @@ class Counts:
         made = routes.links[steps].astype(np.int64) * size + routes.links[steps + 1]
         step, count = join(made, (self.first * size + self.then)[turn])
         on_turns = sparse.csr_array((np.ones(len(step)), (self.at[turn][count], route[steps[step]])), shape)
-        seen = (on_links @ route_links(result).T + on_turns).tocoo()
-        classes = result.model.classes["vehicle_class"]
+        over = sparse.csr_array((np.ones(len(route)), (routes.links, route)), (size, shape[1]))
+        seen = (on_links @ over + on_turns).tocoo()
+        classes = model.classes["vehicle_class"]
         wanted = match(self.table["vehicle_class"], classes)[seen.row]
-        driven = match(result.model.demand["vehicle_class"], classes)[routes.demand_row[seen.col]]
+        driven = match(model.demand["vehicle_class"], classes)[routes.demand_row[seen.col]]
         return sparse.csr_array((seen.data * ((wanted < 0) | (wanted == driven)), (seen.row, seen.col)), shape)
 
     def background(self, model: Model) -> Floats:
@@ -71,7 +72,7 @@ class Counts:
         return np.where(self.table["vehicle_class"] == "", fixed, 0.0)
 
     def modelled(self, result: Result) -> Floats:
-        return np.asarray(self.passes(result) @ result.routes.flow + self.background(result.model))
+        return np.asarray(self.passes(result.model, result.routes) @ result.routes.flow + self.background(result.model))
 
 
 def locate_counts(frame: pd.DataFrame, model: Model, *, hour: str | None = None, day: str | None = None) -> Counts:

@@ -143,7 +143,7 @@ class _Fitting:
         routes, trips = result.routes, result.model.demand["trips"].to_numpy()
         cells = routes.flow / trips[routes.demand_row], (np.arange(len(routes.flow)), routes.demand_row)
         shares = sparse.csr_array(cells, (len(routes.flow), len(trips)))
-        return sparse.csr_array(self._counts.passes(result)[self._used] @ shares)
+        return sparse.csr_array(self._counts.passes(result.model, routes)[self._used] @ shares)
 
 
 def _holding_out(counts: Counts, share: float, seed: int) -> Counts:

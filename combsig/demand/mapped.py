@@ -22,6 +22,10 @@ class Factors(NamedTuple):
     motorways: float = 1.0
     through: float = 1.0  # the odds that a trip from a gateway leaves by another
     decay: float = 1.0
+    # The peak's tide: trips that run this way are multiplied, and those that run against it divided.
+    eastward: float = 1.0
+    northward: float = 1.0
+    inward: float = 1.0
 
     @classmethod
     def at_level(cls, level: float) -> "Factors":
@@ -36,6 +40,7 @@ class MappedDemand:
         self.gateways, self.land_use = (gateways := Gateways(roads, zone_nodes)), roads.land_use
         self.gravity, self._hour, self._directness = gravity, hour, gateways.directness()
         self.in_hour = partial(MappedDemand, roads, zone_nodes, gravity)
+        self._places = np.nan_to_num(roads.xy[zone_nodes]) @ np.array([1, 1j])
         zone = np.full(len(roads.xy), -1)
         zone[zone_nodes[~gateways.is_gateway]] = np.flatnonzero(~gateways.is_gateway)
         joins = ~roads.is_road & (zone[roads.tail] >= 0)
@@ -63,4 +68,11 @@ class MappedDemand:
         origins = origins * np.sqrt(destinations.sum() / max(origins.sum(), 1e-9))
         trips = gravity.matrix(origins, destinations, seed)
         # A road that meets no other has its own two ends, which need not agree.
-        return np.asarray(trips * np.minimum(1, origins / np.maximum(trips.sum(axis=1), 1e-9))[:, None])
+        trips *= np.minimum(1, origins / np.maximum(trips.sum(axis=1), 1e-9))[:, None]
+        return np.asarray(trips * self._tide(factors))
+
+    def _tide(self, factors: Factors) -> Floats:
+        way, outside = self._places - self._places[:, None], self.gateways.is_gateway.astype(float)
+        way /= np.maximum(np.abs(way), 1e-9)
+        inward = outside[:, None] - outside
+        return np.asarray(factors.eastward**way.real * factors.northward**way.imag * factors.inward**inward)

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from combsig.arrays import Floats, Ints
+from combsig.demand.calibration import calibrated, of_the_map, of_trip_ends
+from combsig.demand.counts import Counts
 from combsig.demand.easing import eased
 from combsig.demand.gateways import GATEWAY
 from combsig.demand.gravity import Gravity
@@ -22,7 +24,7 @@ from combsig.model.labels import as_labels, match
 from combsig.model.model import Model
 from combsig.options import MAX_GRAVITY_ZONES, DemandOptions
 from combsig.solver.solve import Progress
-from combsig.wording import counted, percentage, some
+from combsig.wording import WARNING, counted, percentage, some
 
 NOTE = "Demand: "  # begins each note, so that making demand again can take the old ones away
 MADE_WEIGHT = "made_weight"  # the sum of a zone's two weights as they were written, to tell if they have been edited
@@ -31,7 +33,7 @@ _HOURS = {"morning": "a morning peak", "evening": "an evening peak", "off-peak":
 
 
 def synthesise(
-    model: Model, table: pd.DataFrame | None, options: DemandOptions, progress: Progress
+    model: Model, table: pd.DataFrame | None, counts: Counts | None, options: DemandOptions, progress: Progress
 ) -> tuple[Model, pd.DataFrame, list[str]]:
     """The model as it is to be run, its gravity matrix, and notes.
 
@@ -49,11 +51,16 @@ def synthesise(
     were_made = GATEWAY in nodes and nodes[GATEWAY].notna().all()
     if ends is None and model.has_geometry and (were_made or roads.land_use.is_mapped):
         matrix, trials, found = _from_the_map(
-            MappedDemand(roads, zone_nodes, gravity, options["time_of_day"]), options, progress
+            MappedDemand(roads, zone_nodes, gravity, options["time_of_day"]), counts, options, progress
         )
         model = _with_weights(model, zone_nodes, matrix) if were_made else model
     else:
-        matrix, trials, found = _from_ends(gravity, ends or ends_of_own_zones(roads, zone_nodes), options, progress)
+        sizes = ends or ends_of_own_zones(roads, zone_nodes)
+        matrix, trials, found = _from_ends(gravity, sizes, options, progress)
+        if counts:
+            trials, free = trials or Trials(gravity, matrix), of_trip_ends(gravity, sizes)
+            matrix, fit = calibrated(free, matrix, gravity, trials, counts, progress, ease=sizes.is_guess)
+            found = [f"from {sizes.source}", *found[1:], *fit]
     if ends is None and model.has_geometry and (unread := roads.land_use.unreadable):
         notes.append(f"the nodes' {some(unread)} is not taken as land use, as not every cell is a number from 0 up.")
     if len(ours := retimable(model)):
@@ -66,7 +73,7 @@ def synthesise(
 
 
 def _from_the_map(
-    demand: MappedDemand, options: DemandOptions, progress: Progress
+    demand: MappedDemand, counts: Counts | None, options: DemandOptions, progress: Progress
 ) -> tuple[Floats, Trials | None, list[str]]:
     """The first note tells where the matrix is from."""
     gravity, land, hour = demand.gravity, demand.land_use, options["time_of_day"]
@@ -83,7 +90,12 @@ def _from_the_map(
     notes = [f"for {_HOURS[hour]}, from {'the land use on the map' if land.is_mapped else 'the streets alone'}"]
     if land.is_mapped and land.bare > 0.005:
         notes.append(f"where the map is bare, trip ends are guessed from the streets: {land.bare:.0%} of them.")
-    if not land.is_mapped:
+    cuts = _easing_notes(wanted, matrix)
+    if counts:
+        free = of_the_map(demand, Factors.at_level(level))
+        matrix, fit = calibrated(free, matrix, gravity, trials, counts, progress, ease=True)
+        notes += fit
+    elif not land.is_mapped:
         notes.append("the model has no land use, so the level is one that makes the streets busy.")
     elif abs(level - 1) > 0.05:
         why = "the streets could not carry more" if level < 1 else "so much of the map is bare"
@@ -93,7 +105,7 @@ def _from_the_map(
         notes.append(
             f"{through:.0%} of the trips pass through the area, and {1 - through - within:.0%} have one end outside it."
         )
-    notes += _easing_notes(wanted, matrix)
+    notes += cuts
     return matrix * (options["trips"] or matrix.sum()) / matrix.sum(), trials, notes
 
 
@@ -143,10 +155,14 @@ def _with_weights(model: Model, zone_nodes: Ints, matrix: Floats) -> Model:
     return model.replace(nodes=model.nodes.assign(**dict(zip([*WEIGHTS, MADE_WEIGHT], weights, strict=True))))
 
 
+def is_on_demand(note: str) -> bool:
+    return note.removeprefix(WARNING).startswith(NOTE)
+
+
 def with_demand(model: Model, demand: pd.DataFrame, notes: list[str], *, synthetic: bool) -> Model:
     """The model with this demand, and these notes in place of those on its earlier demand."""
-    kept = [note for note in model.settings.notes if not note.startswith(NOTE)]
-    all_notes = (*kept, *(NOTE + note for note in notes))
+    kept = [note for note in model.settings.notes if not is_on_demand(note)]
+    all_notes = (*kept, *(WARNING * note.startswith(WARNING) + NOTE + note.removeprefix(WARNING) for note in notes))
     return model.replace(
         demand=demand, settings=dataclasses.replace(model.settings, synthetic_demand=synthetic, notes=all_notes)
     )
