@@ -418,7 +418,9 @@ def _size_queues(
             note, place = notes[p], places[notes[p]["move"]]
             size["mean_queue_veh"] += max(min(note["left"], closes) - max(note["ready"], opens[queue]), 0.0) / period
             first, after = math.ceil(note["ready"] / tick), math.ceil(note["left"] / tick)
-            joined[first], joined[after], last = joined[first] + 1, joined[after] - 1, max(last, after)
+            joined[first] += 1
+            joined[after] -= 1  # which is the same tick, after a very short wait
+            last = max(last, after)
             if notes[note["owner"]]["queued"] < STOP_S or place["part"] == WAITING_SPACE:
                 continue
             if place["outside"]:
