@@ -171,8 +171,12 @@ class _Coordination:
         if limits["cycles"] != "keep":
             span = cycle_range(self._network.junctions, "common", limits["min_cycle"], limits["max_cycle"])
             low, high = math.ceil(span[0][0]), max(math.floor(span[1][0]), math.ceil(span[0][0]))
+            locked = [cycle for cycle in np.delete(best.plan.cycles, free) if low <= cycle <= high]
             for cycle in np.round(np.geomspace(low, high, 1 + math.ceil(math.log(high / low) / math.log(CYCLE_RATIO)))):
-                if np.abs(best.plan.cycles[free] / cycle - 1).max() > (CYCLE_RATIO - 1) / 4:
+                # A wave passes a locked signal only at its very cycle, so that is tried in place of one near it.
+                if alike := [own for own in locked if abs(own / cycle - 1) <= (CYCLE_RATIO - 1) / 2]:
+                    plans.append((self._moves.at_cycle(best.plan, free, max(alike, key=alike.count)), best))
+                elif np.abs(best.plan.cycles[free] / cycle - 1).max() > (CYCLE_RATIO - 1) / 4:
                     plans.append((self._moves.at_cycle(best.plan, free, cycle), best))
         return ((self._moves.at_cycle(plan, free, plan.cycles[free]), near) for plan, near in plans)
 

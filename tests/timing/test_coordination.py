@@ -92,6 +92,11 @@ def test_a_wave_is_built_round_a_locked_signal(coordinate):
     assert offsets["d"] == 13 and offsets["e"] == approx(33, abs=6)
 
 
+def test_the_others_may_take_a_locked_signal_s_cycle(coordinate):
+    model = street(cycles=[90, 90, 66, 90, 90], locked={"d": 1})
+    assert set(by_signal(coordinate(model, rounds=12, cycles="common"), "cycle_s")) == {66}
+
+
 def test_signals_that_should_run_together_are_given_one_cycle(coordinate):
     cycles = by_signal(coordinate(street(cycles=[60, 77, 64, 90, 71]), rounds=12, cycles="each"), "cycle_s")
     assert cycles.nunique() == 1
