@@ -28,7 +28,7 @@ from combsig.results.findings import RANGE_HEADINGS
 from combsig.results.result import Result, flows_digest
 from combsig.solver.solve import Progress
 from combsig.study import appraisal
-from combsig.study.comparison import start_warnings
+from combsig.study.comparison import start_warnings, unfelt_warnings
 from combsig.study.drained import with_drained_roads
 from combsig.study.scenario import Scenario, solve_variant
 from combsig.version import __version__
@@ -89,7 +89,7 @@ def run_job(job: Job, base_files: Files) -> Outcome:
             result = with_drained_roads(solve_variant(variant, job.options, base))
             found = {"comparison": compare(base, result)}
             row = figures_of(result) | {name: found["comparison"].summary[name] for name in CHANGES}
-            row["warning"] = " ".join(start_warnings(base, result))
+            row["warning"] = " ".join(start_warnings(base, result) + unfelt_warnings(base, result))
             if job.appraise:
                 found["appraisal"] = appraisal.appraise(base.model, variant, job.options)
                 row |= _verdict_of(found["appraisal"].summary, row)

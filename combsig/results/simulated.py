@@ -225,8 +225,8 @@ def findings(simulation: Simulation) -> list[str]:
         name, delay = node_names(simulation, worst["node_id"])[0], worst["delay_s"].iloc[0]
         found.append(f"Most time is lost at {name}, {delay:,.0f} s a vehicle.")
     if len(causes := blockers(simulation)):
-        places = counted(len(notable_blocking(simulation)), "place")
-        found.append(f"Queues block back at {places}, most of all from {causes['name'].iloc[0]}.")
+        links = counted(len(notable_blocking(simulation).drop_duplicates(["link_id", "node_id"])), "link")
+        found.append(f"Queues block {links}, most of all from {causes['name'].iloc[0]}.")
     else:
         found.append(f"No queue blocks a link for as much as {NOTABLE_SHARE:.0%} of the time.")
     return found

@@ -129,6 +129,22 @@ def start_warnings(base: Result, other: Result) -> list[str]:
     return [COULD_BE_THE_START] * (responding and not alike and abs(after - before) <= EQUILIBRIA_APART * before)
 
 
+def unfelt_warnings(base: Result, other: Result) -> list[str]:
+    """A warning if offsets or bays differ, and the delay formula knows nothing of them."""
+    if "platoon" in (delay := other.summary["options"]["delay"], base.summary["options"]["delay"]):
+        return []
+    before, after = (each.stages.groupby("node_id")["offset_s"].first().fillna(0) for each in (base, other))
+    offsets = any(before.get(node, offset) != offset for node, offset in after.to_dict().items())
+    old, new = (each.model.turns[["from_link", "to_link", "bay_length"]].dropna() for each in (base, other))
+    bays = set(new.itertuples(index=False)) - set(old.itertuples(index=False))
+    if changed := " and ".join(["offsets"] * offsets + ["bay lengths"] * bool(bays)):
+        return [
+            f"The {changed} differ from the base's, but --delay {delay} does not feel them, so these figures leave "
+            "their effect out. Use --delay platoon, or `combsig simulate`."
+        ]
+    return []
+
+
 def cost_warnings(base: Result, other: Result, not_compared: float) -> list[str]:
     """What keeps the two results' costs from being compared in full."""
     before, after, warnings = base.summary["options"], other.summary["options"], []
@@ -141,7 +157,7 @@ def cost_warnings(base: Result, other: Result, not_compared: float) -> list[str]
             f"{not_compared:,.6g} trips have a zone, a class or a route in only one of the runs. "
             "They are in the totals, but not in the benefit."
         )
-    return warnings
+    return warnings + unfelt_warnings(base, other)
 
 
 def _warnings(base: Result, other: Result, not_compared: float) -> list[str]:

@@ -16,7 +16,7 @@ from combsig.results.result import Result
 from combsig.solver.restart import restart
 from combsig.solver.solve import Progress
 from combsig.study.changes import CHANGES, Change, as_list, refusal
-from combsig.study.comparison import start_warnings
+from combsig.study.comparison import start_warnings, unfelt_warnings
 from combsig.wording import listing, quoted
 
 MAX_CHANGES = 1000
@@ -136,7 +136,7 @@ def solve_variant(
     warnings = list(result.summary["warnings"])
     if not base.summary["converged"]:
         warnings.append("The base had not converged, so some differences from it are not the scenario's doing.")
-    warnings += start_warnings(base, result)
+    warnings += start_warnings(base, result) + unfelt_warnings(base, result)
     return labelled(replace(result, summary=result.summary | {"warnings": warnings}), variant)
 
 

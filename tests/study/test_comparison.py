@@ -56,3 +56,19 @@ def test_a_cold_start_and_other_weights_are_warned_of(base):
     warnings = " ".join(combsig.compare(base, combsig.solve(TOWN, gamma=0.5)).summary["warnings"])
     assert "gamma None and 0.5" in warnings
     assert "did not start from this base" in warnings
+
+
+@pytest.mark.parametrize("changed", ["offsets", "bay lengths"])
+def test_a_change_that_the_delay_formula_cannot_feel_is_not_passed_off_as_no_effect(base, changed):
+    turn = TOWN.turns[~TOWN.turns["banned"].astype(bool)][["node_id", "from_link", "to_link"]].to_dict("records")[0]
+    scenario = {
+        "offsets": {"change_signal": {"node_id": turn["node_id"], "offset_s": 17}},
+        "bay lengths": {"change_turn": turn | {"bay_length": 17}},
+    }[changed]
+
+    def told(found):
+        return sum(warning.startswith(f"The {changed} differ") for warning in found.summary["warnings"])
+
+    other = combsig.solve(TOWN, scenario=scenario, start_from=base)
+    assert (told(other), told(combsig.compare(base, other)), told(combsig.compare(other, other))) == (1, 1, 0)
+    assert not told(combsig.solve(TOWN, scenario=scenario, delay="platoon", policy="fixed"))

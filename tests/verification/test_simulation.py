@@ -12,7 +12,7 @@ from pytest import approx
 
 import combsig
 from benchmarks.random_models import random_model
-from combsig.results.simulated import SIMULATION_COLUMNS, SIMULATION_KEYS
+from combsig.results.simulated import SIMULATION_COLUMNS, SIMULATION_KEYS, findings
 from combsig.simulation.runs import Simulator
 
 SPEED = 15.0  # m/s
@@ -97,6 +97,15 @@ def test_random_arrivals_come_near_websters_whole_formula(saturation):
     assert found.summary["lost_s"] == approx(webster, rel=0.1)
 
 
+def test_waits_of_under_a_second_do_not_shorten_the_longest_queue():
+    result = street(700, [900, 300], {"b": (22, 40)})
+    simulator = Simulator(result, {"runs": 1, "seed": 0, "arrivals": "random", "dispersion": 0})
+    visits, seconds = simulator.trajectories().query("row == 0"), np.arange(4000)[:, None]
+    left, waited = visits["left"].to_numpy(), visits["waited"].to_numpy()
+    waiting = ((left - waited <= seconds) & (seconds < left)).sum(axis=1)
+    assert turn(combsig.simulate(result, runs=1, dispersion=0), "ab").max_queue_veh == waiting.max()
+
+
 def test_following_a_slower_driver_is_no_queue():
     found = combsig.simulate(street(701, [900, 900], {}), arrivals="even")
     assert found.summary["lost_s"] == approx(found.summary["lost_running_s"], abs=0.1)
@@ -168,6 +177,12 @@ def test_the_cause_is_the_head_of_the_chain():
         ["bc", "cd", "d"],
     ]
     assert found.junctions["blocking_s"].tolist() == approx([0, 0, found.blocking["blocked_s"].sum()], abs=60)
+
+
+def test_a_link_that_is_blocked_in_two_ways_is_counted_once():
+    found = combsig.simulate(street(1200, [300, 60, 300], {"b": (45,), "c": (15,)}), runs=1)
+    assert found.blocking[["link_id", "kind"]].to_numpy().tolist() == [["ab", "entry"], ["ab", "link"]]
+    assert findings(found)[-1] == "Queues block 1 link, most of all from node c."
 
 
 def test_a_turns_queue_is_the_same_on_one_link_or_on_several_short_ones():
@@ -319,6 +334,7 @@ def test_every_figure_is_described_finite_and_within_its_bounds(found):
         assert (np.isfinite(figures) & (figures >= 0)).all()
         assert (table["served"] <= table["wanted"]).all()
         assert (table["mean_queue_m"] <= table["max_queue_m"] + 1e-6).all()
+    assert (turns["mean_queue_veh"] <= turns["max_queue_veh"] + 0.01).all()  # the longest is read each second
     assert (links["max_queue_m"] <= links["length_m"] + 1e-6).all()
     assert (links["full_share"] <= 1 + 1e-9).all()
     assert not (turns[["stops", "arrivals_on_green"]] > 1).any(axis=None)
