@@ -60,7 +60,11 @@ def synthesise(
         if counts:
             trials, free = trials or Trials(gravity, matrix), of_trip_ends(gravity, sizes)
             matrix, fit = calibrated(free, matrix, gravity, trials, counts, progress, ease=sizes.is_guess)
-            found = [f"from {sizes.source}", *found[1:], *fit]
+            found = [
+                f"from {sizes.source}",
+                *_shortfalls(gravity, dataclasses.replace(sizes, are_trips=False), matrix),
+                *fit,
+            ]
     if ends is None and model.has_geometry and (unread := roads.land_use.unreadable):
         notes.append(f"the nodes' {some(unread)} is not taken as land use, as not every cell is a number from 0 up.")
     if len(ours := retimable(model)):
@@ -90,7 +94,6 @@ def _from_the_map(
     notes = [f"for {_HOURS[hour]}, from {'the land use on the map' if land.is_mapped else 'the streets alone'}"]
     if land.is_mapped and land.bare > 0.005:
         notes.append(f"where the map is bare, trip ends are guessed from the streets: {land.bare:.0%} of them.")
-    cuts = _easing_notes(wanted, matrix)
     if counts:
         free = of_the_map(demand, Factors.at_level(level))
         matrix, fit = calibrated(free, matrix, gravity, trials, counts, progress, ease=True)
@@ -105,7 +108,7 @@ def _from_the_map(
         notes.append(
             f"{through:.0%} of the trips pass through the area, and {1 - through - within:.0%} have one end outside it."
         )
-    notes += cuts
+    notes += [] if counts else _easing_notes(wanted, matrix)
     return matrix * (options["trips"] or matrix.sum()) / matrix.sum(), trials, notes
 
 
