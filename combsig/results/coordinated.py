@@ -56,6 +56,8 @@ def how_sure(result: Result) -> list[str]:
             "On days with more traffic, other routes and other capacities, it loses "
             f"{best['guarded_lost_s']:,.1f} s against {today['guarded_lost_s']:,.1f} s."
         )
+        if plans["lost_s"].min() < best["lost_s"]:
+            said.append("The plan is chosen by those days, so another may lose less in an ordinary hour.")
     if search["follows_counts"]:
         said.append(
             "This traffic follows the turns' counts, so `combsig simulate`, which does not, gives other figures."

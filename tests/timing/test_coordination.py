@@ -117,6 +117,14 @@ def test_a_plan_that_only_the_search_likes_is_set_aside(coordinate, monkeypatch)
     assert coordinated.saving(result).startswith("No plan was clearly better")
 
 
+def test_a_plan_returned_over_one_that_loses_less_is_explained(coordinate):
+    result = coordinate(street(), rounds=2)
+    plans = result.extras["plans"]
+    assert "ordinary hour" not in " ".join(coordinated.how_sure(result))
+    plans.loc[plans["plan"] == "uncoordinated", "lost_s"] = plans["lost_s"].min() - 1
+    assert "ordinary hour" in " ".join(coordinated.how_sure(result))
+
+
 @pytest.mark.parametrize("moment", ["round 1", "judging"])
 def test_ctrl_c_keeps_the_best_plan_so_far(coordinate, moment):
     pressed = []
