@@ -13,6 +13,7 @@ from combsig.demand.synthesis import NOTE, synthesise, with_demand
 from combsig.demand.trip_ends import given_ends
 from combsig.demand.zones import add_zones, describes_own_zones, has_own_zones
 from combsig.errors import Fault, InputError
+from combsig.formats.utdf.overlay import counts_from_synchro, is_utdf
 from combsig.io.matrices import read_matrix
 from combsig.io.study_inputs import read_counts, read_trip_ends, read_zones
 from combsig.keywords import completed, only, public
@@ -105,7 +106,12 @@ def make_demand(model: Model, *, progress: Progress | None = None, **options: Un
 
 def _located(source: pd.DataFrame | str | Path, model: Model, options: Mapping[str, Any]) -> Counts:
     chosen = completed(CountOptions, only(CountOptions, options))
-    return locate_counts(read_counts(source, model._encoding), model, **chosen)
+    table = (
+        read_counts(source, model._encoding)
+        if isinstance(source, pd.DataFrame) or not is_utdf(Path(source))
+        else counts_from_synchro(Path(source), model)
+    )
+    return locate_counts(table, model, **chosen, time_of_day=options.get("time_of_day", "morning"))
 
 
 def _came_with_demand(model: Model) -> bool:
@@ -133,7 +139,7 @@ def validate(
         Results, or their folder.
     counts : DataFrame, str or Path
         A table in which each row is `link_id, count` or `from_link, to_link, count`, in veh/h; or in bins, with a
-        column of times or a column for each bin.
+        column of times or a column for each bin. Points or street names may stand for the ids. Or a Synchro file.
     **options
         `hour` and `day`, which choose among bins.
 

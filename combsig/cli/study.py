@@ -19,7 +19,9 @@ ToNode = Annotated[str, typer.Argument(metavar="TO_NODE", help="Where it ends.")
 _MAX_PAIRS = 5
 
 
-CountsFile = Annotated[Path, typer.Argument(metavar="COUNTS_CSV", help="link_id,count or from_link,to_link,count.")]
+CountsFile = Annotated[
+    Path, typer.Argument(metavar="COUNTS_CSV", help="Counts by link, turn, point or street, or a Synchro file.")
+]
 
 
 @flags_of(SolveOptions, without=("starts",))

@@ -1,6 +1,6 @@
 """Traffic counts: which links or turns each one means, and how well flows fit them by UK TAG unit M3.1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import geopandas as gpd
@@ -10,15 +10,20 @@ from scipy import sparse
 
 from combsig.arrays import Flags, Floats, Ints, join
 from combsig.demand.bins import hourly_counts
+from combsig.demand.published_counts import daily_heading, is_placed, match_sites, with_our_headings, with_places
+from combsig.demand.trip_rates import SHARE_OF_DAY
+from combsig.errors import Fault, InputError
 from combsig.model.checking import FaultLog, InputTable
 from combsig.model.labels import match
 from combsig.model.model import Model
-from combsig.model.schema import Column, Table
+from combsig.model.schema import LANE_FLOW, Column, Table
+from combsig.options import TimeOfDay
 from combsig.results.findings import GOOD_GEH, TAG_SHARE, Validation
 from combsig.results.result import Result, RouteFlows
 from combsig.wording import WARNING, counted, either, some
 
 SCREENLINE_WITHIN = 5.0  # per cent
+MOST_IN_AN_HOUR = 1.5  # times what a road is taken to carry
 
 
 # fmt: off
@@ -48,6 +53,7 @@ class Counts:
     first: Ints
     then: Ints
     notes: list[str]
+    unmatched: list[dict[str, Any]] = field(default_factory=list)
 
     def passes(self, model: Model, routes: RouteFlows) -> sparse.csr_array:
         """How often each route in use (a column) is seen by each count (a row)."""
@@ -75,32 +81,74 @@ class Counts:
         return np.asarray(self.passes(result.model, result.routes) @ result.routes.flow + self.background(result.model))
 
 
-def locate_counts(frame: pd.DataFrame, model: Model, *, hour: str | None = None, day: str | None = None) -> Counts:
+def locate_counts(
+    frame: pd.DataFrame,
+    model: Model,
+    *,
+    hour: str | None = None,
+    day: str | None = None,
+    time_of_day: TimeOfDay = "morning",
+) -> Counts:
     """Check a table of counts against a model. Raises one `InputError` with every fault."""
-    frame = hourly_counts(frame, COUNTS, hour, day)
+    schema = with_places(COUNTS) if (placed := is_placed(frame)) else COUNTS
+    frame = hourly_counts(with_our_headings(frame) if placed else frame, schema, hour, day)
+    if daily := daily_heading(frame):
+        frame = frame.rename(columns={daily: "count"})
     findings = FaultLog(notes=list(frame.attrs.get("notes", [])), own_columns=model.settings.own_columns)
-    rows = InputTable(COUNTS, frame, findings)
-    if rows.complete and "link_id" not in rows.headings and not {"from_link", "to_link"} <= rows.headings.keys():
+    rows = InputTable(schema, frame, findings)
+    if (
+        rows.complete
+        and not placed
+        and "link_id" not in rows.headings
+        and not {"from_link", "to_link"} <= rows.headings.keys()
+    ):
         problem = f"there is no column link_id, nor from_link and to_link (it has {some(frame.columns, 12)})"
-        rows.fault(problem, "Head the columns link_id,count or from_link,to_link,count.")
+        rows.fault(
+            problem, "Head the columns link_id,count or from_link,to_link,count, or give latitude and longitude."
+        )
         rows.complete = False
     if not rows.complete:
         raise findings.error()
     rows = _usable(rows, model)
+    if daily:
+        rows["count"] = rows["count"] * (share := SHARE_OF_DAY[time_of_day])
+        rows.warn(
+            f"column {daily} holds daily totals, and {100 * share:g}% of each is taken for the hour. That is a rule of "
+            "thumb, which misses the peak's direction. With a local factor, give a column count in veh/h."
+        )
     is_turn = ~rows.blank("from_link") | ~rows.blank("to_link")
     rows.refuse(is_turn & ~rows.blank("link_id"), "link_id", "the row names a link and a turn", "Empty one of them.")
     links = model.links[["link_id", *_ENDS]]
-    found = pd.concat(
-        [_on_links(rows, np.flatnonzero(~is_turn), links), _on_turns(rows, np.flatnonzero(is_turn), links)]
-    )
+    by_id = ~is_turn & ~(placed & rows.blank("link_id"))
+    found = pd.concat([_on_links(rows, np.flatnonzero(by_id), links), _on_turns(rows, np.flatnonzero(is_turn), links)])
     if findings.faults:
         raise findings.error()
+    sites = match_sites(rows, np.flatnonzero(~by_id & ~is_turn), model, frame.attrs.get("crs")) if placed else None
+    if sites:
+        found = pd.concat([found, pd.DataFrame({"at": sites.at, "first": sites.links, "then": -1})])
     at, first, then = found.sort_values("at", kind="stable")[["at", "first", "then"]].to_numpy(np.int64).T
-    table = _describe(rows, model, at, first, then)
+    kept, at = np.unique(at, return_inverse=True)
+    table = _describe(rows := rows.take(kept), model, at, first, then)
+    if sites:
+        table = table.assign(row=rows.rows, match=np.array(sites.said)[kept])
+    _doubt_hours(rows, model, at, first, refuse=placed)
     if repeats := table.duplicated([*COUNTS.names[:6], "vehicle_class"]).sum():
         said = "at the same place as an earlier one; each is used as a count of its own, and added to any screenline"
         findings.notes.append(f"{WARNING}{rows.file}: {counted(repeats, 'row')} {said}.")
-    return Counts(table, at, first, then, findings.notes)
+    return Counts(table, at, first, then, findings.notes, sites.unmatched if sites else [])
+
+
+def _doubt_hours(rows: InputTable, model: Model, at: Ints, first: Ints, *, refuse: bool) -> None:
+    """Counts that no such road could carry in an hour are most likely a day's."""
+    most = np.fmax(model.links["capacity"], LANE_FLOW * model.links["lanes"].fillna(1)).to_numpy(float)
+    if (over := rows["count"] > MOST_IN_AN_HOUR * np.bincount(at, most[first])).any():
+        problem = (
+            f"{counted(over.sum(), 'count')} far above what the road can carry in an hour: row {some(rows.rows[over])}"
+        )
+        fix = "If they are daily totals, head their column aadt."
+        if refuse and over.mean() > 0.5:
+            raise InputError(Fault(problem, fix, rows.file))
+        rows.warn(f"{problem}. {fix}")
 
 
 def _usable(rows: InputTable, model: Model) -> InputTable:
@@ -250,6 +298,7 @@ def validate_flows(result: Result, counts: Counts) -> Validation:
     fit = pd.DataFrame([{"set": name} | fit_figures(modelled[rows], count[rows]) for name, rows in sets.items()])
     gap = result.summary["relative_gap"]
     summary = fit_figures(modelled, count) | {"gap_percent": 100 * gap / (1 - gap), "notes": counts.notes}
+    summary |= {"unmatched": counts.unmatched} if counts.unmatched else {}
     summary["warnings"] = [] if result.summary["converged"] else ["The run did not converge, so its flows may change."]
     return Validation(result, table, fit, _screenlines(table), summary)
 

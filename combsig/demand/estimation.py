@@ -180,4 +180,5 @@ def _conclude(first: Result, best: Result, counts: Counts, rounds: pd.DataFrame,
         "notes": counts.notes,
         "warnings": warnings,
     }
+    summary |= {"unmatched": counts.unmatched} if counts.unmatched else {}
     return Estimate(model, before, after, demand, zones, rounds, summary)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from combsig.demand.bins import bin_headings
 from combsig.demand.counts import COUNTS
+from combsig.demand.published_counts import daily_heading, is_placed, with_our_headings, with_places
 from combsig.errors import Fault, InputError
 from combsig.io.columns import find_column, headings_with_units, rename_columns, respell_columns, with_other_names
 from combsig.io.layers import LAYERS, read_layer
@@ -35,11 +36,17 @@ _SIZE_NAMES = {
 
 
 def read_counts(source: _Source, encoding: str | None = None) -> pd.DataFrame:
-    """Read counts from CSV or a workbook. A data frame is taken as it is."""
+    """Read counts from CSV, a workbook or a layer. A data frame is taken as it is."""
     if isinstance(source, pd.DataFrame):
         return source
-    table = read_table(source, expect=[*COUNTS.names, "time", "date"], numbers=(), encoding=encoding, prefer="counts")
-    return respell_columns(rename_columns(plain_numbers(table, bin_headings(table, COUNTS)), {}, COUNTS), COUNTS)
+    if Path(source).suffix.lower() in LAYERS:
+        return read_layer(source, prefer="counts", encoding=encoding)
+    expect = [*with_places(COUNTS).names, "time", "date", "aadt", "lat", "lon"]
+    table, schema = read_table(source, expect=expect, numbers=(), encoding=encoding, prefer="counts"), COUNTS
+    if is_placed(table):
+        table, schema = with_our_headings(table), with_places(COUNTS)
+    flows = bin_headings(table, schema) or [heading for heading in [daily_heading(table)] if heading]
+    return respell_columns(rename_columns(plain_numbers(table, flows), {}, schema), schema)
 
 
 def read_plan(path: str | Path, encoding: str | None = None) -> pd.DataFrame:

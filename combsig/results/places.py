@@ -56,11 +56,11 @@ def as_node_ids(model: Model, text: object, *, signal: bool = False) -> list[Any
     word that names nothing is taken for an id, and comes back as it is for the caller to refuse.
     """
     label = as_label(text)
-    if match([label], model.nodes["node_id"])[0] >= 0 or not (words := _words(label)):
+    if match([label], model.nodes["node_id"])[0] >= 0 or not (words := plain_words(label)):
         return [text]
     nodes = _nodes(model)
     junctions = _by_controller(model, nodes)
-    found = [node for node in nodes if _words(node.name) == words]
+    found = [node for node in nodes if plain_words(node.name) == words]
     for whole in (True, False):
         for places in (nodes, junctions):
             found = found or _meeting(places, label, whole=whole)
@@ -79,7 +79,7 @@ def as_node_ids(model: Model, text: object, *, signal: bool = False) -> list[Any
 
 
 @cache
-def _words(text: str) -> Words:
+def plain_words(text: str) -> Words:
     """Case, accents and punctuation do not count."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
     return tuple(IN_FULL.get(word, word) for word in re.findall(r"\w+", re.sub("['’]", "", plain)))
@@ -107,7 +107,7 @@ def _by_controller(model: Model, nodes: list[_Place]) -> list[_Place]:
 
 def _fits(part: Words, street: str, *, whole: bool = False) -> bool:
     """Whether these words are a street's name, or a telling run of its words."""
-    name = _words(street)
+    name = plain_words(street)
     if whole or set(part) <= set(IN_FULL.values()):
         return bool(part) and part == name
     return any(name[at : at + len(part)] == part for at in range(len(name)))
@@ -115,8 +115,8 @@ def _fits(part: Words, street: str, *, whole: bool = False) -> bool:
 
 def _meeting(places: list[_Place], label: str, *, whole: bool) -> list[_Place]:
     """The places where the text, cut in two, fits two different streets."""
-    cuts = [(_words(label[: cut.start()]), _words(label[cut.end() :])) for cut in _BETWEEN.finditer(label)]
-    words = _words(label)
+    cuts = [(plain_words(label[: cut.start()]), plain_words(label[cut.end() :])) for cut in _BETWEEN.finditer(label)]
+    words = plain_words(label)
     # "North Broadway" is one street, though it may meet a South Broadway and a North Avenue.
     if not cuts and not any(_fits(words, street) for street in {s for place in places for s in place.streets}):
         cuts = [(words[:at], words[at:]) for at in range(1, len(words))]
@@ -134,13 +134,13 @@ def _meeting(places: list[_Place], label: str, *, whole: bool) -> list[_Place]:
 def _along(junctions: list[_Place], words: Words) -> list[_Place]:
     """The junctions whose streets hold any telling one of these words: the best fits first, and then the signals."""
     telling = set(words) - {*IN_FULL.values(), "and", "at"}
-    shared = [len(telling & {word for street in place.streets for word in _words(street)}) for place in junctions]
+    shared = [len(telling & {word for street in place.streets for word in plain_words(street)}) for place in junctions]
     order = sorted(range(len(junctions)), key=lambda at: (-shared[at], not junctions[at].signal))
     return [junctions[at] for at in order if shared[at] and len(junctions[at].streets) > 1]
 
 
 def _advice(junctions: list[_Place], words: Words) -> str:
-    known = {word for place in junctions for street in place.streets for word in _words(street)}
+    known = {word for place in junctions for street in place.streets for word in plain_words(street)}
     if not known:
         return "The model's links have no names, so give a node_id."
     meant = tuple(word if word in known else nearest(word, known) or "" for word in words[:_MOST_WORDS])

@@ -28,6 +28,7 @@ class OsmOptions(TypedDict, total=False):
     driving_side: Annotated[Side | None, side_option("the country's")]
     main_roads: Annotated[bool, Option("Leave out streets below tertiary.", False)]
     merge: Annotated[bool, Option("Make each dual-carriageway crossing one node.", True)]
+    synchro: Annotated[File | None, Option("A Synchro file of the same place, for its signals' plans and counts.")]
 
 
 SOURCE = "An .osm.pbf or .osm file, or a GeoPackage or GraphML file from OSMnx."
@@ -38,7 +39,12 @@ OPTIONS = OsmOptions
 def read(source: object, options: OsmOptions) -> "Model":
     from combsig.formats.osm.reader import read_osm
 
-    return read_osm(source, options)
+    if not options["synchro"]:
+        return read_osm(source, options)
+    from combsig.formats.utdf.overlay import read_synchro, with_synchro
+
+    theirs = read_synchro(path := Path(options["synchro"]))
+    return with_synchro(read_osm(source, options), theirs, path.name)
 
 
 def read_if_from_osmnx(source: Path, driving_side: Side | None) -> "Model | None":
