@@ -86,6 +86,19 @@ def synchro_file(path):
     shutil.copy(SAMPLES / "utdf/UTDF.csv", path)
 
 
+def synchro_streets(path, cross="Café St"):
+    """The streets of `synchro_file` as they might be mapped, a few metres off."""
+    osmium = pytest.importorskip("osmium", reason="needs the extra `osm`")
+    sketch = Sketch(path.parent, TEMPE)
+    sketch.way((-400, 5), (0, 0), (310, 4), (700, 0), name="East Main Street", highway="primary")
+    sketch.way((6, -400), (0, 0), (0, 400), name=cross, highway="secondary")
+    sketch.way((310, -400), (310, 4), highway="secondary")
+    sketch.node((0, 0), **SIGNAL)
+    with osmium.SimpleWriter(str(path)) as writer:
+        for item in osmium.FileProcessor(sketch.write()):
+            writer.add(item)
+
+
 def synchro_counts(path):
     shutil.copy(SAMPLES / "synchro/shared-lane.csv", path)
 
@@ -97,6 +110,7 @@ def example(name):
 FILES = {
     "city.osm.pbf": extract,
     "tempe.osm.pbf": extract,
+    "streets.osm.pbf": synchro_streets,
     "city": lambda path: combsig.write_model(grid(), path),
     "zones.gpkg": lambda path: quarters(zone_id=[1, 2, 3, 4]).to_file(path),
     "morning.omx": matrix,
@@ -116,6 +130,7 @@ _TEMPE = {"data/osm/tempe/tempe.osm.pbf": extract, "data/utdf/Tempe_UTDF/UTDF.cs
 # What each benchmark reads under COMBSIG_DATA.
 OUTSIDE_DATA = {
     "count_fitting": {"cases/anaheim": example("paper"), "data/utdf/Tempe_UTDF/UTDF.csv": synchro_file},
+    "counted_city": _TEMPE | {"data/osm/tempe/tempe.osm.pbf": synchro_streets},
     "optimised_cases": {"cases/anaheim": example("paper")},
     "osm_cities": _TEMPE,
     "osm_signals": _TEMPE,

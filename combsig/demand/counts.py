@@ -104,7 +104,8 @@ def locate_counts(
     ):
         problem = f"there is no column link_id, nor from_link and to_link (it has {some(frame.columns, 12)})"
         rows.fault(
-            problem, "Head the columns link_id,count or from_link,to_link,count, or give latitude and longitude."
+            problem,
+            "Head the columns link_id,count or from_link,to_link,count, or give latitude,longitude or street,at.",
         )
         rows.complete = False
     if not rows.complete:
@@ -140,7 +141,7 @@ def locate_counts(
 
 def _doubt_hours(rows: InputTable, model: Model, at: Ints, first: Ints, *, refuse: bool) -> None:
     """Counts that no such road could carry in an hour are most likely a day's."""
-    most = np.fmax(model.links["capacity"], LANE_FLOW * model.links["lanes"].fillna(1)).to_numpy(float)
+    most = np.fmax(model.links["capacity"].to_numpy(float), LANE_FLOW * model.links["lanes"].fillna(1).to_numpy(float))
     if (over := rows["count"] > MOST_IN_AN_HOUR * np.bincount(at, most[first])).any():
         problem = (
             f"{counted(over.sum(), 'count')} far above what the road can carry in an hour: row {some(rows.rows[over])}"

@@ -45,6 +45,7 @@ _PLACES = (
     Column("to_street", "text", "and that at the other"),
     Column("direction", "text", "the direction of travel", absent="both ways"),
 )
+_ENOUGH = {"x", "y"}, {"latitude", "longitude"}, {"street", "at"}, {"street", "from_street", "to_street"}
 _HOURLY = re.compile("volume|vol|flow|vph|veh_h|(hourly|peak(_hour)?)_(count|volume|vol|flow)")
 _DAILY = re.compile(r"(.*_)?(a?a[dw]t|aadf|a?awdt|daily|24_?(h|hrs?|hours?)|vpd|per_day|dtv)(_.*|\d+)?")
 _MOST_LISTED = 12
@@ -71,11 +72,11 @@ def is_placed(frame: pd.DataFrame) -> bool:
     ):
         return False
     places = _headings(frame).keys()
-    return _has_shapes(frame) or "street" in places or {"x", "y"} <= places or {"latitude", "longitude"} <= places
+    return _has_shapes(frame) or any(enough <= places for enough in _ENOUGH)
 
 
 def _has_shapes(frame: pd.DataFrame) -> bool:
-    return isinstance(frame, gpd.GeoDataFrame) and bool(frame.active_geometry_name) and frame.geometry.notna().any()
+    return isinstance(frame, gpd.GeoDataFrame) and bool(frame.active_geometry_name and frame.geometry.notna().any())
 
 
 def _headings(frame: pd.DataFrame) -> dict[str, Any]:

@@ -12,11 +12,11 @@ _BEARINGS = {
     name: 45.0 * at for at, full in enumerate(_POINTS) for name in (full, re.sub("orth|outh|ast|est", "", full))
 }
 _BOTH = re.compile(r"both(ways|directions)?|(2|two)way|bidirectional|combined|total|nb?sb?|sb?nb?|eb?wb?|wb?eb?")
-_ORDINALS = ("1st first", "2nd second", "3rd third", "4th fourth", "5th fifth", "6th sixth", "7th seventh", "8th eighth",
-             "9th ninth", "10th tenth")  # fmt: skip
+_ORDINALS = {"first": "1st", "second": "2nd", "third": "3rd", "fourth": "4th", "fifth": "5th", "sixth": "6th"}
+_ORDINALS |= {"seventh": "7th", "eighth": "8th", "ninth": "9th", "tenth": "10th"}
 _TYPES = {"ct": "court", "pl": "place", "cir": "circle", "ter": "terrace", "fwy": "freeway", "expy": "expressway"}
 _TYPES |= {"sq": "square", "cres": "crescent", "trl": "trail", "wy": "way", "pky": "parkway", "bl": "boulevard"}
-_SAME = _TYPES | {"saint": "street", "mt": "mount"} | dict(pair.split() for pair in _ORDINALS)
+_SAME = _TYPES | {"saint": "street", "mt": "mount"} | _ORDINALS
 _SAME |= {"ne": "northeast", "se": "southeast", "sw": "southwest", "nw": "northwest"}
 _KINDS = {*_TYPES.values(), *IN_FULL.values()} - {*_POINTS}
 _SIDE = re.compile(r"(?i)\s*([a-z]+)\.?(?:\s+of\s+|/o\s+)(.+)", re.S)

@@ -132,7 +132,8 @@ def _alignment(source: _Drawing, target: _Drawing, file: str) -> tuple[complex, 
     unnamed = [
         (a, b) for a in np.flatnonzero(source.is_signal)[:_MOST_VOTERS] for b in np.flatnonzero(target.is_signal)
     ]
-    for pairs, fewest in ((named, min(_FEWEST_NAMED, len(source.junctions))), (unnamed, _FEWEST_UNNAMED)):
+    with_names = sum(len(source.streets[node]) > 1 for node in source.junctions.tolist())
+    for pairs, fewest in ((named, min(_FEWEST_NAMED, with_names)), (unnamed, _FEWEST_UNNAMED)):
         if not pairs:
             continue
         nodes, others = np.array(pairs).T

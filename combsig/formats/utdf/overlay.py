@@ -1,5 +1,6 @@
 """A Synchro file's counts and plans, laid on another model of the same place."""
 
+import re
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
@@ -21,6 +22,7 @@ from combsig.wording import WARNING, by_weight, counted, some
 _ROWS = ["from_row", "to_row"]
 _KEYS = ["node_id", "from_link", "to_link"]
 _MOST_LISTED = 40
+_FLAG_ADVICE = re.compile(r" Give --.*")  # the flags of `import utdf` are not to be had here
 
 
 def is_utdf(path: Path) -> bool:
@@ -66,7 +68,9 @@ def with_synchro(model: Model, theirs: Model, file: str) -> Model:
     turns = turns.drop(columns=[*_ROWS, "count"]).merge(counts[[*_KEYS, "count"]], "outer", _KEYS)
     links = model.links.assign(stage=model.links["stage"].mask(model.links["to_node"].isin(ids), ""))
     theirs_said = [
-        f"{WARNING}{file}: {n.removeprefix(WARNING)}" for n in theirs.settings.notes if n.startswith(WARNING)
+        f"{WARNING}{file}: {_FLAG_ADVICE.sub('', n.removeprefix(WARNING))}"
+        for n in theirs.settings.notes
+        if n.startswith(WARNING)
     ]
     notes = tuple(by_weight([*overlay.notes, *model.settings.notes, *theirs_said]))
     return model.replace(
@@ -111,8 +115,8 @@ class _Overlay:
         lost = lost[~np.isin(match(lost["node_id"], self.theirs.nodes["node_id"]), [*self._doubts])]
         if len(lost):
             self.notes.warn(
-                f"{self.file}: {counted(len(lost), 'count')} left out, as the model lacks the arm, bans the turn or has "
-                f"a slip road for it: at its node {some(lost['node_id'], _MOST_LISTED)}."
+                f"{self.file}: {counted(len(lost), 'count')} left out, as the model lacks the arm, bans the turn "
+                f"or has a slip road for it: at its node {some(lost['node_id'], _MOST_LISTED)}."
             )
         return kept
 
