@@ -1,5 +1,6 @@
 from . import maps as maps
 from .api.batch import batch as batch
+from .api.city import city as city
 from .api.demand import estimate as estimate
 from .api.demand import make_demand as make_demand
 from .api.demand import validate as validate

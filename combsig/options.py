@@ -3,7 +3,7 @@
 A keyword, its flag and its key under `[run]` in model.toml share a name: `max_cycle` is `--max-cycle`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Protocol, runtime_checkable
@@ -34,6 +34,8 @@ else:
 
 Cycles = Literal["keep", "common", "each"]
 TimeOfDay = Literal["morning", "evening", "off-peak"]
+Side = Literal["left", "right"]
+BOX_FIX = "Give west,south,east,north in degrees, such as --bbox=-0.12,51.51,-0.09,51.52."
 MAX_GRAVITY_ZONES = 5_000
 APPRAISAL_STARTS = 16  # unless `starts` gives another number
 DISPERSION = 0.1  # the standard deviation of drivers' running times, as a share of the mean
@@ -41,6 +43,11 @@ DISPERSION = 0.1  # the standard deviation of drivers' running times, as a share
 
 def _cycle_limit(end: str, default: float) -> Option:
     return Option(f"The {end} cycle that may be chosen, in seconds.", default, metavar="S", low=10, high=600)
+
+
+def side_option(unset: str) -> Option:
+    """`driving_side`, for a format that otherwise goes by `unset`."""
+    return Option("The side of the road that traffic keeps to.", unset=unset, fix="Give --driving-side left or right.")
 
 
 # fmt: off
@@ -166,6 +173,7 @@ class EstimateOptions(FitOptions, CountOptions, SolveOptions, total=False):
 
 
 MatrixName = Annotated[str | None, Option("Which matrix, if the file has several.", metavar="NAME")]
+ModelledHour = Annotated[TimeOfDay, Option("The morning peak, the evening peak, or an hour between them.", "morning")]
 
 
 class DemandOptions(CountOptions, total=False):
@@ -180,13 +188,34 @@ class DemandOptions(CountOptions, total=False):
     population: Annotated[str | None, Option("The column that sizes the zones.", metavar="COLUMN")]
     trips: Annotated[float | None, Option(
         "Trips per hour in all.", metavar="N", low=1, high=1e9, unset="by the map and the roads")]
-    time_of_day: Annotated[TimeOfDay, Option("The morning peak, the evening peak, or an hour between them.", "morning")]
+    time_of_day: ModelledHour
     decay: Annotated[float, Option("Trips fall off as exp(-decay x minutes).", 0.1, low=0, high=10)]
     power: Annotated[float, Option("Trips also fall off as minutes to minus this power.", 0.0, low=0, high=10)]
     counts: Annotated[File | DataFrame | None, Option("Traffic counts, to which the level and the pattern are fitted.")]
     matrix: Annotated[File | None, Option("Use this matrix and make none.")]
     matrix_name: MatrixName
     replace: Annotated[bool, Option("Set aside demand that is not synthetic.", False)]
+
+
+class StreetOptions(TypedDict, total=False):
+    """Which streets of an OpenStreetMap extract are meant."""
+
+    bbox: Annotated[str | Iterable[float] | None, Option(
+        "Import only this box, in degrees.", metavar="W,S,E,N", fix=BOX_FIX)]
+    polygon: Annotated[File | None, Option("Import only this layer's polygons.")]
+    driving_side: Annotated[Side | None, side_option("the country's")]
+    main_roads: Annotated[bool, Option("Leave out streets below tertiary.", False)]
+
+
+class CityOptions(StreetOptions, total=False):
+    """The options of `city`."""
+
+    time_of_day: ModelledHour
+    counts: Annotated[File | DataFrame | None, Option("Fit the demand to these traffic counts.")]
+    verify: Annotated[bool, Option("Check the plan in SUMO.", False)]
+    time_limit: Annotated[float, Option("Search for the plan for this many seconds.", 150.0, metavar="S", low=0)]
+    seed: Annotated[int, Option("Another seed gives another search.", 0, low=0)]
+    threads: Annotated[int | None, Option("How many cores to use.", low=1, high=1024, unset="every core")]
 # fmt: on
 
 

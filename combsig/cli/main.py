@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from combsig.cli import formats, models, report, run, study, sumo
+from combsig.cli import city, formats, models, report, run, study, sumo
 from combsig.cli.output import say, warn
 from combsig.errors import InputError
 from combsig.version import __version__
@@ -26,7 +26,7 @@ BAD_INPUT = 2
 
 # As a study goes: try it, make a model, solve it, calibrate it, test changes, and question the results.
 _ORDER = (
-    *("demo", "example", "import", "demand", "check", "run", "report", "simulate", "validate", "estimate"),
+    *("demo", "city", "example", "import", "demand", "check", "run", "report", "simulate", "validate", "estimate"),
     *("appraise", "compare", "batch", "optimise", "verify", "time-space", "select-link", "route", "skim", "export"),
 )
 
@@ -102,6 +102,7 @@ def combsig(
 
 
 app.command()(run.demo)
+app.command()(city.city)
 app.command()(run.run)
 app.command()(run.optimise)
 app.command()(sumo.verify)

@@ -20,11 +20,13 @@ The help of these commands imports every format, so each loads numpy and pandas 
 from importlib import import_module
 from pkgutil import iter_modules
 from types import ModuleType
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, NamedTuple
 
 from combsig.errors import Fault, InputError
 from combsig.keywords import Option
 from combsig.options import File
+from combsig.options import Side as Side
+from combsig.options import side_option as side_option
 from combsig.wording import either
 
 _LISTED_FIRST = ("tntp", "osm", "gmns", "utdf", "gis", "sumo")
@@ -34,12 +36,6 @@ ALIASES = {"osmnx": "osm"}
 Crs = Annotated[str | object, Option("The CRS of the coordinates, such as EPSG:27700, if the files lack it.")]
 LengthUnit = Annotated[str | None, Option("The unit of the links' lengths: m, km, ft or mi.")]
 Matrix = Annotated[File | None, Option("Trips, long or square, as CSV, Excel or OMX.")]
-Side = Literal["left", "right"]
-
-
-def side_option(unset: str) -> Option:
-    """`driving_side`, for a format that otherwise goes by `unset`."""
-    return Option("The side of the road that traffic keeps to.", unset=unset, fix="Give --driving-side left or right.")
 
 
 class Export(NamedTuple):

@@ -234,7 +234,7 @@ def _manifest_of(folder: Path, *, model: bool = False) -> Manifest:
     names = sorted(_contents(folder))
     models = [PurePosixPath(name).parent for name in names if PurePosixPath(name).name == SETTINGS]
     return {
-        name: _checksum(folder / name) if model or PurePosixPath(name).parent in models else None
+        name: checksum(folder / name) if model or PurePosixPath(name).parent in models else None
         for name in names
         if name != MANIFEST
     }
@@ -265,7 +265,7 @@ def _own_files(folder: Path) -> Manifest:
     files = read_manifest(folder) or {}
     for name in [name for name in _contents(folder) if name.endswith(f"/{MANIFEST}") and name in files]:
         inner = name.removesuffix(MANIFEST)
-        files |= {inner + file: checksum for file, checksum in (read_manifest(folder / inner) or {}).items()}
+        files |= {inner + file: digest for file, digest in (read_manifest(folder / inner) or {}).items()}
     return files
 
 
@@ -279,10 +279,10 @@ def _added_files(folder: Path) -> list[str]:
 def edited_files(folder: Path) -> list[str]:
     """The files of a model that have changed since combsig wrote them."""
     own = _own_files(folder)
-    return [name for name in _contents(folder) if own.get(name) and own[name] != _checksum(folder / name)]
+    return [name for name in _contents(folder) if own.get(name) and own[name] != checksum(folder / name)]
 
 
-def _checksum(path: Path) -> str | None:
+def checksum(path: Path) -> str | None:
     if not path.is_file() or path.name == MANIFEST:
         return None
     with path.open("rb") as file:

@@ -20,7 +20,7 @@ from combsig.model.schema import TABLES
 from combsig.version import __version__
 
 BASE, TABLE, STAMP = "base", "results.csv", "batch.json"
-_DRAWN = (".png", ".html", ".xlsx")
+DRAWN = (".png", ".html", ".xlsx")
 
 
 def digest(*parts: Any) -> str:
@@ -77,7 +77,7 @@ def store(folder: Path, files: Mapping[str, bytes], made_from: str, row: Mapping
 
 def result_files(folder: Path) -> dict[str, bytes]:
     """What a worker needs of a results folder."""
-    return {name: (folder / name).read_bytes() for name in read_manifest(folder) or {} if not name.endswith(_DRAWN)}
+    return {name: (folder / name).read_bytes() for name in read_manifest(folder) or {} if not name.endswith(DRAWN)}
 
 
 def write_overview(folder: Path, table: pd.DataFrame, drawn: Mapping[str, bytes]) -> None:

@@ -166,7 +166,14 @@ class Folded:
     options: Sequence[tuple[str, str]] = ()
 
 
-Block = str | Lead | PageTable | Headlines | Bullets | Facts | Picture | Include | Folded
+@dataclass(frozen=True)
+class PageLinks:
+    """Files beside the page, each as its relative address, its name and what it holds."""
+
+    items: Sequence[tuple[str, str, str]]
+
+
+Block = str | Lead | PageTable | Headlines | Bullets | Facts | Picture | Include | Folded | PageLinks
 
 
 def note_blocks(notes: Sequence[str], heading: str = "") -> tuple[list[Block], list[str]]:

@@ -40,15 +40,27 @@ def plans_sections(result: Result) -> list[Section]:
     return [Section(opening, blocks, tab="Plans")]
 
 
-def _coordinated(result: Result) -> tuple[str, list[Block]]:
-    search, plans = result.summary["optimisation"], coordinated.plans_simulated(result)
+def saving_headlines(result: Result) -> list[Headline]:
+    """Of a coordinated plan. There are none unless it is new, and no gridlock hides its saving."""
+    plans = coordinated.plans_simulated(result)
     today, best = plans.iloc[0], plans.iloc[-1]
-    headlines = [
+    if not has_new_plan(result) or today["gridlock_share"] or best["gridlock_share"]:
+        return []
+    return [
         Headline(f"{number(best['lost_s'], 1)} s", "lost per trip", f"against {number(today['lost_s'], 1)} s"),
         Headline(f"{number(abs(best['change_pct']))}%", "less lost time", f"than under {today['name']}"),
         Headline(optimised.cycle_span(result), "cycle time"),
     ]
-    trusted = search["improved"] and not (today["gridlock_share"] or best["gridlock_share"])
+
+
+def _coordinated(result: Result) -> tuple[str, list[Block]]:
+    headlines = saving_headlines(result)
+    return coordinated.saving(result), [*[Headlines(headlines)] * bool(headlines), *simulated_plans(result)]
+
+
+def simulated_plans(result: Result) -> list[Block]:
+    """A coordinated plan beside the others, and what its saving rests on."""
+    search, plans = result.summary["optimisation"], coordinated.plans_simulated(result)
     columns = [
         words("Plan", _capitalised(plans["name"])),
         numbers("Lost per trip, s", plans["lost_s"], 1),
@@ -57,15 +69,13 @@ def _coordinated(result: Result) -> tuple[str, list[Block]]:
         *[numbers("On harder days, s", plans["guarded_lost_s"], 1, minor=True)] * search["safeguards"],
         numbers("Hours that lock, %", 100 * plans["gridlock_share"]),
     ]
-    blocks: list[Block] = [
-        *[Headlines(headlines)] * trusted,
+    return [
         " ".join(coordinated.how_sure(result)),
         PageTable(columns, "Lost time is what a trip takes beyond driving today's route on empty roads, non-stop."),
         *[_LOCKED] * bool(plans["gridlock_share"].any()),
         f"{_effort(search)} The plans were then judged on simulated hours that the search had not seen."
         + _FLATTERED * search["improved"],
     ]
-    return coordinated.saving(result), blocks
 
 
 def _optimised(result: Result) -> tuple[str, list[Block]]:

@@ -77,7 +77,7 @@ def report_page(result: Result, *, background: str | None = None) -> str:
     title = "What is the traffic like under this plan?" if opening else ""
     sections = [
         *opening,
-        Section(title, [Headlines(_headlines(result)), Include("map.html")], "Map" if mapped else ""),
+        Section(title, [Headlines(run_headlines(result)), Include("map.html")], "Map" if mapped else ""),
         _traffic_section(result, mapped=mapped),
         _delay_section(result),
         _greens_section(result, plans),
@@ -105,10 +105,10 @@ def summary_html(result: Result) -> str:
     worst = next((block for block in _delay_section(result).blocks if isinstance(block, PageTable)), None)
     facts = {"summary": result.summary, "gap": gap_text(result.summary), "caveats": caveats(result)}
     page = templates().get_template("notebook.html")
-    return page.render(replaced=replacement_notes(result), headlines=_headlines(result), worst=worst, **facts)
+    return page.render(replaced=replacement_notes(result), headlines=run_headlines(result), worst=worst, **facts)
 
 
-def _headlines(result: Result) -> list[Headline]:
+def run_headlines(result: Result) -> list[Headline]:
     summary, junctions = result.summary, result.junctions
     hours, delay, distance = (summary[key] for key in ("total_time_h", "total_delay_h", "total_distance_km"))
     trips, decimals = summary["trips_assigned"], 1 if hours < 100 else 0

@@ -1,32 +1,20 @@
 """An OpenStreetMap extract, or OSMnx's: roads, turn bans and guessed signals."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typing_extensions import TypedDict
-
-from combsig.formats import Side, side_option
 from combsig.formats.osm.fields import FIELDS as FIELDS
 from combsig.keywords import Option, completed
-from combsig.options import File
+from combsig.options import Side, StreetOptions
 
 if TYPE_CHECKING:
     from combsig.model.model import Model
 
-BOX_FIX = "Give west,south,east,north in degrees, such as --bbox=-0.12,51.51,-0.09,51.52."
 
-
-class OsmOptions(TypedDict, total=False):
+class OsmOptions(StreetOptions, total=False):
     """The options of `combsig import osm`."""
 
-    bbox: Annotated[
-        str | Iterable[float] | None, Option("Import only this box, in degrees.", metavar="W,S,E,N", fix=BOX_FIX)
-    ]
-    polygon: Annotated[File | None, Option("Import only this layer's polygons.")]
-    driving_side: Annotated[Side | None, side_option("the country's")]
-    main_roads: Annotated[bool, Option("Leave out streets below tertiary.", False)]
     merge: Annotated[bool, Option("Make each dual-carriageway crossing one node.", True)]
     synchro: Annotated[File | None, Option("A Synchro file of the same place, for its signals' plans and counts.")]
 

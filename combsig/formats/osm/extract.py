@@ -15,7 +15,6 @@ from shapely.geometry.base import BaseGeometry
 
 from combsig.errors import Fault, InputError, require
 from combsig.formats import Side
-from combsig.formats.osm import BOX_FIX
 from combsig.formats.osm.fields import ACCESS_KEYS
 from combsig.formats.osm.tags import (
     Tags,
@@ -28,6 +27,7 @@ from combsig.formats.osm.tags import (
 )
 from combsig.formats.osm.tally import Tally
 from combsig.io.layers import read_layer
+from combsig.options import BOX_FIX
 
 Bounds = tuple[float, float, float, float]
 Places = Mapping[int, tuple[float, float]]  # metres east and north, by node

@@ -1,0 +1,166 @@
+"""The page of `combsig city`: the answer, how far to trust it, and the way to each step's own report."""
+
+from pathlib import Path
+
+from combsig.demand.synthesis import NOTE
+from combsig.maps.geography import roads
+from combsig.maps.style import SATURATION, as_title, junction_name, number
+from combsig.report.page import (
+    Block,
+    Bullets,
+    Folded,
+    Headline,
+    Headlines,
+    Lead,
+    PageLinks,
+    PageTable,
+    Picture,
+    Section,
+    note_blocks,
+    numbers,
+    render_page,
+    words,
+)
+from combsig.report.plans import saving_headlines, simulated_plans
+from combsig.report.run import run_headlines
+from combsig.results.city import BASE, FITTED, PLAN, STEPS, SUMO, CityStudy
+from combsig.results.result import Result, vehicle_hours
+from combsig.results.run_notes import has_new_plan, on_platoons, own_plan_name
+from combsig.wording import WARNING, counted
+
+_WORST = 10  # junctions
+_PAGES = [
+    (BASE, "report.html", "The base run", "a map to explore, with every link and junction"),
+    (
+        PLAN,
+        "report.html",
+        "The coordinated plan",
+        "its map, each signal's timings, and the main corridors' green waves",
+    ),
+    (PLAN, "results.xlsx", "The plan's workbook", "greens, ambers, all-reds and offsets"),
+    (FITTED, "estimate/report.html", "The fit to counts", "each count beside the model's flow"),
+    (SUMO, "report.html", "The check in SUMO", "each run, and where time is lost"),
+]
+_USE = (
+    "Use this study to see where delay is likely to gather, and whether coordination is worth a closer look. Do not set "
+    "a controller from it until the junction's lanes, stages, crossing times and flows have been checked on the street."
+)
+
+
+def city_page(study: CityStudy, folder: Path, *, maps: bool) -> str:
+    """The pictures are those that the steps in `folder` have drawn."""
+
+    def picture(step: str, stem: str, description: str) -> list[Block]:
+        file = folder / step / f"{stem}.png"
+        return [Picture(file.read_bytes(), description)] if maps and file.is_file() else []
+
+    base, plan, (lead, *rest) = study.base, study.plan, study.answer()
+    sections = [Section("", [Lead(lead), *_opening(study), *[" ".join(rest)] * bool(rest), Bullets(study.warnings)])]
+    traffic = [
+        Headlines(run_headlines(base)),
+        *picture(BASE, "flow", "Map of traffic flows"),
+        *picture(BASE, "delay", "Map of delay at junctions"),
+        *_worst_junctions(base),
+    ]
+    under = f" under {own_plan_name(base)}" if len(base.stages) else ""
+    sections.append(Section(f"What is the traffic like{under}?", traffic, "Traffic"))
+    if plan:
+        changed = picture(PLAN, "plan-change", "Map of the approaches whose green changed") * has_new_plan(plan)
+        sections.append(Section("What would coordination save?", [*simulated_plans(plan), *changed], "Plan"))
+    if study.check:
+        sections.append(Section("Does SUMO agree?", _in_sumo(study), "SUMO"))
+    if study.fit:
+        fit = [Bullets(study.fit["said"]), *picture(FITTED, "estimate/counts", "Map of the fit to counts")]
+        sections.append(Section("How well does it fit the counts?", fit, "Counts"))
+    sections.append(Section("What is guessed, and how far can this be trusted?", _trust(study), "Trust"))
+    pages = [(f"{step}/{file}", *about) for step, file, *about in _PAGES if step in study.steps]
+    if links := [(address, name, f"{about}.") for address, name, about in pages if (folder / address).is_file()]:
+        sections.append(Section("Where is the detail?", [PageLinks(links), "These lie beside this page."], "Detail"))
+    size = f"{counted(roads(base).sum(), 'link')}, {counted(base.stages['node_id'].nunique(), 'signal')}"
+    title = as_title(base.summary["name"]) or "City study"
+    return render_page(title, sections, subtitle=f"Traffic and signal coordination: {size}", results=study.results)
+
+
+def _opening(study: CityStudy) -> list[Block]:
+    """No large figures for a saving that is in doubt."""
+    if not study.plan or study.is_disputed or not (headlines := saving_headlines(study.plan)):
+        return []
+    if study.check and not study.check["jams"]:
+        headlines.insert(
+            2, Headline(f"{number(abs(study.check['change_pct']))}%", "less in SUMO", "a second simulator")
+        )
+    return [Headlines(headlines)]
+
+
+def _worst_junctions(base: Result) -> list[Block]:
+    worst = base.junctions.assign(hours=vehicle_hours(base.junctions)).nlargest(_WORST, "hours")
+    columns = [
+        words("Junction", map(junction_name, worst["node_id"], worst["name"])),
+        numbers("Vehicles an hour", worst["flow"], minor=True),
+        numbers("Hours lost", worst["hours"], 1),
+        numbers("Delay, s", worst["delay_s"]),
+        numbers("Flow over capacity", worst["saturation"], 2, classes=SATURATION, minor=True),
+    ]
+    return [PageTable(columns, "The junctions where most time is lost in the hour.")] if len(worst) else []
+
+
+def _in_sumo(study: CityStudy) -> list[Block]:
+    check, keys = study.check, ("today", "plan")
+    columns = [
+        words("Plan", [own_plan_name(study.base).capitalize(), "The new plan"]),
+        numbers("Lost per trip, s", (check[f"{plan}_lost_s"] for plan in keys), 1),
+        numbers("Stuck vehicles", (check[f"{plan}_teleports"] for plan in keys)),
+        numbers("Unfinished trips", (check[f"{plan}_unfinished"] for plan in keys)),
+    ]
+    caption = (
+        f"Means of {counted(check['seeds'], 'run')}. SUMO is an independent simulator, but is given the same streets "
+        "and trips, so it tests the plan and not the guesses."
+    )
+    return [*check["said"], PageTable(columns, caption)]
+
+
+def _trust(study: CityStudy) -> list[Block]:
+    base, notes = study.base, study.base.model.settings.notes
+    guesses = [
+        "The streets are OpenStreetMap's. Where it gives no lanes or speed limit, they are assumed from the class of "
+        "road, as is every capacity.",
+        *_signals(base),
+        _trips(study),
+        "Buses, cycles and people on foot are left out, unless they have been added to the model.",
+        f"The maps are of one steady hour, in a model that {on_platoons(base.summary['options'])}."
+        + " The saving is from a simulation of each vehicle, which has them." * bool(study.plan),
+    ]
+    if edited := [STEPS[name] for name, fate in study.steps.items() if fate == "edited"]:
+        guesses.append(f"The modeller has edited {' and '.join(edited)}, and may have replaced some of these guesses.")
+    demand = [note.removeprefix(NOTE) for note in notes if note.startswith(NOTE)]
+    return [
+        _USE,
+        Bullets(guesses),
+        Bullets([note[0].upper() + note[1:] for note in demand], "How the trips were made"),
+        Bullets(study.all_warnings()[len(study.warnings) :], "Warnings"),
+        *note_blocks([note for note in notes if note.startswith(WARNING)])[0],
+        Folded([note for note in notes if not note.startswith((NOTE, WARNING))]),
+    ]
+
+
+def _signals(base: Result) -> list[str]:
+    guessed, signals = base.summary["inferred_signals"], base.stages["node_id"].nunique()
+    text = (
+        f"The map shows where signals stand, but not how they run. The stages and timings at {number(guessed)} of "
+        f"{counted(signals, 'signal')} are guessed from the street layout, so they are not today's."
+    )
+    return [text] * bool(guessed)
+
+
+def _trips(study: CityStudy) -> str:
+    if not study.base.summary["synthetic_demand"]:
+        return "The trips are from the modeller's own matrix" + (", adjusted to counts." if study.fit else ".")
+    if study.fit:
+        return (
+            "The trips are made up from the map, and then adjusted to counts. A good fit where traffic was counted "
+            "says little of the streets where it was not."
+        )
+    return (
+        "The trips are made up from the map, and have not been checked against any count. The flow on any one street "
+        "may be out by a factor of two or more."
+    )

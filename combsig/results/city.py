@@ -1,0 +1,82 @@
+"""What `combsig city` ends with, and its answer in words for the report and the terminal."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from combsig.results import coordinated
+from combsig.results.result import Result
+from combsig.results.run_notes import has_new_plan, own_plan_name
+from combsig.wording import counted
+
+# Each step's folder, and what it holds.
+STREETS, DEMAND, FITTED, BASE, PLAN, SUMO = "streets", "demand", "fitted", "base", "plan", "sumo"
+STEPS = {
+    STREETS: "the streets and signals",
+    DEMAND: "the demand",
+    FITTED: "the fit to the counts",
+    BASE: "the base run",
+    PLAN: "the coordinated plan",
+    SUMO: "the check in SUMO",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class CityStudy:
+    """`steps` says of each step whether it was `made`, `reused` or `edited`.
+
+    There is no `plan` where no signal may change. `fit` and `check` are the summaries of the fit to counts and of the
+    check in SUMO, where there was one, with their sentences under `said`.
+    """
+
+    base: Result
+    plan: Result | None
+    steps: dict[str, str]
+    fit: dict[str, Any] = field(default_factory=dict)
+    check: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def results(self) -> list[Result]:
+        return [self.base, self.plan] if self.plan else [self.base]
+
+    @property
+    def is_disputed(self) -> bool:
+        """Whether SUMO was asked about a new plan, and did not find it better."""
+        return self.check.get("verdict") in ("costs", "unclear")
+
+    def answer(self) -> list[str]:
+        """The opening sentence, and those without which it would mislead."""
+        if not self.plan:
+            return ["There is no plan to propose, as the model has no signal that may change."]
+        search, own = self.plan.summary["optimisation"], own_plan_name(self.plan)
+        said = [coordinated.saving(self.plan)]
+        if not search["plans_tried"] and search["stopped"] != "finished":
+            ended = "was interrupted" if search["stopped"] == "interrupted" else "ran out of time"
+            said = [f"We cannot tell what coordination would save: the search {ended} before it tried any offsets."]
+            said += ["New greens alone do better.", coordinated.saving(self.plan)] * has_new_plan(self.plan)
+        elif search["chosen"] == "uncoordinated":
+            said.append("That is from new greens alone: no new offsets proved better.")
+        if self.is_disputed:
+            found = "found the new plan worse" if self.check["verdict"] == "costs" else "could not confirm the saving"
+            said[0] = f"SUMO {found}, so do not rely on it."
+            said.insert(1, coordinated.saving(self.plan).replace("In simulation", "In combsig's own simulation"))
+        if (locks := self._locks()).any():
+            shares = [f"{locks.iloc[0]:.0%} of the simulated hours under {own}"]
+            shares += [f"{locks.iloc[-1]:.0%} under the new one"] * has_new_plan(self.plan)
+            said.append(f"The roads lock in {', and '.join(shares)}, so the lost times are unreliable.")
+        if has_new_plan(self.plan) and own != "today's plan":
+            guessed = counted(self.plan.summary["inferred_signals"], "signal")
+            said.append(
+                f"The saving is against a guess at the timings of {guessed}. If those on the street are already "
+                "coordinated, or answer to traffic, it will be less, and may be nothing."
+            )
+        return said
+
+    def all_warnings(self) -> list[str]:
+        """Of the steps, and of the last run, which is the plan's if there is one."""
+        summaries = self.fit, self.results[-1].summary, self.check
+        return [*dict.fromkeys([*self.warnings, *(text for each in summaries for text in each.get("warnings", ()))])]
+
+    def _locks(self) -> Any:
+        assert self.plan
+        return self.plan.extras["plans"]["gridlock_share"].iloc[[0, -1]]
