@@ -157,7 +157,10 @@ class _CitySteps:
     def plan(self, model: Model) -> Result | None:
         if not ((model.nodes["control"] == "signal") & ~model.nodes["locked"]).any():
             return None
-        search = search_options(model) | {name: self._options.get(name) for name in ("time_limit", "seed")}
+        search: dict[str, Any] = {name: self._options.get(name) for name in ("time_limit", "seed")}
+        # On a large model, equilibria that follow platoons would take the whole of the search's time.
+        delay = "platoon" if len(model.links) <= MOST_LINKS_FOR_PLATOONS else "webster"
+        search |= {"coordinate": True, "cycles": "common", "delay": delay}
 
         def make(show: Progress | None) -> Result:
             return optimise(model, progress=show, **search, **self._solving)
@@ -250,13 +253,6 @@ class _CitySteps:
             self._done[name] = "made"
         self._contents.append([name, self._done[name] == "edited", step.stamp])
         return step
-
-
-def search_options(model: Model) -> dict[str, Any]:
-    """On a large model, equilibria that follow platoons and a race of cycles would each take the search's time."""
-    if len(model.links) <= MOST_LINKS_FOR_PLATOONS:
-        return {"coordinate": True, "cycles": "common"}
-    return {"coordinate": True, "delay": "webster"}
 
 
 def _text(counts: pd.DataFrame | None) -> str | None:

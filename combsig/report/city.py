@@ -35,15 +35,15 @@ _PAGES = [
         PLAN,
         "report.html",
         "The coordinated plan",
-        "its map, each signal's timings, and the main corridors' green waves",
+        "each signal's timings, and the main corridors' green waves",
     ),
     (PLAN, "results.xlsx", "The plan's workbook", "greens, ambers, all-reds and offsets"),
     (FITTED, "estimate/report.html", "The fit to counts", "each count beside the model's flow"),
     (SUMO, "report.html", "The check in SUMO", "each run, and where time is lost"),
 ]
 _USE = (
-    "Use this study to see where delay is likely to gather, and whether coordination is worth a closer look. Do not set "
-    "a controller from it until the junction's lanes, stages, crossing times and flows have been checked on the street."
+    "Use this study to see where delay is likely to gather, and whether coordination is worth a closer look. Set no "
+    "controller from it until the junction's lanes, stages, crossing times and flows have been checked on the street."
 )
 
 

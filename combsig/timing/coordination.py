@@ -38,6 +38,8 @@ from combsig.workers import OutOfTime, usable_cores
 ROUNDS = 300  # in a search that has all the time that it needs
 MOST_EFFORT, EFFORT_STEP = 4.0, 1.05  # time to spare buys up to so many times the samples, a step each round
 FOR_GREENS, FOR_MISJUDGING, FOR_JUDGING = 0.1, 0.05, 0.25  # the most of the time limit that is set aside for each
+MANY_SIGNALS = 50  # with more, a round takes so long that the offsets are first set from the platoons
+FOR_LINING_UP = 0.6  # the share of the time limit by which that ends
 CYCLE_RATIO = 1.15  # between the common cycles that are tried
 REROUTINGS = (0.3, 0.55, 0.8)  # the shares of the search at which drivers answer the plans
 REROUTING_SHARES = (1.0, 0.5, 0.2)  # of the drivers, tried in turn until a trip is no more than...
@@ -79,6 +81,7 @@ def coordinate_plan(
             "improved": chosen != "today",
             "chosen": chosen,
             "saving_noise_s": judge.noise(chosen),
+            "lined_up": search.is_lined_up,
             "follows_counts": search.sampler.is_counted,
         } | plain_options(search_options)
         result.summary["warnings"] += search.warnings + coordination_warnings(result)
@@ -117,9 +120,15 @@ class _Coordination:
         self._today = Runner(today, state, self.sampler.habit)
         self._uncoordinated: Runner | None = None
         self._near = Neighbourhoods(self.sampler.habit, junctions.signals["locked"] == 0)
+        self._is_large = len(self._near.signals) > MANY_SIGNALS
         span = math.ceil(limits["min_cycle"]), math.floor(limits["max_cycle"])
         self._moves = PlanMoves(self._network, today, self._near, span if limits["cycles"] == "each" else None)
         self.race = Race(self.sampler, self._near, self._moves, limits, self._rng, options["threads"] or usable_cores())
+
+    @property
+    def is_lined_up(self) -> bool:
+        """Whether offsets were set from the platoons."""
+        return self._is_large and self.race.tried > 0
 
     def run(self, earlier: Result | None) -> str:
         """Search, and say why the search ended."""
@@ -131,6 +140,10 @@ class _Coordination:
                 return "finished"
             self._misjudge(self._today, MISJUDGED)
             self.race.runners = [replace(near, plan=plan) for plan, near in self._starts(earlier)]
+            if self._is_large:
+                self._show("setting every offset from the platoons")
+                until = FOR_LINING_UP * self._limits["time_limit"]
+                self.race.line_up(self._free, self.sampler.habit.duration, lambda: self._clock.seconds() < until)
             return self._anneal()
         except OutOfTime:
             return "time limit"
@@ -196,8 +209,10 @@ class _Coordination:
     def _anneal(self) -> str:
         race, seconds, limit, began = self.race, self._clock.seconds, self._limits["time_limit"], self._clock.seconds()
         today = float(race.outcomes(self._today, race.days(2))[0].mean())
-        judging = (seconds() - began) / 2 * 9 * DAYS + 2 * self._settling  # three plans, on three kinds of day
-        end, shown, reroutings = limit - min(judging, FOR_JUDGING * limit), -math.inf, list(REROUTINGS)
+        rivals = 1 if self._is_large else 2  # of today's plan; each is judged on three kinds of day
+        judging = (seconds() - began) / 2 * 3 * (rivals + 1) * DAYS + rivals * self._settling
+        end = limit - (judging if self._is_large else min(judging, FOR_JUDGING * limit))
+        shown, reroutings = -math.inf, list(REROUTINGS)
         effort = 1.0
 
         def in_time() -> None:
@@ -232,6 +247,8 @@ class _Coordination:
         if "today" not in judge.verdicts:
             judge.hear("today", self._today, self._log)
         rivals = {"uncoordinated": self._uncoordinated, "annealed": self.race.runners[0] if self.race.tried else None}
+        if self.is_lined_up:  # a hearing is long, and the best greens were among those lined up
+            del rivals["uncoordinated"]
         for name, rival in rivals.items():
             if rival and name not in judge.verdicts:
                 state, log = self._settle(rival.plan, rival.state)

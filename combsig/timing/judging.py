@@ -76,7 +76,10 @@ def coordination_warnings(result: Result) -> list[str]:
         warnings.append("The search was interrupted. This is the best plan that it had found.")
     elif search["stopped"] == "time limit" and search["rounds"] < FEW_ROUNDS:
         rounds = f"only {counted(search['rounds'], 'round')}" if search["rounds"] else "less than one round"
-        warnings.append(f"The search had time for {rounds} of the signals. A longer --time-limit should do better.")
+        done = "set every offset from the platoons, but then " * search["lined_up"]
+        warnings.append(
+            f"The search {done}had time for {rounds} of the signals. A longer --time-limit should do better."
+        )
     own, best = result.extras["plans"]["gridlock_share"].iloc[[0, -1]]
     if best:
         warnings.append(

@@ -3,18 +3,19 @@
 import math
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from combsig.arrays import Flags, Floats
+from combsig.arrays import Flags, Floats, Ints
 from combsig.options import PlanSearchOptions
 from combsig.simulation.engine import Run, Timings
 from combsig.simulation.vehicles import Traffic
 from combsig.solver.problem import State
 from combsig.timing.annealing import PlanMoves, anneal, merged
 from combsig.timing.neighbourhoods import Neighbourhoods
+from combsig.timing.offsets import Platoons, Waits, best_offsets, waits_between
 from combsig.timing.samples import Sample, Sampler
 from combsig.workers import Check, side_by_side
 
@@ -28,6 +29,7 @@ MOST_SAMPLES = 6  # in the last
 FIRST_MARGIN = 0.15  # a plan that loses this share more than the leader drops out
 DECIDED = 0.5  # by this share of the search, the margin has shrunk to nothing
 MISJUDGING = 0.65  # the share of days on which drivers take other routes than the model's
+REFINEMENTS = 5  # of the offsets that are set from platoons
 MEMORY = 0.5  # the weight of earlier rounds in a plan's standing
 
 
@@ -94,6 +96,45 @@ class Race:
 
         lost, locked = zip(*self._each(one, days), strict=True)
         return np.array(lost), np.array(locked)
+
+    def line_up(self, free: Ints, duration: float, has_time: Callable[[], bool]) -> None:
+        """Give each plan offsets from its platoons, refine those of the best, and let that one run alone.
+
+        The first plan is always tried, as nothing else gains so much so soon.
+        """
+        days, least = self.days(FEWEST_SAMPLES), math.inf
+
+        def traced(runner: Runner) -> tuple[float, Waits]:
+            def one(day: Day, _: Check) -> tuple[float, Platoons]:
+                sample = self._sample(runner, day)
+                run = sample.run(self._sampler.engine(), runner.plan)
+                return math.log(max(sample.per_trip(run.waited), 1e-3)), Platoons.of(sample, run, runner.plan.cycles)
+
+            lost, platoons = zip(*self._each(one, days), strict=True)
+            return float(np.mean(lost)), waits_between(self._sampler.layout.roads, runner.plan, platoons, duration)
+
+        def attempt(runner: Runner, waits: Waits, *, afresh: bool) -> Waits:
+            nonlocal least
+            runner = replace(runner, plan=best_offsets(runner.plan, waits, free, self._rng, afresh=afresh))
+            (lost, waits), self.tried = traced(runner), self.tried + 1
+            if lost < least:
+                least, self.runners = lost, [runner]
+            return waits
+
+        pooled: Waits = {}
+        for runner in list(self.runners):
+            if self.tried and not has_time():
+                return
+            lost, waits = traced(runner)
+            if lost < least:  # offsets that the model came with may be better than these
+                least, self.runners, pooled = lost, [runner], waits
+            leader, waits = self.runners[0], attempt(runner, waits, afresh=True)
+            pooled = pooled if self.runners[0] is leader else waits
+        for _ in range(REFINEMENTS):
+            if has_time():
+                # New offsets reshape the platoons. Adding up what each attempt saw keeps them from swinging to and fro.
+                waits = attempt(self.runners[0], pooled, afresh=False)
+                pooled |= {ends: table + pooled.get(ends, 0) for ends, table in waits.items()}
 
     def run_round(self, done: float, in_time: Check, effort: float = 1.0) -> None:
         """Rank the plans on new samples, then visit every signal of those that stay. `done` runs from 0 to 1."""
