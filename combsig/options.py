@@ -173,6 +173,8 @@ class EstimateOptions(FitOptions, CountOptions, SolveOptions, total=False):
 
 
 MatrixName = Annotated[str | None, Option("Which matrix, if the file has several.", metavar="NAME")]
+CountsToFit = Annotated[File | DataFrame | None, Option(
+    "Traffic counts, to which the level and the pattern are fitted.")]
 ModelledHour = Annotated[TimeOfDay, Option("The morning peak, the evening peak, or an hour between them.", "morning")]
 
 
@@ -191,7 +193,7 @@ class DemandOptions(CountOptions, total=False):
     time_of_day: ModelledHour
     decay: Annotated[float, Option("Trips fall off as exp(-decay x minutes).", 0.1, low=0, high=10)]
     power: Annotated[float, Option("Trips also fall off as minutes to minus this power.", 0.0, low=0, high=10)]
-    counts: Annotated[File | DataFrame | None, Option("Traffic counts, to which the level and the pattern are fitted.")]
+    counts: CountsToFit
     matrix: Annotated[File | None, Option("Use this matrix and make none.")]
     matrix_name: MatrixName
     replace: Annotated[bool, Option("Set aside demand that is not synthetic.", False)]
@@ -207,11 +209,11 @@ class StreetOptions(TypedDict, total=False):
     main_roads: Annotated[bool, Option("Leave out streets below tertiary.", False)]
 
 
-class CityOptions(StreetOptions, total=False):
+class CityOptions(StreetOptions, CountOptions, total=False):
     """The options of `city`."""
 
     time_of_day: ModelledHour
-    counts: Annotated[File | DataFrame | None, Option("Fit the demand to these traffic counts.")]
+    counts: CountsToFit
     verify: Annotated[bool, Option("Check the plan in SUMO.", False)]
     time_limit: Annotated[float, Option("Search for the plan for this many seconds.", 150.0, metavar="S", low=0)]
     seed: Annotated[int, Option("Another seed gives another search.", 0, low=0)]

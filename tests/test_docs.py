@@ -143,6 +143,7 @@ def test_no_block_of_commands_escapes_under_another_name():
         ("counts", "Fit"),
         ("demand", "Demand"),
         ("sumo", "Verify"),
+        ("city", "City"),
     ],
 )
 def test_the_tables_of_options_are_current(page, declaration):

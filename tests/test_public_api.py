@@ -13,6 +13,7 @@ import pytest
 from matplotlib import pyplot
 
 import combsig
+from tests import stand_ins
 
 
 def is_ours(value):
@@ -75,6 +76,8 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
         pytest.importorskip("sumo", reason="needs eclipse-sumo")
     matplotlib.use("Agg")
     monkeypatch.chdir(tmp_path)
+    if "city.osm.pbf" in PUBLIC[name].__doc__:
+        stand_ins.extract(tmp_path / "city.osm.pbf")
     example, report = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {}, name, None, None), []
     outcome = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS).run(example, out=report.append)
     pyplot.close("all")

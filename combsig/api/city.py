@@ -10,7 +10,6 @@ from combsig.api.demand import estimate, make_demand
 from combsig.api.formats import import_model
 from combsig.api.solving import optimise, solve
 from combsig.api.verifying import verify
-from combsig.demand.counts import locate_counts
 from combsig.equilibria.multistart import prefixed
 from combsig.formats.osm.extract import read_area
 from combsig.formats.sumo.running import sumo_home
@@ -23,7 +22,7 @@ from combsig.io.study_inputs import read_counts
 from combsig.io.text import check_file
 from combsig.keywords import completed, only, public
 from combsig.model.model import Model
-from combsig.options import CityOptions, StreetOptions
+from combsig.options import CityOptions, CountOptions, StreetOptions
 from combsig.report.folders import ESTIMATE
 from combsig.results.city import BASE, DEMAND, FITTED, PLAN, STEPS, STREETS, SUMO, CityStudy
 from combsig.results.coordinated import is_coordinated
@@ -108,6 +107,7 @@ class _CitySteps:
     def __init__(self, folder: CityFolder, options: CityOptions, show: Progress, *, maps: bool) -> None:
         self._folder, self._options, self._show, self._maps = folder, options, show, maps
         self._solving: dict[str, Any] = {"threads": options["threads"]}
+        self._bins = only(CountOptions, options)
         self._done: dict[str, str] = {}
         self._warnings: list[str] = []
         self._contents: list[Any] = []  # of the steps so far, for the report's own stamp
@@ -129,21 +129,19 @@ class _CitySteps:
         def make(show: Progress | None, _: dict[str, Any]) -> _Writer:
             if len(streets.demand):  # the user has given the streets a matrix
                 return lambda scratch: write_model(streets, scratch)
-            if counts is not None:
-                locate_counts(counts, streets)
-            model = make_demand(streets, time_of_day=hour, progress=show)
+            model = make_demand(streets, time_of_day=hour, counts=counts, progress=show, **self._bins)
             return lambda scratch: write_model(model, scratch)
 
-        return read_model(self._step(DEMAND, digest(model_digest(streets), hour, _text(counts)), make).path)
+        return read_model(self._step(DEMAND, digest(model_digest(streets), hour, _text(counts), self._bins), make).path)
 
     def fitted(self, model: Model, counts: pd.DataFrame) -> tuple[Model, dict[str, Any]]:
         def make(show: Progress | None, stamp: dict[str, Any]) -> _Writer:
-            found = estimate(model, counts, policy="fixed", progress=show, **self._solving)
+            found = estimate(model, counts, policy="fixed", progress=show, **self._bins, **self._solving)
             fits = f"Before adjusting: {found.before.describe()}", f"After: {found.after.describe()}"
             stamp["found"] = {"said": [*fits, found.describe()]}
             return lambda scratch: found.write(scratch, maps=self._maps)
 
-        step = self._step(FITTED, digest(model_digest(model), _text(counts)), make)
+        step = self._step(FITTED, digest(model_digest(model), _text(counts), self._bins), make)
         return read_model(step.path), _findings(step, step.path / ESTIMATE)
 
     def base(self, model: Model) -> Result:
@@ -157,7 +155,7 @@ class _CitySteps:
     def plan(self, model: Model) -> Result | None:
         if not ((model.nodes["control"] == "signal") & ~model.nodes["locked"]).any():
             return None
-        search: dict[str, Any] = {name: self._options.get(name) for name in ("time_limit", "seed")}
+        search: dict[str, Any] = {"time_limit": float(self._options["time_limit"]), "seed": self._options["seed"]}
         # On a large model, equilibria that follow platoons would take the whole of the search's time.
         delay = "platoon" if len(model.links) <= MOST_LINKS_FOR_PLATOONS else "webster"
         search |= {"coordinate": True, "cycles": "common", "delay": delay}

@@ -206,3 +206,19 @@ def test_the_command_says_what_is_saved_and_writes_a_folder_that_reopens(command
     opening = coordinated.saving(combsig.read_results(tmp_path / "out"))
     assert not status and opening.startswith("In simulation, a trip loses") and opening in " ".join(said.split())
     assert "Lost per trip, s" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("apart_s", [20, 35])
+def test_a_large_city_gets_its_green_waves_with_no_time_for_annealing(coordinate, monkeypatch, apart_s):
+    monkeypatch.setattr(coordination, "MANY_SIGNALS", 2)
+    result = coordinate(street(apart_s, offsets=[0, 0, 13, 0, 0], locked={"d": 1}), time_limit=0)
+    offsets = by_signal(result, "offset_s")
+    assert offsets["d"] == 13 and np.diff(offsets) % 60 == approx(apart_s, abs=0.25 * apart_s)
+    assert result.summary["optimisation"]["rounds"] == 0
+    assert any("set every offset from the platoons" in text for text in result.summary["warnings"])
+
+
+def test_offsets_from_platoons_suit_a_neighbour_of_twice_the_cycle(coordinate, monkeypatch):
+    monkeypatch.setattr(coordination, "MANY_SIGNALS", 2)
+    result = coordinate(street(25, flow=400, cycles=[40, 80, 80, 40, 40]), rounds=0)
+    assert np.diff(by_signal(result, "offset_s"))[[1, 3]] % [80, 40] == approx(25, abs=6)

@@ -1,0 +1,164 @@
+"""`combsig city`: what a rerun reuses, what it never replaces, and what the report owns up to."""
+
+import json
+import re
+import shutil
+import sys
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+import combsig
+from combsig.api import city as steps
+from combsig.report.city import city_page
+from combsig.results.city import CityStudy
+from combsig.timing import coordination, race
+from tests import stand_ins
+
+QUICK = {"maps": False, "time_limit": 1000, "threads": 1}
+
+
+@pytest.fixture(scope="module")
+def first(tmp_path_factory):
+    """A folder with an extract and its study. The search ends by its count of rounds, and not by the clock."""
+    folder = tmp_path_factory.mktemp("city")
+    stand_ins.extract(folder / "city.osm.pbf")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(coordination, "ROUNDS", 2)
+        patch.setattr(coordination, "CYCLE_RATIO", 3)
+        patch.setattr(steps, "MOST_LINKS_FOR_PLATOONS", 0)
+        combsig.city(folder / "city.osm.pbf", folder / "study", **QUICK)
+        yield folder
+
+
+@pytest.fixture
+def study(first, tmp_path, monkeypatch):
+    """A copy elsewhere, with new dates."""
+    shutil.copytree(first, tmp_path, dirs_exist_ok=True, copy_function=shutil.copy)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path / "study"
+
+
+def again(study, **options):
+    """The steps that were not reused."""
+    combsig.city("city.osm.pbf", study, **QUICK | options)
+    fates = json.loads((study / "summary.json").read_text())["steps"]
+    return {name: fate for name, fate in fates.items() if fate != "reused"}
+
+
+def text(page):
+    return re.sub(r"<[^>]+>", "", page.partition("<main>")[2]).replace("&#39;", "'")
+
+
+def contents(folder):
+    return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+
+
+def halve_demand(model):
+    demand = pd.read_csv(model / "demand.csv")
+    demand.assign(trips=demand["trips"] / 2).to_csv(model / "demand.csv", index=False)
+    return demand["trips"].sum() / 2
+
+
+def test_each_step_is_ordinary_and_the_report_says_what_is_guessed(study):
+    assert combsig.read_model(study / "streets").demand.empty
+    base, plan = (combsig.read_results(study / name) for name in ("base", "plan"))
+    assert (base.stages["green_s"] == combsig.read_model(study / "demand").stages["green_s"]).all()
+    page = text((study / "report.html").read_text())
+    assert f"a trip loses {plan.extras['plans']['lost_s'].iloc[-1]:.1f} s under the new plan" in page
+    assert "against a guess at the timings of 4 signals" in page and "not been checked against any count" in page
+
+
+def test_a_rerun_reuses_every_step_and_says_so(study, command):
+    before = contents(study)
+    status, printed = command("city", "city.osm.pbf", "-o", "study", "--no-maps", "--time-limit", 1000)
+    assert status == 0 and printed.count("Reusing") == 4 and "Writing" not in printed
+    assert [file.name for file, now in contents(study).items() if now != before[file]] == ["summary.json"]
+
+
+def test_only_what_rests_on_a_change_is_made_again(study):
+    (study / "base/links.csv").unlink()
+    assert again(study, seed=1) == {"base": "made", "plan": "made"}
+
+
+def test_an_edited_model_is_kept_and_followed_even_when_its_options_change(study):
+    trips, edited = halve_demand(study / "demand"), contents(study / "demand")
+    assert again(study) == {"demand": "edited", "base": "made", "plan": "made"}
+    assert combsig.read_results(study / "plan").summary["trips_read"] == pytest.approx(trips)
+    assert again(study, time_of_day="evening") == {"demand": "edited"}
+    assert contents(study / "demand") == edited
+    assert "have not reached the demand" in text((study / "report.html").read_text())
+
+
+def test_edited_results_of_another_model_are_refused_untouched(study):
+    with (study / "base/junctions.csv").open("a") as file:
+        file.write("\n")
+    halve_demand(study / "demand")
+    edited = contents(study / "base")
+    with pytest.raises(combsig.InputError, match="not of the model as it is now"):
+        again(study)
+    assert contents(study / "base") == edited
+
+
+def test_a_failure_keeps_the_finished_steps_and_leaves_no_stale_report(study, monkeypatch):
+    old_plan = contents(study / "plan")
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(steps, "optimise", lambda *_, **__: 1 / 0)
+        again(study, time_of_day="off-peak")
+    assert contents(study / "plan") == old_plan and not (study / "report.html").exists()
+    assert again(study, time_of_day="off-peak") == {"plan": "made"}
+
+
+def test_an_interrupted_search_is_reported_as_such_and_not_reused(study, monkeypatch):
+    def press(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(race.Race, "run_round", press)
+        again(study, seed=1)
+    assert "We cannot tell what coordination would save" in text((study / "report.html").read_text())
+    assert again(study, seed=1) == {"plan": "made"}
+
+
+def test_bad_input_is_found_before_the_long_steps(study, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "sumo", None)
+    for options, said in [({"verify": True}, "sumo"), ({"counts": "none.csv"}, "no such file"), ({"bbox": "1"}, "box")]:
+        with pytest.raises(combsig.InputError, match=said):
+            again(tmp_path / "new", **options)
+        assert not (tmp_path / "new").exists()
+    before = contents(study)
+    with pytest.raises(combsig.InputError, match="nowhere"):
+        again(study, counts=pd.DataFrame({"link_id": ["nowhere"], "count": [100]}))
+    assert contents(study) == before
+
+
+def test_counts_are_fitted_and_sumo_checks_the_plan(study, monkeypatch):
+    pytest.importorskip("sumo", reason="needs eclipse-sumo")
+    monkeypatch.setattr(steps, "SUMO_SEEDS", 1)
+    links = combsig.read_results(study / "base").links.query("kind != 'connector'").nlargest(6, "flow")
+    counts = links[["link_id", "from_node"]].assign(count=(0.4 * links["flow"]).round())
+    counts.to_csv(study / "counts.csv", index=False)
+    made = again(study, counts=study / "counts.csv", verify=True)
+    assert list(made) == ["demand", "fitted", "base", "plan", "sumo"]
+    assert combsig.validate(study / "base", counts).summary["geh_under_5"] == 1
+    page = text((study / "report.html").read_text())
+    assert "SUMO could not confirm the saving" in page and "less lost time" not in page  # one seed never can
+    assert again(study, counts=study / "counts.csv", verify=True) == {}
+
+
+def test_gridlock_takes_the_saving_out_of_the_headlines(study):
+    base, plan = (combsig.read_results(study / name) for name in ("base", "plan"))
+    locked = replace(plan, extras={"plans": plan.extras["plans"].assign(gridlock_share=0.5)})
+    free, jammed = (text(city_page(CityStudy(base, each, {}), study, maps=False)) for each in (plan, locked))
+    assert "less lost time" in free and "less lost time" not in jammed
+    assert "The roads lock in 50% of the simulated hours under the guessed plan" in jammed
+
+
+def test_a_city_whose_signals_are_all_locked_gets_its_base_run_with_maps(study):
+    model = combsig.read_model(study / "demand")
+    combsig.write_model(model.replace(nodes=model.nodes.assign(locked=model.nodes["inferred"])), study / "demand")
+    assert again(study, maps=True) == {"demand": "edited", "base": "made"}
+    page = (study / "report.html").read_text()
+    assert "There is no plan to propose" in page and page.count("<img") == 2
+    assert re.findall(r'href="(\w+/.*?)"', page) == ["base/report.html"]
