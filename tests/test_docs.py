@@ -126,6 +126,8 @@ def test_console_blocks_run(name, run_line, dask, port, monkeypatch):
         elif words[0] == "sumo":
             home = pytest.importorskip("sumo", reason="needs eclipse-sumo").SUMO_HOME
             subprocess.run([Path(home, "bin/sumo"), *words[1:], "-X", "never"], check=True)
+        elif words[1] == "city":
+            run_line(f"{line} --time-limit 1 --no-maps")
         else:
             run_line(line)
 

@@ -16,7 +16,6 @@ from combsig.report.page import (
     PageTable,
     Picture,
     Section,
-    note_blocks,
     numbers,
     render_page,
     words,
@@ -26,7 +25,7 @@ from combsig.report.run import run_headlines
 from combsig.results.city import BASE, FITTED, PLAN, STEPS, SUMO, CityStudy
 from combsig.results.result import Result, vehicle_hours
 from combsig.results.run_notes import has_new_plan, on_platoons, own_plan_name
-from combsig.wording import WARNING, counted
+from combsig.wording import WARNING, by_weight, counted
 
 _WORST = 10  # junctions
 _PAGES = [
@@ -41,6 +40,10 @@ _PAGES = [
     (FITTED, "estimate/report.html", "The fit to counts", "each count beside the model's flow"),
     (SUMO, "report.html", "The check in SUMO", "each run, and where time is lost"),
 ]
+_GREENS_ONLY = (
+    "The map shows where greens change. It does not show the offsets, which set when each signal turns green after its "
+    "neighbours: the plan's own report draws those along the main corridors."
+)
 _USE = (
     "Use this study to see where delay is likely to gather, and whether coordination is worth a closer look. Set no "
     "controller from it until the junction's lanes, stages, crossing times and flows have been checked on the street."
@@ -57,7 +60,7 @@ def city_page(study: CityStudy, folder: Path, *, maps: bool) -> str:
     base, plan, (lead, *rest) = study.base, study.plan, study.answer()
     sections = [Section("", [Lead(lead), *_opening(study), *[" ".join(rest)] * bool(rest), Bullets(study.warnings)])]
     traffic = [
-        Headlines(run_headlines(base)),
+        Headlines(run_headlines(base)[:6]),
         *picture(BASE, "flow", "Map of traffic flows"),
         *picture(BASE, "delay", "Map of delay at junctions"),
         *_worst_junctions(base),
@@ -66,7 +69,8 @@ def city_page(study: CityStudy, folder: Path, *, maps: bool) -> str:
     sections.append(Section(f"What is the traffic like{under}?", traffic, "Traffic"))
     if plan:
         changed = picture(PLAN, "plan-change", "Map of the approaches whose green changed") * has_new_plan(plan)
-        sections.append(Section("What would coordination save?", [*simulated_plans(plan), *changed], "Plan"))
+        blocks = [*simulated_plans(plan), *[_GREENS_ONLY] * bool(changed), *changed]
+        sections.append(Section("What would coordination save?", blocks, "Plan"))
     if study.check:
         sections.append(Section("Does SUMO agree?", _in_sumo(study), "SUMO"))
     if study.fit:
@@ -75,7 +79,11 @@ def city_page(study: CityStudy, folder: Path, *, maps: bool) -> str:
     sections.append(Section("What is guessed, and how far can this be trusted?", _trust(study), "Trust"))
     pages = [(f"{step}/{file}", *about) for step, file, *about in _PAGES if step in study.steps]
     if links := [(address, name, f"{about}.") for address, name, about in pages if (folder / address).is_file()]:
-        sections.append(Section("Where is the detail?", [PageLinks(links), "These lie beside this page."], "Detail"))
+        sections.append(
+            Section(
+                "Where is the detail?", ["These files are in the folders beside this page.", PageLinks(links)], "Detail"
+            )
+        )
     size = f"{counted(roads(base).sum(), 'link')}, {counted(base.stages['node_id'].nunique(), 'signal')}"
     title = as_title(base.summary["name"]) or "City study"
     return render_page(title, sections, subtitle=f"Traffic and signal coordination: {size}", results=study.results)
@@ -128,26 +136,31 @@ def _trust(study: CityStudy) -> list[Block]:
         _trips(study),
         "Buses, cycles and people on foot are left out, unless they have been added to the model.",
         f"The maps are of one steady hour, in a model that {on_platoons(base.summary['options'])}."
-        + " The saving is from a simulation of each vehicle, which has them." * bool(study.plan),
+        + " The saving is from a simulation of each vehicle, which can lose far more time where queues block."
+        * bool(study.plan),
     ]
     if edited := [STEPS[name] for name, fate in study.steps.items() if fate == "edited"]:
         guesses.append(f"The modeller has edited {' and '.join(edited)}, and may have replaced some of these guesses.")
+    if doubts := sum(note.startswith(WARNING) for note in notes):
+        guesses.append(
+            f"Reading the map gave {counted(doubts, 'warning')} of things that were left out or doubted, and that may "
+            "change the answer. They head the notes for the modeller below."
+        )
     demand = [note.removeprefix(NOTE) for note in notes if note.startswith(NOTE)]
     return [
         _USE,
         Bullets(guesses),
         Bullets([note[0].upper() + note[1:] for note in demand], "How the trips were made"),
         Bullets(study.all_warnings()[len(study.warnings) :], "Warnings"),
-        *note_blocks([note for note in notes if note.startswith(WARNING)])[0],
-        Folded([note for note in notes if not note.startswith((NOTE, WARNING))]),
+        Folded(by_weight(note for note in notes if not note.startswith(NOTE))),
     ]
 
 
 def _signals(base: Result) -> list[str]:
     guessed, signals = base.summary["inferred_signals"], base.stages["node_id"].nunique()
     text = (
-        f"The map shows where signals stand, but not how they run. The stages and timings at {number(guessed)} of "
-        f"{counted(signals, 'signal')} are guessed from the street layout, so they are not today's."
+        f"OpenStreetMap shows where signals stand, but not how they run. The stages and timings at {number(guessed)} "
+        f"of {counted(signals, 'signal')} are guessed from the street layout, so they are not today's."
     )
     return [text] * bool(guessed)
 

@@ -64,8 +64,12 @@ class CityStudy:
             shares = [f"{locks.iloc[0]:.0%} of the simulated hours under {own}"]
             shares += [f"{locks.iloc[-1]:.0%} under the new one"] * has_new_plan(self.plan)
             said.append(f"The roads lock in {', and '.join(shares)}, so the lost times are unreliable.")
+        elif has_new_plan(self.plan) and search["safeguards"]:
+            today, best = self.plan.extras["plans"]["guarded_lost_s"].iloc[[0, -1]]
+            said.append(f"On simulated days with more traffic and other routes, it saves {1 - best / today:.0%}.")
         if has_new_plan(self.plan) and own != "today's plan":
             guessed = counted(self.plan.summary["inferred_signals"], "signal")
+            guessed += ", with no coordination at all" * bool(self.plan.model.stages["offset_s"].isna().all())
             said.append(
                 f"The saving is against a guess at the timings of {guessed}. If those on the street are already "
                 "coordinated, or answer to traffic, it will be less, and may be nothing."

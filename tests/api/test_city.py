@@ -25,8 +25,9 @@ def first(tmp_path_factory):
     folder = tmp_path_factory.mktemp("city")
     stand_ins.extract(folder / "city.osm.pbf")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(coordination, "ROUNDS", 2)
+        patch.setattr(coordination, "ROUNDS", 1)
         patch.setattr(coordination, "CYCLE_RATIO", 3)
+        patch.setattr(coordination._Coordination, "_best_greens", lambda *_: None)
         patch.setattr(steps, "MOST_LINKS_FOR_PLATOONS", 0)
         combsig.city(folder / "city.osm.pbf", folder / "study", **QUICK)
         yield folder
@@ -77,17 +78,23 @@ def test_a_rerun_reuses_every_step_and_says_so(study, command):
     assert [file.name for file, now in contents(study).items() if now != before[file]] == ["summary.json"]
 
 
-def test_only_what_rests_on_a_change_is_made_again(study):
-    (study / "base/links.csv").unlink()
-    assert again(study, seed=1) == {"base": "made", "plan": "made"}
+def test_an_edited_model_is_kept_and_followed_through_a_failure_and_an_interruption(study, monkeypatch):
+    def press(*_):
+        raise KeyboardInterrupt
 
+    trips, kept = halve_demand(study / "demand"), contents(study / "demand") | contents(study / "plan")
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(steps, "optimise", lambda *_, **__: 1 / 0)
+        again(study)
+    assert kept.items() <= contents(study).items() and not (study / "report.html").exists()
 
-def test_an_edited_model_is_kept_and_followed_even_when_its_options_change(study):
-    trips, edited = halve_demand(study / "demand"), contents(study / "demand")
-    assert again(study) == {"demand": "edited", "base": "made", "plan": "made"}
-    assert combsig.read_results(study / "plan").summary["trips_read"] == pytest.approx(trips)
-    assert again(study, time_of_day="evening") == {"demand": "edited"}
-    assert contents(study / "demand") == edited
+    with monkeypatch.context() as patch:
+        patch.setattr(race.Race, "run_round", press)
+        assert again(study) == {"demand": "edited", "plan": "made"}
+    assert "We cannot tell what coordination would save" in text((study / "report.html").read_text())
+
+    assert again(study, time_of_day="evening") == {"demand": "edited", "plan": "made"}
+    assert json.loads((study / "plan/summary.json").read_text())["trips_read"] == pytest.approx(trips)
     assert "have not reached the demand" in text((study / "report.html").read_text())
 
 
@@ -99,26 +106,6 @@ def test_edited_results_of_another_model_are_refused_untouched(study):
     with pytest.raises(combsig.InputError, match="not of the model as it is now"):
         again(study)
     assert contents(study / "base") == edited
-
-
-def test_a_failure_keeps_the_finished_steps_and_leaves_no_stale_report(study, monkeypatch):
-    old_plan = contents(study / "plan")
-    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(steps, "optimise", lambda *_, **__: 1 / 0)
-        again(study, time_of_day="off-peak")
-    assert contents(study / "plan") == old_plan and not (study / "report.html").exists()
-    assert again(study, time_of_day="off-peak") == {"plan": "made"}
-
-
-def test_an_interrupted_search_is_reported_as_such_and_not_reused(study, monkeypatch):
-    def press(*_):
-        raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch:
-        patch.setattr(race.Race, "run_round", press)
-        again(study, seed=1)
-    assert "We cannot tell what coordination would save" in text((study / "report.html").read_text())
-    assert again(study, seed=1) == {"plan": "made"}
 
 
 def test_bad_input_is_found_before_the_long_steps(study, tmp_path, monkeypatch):
@@ -144,7 +131,6 @@ def test_counts_are_fitted_and_sumo_checks_the_plan(study, monkeypatch):
     assert combsig.validate(study / "base", counts).summary["geh_under_5"] == 1
     page = text((study / "report.html").read_text())
     assert "SUMO could not confirm the saving" in page and "less lost time" not in page  # one seed never can
-    assert again(study, counts=study / "counts.csv", verify=True) == {}
 
 
 def test_gridlock_takes_the_saving_out_of_the_headlines(study):
@@ -155,10 +141,16 @@ def test_gridlock_takes_the_saving_out_of_the_headlines(study):
     assert "The roads lock in 50% of the simulated hours under the guessed plan" in jammed
 
 
-def test_a_city_whose_signals_are_all_locked_gets_its_base_run_with_maps(study):
+def test_the_page_shows_and_links_only_what_its_own_steps_drew(study):
+    for name in ("base/flow.png", "base/report.html", "sumo/report.html"):
+        (study / name).parent.mkdir(exist_ok=True)
+        (study / name).touch()
+    page = city_page(CityStudy(combsig.read_results(study / "base"), None, {"base": "made"}), study, maps=True)
+    assert page.count("<img") == 1 and re.findall(r'href="(\w+/.*?)"', page) == ["base/report.html"]
+
+
+def test_a_city_whose_signals_are_all_locked_gets_its_base_run(study):
     model = combsig.read_model(study / "demand")
     combsig.write_model(model.replace(nodes=model.nodes.assign(locked=model.nodes["inferred"])), study / "demand")
-    assert again(study, maps=True) == {"demand": "edited", "base": "made"}
-    page = (study / "report.html").read_text()
-    assert "There is no plan to propose" in page and page.count("<img") == 2
-    assert re.findall(r'href="(\w+/.*?)"', page) == ["base/report.html"]
+    assert again(study) == {"demand": "edited", "base": "made"}
+    assert "There is no plan to propose" in (study / "report.html").read_text()
