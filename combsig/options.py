@@ -215,7 +215,7 @@ class CityOptions(StreetOptions, CountOptions, total=False):
     time_of_day: ModelledHour
     counts: CountsToFit
     verify: Annotated[bool, Option("Check the plan in SUMO.", False)]
-    time_limit: Annotated[float, Option("Search for the plan for this many seconds.", 150.0, metavar="S", low=0)]
+    time_limit: Annotated[float, Option("Search for the plan for this many seconds.", 120.0, metavar="S", low=0)]
     seed: Annotated[int, Option("Another seed gives another search.", 0, low=0)]
     threads: Annotated[int | None, Option("How many cores to use.", low=1, high=1024, unset="every core")]
 # fmt: on

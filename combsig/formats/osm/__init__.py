@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from combsig.formats.osm.fields import FIELDS as FIELDS
 from combsig.keywords import Option, completed
-from combsig.options import Side, StreetOptions
+from combsig.options import File, Side, StreetOptions
 
 if TYPE_CHECKING:
     from combsig.model.model import Model
