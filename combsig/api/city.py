@@ -92,7 +92,7 @@ def study_city(
         sumo_home()
     files = [extract, options["polygon"], source if isinstance(source, str | Path) else None]
     steps = _CitySteps(CityFolder(folder, files), options, progress or (lambda _: None), maps=maps)
-    model, fit = steps.streets(extract, area and area.wkt), dict[str, Any]()
+    model, fit = steps.streets(extract, None if area is None else area.wkt), dict[str, Any]()
     model = steps.demand(model, counts)
     if counts is not None:
         model, fit = steps.fitted(model, counts)

@@ -86,7 +86,7 @@ class StepFolder:
         with replacing(self.path, inputs=self._city.inputs) as scratch:
             yield scratch
             names = (file.relative_to(scratch).as_posix() for file in sorted(scratch.rglob("[!.]*")) if file.is_file())
-            # Pictures and pages are left out, as `combsig report` may draw them again.
+            # Pictures, pages and workbooks are left out, as `combsig report` may draw them again.
             files = {name: checksum(scratch / name) for name in names if not name.endswith(DRAWN)}
             write_json(stamp | {"files": files}, scratch / STAMP)
         self.stamp = _read(self.path / STAMP)

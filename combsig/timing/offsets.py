@@ -100,7 +100,7 @@ def _queued(coming: Floats, leaving: Floats) -> Floats:
     for second in range(2 * cycle):  # the first cycle only fills the queue
         queue = np.maximum(queue + coming[:, (second - np.arange(cycle)) % cycle] - leaving[:, [second % cycle]], 0)
         waited += queue * (second >= cycle)
-    return waited
+    return np.asarray(waited)
 
 
 def best_offsets(plan: Timings, waits: Waits, free: Ints, rng: np.random.Generator, *, afresh: bool) -> Timings:
