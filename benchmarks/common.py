@@ -8,7 +8,6 @@ import time
 from pathlib import Path
 
 SMALLER_CASES = ("sioux-falls", "anaheim", "berlin-mitte", "chicago-sketch")
-CITIES = ("london", "tempe")
 REPEATS = 3  # of a timed step, whose median counts
 GAMMAS = (0, 0.25, 0.5, 0.75, 1)
 

@@ -103,7 +103,7 @@ def run_benchmark(script, arguments, monkeypatch):
     stand_ins.outside_data(Path("outside"), Path(script).stem)
     monkeypatch.setenv("COMBSIG_DATA", str(Path("outside").absolute()))
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
-    for name, fewer in {"SMALLER_CASES": ("anaheim",), "CITIES": ("tempe",), "REPEATS": 1}.items():
+    for name, fewer in {"SMALLER_CASES": ("anaheim",), "REPEATS": 1}.items():
         monkeypatch.setattr(benchmarks, name, fewer)
     monkeypatch.setattr(sys, "argv", [script, *("1" if word.isdigit() else word for word in arguments)])
     runpy.run_path(str(ROOT / script), run_name="__main__")

@@ -14,7 +14,9 @@ from combsig.demand.gateways import GATEWAY
 from combsig.demand.gravity import Gravity
 from combsig.demand.level import busy_level, first_total
 from combsig.demand.mapped import Factors, MappedDemand
+from combsig.demand.mending import mended
 from combsig.demand.placement import RoadMap
+from combsig.demand.proving import proved
 from combsig.demand.retiming import retimable, retimed
 from combsig.demand.trials import Trials
 from combsig.demand.trip_ends import WEIGHTS, TripEnds, ends_of_own_zones, given_ends
@@ -49,11 +51,11 @@ def synthesise(
     ends = ends or given_ends(_without_own_weights(nodes).rename(columns=str.lower))
     gravity = Gravity(model, nodes["zone_id"], decay=options["decay"], power=options["power"])
     were_made = GATEWAY in nodes and nodes[GATEWAY].notna().all()
-    if ends is None and model.has_geometry and (were_made or roads.land_use.is_mapped):
+    if is_mapped := ends is None and model.has_geometry and (were_made or roads.land_use.is_mapped):
         matrix, trials, found = _from_the_map(
             MappedDemand(roads, zone_nodes, gravity, options["time_of_day"]), counts, options, progress
         )
-        model = _with_weights(model, zone_nodes, matrix) if were_made else model
+        model = gravity.model
     else:
         sizes = ends or ends_of_own_zones(roads, zone_nodes)
         matrix, trials, found = _from_ends(gravity, sizes, options, progress)
@@ -70,8 +72,14 @@ def synthesise(
     if len(ours := retimable(model)):
         trials = trials or Trials(gravity, matrix)
         trials.assign(matrix)
-        model = retimed(model, trials.problem, trials.state.load)
-        notes.append(f"the guessed cycles and greens of {counted(len(ours), 'signal')} are set for this traffic.")
+        model = retimed(model, trials.problem, trials.state)
+        notes.append(
+            f"the guessed cycles, greens and offsets of {counted(len(ours), 'signal')} are set for this traffic."
+        )
+    if is_mapped and not (counts or options["trips"]):
+        matrix, doubts = proved(model, gravity, matrix, progress)
+        notes += doubts
+    model = _with_weights(model, zone_nodes, matrix) if is_mapped and were_made else model
     first = f"synthetic, not observed: a gravity matrix of {matrix.sum():,.0f} trips per hour {found[0]}."
     return model, gravity.demand(matrix.round(6)), [first, *found[1:], *notes]
 
@@ -79,7 +87,7 @@ def synthesise(
 def _from_the_map(
     demand: MappedDemand, counts: Counts | None, options: DemandOptions, progress: Progress
 ) -> tuple[Floats, Trials | None, list[str]]:
-    """The first note tells where the matrix is from."""
+    """The first note tells where the matrix is from. The gravity's model is mended on the way."""
     gravity, land, hour = demand.gravity, demand.land_use, options["time_of_day"]
     full = _routed(gravity, demand.matrix(Factors()))
     trials = Trials(gravity, full)
@@ -88,6 +96,9 @@ def _from_the_map(
     most = DENSEST**land.bare if land.is_mapped else math.inf
     first = 1.0 if land.is_mapped else float(np.clip(first_total(gravity, full) / full.sum(), 0.2, 5))
     level = busy_level(trials, lambda level: peak.matrix(Factors.at_level(level)), first, most, progress, eased=True)
+    if (better := mended(trials)) is not None:
+        gravity.model = better
+        trials = Trials(gravity, full)
     wanted = demand.matrix(Factors.at_level(level))
     matrix = eased(trials, wanted, progress, by_size=True)
 

@@ -8,9 +8,11 @@ from combsig.demand.retiming import CYCLES_S, retimable
 from combsig.model.labels import match
 from combsig.network.layout import LINK
 from combsig.options import solve_options
+from combsig.results.result import Result
 from combsig.solver.problem import Problem, State
 from combsig.solver.solve import equilibrate, set_up
 from combsig.solver.start import cold_start
+from combsig.solver.tables import tabulate
 
 ROUGH = solve_options(gap=5e-3, max_iterations=5)
 _FEWEST = 1e-9  # trips: every pair keeps its routes
@@ -41,8 +43,12 @@ class Trials:
         wanted = np.maximum(trips[self.cells], _FEWEST)
         flow = state.flow * (wanted / problem.pairs.trips)[state.routes.pairs()]
         problem.pairs.trips[:] = wanted
-        self.state = equilibrate(problem, problem.state(state.routes, flow), self._rng)[0]
+        self.state, self._log = equilibrate(problem, problem.state(state.routes, flow), self._rng)
         problem.costs.at(self.state.load)
+
+    def result(self) -> Result:
+        """The last equilibrium, as tables."""
+        return tabulate(self.problem, self.state, self._log)
 
     def saturation(self) -> tuple[Floats, Floats]:
         """Load over capacity by element: of the links, and of the lane groups."""

@@ -1,9 +1,9 @@
 """Stages for a signal that has no timing plan, inferred from the headings of its approaches."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ from combsig.formats._common import Notes
 from combsig.model.geometry import on_earth, to_degrees
 from combsig.model.labels import Array, as_labels
 from combsig.model.model import Model
+from combsig.network.conflicts import FORKS_FROM, collisions
+from combsig.network.streets import Streets, list_turns
 
 _LOOK_BACK = 25.0  # m of road that give an approach its heading; the last vertex alone is often a kink
 _OPPOSITE_WITHIN = 45.0  # degrees
@@ -39,20 +41,22 @@ def is_oncoming(one: float, other: float) -> bool:
     return abs(turn_angle(one, other)) >= 180 - _OPPOSITE_WITHIN
 
 
-def infer_stages(headings: Sequence[float]) -> list[int]:
+def infer_stages(headings: Sequence[float], rivals: Collection[tuple[int, int]] = ()) -> list[int]:
     """Give each approach of one signal its stage, counted from 1, from its heading on arrival.
 
     Approaches that face each other run together, the straightest pair first. One that arrives alongside another
     (a slip lane, a service road) joins it, unless they have no other rival. Any other has a stage to itself.
+    `rivals` are pairs of approaches, both ways round, that may not run together whatever their headings.
     Stages are numbered clockwise from north, so the order of the approaches does not matter.
 
     >>> infer_stages([0, 90, 180, 270])
     [1, 2, 1, 2]
     """
-    groups = _facing_pairs(headings)
+    groups = _facing_pairs(headings, rivals)
     joined: list[list[int]] = []
     for group in groups:
         beside = (other for other in joined if all(_is_alongside(headings, approach, other) for approach in group))
+        beside = (other for other in beside if not any(pair in rivals for pair in product(group, other)))
         if (host := next(beside, None)) is None:
             joined.append(list(group))
         else:
@@ -62,12 +66,12 @@ def infer_stages(headings: Sequence[float]) -> list[int]:
     return [number[approach] for approach in range(len(headings))]
 
 
-def _facing_pairs(headings: Sequence[float]) -> list[list[int]]:
+def _facing_pairs(headings: Sequence[float], rivals: Collection[tuple[int, int]]) -> list[list[int]]:
     """Pairs of approaches that face each other, and then those left over, one by one."""
     free = sorted(range(len(headings)), key=lambda i: headings[i] % 360)
     pairs = []
     for a, b in sorted(combinations(free, 2), key=lambda pair: -abs(turn_angle(*(headings[i] for i in pair)))):
-        if a in free and b in free and is_oncoming(headings[a], headings[b]):
+        if a in free and b in free and is_oncoming(headings[a], headings[b]) and (a, b) not in rivals:
             pairs.append([a, b])
             free = [i for i in free if i not in (a, b)]
     return pairs + [[i] for i in free]
@@ -75,6 +79,24 @@ def _facing_pairs(headings: Sequence[float]) -> list[list[int]]:
 
 def _is_alongside(headings: Sequence[float], approach: int, group: list[int]) -> bool:
     return any(abs(turn_angle(headings[approach], headings[i])) <= _ALONGSIDE_WITHIN for i in group)
+
+
+def clashing_turns(model: Model, nodes: Collection[object]) -> pd.DataFrame:
+    """The pairs of turns at these nodes that cross or enter one lane, both ways round, by their rows in the links.
+
+    The first `gives_way` if it turns across the second. They are `rivals` if no rule of the road settles it.
+    """
+    streets = Streets(model)
+    turns = list_turns(streets, streets.node_ids.isin(list(nodes)))
+    turns = turns[~turns["banned"]].reset_index(drop=True)
+    one, other, gives_way = collisions(streets, turns)
+    approach, exit_link = (streets.link_row[turns[end].to_numpy()] for end in ("approach", "exit"))
+    offside, arriving = turns["angle"].to_numpy() > FORKS_FROM, streets.bearings[1][turns["approach"].to_numpy()]
+    settled = gives_way | np.isin(one * len(turns) + other, (other * len(turns) + one)[gives_way])
+    facing = [is_oncoming(*pair) for pair in zip(arriving[one], arriving[other], strict=True)]
+    settled |= offside[one] & offside[other] & np.array(facing, bool)
+    ends = {"approach": approach[one], "exit": exit_link[one], "other": approach[other], "other_exit": exit_link[other]}
+    return pd.DataFrame(ends | {"gives_way": gives_way, "rivals": ~settled})
 
 
 def with_guessed_signals(
@@ -92,8 +114,11 @@ def with_guessed_signals(
     entered, left = (as_labels(links[end]).map(signal_of) for end in ("to_node", "from_node"))
     approaches = entered.notna() & (entered != left) & (links["kind"] != "connector") & links.geometry.notna()
     stage, lines, timed = links["stage"].to_numpy(dtype=object, copy=True), _local_lines(model), []
+    clashes = clashing_turns(model, set(links["to_node"][approaches])).query("rivals and exit != other_exit")
+    crossing = set(zip(clashes["approach"], clashes["other"], strict=True))
     for label, rows in entered[approaches].groupby(entered).groups.items():
-        stages = infer_stages([arrival_heading(shapely.get_coordinates(lines[row])) for row in rows])
+        rivals = [(i, j) for (i, a), (j, b) in product(enumerate(rows), repeat=2) if (a, b) in crossing]
+        stages = infer_stages([arrival_heading(shapely.get_coordinates(lines[row])) for row in rows], rivals)
         if max(stages) > 1:
             stage[rows] = [str(number) for number in stages]
             timed.append(label)

@@ -33,12 +33,12 @@ STEADY_TRIPS = (
 
 
 class Simulator:
-    """A result, laid on the lanes. Run n is the same whatever the number of runs."""
+    """A result, laid on the lanes. Run n is the same whatever the number of runs. `scale` multiplies its trips."""
 
-    def __init__(self, result: Result, options: SimulateOptions) -> None:
+    def __init__(self, result: Result, options: SimulateOptions, scale: float = 1.0) -> None:
         network = build_network(result.model)
         ways, self._options = Ways(network), options
-        journeys = Journeys.of(ways, result.routes)
+        journeys = Journeys.of(ways, result.routes._replace(flow=scale * result.routes.flow))
         self.layout = lay_out(ways, journeys.way_flows(ways))
         self.traffic, self.timings = Traffic(self.layout, journeys), as_sent(network, run_stages(result))
         self._engine = Engine(self.layout.roads, self.traffic.duration)

@@ -1,8 +1,9 @@
 """Which junctions have signals, and each signal's lane groups and inferred plan."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from combsig.formats import Side
 from combsig.formats._stages import infer_stages, is_oncoming, turn_angle
@@ -10,6 +11,7 @@ from combsig.formats.osm.extract import is_signal
 from combsig.formats.osm.graph import HAIRPIN, Arc, RoadGraph
 from combsig.formats.osm.tags import Tags, turn_lanes
 from combsig.formats.osm.tally import Tally
+from combsig.model.schema import road_class
 
 STOP_LINE_REACH = 40.0  # m from a signal to its junction
 _CROSSING_REACH = 20.0  # m from a signalled crossing to a junction that it belongs to
@@ -184,6 +186,15 @@ def _nearest_lane(lanes: list[set[Arc]], arc: Arc, angles: dict[Arc, float]) -> 
     return min(outermost_first, key=lambda lane: min(abs(angles[other] - angles[arc]) for other in lane))
 
 
+class Clash(NamedTuple):
+    """Two turns, each an approach and an exit, as in `clashing_turns`."""
+
+    turn: tuple[Arc, Arc]
+    other: tuple[Arc, Arc]
+    gives_way: bool
+    rivals: bool
+
+
 @dataclass
 class InferredPlan:
     """Stages are counted from 1, in running order."""
@@ -193,6 +204,7 @@ class InferredPlan:
     protected_stage: dict[Arc, int] = field(default_factory=dict)  # where an approach's offside turn is protected
     greens: dict[int, int] = field(default_factory=dict)
     pedestrian_stage: int | None = None
+    yielding: set[tuple[Arc, Arc]] = field(default_factory=set)  # further turns that give way whenever they run
 
     @property
     def cycle(self) -> int:
@@ -202,23 +214,26 @@ class InferredPlan:
         """None leaves it to the model's default."""
         return _MIN_GREEN_S if stage in self.stage.values() else None
 
-    def turn_stages(self, approach: Arc, group: LaneGroup, movement: str) -> tuple[int | None, int | None]:
-        """A turn's own stage, if it has one, and the stage in which it gives way, if any."""
-        if movement != "offside" or approach not in self.opposed:
-            return None, None
-        if group.is_offside_only and approach in self.protected_stage:
-            return self.protected_stage[approach], None if group.lanes > 1 else self.stage[approach]
-        return None, self.stage[approach]
+    def turn_stages(self, approach: Arc, group: LaneGroup, onto: Arc) -> tuple[int, list[int]]:
+        """A turn's stage, and the stages in which it gives way."""
+        stage, yields = self.stage[approach], set()
+        if group.movements[onto] == "offside" and approach in self.opposed:
+            is_protected = group.is_offside_only and approach in self.protected_stage
+            yields = set() if is_protected and group.lanes > 1 else {stage}
+            stage = self.protected_stage[approach] if is_protected else stage
+        return stage, sorted(yields | ({stage} if (approach, onto) in self.yielding else set()))
 
 
-def infer_plan(groups: dict[Arc, list[LaneGroup]]) -> InferredPlan:
+def infer_plan(groups: dict[Arc, list[LaneGroup]], clashes: Sequence[Clash] = ()) -> InferredPlan:
     """Plan a signal from the lane groups of its approaches.
 
     Two or more lanes that turn across oncoming traffic get a protected stage ahead of their road's, which a
     single turn lane opposite may use too. Where no traffic has a rival, the signal must be for pedestrians.
+    Approaches whose paths cross run apart, unless one is turning across the other.
     """
-    plan = InferredPlan()
-    numbers = dict(zip(groups, infer_stages([arc.arriving for arc in groups]), strict=True))
+    plan, place = InferredPlan(), {arc: n for n, arc in enumerate(groups)}
+    rivals = {(place[c.turn[0]], place[c.other[0]]) for c in clashes if c.rivals and c.turn[1] is not c.other[1]}
+    numbers = dict(zip(groups, infer_stages([arc.arriving for arc in groups], rivals), strict=True))
     weights = {}
     for number in sorted(set(numbers.values())):
         together = [arc for arc in groups if numbers[arc] == number]
@@ -236,7 +251,28 @@ def infer_plan(groups: dict[Arc, list[LaneGroup]]) -> InferredPlan:
         plan.pedestrian_stage = 2
         plan.greens[2] = _PEDESTRIAN_GREEN_S
     _share_spare_time(plan, weights)
+    _settle(plan, groups, clashes)
     return plan
+
+
+def _settle(plan: InferredPlan, groups: dict[Arc, list[LaneGroup]], clashes: Sequence[Clash]) -> None:
+    """Of two clashing turns that would both be protected, the one across the other gives way, or else the lesser."""
+    group_of = {(arc, onto): group for arc, own in groups.items() for group in own for onto in group.movements}
+
+    def protected(turn: tuple[Arc, Arc]) -> set[int]:
+        if turn not in group_of:
+            return set()
+        stage, yields = plan.turn_stages(turn[0], group_of[turn], turn[1])
+        return {stage} - set(yields)
+
+    def standing(clash: Clash) -> tuple[float, ...]:
+        approach, onto = clash.turn
+        swerve = abs(turn_angle(approach.arriving, onto.leaving))
+        return not clash.gives_way, road_class(approach.kind).rank, approach.main.lanes, -swerve
+
+    for clash in sorted(clashes, key=standing):
+        if protected(clash.turn) & protected(clash.other):
+            plan.yielding.add(clash.turn)
 
 
 def _share_spare_time(plan: InferredPlan, weights: dict[int, int]) -> None:

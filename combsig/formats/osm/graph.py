@@ -55,8 +55,12 @@ class Segment:
         return speed_limit(self.way.tags, self.forward) or road_class(self.way.kind).speed
 
     @cached_property
+    def tagged_lanes(self) -> int | None:
+        return lane_count(self.way.tags, self.forward)
+
+    @property
     def lanes(self) -> int:
-        return lane_count(self.way.tags, self.forward) or road_class(self.way.kind).lanes
+        return self.tagged_lanes or road_class(self.way.kind).lanes
 
     @cached_property
     def single_track(self) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from combsig.formats._stages import is_oncoming
+from combsig.formats._stages import is_oncoming, turn_angle
 from combsig.formats.osm.control import STOP_LINE_REACH, applies_along, has_conflicts
 from combsig.formats.osm.graph import Arc, OsmJunction, RoadGraph
 from combsig.formats.osm.tags import Tags
@@ -11,6 +11,8 @@ from combsig.formats.osm.tally import Tally
 from combsig.model.schema import road_class
 
 _MAJOR, _MINOR = 2, 1
+_MERGES_WITHIN = 35.0  # degrees
+_FAST_ROADS = ("trunk", "trunk_link", "motorway_link")
 _SIGNS = {
     "stop": "stop", "us:r1-1": "stop", "de:206": "stop", "gb:601.1": "stop",
     "give_way": "give_way", "us:r1-2": "give_way", "de:205": "give_way", "gb:602": "give_way",
@@ -56,7 +58,8 @@ def control_of(
             return "roundabout", {}
         if unsigned == junction.approaches:
             tally.warn("Entries to a junction=circular ring with no signs, taken as ordinary junctions", junction.id)
-    if any(arc.kind == "motorway" for arc in junction.approaches + junction.exits) and not any(signs.values()):
+    on_motorway = any(arc.kind == "motorway" for arc in junction.approaches + junction.exits)
+    if not any(signs.values()) and (on_motorway or (_is_free_merge(junction) and not any(map(_sign, crossings)))):
         return "", {}
     major = _major_approaches(junction, unsigned or junction.approaches)
     if len(major) < len(junction.approaches):
@@ -64,6 +67,27 @@ def control_of(
     if any(signs.values()) or any(map(_sign, crossings)):
         tally.warn("Junctions given no control, as their signs do not show who gives way", junction.id)
     return "", {}
+
+
+def _is_free_merge(junction: OsmJunction) -> bool:
+    """Whether one-way roads run together at a fine angle, at speed or each into lanes of its own."""
+    arms, onward = junction.approaches + junction.exits, junction.exits[:1]
+    if len(junction.exits) != 1 or any(arc.twin for arc in arms):
+        return False
+    if any(abs(turn_angle(arc.arriving, onward[0].leaving)) > _MERGES_WITHIN for arc in junction.approaches):
+        return False
+    gains_lanes = onward[0].pieces[0].lanes >= sum(arc.pieces[-1].lanes for arc in junction.approaches)
+    return gains_lanes or all(arc.kind in _FAST_ROADS for arc in arms)
+
+
+def is_unsigned(junction: OsmJunction, node_tags: Mapping[int, Tags]) -> bool:
+    """Whether no tag says who gives way."""
+    if any(_sign(node_tags.get(node, {})) for node in junction.nodes):
+        return False
+    return not any(
+        _signs_on(arc, node_tags) or "priority_road" in arc.pieces[-1].way.tags or arc.kind == "roundabout"
+        for arc in junction.approaches
+    )
 
 
 def _is_all_way_stop(crossings: list[Tags], signs: dict[Arc, list[Tags]]) -> bool:

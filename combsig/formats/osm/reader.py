@@ -1,7 +1,7 @@
 """An OpenStreetMap extract as a model, with a count of all that was assumed or left out."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import groupby
@@ -19,10 +19,11 @@ from shapely.ops import substring
 from combsig.errors import Fault, InputError
 from combsig.formats import Side
 from combsig.formats._common import Notes
-from combsig.formats._stages import arrival_heading, turn_angle
+from combsig.formats._stages import arrival_heading, clashing_turns, turn_angle
 from combsig.formats.osm import OsmOptions
 from combsig.formats.osm.control import (
     LOST_TIME_S,
+    Clash,
     InferredPlan,
     LaneGroup,
     infer_plan,
@@ -46,11 +47,12 @@ from combsig.formats.osm.extract import (
 from combsig.formats.osm.graph import Arc, OsmJunction, RoadGraph, build_graph, find_sites, make_junctions
 from combsig.formats.osm.land_use import land_use_at_nodes, read_sites
 from combsig.formats.osm.osmnx import is_osmnx_file, read_osmnx
-from combsig.formats.osm.priority import control_of, doubt_signs
+from combsig.formats.osm.priority import control_of, doubt_signs, is_unsigned
 from combsig.formats.osm.restrictions import Turns, allowed_turns, banned_paths, via_nodes
-from combsig.formats.osm.tags import is_single_track, lane_count, speed_limit
+from combsig.formats.osm.tags import is_single_track, lane_count, speed_limit, turn_lanes
 from combsig.formats.osm.tally import Tally
 from combsig.junctions.capacity import turning_sat_flow
+from combsig.model.guesses import ARROWS, GUESSED, LANES, PRIORITY, sealed
 from combsig.model.model import Model
 from combsig.model.own_plan import GUESSED_GREEN
 from combsig.model.schema import LANE_FLOW, road_class
@@ -79,6 +81,7 @@ class OsmStreets:
     plans: dict[OsmJunction, InferredPlan] = field(default_factory=dict)  # junctions under one controller share a plan
     lane_groups: dict[Arc, list[LaneGroup]] = field(default_factory=dict)
     on_red: set[Arc] = field(default_factory=set)  # the approaches whose nearside turn may go on red
+    unsigned: set[OsmJunction] = field(default_factory=set)  # priority junctions ranked by their roads' classes alone
 
     @property
     def junctions(self) -> list[OsmJunction]:
@@ -167,13 +170,8 @@ def _model(streets: OsmStreets, crs: pyproj.CRS, settings: Settings, sites: gpd.
     if sites is not None:
         land_use, notes = land_use_at_nodes(sites, links, nodes)
         nodes, settings = nodes.assign(**land_use), replace(settings, notes=(*settings.notes, *notes))
-    return Model(
-        links,
-        nodes,
-        stages=None if stages.empty else stages,
-        turns=None if turns.empty else turns,
-        settings=settings,
-    )
+    stages_or_none, turns_or_none = (None if table.empty else table for table in (stages, turns))
+    return sealed(Model(links, nodes, stages=stages_or_none, turns=turns_or_none, settings=settings))
 
 
 def _build_streets(
@@ -187,20 +185,47 @@ def _build_streets(
     junction_at = site_at if merge else make_junctions(graph, [[node] for node in graph.nodes])
     turning_back = {path[0] for path in banned if path[1:] == (path[0].twin,)}
     streets = OsmStreets(graph, junction_at, allowed_turns(graph, junction_at, banned, tally), turning_back)
-    for site in dict.fromkeys(site_at.values()):
-        if signalled.intersection(site.nodes) and len(site.approaches) > 1:
-            _add_signal(streets, site, side)
-            streets.on_red.update(arc for arc in site.approaches if turns_on_red(arc, extract.node_tags, side))
+    signals = [s for s in dict.fromkeys(site_at.values()) if signalled.intersection(s.nodes) and len(s.approaches) > 1]
+    clashes = _clashes(streets, {junction_at[arc.end] for site in signals for arc in site.approaches}, side)
+    for site in signals:
+        own = [clash for arc in site.approaches for clash in clashes[arc] if clash.other[0] in site.approaches]
+        _add_signal(streets, site, own, side)
+        streets.on_red.update(arc for arc in site.approaches if turns_on_red(arc, extract.node_tags, side))
     for junction in streets.junctions:
         if junction not in streets.control:
             streets.control[junction], priorities = control_of(graph, junction, extract.node_tags, tally)
             streets.priorities.update(priorities)
+            if priorities and is_unsigned(junction, extract.node_tags):
+                streets.unsigned.add(junction)
     doubt_signs(graph, streets.junctions, extract.node_tags, tally)
     tally["Junctions made by joining close nodes, as at dual carriageways"] += merge * sum(len(s) > 1 for s in sites)
     return streets
 
 
-def _add_signal(streets: OsmStreets, site: OsmJunction, side: Side) -> None:
+def _clashes(streets: OsmStreets, junctions: set[OsmJunction], side: Side) -> defaultdict[Arc, list[Clash]]:
+    """By approach. They are found on the links as they will be drawn, which is how an export checks a plan."""
+    found: defaultdict[Arc, list[Clash]] = defaultdict(list)
+    at = streets.junction_at
+    arcs = [arc for arc in streets.graph.arcs if arc in streets.turns and {at[arc.start], at[arc.end]} & junctions]
+    if not arcs:
+        return found
+    rows = [
+        {"from_node": at[arc.start].id, "to_node": at[arc.end].id, "geometry": _line(arc, at[arc.start], at[arc.end])}
+        | {"lanes": _lanes(arc), "speed": arc.main.speed}
+        for arc in arcs
+    ]
+    links = gpd.GeoDataFrame(rows).assign(length=[row["geometry"].length for row in rows])
+    ends = {at[node].id: at[node].place for arc in arcs for node in (arc.start, arc.end)}
+    nodes = gpd.GeoDataFrame({"node_id": list(ends)}, geometry=shapely.points(list(ends.values())))
+    model = Model(links, nodes, settings=Settings(driving_side=side))
+    clashes = clashing_turns(model, {junction.id for junction in junctions})
+    for a, b, c, d, gives_way, rivals in clashes.itertuples(index=False):
+        if arcs[b] in streets.turns[arcs[a]] and arcs[d] in streets.turns[arcs[c]]:
+            found[arcs[a]].append(Clash((arcs[a], arcs[b]), (arcs[c], arcs[d]), gives_way, rivals))
+    return found
+
+
+def _add_signal(streets: OsmStreets, site: OsmJunction, clashes: list[Clash], side: Side) -> None:
     """Traffic is charged once, where it enters the site. Turn lanes need the whole site to be one junction."""
     is_whole = streets.junction_at[site.id].nodes == site.nodes
     groups = {
@@ -208,7 +233,7 @@ def _add_signal(streets: OsmStreets, site: OsmJunction, side: Side) -> None:
         for arc in site.approaches
     }
     streets.lane_groups.update(groups)
-    plan = infer_plan(groups)
+    plan = infer_plan(groups, clashes)
     for arc in site.approaches:
         streets.control[streets.junction_at[arc.end]] = "signal"
         streets.plans[streets.junction_at[arc.end]] = plan
@@ -247,14 +272,22 @@ def _link_rows(streets: OsmStreets, link_id: dict[Arc, int]) -> Iterator[Row]:
         }
 
 
-def _one_direction(streets: OsmStreets, arc: Arc) -> Row:
+def _lanes(arc: Arc) -> int:
     lengths: Counter[int] = Counter()
     for piece in arc.pieces:
         lengths[piece.lanes] += round(piece.length)
-    lanes = lengths.most_common(1)[0][0]
-    hours = sum(piece.length / piece.speed for piece in arc.pieces)
+    return lengths.most_common(1)[0][0]
+
+
+def _one_direction(streets: OsmStreets, arc: Arc) -> Row:
+    lanes, hours = _lanes(arc), sum(piece.length / piece.speed for piece in arc.pieces)
     plan = streets.plans.get(streets.junction_at[arc.end])
-    stage = plan.stage.get(arc) if plan else None
+    stage, last = plan.stage.get(arc) if plan else None, arc.at_stop_line
+    guessed = {
+        LANES: not any(piece.tagged_lanes or piece.single_track for piece in arc.pieces),
+        ARROWS: stage and not turn_lanes(last.way.tags, last.forward),
+        PRIORITY: streets.junction_at[arc.end] in streets.unsigned,
+    }
     return {
         "speed": round(arc.length / hours if hours else arc.main.speed, 2),
         "lanes": lanes,
@@ -264,6 +297,7 @@ def _one_direction(streets: OsmStreets, arc: Arc) -> Row:
         "stage": str(stage or ""),
         "sat_flow": (arc.at_stop_line.lanes if stage else lanes) * LANE_FLOW,
         "priority": streets.priorities.get(arc),
+        GUESSED: ";".join(what for what, is_guess in guessed.items() if is_guess) or "nothing",
     }
 
 
@@ -355,8 +389,9 @@ def _signalled_turns(streets: OsmStreets, junction: OsmJunction, approach: Arc) 
         labels[group.label] += 1
         label = group.label if labels[group.label] == 1 else f"{group.label} {labels[group.label]}"
         for arc, movement in group.movements.items():
-            own, yields = streets.plans[junction].turn_stages(approach, group, movement)
-            row = {"stage": str(own or ""), "yields": str(yields or ""), "lane_group": label, "lanes": group.lanes}
+            stage, yields = streets.plans[junction].turn_stages(approach, group, arc)
+            own = "" if stage == streets.plans[junction].stage[approach] else str(stage)
+            row = {"stage": own, "yields": ";".join(map(str, yields)), "lane_group": label, "lanes": group.lanes}
             if movement == "nearside" and approach in streets.on_red:
                 row["on_red"] = True
             yield arc, row | {"sat_flow": round(turning_sat_flow(group.lanes * LANE_FLOW, movement))}

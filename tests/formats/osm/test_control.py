@@ -195,3 +195,37 @@ def test_a_mini_roundabout(sketch):
     sketch.crossroads()
     sketch.node((0, 0), highway="mini_roundabout")
     assert sketch.read().nodes.query("control == 'roundabout'")["node_id"].tolist() == [sketch.node((0, 0))]
+
+
+def test_approaches_that_arrive_side_by_side_run_apart_if_their_paths_cross(sketch):
+    sketch.way((-30, -200), (0, 0), (30, 200), oneway="yes", name="A")
+    sketch.way((30, -200), (0, 0), (-30, 200), oneway="yes", name="B")
+    sketch.way((-200, 0), (0, 0), (200, 0), oneway="yes", name="C")
+    sketch.node((0, 0), **SIGNAL)
+    assert set(sketch.read().links["stage"]) == {"", "1", "2", "3"}
+
+
+def test_of_two_approaches_that_run_together_into_one_lane_the_lesser_gives_way(sketch):
+    sketch.way((0, -200), (0, 0), (0, 200), oneway="yes", name="A")
+    sketch.way((60, -200), (0, 0), oneway="yes", name="B", highway="tertiary")
+    sketch.way((-200, 0), (0, 0), oneway="yes", name="C")
+    sketch.node((0, 0), **SIGNAL)
+    turns = turns_by(sketch.read(), "name").droplevel(1)
+    assert (turns["yields"]["A"], turns["yields"]["B"]) == ("", turns["stage"]["A"])
+
+
+@pytest.mark.parametrize(
+    ("kind", "lanes", "sign", "control"),
+    [
+        ("trunk", 2, "", ""),
+        ("primary", 3, "", ""),
+        ("primary", 2, "", "priority"),
+        ("trunk", 3, "give_way", "priority"),
+    ],
+)
+def test_an_unsigned_slip_road_merges_freely_at_speed_or_into_its_own_lane(sketch, kind, lanes, sign, control):
+    sketch.way((-200, 0), (0, 0), oneway="yes", highway=kind, lanes=2)
+    sketch.way((0, 0), (200, 0), oneway="yes", highway=kind, lanes=lanes)
+    sketch.way((-200, -40), (-20, -4), (0, 0), oneway="yes", highway=f"{kind}_link")
+    sketch.node((-20, -4), highway=sign)
+    assert sketch.read().nodes.set_index("node_id")["control"][sketch.node((0, 0))] == control
