@@ -100,7 +100,8 @@ class _Mending:
     def widen(self) -> None:
         """A main road whose lanes were not tagged is as wide as the narrower of the tagged stretches at its ends."""
         links, guessed = self.links, is_guessed(self._model, LANES)
-        kind, name, lanes = (links[column].to_numpy() for column in ("kind", "name", "lanes"))
+        kind, name, lanes = (links[column].to_numpy(copy=True) for column in ("kind", "name", "lanes"))
+        done: set[Any] = set()
         ahead = self.moves[self.moves["angle"].abs() < AHEAD_WITHIN].sort_values("angle", key=lambda a: -a.abs())
         one, two = ahead["approach"].to_numpy(), ahead["exit"].to_numpy()
         same = (kind[one] == kind[two]) & (name[one] == name[two])
@@ -114,12 +115,13 @@ class _Mending:
                     at = step.get(at)
                 ends += [lanes[at]] if at is not None and not guessed[at] else []
             wanted = min(ends, default=0)
-            for row in sorted(row for row in stretch if self._ours[row] and links.at[row, "lanes"] < wanted):
-                factor, own = wanted / links.at[row, "lanes"], self.turns["from_row"] == row
+            for row in sorted(row for row in stretch - done if self._ours[row] and lanes[row] < wanted):
+                factor, own = float(wanted / lanes[row]), self.turns["from_row"] == row
                 links.loc[row, ["lanes", "capacity", "sat_flow"]] *= factor
                 self.turns.loc[own, ["lanes", "sat_flow"]] *= factor
                 self.changes["widened"].append(links.at[row, "link_id"])
                 self._jammed[row] = False
+            done |= stretch
 
     def _at_signals(self) -> pd.DataFrame:
         """The listed turns of the signals that we may change, and which of them are `across` oncoming traffic."""
@@ -140,13 +142,17 @@ class _Mending:
             if across["flow"].sum() < LANE_FROM or rest.empty or own["lane_group"].nunique() > 1:
                 continue
             fills_a_lane = OPPOSED_CARS * across["flow"].sum() * (lanes - 1) >= max(rest["flow"].sum(), 1)
-            if not (fills_a_lane or may_add[approach]):
+            if not (fills_a_lane or may_add[own["approach"]].all()):
                 continue
             for rows, count in ((across["row"], 1), (rest["row"], lanes - fills_a_lane)):
                 self.turns.loc[rows, "sat_flow"] = (self.turns.loc[rows, "sat_flow"] * count / lanes).round()
                 self.turns.loc[rows, "lanes"] = count
             self.turns.loc[rest["row"], "lane_group"] = own["lane_group"].iloc[0].removeprefix(_OFFSIDE + "+")
-            own_lane = [_OFFSIDE, round(turning_sat_flow(LANE_FLOW, _OFFSIDE)), np.nan if fills_a_lane else BAY_M]
+            own_lane: list[Any] = [
+                _OFFSIDE,
+                round(turning_sat_flow(LANE_FLOW, _OFFSIDE)),
+                np.nan if fills_a_lane else BAY_M,
+            ]
             self.turns.loc[across["row"], ["lane_group", "sat_flow", "bay_length"]] = own_lane
             self.changes["turn lane"].append(own["node_id"].iloc[0])
 
@@ -157,7 +163,9 @@ class _Mending:
         one, other, _ = collisions(self._streets, self._turns.loc[moves.index])
         clashes = set(zip(moves.index[one], moves.index[other], strict=True))
         # From the last stage back, as a new one renumbers those after it.
-        for (node, stage), own in sorted(moves.groupby(["node_id", "main_stage"]), key=lambda item: item[0][1])[::-1]:
+        for (node, stage), own in sorted(moves.groupby(["node_id", "main_stage"]), key=lambda item: str(item[0][1]))[
+            ::-1
+        ]:
             turners = own[own["across"] & (own["lane_group"] == _OFFSIDE)]
             has_stage, is_full = (own["stage"] != stage).any(), (self.stages["node_id"] == node).sum() >= MOST_STAGES
             arms = sorted((arm for _, arm in turners.groupby("approach")), key=lambda arm: -arm["flow"].sum())
@@ -168,7 +176,7 @@ class _Mending:
             for arm in needy + arms:
                 chosen += [] if any((a, b) in clashes for a in arm.index for b in chosen) else list(arm.index)
             self._insert_stage(node, int(str(stage)))
-            self.turns.loc[own.loc[chosen, "row"].unique(), "stage"] = stage
+            self.turns.loc[own.loc[chosen, "row"].unique(), "stage"] = str(stage)
             self.changes["protected"].append(node)
 
     def _needs_stage(self, turn: pd.DataFrame, in_stage: pd.DataFrame) -> bool:
@@ -200,10 +208,11 @@ class _Mending:
         """Where no sign is mapped, a slip road merges, and a main road does not give way to a quieter one."""
         links, jams, rank = self.links, self._jams(PRIORITY) & self._is_main, self.links["priority"].to_numpy(copy=True)
         moves = self.moves[self.moves["node_id"].isin(links["to_node"][jams]) & ~self.moves["u_turn"]]
+        is_slip = links["kind"].str.endswith("_link").to_numpy(bool)
         for node, own in moves.groupby("node_id"):
             arms = own["approach"].unique()
             busiest, top = arms[self._flow[arms].argmax()], rank[arms].max()
-            slips = [arm for arm in arms if jams[arm] and rank[arm] < top and links.at[arm, "kind"].endswith("_link")]
+            slips = [arm for arm in arms if jams[arm] and rank[arm] < top and is_slip[arm]]
             if slips and own["exit"].nunique() == 1 and (own["angle"].abs() < AHEAD_WITHIN).all():
                 self.nodes.loc[self.nodes["node_id"] == node, "control"] = "none"
                 self.changes["merge"].append(node)

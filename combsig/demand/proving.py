@@ -4,9 +4,10 @@ import numpy as np
 
 from combsig.arrays import Flags, Floats
 from combsig.demand.gravity import Gravity
+from combsig.keywords import completed
 from combsig.model.labels import match
 from combsig.model.model import Model
-from combsig.options import SimulateOptions, completed, solve_options
+from combsig.options import SimulateOptions, solve_options
 from combsig.results.result import Result
 from combsig.simulation.measures import CAUSES, Gauge
 from combsig.simulation.runs import Simulator

@@ -214,7 +214,7 @@ def _clashes(streets: OsmStreets, junctions: set[OsmJunction], side: Side) -> de
         | {"lanes": _lanes(arc), "speed": arc.main.speed}
         for arc in arcs
     ]
-    links = gpd.GeoDataFrame(rows).assign(length=[row["geometry"].length for row in rows])
+    links = gpd.GeoDataFrame(rows).assign(length=lambda table: table.geometry.length)
     ends = {at[node].id: at[node].place for arc in arcs for node in (arc.start, arc.end)}
     nodes = gpd.GeoDataFrame({"node_id": list(ends)}, geometry=shapely.points(list(ends.values())))
     model = Model(links, nodes, settings=Settings(driving_side=side))
