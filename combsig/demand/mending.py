@@ -137,7 +137,7 @@ class _Mending:
     def add_turn_lanes(self) -> None:
         """With no arrows mapped, a busy turn takes the offside lane, or has a bay if the lanes are a guess too."""
         moves, may_add = self._at_signals(), is_guessed(self._model, LANES) & self._is_main
-        for approach, own in moves[self._jams(ARROWS)[moves["approach"]]].groupby("approach"):
+        for _, own in moves[self._jams(ARROWS)[moves["approach"]]].groupby("approach"):
             across, rest, lanes = own[own["across"]], own[~own["across"]], own["lanes"].iloc[0]
             if across["flow"].sum() < LANE_FROM or rest.empty or own["lane_group"].nunique() > 1:
                 continue

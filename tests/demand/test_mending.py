@@ -41,7 +41,7 @@ def test_a_busy_turn_gets_a_lane_and_a_stage_but_tagged_lanes_stay_as_many(sketc
     left, ahead = (turns_by(model, "name").loc["S", arm].squeeze() for arm in "WN")
     assert (left["lane_group"], left["lanes"], ahead["lanes"]) == ("offside", 1, lanes_ahead)
     assert left["bay_length"] == pytest.approx(bay, nan_ok=True)
-    assert int(left["stage"]) + 1 == int(left["yields"]) == int(ahead["stage"])
+    assert (left["stage"], left["yields"], ahead["stage"]) == ("1;2", "2", "2")
     assert model.stages["stage"].tolist() == ["1", "2", "3"]
     assert f"1 signal ({sketch.node((0, 0))}) given a protected stage" in model.settings.notes[-1]
 
@@ -60,7 +60,7 @@ def test_the_marks_outlive_a_folder_and_any_edit_protects_a_junction(sketch, tmp
         model.replace(turns=model.turns.assign(sat_flow=model.turns["sat_flow"] - 1)),
         model.replace(links=model.links.assign(capacity=2500)),
         model.replace(nodes=model.nodes.assign(locked=True)),
-        model.replace(stages=model.stages.assign(green_s=[50, 32])),
+        model.replace(stages=model.stages.assign(green_s=[52, 30])),
     ):
         assert mend(sketch, BUSY_LEFT, edited) is None
 
