@@ -38,7 +38,7 @@ def fields_table(name):
     for fields in getattr(formats.load(name), "FIELDS", ()):
         groups = [
             (fields.read, "read"),
-            *((names, f"**a warning**, as they would set {effect}") for effect, names in fields.unread.items()),
+            *((names, f"**a warning**: would set {effect}") for effect, names in fields.unread.items()),
             *((names, f"not needed: {why}") for why, names in fields.harmless.items()),
         ]
         record = fields.record.replace("<", "&lt;")

@@ -1,7 +1,7 @@
 """`combsig import` and `combsig export`, with a command for each format that `combsig.formats` finds."""
 
 import shlex
-from collections.abc import Callable, Mapping, MutableMapping
+from collections.abc import Callable, Mapping, MutableMapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -143,7 +143,7 @@ def _run_import(format: str, source: Path, output: Path, options: Mapping[str, A
         counts = write_counts(model, scratch / "counts.csv")
         for name, text in beside.items():
             (scratch / name).write_text(text, encoding="utf-8")
-    _say_notes(by_weight(dict.fromkeys([*model.settings.notes, *model.notes])), output)
+    _say_notes(model.settings.notes, output, model.notes)
     say(f"Wrote {output}: {_sizes(model)}.")
     if counts:
         say(f"Wrote {output / 'counts.csv'}: {counts:,} counts, for `combsig validate` and `combsig estimate`.")
@@ -155,15 +155,21 @@ def _run_import(format: str, source: Path, output: Path, options: Mapping[str, A
     )
 
 
-def _say_notes(notes: list[str], folder: Path) -> None:
-    """Print every warning, and the other notes only if they are too few to bury the warnings."""
-    warnings = [text for text in notes if text.startswith(WARNING)]
-    others = len(notes) - len(warnings)
-    if others <= _FEW_NOTES:
-        note(notes)
+def _say_notes(notes: Sequence[str], folder: Path, routine: Sequence[str] = ()) -> None:
+    """Print every warning, and the other notes only if they are too few to bury the warnings.
+
+    The `routine` notes, on the defaults of the model's tables, are the first to make room.
+    """
+    every = by_weight(dict.fromkeys([*notes, *routine]))
+    warnings = [text for text in every if text.startswith(WARNING)]
+    own = [text for text in dict.fromkeys(notes) if text not in warnings]
+    check = f"`combsig check {shlex.quote(str(folder))}`"
+    if len(every) - len(warnings) <= _FEW_NOTES:
+        note(every)
+    elif len(own) <= _FEW_NOTES:
+        note([*warnings, *own, f"{check} says more."])
     else:
-        listed = f"`combsig check {shlex.quote(str(folder))}` lists them"
-        note([*warnings, f"The model keeps {others} notes on what was assumed: {listed}."])
+        note([*warnings, f"The model keeps {len(own)} notes on what was assumed: {check} lists them."])
 
 
 def _sizes(model: "Model") -> str:

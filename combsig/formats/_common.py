@@ -14,7 +14,7 @@ import pandas as pd
 from combsig.errors import Fault, InputError
 from combsig.formats._fields import Fields
 from combsig.io.columns import LENGTH, UNITS, unit_name
-from combsig.io.matrices import read_matrix
+from combsig.io.matrices import other_period, read_matrix
 from combsig.io.tables import cell_fault, read_table, write_table
 from combsig.model.checking import read_cells
 from combsig.model.geometry import SET_CRS
@@ -31,7 +31,10 @@ _ANY_NUMBER = Column("", "number", "")
 _LARGEST = 1e12
 _IN_MODEL_TOML = re.compile(r",? or [^,.]* in model\.toml")
 
+IDLE_TOLLS = "Tolls on {} cost nothing until a class is given a toll_weight in the model."
 CONNECTOR_CAPACITY = 99_999
+UNLIMITED_CAPACITY = 99_000  # from here up, a capacity stands for none
+TOP_LANE_CAPACITY = 3000  # veh/h
 _CONNECTOR_SPEED = 30  # km/h
 _MIN_SPEEDS = {"motorway": 85, "trunk": 68, "primary": 55, "secondary": 45, "tertiary": 35, "residential": 0}  # km/h
 _KINDS = {
@@ -180,7 +183,7 @@ def read_trips(
         if not re.fullmatch(r"(o|from)[^|]*\|(d|to)[^|]*\|[^|]*", "|".join(headings), re.I):
             raise
         trips = read_matrix(path, columns=dict(zip(("origin", "destination", "trips"), headings, strict=True)))
-    notes += trips.attrs["notes"]
+    notes += trips.attrs["notes"] + other_period(trips, "If they are not, scale them in the file.")
     return trips
 
 
@@ -209,10 +212,11 @@ def fill_by_class(links: Frame, notes: Notes) -> Frame:
     open_ended = links["capacity"].isna()
     laneless = open_ended & links["lanes"].isna() & ~connector
     links["lanes"] = links["lanes"].mask(laneless, usual["lanes"])
-    by_class = (links["lanes"] * usual["lane_capacity"]).mask(connector, CONNECTOR_CAPACITY)
+    by_class = (links["lanes"].abs() * usual["lane_capacity"]).mask(connector, CONNECTOR_CAPACITY)  # -1 is one fault
     links["capacity"] = links["capacity"].mask(open_ended, by_class)
-    notes.counting(slow.sum(), "link", "The speed of {} is assumed from the road class.")
-    notes.counting(laneless.sum(), "link", "The lanes of {} are assumed from the road class.")
+    for assumed, text in ((slow, "The speed of {} is"), (laneless, "The lanes of {} are")):
+        is_most = bool(assumed[~connector].mean() > 0.5)
+        notes.counting(assumed.sum(), "link", f"{text} assumed from the road class.", warn=is_most)
     notes.counting(open_ended.sum(), "link", "The capacity of {} is assumed from the lanes and the road class.")
     return links
 

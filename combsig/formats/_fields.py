@@ -17,9 +17,9 @@ def split(names: str) -> list[str]:
 class Fields:
     """The fields of one kind of record, such as a table's columns, an element's attributes or a way's tags.
 
-    Names are parted by commas and match in any case, and `*` stands for any text. A name given in full beats one with
-    a `*`. `harmless` is keyed by why its fields cannot change the answer, and `unread` by what its fields would set.
-    `neutral` gives the values of an unread field that change nothing, and so earn no warning.
+    Names are parted by commas and match in any case, `*` stands for any text, and `?` for one character. A name given
+    in full beats those. `harmless` is keyed by why its fields cannot change the answer, and `unread` by what its fields
+    would set. `neutral` gives the values of an unread field that change nothing, and so earn no warning.
     """
 
     record: str
@@ -40,7 +40,7 @@ class Fields:
         word = name.strip().casefold()
         if word in self._effects:
             return self._effects[word]
-        fits = [pattern for pattern in self._effects if "*" in pattern and fnmatchcase(word, pattern)]
+        fits = [pattern for pattern in self._effects if {"*", "?"} & set(pattern) and fnmatchcase(word, pattern)]
         return self._effects[max(fits, key=len)] if fits else None
 
     @cached_property

@@ -44,6 +44,8 @@ _OTHER_NAMES = {
 }
 _NAMES = {ours: (ours, *others.split()) for ours, others in _OTHER_NAMES.items()}
 _PERIOD = re.compile(r"(time_?)?(period|slice)|tod|time(_of_day)?|hour|year|scenario")
+_NOT_AN_HOUR = re.compile(r"day|daily|24|week|annual|year|aadt|([2-9]|\d\d|\.\d)[ _-]?h|(15|30)[ _-]?min", re.I)
+_ZONE_NAMES = re.compile(r"(zone_?)?(name|label|description)")
 _LAYOUTS = (
     "Head its columns origin, destination, trips; or make it square, with zones across the top and down the side."
 )
@@ -207,6 +209,15 @@ def _long(
     return plain_numbers(plain_labels(long, PAIR), ["trips"], decimal=decimal)
 
 
+def other_period(trips: pd.DataFrame, fix: str) -> list[str]:
+    """A warning, if the heading of the trips says that they are not those of one hour."""
+    heading = trips.attrs.get("renamed", {}).get("trips", "")
+    span = re.search(r"(\d\d?):?00\D{1,4}(\d\d?):?00", heading)
+    if not _NOT_AN_HOUR.search(heading) and not (span and int(span[2]) - int(span[1]) != 1):
+        return []
+    return [f"{WARNING}{trips.attrs['file']}: {heading} is taken as the trips of one hour. {fix}"]
+
+
 def _periods_added(long: pd.DataFrame, file: str) -> list[str]:
     """Repeated pairs are added up, which is seldom meant when they are for different times of day."""
     return [
@@ -222,7 +233,11 @@ def _square(
 ) -> pd.DataFrame:
     """Names and sums may stand between the zones and their cells, as in Visum's tables."""
     above, top, below = raw.rows[:header], raw.rows[header], raw.rows[header + 1 :]
-    start = next((at for at in range(side + 1, len(top)) if top[at]), side + 1)
+    is_zone = [bool(cell) and (cell in zones or not _ZONE_NAMES.fullmatch(header_key(cell))) for cell in top]
+    start = next((at for at in range(side + 1, len(top)) if is_zone[at]), side + 1)
+    for row, number in zip(below, raw.numbers[header + 1 :], strict=True):
+        if row[side:] == top[side:]:
+            raise InputError(Fault("A second matrix starts here", "Keep one to a file or sheet.", file, number))
     first = next((at for at, row in enumerate(below) if any(row[side : side + 1])), 0)
     labels = AxisLabels(
         top[side],

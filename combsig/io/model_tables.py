@@ -23,15 +23,16 @@ from combsig.io.columns import (
     with_other_names,
 )
 from combsig.io.layers import LAYERS, list_layers, read_layer
-from combsig.io.matrices import read_matrix
+from combsig.io.matrices import other_period, read_matrix
 from combsig.io.model_toml import CLASS_SOURCES, FILE_TABLES, ModelToml
 from combsig.io.tables import plain_numbers, read_table
 from combsig.model.schema import TABLES, spellings
 from combsig.model.square import zone_labels
-from combsig.wording import WARNING, composed, either, listing, nearest
+from combsig.wording import WARNING, composed, either, listing, nearest, some
 
 NETWORK = ("links", "nodes")
 _SHEETS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+_ALSO_CALLED = {"stages": "stages|^(signal_?)?(timings?|phases)$|^signals$", "turns": "turns|turn_?ban|restrictions"}
 _AXES = (("x", "y"), ("x_coord", "y_coord"), ("easting", "northing"))
 _DEGREES = (("lon", "lat"), ("long", "lat"), ("lng", "lat"), ("longitude", "latitude"))
 
@@ -70,11 +71,15 @@ def unused_files(folder: Path, used: dict[str, list[Path]]) -> list[str]:
     """Notes on files whose names suggest that they were meant to be read."""
     read = {path.name for paths in used.values() for path in paths}
     strays = {table: _stray(folder, table) for table in FILE_TABLES if not used.get(table)}
-    return [
+    notes = [
         f"{WARNING}{name} is not used. If it holds the {table}, rename it, or name it under [files] in model.toml."
         for table, name in strays.items()
         if name and name not in read
     ]
+    matrices = (path for path in _files(folder) if path.suffix.lower() in (*_SHEETS, ".omx") and path.name not in read)
+    if used.get("demand") and (spare := [path.name for path in matrices if "demand" in path.stem.lower()]):
+        notes.append(f"Not used: {some(spare)}. To add a class's trips, name its file under [classes] in model.toml.")
+    return notes
 
 
 def read_model_table(
@@ -166,10 +171,8 @@ def read_demand(source: DemandSource, config: ModelToml, nodes: pd.DataFrame | N
     if source.factor != 1:
         demand["trips"] = scaled(demand["trips"], source.factor)
         demand.attrs["notes"].append(f"{source.path.name}: trips are multiplied by {source.factor:g}, as declared.")
-    elif re.search(r"day|daily|24", heading := demand.attrs.get("renamed", {}).get("trips", ""), re.I):
-        fix = "If they cover longer, set hours under [demand] in model.toml."
-        said = f"{heading} is taken as the trips of one hour"
-        demand.attrs["notes"].append(f"{WARNING}{source.path.name}: {said}. {fix}")
+    else:
+        demand.attrs["notes"] += other_period(demand, "If they are not, set hours under [demand] in model.toml.")
     if source.vehicle_class and "vehicle_class" not in demand:
         demand["vehicle_class"] = source.vehicle_class
     return demand
@@ -213,7 +216,9 @@ def _layers(path: Path) -> list[str]:
 def _stray(folder: Path, table: str) -> str | None:
     for path in _files(folder):
         stem = path.name.lower().partition(".")[0]
-        if path.suffix.lower() in (*LAYERS, *_SHEETS, ".omx") and (table in stem or nearest(stem, [table])):
+        if path.suffix.lower() in (*LAYERS, *_SHEETS, ".omx") and (
+            re.search(_ALSO_CALLED.get(table, table), stem) or nearest(stem, [table])
+        ):
             return path.name
     return None
 

@@ -32,6 +32,7 @@ _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "01234
 _LONGEST_NUMBER = 60
 # A sign before a plain word or number (-5, -2310#1, -E0) can call nothing, and GIS joins need such ids as they are.
 _FORMULA = re.compile(r"'*\s*(?:[=@＝＠＋－]|-(?![\w#.:-]*\Z)|\+(?![\d.]*\Z))|'*[\t\r]")
+_FOOTNOTE = re.compile(r"(data )?(sources?|notes?|units?) ?:", re.I)
 ROWS_SEARCHED = 60
 _SEPARATORS = "\t;,|"
 _END = "\x01end"
@@ -98,6 +99,9 @@ def table_from_rows(raw: RawRows, name: str, expect: Collection[str] = (), heade
     check_count(name, len(rows) * width, MAX_CELLS, "cells")
     faults = _repeated_names(names, name, raw.numbers[header])
     notes = guess_notes(name, raw.guess)
+    while width > 1 and len(rows) > 1 and filled_width(rows[-1]) == 1 and _FOOTNOTE.match(rows[-1][0]):
+        notes.append(f"{name}: row {numbers[-1]} is left out, as a footnote.")
+        rows, numbers = rows[:-1], numbers[:-1]
     if any(len(row) != width for row in rows):
         kept = [place for place, row in enumerate(rows) if not _is_comment(row, width)]
         rows, numbers = [rows[place] for place in kept], [numbers[place] for place in kept]

@@ -11,7 +11,7 @@ from combsig.model.checking import NO_ROW, FaultLog, InputTable
 from combsig.model.labels import as_ids, as_labels, group_numbers, match
 from combsig.model.links import DERIVED, merge_directions
 from combsig.model.schema import DISPLAY_TIMINGS, STAGES
-from combsig.model.timings import CROSSING, OF_A_SIGNAL, least_greens
+from combsig.model.timings import CROSSING, OF_A_SIGNAL, REMOVED_AMBER, filled_intergreens, least_greens
 from combsig.wording import listing, some
 
 NO_CHANGE = "the plan changes nothing"
@@ -119,6 +119,9 @@ def overlay_plan(
     notes = log.notes + _ease_limits(planned, rows.file)
     if len(shorter := stages["node_id"][planned[CROSSING] < stages[CROSSING]].unique()):
         notes.append(f"{rows.file}: the model's {CROSSING} is shortened at {listing(shorter, 'signal')}.")
+    amber = filled_intergreens(*(stages[name].to_numpy(float) for name in ("amber_s", "all_red_s", "lost_time")))[0]
+    if (removed := (planned["amber_s"] == 0) & (amber > 0)).any():
+        planned[REMOVED_AMBER] = np.where(removed, amber, planned.get(REMOVED_AMBER, np.nan))
     numbers = np.full(len(stages), NO_ROW)
     numbers[at] = rows.rows
     planned.index, planned.attrs = numbers, {"file": rows.file, "rows": "index", "spoken_of": list(stages.columns)}

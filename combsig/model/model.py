@@ -21,7 +21,7 @@ from combsig.model.demand import DEFAULT_CLASS, read_classes, read_demand
 from combsig.model.departures import read_departure_times
 from combsig.model.editing import as_input, blank_derived, overlay_plan, still_there, stop_borrowing
 from combsig.model.geometry import read_shapes
-from combsig.model.headings import telling_extras
+from combsig.model.headings import IF_IT_MEANS, telling_extras
 from combsig.model.in_place import copied, edited_columns, listed, lost_edits, refitted
 from combsig.model.labels import as_labels
 from combsig.model.links import fill_links, links_frame, read_links
@@ -326,7 +326,7 @@ def with_columns_owned(model: Model) -> Model:
     ]
     settings = dataclasses.replace(model.settings, own_columns=(*model.settings.own_columns, *own))
     model.settings = model._checked_settings = settings
-    model.notes = [note for note in model.notes if not note.startswith(UNKNOWN_FIELDS)]
+    model.notes = [note for note in model.notes if not (note.startswith(UNKNOWN_FIELDS) or IF_IT_MEANS in note)]
     return model
 
 

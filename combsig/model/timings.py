@@ -17,6 +17,7 @@ from combsig.wording import counted, listing, some
 _IN_STAGES = {"cycle": "cycle_s", "greens": "green_s"}  # a node's column, as the stages table calls it
 OF_A_SIGNAL = ("cycle_s", "offset_s")  # the columns that have one value for all a signal's stages
 CROSSING = "ped_crossing_s"
+REMOVED_AMBER = "today_amber_s"  # a column of the stages, where a plan has set an amber to 0
 _ROUNDING = 0.5  # s a stage: what a plan in whole seconds can be out by
 _EXACT, _SLACK = 1e-9, 1e-6
 

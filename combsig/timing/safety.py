@@ -12,12 +12,13 @@ from combsig.errors import Fault, InputError
 from combsig.model.editing import find_rows
 from combsig.model.schema import USUAL_AMBER
 from combsig.model.sumo_phases import PHASES_COLUMN
+from combsig.model.timings import REMOVED_AMBER
 from combsig.network.conflicts import collisions
 from combsig.network.lane_groups import Signals
 from combsig.network.streets import Streets, list_turns
 from combsig.results.green_bands import turn_lights
 from combsig.results.result import Result
-from combsig.results.signal_plan import StageTiming, signal_plans
+from combsig.results.signal_plan import StageTiming, signal_plans, whole_timings
 from combsig.wording import WARNING, listing, quoted
 
 Kind = Literal["conflict", "amber", "unserved"]
@@ -77,6 +78,8 @@ class SignalTurns:
         self.turns, self.rows = turns[held].reset_index(drop=True), rows[held]
         node, table = self.turns["node"].to_numpy(), result.turns.iloc[self.rows]
         self._stages, self._yields = (signals.masks(node, table[name].to_numpy(object)) for name in ("stage", "yields"))
+        stages, yields = (signals.masks(node, self.turns[name].to_numpy(object)) for name in ("stage", "yields"))
+        self._edited = (self._stages != stages) | (yields & stages & ~self._yields != 0)  # in the result's own table
         self._flow = table["flow"].to_numpy(float)
         self._one, self._other, opposed = collisions(streets, self.turns)
         self.assumed = np.zeros(len(node), np.int64)
@@ -88,6 +91,7 @@ class SignalTurns:
         self._at = pd.DataFrame({"node": streets.node_ids[node]}).groupby("node", sort=False).indices
         self._pairs = pd.DataFrame({"node": node[self._one]}).groupby("node", sort=False).indices
         self._imported = set(result.model.stages["node_id"][has_own_clearances(result.model.stages)])
+        self._with_ambers = _with_removed_ambers(result.model.stages)
 
     def _is_stated(self) -> Flags:
         """The turns with stages of their own, and not just their link's. Such a stage is meant as protected."""
@@ -126,7 +130,14 @@ class SignalTurns:
         pairs = self._pairs.get(self.turns["node"].iloc[own[0]], []) if len(own) else []
         return np.searchsorted(own, self._one[pairs]), np.searchsorted(own, self._other[pairs])
 
-    def hazards(self, node: Any, timing: StageTiming, *, own_ambers: bool) -> Iterator[Hazard]:
+    def hazards(self, node: Any, *, own_ambers: bool) -> tuple[list[Hazard], list[Hazard]]:
+        """Those of the result's plan, and those that the model had before a plan or an edit of the result."""
+        plan, own_ambers = self.plans[node], own_ambers and node not in self._with_ambers
+        timings = plan.new, self._with_ambers.get(node, plan.today)
+        new, own = (list(self._hazards(node, timing, own_ambers=own_ambers)) for timing in timings)
+        return new, [hazard for hazard in own if not self._edited[list(hazard.movements)].any()]
+
+    def _hazards(self, node: Any, timing: StageTiming, *, own_ambers: bool) -> Iterator[Hazard]:
         own, lights = self.lights(node, timing, own_ambers=own_ambers)
         for one, other in zip(*self._pairs_among(own), strict=True):
             if one < other and ((lights[one] == "G") & (lights[other] == "G")).any():
@@ -167,6 +178,16 @@ class SignalTurns:
         return [node for node in found if node in nodes]
 
 
+def _with_removed_ambers(stages: pd.DataFrame) -> dict[Any, StageTiming]:
+    """The signals at which a plan took away an amber, timed with it back."""
+    if REMOVED_AMBER not in stages:
+        return {}
+    amber = pd.to_numeric(stages[REMOVED_AMBER], errors="coerce").where(stages["amber_s"] == 0)
+    restored = stages.assign(amber_s=amber.fillna(stages["amber_s"]))
+    changed = restored[stages["node_id"].isin(stages["node_id"][amber > 0])]
+    return {node: timing for node, _, timing in whole_timings(changed)}
+
+
 def _lengthen_ambers(lights: Objects, one: Ints, other: Ints) -> None:
     """Up to the usual amber, for as long as no movement in its way turns green."""
     green, cycle = np.isin(lights, ("G", "g")), lights.shape[1]
@@ -191,7 +212,7 @@ def check_plan(
     """
     faults, kept = [], defaultdict[Kind, dict[Any, str]](dict)
     for node in nodes:
-        new, own = (list(turns.hazards(node, timing, own_ambers=own_ambers)) for timing in turns.plans[node][1:])
+        new, own = turns.hazards(node, own_ambers=own_ambers)
         if ambers is not None:
             # That program served every turn that its import allowed, whatever plan the model was given since.
             new = [hazard for hazard in new if hazard.kind != "amber"] + ambers[node][0]

@@ -71,3 +71,14 @@ def test_the_docs_list_the_fields_as_the_readers_do():
     text = (DOCS / "fields.md").read_text(encoding="utf-8")
     assert all(f"<!-- fields: {name} -->" in text for name in formats.names())
     assert runpy.run_path(str(DOCS / "make_tables.py"))["current"](text) == text, "run: python docs/make_tables.py"
+
+
+def test_routine_notes_make_room_for_the_imports_own(capsys):
+    _say_notes(["Volumes are grown."], Path("m"), [f"No thing {n} is given." for n in range(9)])
+    printed = capsys.readouterr().err
+    assert "Volumes are grown." in printed and "No thing" not in printed
+
+
+def test_a_question_mark_stands_for_one_character():
+    fields = Fields("links", unread={"speeds": "data?"})
+    assert (fields.effect("DATA1"), fields.effect("DATA12")) == ("speeds", None)

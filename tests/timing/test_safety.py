@@ -94,3 +94,23 @@ def test_conflicts_that_cannot_be_looked_for_are_said_to_be():
     assert checked(solved(places=False)) == [
         "Conflicting greens cannot be looked for at 1 signal (C), with no coordinates."
     ]
+
+
+@pytest.mark.parametrize("phases", ["", "2"])
+def test_an_amber_that_a_plan_takes_away_is_not_the_models_own_fault(tmp_path, phases):
+    stages = {"C": {"stage": ["1", "2"], "phases": phases}}
+    model = sketch(CROSS, TRIPS, links={"stage": TWO_STAGES}, stages=stages, opposed_turns=True)
+    unsafe = model.with_plan(model.stages[["node_id", "stage"]].assign(amber_s=0))
+    combsig.solve(unsafe, policy="fixed").write(tmp_path / "out", maps=False)
+    with pytest.raises(combsig.InputError, match=r"signal C is unsafe: .*ends with no amber"):
+        checked(combsig.read_results(tmp_path / "out"))
+    mended = unsafe.with_plan(model.stages[["node_id", "stage"]].assign(amber_s=3))
+    assert checked(combsig.solve(mended, policy="fixed")) == []
+    assert not [note for note in mended.notes if "today_amber_s" in note]
+
+
+def test_a_conflict_that_was_edited_into_a_result_is_refused():
+    result = solved()
+    result.turns.loc[result.turns["from_link"] == "NC", "stage"] = "1;2"
+    with pytest.raises(combsig.InputError, match=r"signal C is unsafe: .*protected green together"):
+        checked(result)

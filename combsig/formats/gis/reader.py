@@ -12,6 +12,7 @@ import pandas as pd
 
 from combsig.errors import Fault, InputError
 from combsig.formats._common import (
+    IDLE_TOLLS,
     Notes,
     as_drawn,
     checked_model,
@@ -62,9 +63,10 @@ from combsig.io.columns import (
 from combsig.io.layers import parse_crs, read_layer
 from combsig.io.model_tables import read_model_table
 from combsig.io.model_toml import ModelToml
+from combsig.model.headings import telling_extras
 from combsig.model.labels import Array, as_labels, map_distinct
 from combsig.model.model import Model
-from combsig.model.schema import LINKS, NODES, REVERSE, ROAD_CLASSES, Table
+from combsig.model.schema import DEMAND, LINKS, NODES, REVERSE, ROAD_CLASSES, Table
 from combsig.model.settings import Settings, default_of
 from combsig.model.square import zone_labels
 from combsig.wording import either, quoted, some, suggestion_or_choices
@@ -111,7 +113,11 @@ def read_gis(source: Path, options: GisOptions) -> Model:
     all_nodes, signalled = _take_signals(all_nodes)
     links.attrs, all_nodes.attrs = link_attrs, given.attrs
     trips = read_trips(Path(matrix), notes, options["matrix_name"], zone_labels(all_nodes)) if matrix else None
+    if trips is not None and not options["matrix_name"]:
+        notes.unused_columns(Fields(trips.attrs["file"]), trips[telling_extras(trips, DEMAND)])
     model = checked_model(links=links, nodes=all_nodes, demand=trips, settings=settings, settings_file="a mapping")
+    tolled = (model.links["toll"] > 0).sum()
+    notes.counting(tolled, "link", IDLE_TOLLS, warn=True)
     return _with_signals(model, signalled, signal_place, notes)
 
 
@@ -222,7 +228,7 @@ def _with_numbers(links: pd.DataFrame, mapping: ColumnMapping, notes: Notes) -> 
             continue
         text = rough_numbers(given, quantity).isna() & (links[name] != "")
         lists = as_labels(given).str.contains(r"^\[|;") & ~text
-        notes.counting(lists.sum(), "link", f"{heading} is a list on {{}}: the lowest is taken.")
+        notes.counting(lists.sum(), "link", f"{heading} is a list on {{}}: the lowest is taken.", warn=True)
         if quantity in mapping.text_is_unknown:
             said = (
                 f"{heading} is not a number on {{}} ({some(map(quoted, links[name][text]))}), and is taken as unknown."

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from combsig.formats._common import Notes, fitting_unit, settle_length_unit
+from combsig.formats._common import TOP_LANE_CAPACITY, UNLIMITED_CAPACITY, Notes, fitting_unit, settle_length_unit
 from combsig.formats.gis.cells import rough_numbers, split_units
 from combsig.formats.gis.mapping import ColumnMapping, is_from_osm
 from combsig.io.columns import LENGTH, TIME
@@ -19,8 +19,7 @@ from combsig.model.labels import Array
 _IMPERIAL = ("ft", "us-ft", "yd", "mi")
 _TOP_MPH = 85
 _LIKELY_SPEEDS = (8, 130)  # km/h, for the typical link
-_TOP_LANE_CAPACITY = 3000  # veh/h
-_UNLIMITED = 99_000  # a capacity that stands for none
+_LOW_LANE_CAPACITY = 600  # veh/h
 
 
 def with_units(
@@ -99,7 +98,7 @@ def _speed_unit(
     elif may_be_mph and in_fives:
         unit, why = "mph", "from its values"
     else:
-        unit, why, sure = "km/h", "as nothing shows another unit", not may_be_mph
+        unit, why, sure = "km/h", "as nothing shows another unit", not (may_be_mph or in_fives)
     (notes.append if sure else notes.warn)(f"{name} is taken to be in {unit}, {why} ([units] in a mapping).")
     return unit
 
@@ -117,13 +116,15 @@ def _time_unit(times: pd.Series, name: str, metres: Array, notes: Notes) -> str:
 def _capacity_unit(capacities: pd.Series, name: str, lanes: pd.Series | None, notes: Notes) -> str:
     """Always veh/h, but with a warning where the values look like a day's, or like those of one lane."""
     said = f"{name} is taken to be in veh/h, for all the lanes of one direction"
-    real = (capacities > 0) & (capacities < _UNLIMITED)
+    real = (capacities > 0) & (capacities < UNLIMITED_CAPACITY)
     lanes = pd.Series(np.nan, capacities.index) if lanes is None else lanes.where(lanes > 0)
     wide, narrow = capacities[real & (lanes >= 2)], capacities[real & (lanes == 1)]
-    if (capacities / lanes.fillna(2))[real].median() > _TOP_LANE_CAPACITY:
+    if (capacities / lanes.fillna(2))[real].median() > TOP_LANE_CAPACITY:
         notes.warn(f'{said}, but is too high for that. Under [units], give capacity = "veh/day" and capacity_hours.')
-    elif len(wide) and (wide.max() <= _TOP_LANE_CAPACITY * 0.8) and wide.median() < 1.4 * narrow.median():
+    elif len(wide) and (wide.max() <= TOP_LANE_CAPACITY * 0.8) and wide.median() < 1.4 * narrow.median():
         notes.warn(f'{said}, but hardly grows with the lanes. It may need capacity = "veh/h/lane" under [units].')
+    elif narrow.empty and (wide / lanes).median() < _LOW_LANE_CAPACITY:
+        notes.warn(f'{said}, but is low for so many lanes. It may need capacity = "veh/h/lane" under [units].')
     else:
         notes.append(f"{said} ([units] in a mapping).")
     return "veh/h"

@@ -9,7 +9,17 @@ import shapely
 from pyproj import CRS
 
 from combsig.errors import Fault, InputError
-from combsig.formats._common import Notes, by_row, fill_by_class, known_unit, road_kinds, settle_length_unit, stop_on
+from combsig.formats._common import (
+    TOP_LANE_CAPACITY,
+    UNLIMITED_CAPACITY,
+    Notes,
+    by_row,
+    fill_by_class,
+    known_unit,
+    road_kinds,
+    settle_length_unit,
+    stop_on,
+)
 from combsig.formats.gmns import GmnsOptions
 from combsig.formats.gmns.fields import LINK_EXTRAS, NODE_EXTRAS
 from combsig.formats.gmns.periods import DemandPeriod
@@ -23,7 +33,7 @@ from combsig.io.tables import cell_fault
 from combsig.model.geometry import ground_lengths
 from combsig.model.labels import Array, as_label, join_list, match
 from combsig.model.schema import LINKS, within_limits
-from combsig.wording import quoted
+from combsig.wording import quoted, some
 
 WORKING_COLUMNS = ["gmns_id", "numbered_lanes", "shut_lanes", "no_u_turn"]  # of the links, and not the model's
 
@@ -78,6 +88,9 @@ def read_roads(
     metres, kmh = _units(tables, table, vdf["fftt"], _drawn(table, lines, nodes), options, notes)
     lanes = _lanes(table, tables["movement"], notes)
     saturation = table["capacity"].where(table["capacity"] != 0) * lanes.where(lanes > 0, 1)
+    too_high = table["capacity"].between(TOP_LANE_CAPACITY, UNLIMITED_CAPACITY, "neither") & (lanes > 1) & (not stored)
+    text = "capacity is for each lane, as GMNS defines it, but is too high for that on {}. Divide it by their lanes."
+    notes.listing(table["link_id"][too_high & (table["kind"] != "connector")], "link", text, warn=True)
     counts = table[["obs_volume", "ref_volume"]].where(lambda volumes: volumes > 0) / period.hours
     columns = {
         "link_id": first_text(table, "opt_link_id", "link_id"),
@@ -130,9 +143,16 @@ def _open_links(tables: Tables, uses: Uses, notes: Notes) -> pd.DataFrame:
     )
     table = with_lanes(table, tables, uses, notes)
     road = table["kind"] != "connector"
-    unstated = (cells == "") & named.astype(str).str.contains(_NOT_ROADS) & ~(table["capacity"] > 0)
+    path = (cells == "") & named.astype(str).str.contains(_NOT_ROADS)
+    unstated = path & ~(table["capacity"] > 0)
     closed = (uses.shut(table["barred"]) & ~uses.reserved(cells)) | unstated | ((table["lanes"] == 0) & road)
     notes.listing(table["link_id"][closed], "link", "Left out {} closed to cars, such as footways and cycle paths.")
+    if not stored:
+        text = "Cars may use {} whose facility_type is not a road's, but which have a capacity and no allowed_uses."
+        notes.listing(table["link_id"][path & ~closed], "link", text, warn=True)
+        unknown = uses.unknown(cells) & ~closed
+        text = f"Ordinary cars may use {{}} whose allowed_uses are not known ({some(map(quoted, cells[unknown]))})."
+        notes.listing(table["link_id"][unknown], "link", text, warn=True)
     by_period = (table.filter(regex="^vdf_cap") > 0).any(axis=1)
     blocked = ~closed & road & (table["capacity"] == 0) & ~by_period & bool((table["capacity"] > 0).any())
     notes.listing(table["link_id"][blocked], "link", "Left out {} with a capacity of 0, as closed.", warn=True)

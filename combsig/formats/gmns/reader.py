@@ -6,7 +6,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from combsig.formats._common import Frame, Notes, as_drawn, checked_model, filled_columns, from_file, source_folder
+from combsig.formats._common import (
+    IDLE_TOLLS,
+    Frame,
+    Notes,
+    as_drawn,
+    checked_model,
+    filled_columns,
+    from_file,
+    source_folder,
+)
 from combsig.formats._stages import with_guessed_signals
 from combsig.formats.gmns import GmnsOptions
 from combsig.formats.gmns.bays import bay_lengths
@@ -91,8 +100,7 @@ def _note_doubts(links: pd.DataFrame, nodes: pd.DataFrame, classes: pd.DataFrame
     )
     notes.listing(links["link_id"][low], "approach", text, warn=True)
     if classes is None or not (classes["toll_weight"] > 0).any():
-        text = "Tolls on {} cost nothing until a class is given a toll_weight in the model."
-        notes.counting((links["toll"] > 0).sum(), "link", text, warn=True)
+        notes.counting((links["toll"] > 0).sum(), "link", IDLE_TOLLS, warn=True)
 
 
 def _on_roads(nodes: Frame, links: pd.DataFrame, tables: Tables, notes: Notes) -> Frame:

@@ -60,6 +60,17 @@ class Uses:
 
         return pd.Series(map_distinct(cells, names_traffic, bool), cells.index)
 
+    def unknown(self, cells: pd.Series) -> pd.Series:
+        """Which cells let cars in only by a word, such as `private`, that names no kind of traffic."""
+        known = {"all", *_ORDINARY, *map(str.lower, self.classes), *self._other_name, *self._other_name.values()}
+
+        def is_unknown(cell: str | None) -> bool:
+            uses = self._expanded(_names(cell or ""))
+            others = (use for use in uses - self._groups.keys() if not _NO_TRAFFIC.fullmatch(use))
+            return not uses & known and not all(map(_SPECIAL.fullmatch, others))
+
+        return pd.Series(map_distinct(cells, is_unknown, bool), cells.index)
+
     def _barred_by(self, cell: str | None) -> frozenset[str]:
         names = self._expanded(_names(cell or ""))
         return frozenset(name for name in self.classes if names and not self._admits(names, name.lower()))

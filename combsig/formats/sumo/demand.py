@@ -122,7 +122,9 @@ def read_traffic(
             row = each.source, each.journey.origin.id, each.journey.destination.id, each.begin, each.end
             traffic.departures[row] = traffic.departures.get(row, 0) + vehicles
     if len(times):
-        notes.append(_period_note(traffic, inside.sum(), times[:, 2].sum(), config.scale))
+        left_out = (_vehicles_within(times, config.begin, config.end) - inside).sum()  # of those that SUMO would run
+        is_guess = begin is None and end is None and bool(left_out >= 1)
+        notes.append(WARNING * is_guess + _period_note(traffic, inside.sum(), times[:, 2].sum(), config.scale))
     notes += [f"{what}: {count:,}." for what, count in reader.remarks.items()]
     return traffic
 

@@ -48,11 +48,11 @@ LANES = Fields(
         _ACTUATION: "FirstDetect, LastDetect, numDetects, Detect*, ExtendPhase, SwitchPhase",
     },
     unread={
-        "how far people crossing hold up a turn, where no saturation flow in the file allows for them": "Peds, "
-        "Bicycles",
+        "the time that turns lose to people crossing, unless SatFlow already allows for it": "Peds, Bicycles",
         "the share of the traffic that joins between junctions": "Midblock",
         "a roundabout's exit lanes": "Exit Lanes",
-        "by hand, where starred, what combsig works out from the flows": "SatFlowRTOR, Traffic in shared lane",
+        "the flow on red or in a shared lane, if typed in (starred); combsig works out its own": "SatFlowRTOR, "
+        "Traffic in shared lane",
     },
     neutral=dict.fromkeys(("Peds", "Bicycles", "Midblock", "Exit Lanes"), "0"),
 )

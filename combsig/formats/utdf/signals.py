@@ -9,7 +9,7 @@ from combsig.errors import Fault, InputError
 from combsig.formats._common import Notes, stop_on
 from combsig.formats._crossings import note_short_crossings, with_crossings
 from combsig.formats._phasing import Phase, Service, stage_plan
-from combsig.formats.utdf.actuated import UNCOORDINATED, average_phases, with_least_splits
+from combsig.formats.utdf.actuated import COORDINATED, UNCOORDINATED, average_phases, with_least_splits
 from combsig.formats.utdf.movements import UtdfMovement
 from combsig.formats.utdf.rings import (
     Times,
@@ -97,6 +97,7 @@ _MISFIT = (
 )
 _LONG_MAX_GREEN = "signal", "A MaxGreen of {} does not fit between its phase's Start and End, which are used."
 _REFITTED = "signal", "The MaxGreen times of {} miss its barriers or its Cycle Length, so some phases are resized."
+_OTHER_CONTROL = "signal", "The Control Type of {} is not a signal's, but its node's TYPE and its phases are followed."
 _Doubts = dict[tuple[str, str], list[str]]
 
 
@@ -147,6 +148,7 @@ def _plan(
     times = _given_times(running, cycle) if timed else _times_from_greens(plan, running, cycle)
     over = max(entry.number("maxgreen") + clearance_of(entry) - times[name][1] for name, entry in running.items())
     under = max(times[name][1] - entry.number("maxgreen") - clearance_of(entry) for name, entry in running.items())
+    doubts[_OTHER_CONTROL] += [plan.node] * (plan.number("control type") not in (0, *UNCOORDINATED, COORDINATED))
     doubts[_LONG_MAX_GREEN] += [plan.node] * (timed and over > _SECOND)
     doubts[_REFITTED] += [plan.node] * (not timed and max(over, under) > _SECOND)
     phases = _plan_phases(running, times, list(services.values()))
