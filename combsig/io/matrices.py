@@ -44,7 +44,11 @@ _OTHER_NAMES = {
 }
 _NAMES = {ours: (ours, *others.split()) for ours, others in _OTHER_NAMES.items()}
 _PERIOD = re.compile(r"(time_?)?(period|slice)|tod|time(_of_day)?|hour|year|scenario")
-_NOT_AN_HOUR = re.compile(r"day|daily|24|week|annual|year|aadt|([2-9]|\d\d|\.\d)[ _-]?h|(15|30)[ _-]?min", re.I)
+_NOT_AN_HOUR = re.compile(
+    r"daily|(?<![a-z])day|perday|annual|aadt|(?<!\d)24$|(?<![\d:])(15|30)[ _-]?min"
+    r"|(?<![\d:.])([2-9]|1\d|24|\d\.\d)[ _-]?(h|hrs?|hours?)(?![a-z\d])",
+    re.I,
+)
 _ZONE_NAMES = re.compile(r"(zone_?)?(name|label|description)")
 _LAYOUTS = (
     "Head its columns origin, destination, trips; or make it square, with zones across the top and down the side."
@@ -210,12 +214,12 @@ def _long(
 
 
 def other_period(trips: pd.DataFrame, fix: str) -> list[str]:
-    """A warning, if the heading of the trips says that they are not those of one hour."""
-    heading = trips.attrs.get("renamed", {}).get("trips", "")
+    """A warning, if the heading of the trips, or a square table's title, says that they are not those of one hour."""
+    heading = trips.attrs.get("title") or trips.attrs.get("renamed", {}).get("trips", "")
     span = re.search(r"(\d\d?):?00\D{1,4}(\d\d?):?00", heading)
     if not _NOT_AN_HOUR.search(heading) and not (span and int(span[2]) - int(span[1]) != 1):
         return []
-    return [f"{WARNING}{trips.attrs['file']}: {heading} is taken as the trips of one hour. {fix}"]
+    return [f"{WARNING}{trips.attrs['file']}: {heading[:80]} is taken as the trips of one hour. {fix}"]
 
 
 def _periods_added(long: pd.DataFrame, file: str) -> list[str]:
@@ -253,7 +257,8 @@ def _square(
     passed = [*(row[start:] for row in below[:first]), *(row[side + 1 : start] for row in below)]
     if any(is_number(cell) for cells in passed for cell in cells):
         notes.append(f"{WARNING}{file}: numbers that have no zone, before the first row or column, are left out.")
-    long.attrs = table.attrs | {"notes": [*table.attrs["notes"], *notes]}
+    title = " ".join(cell for row in (*above, [top[side]]) for cell in row if cell)
+    long.attrs = table.attrs | {"notes": [*table.attrs["notes"], *notes], "title": title}
     return plain_numbers(plain_labels(long, PAIR), ["trips"], decimal=decimal)
 
 

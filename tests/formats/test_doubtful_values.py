@@ -39,6 +39,9 @@ def test_ordinary_files_get_no_warning(tmp_path):
     ("rows", "said"),
     [
         ([ROAD | {"LANES": "['1', '2']"}], "LANES is a list on 1 link"),
+        ([ROAD, ROAD | {"SPEED_KPH": 999}], "speed is too high for a road on 1 link"),
+        ([ROAD, ROAD | {"LANES": 99}], "lanes is too high for a road on 1 link"),
+        ([ROAD | {"LENGTH_KM": 5}], "The lengths are taken to be in km"),
         ([ROAD | {"TOLL": 2}], "Tolls on 1 link cost nothing"),
         ([ROAD | {"LANES": 3, "CAPACITY": 900}], "low for so many lanes"),
         ([ROAD | {"DATA1": 50}], "'DATA1' (1 link), which would set delay functions"),
@@ -83,14 +86,31 @@ def test_the_speeds_of_tntp_are_no_slip(tmp_path):
     assert warnings(combsig.import_model("tntp", tmp_path)) == ""
 
 
+def synchro(folder, code=0, lanes="Lanes,2,1"):
+    rows = "[Nodes] INTID,TYPE,X,Y 1,1,0,0 2,0,500,0 3,1,1000,0 [Links] RECORDNAME,INTID,EB Up_ID,2,1 Distance,2,500 "
+    rows += "Speed,2,30 Up_ID,3,2 Distance,3,500 Speed,3,30 [Lanes] RECORDNAME,INTID,EBT Phase1,2,2 "
+    rows += f"{lanes} Volume,2,600 [Timeplans] RECORDNAME,INTID,DATA Cycle_Length,2,60 Control_Type,2,{code} "
+    rows += "[Phases] RECORDNAME,INTID,D2,D4 Yellow,2,4,4 Start,2,0,40 End,2,40,0"
+    (folder / "UTDF.csv").write_text(rows.replace(" ", "\n").replace("_", " "))
+    return combsig.import_model("utdf", folder / "UTDF.csv")
+
+
 @pytest.mark.parametrize(("code", "is_warned"), [(0, False), (3, False), (4, True)])
 def test_a_control_type_of_synchro_that_is_not_a_signals(tmp_path, code, is_warned):
-    rows = "[Nodes] INTID,TYPE,X,Y 1,1,0,0 2,0,500,0 3,1,1000,0 [Links] RECORDNAME,INTID,EB Up_ID,2,1 Distance,2,500 "
-    rows += "Speed,2,30 Up_ID,3,2 Distance,3,500 Speed,3,30 [Lanes] RECORDNAME,INTID,EBT Lanes,2,1 Phase1,2,2 "
-    rows += f"Volume,2,600 [Timeplans] RECORDNAME,INTID,DATA Cycle_Length,2,60 Control_Type,2,{code} "
-    rows += "[Phases] RECORDNAME,INTID,D2,D4 Yellow,2,4,4 Start,2,0,40 End,2,40,0"
-    (tmp_path / "UTDF.csv").write_text(rows.replace(" ", "\n").replace("_", " "))
-    assert ("Control Type of 1 signal" in warnings(combsig.import_model("utdf", tmp_path / "UTDF.csv"))) == is_warned
+    assert ("Control Type of 1 signal" in warnings(synchro(tmp_path, code))) == is_warned
+
+
+@pytest.mark.parametrize(
+    ("lanes", "is_warned"),
+    [
+        ("Lanes,2,1 SatFlow,2,1863", False),
+        ("Lanes,2,3 SatFlow,2,1863", True),
+        ("Lanes,2,3 SatFlow,2,*1863", False),
+        ("Lanes,2,1 SatFlow,2,1863 HeavyVehicles,2,40", True),
+    ],
+)
+def test_a_saturation_flow_that_an_edit_has_left_behind(tmp_path, lanes, is_warned):
+    assert ("The SatFlow of 1 lane group" in warnings(synchro(tmp_path, lanes=lanes))) == is_warned
 
 
 @pytest.mark.parametrize(("options", "is_warned"), [({}, True), ({"begin": 0}, False)])

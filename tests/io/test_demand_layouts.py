@@ -46,6 +46,14 @@ def test_a_heading_that_names_another_period_gets_a_warning(read, unit, is_warne
     assert any("taken as the trips of one hour" in note for note in notes) == is_warned
 
 
+@pytest.mark.parametrize(
+    ("title", "is_warned"), [("Daily trips", True), ("AM (3 hours)", True), ("Weekday 2024 HGV at 08:00 h", False)]
+)
+def test_so_does_a_title(read, title, is_warned):
+    notes = read(f"{title}\n,1,2\n1,0,700\n2,30,0\n").notes
+    assert any("taken as the trips of one hour" in note for note in notes) == is_warned
+
+
 @pytest.mark.parametrize("name", ["demand_hgv.csv", "timings.csv", "signals.csv", "turn_bans.csv"])
 def test_a_file_that_may_be_meant_to_be_read_is_named(read, name):
     assert any(name in note for note in read(LONG, name).notes)

@@ -73,6 +73,7 @@ from combsig.wording import either, quoted, some, suggestion_or_choices
 
 _FILLED = ("speed", "fftime", "lanes", "capacity")
 _NUMBERS = [name + side for name in ("length", *_FILLED) for side in ("", REVERSE)]
+_MOST_ON_A_ROAD = {"speed": 155, "lanes": 12}  # km/h: 99 mph is over it
 _NOTHING = r"(?i)(0+([.,]0*)? ?[a-z/]{0,5}|n|no|false)?"
 
 
@@ -261,6 +262,10 @@ def _with_defaults(links: pd.DataFrame, mapping: ColumnMapping, notes: Notes) ->
     used = used.fillna({name: defaults[name] for name in _FILLED if name in defaults})
     if "lane_capacity" in defaults:
         used["capacity"] = used["capacity"].fillna(used["lanes"] * defaults["lane_capacity"])
+    for name, most in _MOST_ON_A_ROAD.items():
+        odd = (used[name] > most) & (used["kind"] != "connector")
+        text = f"The value of {name} is too high for a road on {{}}. If that is a code for unknown, empty those cells."
+        notes.counting(odd.sum(), "link", text, warn=True)
     filled = fill_by_class(used, notes)
     sides = [filled[filled.index.get_level_values(0) == side].droplevel(0) for side in ("", REVERSE)]
     for name in _FILLED:

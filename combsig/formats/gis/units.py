@@ -12,7 +12,7 @@ from pyproj import CRS
 from combsig.formats._common import TOP_LANE_CAPACITY, UNLIMITED_CAPACITY, Notes, fitting_unit, settle_length_unit
 from combsig.formats.gis.cells import rough_numbers, split_units
 from combsig.formats.gis.mapping import ColumnMapping, is_from_osm
-from combsig.io.columns import LENGTH, TIME
+from combsig.io.columns import LENGTH, TIME, unit_name
 from combsig.model.geometry import ground_lengths
 from combsig.model.labels import Array
 
@@ -30,7 +30,8 @@ def with_units(
     cells = {ours: lines[columns[ours]] for ours in ("length", "speed", "fftime", "capacity") if ours in columns}
     cells = {ours: column for ours, column in cells.items() if (rough_numbers(column, ours) > 0).any()}
     written = {ours: unit for ours, column in cells.items() if (unit := _written_unit(column, ours))}
-    usual_length = units.get("length")
+    named = unit_name(re.split(r"[\W_]", columns.get("length", "").rstrip(")]"))[-1])  # as in LENGTH_KM
+    usual_length = units.get("length", named if named in LENGTH else None)
     units = units | written if not declared else written | units
     lengths = rough_numbers(cells["length"], "length") if "length" in cells else None
     if lengths is not None and lines.crs is None:

@@ -18,6 +18,7 @@ COMPASS = ["NB", "NE", "EB", "SE", "SB", "SW", "WB", "NW"]
 _EIGHTHS = {"U": 4, "L2": -3, "L": -2, "T": 0, "R": 2, "R2": 3}  # of a full turn, for the movements from left to right
 _SHARES_LEFT, _SHARES_RIGHT = (1, 3), (2, 3)
 _FREE = -1
+_NEAR = (0.55, 1.25)  # of the worked saturation flow, which does not allow for people crossing
 _CHANNELS = {1.0: "yield", 2.0: "free", 3.0: "yield"}  # of Right Channeled: 3 is a stop sign, and 4 a signal
 _AMOUNTS = ("lanes", "volume", "growth", "satflow", "satflowperm", "idealflow", "heavyvehicles", "storage", "stlanes")
 
@@ -32,6 +33,7 @@ class UtdfMovement:
     sat_flow: float = 0.0
     shared_with: str = ""  # the group beside its own, one of whose lanes it may use too
     channel: str = ""
+    is_stale: bool = False  # its SatFlow is far from what its other records give
     sign: float = -1  # its approach's SignControl, if that is given
 
     @property
@@ -152,7 +154,10 @@ def _grouped(entries: list[Entry], site: ApproachSite, *, signalled: bool) -> It
             # Synchro's permitted flow of a left turn allows for oncoming traffic, which the solver does itself.
             unprotected = service and not service.protected and side_of(host) == "R"
             given = host.number("satflowperm" if unprotected else "satflow") or host.number("satflow")
-            movement.sat_flow = given or worked_sat_flow(host, users[host.column], site, pooled.get(host.column, 0))
+            worked = worked_sat_flow(host, users[host.column], site, pooled.get(host.column, 0))
+            movement.sat_flow = given or worked
+            if host.number("satflow") and not host.is_starred("satflow"):
+                movement.is_stale = not _NEAR[0] * worked <= host.number("satflow") <= _NEAR[1] * worked
         yield movement
 
 
@@ -227,6 +232,9 @@ def _note_lanes(movements: list[UtdfMovement], notes: Notes) -> None:
     notes.listing(partly, "movement", "Only some of the lanes of {} are in the bay, which its bay_length does not say.")
     worked = [m.name for m in allowed if m.service and m.host is m.entry and not m.entry.number("satflow")]
     notes.listing(worked, "lane group", "The saturation flows of {} with no SatFlow follow the HCM's factors.")
+    stale = [m.name for m in allowed if m.service and m.host is m.entry and m.is_stale]
+    text = "The SatFlow of {} is used, but is far from what Lanes, IdealFlow, HeavyVehicles and the like give."
+    notes.listing(stale, "lane group", f"{text} If those were edited, empty it.", warn=True)
     slips = [m for m in allowed if m.has_slip_lane and not m.is_free]
     overruled = [m.name for m in slips if m.channel == "free" and _phases(m.entry, PROTECTED + PERMITTED)]
     text = "Right Channeled takes {} past the signal, though Synchro's own delays go by the phase that it also has."
