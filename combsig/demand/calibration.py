@@ -49,9 +49,15 @@ class FreeFactors(NamedTuple):
     named: Callable[[Floats], dict[str, float]]
 
 
-def of_the_map(demand: MappedDemand, start: Factors) -> FreeFactors:
+def of_the_map(demand: MappedDemand, start: Factors, counts: Counts) -> FreeFactors:
+    """Motorways are fitted only to a count along one. Else they would be emptied to mend errors at their exits."""
+    on_motorways = (
+        demand.is_motorway[counts.first] & (counts.then < 0) & ~counts.table["held_out"].to_numpy()[counts.at]
+    )
+    is_free = np.array([name != "motorways" or on_motorways.any() for name in Factors._fields])
+
     def multiples(logs: Floats) -> Floats:
-        return np.asarray(np.exp(logs[1:] + logs[0] * np.isin(Factors._fields, _LEVELLED)))
+        return np.asarray(np.exp(logs[1:] * is_free + logs[0] * np.isin(Factors._fields, _LEVELLED)))
 
     return FreeFactors(
         1 + len(start),

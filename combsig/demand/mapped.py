@@ -39,6 +39,7 @@ class MappedDemand:
     def __init__(self, roads: RoadMap, zone_nodes: Ints, gravity: Gravity, hour: TimeOfDay) -> None:
         self.gateways, self.land_use = (gateways := Gateways(roads, zone_nodes)), roads.land_use
         self.gravity, self._hour, self._directness = gravity, hour, gateways.directness()
+        self.is_motorway = roads.is_motorway  # by link
         self.in_hour = partial(MappedDemand, roads, zone_nodes, gravity)
         self._places = np.nan_to_num(roads.xy[zone_nodes]) @ np.array([1, 1j])
         zone = np.full(len(roads.xy), -1)

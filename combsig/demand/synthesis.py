@@ -106,7 +106,7 @@ def _from_the_map(
     if land.is_mapped and land.bare > 0.005:
         notes.append(f"where the map is bare, trip ends are guessed from the streets: {land.bare:.0%} of them.")
     if counts:
-        free = of_the_map(demand, Factors.at_level(level))
+        free = of_the_map(demand, Factors.at_level(level), counts)
         matrix, fit = calibrated(free, matrix, gravity, trials, counts, progress, ease=True)
         notes += fit
     elif not land.is_mapped:

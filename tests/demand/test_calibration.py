@@ -63,3 +63,12 @@ def test_refusals(made, options, said):
     counts = pd.DataFrame({"link_id": [1], "count": [100], "held_out": [1]})
     with pytest.raises(InputError, match=said):
         combsig.make_demand(made, **{"counts": counts} | options)
+
+
+def test_a_motorway_follows_its_own_count_and_no_other():
+    model = grid(more=[(7, 57, 1, "motorway"), (58, 8, 1, "motorway"), (7, 5, 1, "motorway_link")])
+    counts = counts_of(made := combsig.make_demand(model, zone_count=4))
+    on_motorway = counts["link_id"].isin(model.links["link_id"][model.links["kind"] == "motorway"])
+    counts["count"] *= 0.5
+    for held_out, said in ((on_motorway, "motorways x 1.00"), (False, "motorways x 0.")):
+        assert said in " ".join(combsig.make_demand(made, counts=counts.assign(held_out=held_out)).settings.notes)
