@@ -17,7 +17,7 @@ from common import measured, outside, print_machine, print_table
 CASES = {  # each one's extract and flags
     "london": ("london", []),
     "baltimore": ("baltimore", []),
-    "tempe-north": ("tempe", ["--bbox=-111.98,33.385,-111.87,33.47"]),  # about 10,000 links
+    "tempe-north": ("tempe", ["--bbox=-111.99,33.37,-111.87,33.47"]),  # about 10,000 links
     "tempe": ("tempe", []),
 }
 
