@@ -16,7 +16,7 @@ from combsig.wording import WARNING, listing, percentage
 
 KEPT = 0.85  # of the trips through a place that fails, in each round
 LONGEST_WAIT_S = 240.0
-MOST_BLOCKED = 3.0  # lanes that one link's queue keeps standing, on average over the period
+MOST_BLOCKED = 2.0  # lanes that one link's queue keeps standing, on average over the period
 MARGIN = 1.1  # times the trips are simulated, so that a few runs speak for many
 MOST_ROUNDS, MOST_RUNS = 5, 6
 # Passages of a link by a vehicle, which bound the work in a large city. A ring that locks is worth every round.
