@@ -123,6 +123,7 @@ def test_bad_input_is_found_before_the_long_steps(study, tmp_path, monkeypatch):
 def test_counts_are_fitted_and_sumo_checks_the_plan(study, monkeypatch):
     pytest.importorskip("sumo", reason="needs eclipse-sumo")
     monkeypatch.setattr(steps, "SUMO_SEEDS", 1)
+    monkeypatch.setattr("combsig.demand.neighbours.FEWEST", 1e9)  # no guessed offsets, so a short search does better
     links = combsig.read_results(study / "base").links.query("kind != 'connector'").nlargest(6, "flow")
     counts = links[["link_id", "from_node"]].assign(count=(0.4 * links["flow"]).round())
     counts.to_csv(study / "counts.csv", index=False)
