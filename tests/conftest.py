@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -24,6 +25,11 @@ class OutsideData:
         if not (OUTSIDE / name).exists():
             pytest.skip(f"needs {name} of the outside data: set COMBSIG_DATA to its folder")
         return OUTSIDE / name
+
+
+def pytest_configure():
+    # A shell's background job starts with Ctrl-C ignored, and the tests that press it would then never end.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

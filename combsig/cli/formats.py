@@ -19,7 +19,7 @@ from combsig.wording import WARNING, by_weight, counted
 if TYPE_CHECKING:
     from combsig.model.model import Model
 
-_FEW_NOTES = 6
+_FEW_NOTES = 9
 
 
 class _NoOptions(TypedDict):

@@ -39,7 +39,7 @@ LINK_COLUMNS = Fields(
         "who may use a link": "*tsysset, modes, access, motor*, service, hov*, use, *_phb, prohib*, restrict*, "
         "truck*, status, mode_id",
         "tolls": "*toll*, *maut*",
-        "road classes": "*class*, *type*, *func*, nfc, fc, lc, r_lc, majorroad, highway, junction, code, desc*",
+        "road classes": "*class*, *type*, *func*, nfc, fc, lc, r_lc, majorroad, highway, junction",
         "delay functions, or what they use": "vdf*, data?, ul?, *alpha*, *beta*",
         "counts (give them in a counts file)": "*count, count, count_*, counts, *aadt*, *aawdt*, adt, screenl*",
         "which lines join": "from*node*, to*node*, fnode*, tnode*, anode, bnode, a, b, u, v",
