@@ -65,4 +65,4 @@ def test_the_dependencies_are_the_libraries_that_the_code_imports():
                 imported.add(node.module)
     libraries = {name.split(".")[0] for name in imported} - sys.stdlib_module_names - {"combsig"}
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
-    assert libraries == {re.match(r"[\w-]+", line)[0].replace("-", "_") for line in declared}
+    assert libraries == {re.match(r"[\w-]+", line)[0].replace("-", "_").replace("pyyaml", "yaml") for line in declared}

@@ -182,7 +182,9 @@ def export_sumo(result: Result, path: str | Path) -> list[str]:
     ...   <edge id="ab" from="a" to="b"><lane id="ab_0" speed="14" length="100"/></edge>
     ...   <edge id="bc" from="b" to="c"><lane id="bc_0" speed="14" length="100"/></edge>
     ...   <connection from="ab" to="bc" fromLane="0" toLane="0" tl="b" linkIndex="0"/>
-    ...   <tlLogic id="b"><phase duration="40" state="G"/><phase duration="20" state="r"/></tlLogic>
+    ...   <tlLogic id="b">
+    ...     <phase duration="40" state="G"/> <phase duration="3" state="y"/> <phase duration="17" state="r"/>
+    ...   </tlLogic>
     ... </net>''')
     >>> _ = Path("road.rou.xml").write_text('<routes><flow id="f" from="ab" to="bc" period="9"/></routes>')
     >>> _ = Path("road.sumocfg").write_text('<c><n value="road.net.xml"/><r value="road.rou.xml"/></c>')

@@ -23,7 +23,7 @@ def city(
     *,
     options: dict[str, Any],
 ) -> None:
-    """From OpenStreetMap to a coordinated signal plan and one report.
+    """From OpenStreetMap to a coordinated plan and a report.
 
     A rerun does only what has changed, and keeps any step that you have edited.
     """

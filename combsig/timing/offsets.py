@@ -26,7 +26,7 @@ SWEEPS, LARGEST_GROUP = 20, 12
 Waits = dict[tuple[int, int], Floats]
 
 
-class Platoons(NamedTuple):
+class PlatoonArrivals(NamedTuple):
     """Each vehicle at each signal: its `move` there, and when it would have come had nothing held it up on the way.
 
     `source` is the signal that it came from, or -1 if that has no bearing on when it comes.
@@ -37,7 +37,7 @@ class Platoons(NamedTuple):
     time: Floats
 
     @classmethod
-    def of(cls, sample: Sample, run: Run, cycles: Floats) -> "Platoons":
+    def of(cls, sample: Sample, run: Run, cycles: Floats) -> "PlatoonArrivals":
         steps = np.diff(run.start)
         vehicle = np.arange(len(steps)).repeat(steps)
         move = sample.steps["move"][np.arange(len(vehicle)) + (run.vehicles["first"] - run.start[:-1])[vehicle]]
@@ -51,7 +51,7 @@ class Platoons(NamedTuple):
         return cls(move[at], np.where(follows, source, -1), time)
 
 
-def waits_between(roads: Roads, plan: Timings, platoons: Sequence[Platoons], duration: float) -> Waits:
+def waits_between(roads: Roads, plan: Timings, platoons: Sequence[PlatoonArrivals], duration: float) -> Waits:
     """For each signal and one that it feeds: the seconds waited there, by the first's offset less the second's."""
     move, source, time = map(np.concatenate, zip(*platoons, strict=True))
     moves, waits = roads.moves, Waits()

@@ -120,9 +120,10 @@ def test_a_bad_format_keyword_or_value_is_explained(format, options, message):
         ("osm", {"bbox": map(float, "1234")}),
     ],
 )
-def test_values_of_every_usual_kind_reach_the_reader(monkeypatch, format, options):
-    monkeypatch.setattr(formats.load(format), "read", lambda source, options: options)
-    given = combsig.import_model(format, "nowhere", **options)
+def test_values_of_every_usual_kind_reach_the_reader(monkeypatch, paper, format, options):
+    given = {}
+    monkeypatch.setattr(formats.load(format), "read", lambda source, options: given.update(options) or paper)
+    combsig.import_model(format, "nowhere", **options)
     assert given.keys() == keywords_of(formats.import_options(format)).keys()
     assert all(given[name] is value or given[name] == value for name, value in options.items())
     assert len(list(given.get("bbox", "WSEN"))) == 4

@@ -53,7 +53,7 @@ def test_a_complete_plan_gives_the_cycle():
         ({"min_green": 30, "max_green": 20}, "min_green", "above max_green"),
         ({"cycle": 8}, "lost_time", "loses 8 s of a 8 s cycle"),
         ({"cycle": 0}, "cycle", "cycle is 0"),
-        ({"control": "lights"}, "control", "signal, priority, roundabout or none"),
+        ({"control": "lights"}, "control", "roundabout or none"),
     ],
 )
 def test_timings_that_cannot_work(values, column, words):

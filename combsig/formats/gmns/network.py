@@ -44,7 +44,7 @@ _SPELT = {"1": "signal", "0": "none", "no_control": "none", "stop_2_way": "stop"
 _NEXTA_CONTROLS = {"2": "yield", "3": "stop", "4": "4_stop", "5": "signal", "6": "signal", "7": "roundabout"}
 
 
-class Roads(NamedTuple):
+class GmnsRoads(NamedTuple):
     """The links open to traffic, in the model's columns and units, and their segments.
 
     `gmns_id` is the id that movements use, and `numbered_lanes` counts the lanes as movements do.
@@ -79,7 +79,7 @@ def read_nodes(tables: Tables, crs: Any, notes: Notes) -> gpd.GeoDataFrame:
 
 def read_roads(
     tables: Tables, nodes: gpd.GeoDataFrame, uses: Uses, period: DemandPeriod, options: GmnsOptions, notes: Notes
-) -> Roads:
+) -> GmnsRoads:
     """Read link.csv, with what its lanes, segments and types add."""
     stored = bool(own_settings(tables))
     table = _open_links(tables, uses, notes)
@@ -129,7 +129,7 @@ def read_roads(
     notes.listing(limited, "link", "allowed_uses bars some classes from {}. A trip with no class is an ordinary car's.")
     links["barred"] = first_text(table.assign(barred=links["barred"].map(join_list)), "opt_barred", "barred")
     links["capacity"] *= vdf["plf"].fillna(1)
-    return Roads(_both_ways(links[~shut], table[~shut], notes), segments)
+    return GmnsRoads(_both_ways(links[~shut], table[~shut], notes), segments)
 
 
 def _open_links(tables: Tables, uses: Uses, notes: Notes) -> pd.DataFrame:

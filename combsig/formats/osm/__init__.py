@@ -1,4 +1,4 @@
-"""An OpenStreetMap extract, or OSMnx's: roads, turn bans and guessed signals."""
+"""An OpenStreetMap extract or OSMnx graph, with guessed signals."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -10,7 +10,7 @@ from combsig.formats._stages import infer_stages, is_oncoming, turn_angle
 from combsig.formats.osm.extract import is_signal
 from combsig.formats.osm.graph import HAIRPIN, Arc, RoadGraph
 from combsig.formats.osm.tags import Tags, turn_lanes
-from combsig.formats.osm.tally import Tally
+from combsig.formats.osm.tally import OsmTally
 from combsig.model.schema import road_class
 
 STOP_LINE_REACH = 40.0  # m from a signal to its junction
@@ -58,7 +58,7 @@ def applies_along(tags: Tags, arc: Arc, node: int) -> bool | None:
     return next(piece.forward for piece in arc.pieces if node in piece.nodes[1:]) == (facing == "forward")
 
 
-def signalled_nodes(graph: RoadGraph, node_tags: Mapping[int, Tags], tally: Tally) -> set[int]:
+def signalled_nodes(graph: RoadGraph, node_tags: Mapping[int, Tags], tally: OsmTally) -> set[int]:
     """The graph's nodes that have signals, on one arm or more. Most are mapped at a stop line, short of the node."""
     passing: defaultdict[int, list[tuple[Arc, float]]] = defaultdict(list)
     for arc in graph.arcs:

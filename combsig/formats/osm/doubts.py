@@ -10,13 +10,13 @@ from combsig.formats.osm.extract import Extract, Way
 from combsig.formats.osm.fields import ACCESS_KEYS, NODES, RESTRICTIONS, WAYS
 from combsig.formats.osm.speeds import MPH_COUNTRIES
 from combsig.formats.osm.tags import Tags, is_for_access_only, is_gate, unclear_keys
-from combsig.formats.osm.tally import Tally
+from combsig.formats.osm.tally import OsmTally
 from combsig.wording import UNKNOWN_FIELDS, counted, quoted, some
 
 _MOST_TAGS = 8
 
 
-def doubt_roads(extract: Extract, ways: list[Way], country: str | None, tally: Tally) -> None:
+def doubt_roads(extract: Extract, ways: list[Way], country: str | None, tally: OsmTally) -> None:
     """Warn of the roads that are read otherwise than they may be driven."""
     for way in ways:
         if is_for_access_only(way.tags):

@@ -25,7 +25,7 @@ from combsig.formats.osm.tags import (
     kind_of,
     signed_directions,
 )
-from combsig.formats.osm.tally import Tally
+from combsig.formats.osm.tally import OsmTally
 from combsig.io.layers import read_layer
 from combsig.options import BOX_FIX
 
@@ -222,7 +222,7 @@ def is_signal(tags: Tags) -> bool:
     )
 
 
-def select_ways(extract: Extract, places: Places, tally: Tally, *, main_roads: bool) -> list[Way]:
+def select_ways(extract: Extract, places: Places, tally: OsmTally, *, main_roads: bool) -> list[Way]:
     """The ways that cars may use, cut at barriers and where they leave `places`, in order of id."""
     barriers = {node for node, tags in extract.node_tags.items() if blocks_cars(tags)}
     signals = {node for node, tags in extract.node_tags.items() if is_signal(tags) and node in places}
@@ -243,7 +243,7 @@ def select_ways(extract: Extract, places: Places, tally: Tally, *, main_roads: b
     return chosen
 
 
-def _is_left_out(way: Way, too_minor: bool, tally: Tally) -> bool:
+def _is_left_out(way: Way, too_minor: bool, tally: OsmTally) -> bool:
     if too_minor:
         tally["Service roads left out" if way.kind == "service" else "Minor streets left out"] += 1
     elif not any(signed := signed_directions(way.tags)):

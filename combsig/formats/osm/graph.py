@@ -20,7 +20,7 @@ from combsig.formats.osm.tags import (
     speed_limit,
     turn_lanes,
 )
-from combsig.formats.osm.tally import Tally
+from combsig.formats.osm.tally import OsmTally
 from combsig.model.schema import road_class
 
 _MIN_LINK_LENGTH = 30.0  # m: a change of name, class or speed that lasts less than this makes no link of its own
@@ -125,7 +125,7 @@ class RoadGraph:
         return [onward for onward in self.out_of[arc.end] if onward is not arc.twin]
 
 
-def build_graph(ways: list[Way], places: Places, pinned: Collection[int], tally: Tally) -> RoadGraph:
+def build_graph(ways: list[Way], places: Places, pinned: Collection[int], tally: OsmTally) -> RoadGraph:
     """Make the graph. It has a node wherever roads meet or change, and at every `pinned` node."""
     roads = []
     for pieces in _chains(_without_copies(_cut(ways, places), tally), pinned, places):
@@ -150,7 +150,7 @@ def _cut(ways: list[Way], places: Places) -> Iterator[Segment]:
             yield piece if way.directions[0] else piece.turned()
 
 
-def _without_copies(pieces: Iterable[Segment], tally: Tally) -> list[Segment]:
+def _without_copies(pieces: Iterable[Segment], tally: OsmTally) -> list[Segment]:
     """Ways over the very same nodes are one road. The two-way, higher or better tagged one stays."""
     alike = defaultdict(list)
     for piece in pieces:

@@ -23,7 +23,7 @@ from combsig.formats.osm.extract import Extract, Way, may_carry_cars
 from combsig.formats.osm.fields import ACCESS_KEYS
 from combsig.formats.osm.graph import DRAWN_TWICE
 from combsig.formats.osm.tags import Tags, admits_cars, kind_of
-from combsig.formats.osm.tally import Tally
+from combsig.formats.osm.tally import OsmTally
 from combsig.io.layers import read_layer
 from combsig.model.schema import road_class
 from combsig.wording import quoted
@@ -79,7 +79,7 @@ def is_osmnx_geopackage(path: Path) -> bool:
         return False
 
 
-def read_osmnx(source: object, tally: Tally) -> tuple[Extract, Notes]:
+def read_osmnx(source: object, tally: OsmTally) -> tuple[Extract, Notes]:
     """The extract that a graph, a pair of frames or a file stands for, and warnings of what OSMnx left out of it."""
     try:
         tables = _tables(source)
@@ -153,7 +153,7 @@ def _id(record: Record, column: str, table: str) -> int:
     return int(text)
 
 
-def _extract(tables: OsmnxTables, tally: Tally) -> Extract:
+def _extract(tables: OsmnxTables, tally: OsmTally) -> Extract:
     extract, places = Extract(), {}
     for record in tables.nodes:
         node = _id(record, "osmid", "nodes")
@@ -198,7 +198,7 @@ def _degrees(points: list[tuple[float, ...]], crs: Any) -> list[tuple[float, flo
     return [(east, north) for east, north in degrees]
 
 
-def _edge(record: Record, places: Mapping[int, tuple[float, ...]], tally: Tally) -> OsmnxEdge:
+def _edge(record: Record, places: Mapping[int, tuple[float, ...]], tally: OsmTally) -> OsmnxEdge:
     # An undirected edge keeps its direction of travel in `from` and `to`.
     columns = ("from", "to") if _values(record.get("from")) and _values(record.get("to")) else ("u", "v")
     start, end = (_id(record, column, "edges") for column in columns)
@@ -242,7 +242,7 @@ def _one_value(key: str, values: list[str]) -> str:
     return min(values, key=admits_cars) if key.partition(":")[0] in ACCESS_KEYS else values[0]
 
 
-def _roads(edges: list[OsmnxEdge], tally: Tally) -> Iterator[OsmnxEdge]:
+def _roads(edges: list[OsmnxEdge], tally: OsmTally) -> Iterator[OsmnxEdge]:
     """One edge for each road. A directed graph has two for a two-way road, unless its user took one out."""
     pairs: defaultdict[Hashable, list[OsmnxEdge]] = defaultdict(list)
     for edge in edges:

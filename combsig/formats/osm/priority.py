@@ -7,7 +7,7 @@ from combsig.formats._stages import is_oncoming, turn_angle
 from combsig.formats.osm.control import STOP_LINE_REACH, applies_along, has_conflicts
 from combsig.formats.osm.graph import Arc, OsmJunction, RoadGraph
 from combsig.formats.osm.tags import Tags
-from combsig.formats.osm.tally import Tally
+from combsig.formats.osm.tally import OsmTally
 from combsig.model.schema import road_class
 
 _MAJOR, _MINOR = 2, 1
@@ -39,7 +39,7 @@ def _signs_on(arc: Arc, node_tags: Mapping[int, Tags]) -> dict[int, Tags]:
 
 
 def control_of(
-    graph: RoadGraph, junction: OsmJunction, node_tags: Mapping[int, Tags], tally: Tally
+    graph: RoadGraph, junction: OsmJunction, node_tags: Mapping[int, Tags], tally: OsmTally
 ) -> tuple[str, dict[Arc, int]]:
     """A junction's control, which may be none, and for `priority` each approach's rank."""
     crossings = [node_tags.get(node, {}) for node in junction.nodes if has_conflicts(graph, node)]
@@ -115,7 +115,7 @@ def _major_approaches(junction: OsmJunction, unsigned: list[Arc]) -> list[Arc]:
     return major
 
 
-def doubt_signs(graph: RoadGraph, junctions: list[OsmJunction], node_tags: Mapping[int, Tags], tally: Tally) -> None:
+def doubt_signs(graph: RoadGraph, junctions: list[OsmJunction], node_tags: Mapping[int, Tags], tally: OsmTally) -> None:
     """Warn of the signs that belong to no junction."""
     placed: set[int] = set()
     for junction in junctions:

@@ -50,7 +50,7 @@ from combsig.formats.osm.osmnx import is_osmnx_file, read_osmnx
 from combsig.formats.osm.priority import control_of, doubt_signs, is_unsigned
 from combsig.formats.osm.restrictions import Turns, allowed_turns, banned_paths, via_nodes
 from combsig.formats.osm.tags import is_single_track, lane_count, speed_limit, turn_lanes
-from combsig.formats.osm.tally import Tally
+from combsig.formats.osm.tally import OsmTally
 from combsig.junctions.capacity import turning_sat_flow
 from combsig.model.guesses import ARROWS, GUESSED, LANES, PRIORITY, sealed
 from combsig.model.model import Model
@@ -90,7 +90,7 @@ class OsmStreets:
 
 def read_osm(source: object, options: OsmOptions) -> Model:
     """Make a model, with no demand yet, from a .osm.pbf or .osm file, or from what OSMnx gives."""
-    area, tally = read_area(options["bbox"], options["polygon"]), Tally()
+    area, tally = read_area(options["bbox"], options["polygon"]), OsmTally()
     file = source.name if isinstance(source, Path) else None
     if isinstance(source, Path) and not is_osmnx_file(source):
         extract, lost = read_extract(source, None if area is None else area.bounds), Notes()
@@ -144,7 +144,7 @@ def _driving_side(asked: str | None, ways: list[Way], country: str | None) -> tu
     return side, f"Traffic keeps {side}, {reason}; --driving-side changes that."
 
 
-def _count_assumptions(streets: OsmStreets, tally: Tally) -> None:
+def _count_assumptions(streets: OsmStreets, tally: OsmTally) -> None:
     ways = {piece.way.id: piece.way for road in streets.graph.roads for piece in road.pieces}
     for way in ways.values():
         forward = way.directions[0]
@@ -175,7 +175,7 @@ def _model(streets: OsmStreets, crs: pyproj.CRS, settings: Settings, sites: gpd.
 
 
 def _build_streets(
-    extract: Extract, ways: list[Way], places: Places, tally: Tally, *, side: Side, merge: bool
+    extract: Extract, ways: list[Way], places: Places, tally: OsmTally, *, side: Side, merge: bool
 ) -> OsmStreets:
     graph = build_graph(ways, places, via_nodes(extract.restrictions.values(), ways), tally)
     banned = banned_paths(extract, graph, tally)

@@ -9,7 +9,7 @@ from combsig.formats._stages import turn_angle
 from combsig.formats.osm.control import is_fork
 from combsig.formats.osm.extract import Extract, Restriction, Way
 from combsig.formats.osm.graph import Arc, OsmJunction, RoadGraph, Segment
-from combsig.formats.osm.tally import Tally
+from combsig.formats.osm.tally import OsmTally
 from combsig.network.streets import AHEAD_WITHIN
 
 Path = tuple[Arc, ...]
@@ -32,7 +32,7 @@ def via_nodes(restrictions: Iterable[Restriction], ways: list[Way]) -> set[int]:
     }
 
 
-def banned_paths(extract: Extract, graph: RoadGraph, tally: Tally) -> dict[Path, int]:
+def banned_paths(extract: Extract, graph: RoadGraph, tally: OsmTally) -> dict[Path, int]:
     """Every run of arcs that a restriction forbids, with the id of its relation."""
     on_way = defaultdict(list)
     for arc in graph.arcs:
@@ -182,7 +182,7 @@ def _departures(paths: list[Path], graph: RoadGraph) -> Iterator[Path]:
 
 
 def allowed_turns(
-    graph: RoadGraph, junction_at: dict[int, OsmJunction], banned: dict[Path, int], tally: Tally
+    graph: RoadGraph, junction_at: dict[int, OsmJunction], banned: dict[Path, int], tally: OsmTally
 ) -> Turns:
     """The exits that each approach can reach through its junction without breaking a restriction."""
     forbidden = set(banned) | set(_hairpins(graph))

@@ -6,7 +6,7 @@ from combsig.formats._common import Notes
 from combsig.wording import some
 
 
-class Tally(Counter[str]):
+class OsmTally(Counter[str]):
     """Counts of what was assumed. What may change the answer goes to `warn`, with an id by which to find it."""
 
     def __init__(self) -> None:
