@@ -15,7 +15,7 @@ from combsig.simulation.vehicles import Traffic
 from combsig.solver.problem import State
 from combsig.timing.annealing import PlanMoves, anneal, merged
 from combsig.timing.neighbourhoods import Neighbourhoods
-from combsig.timing.offsets import Platoons, Waits, best_offsets, waits_between
+from combsig.timing.offsets import PlatoonArrivals, Waits, best_offsets, waits_between
 from combsig.timing.samples import Sample, Sampler
 from combsig.workers import Check, side_by_side
 
@@ -105,10 +105,12 @@ class Race:
         days, least = self.days(FEWEST_SAMPLES), math.inf
 
         def traced(runner: Runner) -> tuple[float, Waits]:
-            def one(day: Day, _: Check) -> tuple[float, Platoons]:
+            def one(day: Day, _: Check) -> tuple[float, PlatoonArrivals]:
                 sample = self._sample(runner, day)
                 run = sample.run(self._sampler.engine(), runner.plan)
-                return math.log(max(sample.per_trip(run.waited), 1e-3)), Platoons.of(sample, run, runner.plan.cycles)
+                return math.log(max(sample.per_trip(run.waited), 1e-3)), PlatoonArrivals.of(
+                    sample, run, runner.plan.cycles
+                )
 
             lost, platoons = zip(*self._each(one, days), strict=True)
             return float(np.mean(lost)), waits_between(self._sampler.layout.roads, runner.plan, platoons, duration)
