@@ -19,13 +19,14 @@ BOXES = {  # west, south, east, north
 }
 
 
-def model_of(name, share):
+def model_of(name, *, as_imported):
     if name in EXAMPLES:
-        model = combsig.read_example(name)
-    else:
-        extract = outside("data/osm", name, f"{name}.osm.pbf")
-        model = combsig.make_demand(combsig.import_model("osm", extract, bbox=BOXES[name]))
-    return model if name == "town" else combsig.apply_scenario(model, {"scale_demand": {"factor": share}})
+        model = combsig.read_example(name)  # Helsinki's stored demand jams it
+        return model if name == "town" else combsig.apply_scenario(model, {"scale_demand": {"factor": 0.5}})
+    model = combsig.import_model("osm", outside("data/osm", name, f"{name}.osm.pbf"), bbox=BOXES[name])
+    if as_imported:  # without this column, `demand` takes the greens for the user's and leaves them
+        model = model.replace(stages=model.stages.drop(columns="guessed_green_s"))
+    return combsig.make_demand(model)
 
 
 def row(name, found):
@@ -52,7 +53,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("models", nargs="*", help=f"some of {', '.join([*EXAMPLES, *BOXES])}; all by default")
     parser.add_argument("--coordinate", action="store_true", help="choose the offsets too")
-    parser.add_argument("--share", type=float, default=0.5, help="of a city's synthetic demand, as the whole jams it")
+    parser.add_argument("--as-imported", action="store_true", help="keep the import's plan, which `demand` retimes")
     parser.add_argument("--seeds", type=int, default=3, help="the runs of each plan")
     parser.add_argument("--time-limit", type=float, default=40, metavar="S", help="of each search")
     parser.add_argument("--threads", type=int, help="every core by default")
@@ -63,7 +64,7 @@ def main():
     search = {"cycles": "common", "time_limit": arguments.time_limit, "threads": arguments.threads}
     for name in arguments.models or [*EXAMPLES, *BOXES]:
         result = combsig.optimise(
-            model_of(name, arguments.share), **search, **({"coordinate": True} if arguments.coordinate else {})
+            model_of(name, as_imported=arguments.as_imported), **search, **({"coordinate": True} if arguments.coordinate else {})
         )
         found = combsig.verify(result, seeds=arguments.seeds, threads=arguments.threads)
         print(f"{name}: {found.describe()}", flush=True)
