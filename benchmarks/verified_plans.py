@@ -64,7 +64,9 @@ def main():
     search = {"cycles": "common", "time_limit": arguments.time_limit, "threads": arguments.threads}
     for name in arguments.models or [*EXAMPLES, *BOXES]:
         result = combsig.optimise(
-            model_of(name, as_imported=arguments.as_imported), **search, **({"coordinate": True} if arguments.coordinate else {})
+            model_of(name, as_imported=arguments.as_imported),
+            **search,
+            **({"coordinate": True} if arguments.coordinate else {}),
         )
         found = combsig.verify(result, seeds=arguments.seeds, threads=arguments.threads)
         print(f"{name}: {found.describe()}", flush=True)
