@@ -15,7 +15,6 @@ from combsig.demand.mapped import Factors, MappedDemand
 from combsig.demand.trials import Trials
 from combsig.demand.trip_ends import TripEnds
 from combsig.errors import Fault, InputError
-from combsig.model.labels import match
 from combsig.solver.solve import Progress
 from combsig.solver.tables import route_flows
 from combsig.wording import WARNING, counted
@@ -141,7 +140,7 @@ def _errors(modelled: Floats, count: Floats) -> Floats:
 def _shares(trials: Trials, gravity: Gravity, counts: Counts) -> sparse.csr_array:
     """The part of each cell's trips (a column) that each count (a row) sees."""
     model, routes, size = trials.network.model, route_flows(trials.problem, trials.state), len(gravity.zones)
-    origin, destination = (match(model.demand[end], gravity.zones) for end in ("origin", "destination"))
+    origin, destination = gravity.cells(model.demand)
     cell = (origin * size + destination)[routes.demand_row]
     share = routes.flow / np.bincount(cell, routes.flow)[cell]
     by_route = sparse.csr_array((share, (np.arange(len(cell)), cell)), (len(cell), size * size))

@@ -31,9 +31,10 @@ def eased(trials: Trials, trips: Floats, progress: Progress, *, by_size: bool = 
         progress(f"Fitting the trips to the roads, round {turn + 1}: {is_jammed.sum():,} places would jam")
         factors = np.where(is_jammed, np.maximum(EASED_TO / np.maximum(saturation, EASED_TO), GENTLEST), 1.0)
         less = trials.least_on_routes(factors)
-        # A pair that lost more than it had to gets some back.
-        more = trials.least_on_routes(np.clip(EASED_TO / np.maximum(saturation, 1e-9), 1, MOST_RESTORED))
-        kept = np.minimum(kept * less * (more if turn < REDIRECTING_ROUNDS - 1 else 1), 1)
+        kept = kept * less
+        if turn < REDIRECTING_ROUNDS - 1:  # a pair that lost more than it had to gets some back
+            kept *= trials.least_on_routes(np.clip(EASED_TO / np.maximum(saturation, 1e-9), 1, MOST_RESTORED))
+        kept = np.minimum(kept, 1)
         if is_sizing:  # both ways alike, as a road's size says nothing of the peak's direction
             pull = trials.mean_on_routes(_short_of_size(trials))
             sized *= np.exp(np.where((pull != 0) & (pull.T != 0), (pull + pull.T) / 2, 0))

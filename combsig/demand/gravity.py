@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from combsig.arrays import Floats
+from combsig.arrays import Floats, Ints
+from combsig.model.labels import match
 from combsig.model.model import Model
 from combsig.network.layout import build_network
 from combsig.network.paths import IgraphPaths
@@ -62,6 +63,10 @@ class Gravity:
         seed = self.seed if seed is None else seed
         can_leave, can_arrive = seed @ destinations > 0, origins @ seed > 0
         return furness(seed, origins * can_leave, destinations * can_arrive)
+
+    def cells(self, demand: pd.DataFrame, rows: Ints | slice = slice(None)) -> tuple[Ints, Ints]:
+        """Where a demand table's rows, or some of them, lie in the matrix."""
+        return match(demand["origin"], self.zones)[rows], match(demand["destination"], self.zones)[rows]
 
     def demand(self, trips: Floats) -> pd.DataFrame:
         """The matrix as the rows of demand.csv. With several vehicle classes, the first makes the trips."""

@@ -5,7 +5,6 @@ import numpy as np
 from combsig.arrays import Flags, Floats
 from combsig.demand.gravity import Gravity
 from combsig.keywords import completed
-from combsig.model.labels import match
 from combsig.model.model import Model
 from combsig.options import SimulateOptions, solve_options
 from combsig.results.result import Result
@@ -35,8 +34,7 @@ def proved(model: Model, gravity: Gravity, trips: Floats, progress: Progress) ->
         locked, blocking = _hold_ups(result, int(np.clip(IN_ONE_ROUND / passages, 1, MOST_RUNS)))
         fails = locked | blocking | _long_waits(result)
         passing = routes.flow * np.logical_or.reduceat(fails[routes.links], routes.start[:-1])
-        cells = tuple(match(demand[end], gravity.zones)[routes.demand_row] for end in ("origin", "destination"))
-        np.subtract.at(trips, cells, (1 - KEPT) * passing)
+        np.subtract.at(trips, gravity.cells(demand, routes.demand_row), (1 - KEPT) * passing)
         if not (locked.any() or (passing.any() and (turn + 1) * passages <= IN_ALL_ROUNDS)):
             break
     if locked.any():

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from combsig.arrays import Floats, Ints
+from combsig.arrays import Floats
 from combsig.demand.gravity import Gravity
 from combsig.demand.retiming import CYCLES_S, retimable
-from combsig.model.labels import match
 from combsig.network.layout import LINK
 from combsig.options import solve_options
 from combsig.results.result import Result
@@ -31,9 +30,7 @@ class Trials:
             network.junctions.signals["locked"][network.signals.at_node[network.streets.node_ids.get_indexer(ours)]] = 0
             problem = problem.with_options(cycles="each", min_cycle=CYCLES_S[0], max_cycle=CYCLES_S[1])
         self.problem: Problem = problem
-        rows = problem.pairs.demand_row
-        origin, destination = (match(model.demand[end], gravity.zones)[rows] for end in ("origin", "destination"))
-        self.cells: tuple[Ints, Ints] = origin, destination
+        self.cells = gravity.cells(model.demand, problem.pairs.demand_row)
         self._rng, self._shape = np.random.default_rng(0), trips.shape
         self.state: State = cold_start(problem, "one-sided", self._rng)
 
