@@ -1,6 +1,6 @@
 """Edits to a model: its checked tables back in the form that users give, and a plan laid over its stages."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from combsig.arrays import Flags, Ints
 from combsig.model.checking import NO_ROW, FaultLog, InputTable
+from combsig.model.in_place import edited_columns
 from combsig.model.labels import as_ids, as_labels, group_numbers, match
 from combsig.model.links import DERIVED, merge_directions
 from combsig.model.schema import DISPLAY_TIMINGS, STAGES
@@ -27,12 +28,19 @@ def find_rows(wanted: list[pd.Series], known: list[pd.Series]) -> Ints:
     return match(group[size:], group[:size])
 
 
+def find_again(old: pd.DataFrame, new: pd.DataFrame, key: Sequence[str]) -> Ints:
+    """Where each old row is among the new ones, whose `key` is unique, or -1. Ids may have turned into text."""
+    if not edited_columns(new, old, key):
+        return np.arange(len(old))
+    return find_rows([old[name] for name in key], [new[name] for name in key])
+
+
 def blank_derived(name: str, edited: pd.DataFrame, old: pd.DataFrame, derived: Mapping[str, Flags]) -> pd.DataFrame:
     """Empty the cells that were worked out from others and have not been edited, so that they are worked out anew."""
     edited = edited.reset_index(drop=True)
     if not any(map(np.any, derived.values())) or not set(_KEYS[name]) <= set(edited.columns):
         return edited
-    row = find_rows([edited[key] for key in _KEYS[name]], [old[key] for key in _KEYS[name]])
+    row = find_again(edited, old, _KEYS[name])
     for column, was_derived in derived.items():
         if column in edited and was_derived.any():
             cells = edited[column].to_numpy(dtype=object, na_value=None)  # type: ignore[call-overload]

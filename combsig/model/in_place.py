@@ -10,6 +10,7 @@ import shapely
 
 from combsig.arrays import Flags
 from combsig.errors import Fault
+from combsig.model.frames import stored_columns
 from combsig.model.nodes import TIMINGS
 from combsig.wording import some
 
@@ -26,7 +27,18 @@ def edited_columns(table: Any, earlier: pd.DataFrame, columns: Iterable[str]) ->
     """Those of `columns` that have changed, come or gone."""
     if not isinstance(table, pd.DataFrame):
         return list(columns)
-    return [name for name in columns if not _same(table.get(name), earlier.get(name))]
+    new, old = stored_columns(table), stored_columns(earlier)
+    untouched = {name for name in new if _one_array(new[name], old.get(name))} if table.columns.is_unique else set()
+    doubtful = [name for name in columns if name not in untouched and (name in new or name in old)]
+    return [name for name in doubtful if not _same(table.get(name), earlier.get(name))]
+
+
+def _one_array(one: Any, other: Any) -> bool:
+    """Whether two columns still lie in the same memory, which pandas copies before it writes to either."""
+    if other is None or one.dtype != other.dtype or getattr(one, "crs", None) is not getattr(other, "crs", None):
+        return False
+    first, second = np.asarray(one), np.asarray(other)
+    return first.__array_interface__ == second.__array_interface__
 
 
 def _same(one: Any, other: Any) -> bool:

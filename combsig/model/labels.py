@@ -54,12 +54,22 @@ def map_distinct(values: Any, function: Callable[[Any], Any], dtype: Any = objec
 def as_labels(values: Any) -> pd.Series:
     """The canonical text of each id, and "" for a null."""
     index = values.index if isinstance(values, pd.Series) else None
+    if _are_whole(values):
+        codes, distinct = pd.factorize(np.asarray(values, dtype=np.int64))
+        return pd.Series(np.array(list(map(str, distinct.tolist())), object)[codes], index=index, dtype=str)
     return pd.Series(map_distinct(values, as_label), index=index, dtype=str)
+
+
+def _are_whole(values: Any) -> bool:
+    dtype = getattr(values, "dtype", object)
+    if isinstance(dtype, np.dtype):
+        return dtype.kind == "i"
+    return pd.api.types.is_signed_integer_dtype(dtype) and not pd.isna(values).any()
 
 
 def as_ids(values: Any) -> Ids:
     """One family of ids: int64 when all are plain integers that fit, else canonical text."""
-    if pd.api.types.is_signed_integer_dtype(getattr(values, "dtype", object)) and not pd.isna(values).any():
+    if _are_whole(values):
         return np.asarray(values, dtype=np.int64)
     labels = map_distinct(values, as_label)
     codes, distinct = pd.factorize(labels)

@@ -10,7 +10,7 @@ GUESSED_GREEN = "guessed_green_s"  # a column of the stages. While `green_s` equ
 
 def unplanned(model: Model, nodes: pd.Series) -> pd.Series:
     """Which of these node ids are signals that were given no greens, and so have an equal split."""
-    return as_labels(nodes).isin(model._unplanned)
+    return as_labels(nodes).isin(model._unplanned) if model._unplanned else pd.Series(False, nodes.index)
 
 
 def guessed_signals(model: Model) -> pd.Series:

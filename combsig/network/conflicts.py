@@ -138,7 +138,7 @@ def _channelled(turns: pd.DataFrame) -> Flags:
 
 def _from_streets(streets: Streets, turns: pd.DataFrame) -> Flags:
     """A connector that takes no time or has no limit is not a street: it neither gives way nor is given way to."""
-    connector, approach, exit_link = streets.links("kind") == "connector", turns["approach"], turns["exit"]
+    connector, approach, exit_link = streets.is_connector, turns["approach"], turns["exit"]
     unlimited, instant = connector & (streets.links("capacity") >= NO_LIMIT), connector & (streets.links("fftime") == 0)
     return np.asarray(~(instant[approach] | unlimited[approach] | (unlimited & ~instant)[exit_link]))
 
@@ -198,14 +198,15 @@ def _require_bearings(streets: Streets, turns: pd.DataFrame, needed: Flags) -> N
 
 def _meetings(streets: Streets, turns: pd.DataFrame, chosen: Flags) -> _Meetings:
     """Two paths cross when their ends alternate round the node."""
-    rows = np.flatnonzero(chosen)
+    if not len(rows := np.flatnonzero(chosen)):
+        return _Meetings(rows, rows, *np.zeros((4, 0), bool))
     node, approach, exit_link, u_turn = (turns[name].to_numpy() for name in ("node", "approach", "exit", "u_turn"))
     turn, other = (rows[side] for side in join(node[rows], node[rows]))
     apart = approach[turn] != approach[other]
     turn, other = turn[apart], other[apart]
     leaving, arriving = streets.bearings
     leaving = leaving.copy()
-    back = _reverse_links(streets)
+    back = streets.back
     same_arm = (back >= 0) & (np.abs(bend(arriving[back], leaving)) > 180 - AHEAD_WITHIN)
     leaving[same_arm] = arriving[back[same_arm]]
     enters, leaves = arriving[approach] + KERB, leaving[exit_link] - KERB
@@ -220,11 +221,6 @@ def _meetings(streets: Streets, turns: pd.DataFrame, chosen: Flags) -> _Meetings
     return _Meetings(turn, other, crosses, merges, within(other, enters[turn]), oncoming)
 
 
-def _reverse_links(streets: Streets) -> Ints:
-    size = len(streets.node_ids)
-    return find(streets.head * size + streets.tail, streets.tail * size + streets.head)
-
-
 def _outranked(streets: Streets, turns: pd.DataFrame, meet: _Meetings) -> Flags:
     """The meetings of an offside turn with one that is not."""
     angle, ahead = turns["angle"].to_numpy(), straightest(turns, len(streets.tail))[turns["approach"].to_numpy()]
@@ -237,9 +233,9 @@ def collisions(streets: Streets, turns: pd.DataFrame) -> tuple[Ints, Ints, Flags
 
     U-turns and the turns of connectors are left out, as their paths are not known.
     """
-    road, exit_link = streets.links("kind") != "connector", turns["exit"].to_numpy()
+    road, exit_link = ~streets.is_connector, turns["exit"].to_numpy()
     known = road[turns["approach"].to_numpy()] & road[exit_link] & ~turns["u_turn"] & turns["angle"].notna()
-    meet = _meetings(streets, turns, known.to_numpy())
+    meet = _meetings(streets, turns, np.asarray(known))
     hits = meet.crosses | (meet.merges & ~(streets.links("lanes")[exit_link[meet.turn]] >= 2))
     return meet.turn[hits], meet.other[hits], (_outranked(streets, turns, meet) & meet.oncoming)[hits]
 
@@ -264,13 +260,14 @@ def _at_priority(streets: Streets, turns: pd.DataFrame, chosen: Flags, meet: _Me
     turn, other, clash = meet.turn, meet.other, meet.crosses | meet.merges
     node, approach, exit_link = (turns[name].to_numpy() for name in ("node", "approach", "exit"))
     # A connector's direction means nothing, so a road goes on along one only if it must.
-    swerve = np.abs(turns["angle"].to_numpy()) + 180 * (streets.links("kind") == "connector")[exit_link]
-    back, arms = _reverse_links(streets), np.unique(approach[chosen])
+    swerve = np.abs(turns["angle"].to_numpy()) + 180 * streets.is_connector[exit_link]
+    back, arms = streets.back, np.unique(approach[chosen])
     is_major = major_approaches(streets, arms, swerve[first_by(approach, swerve, len(back))[arms]], back[arms] >= 0)
     major = is_major[approach]
     along_major = (back[exit_link] >= 0) & is_major[back[exit_link]]
     detour = swerve + 360 * ~along_major + 720 * turns["u_turn"].to_numpy()
-    main = major & (first_by(approach, detour, len(back))[approach] == np.arange(len(turns)))
+    least_detour = first_by(approach, detour, len(back))[approach]
+    main = major & (least_detour == np.arange(len(turns)))
 
     def any_of(pairs: Flags) -> Flags:
         return np.asarray(np.bincount(turn[pairs], minlength=len(turns)) > 0)
@@ -289,7 +286,7 @@ def _at_priority(streets: Streets, turns: pd.DataFrame, chosen: Flags, meet: _Me
     watched = turn_keys(streets, turn, approach[other])
     turns_off = ~clash & ~major[turn] & major[other] & (rank[other] == FREE)
     turns_off &= np.isin(watched, watched[clash & main[other]])
-    turns_off &= ~_in_own_lane(turns, first_by(approach, detour, len(back))[approach])[other]
+    turns_off &= ~_in_own_lane(turns, least_detour)[other]
     higher = clash & (rank[other] < rank[turn]) & (meet.crosses | ~_channelled(turns)[other])
     weight = np.select(
         [

@@ -1,9 +1,10 @@
 """Which trips have a route at all, and where the break is likely to be for those that do not."""
 
-import igraph
 import numpy as np
 import pandas as pd
 import shapely
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from combsig.arrays import Flags, Ints
 from combsig.errors import Fault, InputError
@@ -12,7 +13,6 @@ from combsig.model.headings import IF_IT_MEANS
 from combsig.model.model import Model
 from combsig.model.settings import default_of
 from combsig.network.layout import LINK, Network, Pairs, build_network
-from combsig.network.paths import as_igraph
 from combsig.wording import WARNING, counted, some
 
 PAIRS_SHOWN = 5
@@ -22,16 +22,19 @@ class Reach:
     """Where one class of vehicle can go, given one-way streets, bans and `through`."""
 
     def __init__(self, network: Network, vehicle_class: int = 0) -> None:
-        self._graph: igraph.Graph = as_igraph(network.graph)
-        self._graph.delete_edges(np.flatnonzero(np.isinf(network.charges[vehicle_class])).tolist())
-        hub = int(np.argmax(np.bincount(parts := self._graph.connected_components("strong").membership)[parts]))
+        graph, usable = network.graph, np.isfinite(network.charges[vehicle_class])
+        ends = graph.tail[usable].astype(np.int32), graph.head[usable].astype(np.int32)
+        onward = sparse.csr_array((np.ones(len(ends[0])), ends), (graph.vertices, graph.vertices))
+        self._edges = {"out": onward, "in": onward.T.tocsr()}
+        parts = csgraph.connected_components(onward, connection="strong")[1]
+        hub = int(np.argmax(np.bincount(parts)[parts]))
         # The main network is the largest part within which every vertex reaches every other.
         self.to_main, self.from_main = self.around(hub, "in"), self.around(hub, "out")
 
     def around(self, vertex: int, mode: str) -> Flags:
         """The vertices that can be reached from a vertex (`out`), or that can reach it (`in`)."""
-        flags = np.zeros(self._graph.vcount(), bool)
-        flags[self._graph.subcomponent(vertex, mode)] = True
+        flags = np.zeros(self._edges[mode].shape[0], bool)
+        flags[csgraph.breadth_first_order(self._edges[mode], vertex, return_predecessors=False)] = True
         return flags
 
     def connects(self, origin: Ints, destination: Ints) -> Flags:

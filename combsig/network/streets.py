@@ -8,7 +8,8 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from combsig.arrays import Flags, Floats, Ints, Objects, find, join
+from combsig.arrays import Flags, Floats, Ints, Objects, find, join, starts
+from combsig.model.frames import stored_columns
 from combsig.model.model import Model
 
 BEARING_OVER = 0.25  # the share of a link's length that gives its direction at an end...
@@ -35,7 +36,7 @@ _UNLISTED = {
 }
 
 
-def _ranks(labels: pd.Series) -> Ints:
+def _ranks(labels: Any) -> Ints:
     return np.asarray(pd.factorize(labels, sort=True)[0])
 
 
@@ -48,13 +49,21 @@ class Streets:
     def __init__(self, model: Model, *, every_turn: bool = False) -> None:
         self.model, self.every_turn = model, every_turn
         self._columns: dict[tuple[str, str], NDArray[Any]] = {}
-        links = model.links
-        self.node_row = np.argsort(_ranks(model.nodes["node_id"]))
-        self.node_ids = pd.Index(model.nodes["node_id"]).take(self.node_row)
+        self._stored = {name: stored_columns(getattr(model, name)) for name in ("links", "nodes")}
+        links, ids = self._stored["links"], pd.Index(model.nodes["node_id"])
+        self.node_row = np.argsort(_ranks(self._stored["nodes"]["node_id"]))
+        self.node_ids = ids.take(self.node_row)
         tail, head = self.node_ids.get_indexer(links["from_node"]), self.node_ids.get_indexer(links["to_node"])
-        ties = [links[column].to_numpy() for column in ("sat_flow", "capacity", "fftime")]
-        self.link_row = np.lexsort([_ranks(links["link_id"]), *ties, head, tail])
-        self.link_at = np.argsort(self.link_row)
+        ends = tail * len(ids) + head
+        self.link_row = np.argsort(ends, kind="stable")
+        # Only links that run side by side need more to put them in order.
+        follows = np.diff(ends[self.link_row], prepend=-1, append=-1) == 0
+        places = np.flatnonzero(follows[:-1] | follows[1:])
+        rows = self.link_row[places]
+        ties = [links[column][rows] for column in ("sat_flow", "capacity", "fftime")]
+        self.link_row[places] = rows[np.lexsort([_ranks(links["link_id"][rows]), *ties, ends[rows]])]
+        self.link_at = np.empty_like(self.link_row)
+        self.link_at[self.link_row] = np.arange(len(ends))
         self.tail, self.head = tail[self.link_row], head[self.link_row]
 
     def links(self, column: str) -> NDArray[Any]:
@@ -67,9 +76,19 @@ class Streets:
 
     def _column(self, table: str, column: str, rows: Ints) -> NDArray[Any]:
         if (table, column) not in self._columns:
-            self._columns[table, column] = np.asarray(getattr(self.model, table)[column])[rows]
+            self._columns[table, column] = np.asarray(self._stored[table][column])[rows]
             self._columns[table, column].flags.writeable = False
         return self._columns[table, column]
+
+    @cached_property
+    def is_connector(self) -> Flags:
+        return np.asarray(self.links("kind") == "connector")
+
+    @cached_property
+    def back(self) -> Ints:
+        """For each link, the first that runs the other way between its nodes, or -1."""
+        size = len(self.node_ids)
+        return find(self.head * size + self.tail, self.tail * size + self.head)
 
     @cached_property
     def bearings(self) -> tuple[Floats, Floats]:
@@ -77,27 +96,40 @@ class Streets:
 
         They are mirrored for left-hand traffic, so that everything that uses them may assume right-hand traffic.
         """
-        lines = np.asarray(self.model.links.geometry)[self.link_row]
+        lines = self.links("geometry")
         reach = np.fmin(BEARING_OVER, BEARING_OVER_M / np.maximum(self.links("length"), 1e-9))
-        crs = self.model.links.crs
+        crs = self._stored["links"]["geometry"].crs
         in_degrees = crs is not None and crs.is_geographic
         side = -1 if self.model.settings.driving_side == "left" else 1
         points, line = shapely.get_coordinates(lines, return_index=True)
         count = np.bincount(line, minlength=len(lines))
-        points, last = np.vstack([points, [np.nan, np.nan]]), np.cumsum(count)
-        start, end = points[np.where(count, last - count, -1)], points[np.where(count, last - 1, -1)]
-        bent = np.flatnonzero(count > 2)
+        points, bounds = np.vstack([points, [np.nan, np.nan]]), starts(count)
+        ends = points[np.where(count, [bounds[:-1], bounds[1:] - 1], -1)]
+        there, along = ends[::-1].copy(), np.array([reach, 1 - reach])
+        # Lines of like size are worked on together.
+        size = np.where(count > 2, np.ceil(np.log2(np.maximum(count, 1))), 0).astype(np.int64)
+        for power in np.flatnonzero(np.bincount(size)[1:]) + 1:
+            own = np.flatnonzero(size == power)
+            corners = np.minimum(bounds[own] + np.arange(2**power)[:, None], bounds[own + 1] - 1)
+            there[:, own] = _points_along(points[:, 0][corners], points[:, 1][corners], along[:, own])
+        east, north = np.moveaxis(there - ends, 2, 0)
+        east = east * np.cos(np.radians(ends[..., 1])) if in_degrees else east
+        leaving, arriving = np.degrees(np.arctan2(north, side * east + 0.0))  # -0.0 would point west
+        return leaving, arriving
 
-        def bearing(here: Floats, there: Floats, along: Floats) -> Floats:
-            there = there.copy()
-            there[bent] = shapely.get_coordinates(
-                shapely.line_interpolate_point(lines[bent], along[bent], normalized=True)
-            )
-            east, north = (there - here).T
-            east = east * np.cos(np.radians(here[:, 1])) if in_degrees else east
-            return np.asarray(np.degrees(np.arctan2(north, side * east + 0.0)))  # -0.0 would point west
 
-        return bearing(start, end, reach), bearing(end, start, 1 - reach)
+def _points_along(x: Floats, y: Floats, shares: Floats) -> Floats:
+    """[share, line, axis]: the points at some shares of the lengths of lines, whose corners are [corner, line].
+
+    This is shapely's `line_interpolate_point`, which takes ten times as long.
+    """
+    east, north, line = np.diff(x, axis=0), np.diff(y, axis=0), np.arange(x.shape[1])
+    pieces = np.sqrt(east * east + north * north)
+    so_far = np.vstack([np.zeros(len(line)), np.cumsum(pieces, axis=0)])
+    distance = shares * so_far[-1]
+    at = (so_far[1:-1, None] <= distance).sum(axis=0), line
+    part = np.divide(distance - so_far[at], pieces[at], out=np.zeros(distance.shape), where=pieces[at] > 0)
+    return np.stack([east[at] * part + x[at], north[at] * part + y[at]], axis=2)
 
 
 def bend(from_bearing: Floats, to_bearing: Floats) -> Floats:
@@ -123,8 +155,7 @@ def turns_differ(streets: Streets) -> Flags:
         matter[streets.head[streets.link_at[table["from_row"].to_numpy(np.int64)]]] = True
     # Where no turn costs more than another, nobody gains by a U-turn, and there is nothing to forbid.
     if model.settings.u_turns == "dead-ends" and matter.any():
-        size = len(control)
-        matter[streets.head[np.isin(streets.head * size + streets.tail, streets.tail * size + streets.head)]] = True
+        matter[streets.head[streets.back >= 0]] = True
     return np.asarray(matter & streets.nodes("through"))
 
 
@@ -163,7 +194,7 @@ def _rule_on_u_turns(streets: Streets, turns: dict[str, NDArray[Any]]) -> None:
     approach, unlisted = turns["approach"], turns["u_turn"] & ~turns["listed"]
     onward = ~turns["u_turn"] & ~turns["banned"]
     if streets.model.settings.u_turns == "dead-ends":
-        by_road = onward & (streets.links("kind") != "connector")[turns["exit"]]
+        by_road = onward & ~streets.is_connector[turns["exit"]]
         turns["banned"] |= unlisted & np.isin(approach, approach[by_road])
     # A U-turn that nobody thought of must not be a way round the signal: it waits with the turn nearest to it.
     stops = (streets.nodes("control") == "all_way_stop")[turns["node"]] & (turns["channel"] == "")
@@ -176,11 +207,11 @@ def _rule_on_u_turns(streets: Streets, turns: dict[str, NDArray[Any]]) -> None:
 
 def first_by(owner: Ints, score: Floats, owners: int) -> Ints:
     """For each owner, the position of its item with the lowest score, or -1. The earliest wins a tie."""
-    order = np.lexsort([score, owner])
-    found, at = np.unique(owner[order], return_index=True)
-    first = np.full(owners, -1)
-    first[found] = order[at]
-    return first
+    score, lowest, first = np.fmin(score, np.inf), np.full(owners, np.inf), np.full(owners, len(owner))
+    np.minimum.at(lowest, owner, score.astype(float, copy=False))
+    best = np.flatnonzero(score == lowest[owner])
+    np.minimum.at(first, owner[best], best)
+    return np.where(first < len(owner), first, -1)
 
 
 def straightest(turns: pd.DataFrame, links: int) -> Ints:

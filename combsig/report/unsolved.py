@@ -57,7 +57,7 @@ def _without_traffic(model: Model, network: Network) -> Result:
     """As much of a result as a map's frame reads. It never leaves this module."""
     rows = np.flatnonzero(model.nodes["control"] != "")
     junctions = model.nodes.iloc[rows].reset_index(drop=True)
-    names = junction_names(network, np.argsort(network.streets.node_row)[rows], junctions["name"].tolist())
+    names = junction_names(network, np.argsort(network.streets.node_row)[rows], junctions["name"].to_numpy(object))
     summary = {
         "name": model.settings.name,
         "credits": model.settings.credits,

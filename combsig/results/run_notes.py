@@ -3,8 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from combsig.arrays import Floats
+from combsig.model.frames import column_values
 from combsig.model.own_plan import guessed_signals, plan_name, unplanned
 from combsig.results.result import Result
 from combsig.wording import counted, listing, percentage
@@ -74,35 +77,44 @@ def _all_guessed(result: Result) -> bool:
     return len(guessed_signals(result.model)) == result.stages["node_id"].nunique()
 
 
-def _replaced(result: Result, column: str) -> pd.Series:
-    """The largest change that the policy made at each signal where it made one, the largest first."""
-    stages = result.stages if responding_policy(result) else result.stages[:0]
-    if column == "green_s":
-        stages = stages[~unplanned(result.model, stages["node_id"])]
-    change = (stages[column] - stages[f"today_{column}"]).abs()
-    return change[change >= _UNCHANGED_S].groupby(stages["node_id"]).max().sort_values(ascending=False, kind="stable")
-
-
-def replaced_signals(result: Result) -> int:
-    """At how many signals the policy replaced the model's greens or its cycle."""
-    return len(_replaced(result, "green_s").index.union(_replaced(result, "cycle_s").index))
+def _largest_changes(result: Result) -> tuple[Any, Floats, Floats]:
+    """The signals' ids in order, and the most by which the policy changed a given green and the cycle at each."""
+    names = "node_id", "green_s", "today_green_s", "cycle_s", "today_cycle_s"
+    node, green, own_green, cycle, own_cycle = column_values(result.stages, *names)
+    signal, ids = pd.factorize(node, sort=True)
+    greens, cycles = np.zeros((2, len(ids)))
+    if responding_policy(result):
+        np.maximum.at(greens, signal, np.nan_to_num(np.abs(green - own_green)))
+        np.maximum.at(cycles, signal, np.nan_to_num(np.abs(cycle - own_cycle)))
+        greens[unplanned(result.model, pd.Series(ids)).to_numpy()] = 0.0
+    return ids, greens, cycles
 
 
 def replacement_notes(result: Result) -> list[str]:
     """What the policy replaced, and how to hold it."""
+    return replacements(result)[1]
+
+
+def replacements(result: Result) -> tuple[int, list[str]]:
+    """At how many signals the policy replaced the model's greens or its cycle, and the notes on that."""
+    ids, greens, cycles = _largest_changes(result)
     notes, options = [], result.summary["options"]
-    if len(greens := _replaced(result, "green_s")):
+
+    def changed(change: Floats) -> list[Any]:
+        return list(ids[np.argsort(-change, kind="stable")[: (change >= _UNCHANGED_S).sum()]].tolist())
+
+    if signals := changed(greens):
         notes.append(
             f"{responding_policy(result).capitalize()} replaced the greens given in the model at "
-            f"{listing(greens.index, 'signal')}, by up to {greens.iloc[0]:.3g} s. "
+            f"{listing(signals, 'signal')}, by up to {greens.max():.3g} s. "
             "To hold them, run with --policy fixed, or set `locked` at a signal."
         )
-    if len(cycles := _replaced(result, "cycle_s")):
+    if signals := changed(cycles):
         notes.append(
-            f"The run replaced the model's cycle at {listing(cycles.index, 'signal')}. "
+            f"The run replaced the model's cycle at {listing(signals, 'signal')}. "
             "To hold it, run with --cycles keep, or set `locked` at a signal."
         )
-    return notes + _limit_notes(result, options)
+    return len(changed(np.maximum(greens, cycles))), notes + _limit_notes(result, options)
 
 
 def _limit_notes(result: Result, options: dict[str, Any]) -> list[str]:

@@ -8,12 +8,12 @@ import pandas as pd
 from scipy import sparse
 
 from combsig.arrays import Floats, Ints, Records, totals
+from combsig.model.frames import as_frame
 from combsig.network.streets import first_by, list_turns, movement_names
 from combsig.results.result import Result
 from combsig.simulation.measures import CAUSES, GATE, Gauge, Measures
 from combsig.simulation.roads import BEHIND_BAYS
 from combsig.simulation.vehicles import Traffic
-from combsig.solver.tables import as_frame
 
 
 class Tally:

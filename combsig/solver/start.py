@@ -1,13 +1,15 @@
 """Where a run begins: from an empty network, or from an earlier result."""
 
-import numpy as np
-import pandas as pd
+import math
+from typing import NamedTuple
 
-from combsig.arrays import Floats, Ints, find, spans, starts
-from combsig.model.editing import find_rows
+import numpy as np
+
+from combsig.arrays import Flags, Floats, Ints, starts
+from combsig.kernels import kernel
+from combsig.model.editing import find_again
 from combsig.model.model import Model
-from combsig.network.layout import LINK, TURN, Network
-from combsig.network.streets import turn_keys
+from combsig.network.layout import LINK, Network, Pairs
 from combsig.results.result import Result, RouteFlows
 from combsig.solver.problem import Problem, State
 from combsig.solver.routes import Routes
@@ -74,56 +76,75 @@ def start_from_routes(problem: Problem, model: Model, earlier: RouteFlows) -> St
     return problem.state(routes, flow)
 
 
-def _positions(old: pd.DataFrame, new: pd.DataFrame, key: list[str]) -> Ints:
-    """Where each old row is among the new ones, or -1. Ids may be numbers in one and text in the other."""
-    return find_rows([old[name] for name in key], [new[name] for name in key])
-
-
 def _carry_over(network: Network, earlier: Model, old: RouteFlows) -> tuple[Routes, Floats]:
-    model, pairs = network.model, network.pairs
-    link_row = _positions(earlier.links, model.links, ["link_id", "from_node", "to_node"])
-    links = np.append(network.streets.link_at, -1)[link_row][old.links]
+    model, pairs, graph = network.model, network.pairs, network.graph
+    link_row = find_again(earlier.links, model.links, ["link_id", "from_node", "to_node"])
     pair_of_row = np.full(len(model.demand) + 1, -1)
     pair_of_row[pairs.demand_row] = np.arange(len(pairs.trips))
-    demand_row = _positions(earlier.demand, model.demand, ["origin", "destination", "vehicle_class"])
+    demand_row = find_again(earlier.demand, model.demand, ["origin", "destination", "vehicle_class"])
     pair = pair_of_row[demand_row[old.demand_row]]
     chosen = np.flatnonzero((pair >= 0) & (old.flow > 0))
     chosen = chosen[np.argsort(pair[chosen], kind="stable")]
-    lengths, pair = np.diff(old.start)[chosen], pair[chosen]
-    edges, route = _edges_of(network, links[spans(old.start[chosen], lengths)], lengths)
 
-    # A route stands if it is unbroken, open to its class, and still joins its pair's zones.
-    graph, start = network.graph, starts(np.bincount(route, minlength=len(chosen)))
-    expected = np.append(-1, graph.head[edges])[:-1]
-    expected[start[:-1]] = pairs.origin[pair]
-    broken = (
-        (edges < 0)
-        | (graph.tail[edges] != expected)
-        | np.isinf(network.charges[pairs.vehicle_class[pair[route]], edges])
-    )
-    stands = np.bincount(route[broken], minlength=len(chosen)) == 0
-    stands &= graph.head[edges[start[1:] - 1]] == pairs.destination[pair]
-    routes = Routes(starts(np.bincount(pair, minlength=len(pairs.trips))), start, edges.astype(np.int32))
-    return routes.only(stands), old.flow[chosen][stands]
+    # The edges from a vertex take links that follow one another, so a table without keys finds each.
+    link, size = graph.legs[:, LINK].astype(np.int64), graph.vertices
+    taking, lowest, highest = np.flatnonzero(link >= 0), np.full(size, len(model.links)), np.full(size, -1)
+    np.minimum.at(lowest, graph.tail[taking], link[taking])
+    np.maximum.at(highest, graph.tail[taking], link[taking])
+    first = starts(np.maximum(highest - lowest + 1, 0))
+    exits = _Exits(lowest, highest, first[:-1] - lowest, np.full(first[-1], -1), np.full(size, -1), graph.head)
+    exits.edge[exits.shift[graph.tail[taking]] + link[taking]] = taking
+    exits.closing[graph.tail[link < 0]] = np.flatnonzero(link < 0)
+
+    room = np.empty(len(old.links) + len(chosen), np.int32)
+    routes = Routes(np.zeros(len(pairs.trips) + 1, np.int64), np.zeros(len(chosen) + 1, np.int64), room)
+    link_at, stands = np.append(network.streets.link_at, -1)[link_row], np.zeros(len(pair), bool)
+    _follow(old.start, old.links, link_at, chosen, pair, pairs, exits, network.charges, routes, stands)
+    chosen = chosen[stands[chosen]]
+    first, start = starts(np.bincount(pair[chosen], minlength=len(pairs.trips))), routes.start[: len(chosen) + 1]
+    return Routes(first, start, room[: start[-1]]), old.flow[chosen]
 
 
-def _edges_of(network: Network, links: Ints, lengths: Ints) -> tuple[Ints, Ints]:
-    """The edges along runs of links, -1 where there is none, and the route that each belongs to."""
-    graph, streets, count = network.graph, network.streets, len(network.streets.tail)
-    link, turning = graph.legs[:, LINK], graph.legs[:, TURN] >= 0
-    # An edge is a link alone, a turn with the link after it, or the step from an approach into its node's zone.
-    plain_edge, vertex_edge = np.full(count + 1, -1), np.full(graph.vertices, -1)
-    plain_edge[link[(link >= 0) & ~turning]] = np.flatnonzero((link >= 0) & ~turning)
-    vertex_edge[graph.tail[link < 0]] = np.flatnonzero(link < 0)
-    edges, start, route = plain_edge[links], starts(lengths), np.repeat(np.arange(len(lengths)), lengths)
-    # Where the link before leads through a turn, the edge is that turn's.
-    before = np.append(-1, links)[:-1]
-    before[start[:-1]] = -1
-    known = turn_keys(streets, network.turns["approach"].to_numpy(), network.turns["exit"].to_numpy())
-    turn = find(turn_keys(streets, before, links), known)
-    by_turn = (turn >= 0) & (links >= 0)
-    edges[by_turn] = np.flatnonzero(turning)[turn[by_turn]]
-    # A route that ends at an expanded node needs one more edge, which has no link.
-    closing = vertex_edge[graph.head[edges[start[1:] - 1]]]
-    at = start[1:][closing >= 0]
-    return np.insert(edges, at, closing[closing >= 0]), np.insert(route, at, np.flatnonzero(closing >= 0))
+class _Exits(NamedTuple):
+    """By vertex: a link from `lowest` to `highest` is taken by `edge[shift + link]`. -1 stands for no edge."""
+
+    lowest: Ints
+    highest: Ints
+    shift: Ints
+    edge: Ints
+    closing: Ints  # the step from an approach into its node's zone, which has no link
+    head: Ints  # by edge
+
+
+@kernel
+def _follow(
+    start: Ints,
+    rows: Ints,
+    link_at: Ints,
+    chosen: Ints,
+    pair: Ints,
+    pairs: Pairs,
+    exits: _Exits,
+    charges: Floats,
+    routes: Routes,
+    stands: Flags,
+) -> None:
+    """List the edges of each `chosen` route that is unbroken, open to its class, and still joins its pair's zones."""
+    count = 0
+    for route in chosen:
+        vertex, end, own = pairs.origin[pair[route]], routes.start[count], charges[pairs.vehicle_class[pair[route]]]
+        for row in rows[start[route] : start[route + 1]]:
+            link, edge = link_at[np.uint32(row)], -1
+            if exits.lowest[vertex] <= link and link <= exits.highest[vertex]:
+                edge = exits.edge[exits.shift[vertex] + link]
+            if edge < 0 or own[edge] == math.inf:
+                vertex = -1
+                break
+            routes.edges[end] = edge
+            vertex, end = exits.head[edge], end + 1
+        if vertex >= 0 and exits.closing[vertex] >= 0:
+            routes.edges[end] = exits.closing[vertex]
+            vertex, end = exits.head[exits.closing[vertex]], end + 1
+        if vertex == pairs.destination[pair[route]]:
+            count += 1
+            stands[route], routes.start[count] = True, end

@@ -1,13 +1,13 @@
 """A run's headline figures, and what its reader must be warned of."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from combsig.arrays import Flags, Floats, Ints
+from combsig.model.frames import column_values
 from combsig.results.result import FORMAT_VERSION, Result
-from combsig.results.run_notes import replaced_signals, replacement_notes
+from combsig.results.run_notes import replacements
 from combsig.solver.problem import Problem, State
 from combsig.solver.unsettled import unsettled_junctions
 from combsig.version import __version__
@@ -19,15 +19,19 @@ _TO_ALLOW_FOR_IT = "To allow for that, use --delay platoon or `combsig simulate`
 
 
 def summarise(result: Result, problem: Problem, state: State) -> dict[str, Any]:
-    """The contents of summary.json. `solve_seconds` is left for the caller, who holds the clock."""
-    model, demand, options = result.model, result.model.demand, problem.options
-    order = problem.network.streets.link_row
-    flow, time, delay, length = (result.links[n].to_numpy()[order] for n in ("flow", "time_s", "delay_s", "length_m"))
+    """The contents of summary.json. `solve_seconds` is left for the caller, who holds the clock.
+
+    The result's own summary need only have the options.
+    """
+    model, options = result.model, problem.options
+    streets = problem.network.streets
+    order = streets.link_row
+    flow, time, delay, length = (c[order] for c in column_values(result.links, "flow", "time_s", "delay_s", "length_m"))
     distance = float((flow * length)[flow > 0].sum()) / 1000
     assigned, lost = float(problem.pairs.trips.sum()), float(result.unassigned["trips"].sum())
-    within = float(demand["trips"][demand["origin"] == demand["destination"]].sum())
-    run = replace(result, summary={"options": options})
-    links, _, junctions = _overloaded(result)
+    origin, destination, trips = column_values(model.demand, "origin", "destination", "trips")
+    links, _, junctions = _overloaded(result, problem)
+    replaced, notes = replacements(result)
     summary = {
         "name": model.settings.name,
         "converged": bool(state.relative_gap <= options["gap"]),
@@ -38,18 +42,18 @@ def summarise(result: Result, problem: Problem, state: State) -> dict[str, Any]:
         "total_delay_h": float((flow * delay).sum()) / 3600,
         "total_cost_h": state.total_cost / 3600,
         "total_distance_km": None if np.isnan(distance) else distance,
-        "trips_read": float(demand["trips"].sum()),
+        "trips_read": float(trips.sum()),
         "trips_assigned": assigned,
-        "trips_within_zone": within,
+        "trips_within_zone": float(trips[origin == destination].sum()),
         "trips_unassigned": lost,
         "synthetic_demand": model.settings.synthetic_demand,
-        "inferred_signals": int((model.nodes["inferred"] & (model.nodes["control"] == "signal")).sum()),
-        "replaced_signals": replaced_signals(run),
+        "inferred_signals": int((streets.nodes("control")[streets.nodes("inferred")] == "signal").sum()),
+        "replaced_signals": replaced,
         "drained_roads": [],
         "links_over_capacity": len(links),
         "junctions_over_capacity": len(junctions),
         "warnings": [],
-        "notes": [*replacement_notes(run), *model.settings.notes, *model.notes],
+        "notes": [*notes, *model.settings.notes, *model.notes],
         "credits": list(model.settings.credits),
         "options": dict(options),
         "path_engine": problem.engine.name,
@@ -59,23 +63,34 @@ def summarise(result: Result, problem: Problem, state: State) -> dict[str, Any]:
     return summary | {"warnings": _warnings(result, summary, problem, state)}
 
 
-def _overloaded(result: Result) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """The roads, the connectors and the junctions that are over capacity, the fullest first."""
-    links, junctions = (
-        table[table["saturation"] > 1].sort_values("saturation", ascending=False, kind="stable")
-        for table in (result.links, result.junctions)
-    )
-    connector = links["kind"] == "connector"
+def _connectors(problem: Problem) -> Flags:
+    return problem.network.streets.is_connector[problem.network.streets.link_at]
+
+
+def _overloaded(result: Result, problem: Problem) -> tuple[Ints, Ints, Ints]:
+    """The rows of the roads, the connectors and the junctions that are over capacity, the fullest first."""
+
+    def fullest(saturation: Floats) -> Ints:
+        rows = np.flatnonzero(saturation > 1)
+        return rows[np.argsort(-saturation[rows], kind="stable")]
+
+    links, junctions = (fullest(*column_values(table, "saturation")) for table in (result.links, result.junctions))
+    connector = _connectors(problem)[links]
     return links[~connector], links[connector], junctions
 
 
-def _overload_warnings(result: Result, *, metered: bool) -> list[str]:
-    links, connectors, junctions = _overloaded(result)
-    places = {"junction": (junctions, "node_id"), "link": (links, "link_id"), "connector": (connectors, "link_id")}
+def _overload_warnings(result: Result, problem: Problem, *, metered: bool) -> list[str]:
+    links, connectors, junctions = _overloaded(result, problem)
+    of_link = column_values(result.links, "link_id", "saturation")
+    places = {
+        "junction": (junctions, *column_values(result.junctions, "node_id", "saturation")),
+        "link": (links, *of_link),
+        "connector": (connectors, *of_link),
+    }
     found = [
-        f"{listing(table[key], noun)}, at up to {table['saturation'].iloc[0]:.2f} times capacity"
-        for noun, (table, key) in places.items()
-        if len(table)
+        f"{listing(ids[rows].tolist(), noun)}, at up to {saturation[rows[0]]:.2f} times capacity"
+        for noun, (rows, ids, saturation) in places.items()
+        if len(rows)
     ]
     effect = (
         "Junctions hold the excess back, so the metered flow is less. A link's own capacity only slows its traffic."
@@ -86,23 +101,22 @@ def _overload_warnings(result: Result, *, metered: bool) -> list[str]:
 
 
 def _queue_warnings(result: Result, problem: Problem) -> list[str]:
-    links, progression, warnings = result.links, problem.costs.progression, []
-    queue, length = links["queue_m"].to_numpy(), links["length_m"].to_numpy()
-    worst = np.flatnonzero((queue > length) & (np.asarray(links["kind"]) != "connector"))
+    progression, warnings = problem.costs.progression, []
+    ids, flow, queue, length = column_values(result.links, "link_id", "flow", "queue_m", "length_m")
+    worst = np.flatnonzero((queue > length) & ~_connectors(problem))
     worst = worst[np.argsort((length - queue)[worst], kind="stable")]
     if progression:
         spill = progression.traffic.links["spill"][problem.network.streets.link_at]
         full = np.flatnonzero(spill > NOTICED_S)
-        full = full[np.argsort(-(spill * links["flow"].to_numpy())[full], kind="stable")]
+        full = full[np.argsort(-(spill * flow)[full], kind="stable")]
         if len(full):
             warnings.append(
-                f"Queues block back from {counted(len(full), 'link')} ({some(links['link_id'].iloc[full])}). Drivers "
+                f"Queues block back from {counted(len(full), 'link')} ({some(ids[full].tolist())}). Drivers "
                 f"wait up to {spill.max():,.0f} s to enter one, which counts as delay on the links behind it."
             )
     elif len(worst):
-        ids = some(links["link_id"].iloc[worst])
         warnings.append(
-            f"The queue is longer than the link on {counted(len(worst), 'link')} ({ids}). "
+            f"The queue is longer than the link on {counted(len(worst), 'link')} ({some(ids[worst].tolist())}). "
             f"The model does not block back, so it understates the delay upstream. {_TO_ALLOW_FOR_IT}"
         )
     return warnings
@@ -123,7 +137,7 @@ def _platoon_warnings(result: Result, problem: Problem) -> list[str]:
 
 
 def _warnings(result: Result, summary: dict[str, Any], problem: Problem, state: State) -> list[str]:
-    links, warnings = result.links, []
+    warnings = []
     if not summary["converged"]:
         gap, target = summary["relative_gap"], summary["options"]["gap"]
         warnings.append(f"Not converged: the relative gap is {gap:.1e}, and the target was {target:g}.")
@@ -140,10 +154,9 @@ def _warnings(result: Result, summary: dict[str, Any], problem: Problem, state: 
         warnings.append("opposed_turns has no effect, as there are no coordinates to tell which turns are opposed.")
     if metered := problem.costs.progression is not None:
         warnings += _platoon_warnings(result, problem)
-    warnings += _overload_warnings(result, metered=metered) + _queue_warnings(result, problem)
-    load, saturation = links["load_pcu"].to_numpy(), links["saturation"].to_numpy()
-    road = np.asarray(links["kind"]) != "connector"
-    overloaded = saturation[(load > 0) & road] > 1
+    warnings += _overload_warnings(result, problem, metered=metered) + _queue_warnings(result, problem)
+    load, saturation = column_values(result.links, "load_pcu", "saturation")
+    overloaded = saturation[(load > 0) & ~_connectors(problem)] > 1
     if overloaded.sum() > WIDESPREAD * len(overloaded):
         warnings.append(
             f"{overloaded.mean():.0%} of the used links are over capacity. Check that the demand is for one hour."

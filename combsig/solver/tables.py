@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from combsig.arrays import Flags, Floats, Ints, Objects, find, starts, totals
+from combsig.arrays import Flags, Floats, Ints, Objects, find, totals
 from combsig.junctions.performance import level_of_service
 from combsig.junctions.records import Throughput
 from combsig.kernels import kernel
+from combsig.model.frames import as_frame, as_geoframe, column_values, stored_columns
 from combsig.model.schema import CAR_LENGTH_M
 from combsig.network.layout import LINK, Network
 from combsig.network.streets import first_by, list_turns, movement_names, straightest, turn_keys
@@ -19,9 +20,12 @@ from combsig.results.result import RESULT_COLUMNS, Result, RouteFlows
 from combsig.results.signal_plan import with_display_timings
 from combsig.solver.group_figures import GroupFigures, group_figures, metered_figures, within_links
 from combsig.solver.problem import Problem, State
+from combsig.solver.routes import Routes
 from combsig.solver.summary import summarise
 
 Columns = dict[str, NDArray[Any]]
+
+_NO_TURNS = -(2**62)
 
 
 def tabulate(
@@ -42,22 +46,26 @@ def tabulate(
     links = _link_columns(problem, edge_flows, running, delay, groups)
     if traffic:
         links = _with_metering(network, links, traffic)
-    routes = _route_links(problem, state)
+    turns = _shown_turns(network)
+    routes, turn_flows = _follow_routes(problem, state, turns["approach"].to_numpy(), turns["exit"].to_numpy())
+    demand = stored_columns(model.demand)
     assigned = np.zeros(len(model.demand), bool)
     assigned[network.pairs.demand_row] = True
-    lost = ~assigned & (model.demand["origin"] != model.demand["destination"]).to_numpy()
+    lost = ~assigned & np.asarray(demand["origin"] != demand["destination"])
     result = Result(
         model=model,
         links=_links_table(network, links),
         stages=_stages_table(problem, offsets_chosen),
         junctions=_junctions_table(problem, links, groups),
-        turns=_turns_table(problem, routes, groups, delay),
+        turns=_turns_table(problem, turns, turn_flows, groups, delay),
         convergence=convergence,
-        unassigned=pd.DataFrame({name: model.demand[name].array[lost] for name in RESULT_COLUMNS["unassigned"]}),
-        routes=_over_rows(network, routes),
-        summary={},
+        unassigned=pd.DataFrame({name: demand[name][lost] for name in RESULT_COLUMNS["unassigned"]}),
+        routes=routes,
+        summary={"options": problem.options},
     )
-    result.summary.update(summarise(result, problem, state))
+    summary = summarise(result, problem, state)
+    result.summary.clear()
+    result.summary.update(summary)
     return result
 
 
@@ -115,10 +123,10 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
 
 
 def _links_table(network: Network, columns: Columns) -> gpd.GeoDataFrame:
-    links = network.model.links
+    links = stored_columns(network.model.links)
     table: dict[str, Any] = {name: links[name].copy() for name in ("link_id", "from_node", "to_node", "name", "kind")}
     table |= {name: values[network.streets.link_at] for name, values in columns.items()}
-    return gpd.GeoDataFrame(as_frame(table | {"length_m": links["length"].copy(), "geometry": links.geometry.copy()}))
+    return as_geoframe(table | {"length_m": links["length"].copy(), "geometry": links["geometry"].copy()})
 
 
 def _stages_table(problem: Problem, offsets_chosen: Sequence[int] | Ints) -> pd.DataFrame:
@@ -149,7 +157,7 @@ def _junctions_table(problem: Problem, links: Columns, groups: GroupFigures) -> 
     signal = problem.network.signals.at_node[node]
     table = {
         "node_id": streets.node_ids[node],
-        "name": junction_names(problem.network, node, streets.nodes("name")[node].tolist()),
+        "name": junction_names(problem.network, node, streets.nodes("name")[node]),
         "control": streets.nodes("control")[node],
         "cycle_s": np.append(problem.costs.junctions.signals["cycle"], np.nan)[signal],
         "flow": flow,
@@ -158,63 +166,73 @@ def _junctions_table(problem: Problem, links: Columns, groups: GroupFigures) -> 
         "queue_m": queue[node],
         "los": level_of_service(delay, signal >= 0),
     }
-    return gpd.GeoDataFrame(as_frame(table | {"geometry": given.geometry.array.take(rows)}))
+    return as_geoframe(table | {"geometry": stored_columns(given)["geometry"][rows]})
 
 
-def junction_names(network: Network, node: Ints, own: list[str]) -> pd.Series:
+def junction_names(network: Network, node: Ints, own: Objects) -> Objects:
     """A junction without a name goes by its two largest streets."""
     streets, names = network.streets, network.streets.links("name")
-    named = np.flatnonzero((names != "") & (streets.links("kind") != "connector"))
+    named = np.flatnonzero((names != "") & ~streets.is_connector)
     named = named[np.argsort(-streets.links("capacity")[named], kind="stable")]
-    meeting: dict[int, dict[str, None]] = {at: {} for at in node.tolist()}
-    for ends in (streets.head, streets.tail):
-        for at, name in zip(ends[named].tolist(), names[named], strict=True):
-            meeting.get(at, {})[name] = None
-    return pd.Series(
-        [name or " / ".join(list(meeting[at])[:2]) for at, name in zip(meeting, own, strict=True)], dtype=str
-    )
+    at, name = np.r_[streets.head[named], streets.tail[named]], np.append(names[np.tile(named, 2)], "")
+    first = first_by(at, np.zeros(len(at)), len(streets.node_ids))
+    others = np.flatnonzero(name[:-1] != name[first[at]])
+    second = np.append(others, -1)[first_by(at[others], np.zeros(len(others)), len(first))[node]]
+    found = name[first[node]]
+    found[second >= 0] += " / " + name[second[second >= 0]]
+    return np.where(own != "", own, found)
 
 
 def route_flows(problem: Problem, state: State) -> RouteFlows:
     """The routes in use, as a result holds them."""
-    return _over_rows(problem.network, _route_links(problem, state))
+    return _follow_routes(problem, state, *np.zeros((2, 0), np.int64))[0]
 
 
-def _over_rows(network: Network, routes: RouteFlows) -> RouteFlows:
-    return routes._replace(links=network.streets.link_row.astype(np.int32).take(routes.links))
-
-
-def _route_links(problem: Problem, state: State) -> RouteFlows:
-    """The routes in use, over links in array order."""
-    used = state.flow > 0
-    routes = state.routes.only(used)
-    links, start = routes.edges, routes.start
-    if not problem.network.is_plain:
-        links = problem.network.graph.legs[:, LINK][links]
-        links, start = links[links >= 0], starts(np.diff(start) - (links[start[1:] - 1] < 0))
-    return RouteFlows(problem.pairs.demand_row[routes.pairs()], state.flow[used], start, links)
+def _follow_routes(problem: Problem, state: State, approach: Ints, exit_link: Ints) -> tuple[RouteFlows, Floats]:
+    """The routes in use, and their flows on these turns, which are all those of some approaches, in order."""
+    streets, used = problem.network.streets, np.flatnonzero(state.flow > 0)
+    links = np.empty(np.diff(state.routes.start)[used].sum(), np.int32)
+    demand_row, start = problem.pairs.demand_row[state.routes.pairs()[used]], np.zeros(len(used) + 1, np.int64)
+    flows, turn_flows = RouteFlows(demand_row, state.flow[used], start, links), np.zeros(len(approach))
+    shift = np.full(len(streets.tail), _NO_TURNS)
+    shift[approach] = np.arange(len(approach)) - exit_link
+    edge_link = problem.network.graph.legs[:, LINK].astype(np.int64)
+    _list_links(state.routes, used, edge_link, streets.link_row, shift, flows, turn_flows)
+    return flows._replace(links=links[: start[-1]]), turn_flows
 
 
 @kernel
-def _count_turns(routes: RouteFlows, first_turn: Ints, first_exit: Ints, flow: Floats) -> None:
-    for route in range(len(routes.flow)):
-        for at in range(routes.start[route] + 1, routes.start[route + 1]):
-            first = first_turn[routes.links[at - 1]]
-            if first >= 0:
-                flow[first + routes.links[at] - first_exit[routes.links[at - 1]]] += routes.flow[route]
+def _list_links(
+    routes: Routes, used: Ints, edge_link: Ints, link_row: Ints, shift: Ints, flows: RouteFlows, turn_flows: Floats
+) -> None:
+    """The turn from one link to the next is number `shift[one] + next`."""
+    end = 0
+    for at in range(len(used)):
+        turn = _NO_TURNS
+        for edge in routes.edges[routes.start[used[at]] : routes.start[used[at] + 1]]:
+            link = edge_link[np.uint32(edge)]
+            if link >= 0:
+                if turn != _NO_TURNS:
+                    turn_flows[turn + link] += flows.flow[at]
+                flows.links[np.uint64(end)] = link_row[np.uint64(link)]
+                turn = shift[np.uint64(link)]
+                end += 1
+        flows.start[at + 1] = end
 
 
-def _turns_table(problem: Problem, routes: RouteFlows, groups: GroupFigures, waits: Floats) -> pd.DataFrame:
-    """Every turn at a controlled junction, or at one with a listed turn. `routes` run over links in array order."""
-    network, streets, model = problem.network, problem.network.streets, problem.network.model
+def _shown_turns(network: Network) -> pd.DataFrame:
+    """Every turn at a controlled junction, or at one with a listed turn."""
+    streets = network.streets
     shown = streets.nodes("control") != ""
-    shown[streets.node_ids.get_indexer(model.turns["node_id"])] = True
-    turns = list_turns(streets, shown & streets.nodes("through"))
-    node, approach, exit_link, banned = (turns[name].to_numpy() for name in ("node", "approach", "exit", "banned"))
-    flow, first_turn = np.zeros(len(turns)), first_by(approach, exit_link.astype(float), len(streets.tail))
-    if len(turns):
-        _count_turns(routes, first_turn, exit_link[first_turn], flow)
+    shown[streets.node_ids.get_indexer(network.model.turns["node_id"])] = True
+    return list_turns(streets, shown & streets.nodes("through"))
 
+
+def _turns_table(
+    problem: Problem, turns: pd.DataFrame, flow: Floats, groups: GroupFigures, waits: Floats
+) -> pd.DataFrame:
+    network, streets, model = problem.network, problem.network.streets, problem.network.model
+    node, approach, exit_link, banned = column_values(turns, "node", "approach", "exit", "banned")
     built, movements = network.turns, problem.costs.junctions.movements
     keys = turn_keys(streets, built["approach"].to_numpy(), built["exit"].to_numpy())
     at = find(turn_keys(streets, approach, exit_link), keys)
@@ -256,12 +274,6 @@ def _group_labels(turns: pd.DataFrame, number: Ints) -> Objects:
     names = np.array([["", *(f"{prefix}{n}" for n in numbers)] for prefix in ("", "group ")], object)
     beside_labels = np.isin(approach, approach[label != ""]).astype(int)
     return np.asarray(np.where(label != "", label, names[beside_labels, number]))
-
-
-def as_frame(columns: dict[str, Any]) -> pd.DataFrame:
-    """A table of these columns, in which an array of objects is text even if it is empty."""
-    text = [name for name, values in columns.items() if isinstance(values, np.ndarray) and values.dtype == object]
-    return pd.DataFrame(columns | {name: pd.Series(columns[name], dtype=str) for name in text}, copy=False)
 
 
 def _los_where(delay: Floats, signalled: Flags, held: Flags, overloaded: Flags) -> Objects:
