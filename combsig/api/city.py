@@ -11,7 +11,7 @@ from combsig.api.formats import import_model
 from combsig.api.solving import optimise, solve
 from combsig.api.verifying import verify
 from combsig.equilibria.multistart import prefixed
-from combsig.formats.osm.extract import read_area
+from combsig.formats.osm.area import read_area
 from combsig.formats.sumo.running import sumo_home
 from combsig.io.atomic import checksum
 from combsig.io.batch_folder import digest, model_digest

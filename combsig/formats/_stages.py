@@ -8,7 +8,6 @@ from itertools import combinations, product
 import numpy as np
 import pandas as pd
 import shapely
-from numpy.typing import ArrayLike
 
 from combsig.formats._common import Notes
 from combsig.model.geometry import on_earth, to_degrees
@@ -23,12 +22,17 @@ _ALONGSIDE_WITHIN = 30.0
 _METRES_PER_DEGREE = 111_200
 
 
-def arrival_heading(points: ArrayLike) -> float:
+def arrival_heading(points: Sequence[Sequence[float]]) -> float:
     """Degrees clockwise from north at which a line, given as (x, y) in metres, reaches its last point."""
-    backwards = np.asarray(points, dtype=float)[::-1, :2]
-    along = np.concatenate([[0.0], np.hypot(*np.diff(backwards, axis=0).T).cumsum()])
-    east, north = (axis[0] - np.interp(_LOOK_BACK, along, axis) for axis in backwards.T)
-    return math.degrees(math.atan2(east, north)) % 360
+    (x, y), along = points[-1], 0.0
+    for next_x, next_y in points[-2::-1]:
+        further = along + math.hypot(next_x - x, next_y - y)
+        if further > _LOOK_BACK:
+            step, left = further - along, _LOOK_BACK - along
+            x, y = x + (next_x - x) / step * left, y + (next_y - y) / step * left
+            break
+        x, y, along = next_x, next_y, further
+    return math.degrees(math.atan2(points[-1][0] - x, points[-1][1] - y)) % 360
 
 
 def turn_angle(before: float, after: float) -> float:
@@ -118,7 +122,7 @@ def with_guessed_signals(
     crossing = set(zip(clashes["approach"], clashes["other"], strict=True))
     for label, rows in entered[approaches].groupby(entered).groups.items():
         rivals = [(i, j) for (i, a), (j, b) in product(enumerate(rows), repeat=2) if (a, b) in crossing]
-        stages = infer_stages([arrival_heading(shapely.get_coordinates(lines[row])) for row in rows], rivals)
+        stages = infer_stages([arrival_heading(shapely.get_coordinates(lines[row]).tolist()) for row in rows], rivals)
         if max(stages) > 1:
             stage[rows] = [str(number) for number in stages]
             timed.append(label)

@@ -1,6 +1,7 @@
 """An OpenStreetMap extract or OSMnx graph, with guessed signals."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -23,21 +24,41 @@ SOURCE = "An .osm.pbf or .osm file, or a GeoPackage or GraphML file from OSMnx."
 OBJECTS = "an OSMnx graph, or its (nodes, edges) frames"
 OPTIONS = OsmOptions
 
+_LARGE_FILE = 500_000  # bytes: a smaller one is read sooner than a process starts
+
 
 def read(source: object, options: OsmOptions) -> "Model":
-    from combsig.formats.osm.reader import read_osm
-
     if not options["synchro"]:
-        return read_osm(source, options)
+        return _read_map(source, options)
     from combsig.formats.utdf.overlay import read_synchro, with_synchro
 
     theirs = read_synchro(path := Path(options["synchro"]))
-    return with_synchro(read_osm(source, options), theirs, path.name)
+    return with_synchro(_read_map(source, options), theirs, path.name)
+
+
+def _read_map(source: object, options: OsmOptions) -> "Model":
+    """A large file is read on another core, while this one loads its libraries and then builds the roads."""
+    from combsig.formats._second_process import answers_to
+    from combsig.formats.osm.area import read_area
+    from combsig.formats.osm.extract import read_extract
+    from combsig.formats.osm.sites import read_sites
+    from combsig.formats.osm.source import is_osmnx_file
+    from combsig.workers import usable_cores
+
+    area = read_area(options["bbox"], options["polygon"])
+    jobs, is_large = [], False
+    if isinstance(source, Path) and not is_osmnx_file(source):
+        jobs = [partial(job, source, None if area is None else area.bounds) for job in (read_extract, read_sites)]
+        is_large = source.is_file() and source.stat().st_size > _LARGE_FILE
+    with answers_to(jobs, ahead=is_large and usable_cores() > 1) as contents:
+        from combsig.formats.osm.reader import read_osm
+
+        return read_osm(source, contents if jobs else None, area, options)
 
 
 def read_if_from_osmnx(source: Path, driving_side: Side | None) -> "Model | None":
     """For `import gis`: the model of a GeoPackage that OSMnx wrote, or None for any other source."""
-    from combsig.formats.osm.extract import can_find_countries
+    from combsig.formats.osm.area import can_find_countries
     from combsig.formats.osm.osmnx import is_osmnx_geopackage
 
     if not is_osmnx_geopackage(source) or not (driving_side or can_find_countries()):

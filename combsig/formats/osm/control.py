@@ -9,7 +9,7 @@ from combsig.formats import Side
 from combsig.formats._stages import infer_stages, is_oncoming, turn_angle
 from combsig.formats.osm.extract import is_signal
 from combsig.formats.osm.graph import HAIRPIN, Arc, RoadGraph
-from combsig.formats.osm.tags import Tags, turn_lanes
+from combsig.formats.osm.tags import Tags
 from combsig.formats.osm.tally import OsmTally
 from combsig.model.schema import road_class
 
@@ -143,7 +143,7 @@ def lane_groups(approach: Arc, exits: list[Arc], side: Side) -> list[LaneGroup]:
     """The lane groups at the stop line, from the offside to the kerb. With no arrows mapped, all lanes are shared."""
     angles = _angles(approach, exits, side)
     last = approach.at_stop_line
-    arrows = turn_lanes(last.way.tags, last.forward)[:: 1 if side == "right" else -1]
+    arrows = last.arrows[:: 1 if side == "right" else -1]
     lanes = [served for lane in arrows if (served := _served(lane, angles, side))] or [set(exits)] * last.lanes
     for arc in angles:
         if not any(arc in lane for lane in lanes):

@@ -8,8 +8,9 @@ from combsig.formats._common import Notes
 from combsig.formats._fields import Fields
 from combsig.formats.osm.extract import Extract, Way
 from combsig.formats.osm.fields import ACCESS_KEYS, NODES, RESTRICTIONS, WAYS
+from combsig.formats.osm.rules import rules_of
 from combsig.formats.osm.speeds import MPH_COUNTRIES
-from combsig.formats.osm.tags import Tags, is_for_access_only, is_gate, unclear_keys
+from combsig.formats.osm.tags import Tags, is_gate
 from combsig.formats.osm.tally import OsmTally
 from combsig.wording import UNKNOWN_FIELDS, counted, quoted, some
 
@@ -19,12 +20,12 @@ _MOST_TAGS = 8
 def doubt_roads(extract: Extract, ways: list[Way], country: str | None, tally: OsmTally) -> None:
     """Warn of the roads that are read otherwise than they may be driven."""
     for way in ways:
-        if is_for_access_only(way.tags):
+        if way.rules.is_for_access_only:
             tally.warn("Ways for access only, which the model opens to through traffic", way.id)
         if (country or "").lower() in MPH_COUNTRIES and way.tags.get("maxspeed", "").isdecimal():
             tally.warn("Ways whose maxspeed has no unit and so is read as km/h, in a country that signs mph", way.id)
         for node in way.nodes:
-            if is_gate(extract.node_tags.get(node, {})):
+            if node in extract.node_tags and is_gate(extract.node_tags[node]):
                 tally.warn("Gates and toll booths taken as open, with no delay", node)
     on_roads = {node for way in ways for node in way.nodes}
     for way in extract.other_ways:
@@ -38,7 +39,7 @@ def tag_warnings(extract: Extract, ways: list[Way]) -> Notes:
     whole = [way for way in extract.ways.values() if way.id in kept]
     on_roads = {node for way in whole for node in way.nodes}
     others = (way for way in extract.ways.values() if way.id not in kept and way.kind != "service")
-    closed = [way for way in others if not on_roads.isdisjoint(way.nodes) and not any(way.directions)]
+    closed = [way for way in others if not on_roads.isdisjoint(way.nodes) and not any(way.rules.directions)]
     roads = [*(way.tags for way in whole), *(_on_access(way.tags) for way in closed)]
     nodes = [tags for node, tags in extract.node_tags.items() if node in on_roads]
     relations = [rule.tags for rule in extract.restrictions.values() if kept.intersection(rule.from_ways)]
@@ -47,7 +48,9 @@ def tag_warnings(extract: Extract, ways: list[Way]) -> Notes:
         counts = _telling(fields, records)
         notes += fields.warnings({key: count for key, count in counts.items() if fields.effect(key)})
         unknown.update({key: count for key, count in counts.items() if fields.effect(key) is None})
-    if unclear := Counter(f"{key}={tags[key]}" for tags in roads for key in set(unclear_keys(tags))):
+    unclear = Counter(f"{key}={way.tags[key]}" for way in whole for key in way.rules.unclear_keys)
+    unclear.update(f"{key}={tags[key]}" for tags in roads[len(whole) :] for key in rules_of(tags).unclear_keys)
+    if unclear:
         notes.warn(f"Values of tags that are unclear, or at odds with the way's others: {_commonest(unclear, 'way')}.")
     if unknown:
         notes.append(f"{UNKNOWN_FIELDS}the tags: {_commonest(unknown, 'time')}.")

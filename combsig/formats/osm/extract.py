@@ -1,43 +1,22 @@
-"""What is taken from a .pbf or .osm file: the area, its driving side, and the roads and restrictions in it."""
+"""The roads and restrictions in a .pbf or .osm file. A second process loads this, so it imports nothing heavy."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from importlib.resources import files
-from importlib.util import find_spec
-from itertools import groupby
+from itertools import groupby, islice
 from pathlib import Path
+from sys import intern
 from typing import Any
 
-import shapely
-from shapely.geometry.base import BaseGeometry
-
 from combsig.errors import Fault, InputError, require
-from combsig.formats import Side
 from combsig.formats.osm.fields import ACCESS_KEYS
-from combsig.formats.osm.tags import (
-    Tags,
-    blocks_cars,
-    directions,
-    invites_cars,
-    is_reversible,
-    kind_of,
-    signed_directions,
-)
+from combsig.formats.osm.rules import RoadRules, rules_of
+from combsig.formats.osm.source import Bounds, format_of, is_within, osm_file, plainly_named
+from combsig.formats.osm.tags import Tags, blocks_cars, invites_cars, is_reversible, kind_of
 from combsig.formats.osm.tally import OsmTally
-from combsig.io.layers import read_layer
-from combsig.options import BOX_FIX
 
-Bounds = tuple[float, float, float, float]
 Places = Mapping[int, tuple[float, float]]  # metres east and north, by node
-
-_COMPRESSED = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2"}
-
-_KEEP_LEFT = """
-    AG AI AU BB BD BM BN BS BT BW CC CK CX CY DM FJ FK GB GD GG GY HK ID IE IM IN JE JM JP KE KI KN KY LC LK LS MO MS
-    MT MU MV MW MY MZ NA NF NP NR NU NZ PG PK PN SB SC SG SH SR SZ TC TH TK TL TO TT TV TZ UG VC VG VI WS ZA ZM ZW
-"""
 
 _DRIVEWAY_REACH = 60.0  # m of a service road that are kept as an arm of its signal
 MINOR_STREETS = ("unclassified", "residential", "living_street")
@@ -61,8 +40,8 @@ class Way:
     tags: Tags
 
     @cached_property
-    def directions(self) -> tuple[bool, bool]:
-        return directions(self.tags)
+    def rules(self) -> RoadRules:
+        return rules_of(self.tags)
 
 
 @dataclass(frozen=True)
@@ -94,33 +73,20 @@ def may_carry_cars(tags: Tags) -> bool:
 
 def read_extract(path: Path, bounds: Bounds | None = None) -> Extract:
     """Read a file. With `bounds`, roads that lie wholly outside them are not held in memory."""
-    osmium = require("osmium", "osm")
-    form, source = _format_of(path), osm_file(path)
-    extract = Extract()
+    osmium, form, extract = require("osmium", "osm"), format_of(path), Extract()
     try:
-        _read_objects(osmium, source, extract, bounds)
-        if form != "pbf" or not extract.places or any(node < 0 for way in extract.ways.values() for node in way.nodes):
-            _find_places(osmium, source, extract)
+        with plainly_named(path) as plain:
+            _read_objects(osmium, source := osm_file(plain), extract, bounds)
+            if (
+                form != "pbf"
+                or not extract.places
+                or any(min(way.nodes, default=0) < 0 for way in extract.ways.values())
+            ):
+                _find_places(osmium, source, extract)
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         problem = f"this is not a whole OpenStreetMap file ({error})"
         raise InputError(Fault(problem, "Download or export it again, as .osm.pbf or .osm.", path.name)) from None
     return extract
-
-
-def osm_file(path: Path) -> Any:
-    """The path is resolved, as osmium would fetch a name that looks like a URL."""
-    return require("osmium", "osm").io.File(str(path.resolve()), _format_of(path))
-
-
-def _format_of(path: Path) -> str:
-    """Go by the content: downloads arrive named `map`, `export.xml` or `interpreter`."""
-    if path.is_dir():
-        found = sorted(file.name for file in path.iterdir() if {".pbf", ".osm"} & set(file.suffixes))
-        fix = f"Name one .osm.pbf or .osm file{': it holds ' + ', '.join(found) if found else ''}."
-        raise InputError(Fault("this is a folder", fix, str(path)))
-    with path.open("rb") as file:
-        start = file.read(32)
-    return "pbf" if b"OSMHeader" in start else _COMPRESSED.get(start[:2], "osm")
 
 
 def _read_objects(osmium: Any, source: Any, extract: Extract, bounds: Bounds | None) -> None:
@@ -131,7 +97,7 @@ def _read_objects(osmium: Any, source: Any, extract: Extract, bounds: Bounds | N
         if not item.visible:
             continue
         if item.is_node():
-            if item.location.valid() and _is_within((item.lon, item.lat), bounds):
+            if item.location.valid() and is_within((item.lon, item.lat), bounds):
                 extract.node_tags[item.id] = _tags(item)
         elif item.is_way():
             _add_way(item, extract, bounds)
@@ -146,19 +112,19 @@ def _add_way(item: Any, extract: Extract, bounds: Bounds | None) -> None:
         if may_carry_cars(item.tags):
             extract.other_ways.append(Way(item.id, "", [node.ref for node in item.nodes], _tags(item)))
         return
-    nodes = [(node.ref, node.location) for node in item.nodes]
-    places = {node: (place.lon, place.lat) for node, place in nodes if place.valid()}
-    if not places or any(_is_within(place, bounds) for place in places.values()):
-        extract.ways[item.id] = Way(item.id, kind, [node for node, _ in nodes], _tags(item))
+    nodes, places = [], {}
+    for node in item.nodes:
+        nodes.append(node.ref)
+        if (place := node.location).valid():
+            places[node.ref] = place.lon, place.lat
+    if not places or any(is_within(place, bounds) for place in places.values()):
+        extract.ways[item.id] = Way(item.id, kind, nodes, _tags(item))
         extract.places.update(places)
 
 
 def _tags(item: Any) -> Tags:
-    return {tag.k: tag.v for tag in item.tags}
-
-
-def _is_within(place: tuple[float, float], bounds: Bounds | None) -> bool:
-    return bounds is None or (bounds[0] <= place[0] <= bounds[2] and bounds[1] <= place[1] <= bounds[3])
+    # Running off the end of osmium's tags throws in C++, which takes longer than reading them.
+    return {intern(key): intern(value) for key, value in islice(item.tags, len(item.tags))}
 
 
 def _find_places(osmium: Any, source: Any, extract: Extract) -> None:
@@ -167,51 +133,6 @@ def _find_places(osmium: Any, source: Any, extract: Extract) -> None:
         for node in osmium.FileProcessor(source, osmium.osm.NODE):
             if node.id in missing and node.location.valid():
                 extract.places[node.id] = (node.lon, node.lat)
-
-
-def read_area(bbox: str | Iterable[float] | None, polygon: str | Path | None) -> BaseGeometry | None:
-    """The area within the box and the polygon, whichever are given."""
-    shapes = [*([] if bbox is None else [_box(bbox)]), *([] if polygon is None else [_polygon(Path(polygon))])]
-    return shapely.intersection_all(shapes) if shapes else None
-
-
-def _box(bbox: str | Iterable[float]) -> BaseGeometry:
-    parts = bbox.replace(",", " ").split() if isinstance(bbox, str) else bbox
-    try:
-        west, south, east, north = map(float, parts)
-    except (TypeError, ValueError):
-        raise InputError(Fault(f"The box {bbox!r} is not four numbers", BOX_FIX)) from None
-    if not (-180 <= west < east <= 180 and -90 <= south < north <= 90):
-        raise InputError(Fault(f"The box {bbox!r} is not in order, or not in degrees", BOX_FIX))
-    return shapely.box(west, south, east, north)
-
-
-def _polygon(path: Path) -> BaseGeometry:
-    layer = read_layer(path)
-    if layer.crs is None:
-        raise InputError(Fault("The layer has no CRS", "Set its CRS in your GIS and save it again.", path.name))
-    shapes = layer[layer.geom_type.isin(["Polygon", "MultiPolygon"])].geometry
-    if shapes.empty:
-        raise InputError(Fault("The layer has no polygon", "Draw the area to import as a polygon.", path.name))
-    return shapes.to_crs(4326).make_valid().union_all()
-
-
-def can_find_countries() -> bool:
-    return all(map(find_spec, ("tzfpy", "tzdata")))
-
-
-def country_at(longitude: float, latitude: float) -> str | None:
-    """The ISO 3166 code of the country, by way of its time zone; None at sea."""
-    zone = require("tzfpy", "osm").get_tz(longitude, latitude)
-    if zone == "Asia/Bangkok" and (longitude > 105.7 or (longitude > 102 and latitude > 18.5)):
-        return "VN"  # northern Vietnam shares Thailand's zone
-    table = files(require("tzdata", "osm")).joinpath("zoneinfo/zone.tab").read_text(encoding="utf-8")
-    rows = (line.split("\t") for line in table.splitlines() if not line.startswith("#"))
-    return next((row[0] for row in rows if row[2] == zone), None)
-
-
-def driving_side_in(country: str | None) -> Side:
-    return "left" if country in _KEEP_LEFT.split() else "right"
 
 
 def is_signal(tags: Tags) -> bool:
@@ -246,12 +167,12 @@ def select_ways(extract: Extract, places: Places, tally: OsmTally, *, main_roads
 def _is_left_out(way: Way, too_minor: bool, tally: OsmTally) -> bool:
     if too_minor:
         tally["Service roads left out" if way.kind == "service" else "Minor streets left out"] += 1
-    elif not any(signed := signed_directions(way.tags)):
+    elif not any(signed := way.rules.signed_directions):
         tally["Ways left out as private or closed to cars"] += 1
     elif is_reversible(way.tags):
         tally.warn("Reversible ways left out", way.id)
     else:
-        if (allowed := directions(way.tags)) != signed:
+        if (allowed := way.rules.directions) != signed:
             tally.warn("Ways closed in a direction that has no lanes but those for buses or car pools", way.id)
         return not any(allowed)
     return True
@@ -270,4 +191,4 @@ def _stretches(way: Way, usable: set[int]) -> Iterator[Way]:
     for is_usable, run in groupby(way.nodes, key=usable.__contains__):
         nodes = [node for node, _ in groupby(run)]  # editors sometimes repeat a node
         if is_usable and len(nodes) > 1:
-            yield replace(way, nodes=nodes)
+            yield Way(way.id, way.kind, nodes, way.tags)

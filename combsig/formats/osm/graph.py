@@ -12,14 +12,7 @@ from scipy.spatial import KDTree
 
 from combsig.formats._stages import arrival_heading, is_oncoming, turn_angle
 from combsig.formats.osm.extract import Places, Way
-from combsig.formats.osm.tags import (
-    is_off_the_ground,
-    is_ring,
-    is_single_track,
-    lane_count,
-    speed_limit,
-    turn_lanes,
-)
+from combsig.formats.osm.tags import is_off_the_ground, is_ring
 from combsig.formats.osm.tally import OsmTally
 from combsig.model.schema import road_class
 
@@ -36,7 +29,7 @@ _MAX_NODES = 16
 DRAWN_TWICE = "Ways left out where they are drawn over another"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Segment:
     """Part of one way, in a direction of travel."""
 
@@ -46,25 +39,29 @@ class Segment:
     length: float
     copies: tuple[int, ...] = ()  # the other ways that are drawn over it
 
-    @cached_property
+    @property
     def two_way(self) -> bool:
-        return all(self.way.directions)
+        return all(self.way.rules.directions)
 
-    @cached_property
+    @property
     def speed(self) -> float:
-        return speed_limit(self.way.tags, self.forward) or road_class(self.way.kind).speed
+        return self.way.rules.speed_limit[self.forward] or road_class(self.way.kind).speed
 
-    @cached_property
+    @property
     def tagged_lanes(self) -> int | None:
-        return lane_count(self.way.tags, self.forward)
+        return self.way.rules.lane_count[self.forward]
 
     @property
     def lanes(self) -> int:
         return self.tagged_lanes or road_class(self.way.kind).lanes
 
-    @cached_property
+    @property
     def single_track(self) -> bool:
-        return is_single_track(self.way.tags)
+        return self.way.rules.is_single_track
+
+    @property
+    def arrows(self) -> list[list[str]]:
+        return self.way.rules.turn_lanes[self.forward]
 
     @property
     def name(self) -> str:
@@ -99,8 +96,8 @@ class Arc:
     def at_stop_line(self) -> Segment:
         """The last piece, or the one just before it if only that has its lanes mapped."""
         last, before = self.pieces[-1], self.pieces[-2:][0]
-        is_bare_stub = last.length < _MIN_LINK_LENGTH and not turn_lanes(last.way.tags, last.forward)
-        return before if is_bare_stub and turn_lanes(before.way.tags, before.forward) else last
+        is_bare_stub = last.length < _MIN_LINK_LENGTH and not last.arrows
+        return before if is_bare_stub and before.arrows else last
 
     @property
     def kind(self) -> str:
@@ -147,7 +144,7 @@ def _cut(ways: list[Way], places: Places) -> Iterator[Segment]:
         for i, j in pairwise(cuts):
             nodes = way.nodes[i : j + 1]
             piece = Segment(way, nodes, True, sum(math.dist(places[a], places[b]) for a, b in pairwise(nodes)))
-            yield piece if way.directions[0] else piece.turned()
+            yield piece if way.rules.directions[0] else piece.turned()
 
 
 def _without_copies(pieces: Iterable[Segment], tally: OsmTally) -> list[Segment]:

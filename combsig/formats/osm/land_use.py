@@ -1,8 +1,5 @@
 """Homes, floor space and car parks, from the buildings and land uses on the map, as columns of the nearest nodes."""
 
-import re
-from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
@@ -13,55 +10,12 @@ from shapely.geometry.base import BaseGeometry
 
 from combsig.arrays import Flags, Ints
 from combsig.demand.trip_rates import LAND_USES, PARKING
-from combsig.errors import require
-from combsig.formats.osm.extract import osm_file
+from combsig.formats.osm.sites import NOBODY, UNKNOWN, Site
 from combsig.wording import counted
-
-_NOBODY = "none"  # a use that makes no trips
-_UNKNOWN = ""
-
-# The first key that gives a use decides. `*` is any other value.
-_VALUES = {
-    "amenity": {
-        PARKING: "parking",
-        "school_m2": "school kindergarten childcare",
-        "college_m2": "university college",
-        "hospital_m2": "hospital",
-        "shops_m2": "restaurant fast_food cafe pub bar food_court fuel bank pharmacy marketplace cinema post_office",
-        "business_m2": "clinic doctors dentist townhall courthouse library police community_centre",
-        "industry_m2": "place_of_worship",  # as quiet on a weekday
-    },
-    "shop": {_UNKNOWN: "no vacant", "shops_m2": "*"},
-    "office": {_UNKNOWN: "no", "business_m2": "*"},
-    "tourism": {"hotel_m2": "hotel motel hostel guest_house"},
-    "building": {
-        "houses": "house detached semidetached_house terrace bungalow static_caravan farm",
-        "flats": "apartments dormitory residential",
-        "business_m2": "commercial office offices civic government public",
-        "shops_m2": "retail supermarket kiosk",
-        "industry_m2": "industrial warehouse factory manufacture hangar church mosque temple synagogue chapel",
-        "school_m2": "school kindergarten",
-        "college_m2": "university college",
-        "hospital_m2": "hospital",
-        "hotel_m2": "hotel",
-        PARKING: "parking",
-        _NOBODY: "no garage garages carport roof shed hut barn greenhouse service ruins construction bridge stadium "
-        "grandstand train_station transportation storage_tank farm_auxiliary toilets",
-    },
-    "landuse": {
-        "houses": "residential",
-        "business_m2": "commercial",
-        "shops_m2": "retail",
-        "industry_m2": "industrial port",
-        "school_m2": "education",
-        _NOBODY: "farmyard allotments cemetery railway construction",
-    },
-}
-_USE_OF = {key: {value: use for use, texts in uses.items() for value in texts.split()} for key, uses in _VALUES.items()}
 
 # What is assumed where the map does not say. Areas are in m².
 _STOREYS = {"flats": 2, "business_m2": 1.5, "college_m2": 3, "hospital_m2": 4, "hotel_m2": 4}
-_STOREY_M, _MOST_STOREYS, _DECKS = 3.2, 100, 4
+_MOST_STOREYS = 100
 _SHED, _LARGEST_HOUSE, _HOUSE, _FLAT, _SPACE = 40, 400, 150, 90, 30
 _AT_A_POINT = {"school_m2": 3000, "college_m2": 3000, "hospital_m2": 5000, "hotel_m2": 3000, PARKING: 20 * _SPACE}
 _SHOP = 150  # at any other point
@@ -69,64 +23,21 @@ _PLOT_RATIO = {"houses": 0.15, "business_m2": 0.4, "school_m2": 0.15, "college_m
 _USUAL_PLOT_RATIO = 0.25  # floor space over land, where no buildings are drawn
 _DRAWN = 0.05  # the share of its land that buildings cover, once they are drawn
 _GRID_M, _REACH_M = 150.0, 1000.0
-_NUMBER = re.compile(r"\d{1,6}(\.\d+)?")
 
 
-def read_sites(path: Path, area: BaseGeometry | None) -> gpd.GeoDataFrame:
-    """The buildings, points and plots that have a use, in degrees."""
-    osmium = require("osmium", "osm")
-    try:
-        rows = list(_sites(osmium, path, area, relations=True))
-    except RuntimeError:  # relations are assembled only from a file in order of id
-        rows = list(_sites(osmium, path, area, relations=False))
-    table = pd.DataFrame(rows, columns=["use", "is_building", "storeys", "units", "geometry"])
-    sites = gpd.GeoDataFrame(table.assign(geometry=shapely.from_wkb(table["geometry"], "ignore")), crs=4326)
-    sites = sites[sites.geometry.notna()]
-    return sites if area is None else sites[sites.intersects(area)]
-
-
-def _sites(osmium: Any, path: Path, area: BaseGeometry | None, *, relations: bool) -> Iterator[tuple[Any, ...]]:
-    wanted, shapes = osmium.filter.KeyFilter(*_USE_OF), osmium.geom.WKBFactory()
-    west, south, east, north = (-180, -90, 180, 90) if area is None else area.buffer(0.02).bounds
-    reader = osmium.FileProcessor(osm_file(path)).with_locations()
-    reader = reader.with_areas(wanted) if relations else reader
-    kinds = osmium.osm.NODE | (osmium.osm.AREA if relations else osmium.osm.WAY)
-    for item in reader.with_filter(osmium.filter.EntityFilter(kinds)).with_filter(wanted):
-        tags = dict(item.tags)
-        use, is_building = _use(tags), "building" in tags and not item.is_node()
-        if not item.visible or not (use or is_building):
-            continue
-        try:
-            if area is not None:
-                at = item if item.is_node() else (item.nodes if item.is_way() else next(iter(item.outer_rings())))[0]
-                if not (west <= at.lon <= east and south <= at.lat <= north):
-                    continue
-            if item.is_way():
-                shape = shapely.Polygon([(node.lon, node.lat) for node in item.nodes]).wkb_hex
-            else:
-                shape = shapes.create_point(item) if item.is_node() else shapes.create_multipolygon(item)
-        except (RuntimeError, ValueError, StopIteration, osmium.InvalidLocationError):
-            continue  # its outline is broken, or runs out of the extract
-        storeys = _number(tags.get("building:levels")) or _number(tags.get("height")) / _STOREY_M
-        storeys = storeys or _DECKS * (use == PARKING and (is_building or tags.get("parking") == "multi-storey"))
-        yield use, is_building, storeys, _number(tags.get("capacity" if use == PARKING else "building:flats")), shape
-
-
-def _use(tags: dict[str, str]) -> str:
-    for key, uses in _USE_OF.items():
-        if key in tags and (use := uses.get(tags[key], uses.get("*"))):
-            return use
-    return _UNKNOWN
-
-
-def _number(text: str | None) -> float:
-    return float(found[0]) if text and (found := _NUMBER.match(text)) else 0.0
+def _drawn(sites: list[Site], area: BaseGeometry | None) -> gpd.GeoDataFrame:
+    """The sites that have a shape in the area, in degrees."""
+    table = pd.DataFrame(sites, columns=["use", "is_building", "storeys", "units", "geometry"])
+    drawn = gpd.GeoDataFrame(table.assign(geometry=shapely.from_wkb(table["geometry"], "ignore")), crs=4326)
+    drawn = drawn[drawn.geometry.notna()]
+    return drawn if area is None else drawn[drawn.intersects(area)]
 
 
 def land_use_at_nodes(
-    sites: gpd.GeoDataFrame, links: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame
+    found: list[Site], area: BaseGeometry | None, links: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame
 ) -> tuple[pd.DataFrame, list[str]]:
     """A column for each land use, and notes. A site goes to the nearer end of the nearest street."""
+    sites = _drawn(found, area)
     streets = links[~links["kind"].isin(["motorway", "motorway_link", "trunk_link"])]
     if sites.empty or streets.empty or not links.crs:
         return pd.DataFrame(index=nodes.index), []
@@ -149,27 +60,27 @@ def _amounts(sites: gpd.GeoDataFrame) -> tuple[pd.DataFrame, list[str]]:
     car_parks, plots = plots[plots["use"] == PARKING], plots[plots["use"] != PARKING]
 
     plot = _containing(plots, buildings)
-    host, tagged = _containing(buildings, points), buildings["use"] != _UNKNOWN
+    host, tagged = _containing(buildings, points), buildings["use"] != UNKNOWN
     # A point inside a building tells its use, but in a tall or a known one a shop has only part of the ground floor.
     is_part = (points["use"] == "shops_m2") & np.append(tagged | (buildings["storeys"] > 1), False)[host]
     told = points["use"][(host >= 0) & ~is_part & (points["use"] != PARKING)]
     by_point = told.groupby(host[points.index.get_indexer(told.index)]).first().reindex(range(len(buildings)))
-    around = np.append(plots["use"].to_numpy(object), _UNKNOWN)[plot]
+    around = np.append(plots["use"].to_numpy(object), UNKNOWN)[plot]
     use = buildings["use"].where(tagged, by_point.fillna(pd.Series(around)).to_numpy())
-    guessed, is_small = use == _UNKNOWN, buildings["ground"] <= _LARGEST_HOUSE
+    guessed, is_small = use == UNKNOWN, buildings["ground"] <= _LARGEST_HOUSE
     is_low = buildings["storeys"] <= 3
     use = use.mask(guessed, np.where(is_small & is_low, "houses", "business_m2"))
     use = use.mask(~tagged & (use == "houses") & ~(is_small & is_low), "flats")
-    buildings["use"] = use.mask(~tagged & (buildings["ground"] < _SHED), _NOBODY)
+    buildings["use"] = use.mask(~tagged & (buildings["ground"] < _SHED), NOBODY)
 
-    shares_host = np.append(buildings["use"].to_numpy(object), _UNKNOWN)[host] == points["use"].to_numpy(object)
+    shares_host = np.append(buildings["use"].to_numpy(object), UNKNOWN)[host] == points["use"].to_numpy(object)
     alone = (host < 0) & (
-        np.append(plots["use"].to_numpy(object), _UNKNOWN)[_containing(plots, points)] != points["use"]
+        np.append(plots["use"].to_numpy(object), UNKNOWN)[_containing(plots, points)] != points["use"]
     )
     points = points[alone | (is_part & ~shares_host)]
     points = points.assign(ground=points["use"].map(_AT_A_POINT).fillna(_SHOP).astype(float), storeys=1.0)
     covered = np.bincount(plot[plot >= 0], buildings["ground"][plot >= 0], len(plots))
-    bare = plots[(covered < _DRAWN * plots["ground"]) & (plots["use"] != _NOBODY)]
+    bare = plots[(covered < _DRAWN * plots["ground"]) & (plots["use"] != NOBODY)]
     found = pd.concat([_sized(pd.concat([buildings, car_parks, points])), *map(_spread, bare.itertuples())])
     note = (
         f"For `combsig demand`, the nodes hold the land use of {counted(len(buildings), 'building')}, "
@@ -177,7 +88,7 @@ def _amounts(sites: gpd.GeoDataFrame) -> tuple[pd.DataFrame, list[str]]:
         f"{counted(len(bare), 'plot')} with no buildings drawn. "
         f"The use of {counted(guessed.sum(), 'building')} is guessed from the size alone."
     )
-    return found[found["use"] != _NOBODY], [note]
+    return found[found["use"] != NOBODY], [note]
 
 
 def _containing(outer: gpd.GeoDataFrame, inner: gpd.GeoDataFrame) -> Ints:

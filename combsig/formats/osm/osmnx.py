@@ -58,11 +58,6 @@ class OsmnxEdge:
     is_one_way: bool
 
 
-def is_osmnx_file(path: Path) -> bool:
-    """Whether a file is for `read_osmnx`, which refuses one that OSMnx did not write."""
-    return path.suffix.lower() in (".gpkg", ".graphml") and path.is_file()
-
-
 def is_osmnx_geopackage(path: Path) -> bool:
     """Whether a file has the layers and columns that `save_graph_geopackage` writes."""
     wanted = {"nodes": {"osmid", "x", "y"}, "edges": {"u", "v", "key", "osmid", "highway"}}

@@ -21,6 +21,8 @@ _SIGNS = {
 
 def _sign(tags: Tags) -> str:
     """`stop`, `give_way` or nothing."""
+    if not tags:
+        return ""
     keys = ("highway", "traffic_sign", "traffic_sign:forward", "traffic_sign:backward")
     words = (word.strip().lower() for key in keys if key in tags for word in re.split("[;,]", tags[key]))
     return next((_SIGNS[word] for word in words if word in _SIGNS), "")
@@ -30,7 +32,7 @@ def _signs_on(arc: Arc, node_tags: Mapping[int, Tags]) -> dict[int, Tags]:
     """The stop and give-way signs on an approach, short of the junction itself."""
     found = {}
     for node, along in zip(arc.nodes[1:-1], arc.along[1:-1], strict=True):
-        if _sign(tags := node_tags.get(node, {})):
+        if node in node_tags and _sign(tags := node_tags[node]):
             faces = applies_along(tags, arc, node)
             reach = STOP_LINE_REACH if faces or not arc.twin else min(STOP_LINE_REACH, along)
             if faces is not False and arc.length - along <= reach:

@@ -21,6 +21,7 @@ from combsig.formats import Side
 from combsig.formats._common import Notes
 from combsig.formats._stages import arrival_heading, clashing_turns, turn_angle
 from combsig.formats.osm import OsmOptions
+from combsig.formats.osm.area import can_find_countries, country_at, driving_side_in
 from combsig.formats.osm.control import (
     LOST_TIME_S,
     Clash,
@@ -37,19 +38,13 @@ from combsig.formats.osm.extract import (
     Extract,
     Places,
     Way,
-    can_find_countries,
-    country_at,
-    driving_side_in,
-    read_area,
-    read_extract,
     select_ways,
 )
 from combsig.formats.osm.graph import Arc, OsmJunction, RoadGraph, build_graph, find_sites, make_junctions
-from combsig.formats.osm.land_use import land_use_at_nodes, read_sites
-from combsig.formats.osm.osmnx import is_osmnx_file, read_osmnx
+from combsig.formats.osm.land_use import land_use_at_nodes
+from combsig.formats.osm.osmnx import read_osmnx
 from combsig.formats.osm.priority import control_of, doubt_signs, is_unsigned
 from combsig.formats.osm.restrictions import Turns, allowed_turns, banned_paths, via_nodes
-from combsig.formats.osm.tags import is_single_track, lane_count, speed_limit, turn_lanes
 from combsig.formats.osm.tally import OsmTally
 from combsig.junctions.capacity import turning_sat_flow
 from combsig.model.guesses import ARROWS, GUESSED, LANES, PRIORITY, sealed
@@ -88,21 +83,16 @@ class OsmStreets:
         return list(dict.fromkeys(self.junction_at.values()))
 
 
-def read_osm(source: object, options: OsmOptions) -> Model:
-    """Make a model, with no demand yet, from a .osm.pbf or .osm file, or from what OSMnx gives."""
-    area, tally = read_area(options["bbox"], options["polygon"]), OsmTally()
-    file = source.name if isinstance(source, Path) else None
-    if isinstance(source, Path) and not is_osmnx_file(source):
-        extract, lost = read_extract(source, None if area is None else area.bounds), Notes()
-        sites = read_sites(source, area)
-    else:
-        (extract, lost), sites = read_osmnx(source, tally), None
+def read_osm(source: object, contents: Iterator[Any] | None, area: BaseGeometry | None, options: OsmOptions) -> Model:
+    """Make a model, with no demand yet. `contents` gives a file's extract and then its sites, and is None for OSMnx."""
+    file, tally = source.name if isinstance(source, Path) else None, OsmTally()
+    extract, lost = (next(contents), Notes()) if contents else read_osmnx(source, tally)
     centre, crs, places = _project(extract, area, file)
     if not (ways := select_ways(extract, places, tally, main_roads=options["main_roads"])):
         raise _no_roads(file, area)
     country = country_at(centre.x, centre.y) if not options["driving_side"] or can_find_countries() else None
     side, side_note = _driving_side(options["driving_side"], ways, country)
-    ways = [replace(way, tags={"driving_side": side, **way.tags}) for way in ways]
+    ways = [Way(way.id, way.kind, way.nodes, {"driving_side": side, **way.tags}) for way in ways]
     streets = _build_streets(extract, ways, places, tally, side=side, merge=options["merge"])
     _count_assumptions(streets, tally)
     doubt_roads(extract, ways, country, tally)
@@ -110,7 +100,7 @@ def read_osm(source: object, options: OsmOptions) -> Model:
     name = (file or "OSMnx").partition(".")[0]
     name = name.capitalize() if name.islower() else name
     settings = Settings(name=name, driving_side=side, u_turns="dead-ends", credits=(_CREDIT,), notes=tuple(notes))
-    return _model(streets, crs, settings, sites)
+    return _model(streets, crs, settings, area, contents)
 
 
 def _project(extract: Extract, area: BaseGeometry | None, file: str | None) -> tuple[shapely.Point, pyproj.CRS, Places]:
@@ -123,8 +113,8 @@ def _project(extract: Extract, area: BaseGeometry | None, file: str | None) -> t
         raise _no_roads(file, area)
     centre = shapely.Point(np.quantile(degrees, 0.5, axis=0, method="lower"))
     crs = pyproj.CRS.from_epsg((32601 if centre.y >= 0 else 32701) + int((centre.x + 180) // 6) % 60)
-    east, north = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(*degrees.T.tolist())
-    return centre, crs, {node: (round(x, 2), round(y, 2)) for node, x, y in zip(ids.tolist(), east, north, strict=True)}
+    metres = np.round(pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(*degrees.T.copy()), 2)
+    return centre, crs, dict(zip(ids.tolist(), zip(*metres.tolist(), strict=True), strict=True))
 
 
 def _no_roads(file: str | None, area: BaseGeometry | None) -> InputError:
@@ -147,12 +137,10 @@ def _driving_side(asked: str | None, ways: list[Way], country: str | None) -> tu
 def _count_assumptions(streets: OsmStreets, tally: OsmTally) -> None:
     ways = {piece.way.id: piece.way for road in streets.graph.roads for piece in road.pieces}
     for way in ways.values():
-        forward = way.directions[0]
-        tally["Ways given their class's default speed, for want of a usable maxspeed"] += not speed_limit(
-            way.tags, forward
-        )
-        tally["Ways given their class's default lanes, for want of a usable count"] += not lane_count(way.tags, forward)
-        tally["Ways with one lane for both directions, which share its capacity equally"] += is_single_track(way.tags)
+        rules, forward = way.rules, way.rules.directions[0]
+        tally["Ways given their class's default speed, for want of a usable maxspeed"] += not rules.speed_limit[forward]
+        tally["Ways given their class's default lanes, for want of a usable count"] += not rules.lane_count[forward]
+        tally["Ways with one lane for both directions, which share its capacity equally"] += rules.is_single_track
     controls = Counter(streets.control.values())
     tally["Signals whose stages and greens were inferred from the layout, not surveyed"] += controls["signal"]
     tally["Priority junctions inferred from signs and road classes"] += controls["priority"]
@@ -161,14 +149,16 @@ def _count_assumptions(streets: OsmStreets, tally: OsmTally) -> None:
     tally["Roundabout entries"] += controls["roundabout"]
 
 
-def _model(streets: OsmStreets, crs: pyproj.CRS, settings: Settings, sites: gpd.GeoDataFrame | None) -> Model:
+def _model(
+    streets: OsmStreets, crs: pyproj.CRS, settings: Settings, area: BaseGeometry | None, contents: Iterator[Any] | None
+) -> Model:
     link_id = _number_links(streets)
     stages = pd.DataFrame(_stage_rows(streets))
     turns = pd.DataFrame(_turn_rows(streets, link_id))
     links = gpd.GeoDataFrame(list(_link_rows(streets, link_id)), crs=crs)
     nodes = gpd.GeoDataFrame(list(_node_rows(streets)), crs=crs)
-    if sites is not None:
-        land_use, notes = land_use_at_nodes(sites, links, nodes)
+    if contents:
+        land_use, notes = land_use_at_nodes(next(contents), area, links, nodes)
         nodes, settings = nodes.assign(**land_use), replace(settings, notes=(*settings.notes, *notes))
     stages_or_none, turns_or_none = (None if table.empty else table for table in (stages, turns))
     return sealed(Model(links, nodes, stages=stages_or_none, turns=turns_or_none, settings=settings))
@@ -285,7 +275,7 @@ def _one_direction(streets: OsmStreets, arc: Arc) -> Row:
     stage, last = plan.stage.get(arc) if plan else None, arc.at_stop_line
     guessed = {
         LANES: not any(piece.tagged_lanes or piece.single_track for piece in arc.pieces),
-        ARROWS: stage and not turn_lanes(last.way.tags, last.forward),
+        ARROWS: stage and not last.arrows,
         PRIORITY: streets.junction_at[arc.end] in streets.unsigned,
     }
     return {

@@ -103,7 +103,7 @@ def _forced_off_the_model(restriction: Restriction, extract: Extract, graph: Roa
     arriving = [arc for way in restriction.from_ways for arc in on_way[way] if arc.end == via]
     if to is None or on_way[to.id] or len(arriving) != 1 or via not in to.nodes:
         return []
-    along, against = to.directions
+    along, against = to.rules.directions
     can_leave = (along and via in to.nodes[:-1]) or (against and via in to.nodes[1:])
     return [(arriving[0], arc) for arc in graph.exits(arriving[0])] if can_leave else []
 

@@ -2,10 +2,7 @@
 
 import re
 
-from combsig.io.columns import SPEED
-
-_MPH = SPEED["mph"]
-_UNITS = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kmph": 1.0, "kph": 1.0, "mph": _MPH, "knots": 1.852}
+_UNITS = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kmph": 1.0, "kph": 1.0, "knots": 1.852}
 _FASTEST = 300  # km/h
 _WALK = 7
 MPH_COUNTRIES = ("gb", "gg", "im", "je", "pr", "us")
@@ -90,11 +87,17 @@ def _codes() -> dict[str, float]:
 _CODES = _codes()
 
 
+def _in_kmh(unit: str) -> float:
+    from combsig.io.columns import SPEED  # late, as it loads pandas, which the process that reads the file does without
+
+    return SPEED[unit] if unit == "mph" else _UNITS.get(unit, 0)
+
+
 def parse_speed(text: str) -> float | None:
     """One limit in km/h, or None if the text gives none for certain."""
     text = re.sub("^uk(?=[:-])", "gb", text.strip().lower())
     if number := re.fullmatch(r"([0-9]{1,3}(?:\.[0-9]+)?) *([a-z/]*)", text):
-        speed = float(number[1]) * _UNITS.get(number[2], 0)
+        speed = float(number[1]) * _in_kmh(number[2])
         return speed if 1 <= speed <= _FASTEST else None
     place, _, road = (f"gb:{text}" if text.startswith("nsl_") else text).partition(":")
     country = place.partition("-")[0]
@@ -102,4 +105,4 @@ def parse_speed(text: str) -> float | None:
     if len(country) == 2 and (zone := re.fullmatch(r"(?:zone:?)?([0-9]{1,3})", road)):
         return parse_speed(zone[1] + unit)
     limit = _CODES.get(f"{place}:{road}", _CODES.get(f"{country}:{road}"))
-    return limit * _UNITS[unit] if limit else _ANYWHERE.get(road or place)
+    return limit * _in_kmh(unit) if limit else _ANYWHERE.get(road or place)

@@ -2,8 +2,7 @@
 
 from collections import Counter, defaultdict
 
-from combsig.formats._common import Notes
-from combsig.wording import some
+from combsig.wording import WARNING, some
 
 
 class OsmTally(Counter[str]):
@@ -16,8 +15,6 @@ class OsmTally(Counter[str]):
     def warn(self, what: str, which: object) -> None:
         self._doubts[what][which] = None
 
-    def notes(self) -> Notes:
-        notes = Notes(f"{what}: {count:,}." for what, count in self.items() if count)
-        for what, found in self._doubts.items():
-            notes.warn(f"{what} ({some(found, 3)}): {len(found):,}.")
-        return notes
+    def notes(self) -> list[str]:
+        counts = [f"{what}: {count:,}." for what, count in self.items() if count]
+        return counts + [f"{WARNING}{what} ({some(ids, 3)}): {len(ids):,}." for what, ids in self._doubts.items()]

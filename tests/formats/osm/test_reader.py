@@ -10,7 +10,7 @@ import shapely
 
 import combsig
 from combsig import InputError
-from combsig.formats.osm.extract import country_at, driving_side_in
+from combsig.formats.osm.area import country_at, driving_side_in
 from tests.formats.osm.sketch import LEEDS, Sketch, bans, noted
 
 
