@@ -4,32 +4,33 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-Job = Callable[[], Any]  # one that pickles, such as a `partial` of a module's function
+Reader = Callable[[], Iterator[Any]]  # one that pickles, such as a `partial` of a module's generator
 
 
 @contextmanager
-def answers_to(jobs: Sequence[Job], *, ahead: bool) -> Iterator[Iterator[Any]]:
-    """Each job's answer in turn. With `ahead`, a second process starts on them at once.
+def read_ahead(reader: Reader) -> Iterator[Iterator[Any]]:
+    """What `reader()` yields, from a second process that starts on it at once.
 
-    What that process does not answer is done here when it is asked for, so a fault is raised as it would be anyway.
+    What that process fails to give is read here, so a fault is raised just as it would be without it.
     """
     with ExitStack() as stack:
-        process = None
-        # Inside a program such as QGIS, the executable is that program.
-        if ahead and Path(sys.executable or "").name.lower().startswith("python"):
+        pipe = None
+        if Path(sys.executable or "").name.lower().startswith("python"):  # inside QGIS, say, it is that program
             with suppress(OSError):
                 process = stack.enter_context(_start())
                 stack.callback(process.kill)
                 assert process.stdin
                 with process.stdin:
-                    pickle.dump(jobs, process.stdin)
-        yield (_answer(job, process) for job in jobs)
+                    pickle.dump(reader, process.stdin)
+                pipe = process.stdout
+        yield _received(reader, pipe)
 
 
 def _start() -> "subprocess.Popen[bytes]":
@@ -43,13 +44,13 @@ def _start() -> "subprocess.Popen[bytes]":
     )
 
 
-def _answer(job: Job, process: "subprocess.Popen[bytes] | None") -> Any:
-    if process and process.stdout and not process.stdout.closed:
-        try:
-            return pickle.load(process.stdout)
-        except Exception:  # a broken pickle may raise anything
-            process.stdout.close()
-    return job()
+def _received(reader: Reader, pipe: IO[bytes] | None) -> Iterator[Any]:
+    count = 0
+    with suppress(Exception):  # a broken pickle may raise anything
+        while pipe:
+            yield pickle.load(pipe)
+            count += 1
+    yield from islice(reader(), count, None)
 
 
 def _serve() -> None:
@@ -57,9 +58,9 @@ def _serve() -> None:
         sys.stdout.buffer.write(answer)
         sys.stdout.buffer.flush()
 
-    with ThreadPoolExecutor(1) as sender:  # the next job need not wait until the last answer is taken
-        for job in pickle.load(sys.stdin.buffer):
-            sender.submit(send, pickle.dumps(job(), pickle.HIGHEST_PROTOCOL))
+    with ThreadPoolExecutor(1) as sender:  # reading goes on while the last answer waits to be taken
+        for answer in map(pickle.dumps, pickle.load(sys.stdin.buffer)()):
+            sender.submit(send, answer)
 
 
 if __name__ == "__main__":

@@ -38,9 +38,12 @@ def _checksums(model: Model) -> pd.Series:
 
 def sealed(model: Model, nodes: Flags | None = None) -> Model:
     """The model with the layouts of these nodes, or of all, marked as nobody's but ours."""
+    model = model._up_to_date()
     sums = _checksums(model)
-    sums = sums if nodes is None else sums.where(nodes, model.nodes[CHECKSUM])
-    return model.replace(nodes=model.nodes.assign(**{CHECKSUM: sums}))
+    # No check reads this column, so the copy need not be checked again.
+    model.nodes[CHECKSUM] = sums if nodes is None else sums.where(nodes, model.nodes[CHECKSUM])
+    model.nodes = model.nodes[[*model.nodes.columns.drop("geometry"), "geometry"]]
+    return model
 
 
 def unedited(model: Model) -> Flags:

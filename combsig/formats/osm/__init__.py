@@ -1,5 +1,6 @@
 """An OpenStreetMap extract or OSMnx graph, with guessed signals."""
 
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -24,7 +25,7 @@ SOURCE = "An .osm.pbf or .osm file, or a GeoPackage or GraphML file from OSMnx."
 OBJECTS = "an OSMnx graph, or its (nodes, edges) frames"
 OPTIONS = OsmOptions
 
-_LARGE_FILE = 500_000  # bytes: a smaller one is read sooner than a process starts
+_LARGE_FILE = 1_500_000  # bytes: a smaller one is read sooner than a second process loads its libraries
 
 
 def read(source: object, options: OsmOptions) -> "Model":
@@ -38,22 +39,21 @@ def read(source: object, options: OsmOptions) -> "Model":
 
 def _read_map(source: object, options: OsmOptions) -> "Model":
     """A large file is read on another core, while this one loads its libraries and then builds the roads."""
-    from combsig.formats._second_process import answers_to
+    from combsig.formats._second_process import read_ahead
     from combsig.formats.osm.area import read_area
-    from combsig.formats.osm.extract import read_extract
-    from combsig.formats.osm.sites import read_sites
+    from combsig.formats.osm.contents import read_contents
     from combsig.formats.osm.source import is_osmnx_file
     from combsig.workers import usable_cores
 
-    area = read_area(options["bbox"], options["polygon"])
-    jobs, is_large = [], False
-    if isinstance(source, Path) and not is_osmnx_file(source):
-        jobs = [partial(job, source, None if area is None else area.bounds) for job in (read_extract, read_sites)]
-        is_large = source.is_file() and source.stat().st_size > _LARGE_FILE
-    with answers_to(jobs, ahead=is_large and usable_cores() > 1) as contents:
+    area, contents = read_area(options["bbox"], options["polygon"]), None
+    with ExitStack() as stack:
+        if isinstance(source, Path) and not is_osmnx_file(source):
+            reader = partial(read_contents, source, area)
+            is_worth_it = source.is_file() and source.stat().st_size > _LARGE_FILE and usable_cores() > 1
+            contents = stack.enter_context(read_ahead(reader)) if is_worth_it else reader()
         from combsig.formats.osm.reader import read_osm
 
-        return read_osm(source, contents if jobs else None, area, options)
+        return read_osm(source, contents, area, options)
 
 
 def read_if_from_osmnx(source: Path, driving_side: Side | None) -> "Model | None":

@@ -3,13 +3,17 @@
 from collections.abc import Iterable
 from importlib.resources import files
 from importlib.util import find_spec
+from itertools import chain
 from pathlib import Path
 
+import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from combsig.arrays import Floats, Ints
 from combsig.errors import Fault, InputError, require
 from combsig.formats import Side
+from combsig.formats.osm.extract import Extract
 from combsig.options import BOX_FIX
 
 _KEEP_LEFT = """
@@ -45,6 +49,20 @@ def _polygon(path: Path) -> BaseGeometry:
     if shapes.empty:
         raise InputError(Fault("The layer has no polygon", "Draw the area to import as a polygon.", path.name))
     return shapes.to_crs(4326).make_valid().union_all()
+
+
+def nodes_within(extract: Extract, area: BaseGeometry | None) -> tuple[Ints, Floats]:
+    """The ids of the roads' nodes in the area, and their longitudes and latitudes."""
+    ids = np.array(list(extract.places))
+    degrees = np.fromiter(chain.from_iterable(extract.places.values()), float).reshape(-1, 2)
+    inside = slice(None) if area is None else shapely.intersects_xy(area, *degrees.T)
+    return ids[inside], degrees[inside]
+
+
+def utm_zone(degrees: Floats) -> tuple[shapely.Point, int]:
+    """The middle of some places, and the EPSG code of its UTM zone."""
+    centre = shapely.Point(np.quantile(degrees, 0.5, axis=0, method="lower"))
+    return centre, (32601 if centre.y >= 0 else 32701) + int((centre.x + 180) // 6) % 60
 
 
 def can_find_countries() -> bool:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple
 
 from combsig.formats import Side
@@ -30,8 +31,10 @@ _CYCLE_S, _LONG_CYCLE_S = 90, 120  # for up to three stages, and for more
 
 def is_fork(graph: RoadGraph, node: int) -> bool:
     """Whether a two-way road merely parts here into two carriageways."""
+    if len(graph.into[node]) != 2:
+        return False
     into, out_of = ([arc for arc in arcs[node] if not arc.twin] for arcs in (graph.into, graph.out_of))
-    if (len(into), len(out_of), len(graph.into[node])) != (1, 1, 2):
+    if (len(into), len(out_of)) != (1, 1):
         return False
     stem = next(arc for arc in graph.into[node] if arc.twin)
     turns_back = abs(turn_angle(into[0].arriving, out_of[0].leaving)) > HAIRPIN
@@ -44,8 +47,9 @@ def _splits(stem: Arc, carriageway: Arc) -> bool:
 
 def has_conflicts(graph: RoadGraph, node: int) -> bool:
     """Whether streams of traffic cross or merge at a node."""
-    arms = len(graph.into[node]) + sum(not arc.twin for arc in graph.out_of[node])
-    return arms > 2 and len(graph.into[node]) > 1 and not is_fork(graph, node)
+    if (approaches := len(graph.into[node])) != 2:
+        return approaches > 2
+    return not all(arc.twin for arc in graph.out_of[node]) and not is_fork(graph, node)
 
 
 def applies_along(tags: Tags, arc: Arc, node: int) -> bool | None:
@@ -259,6 +263,7 @@ def _settle(plan: InferredPlan, groups: dict[Arc, list[LaneGroup]], clashes: Seq
     """Of two clashing turns that would both be protected, the one across the other gives way, or else the lesser."""
     group_of = {(arc, onto): group for arc, own in groups.items() for group in own for onto in group.movements}
 
+    @cache
     def protected(turn: tuple[Arc, Arc]) -> set[int]:
         if turn not in group_of:
             return set()

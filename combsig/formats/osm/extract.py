@@ -1,10 +1,11 @@
 """The roads and restrictions in a .pbf or .osm file. A second process loads this, so it imports nothing heavy."""
 
 import math
+import struct
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import groupby, islice
+from itertools import compress, groupby, islice
 from pathlib import Path
 from sys import intern
 from typing import Any
@@ -18,6 +19,7 @@ from combsig.formats.osm.tally import OsmTally
 
 Places = Mapping[int, tuple[float, float]]  # metres east and north, by node
 
+_WKB_HEADER = 9  # bytes before a line's points
 _DRIVEWAY_REACH = 60.0  # m of a service road that are kept as an arm of its signal
 MINOR_STREETS = ("unclassified", "residential", "living_street")
 _NOT_JUNCTION_SIGNALS = {
@@ -93,33 +95,36 @@ def _read_objects(osmium: Any, source: Any, extract: Extract, bounds: Bounds | N
     wanted = osmium.filter.KeyFilter(
         "highway", "route", "type", "traffic_sign:forward", "traffic_sign:backward", *_NODE_KEYS, *ACCESS_KEYS
     )
-    for item in osmium.FileProcessor(source).with_locations().with_filter(wanted):
+    roads = osmium.filter.KeyFilter("highway", "route").enable_for(osmium.osm.WAY)
+    for item in osmium.FileProcessor(source).with_locations().with_filter(wanted).with_filter(roads):
         if not item.visible:
             continue
         if item.is_node():
             if item.location.valid() and is_within((item.lon, item.lat), bounds):
                 extract.node_tags[item.id] = _tags(item)
         elif item.is_way():
-            _add_way(item, extract, bounds)
+            _add_way(osmium, item, extract, bounds)
         elif item.tags.get("type", "").partition(":")[0] == "restriction":
             roles = (("w", "from"), ("n", "via"), ("w", "via"), ("w", "to"))
             members = [[member.ref for member in item.members if (member.type, member.role) == role] for role in roles]
             extract.restrictions[item.id] = Restriction(_tags(item), *members)
 
 
-def _add_way(item: Any, extract: Extract, bounds: Bounds | None) -> None:
+def _add_way(osmium: Any, item: Any, extract: Extract, bounds: Bounds | None) -> None:
     if (kind := kind_of(item.tags)) is None:
         if may_carry_cars(item.tags):
             extract.other_ways.append(Way(item.id, "", [node.ref for node in item.nodes], _tags(item)))
         return
-    nodes, places = [], {}
-    for node in item.nodes:
-        nodes.append(node.ref)
-        if (place := node.location).valid():
-            places[node.ref] = place.lon, place.lat
-    if not places or any(is_within(place, bounds) for place in places.values()):
-        extract.ways[item.id] = Way(item.id, kind, nodes, _tags(item))
-        extract.places.update(places)
+    try:  # the whole line at once is much quicker than each node's place
+        line = bytes.fromhex(osmium.geom.WKBFactory().create_linestring(item, osmium.geom.ALL))
+        points = list(struct.iter_unpack("dd", line[_WKB_HEADER:]))
+    except (RuntimeError, osmium.InvalidLocationError):
+        points = [(node.lon, node.lat) if node.location.valid() else None for node in item.nodes]
+    if bounds and any(points) and not any(point and is_within(point, bounds) for point in points):
+        return
+    nodes = [node.ref for node in item.nodes]
+    extract.ways[item.id] = Way(item.id, kind, nodes, _tags(item))
+    extract.places.update(compress(zip(nodes, points, strict=True), points))
 
 
 def _tags(item: Any) -> Tags:
@@ -149,7 +154,7 @@ def select_ways(extract: Extract, places: Places, tally: OsmTally, *, main_roads
     signals = {node for node, tags in extract.node_tags.items() if is_signal(tags) and node in places}
     chosen: list[Way] = []
     for _, way in sorted(extract.ways.items()):
-        nodes = {node for node in way.nodes if node in places}
+        nodes = places.keys() & way.nodes
         if len(nodes) < 2:
             continue
         is_minor = way.kind == "service" or (main_roads and way.kind in MINOR_STREETS)

@@ -1,14 +1,15 @@
 """Ways as a graph, with a node only where roads meet or change, and close nodes joined into junctions."""
 
 import math
+from bisect import bisect
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import accumulate, pairwise, product
+from operator import attrgetter
 
-from scipy.cluster.hierarchy import DisjointSet
-from scipy.spatial import KDTree
+import igraph
+import shapely
 
 from combsig.formats._stages import arrival_heading, is_oncoming, turn_angle
 from combsig.formats.osm.extract import Places, Way
@@ -76,32 +77,35 @@ class Arc:
 
     def __init__(self, pieces: list[Segment], places: Places) -> None:
         self.pieces = pieces
-        self.nodes = [pieces[0].nodes[0], *(node for piece in pieces for node in piece.nodes[1:])]
+        self.nodes = pieces[0].nodes + [node for piece in pieces[1:] for node in piece.nodes[1:]]
         self.start, self.end = self.nodes[0], self.nodes[-1]
         self.points = [places[node] for node in self.nodes]
-        self.along = [0.0, *accumulate(math.dist(*step) for step in pairwise(self.points))]
+        self.along = [0.0, *accumulate(map(math.dist, self.points, self.points[1:]))]
         self.length = self.along[-1]
-        self.main = max(pieces, key=lambda piece: piece.length)
+        self.main = max(pieces, key=attrgetter("length"))
+        self.arriving = arrival_heading(self.points)
+        self.leaving = (arrival_heading(self.points[::-1]) + 180) % 360
+        self.kind = "roundabout" if is_ring(self.main.way.tags) else self.main.way.kind
         self.twin: Arc | None = None
 
-    @cached_property
-    def arriving(self) -> float:
-        return arrival_heading(self.points)
+    def between(self, start: float, end: float) -> list[tuple[float, float]]:
+        """The line from one distance along it to another."""
+        passed = (point for point, along in zip(self.points, self.along, strict=True) if start < along < end)
+        return [self._point_at(start), *passed, self._point_at(end)]
 
-    @cached_property
-    def leaving(self) -> float:
-        return (arrival_heading(self.points[::-1]) + 180) % 360
+    def _point_at(self, distance: float) -> tuple[float, float]:
+        if (i := bisect(self.along, distance)) == len(self.along):
+            return self.points[-1]
+        (x, y), (next_x, next_y) = self.points[i - 1 : i + 1]
+        share = (distance - self.along[i - 1]) / (self.along[i] - self.along[i - 1])
+        return x + (next_x - x) * share, y + (next_y - y) * share
 
-    @cached_property
+    @property
     def at_stop_line(self) -> Segment:
         """The last piece, or the one just before it if only that has its lanes mapped."""
         last, before = self.pieces[-1], self.pieces[-2:][0]
         is_bare_stub = last.length < _MIN_LINK_LENGTH and not last.arrows
         return before if is_bare_stub and before.arrows else last
-
-    @property
-    def kind(self) -> str:
-        return "roundabout" if is_ring(self.main.way.tags) else self.main.way.kind
 
 
 class RoadGraph:
@@ -141,9 +145,10 @@ def _cut(ways: list[Way], places: Places) -> Iterator[Segment]:
     for way in ways:
         last = len(way.nodes) - 1
         cuts = [i for i, node in enumerate(way.nodes) if uses[node] > 1 or i in (0, last)]
+        points = [places[node] for node in way.nodes]
+        steps = list(map(math.dist, points, points[1:]))
         for i, j in pairwise(cuts):
-            nodes = way.nodes[i : j + 1]
-            piece = Segment(way, nodes, True, sum(math.dist(places[a], places[b]) for a, b in pairwise(nodes)))
+            piece = Segment(way, way.nodes[i : j + 1], True, sum(steps[i:j]))
             yield piece if way.rules.directions[0] else piece.turned()
 
 
@@ -154,6 +159,9 @@ def _without_copies(pieces: Iterable[Segment], tally: OsmTally) -> list[Segment]
         alike[tuple(min(piece.nodes, piece.nodes[::-1])), piece.way.tags.get("layer", "0")].append(piece)
     kept = []
     for group in alike.values():
+        if len(group) == 1:
+            kept += group
+            continue
         group.sort(key=lambda piece: (not piece.two_way, -road_class(piece.way.kind).rank, -len(piece.way.tags)))
         while group:
             best, *others = group
@@ -217,9 +225,9 @@ def _is_same_road(a: Segment, b: Segment) -> bool:
 
 
 def _without_islands(roads: list[Arc]) -> list[Arc]:
-    part = DisjointSet(node for road in roads for node in (road.start, road.end))
-    for road in roads:
-        part.merge(road.start, road.end)
+    number: dict[int, int] = {}
+    ends = [[number.setdefault(node, len(number)) for node in (road.start, road.end)] for road in roads]
+    part = dict(zip(number, igraph.Graph(len(number), ends).connected_components().membership, strict=True))
     lengths: defaultdict[int, float] = defaultdict(float)
     for road in roads:
         lengths[part[road.start]] += road.length
@@ -326,8 +334,9 @@ def _signals_across_median(graph: RoadGraph, signalled: set[int]) -> Iterator[tu
         return not any(is_off_the_ground(piece.way.tags) or is_ring(piece.way.tags) for piece in pieces)
 
     if nodes := sorted(filter(is_plain, signalled)):
-        for i, j in sorted(KDTree([graph.places[node] for node in nodes]).query_pairs(_MAX_MEDIAN)):
-            if _face_across_median(graph, nodes[i], nodes[j]):
+        points = shapely.points([graph.places[node] for node in nodes])
+        for i, j in sorted(shapely.STRtree(points).query(points, "dwithin", _MAX_MEDIAN).T.tolist()):
+            if i < j and _face_across_median(graph, nodes[i], nodes[j]):
                 yield nodes[i], nodes[j]
 
 

@@ -1,6 +1,6 @@
 """Homes, floor space and car parks, from the buildings and land uses on the map, as columns of the nearest nodes."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -25,28 +25,41 @@ _DRAWN = 0.05  # the share of its land that buildings cover, once they are drawn
 _GRID_M, _REACH_M = 150.0, 1000.0
 
 
-def _drawn(sites: list[Site], area: BaseGeometry | None) -> gpd.GeoDataFrame:
-    """The sites that have a shape in the area, in degrees."""
+class SiteAmounts(NamedTuple):
+    """`places` has a row for each point: its `use`, its `amount`, and its `x` and `y`."""
+
+    places: pd.DataFrame
+    notes: list[str]
+
+
+def site_amounts(sites: list[Site], area: BaseGeometry | None, crs: int) -> SiteAmounts | None:
+    """What the sites in the area hold, or None if there are none."""
     table = pd.DataFrame(sites, columns=["use", "is_building", "storeys", "units", "geometry"])
     drawn = gpd.GeoDataFrame(table.assign(geometry=shapely.from_wkb(table["geometry"], "ignore")), crs=4326)
     drawn = drawn[drawn.geometry.notna()]
-    return drawn if area is None else drawn[drawn.intersects(area)]
+    drawn = drawn if area is None else drawn[drawn.intersects(area)]
+    if drawn.empty:
+        return None
+    places, notes = _amounts(drawn.to_crs(crs).reset_index(drop=True))
+    places = places[~shapely.is_empty(places["geometry"].to_numpy())]
+    x, y = shapely.get_coordinates(places["geometry"].to_numpy()).T
+    return SiteAmounts(places[["use", "amount"]].assign(x=x, y=y), notes)
 
 
 def land_use_at_nodes(
-    found: list[Site], area: BaseGeometry | None, links: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame
+    sites: SiteAmounts | None, links: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame
 ) -> tuple[pd.DataFrame, list[str]]:
     """A column for each land use, and notes. A site goes to the nearer end of the nearest street."""
-    sites = _drawn(found, area)
     streets = links[~links["kind"].isin(["motorway", "motorway_link", "trunk_link"])]
-    if sites.empty or streets.empty or not links.crs:
+    if sites is None or streets.empty:
         return pd.DataFrame(index=nodes.index), []
-    places, notes = _amounts(sites.to_crs(links.crs).reset_index(drop=True))
-    points, lines = places["geometry"].to_numpy(), streets.geometry.to_numpy()
-    place, street = shapely.STRtree(lines).query_nearest(points, _REACH_M, all_matches=False)
-    is_far_half = shapely.line_locate_point(lines[street], points[place], normalized=True) > 0.5
+    places, notes = sites
+    points, lines = np.asarray(shapely.points(places[["x", "y"]].to_numpy())), streets.geometry.to_numpy()
+    # Giving the tree a greatest distance, or larger nodes, makes it several times slower.
+    street = shapely.STRtree(lines, node_capacity=2).nearest(points)
+    is_far_half = shapely.line_locate_point(lines[street], points, normalized=True) > 0.5
     ends = (streets[end].to_numpy()[street] for end in ("to_node", "from_node"))
-    near = places.iloc[place].assign(node_id=np.where(is_far_half, *ends))
+    near = places.assign(node_id=np.where(is_far_half, *ends))[shapely.distance(lines[street], points) <= _REACH_M]
     table = near.pivot_table("amount", "node_id", "use", "sum").reindex(nodes["node_id"]).round(1)
     return table[[use for use in LAND_USES if use in table]].set_axis(nodes.index).rename_axis(columns=None), notes
 

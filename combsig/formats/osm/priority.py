@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 
 from combsig.formats._stages import is_oncoming, turn_angle
 from combsig.formats.osm.control import STOP_LINE_REACH, applies_along, has_conflicts
@@ -21,16 +22,20 @@ _SIGNS = {
 
 def _sign(tags: Tags) -> str:
     """`stop`, `give_way` or nothing."""
-    if not tags:
-        return ""
-    keys = ("highway", "traffic_sign", "traffic_sign:forward", "traffic_sign:backward")
-    words = (word.strip().lower() for key in keys if key in tags for word in re.split("[;,]", tags[key]))
+    return _sign_among(*map(tags.get, ("highway", "traffic_sign", "traffic_sign:forward", "traffic_sign:backward")))
+
+
+@lru_cache(1024)
+def _sign_among(*values: str | None) -> str:
+    words = (word.strip().lower() for value in values if value for word in re.split("[;,]", value))
     return next((_SIGNS[word] for word in words if word in _SIGNS), "")
 
 
 def _signs_on(arc: Arc, node_tags: Mapping[int, Tags]) -> dict[int, Tags]:
     """The stop and give-way signs on an approach, short of the junction itself."""
-    found = {}
+    found: dict[int, Tags] = {}
+    if node_tags.keys().isdisjoint(arc.nodes[1:-1]):
+        return found
     for node, along in zip(arc.nodes[1:-1], arc.along[1:-1], strict=True):
         if node in node_tags and _sign(tags := node_tags[node]):
             faces = applies_along(tags, arc, node)

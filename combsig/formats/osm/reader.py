@@ -2,9 +2,9 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from itertools import chain, groupby, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +14,13 @@ import pandas as pd
 import pyproj
 import shapely
 from shapely.geometry.base import BaseGeometry
-from shapely.ops import substring
 
 from combsig.errors import Fault, InputError
 from combsig.formats import Side
 from combsig.formats._common import Notes
 from combsig.formats._stages import arrival_heading, clashing_turns, turn_angle
 from combsig.formats.osm import OsmOptions
-from combsig.formats.osm.area import can_find_countries, country_at, driving_side_in
+from combsig.formats.osm.area import can_find_countries, country_at, driving_side_in, nodes_within, utm_zone
 from combsig.formats.osm.control import (
     LOST_TIME_S,
     Clash,
@@ -56,7 +55,7 @@ from combsig.network.streets import BEARING_OVER, BEARING_OVER_M
 from combsig.wording import by_weight
 
 Row = dict[str, Any]
-Point = tuple[float, ...]
+Point = tuple[float, float]
 
 # Parked cars and unmarked junctions slow a back street well before it is full. Without this it beats the main road.
 _MINOR_STREET_CURVE = {"alpha": 2.0, "beta": 2.0}
@@ -100,19 +99,16 @@ def read_osm(source: object, contents: Iterator[Any] | None, area: BaseGeometry 
     name = (file or "OSMnx").partition(".")[0]
     name = name.capitalize() if name.islower() else name
     settings = Settings(name=name, driving_side=side, u_turns="dead-ends", credits=(_CREDIT,), notes=tuple(notes))
-    return _model(streets, crs, settings, area, contents)
+    return _model(streets, crs, settings, contents)
 
 
 def _project(extract: Extract, area: BaseGeometry | None, file: str | None) -> tuple[shapely.Point, pyproj.CRS, Places]:
     """The area's centre in degrees, its UTM zone, and the place there of each node inside it."""
-    ids, degrees = np.array(list(extract.places)), np.array(list(extract.places.values())).reshape(-1, 2)
-    if area is not None:
-        inside = shapely.intersects_xy(area, *degrees.T)
-        ids, degrees = ids[inside], degrees[inside]
+    ids, degrees = nodes_within(extract, area)
     if not len(ids):
         raise _no_roads(file, area)
-    centre = shapely.Point(np.quantile(degrees, 0.5, axis=0, method="lower"))
-    crs = pyproj.CRS.from_epsg((32601 if centre.y >= 0 else 32701) + int((centre.x + 180) // 6) % 60)
+    centre, zone = utm_zone(degrees)
+    crs = pyproj.CRS.from_epsg(zone)
     metres = np.round(pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(*degrees.T.copy()), 2)
     return centre, crs, dict(zip(ids.tolist(), zip(*metres.tolist(), strict=True), strict=True))
 
@@ -149,19 +145,28 @@ def _count_assumptions(streets: OsmStreets, tally: OsmTally) -> None:
     tally["Roundabout entries"] += controls["roundabout"]
 
 
-def _model(
-    streets: OsmStreets, crs: pyproj.CRS, settings: Settings, area: BaseGeometry | None, contents: Iterator[Any] | None
-) -> Model:
+def _model(streets: OsmStreets, crs: pyproj.CRS, settings: Settings, contents: Iterator[Any] | None) -> Model:
     link_id = _number_links(streets)
     stages = pd.DataFrame(_stage_rows(streets))
     turns = pd.DataFrame(_turn_rows(streets, link_id))
-    links = gpd.GeoDataFrame(list(_link_rows(streets, link_id)), crs=crs)
-    nodes = gpd.GeoDataFrame(list(_node_rows(streets)), crs=crs)
+    links = _layer(_link_rows(streets, link_id), _lines, crs)
+    nodes = _layer(_node_rows(streets), shapely.points, crs)
     if contents:
-        land_use, notes = land_use_at_nodes(next(contents), area, links, nodes)
+        land_use, notes = land_use_at_nodes(next(contents), links, nodes)
         nodes, settings = nodes.assign(**land_use), replace(settings, notes=(*settings.notes, *notes))
     stages_or_none, turns_or_none = (None if table.empty else table for table in (stages, turns))
     return sealed(Model(links, nodes, stages=stages_or_none, turns=turns_or_none, settings=settings))
+
+
+def _layer(rows: Iterable[Row], shapes: Callable[[Any], Any], crs: pyproj.CRS | None = None) -> gpd.GeoDataFrame:
+    """Rows whose `geometry` holds coordinates, of which all the `shapes` are made at once."""
+    table = pd.DataFrame(rows)
+    return gpd.GeoDataFrame(table.assign(geometry=shapes(table["geometry"].tolist())), crs=crs)
+
+
+def _lines(lines: list[list[Point]]) -> Any:
+    line_of_point = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
+    return shapely.linestrings(list(chain.from_iterable(lines)), indices=line_of_point)
 
 
 def _build_streets(
@@ -204,7 +209,7 @@ def _clashes(streets: OsmStreets, junctions: set[OsmJunction], side: Side) -> de
         | {"lanes": _lanes(arc), "speed": arc.main.speed}
         for arc in arcs
     ]
-    links = gpd.GeoDataFrame(rows).assign(length=lambda table: table.geometry.length)
+    links = _layer(rows, _lines).assign(length=lambda table: table.geometry.length)
     ends = {at[node].id: at[node].place for arc in arcs for node in (arc.start, arc.end)}
     nodes = gpd.GeoDataFrame({"node_id": list(ends)}, geometry=shapely.points(list(ends.values())))
     model = Model(links, nodes, settings=Settings(driving_side=side))
@@ -263,6 +268,8 @@ def _link_rows(streets: OsmStreets, link_id: dict[Arc, int]) -> Iterator[Row]:
 
 
 def _lanes(arc: Arc) -> int:
+    if len(arc.pieces) == 1:
+        return arc.main.lanes
     lengths: Counter[int] = Counter()
     for piece in arc.pieces:
         lengths[piece.lanes] += round(piece.length)
@@ -272,10 +279,10 @@ def _lanes(arc: Arc) -> int:
 def _one_direction(streets: OsmStreets, arc: Arc) -> Row:
     lanes, hours = _lanes(arc), sum(piece.length / piece.speed for piece in arc.pieces)
     plan = streets.plans.get(streets.junction_at[arc.end])
-    stage, last = plan.stage.get(arc) if plan else None, arc.at_stop_line
+    stage = plan.stage.get(arc) if plan else None
     guessed = {
         LANES: not any(piece.tagged_lanes or piece.single_track for piece in arc.pieces),
-        ARROWS: stage and not last.arrows,
+        ARROWS: stage and not arc.at_stop_line.arrows,
         PRIORITY: streets.junction_at[arc.end] in streets.unsigned,
     }
     return {
@@ -291,16 +298,16 @@ def _one_direction(streets: OsmStreets, arc: Arc) -> Row:
     }
 
 
-def _line(road: Arc, start: OsmJunction, end: OsmJunction) -> shapely.LineString:
+def _line(road: Arc, start: OsmJunction, end: OsmJunction) -> list[Point]:
     """The road's own line, but for a taper to the centre of a joined junction at either end."""
     cut = [min(_TAPER, road.length / 3) if len(junction.nodes) > 1 else 0 for junction in (start, end)]
     if not any(cut):
-        return shapely.LineString(road.points)
-    middle = list(substring(shapely.LineString(road.points), cut[0], road.length - cut[1]).coords)
-    length = shapely.LineString([start.place, *middle, end.place]).length
+        return road.points
+    middle = road.between(cut[0], road.length - cut[1])
+    length = sum(math.dist(*step) for step in pairwise([start.place, *middle, end.place]))
     first = _taper(start.place, middle[0], road.leaving, length) if cut[0] else []
     last = _taper(end.place, middle[-1], road.arriving + 180, length) if cut[1] else []
-    return shapely.LineString(first + middle + last[::-1])
+    return first + middle + last[::-1]
 
 
 def _taper(centre: Point, road: Point, heading: float, length: float) -> list[Point]:
@@ -331,7 +338,7 @@ def _node_rows(streets: OsmStreets) -> Iterator[Row]:
             "controller": str(min(controlled)) if len(controlled) > 1 else "",
             "inferred": junction in streets.plans,
             "circulating_lanes": min(max(ring, default=1), 2),
-            "geometry": shapely.Point(junction.place),
+            "geometry": junction.place,
         }
 
 
@@ -339,10 +346,12 @@ def _junction_name(junction: OsmJunction) -> str:
     """The names of the two main streets that meet, preferring those that cross to those that carry on."""
     arms = [(arc.pieces[-1], arc.arriving) for arc in junction.approaches]
     arms += [(arc.pieces[0], arc.leaving) for arc in junction.exits]
-    arms = sorted((arm for arm in arms if arm[0].name), key=lambda arm: -road_class(arm[0].way.kind).rank)
-    others = [arm for arm in arms if arm[0].name != arms[0][0].name]
-    others.sort(key=lambda arm: abs(math.sin(math.radians(arm[1] - arms[0][1]))) < 0.5)
-    return " / ".join(piece.name for piece, _ in arms[:1] + others[:1])
+    named = [(name, heading, road_class(piece.way.kind).rank) for piece, heading in arms if (name := piece.name)]
+    if not named:
+        return ""
+    (main, along, _), *rest = sorted(named, key=lambda arm: -arm[2])
+    others = [(name, abs(math.sin(math.radians(heading - along))) < 0.5) for name, heading, _ in rest if name != main]
+    return f"{main} / {min(others, key=lambda other: other[1])[0]}" if others else main
 
 
 def _stage_rows(streets: OsmStreets) -> Iterator[Row]:

@@ -1,13 +1,14 @@
 """What a way's tags say to traffic, worked out once for all the ways that are tagged alike."""
 
 from functools import cached_property, lru_cache
+from itertools import compress
 
 from combsig.formats._fields import split
 from combsig.formats.osm import tags as reading
 from combsig.formats.osm.fields import WAYS
 from combsig.formats.osm.tags import Tags
 
-_READ = set(split(WAYS.read)) - {"name", "ref"}
+_READ = set(split(WAYS.read)) - {"name", "ref", "bridge", "tunnel", "layer"}
 
 
 class RoadRules:
@@ -50,7 +51,7 @@ class RoadRules:
 
 
 def rules_of(tags: Tags) -> RoadRules:
-    return _shared_rules(frozenset([tag for tag in tags.items() if _may_matter(tag[0])]))
+    return _shared_rules(frozenset(compress(tags.items(), map(_may_matter, tags))))
 
 
 @lru_cache(4096)

@@ -1,6 +1,7 @@
 """A speed limit as OpenStreetMap writes it: a number with its unit, or a code for a country's law."""
 
 import re
+from functools import lru_cache
 
 _UNITS = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kmph": 1.0, "kph": 1.0, "knots": 1.852}
 _FASTEST = 300  # km/h
@@ -93,6 +94,7 @@ def _in_kmh(unit: str) -> float:
     return SPEED[unit] if unit == "mph" else _UNITS.get(unit, 0)
 
 
+@lru_cache(256)
 def parse_speed(text: str) -> float | None:
     """One limit in km/h, or None if the text gives none for certain."""
     text = re.sub("^uk(?=[:-])", "gb", text.strip().lower())

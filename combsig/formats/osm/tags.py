@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 
 from combsig.formats.osm.fields import ACCESS_KEYS
 from combsig.formats.osm.speeds import parse_speed
@@ -18,6 +19,11 @@ _CLOSED = {
 _ALONG, _AGAINST = {"yes", "true", "1"}, {"-1", "reverse"}
 _BOTH_WAYS = {"no", "false", "0", "alternating"}
 _ONEWAY_KEYS = ("oneway:motorcar", "oneway:motor_vehicle", "oneway:vehicle", "oneway")
+_RESERVED_FOR = ("bus", "psv", "hov", "taxi")
+_BY_LANE_ONE_WAY = {f"{key}:lanes" for key in ("turn", *_RESERVED_FOR, *ACCESS_KEYS)}
+_ACCESS_BY_LANE = {
+    f"{key}:lanes{way}" for key in (*ACCESS_KEYS, *_RESERVED_FOR, "bicycle") for way in ("", ":forward", ":backward")
+}
 _NO_FIXED_LIMIT = {"none", "signals", "variable"}
 _ARROWS = re.compile(r"(sharp_|slight_|merge_to_|slide_)?(left|right)|through|reverse|none|")
 
@@ -32,7 +38,10 @@ _SMALL_CAR = {"maxwidth": 1.7, "maxwidth:physical": 1.7, "maxheight": 1.5, "maxh
 
 def _word(tags: Tags, *keys: str) -> str:
     """The value of the first of the keys that has one, whatever its case and padding."""
-    return next((word for key in keys if (word := tags.get(key, "").strip().lower())), "")
+    for key in keys:
+        if key in tags and (word := tags[key].strip().lower()):
+            return word
+    return ""
 
 
 def _parts(value: str, separators: str = ";") -> list[str]:
@@ -169,9 +178,12 @@ def turn_lanes(tags: Tags, forward: bool) -> list[list[str]]:
 
 
 def _count(tags: Tags, key: str) -> int | None:
-    if key not in tags:
-        return None
-    return min((int(part) for part in _parts(tags[key]) if re.fullmatch("[0-9]{1,2}", part)), default=None)
+    return _lowest_count(tags[key]) if key in tags else None
+
+
+@lru_cache(256)
+def _lowest_count(value: str) -> int | None:
+    return min((int(part) for part in _parts(value) if re.fullmatch("[0-9]{1,2}", part)), default=None)
 
 
 def _has_lane_for_cars(tags: Tags, forward: bool) -> bool:
@@ -237,10 +249,10 @@ def _by_lane(tags: Tags, key: str, forward: bool) -> list[str]:
 
 def _open_lanes(tags: Tags, forward: bool) -> list[bool]:
     """Lane by lane, whether cars may use it. These lists count cycle lanes, which `lanes` does not."""
-    if not any(":lanes" in key for key in tags):
+    if _ACCESS_BY_LANE.isdisjoint(tags):
         return []
     access = [_by_lane(tags, key, forward) for key in ACCESS_KEYS]
-    reserved = [_by_lane(tags, key, forward) for key in ("bus", "psv", "hov", "taxi")]
+    reserved = [_by_lane(tags, key, forward) for key in _RESERVED_FOR]
     cycles = _by_lane(tags, "bicycle", forward)
     if len(cycles) > (_all_lanes(tags, forward) or len(cycles)):
         reserved.append(cycles)
@@ -257,11 +269,11 @@ def _open_lanes(tags: Tags, forward: bool) -> list[bool]:
 def unclear_keys(tags: Tags) -> Iterator[str]:
     """The keys that are read, but whose values here cannot be understood or contradict each other."""
     for key, value in tags.items():
-        if not _is_clear(re.sub(":(forward|backward)$", "", key), value.strip().lower()):
+        if not _is_clear(key, value):
             yield key
     if not all(signed_directions(tags)):
         return
-    yield from (key for key in tags if re.fullmatch(f"(turn|bus|psv|hov|taxi|{'|'.join(ACCESS_KEYS)}):lanes", key))
+    yield from (key for key in tags if key in _BY_LANE_ONE_WAY)
     if not _reserved(tags, ":forward") and not _reserved(tags, ":backward"):
         yield from (key for key in ("lanes:bus", "lanes:psv", "lanes:hov") if (_count(tags, key) or 0) % 2)
     total, each = _count(tags, "lanes") or 0, [_all_lanes(tags, forward) or 0 for forward in (True, False)]
@@ -269,7 +281,9 @@ def unclear_keys(tags: Tags) -> Iterator[str]:
         yield "lanes"
 
 
+@lru_cache(4096)
 def _is_clear(key: str, value: str) -> bool:
+    key, value = re.sub(":(forward|backward)$", "", key), value.strip().lower()
     if key in ("maxspeed", "maxspeed:motorcar", "maxspeed:advisory", "maxspeed:lanes"):
         return all(not part or part in _NO_FIXED_LIMIT or parse_speed(part) for part in _parts(value, ";|"))
     if key in ("lanes", "lanes:both_ways", "lanes:bus", "lanes:psv", "lanes:hov"):

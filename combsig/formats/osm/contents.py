@@ -1,0 +1,23 @@
+"""All that is read from a .pbf or .osm file, in the order in which the import needs it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from combsig.formats.osm.extract import read_extract
+from combsig.formats.osm.sites import read_sites
+
+if TYPE_CHECKING:
+    from shapely.geometry.base import BaseGeometry
+
+
+def read_contents(path: Path, area: "BaseGeometry | None") -> Iterator[Any]:
+    """The `Extract`, and then the `SiteAmounts`. The roads do not wait for the libraries that the sites need."""
+    bounds = None if area is None else area.bounds
+    yield (extract := read_extract(path, bounds))
+    from combsig.formats.osm.area import nodes_within, utm_zone
+    from combsig.formats.osm.land_use import site_amounts
+
+    _, crs = utm_zone(nodes_within(extract, area)[1])
+    del extract
+    yield site_amounts(read_sites(path, bounds), area, crs)
