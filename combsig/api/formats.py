@@ -10,8 +10,8 @@ from typing import Any, Literal, Unpack, overload
 from combsig import formats
 from combsig.errors import Fault, InputError
 from combsig.formats import gis, gmns, osm, sumo, tntp, utdf
-from combsig.keywords import completed, keywords_of, public, refuse_unknown
-from combsig.model.model import Model, with_columns_owned
+from combsig.keywords import keywords_of, public, refuse_unknown
+from combsig.model.model import Model
 from combsig.results.result import Result, as_written
 
 
@@ -71,8 +71,7 @@ def import_model(format: str, source: object, **options: Any) -> Model:
     elif not hasattr(module, "OBJECTS"):
         fix = 'Give a path. What OSMnx makes goes to import_model("osmnx", ...), and your own tables to Model.'
         raise InputError(Fault(f"The format {format!r} reads files, and not a {type(source).__name__}", fix))
-    model: Model = module.read(source, completed(module.OPTIONS, options))
-    return with_columns_owned(model)
+    return formats.read(format, source, options)
 
 
 def _documented(name: str) -> str:

@@ -130,14 +130,15 @@ export_app = _lazy_group(
 
 def _run_import(format: str, source: Path, output: Path, options: Mapping[str, Any], beside: Mapping[str, str]) -> None:
     """Import a model, write its folder with any texts `beside` it, and say what was assumed and what to do next."""
-    from combsig.api.formats import import_model
-    from combsig.formats._common import write_counts
+    from combsig import formats
     from combsig.io.atomic import check_output, replacing
-    from combsig.io.model_folder import write_model
 
     inputs = [source, *(value for value in options.values() if isinstance(value, Path))]
     check_output(output, inputs=inputs, model=True)
-    model = import_model(format, source, **options)
+    model = formats.read(format, source, options)
+    from combsig.formats._common import write_counts
+    from combsig.io.model_folder import write_model
+
     with replacing(output, inputs=inputs) as scratch:
         write_model(model, scratch)
         counts = write_counts(model, scratch / "counts.csv")

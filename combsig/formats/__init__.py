@@ -17,17 +17,21 @@ and never replaces one of the `inputs`. Any `EXPORT_OPTIONS` are its flags, and 
 The help of these commands imports every format, so each loads numpy and pandas only inside its functions.
 """
 
+from collections.abc import Mapping
 from importlib import import_module
 from pkgutil import iter_modules
 from types import ModuleType
-from typing import Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from combsig.errors import Fault, InputError
-from combsig.keywords import Option
+from combsig.keywords import Option, completed
 from combsig.options import File
 from combsig.options import Side as Side
 from combsig.options import side_option as side_option
 from combsig.wording import either
+
+if TYPE_CHECKING:
+    from combsig.model.model import Model
 
 _LISTED_FIRST = ("tntp", "osm", "gmns", "utdf", "gis", "sumo")
 ALIASES = {"osmnx": "osm"}
@@ -59,6 +63,15 @@ def load(name: str) -> ModuleType:
     if name not in names():
         raise InputError(Fault(f"There is no format {name!r}", f"Use {either(names())}."))
     return import_module(f"{__name__}.{name}")
+
+
+def read(name: str, source: object, options: Mapping[str, Any]) -> "Model":
+    """A source's model. Nothing heavy is loaded first, so a format may set its reading going while that loads."""
+    module = load(name)
+    model = module.read(source, completed(module.OPTIONS, options))
+    from combsig.model.model import with_columns_owned
+
+    return with_columns_owned(model)
 
 
 def import_options(name: str) -> type:

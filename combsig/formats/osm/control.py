@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from typing import NamedTuple
 
 from combsig.formats import Side
@@ -263,7 +262,6 @@ def _settle(plan: InferredPlan, groups: dict[Arc, list[LaneGroup]], clashes: Seq
     """Of two clashing turns that would both be protected, the one across the other gives way, or else the lesser."""
     group_of = {(arc, onto): group for arc, own in groups.items() for group in own for onto in group.movements}
 
-    @cache
     def protected(turn: tuple[Arc, Arc]) -> set[int]:
         if turn not in group_of:
             return set()

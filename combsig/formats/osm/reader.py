@@ -44,6 +44,7 @@ from combsig.formats.osm.land_use import land_use_at_nodes
 from combsig.formats.osm.osmnx import read_osmnx
 from combsig.formats.osm.priority import control_of, doubt_signs, is_unsigned
 from combsig.formats.osm.restrictions import Turns, allowed_turns, banned_paths, via_nodes
+from combsig.formats.osm.tags import has_odd_lane
 from combsig.formats.osm.tally import OsmTally
 from combsig.junctions.capacity import turning_sat_flow
 from combsig.model.guesses import ARROWS, GUESSED, LANES, PRIORITY, sealed
@@ -137,6 +138,7 @@ def _count_assumptions(streets: OsmStreets, tally: OsmTally) -> None:
         tally["Ways given their class's default speed, for want of a usable maxspeed"] += not rules.speed_limit[forward]
         tally["Ways given their class's default lanes, for want of a usable count"] += not rules.lane_count[forward]
         tally["Ways with one lane for both directions, which share its capacity equally"] += rules.is_single_track
+        tally["Two-way ways whose odd lane is left out, as no tag says which way it runs"] += has_odd_lane(way.tags)
     controls = Counter(streets.control.values())
     tally["Signals whose stages and greens were inferred from the layout, not surveyed"] += controls["signal"]
     tally["Priority junctions inferred from signs and road classes"] += controls["priority"]

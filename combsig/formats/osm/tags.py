@@ -165,6 +165,16 @@ def is_single_track(tags: Tags) -> bool:
     return is_shared and all(directions(tags))
 
 
+def has_odd_lane(tags: Tags) -> bool:
+    """Whether a two-way road has a lane that no tag gives to either direction, or marks as a centre turning lane."""
+    total = (_count(tags, "lanes") or 0) - (_count(tags, "lanes:both_ways") or 0)
+    if total < 3 or not total % 2 or "turn:lanes:both_ways" in tags or _word(tags, "centre_turn_lane") == "yes":
+        return False
+    if not all(directions(tags)) or any(_open_lanes(tags, forward) for forward in (True, False)):
+        return False
+    return sum(_all_lanes(tags, forward) or 0 for forward in (True, False)) < total
+
+
 def turn_lanes(tags: Tags, forward: bool) -> list[list[str]]:
     """The arrows painted in each lane open to cars, from left to right; empty if none are mapped."""
     lanes = _by_lane(tags, "turn", forward)

@@ -1,6 +1,7 @@
 import gzip
 import re
 import sys
+import tempfile
 
 import geopandas as gpd
 import osmium
@@ -127,6 +128,59 @@ def test_a_damaged_file_is_a_fault(tmp_path, content):
     (tmp_path / "city.osm").write_bytes(content)
     with pytest.raises(InputError, match=r"city\.osm: this is not a whole OpenStreetMap file"):
         combsig.import_model("osm", tmp_path / "city.osm")
+
+
+@pytest.mark.parametrize(
+    ("tags", "lanes", "notes"),
+    [
+        ({}, [1, 1], 1),
+        ({"lanes": 5}, [2, 2], 1),
+        ({"turn__lanes__forward": "left|through"}, [2, 1], 0),
+        ({"lanes__backward": 2}, [1, 2], 0),
+        ({"lanes__both_ways": 1}, [1, 1], 0),
+        ({"turn__lanes__both_ways": "left"}, [1, 1], 0),
+        ({"oneway": "yes"}, [3], 0),
+    ],
+)
+def test_an_odd_lane_goes_where_the_tags_say_or_is_noted(sketch, tags, lanes, notes):
+    sketch.way((0, 0), (100, 0), **{"lanes": 3} | tags)
+    model = sketch.read()
+    assert (model.links["lanes"].tolist(), noted(model, "odd lane")) == (lanes, notes)
+
+
+@pytest.mark.parametrize(("scratch", "can_link"), [("temp", True), ("temp", False), ("Jörg", True)])
+def test_osmium_is_given_no_name_that_it_could_not_open_on_windows(sketch, tmp_path, monkeypatch, scratch, can_link):
+    def narrow_file(name, form, real=osmium.io.File):
+        return real(name.encode().decode("cp1252"), form)
+
+    def across_drives(*_):
+        raise OSError
+
+    sketch.crossroads()
+    sketch.node((50, 50), shop="bakery")
+    path = sketch.write().rename(tmp_path / "Köln.osm")
+    (tmp_path / scratch).mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / scratch))
+    monkeypatch.setattr(osmium.io, "File", narrow_file)
+    if not can_link:
+        monkeypatch.setattr("os.link", across_drives)
+    model = combsig.import_model("osm", path)
+    assert (model.settings.name, len(model.links), model.nodes["shops_m2"].sum()) == ("Köln", 8, 150)
+    assert path.exists() and not any((tmp_path / scratch).iterdir())
+
+
+def test_a_second_process_gives_the_same_model(sketch, monkeypatch):
+    sketch.crossroads("NESW")
+    sketch.node((50, 50), shop="bakery")
+    box = (*sketch.degrees((-100, -300)), *sketch.degrees((300, 300)))
+    alone = sketch.read(bbox=box)
+    monkeypatch.setattr("combsig.formats.osm._LARGE_FILE", 0)
+    monkeypatch.setattr("combsig.workers.usable_cores", lambda: 2)
+    monkeypatch.setattr("combsig.formats.osm.contents.read_extract", None)  # so that this process cannot
+    helped = sketch.read(bbox=box)
+    assert helped.settings == alone.settings
+    pd.testing.assert_frame_equal(helped.links, alone.links)
+    pd.testing.assert_frame_equal(helped.nodes, alone.nodes)
 
 
 def test_a_file_with_no_roads_is_a_fault(sketch):
