@@ -117,7 +117,7 @@ def _add_way(osmium: Any, item: Any, extract: Extract, bounds: Bounds | None) ->
         return
     try:  # the whole line at once is much quicker than each node's place
         line = bytes.fromhex(osmium.geom.WKBFactory().create_linestring(item, osmium.geom.ALL))
-        points = list(struct.iter_unpack("dd", line[_WKB_HEADER:]))
+        points: list[Any] = list(struct.iter_unpack("dd", line[_WKB_HEADER:]))
     except (RuntimeError, osmium.InvalidLocationError):
         points = [(node.lon, node.lat) if node.location.valid() else None for node in item.nodes]
     if bounds and any(points) and not any(point and is_within(point, bounds) for point in points):
