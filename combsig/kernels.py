@@ -1,70 +1,62 @@
-"""How kernels are compiled and cached, and a clock that leaves the compiling out."""
+"""How a loop becomes a kernel, and a clock that leaves the compiling out."""
 
-import hashlib
-import pickle
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
-from pathlib import Path
+from contextlib import contextmanager
+from functools import update_wrapper
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-@cache
-def _cache_folder() -> str | None:
-    # numba sees only that a kernel's own file has changed, not the files of the kernels that it calls.
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        source = path.read_bytes()
-        if any(sign in source for sign in (b"@kernel", b"@inlined", b"np.dtype(", b"= record(")):
-            digest.update(source)
-    root = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("combsig"))
-    folder = root / digest.hexdigest()[:16]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()  # numba's own test, after which it would cache beside the source
-    except OSError:
-        return None
-    return str(folder)
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-class _OptionalCache(FunctionCache):  # type: ignore[misc]
-    """The cache only saves time, so a full disk or a damaged entry costs a compilation, and never the run."""
+class Kernel:
+    """A function with two compiled forms, one for Python to call and one for other kernels. Each waits for its use."""
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def __init__(self, function: Callable[..., Any], *, inline: bool) -> None:
+        update_wrapper(self, function)
+        self.py_func, self._inline = function, inline
+        self._outer: Any = None
+        self._inner: Any = None
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.outer(*arguments, **keywords)
+
+    def __reduce__(self) -> str:
+        return self.py_func.__qualname__
+
+    @property
+    def outer(self) -> Any:
+        """numba's dispatcher for calls from Python, which has `inspect_asm` and the like."""
+        if self._outer is None:
+            with global_compiler_lock:
+                self._outer = self._outer or self._form(inner=False)
+        return self._outer
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What numba asks of a global that it meets while compiling."""
+        self._inner = self._inner or self._form(inner=True)
+        return numba.typeof(self._inner)
+
+    def _form(self, *, inner: bool) -> Any:
+        options = _OPTIONS | {"forceinline": inner and self._inline}
         try:
-            return super().load_overload(signature, context)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            super().save_overload(signature, compiled)
+            from combsig.compiling.shortcuts import inner_form, outer_form
+        except ImportError:  # slower to compile, and with no cache, but as right
+            return numba.njit(**options)(self.py_func)
+        return (inner_form if inner else outer_form)(self.py_func, **options)
 
 
 def kernel(function: Function, *, inline: bool = False) -> Function:
     """Compile a function that allocates nothing. It then needs no reference counts, and runs on any thread."""
-    folder, theirs = _cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or theirs
-    try:
-        options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-        compiled = numba.njit(forceinline=inline, **options)(function)
-        if folder and compiled is not function:  # they are one under NUMBA_DISABLE_JIT
-            compiled._cache = _OptionalCache(function)
-        return cast(Function, compiled)
-    finally:
-        numba.config.CACHE_DIR = theirs
+    return function if numba.config.DISABLE_JIT else cast(Function, Kernel(function, inline=inline))
 
 
 def inlined(function: Function) -> Function:

@@ -29,6 +29,7 @@ _ORDER = (
     *("demo", "city", "example", "import", "demand", "check", "run", "report", "simulate", "validate", "estimate"),
     *("appraise", "compare", "batch", "optimise", "verify", "time-space", "select-link", "route", "skim", "export"),
 )
+_SOLVING = ("demo", "city", "run", "estimate", "appraise", "batch", "optimise")
 
 
 @contextmanager
@@ -93,12 +94,19 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def combsig(
+    context: typer.Context,
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Find the traffic flows and signal greens that agree with each other, and map them.
 
     Start with `combsig demo`. Exit status: 0 done, 2 bad input, 3 stopped short of the gap.
     """
+    if context.invoked_subcommand in _SOLVING:
+        from combsig.compiling.ahead import compiling_ahead
+        from combsig.workers import usable_cores
+
+        if usable_cores() > 1:
+            context.with_resource(compiling_ahead())
 
 
 app.command()(run.demo)

@@ -1,0 +1,95 @@
+"""Compiling on a second core. Run this file to write the list of the usual kernels again."""
+
+import json
+import sys
+from pkgutil import resolve_name
+from unittest.mock import patch
+
+import numba
+import numpy as np
+import pytest
+
+import combsig
+from combsig.compiling import ahead
+from combsig.kernels import Kernel
+
+
+def dtype_name(dtype):
+    if not dtype.names:
+        return dtype.name
+    modules = {name: vars(module) for name, module in sys.modules.items() if name.startswith("combsig.")}
+    names = [f"{module}:{name}" for module in modules for name, value in modules[module].items() if value is dtype]
+    return min(names, key=lambda name: (not name.startswith("combsig.junctions.records"), name))
+
+
+def kind_of(value):
+    """Undoes `example_of`."""
+    if isinstance(value, tuple):
+        return {f"{type(value).__module__}:{type(value).__name__}": [kind_of(field) for field in value]}
+    if isinstance(value, np.ndarray):
+        layout = numba.typeof(value).layout + " read-only" * (not value.flags.writeable)
+        return [dtype_name(value.dtype), value.ndim, layout]
+    return None if value is None else str(numba.typeof(value))
+
+
+def calls_of_the_demo():
+    """The arguments of the first call of each kernel, with each set of types."""
+    calls = {}
+
+    def call(kernel, *arguments):
+        name = f"{kernel.__module__}:{kernel.__name__}"
+        calls.setdefault((name, *(getattr(value, "dtype", type(value)) for value in arguments)), arguments)
+        return kernel.outer(*arguments)
+
+    with patch.object(Kernel, "__call__", call):
+        combsig.solve(combsig.read_example("helsinki"), threads=1)
+    return {(name, tuple(map(numba.typeof, arguments))): arguments for (name, *_), arguments in calls.items()}
+
+
+def test_the_list_has_what_the_demo_calls():
+    listed = {
+        (name, tuple(numba.typeof(ahead.example_of(kind)) for kind in kinds))
+        for name, *kinds in json.loads(ahead.USUAL_KERNELS.read_bytes())
+    }
+    differing = {name for name, _ in listed ^ calls_of_the_demo().keys()}
+    assert not differing, "Run `python tests/compiling/test_ahead.py`."
+
+
+def test_an_outdated_entry_does_not_hold_up_the_others(tmp_path, monkeypatch):
+    last = json.loads(ahead.USUAL_KERNELS.read_bytes())[-1]
+    kernel = resolve_name(last[0])
+    monkeypatch.setattr(ahead, "USUAL_KERNELS", tmp_path / "kernels.json")
+    ahead.USUAL_KERNELS.write_text(json.dumps([last, ["combsig.kernels:gone"]]))
+    with patch.object(kernel, "_outer") as dispatcher:
+        ahead.compile_usual()
+    dispatcher.compile.assert_called_once()
+
+
+@pytest.fixture
+def started(tmp_path, monkeypatch):
+    """The processes that are started for an empty cache."""
+    processes, start = [], ahead._start
+    monkeypatch.setattr(ahead, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(ahead, "_start", lambda: processes.append(start()) or processes[-1])
+    return processes
+
+
+def test_ctrl_c_leaves_no_process(started):
+    with pytest.raises(KeyboardInterrupt), ahead.compiling_ahead():
+        assert started[0].stdout.readline().startswith(b"combsig.")
+        raise KeyboardInterrupt
+    assert started[0].returncode not in (None, 0)
+
+
+def test_no_process_is_started_for_a_filled_cache_or_for_none(started, tmp_path, monkeypatch):
+    (tmp_path / "solver").mkdir()
+    (tmp_path / "solver" / "sweep.nbi").touch()
+    with ahead.compiling_ahead():
+        monkeypatch.setattr(ahead, "cache_folder", lambda: None)
+        with ahead.compiling_ahead():
+            assert not started
+
+
+if __name__ == "__main__":
+    rows = [json.dumps([name, *map(kind_of, arguments)]) for (name, _), arguments in calls_of_the_demo().items()]
+    ahead.USUAL_KERNELS.write_text("[\n" + ",\n".join(rows) + "\n]\n", encoding="utf-8")
