@@ -78,7 +78,7 @@ class EquilibriumOptions(TypedDict, total=False):
     temperature_factor: Annotated[float, Option(
         "The first temperature, as a share of total cost.", 0.01, low=0, high=1e6)]
     paths: Annotated[Literal["auto", "igraph", "compiled"], Option("The shortest-path engine.", "auto")]
-    threads: Annotated[int | None, Option("Threads for the compiled engine.", low=1, high=1024, unset="every core")]
+    threads: Annotated[int | None, Option("How many of this machine's cores to use.", low=1, high=1024, unset="every core")]
     unreachable: Annotated[Literal["stop", "skip"], Option("What to do about trips with no route.", "stop")]
 
 
@@ -99,7 +99,18 @@ class SearchOptions(TypedDict, total=False):
     time_limit: Annotated[float, Option("Stop that search after this many seconds in all.", 300.0, metavar="S", low=0)]
 
 
-class RunOptions(SolveOptions, SearchOptions, total=False):
+class ClusterOptions(TypedDict, total=False):
+    """Where independent solves run. It is no part of a model or a result, so the public functions take it out first."""
+
+    scheduler: Annotated[str | None, Option(
+        "Run independent solves on the Dask cluster that has this scheduler.", metavar="ADDRESS", unset="this machine")]
+
+
+class StudyOptions(SolveOptions, ClusterOptions, total=False):
+    """The options of `appraise` and `batch`."""
+
+
+class RunOptions(SolveOptions, SearchOptions, ClusterOptions, total=False):
     """The options of `solve` and `combsig run`."""
 
 
@@ -124,7 +135,7 @@ class PlanSearchOptions(TypedDict, total=False):
         "Safeguards may add this share to the best local policy's time.", 0.005, metavar="SHARE", low=0, high=1)]
 
 
-class OptimiseOptions(PlanSearchOptions, EquilibriumOptions, total=False):
+class OptimiseOptions(PlanSearchOptions, EquilibriumOptions, ClusterOptions, total=False):
     """The options of `optimise`."""
 
 

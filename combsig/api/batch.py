@@ -2,9 +2,10 @@
 
 import tempfile
 import threading
-import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import nullcontext
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
@@ -13,16 +14,17 @@ import pandas as pd
 from combsig.api.solving import as_model, as_result
 from combsig.api.study import compare
 from combsig.equilibria.multistart import prefixed, solve_from_starts
-from combsig.errors import Fault, InputError, require
+from combsig.equilibria.sharing import as_asked, workers_for
+from combsig.errors import Fault, InputError
 from combsig.io import batch_folder
 from combsig.io.atomic import MANIFEST, replacing
 from combsig.io.batch_folder import BASE, digest, model_digest, stored_row
 from combsig.io.model_folder import model_inputs
-from combsig.io.results_folder import read_results, write_files
+from combsig.io.results_folder import read_results
 from combsig.io.study_inputs import read_scenario
 from combsig.keywords import public
 from combsig.model.model import Model
-from combsig.options import SolveOptions, solve_options
+from combsig.options import SolveOptions, StudyOptions, solve_options
 from combsig.report.folders import write_comparison_folder
 from combsig.results.findings import RANGE_HEADINGS
 from combsig.results.result import Result, flows_digest
@@ -31,13 +33,13 @@ from combsig.study import appraisal
 from combsig.study.comparison import start_warnings, unfelt_warnings
 from combsig.study.drained import with_drained_roads
 from combsig.study.scenario import Scenario, solve_variant
-from combsig.version import __version__
 from combsig.wording import counted
+from combsig.workers import Check, Workers
 
 Files = Mapping[str, bytes]
 FIGURES = ("trips_assigned", "total_time_h", "total_delay_h", "total_cost_h", "total_distance_km")
 CHANGES = (*(f"{name}_change" for name in FIGURES), "benefit_h", "largest_flow_change")
-CONNECT_SECONDS = 10
+APPRAISAL_SOLVES = 40  # an appraisal takes about as long as so many
 
 # A cluster's worker runs jobs on threads, and matplotlib's settings are global.
 _WRITING = threading.Lock()
@@ -53,7 +55,6 @@ class Job(NamedTuple):
     scenario: Scenario
     options: SolveOptions
     maps: bool
-    version: str = __version__
     appraise: bool = False
 
 
@@ -76,22 +77,24 @@ def figures_of(result: Result) -> dict[str, Any]:
     return row | {name: summary[name] for name in ("relative_gap", "iterations", *FIGURES)}
 
 
-def run_job(job: Job, base_files: Files) -> Outcome:
-    """Solve a scenario from the files of its base's results. It needs no folder but a temporary one of its own."""
-    if job.version != __version__:
-        return failure(job.name, f"The worker has combsig {__version__}. Install {job.version} there.")
+def run_job(base: Result, job: Job, check: Check) -> Outcome:
+    """Solve a scenario from its base. It needs no folder but a temporary one of its own."""
+    check(f"Solving {job.name}.")
     try:
         with tempfile.TemporaryDirectory(prefix="combsig-") as temporary:
-            folder = Path(temporary)
-            write_files(folder / "base", base_files)
-            base = read_results(folder / "base")
-            variant = job.scenario.apply(base.model)
-            result = with_drained_roads(solve_variant(variant, job.options, base))
+            folder, variant = Path(temporary), job.scenario.apply(base.model)
+            asked, options = variant.options(job.options), job.options.copy()
+            if not check.alone:
+                options["threads"], variant = 1, replace(variant, run={**variant.run, "threads": 1})
+            result = as_asked(with_drained_roads(solve_variant(variant, options, base, lambda _: check())), asked)
             found = {"comparison": compare(base, result)}
             row = figures_of(result) | {name: found["comparison"].summary[name] for name in CHANGES}
             row["warning"] = " ".join(start_warnings(base, result) + unfelt_warnings(base, result))
             if job.appraise:
-                found["appraisal"] = appraisal.appraise(base.model, variant, job.options)
+                with workers_for(base.model, options, None, None) as workers:
+                    found["appraisal"] = appraisal.appraise(base.model, variant, options, workers, lambda _: check())
+                for each in (found["appraisal"], found["appraisal"].base, found["appraisal"].other):
+                    as_asked(each, job.options)
                 row |= _verdict_of(found["appraisal"].summary, row)
             with _WRITING:
                 out = result.write(folder / "out", maps=job.maps)
@@ -111,53 +114,17 @@ def _verdict_of(summary: Mapping[str, Any], row: Mapping[str, Any]) -> dict[str,
     return verdict | {"status": status, "warning": " ".join(own)}
 
 
-def run_here(jobs: Sequence[Job], base_files: Files, progress: Progress) -> Iterator[Outcome]:
-    for job in jobs:
-        progress(f"Solving {job.name}.")
-        yield run_job(job, base_files)
-
-
-def connect(scheduler: str) -> Any:
-    """A client of the Dask scheduler at this address."""
-    distributed = require("distributed", "cluster")
-    try:
-        return distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        fix = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
-        raise InputError(Fault(f"No Dask scheduler answers at {scheduler} ({error})", fix)) from None
-
-
-def run_on(client: Any, jobs: Sequence[Job], base_files: Files, progress: Progress) -> Iterator[Outcome]:
-    """Give each job's outcome as it arrives. Dask runs a lost worker's jobs again on another."""
-    workers = len(client.nthreads())
-    progress(f"Sent {counted(len(jobs), 'scenario')} to {counted(workers, 'worker')}{'' if workers else '; waiting'}.")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        # A task, and not scattered data, which would be lost with the worker that held it.
-        shared = client.submit(dict, dict(base_files), pure=False)
-    waiting = {client.submit(run_job, job, shared, pure=False): job.name for job in jobs}
-    for future in require("distributed", "cluster").as_completed(list(waiting), loop=client.loop):
-        name = waiting.pop(future)
-        try:
-            outcome = future.result()
-        except Exception as error:
-            outcome = failure(name, error)
-        future.release()
-        yield outcome
-
-
 @public
 def batch(
     model: Model | str | Path,
     scenarios: Iterable[str | Path] | str | Path,
     folder: str | Path,
     *,
-    scheduler: str | None = None,
     start_from: Result | str | Path | None = None,
     appraise: bool = False,
     maps: bool = True,
     progress: Progress | None = None,
-    **options: Unpack[SolveOptions],
+    **options: Unpack[StudyOptions],
 ) -> pd.DataFrame:
     """Solve a base, and then each of many scenarios from it.
 
@@ -172,8 +139,6 @@ def batch(
         TOML files, or folders of them. Each gets a results folder of its file's name.
     folder : str or Path
         Where the results go.
-    scheduler : str, optional
-        The address of a Dask scheduler, whose workers need combsig but none of these files.
     start_from : Result, str or Path, optional
         Earlier results of the base, or their folder.
     appraise : bool, default False
@@ -201,16 +166,27 @@ def batch(
     """
     folder, files, say = Path(folder), _scenario_files(scenarios), progress or (lambda _: None)
     inputs = [*([] if isinstance(model, Model) else model_inputs(model)), *files.values()]
-    model = as_model(model)
+    model, scheduler = as_model(model), options.pop("scheduler", None)
     chosen = solve_options(model.settings.run, **options)
     earlier = None if start_from is None else as_result(start_from)
-    with connect(scheduler) if scheduler else nullcontext() as client:
+    with workers_for(model, chosen, scheduler, progress) as workers:
         batch_folder.open_batch(folder, [*inputs, None if isinstance(start_from, Result) else start_from])
         study = _Batch(folder, model, chosen, maps=maps)
-        base = study.solve_base(earlier, prefixed(BASE, progress))
+        base = study.solve_base(earlier, workers, prefixed(BASE, progress))
         jobs = [job for name, path in files.items() if (job := study.job_for(name, path, appraise=appraise))]
-        shared = batch_folder.result_files(folder / BASE) if jobs else {}
-        outcomes = run_on(client, jobs, shared, say) if client and jobs else run_here(jobs, shared, say)
+        if jobs:
+            say(f"{counted(len(jobs), 'scenario')} to solve.")
+        # Making and writing a scenario's tables and maps holds the GIL, so threads would gain little.
+        outcomes = workers.answers(
+            partial(run_job, base),
+            jobs,
+            [base],
+            useful_threads=1,
+            seconds_each=study.writing_s + base.summary["solve_seconds"] * (APPRAISAL_SOLVES if appraise else 1),
+            progress=say,
+            in_order=False,
+            if_lost=lambda job, error: failure(job.name, error),
+        )
         for number, outcome in enumerate(outcomes, start=1):
             say(f"{outcome.name}: {study.record(outcome)} ({number} of {len(jobs)}).")
     table = _table([{"scenario": name} | study.rows[name] for name in (BASE, *files)], appraised=appraise)
@@ -239,16 +215,18 @@ class _Batch:
         self._folder, self._model, self._options, self._maps = folder, model, options, maps
         self._made_from: dict[str, str] = {}
         self.rows: dict[str, dict[str, Any]] = {}
+        self.writing_s = 0.0  # what the base took, as a guide to a scenario
 
-    def solve_base(self, earlier: Result | None, progress: Progress | None) -> Result:
+    def solve_base(self, earlier: Result | None, workers: Workers, progress: Progress | None) -> Result:
         options = self._options | {"threads": None}  # they make no difference to the results
         if not self._is_done(BASE, digest(model_digest(self._model), options, earlier and flows_digest(earlier))):
-            result = solve_from_starts(self._model, self._options, start_from=earlier, progress=progress)
+            result = solve_from_starts(self._model, self._options, workers, start_from=earlier, progress=progress)
             result = with_drained_roads(result)
-            self.rows[BASE] = figures_of(result)
+            self.rows[BASE], began = figures_of(result), time.perf_counter()
             with replacing(self._folder / BASE) as scratch:
                 result.write(scratch, maps=self._maps)
                 batch_folder.write_stamp(scratch, self._made_from[BASE], self.rows[BASE], maps=self._maps)
+            self.writing_s = time.perf_counter() - began
         base = read_results(self._folder / BASE)
         self._base = [self._made_from[BASE], flows_digest(base)]
         return base

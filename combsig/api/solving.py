@@ -9,6 +9,7 @@ import pandas as pd
 
 from combsig.equilibria.multistart import prefixed, solve_from_starts
 from combsig.equilibria.search import search_equilibria
+from combsig.equilibria.sharing import workers_for
 from combsig.errors import Fault, InputError
 from combsig.io.atomic import read_manifest
 from combsig.io.model_folder import read_model
@@ -72,23 +73,30 @@ def solve(
     >>> result.summary["converged"]
     True
     """
-    model = as_model(model)
+    model, scheduler = as_model(model), options.pop("scheduler", None)
     if plan is not None:
         model = model.with_plan(plan if isinstance(plan, pd.DataFrame) else read_plan(plan, model._encoding))
         options["policy"] = options.get("policy") or "fixed"
     earlier = None if start_from is None else as_result(start_from)
     chosen, searching = run_options(model.settings.run, options)
-
-    def searched(result: Result) -> Result:
-        return search_equilibria(result, searching["time_limit"], progress) if searching["search"] else result
-
-    if scenario is None:
-        return with_drained_roads(searched(solve_from_starts(model, chosen, start_from=earlier, progress=progress)))
-    variant = read_scenario(scenario, model._encoding).apply(model)
-    if earlier and (options.get("starts") or 1) > 1:
+    variant = None if scenario is None else read_scenario(scenario, model._encoding).apply(model)
+    if variant and earlier and (options.get("starts") or 1) > 1:
         raise InputError(Fault("A scenario has one start, which is its base", "Give starts to the base's run."))
-    base = earlier or solve_from_starts(model, chosen, progress=prefixed("base", progress))
-    return with_drained_roads(solve_variant(variant, chosen, base, prefixed("scenario", progress), then=searched))
+    with workers_for(model, chosen, scheduler, progress) as workers:
+        if scheduler and progress and chosen["starts"] == 1 and not searching["search"]:
+            progress("A single run stays on this machine: only --starts and --search use the cluster.")
+
+        def searched(found: Result) -> Result:
+            return (
+                search_equilibria(found, searching["time_limit"], workers, progress) if searching["search"] else found
+            )
+
+        if variant:
+            base = earlier or solve_from_starts(model, chosen, workers, progress=prefixed("base", progress))
+            result = solve_variant(variant, chosen, base, prefixed("scenario", progress), then=searched)
+        else:
+            result = searched(solve_from_starts(model, chosen, workers, start_from=earlier, progress=progress))
+    return with_drained_roads(result)
 
 
 @public
@@ -156,9 +164,10 @@ def _best_plan(
     from combsig.timing.coordination import coordinate_plan  # scipy's optimisers are slow to load
     from combsig.timing.optimise import optimise_plan
 
-    options, limits = optimise_options(run, given)
+    options, limits = optimise_options(run, {**given, "scheduler": None})
     search = coordinate_plan if limits["coordinate"] else optimise_plan
-    return search(model, options, limits, progress, start_from=earlier, counts=counts)
+    with workers_for(model, options, given.get("scheduler"), progress) as workers:
+        return search(model, options, limits, workers, progress, start_from=earlier, counts=counts)
 
 
 @public

@@ -6,13 +6,14 @@ from typing import Unpack
 import pandas as pd
 
 from combsig.api.solving import as_model, as_result
+from combsig.equilibria.sharing import workers_for
 from combsig.errors import Fault, InputError
 from combsig.io.atomic import Inputs, replacing_file
 from combsig.io.matrices import PAIR, write_matrix
 from combsig.io.study_inputs import ScenarioSource, read_scenario
 from combsig.keywords import checked, completed, public
 from combsig.model.model import Model
-from combsig.options import SimulateOptions, SolveOptions, solve_options
+from combsig.options import SimulateOptions, StudyOptions, solve_options
 from combsig.results.findings import Appraisal, Comparison, Route, Selection
 from combsig.results.result import Result
 from combsig.results.simulated import Simulation
@@ -52,7 +53,7 @@ def appraise(
     scenario: ScenarioSource,
     *,
     progress: Progress | None = None,
-    **options: Unpack[SolveOptions],
+    **options: Unpack[StudyOptions],
 ) -> Appraisal:
     """Find whether a scheme saves or costs time, and how sure that is.
 
@@ -86,11 +87,13 @@ def appraise(
     >>> combsig.appraise(combsig.read_example("paper"), slower, starts=4).summary["verdict"]
     'costs'
     """
-    model = as_model(model)
+    model, scheduler = as_model(model), options.pop("scheduler", None)
     chosen = solve_options(model.settings.run, **options)
     if options.get("starts") == 1:
         raise InputError(Fault("One start cannot show how much the start matters", "Give starts 2 or more, or none."))
-    return appraisal.appraise(model, read_scenario(scenario, model._encoding).apply(model), chosen, progress)
+    variant = read_scenario(scenario, model._encoding).apply(model)
+    with workers_for(model, chosen, scheduler, progress) as workers:
+        return appraisal.appraise(model, variant, chosen, workers, progress)
 
 
 @public

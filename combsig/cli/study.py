@@ -8,7 +8,7 @@ import typer
 
 from combsig.cli.flags import Extent, ModelFolder, NoMaps, Output, ResultsFolder, edges, flags_of, output_flag
 from combsig.cli.output import SHORT_OF_THE_GAP, figure, finish, progress, say, say_caveats, say_table, warn
-from combsig.options import APPRAISAL_STARTS, CountOptions, EstimateOptions, SimulateOptions, SolveOptions
+from combsig.options import APPRAISAL_STARTS, CountOptions, EstimateOptions, SimulateOptions, StudyOptions
 from combsig.wording import NO_MAPS, counted
 
 # An id such as -5 is no option.
@@ -24,7 +24,7 @@ CountsFile = Annotated[
 ]
 
 
-@flags_of(SolveOptions, without=("starts",))
+@flags_of(StudyOptions, without=("starts",))
 def appraise(
     model: ModelFolder,
     scenario: Annotated[Path, typer.Argument(metavar="SCENARIO_TOML", help="The scheme's changes.")],
@@ -284,12 +284,11 @@ def _say_fit(fits: dict[str, Any]) -> None:
     say_table(["Set", "Counts", "GEH < 5", "Flow limit", "Either", "%RMSE"], rows)
 
 
-@flags_of(SolveOptions)
+@flags_of(StudyOptions)
 def batch(
     model: ModelFolder,
     scenarios: Annotated[list[Path], typer.Argument(metavar="SCENARIO_TOML...", help="Files, or folders of them.")],
     output: Output,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     start_from: Annotated[Path | None, typer.Option(metavar="OUT", help="The base's earlier results.")] = None,
     appraise: Annotated[bool, typer.Option("--appraise", help="Also appraise each, and rank them so.")] = False,
     no_maps: NoMaps = False,
@@ -307,7 +306,6 @@ def batch(
             model,
             scenarios,
             output,
-            scheduler=scheduler,
             start_from=start_from,
             appraise=appraise,
             maps=not no_maps,

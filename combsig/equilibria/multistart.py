@@ -1,42 +1,56 @@
 """Several runs from different starts: the best of them, and how far they disagree."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from combsig.arrays import Floats
+from combsig.equilibria.sharing import as_asked, for_task, shared_problem, useful_threads
 from combsig.model.model import Model
 from combsig.options import SolveOptions
 from combsig.results.findings import UNSETTLED_S
 from combsig.results.result import Result
+from combsig.solver.problem import Problem
 from combsig.solver.restart import restart
-from combsig.solver.solve import Progress, solve
+from combsig.solver.solve import Progress, set_up, solve
 from combsig.wording import counted, some
+from combsig.workers import Check, Workers
 
 _FIGURES = ("converged", "relative_gap", "iterations", "solve_seconds", "total_time_h", "total_cost_h")
 
 
 def solve_from_starts(
-    model: Model, options: SolveOptions, *, start_from: Result | None = None, progress: Progress | None = None
+    model: Model,
+    options: SolveOptions,
+    workers: Workers,
+    *,
+    start_from: Result | None = None,
+    progress: Progress | None = None,
 ) -> Result:
     """Run from `options["starts"]` starts, and keep the one of least total time among those that converged.
 
     The first is the run that a single start gives. The others begin at random routes, with the seeds that follow.
     """
     if options["starts"] == 1:
-        return _run(model, options, start_from, progress)
+        return restart(model, options, start_from, progress) if start_from else solve(model, options, progress=progress)
+    problem, count = set_up(model, options), options["starts"]
+    shared = [*shared_problem(problem), *([start_from] if start_from else [])]
+    work, threads = partial(_from_one_start, problem, start_from), useful_threads(problem)
     rows, greens, flows, best = [], [], [], None
-    for number in range(options["starts"]):
-        own = options | {"start": "random", "seed": options["seed"] + number} if number else options
-        told = prefixed(f"start {number + 1} of {options['starts']}", progress)
-        result = _run(model, own, None if number else start_from, told)
+    results = workers.answers(work, range(count), shared, useful_threads=threads, progress=progress)
+    for number, result in enumerate(results):
+        own = result.summary["options"]
         how = "earlier results" if start_from and not number else own["start"]
-        rows.append({"run": number + 1, "start": how, "seed": own["seed"]} | {n: result.summary[n] for n in _FIGURES})
+        figures = {name: result.summary[name] for name in _FIGURES}
+        rows.append({"run": number + 1, "start": how, "seed": own["seed"]} | figures)
         greens.append(result.stages["green_s"].to_numpy())
         flows.append(result.links["flow"].to_numpy())
         if best is None or _rank(result) < _rank(best):
             best, kept = result, number + 1
+        if progress:
+            progress(f"start {number + 1} of {count}: {figures['total_time_h']:,.1f} h")
     assert best is not None
     runs = pd.DataFrame(rows)
     return _with_spread(best, options, runs.assign(kept=runs["run"] == kept), np.array(greens), np.array(flows))
@@ -47,8 +61,14 @@ def prefixed(prefix: str, progress: Progress | None) -> Progress | None:
     return (lambda text: progress(f"{prefix}: {text}")) if progress else None
 
 
-def _run(model: Model, options: SolveOptions, start_from: Result | None, progress: Progress | None) -> Result:
-    return restart(model, options, start_from, progress) if start_from else solve(model, options, progress=progress)
+def _from_one_start(shared: Problem, earlier: Result | None, number: int, check: Check) -> Result:
+    problem, model, options = for_task(shared, check), shared.network.model, shared.options
+    told = prefixed(f"start {number + 1} of {options['starts']}", check)
+    if number:
+        problem = problem.with_options(start="random", seed=options["seed"] + number)
+    elif earlier:
+        return as_asked(restart(model, problem.options, earlier, told), options)
+    return as_asked(solve(model, problem.options, progress=told, laid_out=problem), options)
 
 
 def _rank(result: Result) -> tuple[bool, float]:

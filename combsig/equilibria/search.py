@@ -5,9 +5,9 @@ greens come from the model's own plan, from equilibria that fresh starts have re
 """
 
 import math
-from collections.abc import Callable, Generator, Iterable
-from contextlib import closing
+from collections.abc import Callable, Generator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +19,11 @@ from combsig.equilibria.settling import (
     Equilibrium,
     by_steadier_policies,
     equilibrium_at,
-    for_worker,
     settle,
     steadied,
-    workers_for,
 )
+from combsig.equilibria.sharing import for_task, shared_problem, useful_threads
+from combsig.junctions.records import Junctions
 from combsig.kernels import Clock, running_clock
 from combsig.options import solve_options
 from combsig.results.result import Result
@@ -32,7 +32,7 @@ from combsig.solver.problem import Problem
 from combsig.solver.solve import Progress, set_up
 from combsig.solver.start import cold_start, warm_start
 from combsig.solver.tables import tabulate
-from combsig.workers import Check, OutOfTime, side_by_side
+from combsig.workers import Check, OutOfTime, Workers
 
 FIRST_STARTS, LATER_STARTS, MOVES_A_ROUND = 4, 2, 40  # a round is some fresh starts, then moves of districts
 PLAIN_START = 4  # every so many, a fresh start does not go by way of steadier policies
@@ -53,16 +53,16 @@ class Trial(NamedTuple):
     steady: Equilibrium
     signals: int
     centre: int = -1
-    on_the_way: tuple[Equilibrium, ...] = ()
+    on_the_way: tuple[Junctions, ...] = ()  # the plan of the last steadier policy
 
 
-def search_equilibria(start: Result, time_limit: float, progress: Progress | None) -> Result:
+def search_equilibria(start: Result, time_limit: float, workers: Workers, progress: Progress | None) -> Result:
     """The equilibrium of least total time that the search finds. The limit counts the time that `start` took."""
     options = solve_options(**start.summary["options"])
     with running_clock(progress) as clock:
         problem, spent = set_up(start.model, options, MANY_SOLVES), start.summary["solve_seconds"]
         first = equilibrium_at(problem, warm_start(problem, start), start.convergence)
-        search, stopped = _Search(problem, first, clock, time_limit - spent, progress), "finished"
+        search, stopped = _Search(problem, first, workers, clock, time_limit - spent, progress), "finished"
         try:
             search.run()
         except OutOfTime:
@@ -89,10 +89,16 @@ class _Search:
     """
 
     def __init__(
-        self, problem: Problem, first: Equilibrium, clock: Clock, time_limit: float, progress: Progress | None
+        self,
+        problem: Problem,
+        first: Equilibrium,
+        workers: Workers,
+        clock: Clock,
+        time_limit: float,
+        progress: Progress | None,
     ) -> None:
         self._problem, self._clock, self._time_limit, self._progress = problem, clock, time_limit, progress
-        self._districts, self._plans = Districts(problem), [problem.network.junctions]
+        self._workers, self._districts, self._plans = workers, Districts(problem), [problem.network.junctions]
         self._by_chance = BY_CHANCE
         self.movable = len(self._districts.movable)
         self._hottest = HOTTEST * first.hours / max(self.movable, 1) if problem.options["annealing"] else 0.0
@@ -104,13 +110,13 @@ class _Search:
     def run(self) -> None:
         if not self.movable:
             return
-        self._first_steady = steadied(self._problem, self.best, self._check_time)
+        self._first_steady = steadied(self._problem, self.best, Check(time_left=self._time_left))
         self._current = self._best_steady = self._best_rests_at = self._first_steady
         starts, fruitless = FIRST_STARTS, 0
         while fruitless < MAX_FRUITLESS:
             before = self._best_steady
-            for trial in self._tried(self._fresh_start, range(len(self.rows), len(self.rows) + starts)):
-                self._plans += [each.plan for each in (*trial.on_the_way[-1:], trial.steady)]
+            for trial in self._tried(partial(_fresh_start, self._problem, self.movable), len(self.rows) + starts):
+                self._plans += [*trial.on_the_way, trial.steady.plan]
                 self._judge(trial, self._hottest)
             self._current, self._round_began = self._best_steady, len(self.rows)
             apart = self._districts.share_apart(self._current.plan, self._first_steady.plan)
@@ -129,51 +135,26 @@ class _Search:
         margin = max(CLEARLY_BETTER * self._problem.options["gap"], LEAST_GAIN)
         return found.converged and (not than.converged or found.hours < (1 - margin) * than.hours)
 
-    def _check_time(self) -> None:
-        if self._clock.seconds() > self._time_limit:
-            raise OutOfTime
+    def _time_left(self) -> float:
+        return self._time_limit - self._clock.seconds()
 
     def _move_until_one_is_taken(self, end: int) -> None:
         current = self._current
-        tasks = range(len(self.rows), end)
-        with closing(self._tried(lambda number, check: self._move(current, number, check), tasks)) as trials:
-            for trial in trials:
-                self._judge(trial, self._temperature(len(self.rows)))
-                if self._current is not current:
-                    return
+        bearable = {number: HOPELESS * self._temperature(number) for number in range(len(self.rows), end)}
+        moves = _DistrictMoves(self._problem, self._districts, current, tuple(self._plans), self._by_chance, bearable)
+        for trial in self._tried(moves.attempt, end, *self._plans, current):
+            self._judge(trial, self._temperature(len(self.rows)))
+            if self._current is not current:
+                return
 
-    def _tried(self, move: Callable[[int, Check], Trial], numbers: Iterable[int]) -> Generator[Trial, None, None]:
-        def work(number: int, still_wanted: Check) -> Trial:
-            def check() -> None:
-                still_wanted()
-                self._check_time()
-
-            check()
-            return move(number, check)
-
-        return side_by_side(work, numbers, workers_for(self._problem))
+    def _tried(self, move: Callable[[int, Check], Trial], end: int, *also: object) -> Generator[Trial, None, None]:
+        """The moves from the next up to `end`. They share the problem, and `also` those values."""
+        shared = [*shared_problem(self._problem, MANY_SOLVES), self._districts, *also]
+        numbers, threads = range(len(self.rows), end), useful_threads(self._problem)
+        return self._workers.answers(move, numbers, shared, useful_threads=threads, time_left=self._time_left)
 
     def _temperature(self, number: int) -> float:
         return self._hottest * COOLING ** (number - self._round_began)
-
-    def _fresh_start(self, number: int, check: Check) -> Trial:
-        problem, rng = for_worker(self._problem), np.random.default_rng([self._problem.options["seed"], number])
-        # A random start seldom finds a symmetric equilibrium that is unstable, so the shared one is tried once.
-        start = cold_start(problem, "shared" if number == PLAIN_START else "random", rng)
-        plain = number % PLAIN_START == 0
-        *on_the_way, found = (
-            [settle(problem, start, rng, check)] if plain else by_steadier_policies(problem, start, rng, check)
-        )
-        return Trial(found, steadied(problem, found, check), self.movable, on_the_way=tuple(on_the_way))
-
-    def _move(self, current: Equilibrium, number: int, check: Check) -> Trial:
-        problem, rng = for_worker(self._problem), np.random.default_rng([self._problem.options["seed"], number])
-        plan = self._plans[rng.integers(len(self._plans))]
-        if rng.random() < self._by_chance or self._districts.agree(current.plan, plan):
-            plan = chance_plan(current.plan, rng)
-        district = self._districts.draw(current.plan, plan, rng, scale=int(rng.integers(1, 4)))
-        found = self._districts.moved(problem, current, district, plan, HOPELESS * self._temperature(number), check)
-        return Trial(found, steadied(problem, found, check), len(district), int(district[0]))
 
     def _judge(self, trial: Trial, temperature: float) -> None:
         """The Metropolis test, on total time. Only a true equilibrium is ever taken."""
@@ -215,3 +196,34 @@ class _Search:
         if self._progress and seconds > self._shown + PROGRESS_EVERY_S:
             self._shown = seconds
             self._progress(f"move {number}: the best equilibrium so far takes {self.best.hours:,.1f} h")
+
+
+def _fresh_start(shared: Problem, movable: int, number: int, check: Check) -> Trial:
+    check()
+    problem, rng = for_task(shared, check), np.random.default_rng([shared.options["seed"], number])
+    # A random start seldom finds a symmetric equilibrium that is unstable, so the shared one is tried once.
+    start = cold_start(problem, "shared" if number == PLAIN_START else "random", rng)
+    plain = number % PLAIN_START == 0
+    *before, found = [settle(problem, start, rng, check)] if plain else by_steadier_policies(problem, start, rng, check)
+    return Trial(found, steadied(problem, found, check), movable, on_the_way=tuple(each.plan for each in before[-1:]))
+
+
+class _DistrictMoves(NamedTuple):
+    """Those from the `current` equilibrium. `bearable_h` is, by the move's number, the rise that is worth settling."""
+
+    problem: Problem
+    districts: Districts
+    current: Equilibrium
+    plans: tuple[Junctions, ...]
+    by_chance: float
+    bearable_h: dict[int, float]
+
+    def attempt(self, number: int, check: Check) -> Trial:
+        check()
+        problem, rng = for_task(self.problem, check), np.random.default_rng([self.problem.options["seed"], number])
+        districts, current, plan = self.districts, self.current, self.plans[rng.integers(len(self.plans))]
+        if rng.random() < self.by_chance or districts.agree(current.plan, plan):
+            plan = chance_plan(current.plan, rng)
+        district = districts.draw(current.plan, plan, rng, scale=int(rng.integers(1, 4)))
+        found = districts.moved(problem, current, district, plan, self.bearable_h[number], check)
+        return Trial(found, steadied(problem, found, check), len(district), int(district[0]))

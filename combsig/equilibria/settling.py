@@ -13,7 +13,7 @@ from combsig.solver.annealing import ROUNDS, Iteration, anneal_routes
 from combsig.solver.moves import Damping, move_flows
 from combsig.solver.problem import Problem, State
 from combsig.solver.solve import METHODS, equilibrate
-from combsig.workers import Check, usable_cores
+from combsig.workers import Check
 
 MANY_SOLVES = 25  # what the choice of the path engine reckons with
 SHORT_MOVES, FIRST_ROUNDS, MOVES_A_ROUND = 30, 2, 6
@@ -35,16 +35,6 @@ class Equilibrium(NamedTuple):
     def rank(self) -> tuple[bool, float]:
         """The lower the better: any that has converged comes before any that has not."""
         return (False, self.hours) if self.converged else (True, self.state.relative_gap)
-
-
-def workers_for(problem: Problem) -> int:
-    """How many solves to run side by side. igraph holds the GIL, so it gains nothing."""
-    return 1 if problem.engine.name == "igraph" else problem.options["threads"] or usable_cores()
-
-
-def for_worker(problem: Problem) -> Problem:
-    """A copy that shares no working room."""
-    return Problem(problem.network, problem.options, problem.engine.for_worker())
 
 
 def ease_routes(problem: Problem, state: State, rng: np.random.Generator) -> Iterator[Iteration]:

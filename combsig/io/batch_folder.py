@@ -20,7 +20,6 @@ from combsig.model.schema import TABLES
 from combsig.version import __version__
 
 BASE, TABLE, STAMP = "base", "results.csv", "batch.json"
-DRAWN = (".png", ".html", ".xlsx")
 
 
 def digest(*parts: Any) -> str:
@@ -73,11 +72,6 @@ def store(folder: Path, files: Mapping[str, bytes], made_from: str, row: Mapping
     with replacing(folder) as scratch:
         write_files(scratch, files)
         write_stamp(scratch, made_from, row, maps=maps)
-
-
-def result_files(folder: Path) -> dict[str, bytes]:
-    """What a worker needs of a results folder."""
-    return {name: (folder / name).read_bytes() for name in read_manifest(folder) or {} if not name.endswith(DRAWN)}
 
 
 def write_overview(folder: Path, table: pd.DataFrame, drawn: Mapping[str, bytes]) -> None:

@@ -29,13 +29,18 @@ METHODS: dict[str, Method] = {"sa": anneal_routes, "sa-classic": anneal_links, "
 
 
 def solve(
-    model: Model, options: SolveOptions, *, start_from: Result | None = None, progress: Progress | None = None
+    model: Model,
+    options: SolveOptions,
+    *,
+    start_from: Result | None = None,
+    progress: Progress | None = None,
+    laid_out: Problem | None = None,
 ) -> Result:
-    """Find flows and greens that agree, in one run from one start."""
+    """Find flows and greens that agree, in one run from one start. The model may come `laid_out` already."""
     if options["method"] == "fw":
         import_module("scipy.optimize")  # only fw needs it, and loading it is not solving
     with running_clock(progress) as clock:
-        problem, rng = set_up(model, options), np.random.default_rng(options["seed"])
+        problem, rng = laid_out or set_up(model, options), np.random.default_rng(options["seed"])
         if start_from is not None:
             state = warm_start(problem, start_from)
         else:

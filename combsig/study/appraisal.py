@@ -10,7 +10,9 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from combsig.arrays import Flags, Floats
-from combsig.equilibria.settling import MANY_SOLVES, for_worker, responding_signals, workers_for
+from combsig.equilibria.multistart import prefixed
+from combsig.equilibria.settling import MANY_SOLVES, responding_signals
+from combsig.equilibria.sharing import as_asked, for_task, shared_problem, useful_threads
 from combsig.errors import Fault, InputError
 from combsig.kernels import running_clock
 from combsig.model.editing import find_rows
@@ -25,7 +27,7 @@ from combsig.solver.tables import tabulate
 from combsig.study.comparison import CLEAR_OF_THE_GAP, COST_OPTIONS, PAIR_KEY, Frame, compare, cost_warnings
 from combsig.study.pairing import Pair, best_of, from_one_start, matched
 from combsig.study.scenario import Variant, labelled
-from combsig.workers import Check, side_by_side
+from combsig.workers import Check, Workers
 
 COVERAGE = 0.9  # the share of further pairs that the range should hold
 FINEST = 1e-4  # no model is good for a change below this share of its total, whatever its gap
@@ -42,7 +44,9 @@ class _Outcome(NamedTuple):
     comparison: Comparison | None
 
 
-def appraise(model: Model, variant: Variant, options: SolveOptions, progress: Progress | None = None) -> Appraisal:
+def appraise(
+    model: Model, variant: Variant, options: SolveOptions, workers: Workers, progress: Progress | None = None
+) -> Appraisal:
     """Appraise the changes that `variant` makes to `model`."""
     count = options["starts"] if options["starts"] > 1 else APPRAISAL_STARTS
     with running_clock(progress) as clock:
@@ -54,7 +58,7 @@ def appraise(model: Model, variant: Variant, options: SolveOptions, progress: Pr
         outcomes = [
             outcome
             for signals, starts in counts.items()
-            for outcome in _outcomes(problems, signals, starts, progress, halved=halved, tables=signals == shown)
+            for outcome in _Pairing(problems, signals, starts, halved, signals == shown).outcomes(workers, progress)
         ]
         pairs = pd.DataFrame([outcome.row for outcome in outcomes])
         comparisons = [outcome.comparison for outcome in outcomes if outcome.comparison]
@@ -85,38 +89,48 @@ def _same_trips(base: Problem, scheme: Problem) -> bool:
     return len(base.pairs.trips) == len(scheme.pairs.trips) and assigned(base) == assigned(scheme)
 
 
-def _outcomes(
-    problems: Sequence[Problem], signals: str, starts: int, progress: Progress | None, *, halved: bool, tables: bool
-) -> list[_Outcome]:
+class _Pairing(NamedTuple):
     """The pairs with signals retimed, or held. The first start is a run's own, and the others are random."""
-    options, say = problems[0].options, progress or (lambda _: None)
 
-    def own_copies(number: int) -> tuple[Problem, Problem, np.random.Generator]:
-        base, scheme = (for_worker(each.with_options(**_HOLD) if signals == HELD else each) for each in problems)
-        return base, scheme, np.random.default_rng([options["seed"], signals == HELD, number])
+    problems: Sequence[Problem]
+    signals: str
+    starts: int
+    halved: bool
+    tables: bool
 
-    def start(number: int, check: Check) -> Pair:
-        base, scheme, rng = own_copies(number)
-        return from_one_start(base, scheme, "random" if number else options["start"], rng, check)
+    def outcomes(self, workers: Workers, progress: Progress | None) -> list[_Outcome]:
+        say, threads = prefixed(f"signals {self.signals}", progress) or (lambda _: None), useful_threads(*self.problems)
+        shared = [part for problem in self.problems for part in shared_problem(problem, MANY_SOLVES)]
+        found: list[Pair] = []
+        for pair in workers.answers(self._start, range(self.starts), shared, useful_threads=threads):
+            found.append(pair)
+            say(f"start {len(found)} of {self.starts}")
+        kept, outcomes = list(enumerate(best_of(found), 1)), []
+        found.clear()  # on a large model, the others' routes take much memory
+        for outcome in workers.answers(self._finish, kept, shared, useful_threads=threads):
+            outcomes.append(outcome)
+            say(f"pair {len(outcomes)} of {len(kept)} changes by {outcome.row['change_h']:+,.1f} h")
+        return outcomes
 
-    def finish(task: tuple[int, Pair], check: Check) -> _Outcome:
-        base, scheme, rng = own_copies(starts + task[0])
+    def _own_copies(self, number: int, check: Check) -> tuple[Problem, Problem, np.random.Generator]:
+        held = self.signals == HELD
+        base, scheme = (for_task(each.with_options(**_HOLD) if held else each, check) for each in self.problems)
+        return base, scheme, np.random.default_rng([base.options["seed"], held, number])
+
+    def _start(self, number: int, check: Check) -> Pair:
+        base, scheme, rng = self._own_copies(number, check)
+        return from_one_start(base, scheme, "random" if number else base.options["start"], rng, check)
+
+    def _finish(self, task: tuple[int, Pair], check: Check) -> _Outcome:
+        base, scheme, rng = self._own_copies(self.starts + task[0], check)
         pair, comparison = matched(base, scheme, task[1], rng, check), None
-        if tables or halved:
-            sides = zip((base, scheme), pair, strict=True)
-            comparison = compare(*(tabulate(problem, each.state, each.log) for problem, each in sides))
-        row = {"signals": signals, "pair": task[0]} | _figures(pair, comparison if halved else None)
-        return _Outcome(row, comparison if tables else None)
-
-    found: list[Pair] = []
-    for pair in side_by_side(start, range(starts), workers := min(map(workers_for, problems))):
-        found.append(pair)
-        say(f"signals {signals}: start {len(found)} of {starts}")
-    kept, outcomes = best_of(found), []
-    for outcome in side_by_side(finish, enumerate(kept, 1), workers):
-        outcomes.append(outcome)
-        say(f"signals {signals}: pair {len(outcomes)} of {len(kept)} changes by {outcome.row['change_h']:+,.1f} h")
-    return outcomes
+        if self.tables or self.halved:
+            sides = zip((base, scheme), pair, self.problems, strict=True)
+            comparison = compare(
+                *(as_asked(tabulate(own, at.state, at.log), given.options) for own, at, given in sides)
+            )
+        row = {"signals": self.signals, "pair": task[0]} | _figures(pair, comparison if self.halved else None)
+        return _Outcome(row, comparison if self.tables else None)
 
 
 def _figures(pair: Pair, by_halves: Comparison | None) -> dict[str, Any]:

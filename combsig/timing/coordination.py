@@ -33,7 +33,7 @@ from combsig.timing.race import Day, Race, Runner
 from combsig.timing.samples import ROUGHLY, Sampler, misjudged_routes
 from combsig.timing.search import PROGRESS_EVERY_S
 from combsig.wording import counted
-from combsig.workers import OutOfTime, usable_cores
+from combsig.workers import OutOfTime, Workers
 
 ROUNDS = 300  # in a search that has all the time that it needs
 MOST_EFFORT, EFFORT_STEP = 4.0, 1.05  # time to spare buys up to so many times the samples, a step each round
@@ -51,6 +51,7 @@ def coordinate_plan(
     model: Model,
     options: SolveOptions,
     search_options: PlanSearchOptions,
+    workers: Workers,
     progress: Progress | None = None,
     *,
     start_from: Result | None = None,
@@ -61,7 +62,8 @@ def coordinate_plan(
     The time limit and Ctrl-C both end with the leading plan, which is judged as any other is.
     """
     with running_clock(progress) as clock:
-        search = _Coordination(model, options, search_options, clock, progress or (lambda _: None), counts=counts)
+        show = progress or (lambda _: None)
+        search = _Coordination(model, options, search_options, workers, clock, show, counts=counts)
         stopped = search.run(start_from)
         judge = Judge(search.race)
         try:
@@ -97,12 +99,14 @@ class _Coordination:
         model: Model,
         options: SolveOptions,
         limits: PlanSearchOptions,
+        workers: Workers,
         clock: Clock,
         show: Progress,
         *,
         counts: bool,
     ) -> None:
         self._limits, self._clock, self._show, self._counts = limits, clock, show, counts
+        self._workers = workers
         self._rng, self._network = np.random.default_rng(options["seed"]), build_network(model)
         self._problem = set_up(model, options | {"method": "sa", "policy": "fixed", "cycles": "keep", "starts": 1})
         # Until the offsets are chosen, a formula that knows nothing of them is the better guide.
@@ -123,7 +127,7 @@ class _Coordination:
         self._is_large = len(self._near.signals) > MANY_SIGNALS
         span = math.ceil(limits["min_cycle"]), math.floor(limits["max_cycle"])
         self._moves = PlanMoves(self._network, today, self._near, span if limits["cycles"] == "each" else None)
-        self.race = Race(self.sampler, self._near, self._moves, limits, self._rng, options["threads"] or usable_cores())
+        self.race = Race(self.sampler, self._near, self._moves, limits, self._rng, workers)
 
     @property
     def is_lined_up(self) -> bool:
@@ -156,7 +160,7 @@ class _Coordination:
             return None
         limits = self._limits | {"time_limit": FOR_GREENS * self._limits["time_limit"], "restarts": 0}
         found = optimise_plan(
-            self._network.model, self._blind, limits, self._show, start_from=earlier, counts=self._counts
+            self._network.model, self._blind, limits, self._workers, self._show, start_from=earlier, counts=self._counts
         )
         plan = as_sent(self._network, run_stages(found))
         self._uncoordinated = self._runner(plan, warm_start(self._problem, found))
@@ -232,7 +236,7 @@ class _Coordination:
                 self._misjudge(race.runners[0], MISJUDGED // 2)
             has_time = 0 < by_clock < race.rounds / ROUNDS
             effort = min(effort * EFFORT_STEP, MOST_EFFORT) if has_time else max(effort / EFFORT_STEP, 1.0)
-            race.run_round(done, in_time, effort)
+            race.run_round(done, lambda: end - seconds(), effort)
             if seconds() > shown + PROGRESS_EVERY_S:
                 shown = seconds()
                 self._show(

@@ -27,12 +27,12 @@ class _Stalled(Exception):
 
 
 class Descent:
-    """Every plan that it tries goes through `search`, which keeps the best."""
+    """Every plan that it tries goes through `search`, which keeps the best. `price` is that of time at the ceiling."""
 
     def __init__(self, search: PlanSearch) -> None:
         self._search, self._junctions = search, search.problem.network.junctions
         self._sensitivity = Sensitivity(search.problem, search.rating)
-        self._price = FIRST_PRICE if search.options["safeguards"] else 0.0
+        self.price = FIRST_PRICE if search.options["safeguards"] else 0.0
 
     def merit(self, rated: RatedPlan) -> float:
         """What a descent lowers: the rating, and a charge for time near or above the ceiling."""
@@ -42,22 +42,22 @@ class Descent:
         """The charge, and its slope by total time."""
         width, over = RAMP * self._search.ceiling, rated.total_time - self._search.ceiling
         along = min(max(1 + over / width, 0.0), 1.0) if width else 0.0
-        return self._price * (width * along**3 / 3 + max(over, 0.0)), self._price * along**2
+        return self.price * (width * along**3 / 3 + max(over, 0.0)), self.price * along**2
 
     def greens(self, start: RatedPlan, *, until: float = 1.0, rough: bool = False) -> RatedPlan:
         """Descend with the cycles held, at most `until` that share of the time limit has passed.
 
         While it ends above the ceiling, time is made dearer and it goes on.
         """
-        price = self._price
+        price = self.price
         while True:
             start = self._descend(start, PlanSpace(self._junctions, start.plan), until=until, rough=rough)
             if start.total_time <= self._search.ceiling:
                 return start
-            if not 0 < self._price < HIGHEST_PRICE or self._search.has_used(until):
-                self._price = price  # the start was at fault, and not the price
+            if not 0 < self.price < HIGHEST_PRICE or self._search.has_used(until):
+                self.price = price  # the start was at fault, and not the price
                 return start
-            self._price *= DEARER
+            self.price *= DEARER
 
     def cycles(self, start: RatedPlan, mode: str, shortest: float, longest: float) -> RatedPlan:
         """Descend with the cycles free, round them to whole seconds, and settle the greens again."""

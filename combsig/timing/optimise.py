@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from combsig.errors import Fault, InputError
-from combsig.junctions.policies import Policy
 from combsig.kernels import Clock, running_clock
 from combsig.model.model import Model
 from combsig.options import PlanSearchOptions, SolveOptions
@@ -17,19 +16,17 @@ from combsig.results.result import Result
 from combsig.results.signal_plan import longer_cycles
 from combsig.solver.problem import Problem, State
 from combsig.solver.solve import Progress, equilibrate, set_up
-from combsig.solver.start import cold_start, warm_start
+from combsig.solver.start import warm_start
 from combsig.solver.tables import tabulate
+from combsig.timing.branches import POLICIES, POLICY_ITERATIONS, Branches, solved_afresh
 from combsig.timing.descent import Descent
 from combsig.timing.earlier import NOTHING_SHARED, earlier_plan
 from combsig.timing.plans import PlanArrays, adjustable
 from combsig.timing.search import SEARCH_GAP, PlanSearch, RatedPlan
 from combsig.timing.whole import WholePlan, whole_plans
 from combsig.wording import counted
-from combsig.workers import OutOfTime
+from combsig.workers import OutOfTime, Workers
 
-POLICIES: tuple[Policy, ...] = ("min-delay", "webster", "p0")
-POLICY_ITERATIONS = 60
-MAX_FRUITLESS, FRUITFUL = 5, 1e-4  # restarts in a row, and the share that one must gain to count
 UNSEEN = 1e-5  # a share of total time
 TIME_FOR_TODAYS_CYCLES = 0.45  # a share of the time limit
 
@@ -38,6 +35,7 @@ def optimise_plan(
     model: Model,
     options: SolveOptions,
     search_options: PlanSearchOptions,
+    workers: Workers,
     progress: Progress | None = None,
     *,
     start_from: Result | None = None,
@@ -55,21 +53,20 @@ def optimise_plan(
             fix = "Give a signal's approaches their stages, or unlock a signal."
             raise InputError(Fault("the model has no signal whose greens may change", fix))
         show("finding the traffic under the model's own plan")
-        search = PlanSearch(problem, search_options, _todays_traffic(problem, clock), clock, show, counts=counts)
+        branches = Branches(problem, search_options, _todays_traffic(problem, clock), counts)
+        search = PlanSearch(problem, search_options, branches.today, clock, show, counts=counts)
         plans, descents, stopped, warnings = {"today": search.today}, 0, "finished", []
         try:
-            # The time limit does not cut these short: they set the ceiling.
-            for policy in POLICIES:
-                show(f"finding the plan of the {policy} policy")
-                plans[policy] = _local_plan(problem, policy, search, clock)
-                search.match(plans[policy])
+            for policy, rated in branches.local_plans(workers, show):
+                plans[policy] = rated
+                search.match(rated)
             if start_from and (plan := earlier_plan(problem.network, start_from, search_options)):
                 show("finding the traffic under the earlier plan")
                 plans["earlier"] = search.settle(plan, partial(warm_start, earlier=start_from), rough=True, timed=False)
                 search.consider(plans["earlier"])
             elif start_from:
                 warnings.append(NOTHING_SHARED)
-            for _ in _descents(search, plans):
+            for _ in _descents(search, plans, branches, workers):
                 descents += 1
         except OutOfTime:
             stopped = "time limit"
@@ -134,34 +131,18 @@ def plain_options(options: PlanSearchOptions) -> dict[str, object]:
     return {name: None if value == np.inf else value for name, value in options.items()}
 
 
-def _solve(problem: Problem, clock: Clock) -> tuple[State, pd.DataFrame]:
-    rng = np.random.default_rng(problem.options["seed"])
-    return equilibrate(problem, cold_start(problem, problem.options["start"], rng), rng, clock)
-
-
 def _todays_traffic(problem: Problem, clock: Clock) -> tuple[State, pd.DataFrame]:
     """To the gap asked for, and then towards the search's own, so that today's plan is judged as the others are."""
-    state, log = _solve(problem, clock)
+    state, log = solved_afresh(problem, clock)
     if not SEARCH_GAP < state.relative_gap <= problem.options["gap"]:
         return state, log
     tight = problem.with_options(gap=SEARCH_GAP, max_iterations=POLICY_ITERATIONS)
     return equilibrate(tight, state, np.random.default_rng(problem.options["seed"]), clock)
 
 
-def _local_plan(problem: Problem, policy: Policy, search: PlanSearch, clock: Clock) -> RatedPlan:
-    """A policy's plan at today's cycles, as `run` finds it. If its greens do not come to rest, they are held."""
-    local = problem.with_options(
-        policy=policy, max_iterations=min(problem.options["max_iterations"], POLICY_ITERATIONS)
-    )
-    state, log = _solve(local, clock)
-    local.costs.at(state.load)
-    rated = search.rate(PlanArrays.of(local.costs.junctions), state, log)
-    if search.converged(rated):
-        return rated
-    return search.settle(rated.plan, search.routes_of(state), rough=True, timed=False)
-
-
-def _descents(search: PlanSearch, plans: dict[str, RatedPlan]) -> Iterator[RatedPlan]:
+def _descents(
+    search: PlanSearch, plans: dict[str, RatedPlan], branches: Branches, workers: Workers
+) -> Iterator[object]:
     """From the most promising plan, then with the cycles free, then again and again from a shaken copy of the best."""
     descent, options = Descent(search), search.options
     until = 1.0 if options["cycles"] == "keep" else TIME_FOR_TODAYS_CYCLES
@@ -170,13 +151,7 @@ def _descents(search: PlanSearch, plans: dict[str, RatedPlan]) -> Iterator[Rated
         yield descent.greens(search.best)
     else:
         yield descent.cycles(first, options["cycles"], options["min_cycle"], options["max_cycle"])
-    fruitless = 0
-    for number in range(search.options["restarts"]):
-        before = search.best.rating
-        yield descent.greens(descent.shaken(search.best, number))
-        fruitless = fruitless + 1 if search.best.rating > (1 - FRUITFUL) * before else 0
-        if fruitless == MAX_FRUITLESS:
-            return
+    yield from branches.restarts(search, descent.price, workers)
 
 
 def _figures(search: PlanSearch, rated: RatedPlan) -> dict[str, Any]:

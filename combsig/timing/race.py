@@ -1,12 +1,13 @@
 """Several whole plans are annealed side by side, and the poorer drop out as the search goes on."""
 
 import math
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from combsig.arrays import Flags, Floats, Ints
 from combsig.options import PlanSearchOptions
@@ -17,9 +18,8 @@ from combsig.timing.annealing import PlanMoves, anneal, merged
 from combsig.timing.neighbourhoods import Neighbourhoods
 from combsig.timing.offsets import PlatoonArrivals, Waits, best_offsets, waits_between
 from combsig.timing.samples import Sample, Sampler
-from combsig.workers import Check, side_by_side
+from combsig.workers import Check, Workers
 
-Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
 HOT = 0.01  # the first temperature, as a share of the time that is lost at one signal
@@ -56,6 +56,38 @@ class Day(NamedTuple):
     misjudging: bool = False
 
 
+class _Hour:
+    """A day's traffic under a plan. It travels undriven, as a run is large, and each worker drives it when it must."""
+
+    def __init__(self, sampler: Sampler, traffic: Traffic, day: Day, plan: Timings) -> None:
+        self.sampler, self.traffic, self.day, self.plan = sampler, traffic, day, plan
+        self._recorded: tuple[Sample, Run] | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return _Hour, (self.sampler, self.traffic, self.day, self.plan)
+
+    def sample(self) -> Sample:
+        return self.sampler.sample(self.traffic, self.day.seed, self.day.scale, doubt=self.day.doubt)
+
+    def driven(self) -> tuple[Sample, Run]:
+        sample = self.sample()
+        return sample, sample.run(self.sampler.engine(), self.plan)
+
+    def recorded(self) -> tuple[Sample, Run]:
+        self._recorded = self._recorded or self.driven()
+        return self._recorded
+
+
+class _Visit(NamedTuple):
+    """To a group of signals, to anneal them on a runner's recorded hours."""
+
+    plan: Timings
+    hours: list[_Hour]
+    blocking: sparse.csr_array
+    group: list[int]
+    seed: int
+
+
 class Race:
     """`runners` is always in order, the leader first. `lost_s` is what the leader lost per trip in the last round."""
 
@@ -66,7 +98,7 @@ class Race:
         moves: PlanMoves,
         options: PlanSearchOptions,
         rng: np.random.Generator,
-        workers: int,
+        workers: Workers,
     ) -> None:
         self._sampler, self._near, self._moves = sampler, near, moves
         self._options, self._rng, self._workers = options, rng, workers
@@ -89,12 +121,7 @@ class Race:
 
     def outcomes(self, runner: Runner, days: list[Day]) -> tuple[Floats, Flags]:
         """For each day, the seconds that a trip loses, and whether the roads lock."""
-
-        def one(day: Day, _: Check) -> tuple[float, bool]:
-            sample, engine = self._sample(runner, day), self._sampler.engine()
-            return sample.per_trip(sample.waited(engine, runner.plan)), engine.has_locked
-
-        lost, locked = zip(*self._each(one, days), strict=True)
+        lost, locked = zip(*self._each(_outcome, runner, days), strict=True)
         return np.array(lost), np.array(locked)
 
     def line_up(self, free: Ints, duration: float, has_time: Callable[[], bool]) -> None:
@@ -105,14 +132,7 @@ class Race:
         days, least = self.days(FEWEST_SAMPLES), math.inf
 
         def traced(runner: Runner) -> tuple[float, Waits]:
-            def one(day: Day, _: Check) -> tuple[float, PlatoonArrivals]:
-                sample = self._sample(runner, day)
-                run = sample.run(self._sampler.engine(), runner.plan)
-                return math.log(max(sample.per_trip(run.waited), 1e-3)), PlatoonArrivals.of(
-                    sample, run, runner.plan.cycles
-                )
-
-            lost, platoons = zip(*self._each(one, days), strict=True)
+            lost, platoons = zip(*self._each(_traced, runner, days), strict=True)
             return float(np.mean(lost)), waits_between(self._sampler.layout.roads, runner.plan, platoons, duration)
 
         def attempt(runner: Runner, waits: Waits, *, afresh: bool) -> Waits:
@@ -138,42 +158,23 @@ class Race:
                 waits = attempt(self.runners[0], pooled, afresh=False)
                 pooled |= {ends: table + pooled.get(ends, 0) for ends, table in waits.items()}
 
-    def run_round(self, done: float, in_time: Check, effort: float = 1.0) -> None:
+    def run_round(self, done: float, time_left: Callable[[], float], effort: float = 1.0) -> None:
         """Rank the plans on new samples, then visit every signal of those that stay. `done` runs from 0 to 1."""
         days = self.days(round(effort * (FEWEST_SAMPLES + done**2 * (MOST_SAMPLES - FEWEST_SAMPLES))))
-
-        def record(task: tuple[Runner, Day], _: Check) -> tuple[Sample, Run]:
-            in_time()
-            sample = self._sample(*task)
-            return sample, sample.run(self._sampler.engine(), task[0].plan)
-
-        tasks = [(runner, day) for runner in self.runners for day in days]
-        recorded = dict(zip(tasks, self._each(record, tasks), strict=True))
-        lost = np.reshape([sample.per_trip(run.waited) for sample, run in recorded.values()], (-1, len(days)))
-        self._rank(lost, done)
-        blocking = {each: self._near.blocking([recorded[each, day][1] for day in days]) for each in self.runners}
-        temperature = HOT * (1 - done) ** 2 / len(self._near.signals)
-
-        def visit(task: tuple[Runner, list[int], int], wanted: Check) -> tuple[Timings, int]:
-            runner, group, seed = task
-            where = self._near.around(group, blocking[runner])
-            own, rng = [recorded[runner, day] for day in days], np.random.default_rng(seed)
-            samples = [sample.within(run, where.links, where.moves) for sample, run in own]
-            # Each day counts alike, or a busy one would decide alone.
-            weights = np.array([1 / max(run.waited, 1.0) for _, run in own]) / len(own)
-
-            def neighbour(plan: Timings) -> Timings | None:
-                wanted()
-                in_time()
-                return self._moves.neighbour(plan, group, rng)
-
-            return anneal(runner.plan, neighbour, samples, weights, temperature, self._sampler.engine(), rng)
-
+        hours = {runner: [self._hour(runner, day) for day in days] for runner in self.runners}
+        every_hour = [hour for own in hours.values() for hour in own]
+        shared = [*self._shared(self.runners), *every_hour]
+        answers = partial(self._workers.answers, shared=shared, time_left=time_left)
+        self._rank(np.reshape(list(answers(_lost, every_hour)), (-1, len(days))), done)
+        blocked = list(answers(partial(_blocking, self._near), [hours[runner] for runner in self.runners]))
+        blocking = dict(zip(self.runners, blocked, strict=True))
+        shared += blocked
+        visit = partial(_visit, self._near, self._moves, HOT * (1 - done) ** 2 / len(self._near.signals))
         for wave in self._near.waves(GROUP_SIZES[self.rounds % len(GROUP_SIZES)], self._rng):
-            visits = [(runner, group, self.seeds(1)[0]) for runner in self.runners for group in wave]
-            with closing(side_by_side(visit, visits, self._workers)) as answers:
-                for (runner, group, _), (plan, tried) in zip(visits, answers, strict=True):
-                    runner.plan, self.tried = merged(runner.plan, plan, group), self.tried + tried
+            places = [(runner, group) for runner in self.runners for group in wave]
+            visits = [_Visit(each.plan, hours[each], blocking[each], group, *self.seeds(1)) for each, group in places]
+            for (runner, group), (plan, tried) in zip(places, answers(visit, visits), strict=True):
+                runner.plan, self.tried = merged(runner.plan, plan, group), self.tried + tried
         self.rounds += 1
 
     def _rank(self, lost: Floats, done: float) -> None:
@@ -186,11 +187,52 @@ class Race:
         self.runners = sorted((each for each in self.runners if each.behind <= margin), key=lambda each: each.behind)
         self.runners, self.lost_s = self.runners[: None if margin else 1], float(lost[standing.argmin()].mean())
 
-    def _sample(self, runner: Runner, day: Day) -> Sample:
+    def _hour(self, runner: Runner, day: Day) -> _Hour:
         traffic, others = self._sampler.habit if day.habit else runner.rerouted, self._sampler.misjudged
         traffic = others[day.seed % len(others)] if day.misjudging and others else traffic
-        return self._sampler.sample(traffic, day.seed, day.scale, doubt=day.doubt)
+        return _Hour(self._sampler, traffic, day, runner.plan)
 
-    def _each(self, work: Callable[[Task, Check], Answer], tasks: list[Task]) -> list[Answer]:
-        with closing(side_by_side(work, tasks, self._workers)) as answers:
-            return list(answers)
+    def _shared(self, runners: Sequence[Runner]) -> list[object]:
+        sampler = self._sampler
+        fixed = [sampler.ways, sampler.layout, sampler.habit, sampler, self._near, self._moves]
+        return [*fixed, *sampler.misjudged, *(runner.rerouted for runner in runners)]
+
+    def _each(self, work: Callable[[_Hour, Check], Answer], runner: Runner, days: list[Day]) -> list[Answer]:
+        hours = [self._hour(runner, day) for day in days]
+        return list(self._workers.answers(work, hours, self._shared([*self.runners, runner])))
+
+
+def _outcome(hour: _Hour, _: Check) -> tuple[float, bool]:
+    sample, engine = hour.sample(), hour.sampler.engine()
+    return sample.per_trip(sample.waited(engine, hour.plan)), engine.has_locked
+
+
+def _traced(hour: _Hour, _: Check) -> tuple[float, PlatoonArrivals]:
+    sample, run = hour.driven()
+    return math.log(max(sample.per_trip(run.waited), 1e-3)), PlatoonArrivals.of(sample, run, hour.plan.cycles)
+
+
+def _lost(hour: _Hour, check: Check) -> float:
+    check()
+    sample, run = hour.recorded()
+    return sample.per_trip(run.waited)
+
+
+def _blocking(near: Neighbourhoods, hours: list[_Hour], _: Check) -> sparse.csr_array:
+    return near.blocking([hour.recorded()[1] for hour in hours])
+
+
+def _visit(
+    near: Neighbourhoods, moves: PlanMoves, temperature: float, visit: _Visit, check: Check
+) -> tuple[Timings, int]:
+    where = near.around(visit.group, visit.blocking)
+    own, rng = [hour.recorded() for hour in visit.hours], np.random.default_rng(visit.seed)
+    samples = [sample.within(run, where.links, where.moves) for sample, run in own]
+    # Each day counts alike, or a busy one would decide alone.
+    weights = np.array([1 / max(run.waited, 1.0) for _, run in own]) / len(own)
+
+    def neighbour(plan: Timings) -> Timings | None:
+        check()
+        return moves.neighbour(plan, visit.group, rng)
+
+    return anneal(visit.plan, neighbour, samples, weights, temperature, visit.hours[0].sampler.engine(), rng)

@@ -65,6 +65,12 @@ class PlanSearch:
         """Whether that share of the time limit has passed."""
         return self._clock.seconds() > share * self.options["time_limit"]
 
+    def seconds(self) -> float:
+        return self._clock.seconds()
+
+    def time_left(self) -> float:
+        return self.options["time_limit"] - self.seconds()
+
     def check_time(self, _: str = "") -> None:
         if self.has_used(1):
             raise OutOfTime
@@ -96,12 +102,15 @@ class PlanSearch:
         self.tried += 1
         if eligible:
             self.consider(rated)
+        self.show_progress()
+        return rated
+
+    def show_progress(self) -> None:
         if self._clock.seconds() > self._shown + PROGRESS_EVERY_S:
             self._shown, best, today = self._clock.seconds(), self.best.total_time, self.today.total_time
             self._progress(
                 f"plan {self.tried}: the best so far takes {best:,.1f} h, and the model's own {today:,.1f} h"
             )
-        return rated
 
     def converged(self, rated: RatedPlan) -> bool:
         return rated.state.relative_gap <= self._good_gap
@@ -116,6 +125,15 @@ class PlanSearch:
             self.rivals.append(rival)
             for rated in reversed(self.rivals):
                 self.consider(rated)
+
+    def take(self, best: RatedPlan, quickest: RatedPlan, trail: list[PlanArrays], tried: int) -> None:
+        """Take in what another search found from one of this one's plans."""
+        self.tried += tried
+        if trail and best.rating < self.best.rating:
+            self.trail += trail[:-1]
+        self.quickest = min(self.quickest, quickest, key=lambda each: each.total_time)
+        self.consider(best)
+        self.show_progress()
 
     def consider(self, rated: RatedPlan) -> None:
         if not self.trusted(rated) or rated.total_time > self.ceiling:

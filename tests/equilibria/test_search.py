@@ -15,6 +15,7 @@ from combsig.options import solve_options
 from combsig.results.run_notes import search_outcome
 from combsig.solver.solve import set_up
 from combsig.solver.start import cold_start
+from combsig.workers import Workers
 
 COURSE = ["kind", "node_id", "total_time_h", "accepted"]
 
@@ -79,7 +80,7 @@ def test_a_total_that_only_the_gap_flatters_does_not_win(town):
         converged=True, hours=100.0
     )
     with running_clock() as clock:
-        chain = search._Search(problem, first, clock, 1, None)
+        chain = search._Search(problem, first, Workers(1), clock, 1, None)
     for looks, rests in [(80, 99), (95, 95), (70, 97)]:
         chain._judge(search.Trial(first._replace(hours=looks), first._replace(hours=rests), 1), 0.0)
     assert (chain.best.hours, chain.gain) == (95, 5)

@@ -3,7 +3,6 @@
 import math
 import tempfile
 import time
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +25,7 @@ from combsig.results.verified import CONFIDENCE, PLANS, Verification, is_sound, 
 from combsig.simulation.runs import OVERLOADED, simulate
 from combsig.solver.solve import Progress
 from combsig.wording import WARNING, counted, listing
-from combsig.workers import Check, OutOfTime, side_by_side, usable_cores
+from combsig.workers import Check, OutOfTime, Workers
 
 DRAIN_S = 3600.0  # after the last trip is due to leave, or as long again as trips leave for if that is more
 FAR_APART = 1.5  # SUMO's lost time over combsig's, or the other way round
@@ -93,8 +92,8 @@ def _run_seeds(
     runs: Runs = {}
     show(f"running SUMO {counted(len(tasks), 'time')}")
     try:
-        with closing(side_by_side(run, tasks, min(options["threads"] or usable_cores(), len(tasks)))) as answers:
-            for (plan, seed), answer in zip(tasks, answers, strict=True):
+        with Workers(options["threads"]) as workers:
+            for (plan, seed), answer in zip(tasks, workers.answers(run, tasks), strict=True):
                 runs |= {(each, seed): answer for each in (PLANS if same else [plan])}
                 show(f"SUMO, seed {seed} of {seeds}, {names[plan]}: a trip loses {answer.lost_s:,.1f} s")
     except OutOfTime:
