@@ -78,7 +78,7 @@ class EquilibriumOptions(TypedDict, total=False):
     temperature_factor: Annotated[float, Option(
         "The first temperature, as a share of total cost.", 0.01, low=0, high=1e6)]
     paths: Annotated[Literal["auto", "igraph", "compiled"], Option("The shortest-path engine.", "auto")]
-    threads: Annotated[int | None, Option("How many of this machine's cores to use.", low=1, high=1024, unset="every core")]
+    threads: Annotated[int | None, Option("How many cores to use here.", low=1, high=1024, unset="every core")]
     unreachable: Annotated[Literal["stop", "skip"], Option("What to do about trips with no route.", "stop")]
 
 

@@ -15,9 +15,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Generic, Self, TypeVar, cast
 
-import psutil
 from threadpoolctl import threadpool_limits
 
 from combsig.remote.cluster import Cluster
@@ -43,6 +42,8 @@ def usable_cores() -> int:
 
 def free_memory() -> float:
     """In bytes. A container may have less than its machine."""
+    import psutil  # late, as a lone solve has no use for it
+
     try:
         allowed = int(_CONTAINER_LIMIT.read_bytes()) - psutil.Process().memory_info().rss
     except (OSError, ValueError):
@@ -66,6 +67,7 @@ class Workers:
         self._threads, self._task_bytes, self._ending = threads, task_bytes, ExitStack()
         self._cluster = Cluster(scheduler, progress or (lambda _: None)) if scheduler else None
         self._remote: Cluster | Processes | None = self._cluster
+        self._worked_s = 0.0
         self._shared: Consignment | None = None
         self._latest: Generator[object, None, None] | None = None
 
@@ -91,7 +93,7 @@ class Workers:
         tasks: Sequence[Task],
         shared: Sequence[object] = (),
         *,
-        useful_threads: int = MOST_AT_ONCE,
+        thread_gain: float = math.inf,
         seconds_each: float = 0.0,
         time_left: Callable[[], float] = no_limit,
         progress: Callable[[str], None] | None = None,
@@ -101,77 +103,106 @@ class Workers:
         """Give each task's answer. Closing the generator, asking for other answers, or Ctrl-C stops those under way.
 
         The `shared` values, which must not change, go to each worker once. A value may hold those listed before it.
-        Work that holds the GIL keeps only its `useful_threads` busy. With more workers than that, it moves to processes
-        once it proves long enough to pay for them; `seconds_each` is a first guess at a task's length.
+        Work that holds the GIL is only `thread_gain` times quicker on threads. It moves to processes once it proves
+        long enough to pay for them; `seconds_each` is a first guess at a task's length.
         `if_lost` answers for a task whose workers keep dying. `progress` is only ever called on the caller's thread.
         """
         if self._latest:
             self._latest.close()
-        else:  # BLAS would share the cores again, and its sums depend on its threads
+        else:  # BLAS would share out the cores again, and its sums depend on its threads
             self._ending.enter_context(threadpool_limits(1))
-        unwanted, news, left, took = threading.Event(), deque[str](maxlen=1), deque(tasks), list[float]()
-        check = Check(unwanted.is_set, time_left, news.append)
-        carrier: tuple[Cluster | Processes, Consignment] | None = None
-
-        def choose_carrier() -> None:
-            nonlocal carrier
-            each = min(took) if len(took) > 1 else seconds_each  # the first may have had to load kernels
-            if not carrier and (remote := self._remote_for(len(left), each, useful_threads, time_left())):
-                self._shared = Consignment(shared, self._shared)
-                if self._cluster:
-                    self._cluster.send(self._shared)
-                carrier = remote, self._shared
-
-        def run(task: Task, check: Check) -> Answer:
-            if not carrier:
-                began, answer = time.perf_counter(), work(task, check)
-                took.append(time.perf_counter() - began)
-                return answer
-            remote, parcels = carrier
-            try:
-                answer = parcels.answer(remote.run(parcels.packed(work, task, check), parcels, check))
-            except TaskLost as error:
-                if if_lost is None:
-                    raise
-                answer = if_lost(task, error)
-            return answer
-
-        def one_by_one() -> Generator[Answer, None, None]:
-            while left:
-                choose_carrier()
-                if carrier or min(self._local, useful_threads, len(tasks)) > 1:
-                    yield from together()
-                else:
-                    yield run(left.popleft(), replace(check, show=progress, alone=True))
-
-        def together() -> Generator[Answer, None, None]:
-            pool, waiting = ThreadPoolExecutor(MOST_AT_ONCE if self._cluster else self._local), list[Future[Answer]]()
-            try:
-                while left or waiting:
-                    choose_carrier()
-                    room = AHEAD * (self._cluster.slots() if self._cluster else self._local) - len(waiting)
-                    waiting += [pool.submit(run, left.popleft(), check) for _ in range(min(room, len(left)))]
-                    if not waiting:  # the cluster has no workers just now
-                        check()
-                        time.sleep(POLL_S)
-                    done = wait(waiting[: 1 if in_order else None], POLL_S, FIRST_COMPLETED).done
-                    if news and progress:
-                        progress(news.pop())
-                    if done:
-                        waiting.remove(future := done.pop())
-                        yield future.result()
-            finally:
-                unwanted.set()
-                pool.shutdown(wait=not carrier, cancel_futures=True)
-
-        self._latest = answers = one_by_one()
+        job = _Job(work, tasks, time_left, progress, if_lost)
+        self._latest = answers = self._answers(job, shared, thread_gain, seconds_each, in_order=in_order)
         return answers
 
-    def _remote_for(self, tasks: int, seconds_each: float, threads: int, limit: float) -> Cluster | Processes | None:
-        """Where so many tasks should go, if not to threads of this process."""
-        if self._cluster or (count := min(self._local, tasks)) <= threads:
+    def _answers(
+        self, job: "_Job[Task, Answer]", shared: Sequence[object], gain: float, seconds_each: float, *, in_order: bool
+    ) -> Generator[Answer, None, None]:
+        count = min(self._local, len(job.left))
+        pool, waiting = ThreadPoolExecutor(MOST_AT_ONCE if self._cluster else self._local), list[Future[Answer]]()
+        try:
+            while job.left or waiting:
+                if not job.carrier and (remote := self._remote_for(job, gain, seconds_each)):
+                    self._shared = Consignment(shared, self._shared)
+                    if self._cluster:
+                        self._cluster.send(self._shared)
+                    job.carrier = remote, self._shared
+                if not job.carrier and min(count, gain) == 1:
+                    yield job.next_alone()
+                    continue
+                room = AHEAD * (self._cluster.slots() if self._cluster else self._local) - len(waiting)
+                waiting += [pool.submit(job.run, job.left.popleft()) for _ in range(min(room, len(job.left)))]
+                if future := job.awaited(waiting[: 1 if in_order else None]):
+                    waiting.remove(future)
+                    yield future.result()
+        finally:
+            job.unwanted.set()
+            pool.shutdown(wait=not job.carrier, cancel_futures=True)
+            self._worked_s += job.seconds() if gain < math.inf else 0.0
+
+    def _remote_for(self, job: "_Job[Task, Answer]", gain: float, seconds_each: float) -> Cluster | Processes | None:
+        """Where the rest of a job should go, if it is not to stay in this process."""
+        if self._cluster or (count := min(self._local, len(job.left))) <= gain:
             return self._cluster
-        gain = min(tasks * seconds_each / threads, limit) * (1 - threads / count)
-        if not self._remote and gain > START_S and can_start():
+        # A command that has worked so long at earlier jobs probably has as much again to come.
+        ahead = max(len(job.left) * job.pace(seconds_each / gain), self._worked_s)
+        if not self._remote and min(ahead, job.check.time_left()) * (1 - gain / count) > START_S and can_start():
             self._remote = Processes(self._local)
         return self._remote
+
+
+class _Job(Generic[Task, Answer]):
+    """One call's tasks. Each goes by the `carrier`, if there is one by the time that it begins."""
+
+    def __init__(
+        self,
+        work: Callable[[Task, Check], Answer],
+        tasks: Sequence[Task],
+        time_left: Callable[[], float],
+        progress: Callable[[str], None] | None,
+        if_lost: Callable[[Task, TaskLost], Answer] | None,
+    ) -> None:
+        self._work, self._progress, self._if_lost = work, progress, if_lost
+        self._news, self._ended = deque[str](maxlen=1), list[float]()
+        self.left, self.unwanted = deque(tasks), threading.Event()
+        self.check = Check(self.unwanted.is_set, time_left, self._news.append)
+        self.carrier: tuple[Cluster | Processes, Consignment] | None = None
+
+    def seconds(self) -> float:
+        """From the end of its first task in this process, which may have compiled kernels, to that of its last."""
+        return self._ended[-1] - self._ended[0] if self._ended else 0.0
+
+    def pace(self, guess: float) -> float:
+        """The seconds from one answer to the next."""
+        return self.seconds() / (len(self._ended) - 1) if len(self._ended) > 1 else guess
+
+    def next_alone(self) -> Answer:
+        return self._here(self.left.popleft(), replace(self.check, show=self._progress, alone=True))
+
+    def run(self, task: Task) -> Answer:
+        if not self.carrier:
+            return self._here(task, self.check)
+        remote, shared = self.carrier
+        try:
+            return cast(
+                Answer, shared.answer(remote.run(shared.packed(self._work, task, self.check), shared, self.check))
+            )
+        except TaskLost as error:
+            if self._if_lost is None:
+                raise
+            return self._if_lost(task, error)
+
+    def awaited(self, futures: list[Future[Answer]]) -> Future[Answer] | None:
+        """One that is done, after a short wait at most. The tasks' latest progress is shown meanwhile."""
+        if not futures:  # the cluster has no workers just now
+            self.check()
+            time.sleep(POLL_S)
+        done = wait(futures, POLL_S, FIRST_COMPLETED).done
+        if self._news and self._progress:
+            self._progress(self._news.pop())
+        return done.pop() if done else None
+
+    def _here(self, task: Task, check: Check) -> Answer:
+        answer = self._work(task, check)
+        self._ended.append(time.perf_counter())
+        return answer

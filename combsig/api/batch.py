@@ -181,7 +181,7 @@ def batch(
             partial(run_job, base),
             jobs,
             [base],
-            useful_threads=1,
+            thread_gain=1,
             seconds_each=study.writing_s + base.summary["solve_seconds"] * (APPRAISAL_SOLVES if appraise else 1),
             progress=say,
             in_order=False,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from combsig.arrays import Floats
-from combsig.equilibria.sharing import as_asked, for_task, shared_problem, useful_threads
+from combsig.equilibria.sharing import as_asked, for_task, shared_problem, thread_gain
 from combsig.model.model import Model
 from combsig.options import SolveOptions
 from combsig.results.findings import UNSETTLED_S
@@ -37,9 +37,9 @@ def solve_from_starts(
         return restart(model, options, start_from, progress) if start_from else solve(model, options, progress=progress)
     problem, count = set_up(model, options), options["starts"]
     shared = [*shared_problem(problem), *([start_from] if start_from else [])]
-    work, threads = partial(_from_one_start, problem, start_from), useful_threads(problem)
+    work, gain = partial(_from_one_start, problem, start_from), thread_gain(problem)
     rows, greens, flows, best = [], [], [], None
-    results = workers.answers(work, range(count), shared, useful_threads=threads, progress=progress)
+    results = workers.answers(work, range(count), shared, thread_gain=gain, progress=progress)
     for number, result in enumerate(results):
         own = result.summary["options"]
         how = "earlier results" if start_from and not number else own["start"]

@@ -22,7 +22,7 @@ from combsig.equilibria.settling import (
     settle,
     steadied,
 )
-from combsig.equilibria.sharing import for_task, shared_problem, useful_threads
+from combsig.equilibria.sharing import for_task, shared_problem, thread_gain
 from combsig.junctions.records import Junctions
 from combsig.kernels import Clock, running_clock
 from combsig.options import solve_options
@@ -150,8 +150,8 @@ class _Search:
     def _tried(self, move: Callable[[int, Check], Trial], end: int, *also: object) -> Generator[Trial, None, None]:
         """The moves from the next up to `end`. They share the problem, and `also` those values."""
         shared = [*shared_problem(self._problem, MANY_SOLVES), self._districts, *also]
-        numbers, threads = range(len(self.rows), end), useful_threads(self._problem)
-        return self._workers.answers(move, numbers, shared, useful_threads=threads, time_left=self._time_left)
+        numbers, gain = range(len(self.rows), end), thread_gain(self._problem)
+        return self._workers.answers(move, numbers, shared, thread_gain=gain, time_left=self._time_left)
 
     def _temperature(self, number: int) -> float:
         return self._hottest * COOLING ** (number - self._round_began)

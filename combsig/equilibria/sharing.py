@@ -13,11 +13,12 @@ from combsig.solver.problem import Problem
 from combsig.solver.solve import set_up
 from combsig.workers import Check, Recipe, Workers
 
-Found = TypeVar("Found", Result, Comparison)
+Found = TypeVar("Found", bound=Result | Comparison)
 
 # A generous guess at a solve's memory. A route is taken to have as many links as the root of their number.
 BYTES_A_LINK, BYTES_A_ROUTE_LINK = 4000, 30
-SOLVING_THREADS = 3  # between its kernels, a solve holds the GIL for about a third of its time
+# Between its kernels a solve holds the GIL: for about half of its time from so many links, and below that for most.
+THREADS_GAIN_FROM, THREAD_GAIN = 2000, 1.5
 
 
 def workers_for(
@@ -28,9 +29,12 @@ def workers_for(
     return Workers(options["threads"], scheduler, progress, task_bytes)
 
 
-def useful_threads(*problems: Problem) -> int:
-    """igraph holds the GIL throughout."""
-    return 1 if any(problem.engine.name == "igraph" for problem in problems) else SOLVING_THREADS
+def thread_gain(*problems: Problem) -> float:
+    """How many times quicker their solves are on threads. igraph holds the GIL throughout."""
+    gains = all(
+        each.engine.name != "igraph" and len(each.network.model.links) >= THREADS_GAIN_FROM for each in problems
+    )
+    return THREAD_GAIN if gains else 1.0
 
 
 def shared_problem(problem: Problem, solves: int = 1) -> list[object]:

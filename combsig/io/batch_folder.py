@@ -20,6 +20,7 @@ from combsig.model.schema import TABLES
 from combsig.version import __version__
 
 BASE, TABLE, STAMP = "base", "results.csv", "batch.json"
+DRAWN = (".png", ".html", ".xlsx")
 
 
 def digest(*parts: Any) -> str:

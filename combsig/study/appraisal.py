@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 from combsig.arrays import Flags, Floats
 from combsig.equilibria.multistart import prefixed
 from combsig.equilibria.settling import MANY_SOLVES, responding_signals
-from combsig.equilibria.sharing import as_asked, for_task, shared_problem, useful_threads
+from combsig.equilibria.sharing import as_asked, for_task, shared_problem, thread_gain
 from combsig.errors import Fault, InputError
 from combsig.kernels import running_clock
 from combsig.model.editing import find_rows
@@ -99,15 +99,15 @@ class _Pairing(NamedTuple):
     tables: bool
 
     def outcomes(self, workers: Workers, progress: Progress | None) -> list[_Outcome]:
-        say, threads = prefixed(f"signals {self.signals}", progress) or (lambda _: None), useful_threads(*self.problems)
+        say, gain = prefixed(f"signals {self.signals}", progress) or (lambda _: None), thread_gain(*self.problems)
         shared = [part for problem in self.problems for part in shared_problem(problem, MANY_SOLVES)]
         found: list[Pair] = []
-        for pair in workers.answers(self._start, range(self.starts), shared, useful_threads=threads):
+        for pair in workers.answers(self._start, range(self.starts), shared, thread_gain=gain):
             found.append(pair)
             say(f"start {len(found)} of {self.starts}")
         kept, outcomes = list(enumerate(best_of(found), 1)), []
         found.clear()  # on a large model, the others' routes take much memory
-        for outcome in workers.answers(self._finish, kept, shared, useful_threads=threads):
+        for outcome in workers.answers(self._finish, kept, shared, thread_gain=gain):
             outcomes.append(outcome)
             say(f"pair {len(outcomes)} of {len(kept)} changes by {outcome.row['change_h']:+,.1f} h")
         return outcomes

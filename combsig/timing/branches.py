@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from combsig.equilibria.sharing import for_task, shared_problem, useful_threads
+from combsig.equilibria.sharing import for_task, shared_problem, thread_gain
 from combsig.junctions.policies import Policy
 from combsig.kernels import Clock
 from combsig.options import PlanSearchOptions
@@ -55,8 +55,8 @@ class Branches(NamedTuple):
 
     def local_plans(self, workers: Workers, show: Progress) -> Iterator[tuple[Policy, RatedPlan]]:
         """Each policy's plan. The time limit does not cut these short: they set the ceiling."""
-        threads = useful_threads(self.problem)
-        plans = workers.answers(self._local_plan, POLICIES, self._shared(), useful_threads=threads, progress=show)
+        gain = thread_gain(self.problem)
+        plans = workers.answers(self._local_plan, POLICIES, self._shared(), thread_gain=gain, progress=show)
         return zip(POLICIES, plans, strict=True)
 
     def restarts(self, search: PlanSearch, price: float, workers: Workers) -> Iterator[None]:
@@ -65,7 +65,7 @@ class Branches(NamedTuple):
         Workers try the next few from the same plan, and start again when one of them clearly improves on it. So the
         search takes the same course on any number of them.
         """
-        done, threads = 0, useful_threads(self.problem)
+        done, gain = 0, thread_gain(self.problem)
         while numbers := range(done, min(done + MAX_FRUITLESS, self.options["restarts"])):
             start = search.best
             work, shared = partial(self._restart, start, search.ceiling, price), [*self._shared(), start]
@@ -73,7 +73,7 @@ class Branches(NamedTuple):
                 work,
                 numbers,
                 shared,
-                useful_threads=threads,
+                thread_gain=gain,
                 seconds_each=search.seconds() / (done + 3),  # the first descent is as long as a few restarts
                 time_left=search.time_left,
                 progress=lambda _: search.show_progress(),

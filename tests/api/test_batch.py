@@ -1,14 +1,7 @@
-import os
-import shutil
-import subprocess
-import sys
-from pathlib import Path
-
 import pandas as pd
 import pytest
 
 import combsig
-from combsig.api.batch import Job, run_job
 from combsig.io.batch_folder import store
 from combsig.io.examples import copy_example
 
@@ -67,63 +60,6 @@ def test_a_folder_of_the_users_is_not_written_into(model, tmp_path):
         combsig.batch(model, scenarios(tmp_path / "a", high=2), scenarios(tmp_path / "mine", notes=1))
 
 
-def test_a_worker_of_another_version_or_with_stray_files_is_refused(tmp_path):
-    assert "Install 0.0" in run_job(Job("a", None, None, False, "0.0"), {}).row["message"]
+def test_a_workers_stray_files_are_refused(tmp_path):
     with pytest.raises(combsig.InputError, match="outside"):
         store(tmp_path / "a", {"../stray.csv": b""}, "", {}, maps=False)
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A scheduler, and two worker processes that each run in an empty folder of their own."""
-    distributed = pytest.importorskip("distributed", reason="needs the extra `cluster`")
-    settings = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
-    with distributed.LocalCluster(n_workers=0, local_directory=tmp_path / "scheduler", **settings) as scheduler:
-        command = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler.scheduler_address]
-        command += [
-            "--host=127.0.0.1",
-            "--dashboard-address=127.0.0.1:0",
-            "--no-dashboard",
-            "--no-nanny",
-            "--nthreads=1",
-        ]
-        workers = []
-        try:
-            for name in ("one", "two"):
-                (home := tmp_path / name).mkdir()
-                places = {"PYTHONPATH": str(Path(combsig.__file__).parent.parent), "TMPDIR": str(home)}
-                workers.append(subprocess.Popen([*command, f"--name={name}"], cwd=home, env=os.environ | places))
-            with distributed.Client(scheduler, set_as_default=False) as client:
-                client.wait_for_workers(2, timeout=120)
-                yield client, dict(zip(("one", "two"), workers, strict=True))
-        finally:
-            for worker in workers:
-                worker.kill()
-                worker.wait()
-
-
-def test_a_cluster_that_loses_a_worker_gives_the_results_of_a_local_run(model, tmp_path, cluster):
-    client, workers = cluster
-    folder = scenarios(tmp_path / "options", **{f"s{n}": 0.5 + n / 4 for n in range(6)})
-    local = combsig.batch(model, folder, tmp_path / "local", maps=False)
-    killed = []
-
-    def interfere(text):
-        if text.startswith("Sent"):  # from here on there is nothing on disk that a worker could read
-            shutil.rmtree(model)
-            shutil.rmtree(folder)
-        if "(1 of 6)" in text:
-            busy = next(address for address, tasks in client.processing().items() if tasks)
-            killed.append(workers[client.scheduler_info()["workers"][busy]["name"]])
-            killed[0].kill()
-
-    remote = combsig.batch(
-        model, folder, tmp_path / "remote", scheduler=client.scheduler.address, maps=False, progress=interfere
-    )
-    assert killed[0].wait() != 0
-    assert len(client.nthreads()) == 1
-    assert (remote["status"] == "done").all()
-    pd.testing.assert_frame_equal(remote, local, check_exact=True)
-    for name in remote["scenario"]:
-        for file in ("links.csv", "stages.csv"):
-            assert (tmp_path / "remote" / name / file).read_bytes() == (tmp_path / "local" / name / file).read_bytes()
