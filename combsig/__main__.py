@@ -2,7 +2,6 @@
 
 # Whatever is imported up here is imported before Ctrl-C is looked after.
 import os
-import sys
 
 
 def launch() -> None:
@@ -18,9 +17,12 @@ def _run() -> None:
 
     if ours := signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _stop_at_once)
-    # The libraries make a million lasting objects as they load, and the collector would walk them again and again.
-    gc.set_threshold(200_000)
-    _import_igraph_alone()
+    # The libraries make half a million lasting objects as they load, and the collector would walk them all.
+    gc.set_threshold(700_000)
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # or it looks for them in every installed package
+    from combsig.cli.libraries import put_off_libraries
+
+    put_off_libraries()
     from combsig.cli.main import main
 
     if ours:
@@ -35,16 +37,6 @@ def _stop_at_once(*_: object) -> None:
     """Outside a command there is nothing to tidy, and an exception could be swallowed by an import."""
     os.write(2, b"combsig: interrupted.\n")
     os._exit(130)
-
-
-def _import_igraph_alone() -> None:
-    """If igraph can find matplotlib it loads all of pyplot, for drawings of its own that combsig never makes."""
-    if "matplotlib" not in sys.modules:
-        sys.modules["matplotlib"] = None  # type: ignore[assignment]
-        try:
-            import igraph  # noqa: F401
-        finally:
-            del sys.modules["matplotlib"]
 
 
 if __name__ == "__main__":

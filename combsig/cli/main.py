@@ -5,8 +5,9 @@ import io
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import copy
 from typing import Annotated, Any
 
 import typer
@@ -132,13 +133,27 @@ app.add_typer(formats.import_app, name="import")
 app.add_typer(formats.export_app, name="export")
 
 
+def _name(command: Callable[..., Any]) -> str:
+    return command.__name__.replace("_", "-")
+
+
+def _narrowed(asked: list[str]) -> typer.Typer:
+    """The app with only the command that is asked for, as typer would first set up the flags of them all."""
+    named = [each for each in app.registered_commands if each.callback and [_name(each.callback)] == asked]
+    if not named:
+        return app
+    narrow = copy(app)
+    narrow.registered_commands, narrow.registered_groups = named, []
+    return narrow
+
+
 def main() -> None:
     """Run the command line."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
         with interruptible():
-            app(prog_name="combsig")
+            _narrowed(sys.argv[1:2])(prog_name="combsig")
     except InputError as error:
         warn(f"combsig: {error}")
         sys.exit(BAD_INPUT)

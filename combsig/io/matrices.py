@@ -136,12 +136,12 @@ def _zone_key(label: str) -> str:
 
 def _restore_corner(raw: RawRows) -> None:
     """R, and text lined up with spaces, have no cell in the corner of a square table."""
-    header, *body = raw.rows or [[]]
+    header, body = raw.rows[0] if raw.rows else [], raw.rows[1:]
     if len(body) > 1 and all(len(row) == len(header) + 1 for row in body) and {row[0] for row in body} <= set(header):
         header.insert(0, "")
 
 
-def _find_corner(rows: list[list[str]], expect: Collection[str], zones: Collection[str]) -> tuple[int, int] | None:
+def _find_corner(rows: Sequence[list[str]], expect: Collection[str], zones: Collection[str]) -> tuple[int, int] | None:
     """The places of the row and the column that hold a square table's zones; None if the table is not square."""
     is_long = any(names_found(row, expect) > 1 and filled_width(row) > 2 for row in rows[:ROWS_SEARCHED])
     if not rows or (is_long and len(rows) > max(map(len, rows[:ROWS_SEARCHED])) + ROWS_SEARCHED):
@@ -161,7 +161,7 @@ def _zones_among(cells: Iterable[str]) -> list[str]:
     return [_zone_key(cell) for cell in cells if cell and not TOTAL.fullmatch(cell)]
 
 
-def _mirrored_corners(rows: list[list[str]]) -> Iterator[tuple[int, int]]:
+def _mirrored_corners(rows: Sequence[list[str]]) -> Iterator[tuple[int, int]]:
     """Each cell that has the same labels to its right as below it, whatever stands round them."""
     for header, row in enumerate(rows[:ROWS_SEARCHED]):
         for side, corner in enumerate(row[:_MARGIN]):
@@ -176,7 +176,7 @@ def _mirrored_corners(rows: list[list[str]]) -> Iterator[tuple[int, int]]:
             return
 
 
-def _square_header(rows: list[list[str]], is_long: bool, zones: Collection[str]) -> int | None:
+def _square_header(rows: Sequence[list[str]], is_long: bool, zones: Collection[str]) -> int | None:
     """The place of the row of destinations, in a table whose first column has the origins."""
     header = find_header(rows)
     corner, labels = _zone_key(rows[header][0]), _zones_among(rows[header][1:])

@@ -5,6 +5,7 @@ import math
 import zipfile
 import zlib
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -90,10 +91,18 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 def write_results(result: Result, folder: str | Path) -> None:
     """Write everything but the pictures into `folder`, which is a scratch folder from `atomic.replacing`."""
-    from combsig.io.qgis import add_styles  # late, as it loads matplotlib, which reading has no use for
-
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
+    with ThreadPoolExecutor(1) as beside:  # zlib releases the GIL
+        routes = beside.submit(_write_routes, result.routes, folder / ROUTES)
+        _write_tables(result, folder)
+        write_model(result.model, folder / MODEL)
+        routes.result()
+
+
+def _write_tables(result: Result, folder: Path) -> None:
+    from combsig.io.qgis import add_styles  # late, as reading has no use for the maps' styles
+
     tables = result.extras | {name: getattr(result, name) for name in RESULT_COLUMNS}
     for name, table in tables.items():
         write_table(table, folder / f"{name}.csv")
@@ -105,8 +114,6 @@ def write_results(result: Result, folder: str | Path) -> None:
     write_layer(result.links, folder / LAYERS, "links")
     write_layer(result.junctions, folder / LAYERS, "junctions")
     add_styles(result, folder / LAYERS)
-    _write_routes(result.routes, folder / ROUTES)
-    write_model(result.model, folder / MODEL)
 
 
 def write_findings(folder: Path, name: str, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> None:

@@ -8,9 +8,6 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from combsig.demand.bins import bin_headings
-from combsig.demand.counts import COUNTS
-from combsig.demand.published_counts import daily_heading, is_placed, with_our_headings, with_places
 from combsig.errors import Fault, InputError
 from combsig.io.columns import find_column, headings_with_units, rename_columns, respell_columns, with_other_names
 from combsig.io.layers import LAYERS, read_layer
@@ -37,6 +34,11 @@ _SIZE_NAMES = {
 
 def read_counts(source: _Source, encoding: str | None = None) -> pd.DataFrame:
     """Read counts from CSV, a workbook or a layer. A data frame is taken as it is."""
+    # Late, as these load much of scipy, which a run has no use for.
+    from combsig.demand.bins import bin_headings
+    from combsig.demand.counts import COUNTS
+    from combsig.demand.published_counts import daily_heading, is_placed, with_our_headings, with_places
+
     if isinstance(source, pd.DataFrame):
         return source
     if Path(source).suffix.lower() in LAYERS:

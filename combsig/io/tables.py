@@ -8,14 +8,17 @@ import io
 import re
 import statistics
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
+from functools import cache, lru_cache
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TextIO
 
+import numpy as np
 import pandas as pd
 
 from combsig.errors import Fault, InputError
+from combsig.io.grids import CellGrid, as_grid
 from combsig.io.text import MAX_CELLS, MAX_TEXT_BYTES, check_count, check_file, guess_notes, read_decoded
 from combsig.io.workbooks import is_workbook, read_sheet
 from combsig.wording import WARNING, composed, counted
@@ -35,14 +38,16 @@ _FORMULA = re.compile(r"'*\s*(?:[=@＝＠＋－]|-(?![\w#.:-]*\Z)|\+(?![\d.]*\Z)
 _FOOTNOTE = re.compile(r"(data )?(sources?|notes?|units?) ?:", re.I)
 ROWS_SEARCHED = 60
 _SEPARATORS = "\t;,|"
+_ROWS_AT_ONCE = 100_000
+_NEEDS_QUOTES = re.compile(r'[,"\n]')
 _END = "\x01end"
 
 
 class RawRows(NamedTuple):
     """The rows that hold anything, with the number of each as an editor shows it."""
 
-    rows: list[list[str]]
-    numbers: list[int]
+    rows: Sequence[list[str]]
+    numbers: Sequence[int]
     separator: str | None = None
     guess: str | None = None
     ends_mid_line: bool = False
@@ -83,9 +88,10 @@ def write_table(frame: pd.DataFrame, path: str | Path) -> None:
     """Write a table as UTF-8 CSV, unrounded and without its geometry. `read_table` reads the same text back."""
     names = [name for name in frame.columns if frame[name].dtype.name != "geometry"]
     with Path(path).open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(_guard(str(name)) for name in names)
-        writer.writerows(zip(*(_cells(frame[name]) for name in names), strict=True))
+        _write_rows(file, [[_spelt(str(name))] for name in names])
+        for first in range(0, len(frame), _ROWS_AT_ONCE):
+            part = frame.iloc[first : first + _ROWS_AT_ONCE]
+            _write_rows(file, [_spelt_column(part[name]) for name in names])
 
 
 def table_from_rows(raw: RawRows, name: str, expect: Collection[str] = (), header: int | None = None) -> pd.DataFrame:
@@ -102,7 +108,7 @@ def table_from_rows(raw: RawRows, name: str, expect: Collection[str] = (), heade
     while width > 1 and len(rows) > 1 and filled_width(rows[-1]) == 1 and _FOOTNOTE.match(rows[-1][0]):
         notes.append(f"{name}: row {numbers[-1]} is left out, as a footnote.")
         rows, numbers = rows[:-1], numbers[:-1]
-    if any(len(row) != width for row in rows):
+    if any(len(row) != width for row in (rows[:1] if isinstance(rows, CellGrid) else rows)):
         kept = [place for place, row in enumerate(rows) if not _is_comment(row, width)]
         rows, numbers = [rows[place] for place in kept], [numbers[place] for place in kept]
         faults += _ragged_rows(RawRows(rows, numbers, raw.separator), name, slots, width)
@@ -112,12 +118,13 @@ def table_from_rows(raw: RawRows, name: str, expect: Collection[str] = (), heade
         rows = [row[:width] + [""] * (width - len(row)) for row in rows]
     if faults:
         raise InputError(faults)
-    table = pd.DataFrame(rows, index=pd.Index(numbers, dtype="int64"), columns=names, dtype=object)
+    cells: Any = rows.cells[:, :width] if isinstance(rows, CellGrid) else rows
+    table = pd.DataFrame(cells, index=pd.Index(np.asarray(numbers, np.int64)), columns=names, dtype=object)
     table.attrs = {"file": name, "rows": "index", "notes": notes, "separator": raw.separator, "guess": raw.guess}
     return table
 
 
-def find_header(rows: list[list[str]], expect: Collection[str] = ()) -> int:
+def find_header(rows: Sequence[list[str]], expect: Collection[str] = ()) -> int:
     """The place of the header: the row with most expected names, else the first that is as wide as the data."""
     rows = rows[:ROWS_SEARCHED]
     found = [names_found(row, expect) for row in rows]
@@ -134,6 +141,7 @@ def find_header(rows: list[list[str]], expect: Collection[str] = ()) -> int:
     return len(rows) - 1
 
 
+@lru_cache(maxsize=1024)
 def header_key(name: str) -> str:
     """A column's name without regard to case, spaces or a unit in brackets."""
     return re.sub(r"[\s_-]+", "_", re.split(r"[(\[]", composed(name), maxsplit=1)[0].strip("# ").lower())
@@ -184,14 +192,31 @@ def _holds_numbers(column: pd.Series) -> bool:
     return all(not cell or cell.isdigit() or is_number(cell) for cell in column.unique())
 
 
-def _cells(column: pd.Series) -> list[object]:
+def _write_rows(file: TextIO, columns: list[list[str]]) -> None:
+    if len(columns) == 1:  # an empty line would be no row
+        columns = [[cell or '""' for cell in columns[0]]]
+    file.write("\n".join([*map(",".join, zip(*columns, strict=True)), ""]))
+
+
+def _spelt_column(column: pd.Series) -> list[str]:
+    """The cells as they stand in a CSV file. Spelling takes most of the time, so equal ones are spelt once."""
     if pd.api.types.is_bool_dtype(column):
         column = column.astype("Int64")
-    cells: list[object] = column.astype(object).where(column.notna(), "").tolist()
-    if pd.api.types.is_numeric_dtype(column):
-        return cells
-    # A lone carriage return would end the row, as the csv module does not quote it.
-    return [_guard(cell.replace("\r\n", "\n").replace("\r", "\n")) if isinstance(cell, str) else cell for cell in cells]
+    if pd.api.types.is_float_dtype(column):
+        codes, bits = pd.factorize(column.to_numpy(np.float64, na_value=np.nan).view(np.int64))  # -0.0 is not 0.0
+        spelt = [repr(number) if number == number else "" for number in bits.view(np.float64).tolist()]
+    elif pd.api.types.is_integer_dtype(column):
+        codes, distinct = pd.factorize(column)
+        spelt = [*map(str, distinct.tolist()), ""]
+    else:
+        cells = column.astype(object).where(column.notna(), "").tolist()
+        return list(map(cache(_spelt) if set(map(type, cells)) == {str} else _spelt, cells))
+    return list(np.array(spelt, object)[codes].tolist())
+
+
+def _spelt(cell: object) -> str:
+    text = _guard(cell.replace("\r\n", "\n").replace("\r", "\n")) if isinstance(cell, str) else str(cell)
+    return '"{}"'.format(text.replace('"', '""')) if _NEEDS_QUOTES.search(text) else text
 
 
 def _read_dbase(path: Path, encoding: str | None) -> pd.DataFrame:
@@ -230,6 +255,8 @@ def _split_text(text: str, name: str, expect: Collection[str] = ()) -> RawRows:
     if separator == " ":
         text = re.sub(r"(?m)^ +", "", text)
     check_count(name, text.count(separator) + text.count("\n"), MAX_CELLS, "cells")
+    if grid := as_grid(text, separator):
+        return RawRows(grid, range(1, len(grid) + 1), separator, ends_mid_line=not text.endswith("\n"))
     reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=separator, skipinitialspace=True)
     rows, numbers, line = [], [], 1
     try:
@@ -252,7 +279,8 @@ def _split_text(text: str, name: str, expect: Collection[str] = ()) -> RawRows:
 
 
 def _find_separator(text: str, expect: Collection[str]) -> str:
-    lines = [line[:100_000] for line in islice(filter(str.strip, io.StringIO(text[:2_000_000])), ROWS_SEARCHED)]
+    start = (line[0] for line in re.finditer(".+\n?", text[:2_000_000]))
+    lines = [line[:100_000] for line in islice(filter(str.strip, start), ROWS_SEARCHED)]
 
     def fit(separator: str) -> tuple[int, int]:
         rows = [next(csv.reader([line.strip(" \n")], delimiter=separator, skipinitialspace=True)) for line in lines]

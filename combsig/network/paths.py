@@ -64,7 +64,7 @@ class PathEngine(Protocol):
         ...
 
 
-def as_igraph(graph: Graph) -> igraph.Graph:
+def as_igraph(graph: Graph) -> "igraph.Graph":
     """The same vertices and edges, under the same numbers."""
     return igraph.Graph(graph.vertices, list(zip(graph.tail.tolist(), graph.head.tolist(), strict=True)), directed=True)
 

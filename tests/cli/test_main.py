@@ -110,7 +110,25 @@ launch()
 """
 
 
-@pytest.mark.parametrize("module", ["igraph", "typer"])
+@pytest.mark.parametrize("module", ["combsig.cli", "typer"])
 def test_ctrl_c_while_the_command_loads_gives_one_line(module):
     done = subprocess.run([sys.executable, "-c", PRESS_DURING_IMPORT, module], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (130, "combsig: interrupted.\n")
+
+
+PUT_OFF = """
+import sys
+from combsig.cli.libraries import put_off_libraries
+
+put_off_libraries()
+import igraph, scipy.sparse, numpy
+
+assert not sys.modules.keys() & {"igraph._igraph", "numpy.testing._private", "numpy.f2py.f2py2e"}
+assert igraph.Graph(2, [(0, 1)]).distances(0) == [[0, 1]] and "matplotlib" not in sys.modules
+numpy.testing.assert_equal(1, 1)
+"""
+
+
+def test_a_library_that_is_put_off_loads_at_its_first_use():
+    done = subprocess.run([sys.executable, "-c", PUT_OFF], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

@@ -7,6 +7,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from combsig import InputError
+from combsig.io import grids
 from combsig.io.tables import read_table, write_table
 
 COLUMNS = ["node_id", "stage", "green_s"]
@@ -178,3 +180,39 @@ def test_numbers_are_written_unrounded_and_flags_as_digits(tmp_path):
     frame = pd.DataFrame({"id": pd.array([2**63 - 1, None]), "flow": [0.1 + 0.2, np.nan], "banned": [True, False]})
     write_table(frame, tmp_path / "t.csv")
     assert (tmp_path / "t.csv").read_text() == "id,flow,banned\n9223372036854775807,0.30000000000000004,1\n,,0\n"
+
+
+def outcome(path):
+    try:
+        table = read_table(path)
+    except InputError as error:
+        return str(error)
+    return table.to_dict("split"), table.attrs
+
+
+@pytest.mark.parametrize("header", ["from,to,trips", "from,to,", "Title\nfrom,to,trips"])
+@pytest.mark.parametrize(
+    "row", ["NA,007,", ",,", "", "1,2", "1,2,3,4", "1,2\n1,2,3,4", "1,2,3,4\n1,2", '"1,5",2', "'=1,2,3", "1,\t2,3"]
+)
+def test_a_long_file_is_read_as_a_short_one_is(saved, monkeypatch, header, row):
+    path = saved(f"{header}\n1,2,3.5\n{row}\n2,1,4\n")
+    short = outcome(path)
+    monkeypatch.setattr(grids, "LONG_TEXT", 0)
+    assert outcome(path) == short
+
+
+def test_cells_are_written_as_the_csv_module_would(tmp_path):
+    columns = {
+        "real": [0.0, -0.0, 0.1 + 0.2, float("nan"), 1e22],
+        "whole": pd.array([2**62, None, -1, -1, 0], "Int64"),
+        "flag": [True, False, True, True, False],
+        "text, too": ['a "b"', None, "c,d", "e\r\nf", "=1"],
+        "mixed": [1, True, 1.0, "1", None],
+    }
+    write_table(pd.DataFrame(columns), tmp_path / "all.csv")
+    assert (tmp_path / "all.csv").read_bytes().decode() == (
+        'real,whole,flag,"text, too",mixed\n0.0,4611686018427387904,1,"a ""b""",1\n-0.0,,0,,True\n'
+        '0.30000000000000004,-1,1,"c,d",1.0\n,-1,1,"e\nf",1\n1e+22,0,0,\'=1,\n'
+    )
+    write_table(pd.DataFrame({"name": ["", "a"]}), tmp_path / "one.csv")
+    assert (tmp_path / "one.csv").read_text() == 'name\n""\na\n'
