@@ -13,8 +13,9 @@ from common import print_table
 
 import combsig
 from combsig.options import solve_options
+from combsig.solver.restart import price
 from combsig.solver.solve import solve
-from combsig.study.drained import drained_approaches, held_briefly
+from combsig.study.drained import Experiment
 
 
 def timed(function, *arguments):
@@ -24,17 +25,18 @@ def timed(function, *arguments):
 
 def measure(model, policy, judge):
     result, run_s = timed(solve, model, solve_options(policy=policy, threads=1))
-    held, check_s = timed(held_briefly, result)
-    named, judged = drained_approaches(result, held), set(drained_approaches(result, judge)["road"])
-    worst = named.drop_duplicates("road").merge(judge.links, on=["link_id", "from_node"], suffixes=("", "_judged"))
+    experiment, set_up_s = timed(Experiment, result)
+    named, check_s = timed(lambda: experiment.drained(experiment.held_briefly()))
+    worst = {each.road: each for each in reversed(named)}
+    judged = {each.road for each in experiment.drained(price(judge)[1])}
     return {
         "model": model.settings.name,
         "policy": policy,
         "roads named": len(worst),
-        "borne out": (worst["flow_judged"] >= 2 * worst["flow"].clip(lower=100)).sum(),
-        "missed": len(judged - set(worst["road"])),
+        "borne out": sum(judge.links["flow"][each.row] >= 2 * max(each.flow, 100) for each in worst.values()),
+        "missed": len(judged - set(worst)),
         "run, CPU s": f"{run_s:.2f}",
-        "check, CPU s": f"{check_s:.2f}",
+        "check, CPU s": f"{set_up_s + check_s:.2f}",
     }
 
 

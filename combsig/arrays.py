@@ -17,6 +17,12 @@ def record(*, whole: str, real: str) -> np.dtype[np.void]:
     return np.dtype([(name, np.int64) for name in whole.split()] + [(name, np.float64) for name in real.split()])
 
 
+def joined(*parts: Records) -> Records:
+    """Records of one type, one part after another. numpy's own `concatenate` copies them field by field."""
+    whole = np.dtype((np.void, parts[0].itemsize))
+    return np.concatenate([part.view(whole) for part in parts]).view(parts[0].dtype)
+
+
 def starts(counts: Ints) -> Ints:
     """Where each item's slice starts, and last where the final one ends."""
     start = np.zeros(len(counts) + 1, np.int64)

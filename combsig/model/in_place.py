@@ -28,28 +28,29 @@ def edited_columns(table: Any, earlier: pd.DataFrame, columns: Iterable[str]) ->
     if not isinstance(table, pd.DataFrame):
         return list(columns)
     new, old = stored_columns(table), stored_columns(earlier)
-    untouched = {name for name in new if _one_array(new[name], old.get(name))} if table.columns.is_unique else set()
-    doubtful = [name for name in columns if name not in untouched and (name in new or name in old)]
-    return [name for name in doubtful if not _same(table.get(name), earlier.get(name))]
-
-
-def _one_array(one: Any, other: Any) -> bool:
-    """Whether two columns still lie in the same memory, which pandas copies before it writes to either."""
-    if other is None or one.dtype != other.dtype or getattr(one, "crs", None) is not getattr(other, "crs", None):
-        return False
-    first, second = np.asarray(one), np.asarray(other)
-    return first.__array_interface__ == second.__array_interface__
+    repeated = set() if table.columns.is_unique else set(table.columns[table.columns.duplicated()])
+    return [name for name in columns if name in repeated or not _same(new.get(name), old.get(name))]
 
 
 def _same(one: Any, other: Any) -> bool:
-    if not (isinstance(one, pd.Series) and isinstance(other, pd.Series)):
+    if one is None or other is None:
         return one is other
-    if one.dtype.name == other.dtype.name == "geometry":  # GeoPandas compares shapes one by one, slowly
-        shapes = np.asarray(one), np.asarray(other)
-        if one.crs != other.crs or len(one) != len(other):
-            return False
-        return all(map(operator.is_, *shapes)) or np.array_equal(shapely.to_wkb(shapes[0]), shapely.to_wkb(shapes[1]))
-    return one.reset_index(drop=True).equals(other.reset_index(drop=True))
+    if one.dtype != other.dtype or len(one) != len(other):
+        return False
+    if (is_shapes := one.dtype.name == "geometry") and one.crs is not other.crs and one.crs != other.crs:
+        return False
+    if not isinstance(one, np.ndarray) and one.dtype.kind != "O":  # such as whole numbers with gaps
+        return bool(one.equals(other))
+    first, second = np.asarray(one), np.asarray(other)
+    # pandas copies a column before it writes to it, so one that has not moved has not changed.
+    if first.ctypes.data == second.ctypes.data and first.strides == second.strides:
+        return True
+    if first.tobytes() == second.tobytes():  # the same numbers, or the very same objects
+        return True
+    if is_shapes:  # GeoPandas compares shapes one by one, slowly
+        other_object = np.fromiter(map(operator.is_not, first, second), bool, len(first))
+        return bool(shapely.equals_exact(first[other_object], second[other_object], 0).all())
+    return pd.Series(one).equals(pd.Series(other))
 
 
 def refitted(stages: pd.DataFrame, columns: list[str]) -> pd.DataFrame:

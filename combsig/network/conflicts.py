@@ -8,6 +8,7 @@ import pandas as pd
 from combsig.arrays import Flags, Floats, Ints, find, join
 from combsig.errors import Fault, InputError
 from combsig.junctions.capacity import FREE, MAJOR_OFFSIDE, MINOR_AHEAD, MINOR_NEARSIDE, MINOR_OFFSIDE
+from combsig.model.frames import column_values
 from combsig.model.schema import NO_LIMIT, road_class
 from combsig.network.streets import AHEAD_WITHIN, Streets, bend, first_by, straightest, turn_keys
 
@@ -29,6 +30,19 @@ def _ranks(streets: Streets, approaches: Ints) -> Floats:
     code, kinds = pd.factorize(streets.links("kind")[approaches])
     capacity = np.nan_to_num(streets.links("capacity")[approaches], posinf=1e6)
     return np.asarray(np.array([_kind_rank(kind) for kind in kinds])[code] * 1e7 + np.minimum(capacity, 1e6))
+
+
+def ranked_alike(streets: Streets, other: Streets) -> bool:
+    """Whether two models that differ only in their links' capacities and times agree on who gives way."""
+    changed = (streets.links("capacity") != other.links("capacity")) | (
+        streets.links("fftime") != other.links("fftime")
+    )
+    at_stake = np.zeros(len(streets.node_ids), bool)
+    at_stake[streets.head[changed]] = True
+    approaches = np.flatnonzero((at_stake & (streets.nodes("control") == "priority"))[streets.head])
+    one, two = join(streets.head[approaches], streets.head[approaches])
+    ours, theirs = _ranks(streets, approaches), _ranks(other, approaches)
+    return not other.is_connector[changed].any() and np.array_equal(ours[one] > ours[two], theirs[one] > theirs[two])
 
 
 def major_approaches(streets: Streets, approaches: Ints, onward_bend: Floats, two_way: Flags) -> Flags:
@@ -90,21 +104,21 @@ class _Meetings(NamedTuple):
 
 def find_conflicts(streets: Streets, turns: pd.DataFrame) -> Conflicts:
     """The conflicts among allowed turns. Sets their `rank` and `major_lanes`, and adds to their `yields_in`."""
-    control, given = streets.nodes("control")[turns["node"].to_numpy()], _given(streets, turns)
+    node, angle, yields = column_values(turns, "node", "angle", "yields_in")
+    control, given = streets.nodes("control"), _given(streets, turns)
     real, channelled = _from_streets(streets, turns), _channelled(turns)
-    turns["stops"] = stops = real & (control == "all_way_stop") & ~channelled
+    turns["stops"] = stops = real & (control == "all_way_stop")[node] & ~channelled
     given = given.take(~stops[given.turn])
-    at_signal, at_priority, at_roundabout = (real & (control == kind) for kind in ("signal", "priority", "roundabout"))
+    at_signal, at_priority, at_roundabout = (
+        real & (control == kind)[node] for kind in ("signal", "priority", "roundabout")
+    )
     if not streets.model.settings.opposed_turns:
-        at_signal &= turns["node"].isin(turns["node"][turns["yields_in"] != 0]).to_numpy()
+        at_signal &= np.isin(node, node[yields != 0])
     stated = np.isin(np.arange(len(turns)), given.turn)
     # Without coordinates, a junction's listed conflicts are all that it has.
-    node = turns["node"].to_numpy()
-    by_list = np.isin(node, np.intersect1d(node[stated], node[turns["angle"].isna().to_numpy()])) & (
-        control != "signal"
-    )
+    by_list = np.isin(node, np.intersect1d(node[stated], node[np.isnan(angle)])) & (control != "signal")[node]
     at_priority, at_roundabout = at_priority & ~by_list, at_roundabout & (stated | ~by_list)
-    _require_bearings(streets, turns, ~stated & (at_priority | at_roundabout | (turns["yields_in"].to_numpy() != 0)))
+    _require_bearings(streets, turns, ~stated & (at_priority | at_roundabout | (yields != 0)))
     turns["rank"], turns["major_lanes"] = FREE, 1.0
     parts = [
         _at_signals(streets, turns, _meetings(streets, turns, at_signal)),
@@ -138,7 +152,7 @@ def _channelled(turns: pd.DataFrame) -> Flags:
 
 def _from_streets(streets: Streets, turns: pd.DataFrame) -> Flags:
     """A connector that takes no time or has no limit is not a street: it neither gives way nor is given way to."""
-    connector, approach, exit_link = streets.is_connector, turns["approach"], turns["exit"]
+    connector, (approach, exit_link) = streets.is_connector, column_values(turns, "approach", "exit")
     unlimited, instant = connector & (streets.links("capacity") >= NO_LIMIT), connector & (streets.links("fftime") == 0)
     return np.asarray(~(instant[approach] | unlimited[approach] | (unlimited & ~instant)[exit_link]))
 
@@ -157,6 +171,8 @@ def _joining(streets: Streets, turns: pd.DataFrame, chosen: Flags) -> Conflicts:
 
 
 def _given(streets: Streets, turns: pd.DataFrame) -> Conflicts:
+    if streets.model.conflicts.empty:
+        return Conflicts.none()
     table, approach = streets.model.conflicts, turns["approach"].to_numpy()
     rows = {name: table[f"{name}_row"].to_numpy(np.int64) for name in ("from", "to", "other_from", "other_to")}
     link = {name: np.where(row >= 0, streets.link_at[row], -1) for name, row in rows.items()}
@@ -177,6 +193,8 @@ def _rank_by_list(turns: pd.DataFrame, chosen: Flags, stated: Flags) -> None:
 
 def _adopt(turns: pd.DataFrame, given: Conflicts) -> Conflicts:
     """A turn that is told to give way does so, even if its rank or its stages would not make it."""
+    if not len(given.turn):
+        return given
     stages, yields, rank = (turns[name].to_numpy().copy() for name in ("green_in", "yields_in", "rank"))
     unset = yields[given.turn] == 0
     shared = stages[given.turn] & np.where(stages[given.other], stages[given.other], -1)
@@ -188,28 +206,28 @@ def _adopt(turns: pd.DataFrame, given: Conflicts) -> Conflicts:
 
 
 def _require_bearings(streets: Streets, turns: pd.DataFrame, needed: Flags) -> None:
-    blind = np.unique(turns["node"][needed & turns["angle"].isna()])
+    node, angle = column_values(turns, "node", "angle")
+    blind = np.unique(node[needed & np.isnan(angle)])
     problem = "node {} has turns that give way, but no coordinates to tell to whom"
     fix = "Give its links their geometry, or list its conflicts in conflicts.csv."
     if len(blind):
         file = streets.model.sources.get("nodes")
-        raise InputError(Fault(problem.format(streets.node_ids[node]), fix, file) for node in blind)
+        raise InputError(Fault(problem.format(streets.node_ids[at]), fix, file) for at in blind)
 
 
 def _meetings(streets: Streets, turns: pd.DataFrame, chosen: Flags) -> _Meetings:
     """Two paths cross when their ends alternate round the node."""
     if not len(rows := np.flatnonzero(chosen)):
         return _Meetings(rows, rows, *np.zeros((4, 0), bool))
-    node, approach, exit_link, u_turn = (turns[name].to_numpy() for name in ("node", "approach", "exit", "u_turn"))
-    turn, other = (rows[side] for side in join(node[rows], node[rows]))
+    node, approach, exit_link, u_turn = (c[rows] for c in column_values(turns, "node", "approach", "exit", "u_turn"))
+    turn, other = join(node, node)
     apart = approach[turn] != approach[other]
     turn, other = turn[apart], other[apart]
     leaving, arriving = streets.bearings
-    leaving = leaving.copy()
-    back = streets.back
+    leaving, back = leaving[exit_link], streets.back[exit_link]
     same_arm = (back >= 0) & (np.abs(bend(arriving[back], leaving)) > 180 - AHEAD_WITHIN)
     leaving[same_arm] = arriving[back[same_arm]]
-    enters, leaves = arriving[approach] + KERB, leaving[exit_link] - KERB
+    enters, leaves = arriving[approach] + KERB, leaving - KERB
     sweep = np.where(u_turn, 360 - 2 * KERB, (leaves - enters) % 360)
 
     def within(path: Ints, point: Floats) -> Flags:
@@ -218,7 +236,7 @@ def _meetings(streets: Streets, turns: pd.DataFrame, chosen: Flags) -> _Meetings
     merges = exit_link[turn] == exit_link[other]
     crosses = ~merges & ~u_turn[turn] & ~u_turn[other] & (within(turn, enters[other]) != within(turn, leaves[other]))
     oncoming = np.abs(bend(enters[turn], enters[other])) < ONCOMING_WITHIN
-    return _Meetings(turn, other, crosses, merges, within(other, enters[turn]), oncoming)
+    return _Meetings(rows[turn], rows[other], crosses, merges, within(other, enters[turn]), oncoming)
 
 
 def _outranked(streets: Streets, turns: pd.DataFrame, meet: _Meetings) -> Flags:
@@ -258,7 +276,7 @@ def _at_signals(streets: Streets, turns: pd.DataFrame, meet: _Meetings) -> Confl
 def _at_priority(streets: Streets, turns: pd.DataFrame, chosen: Flags, meet: _Meetings) -> Conflicts:
     """The ranks and conflicting flows of the HCM's two-way stop, read off any shape of junction."""
     turn, other, clash = meet.turn, meet.other, meet.crosses | meet.merges
-    node, approach, exit_link = (turns[name].to_numpy() for name in ("node", "approach", "exit"))
+    node, approach, exit_link = column_values(turns, "node", "approach", "exit")
     # A connector's direction means nothing, so a road goes on along one only if it must.
     swerve = np.abs(turns["angle"].to_numpy()) + 180 * streets.is_connector[exit_link]
     back, arms = streets.back, np.unique(approach[chosen])
@@ -285,7 +303,7 @@ def _at_priority(streets: Streets, turns: pd.DataFrame, chosen: Flags, meet: _Me
     # unless it is in a lane of its own.
     watched = turn_keys(streets, turn, approach[other])
     turns_off = ~clash & ~major[turn] & major[other] & (rank[other] == FREE)
-    turns_off &= np.isin(watched, watched[clash & main[other]])
+    turns_off[turns_off] = find(watched[turns_off], np.sort(watched[clash & main[other]])) >= 0
     turns_off &= ~_in_own_lane(turns, least_detour)[other]
     higher = clash & (rank[other] < rank[turn]) & (meet.crosses | ~_channelled(turns)[other])
     weight = np.select(

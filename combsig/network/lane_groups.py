@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from combsig.arrays import Floats, Ints, Objects, Records, spans, starts
+from combsig.arrays import Floats, Ints, Objects, Records, joined, spans, starts
 from combsig.junctions import capacity
 from combsig.junctions.delay import GIVE_WAY, ROUNDABOUT, WEBSTER_SIGNAL
 from combsig.junctions.records import (
@@ -20,7 +20,8 @@ from combsig.junctions.records import (
     STAGE,
     Junctions,
 )
-from combsig.model.labels import split_list
+from combsig.model.frames import column_values, stored_columns
+from combsig.model.labels import group_numbers, split_list
 from combsig.model.schema import LANE_FLOW
 from combsig.model.settings import default_of
 from combsig.model.timings import least_greens
@@ -82,10 +83,15 @@ class Signals:
         return self._convert(node, masks, text, object)
 
     def _convert(self, node: Ints, values: NDArray[Any], rule: Callable[..., Any], dtype: type) -> NDArray[Any]:
-        code, distinct = pd.factorize(values)
-        case, cases = pd.factorize(code * len(self._namings) + self._naming_at[node])
+        at_signal = np.flatnonzero(self.at_node[node] >= 0)
+        code, distinct = pd.factorize(values[at_signal])
+        case, cases = pd.factorize(code * len(self._namings) + self._naming_at[node[at_signal]])
         pairs = (divmod(int(key), len(self._namings)) for key in cases)
-        return np.asarray(np.array([rule(self._namings[naming], distinct[at]) for at, naming in pairs], dtype)[case])
+        converted = np.full(len(node), rule((), 0), dtype)
+        converted[at_signal] = np.array([rule(self._namings[naming], distinct[at]) for at, naming in pairs], dtype)[
+            case
+        ]
+        return converted
 
     def head_start(self, node: Ints, theirs: Ints, ours: Ints) -> Ints:
         """The stages in which `theirs` already has green, without a break, when `ours` joins it."""
@@ -115,14 +121,14 @@ def build_lane_groups(streets: Streets, signals: Signals, turns: pd.DataFrame) -
     held, of_turns = np.flatnonzero(turn_key >= 0), _turn_movements(streets, turns)
     sharing, host_key, guests = _guests(turns, turn_key, of_turns)
 
-    movements = np.concatenate([_link_movements(streets, plain, link_stages), of_turns[held], guests])
+    movements = joined(_link_movements(streets, plain, link_stages), of_turns.take(held), guests)
     movements["part"] = 1 - movements["guest"]
     approach = np.r_[plain, turns["approach"].to_numpy()[np.r_[held, sharing]]]
     key = np.r_[plain, links + turn_key[held], links + host_key]
     stops = np.append(np.asarray(turns.get("stops", ()), bool), False)[np.r_[np.full(len(plain), -1), held, sharing]]
     signal = np.where(movements["stages"] != 0, signals.at_node[streets.head[approach]], len(signals.records))
     order = np.lexsort([key, np.where(stops, approach, -1), signal])
-    movements, approach, key, signal = movements[order], approach[order], key[order], signal[order]
+    movements, approach, key, signal = movements.take(order), approach[order], key[order], signal[order]
     opens = np.diff(key, prepend=-1) != 0
     first, group_of = np.flatnonzero(opens), np.cumsum(opens) - 1
 
@@ -157,7 +163,7 @@ def build_lane_groups(streets: Streets, signals: Signals, turns: pd.DataFrame) -
         signals.stages,
         groups,
         movements,
-        np.concatenate([conflict_records, red_records]),
+        joined(conflict_records, red_records),
         unsignalled,
         lay_out_stops(streets, turns, groups, movements, approach, stops[order]),
         shares,
@@ -179,18 +185,14 @@ def _prepare_turns(streets: Streets, signals: Signals, turns: pd.DataFrame) -> t
     conflicts, on_red = find_conflicts(streets, turns), find_red_conflicts(streets, turns)
     if (one_lane := (turns["channel"].to_numpy() != "") & np.isnan(turns["sat_flow"].to_numpy())).any():
         turns["sat_flow"] = turns["sat_flow"].mask(one_lane, default_of(streets.model.settings, "lane_sat_flow"))
-    stages, gives_way = turns["green_in"].to_numpy(), turns["rank"].to_numpy() != capacity.FREE
-    named = (turns["lane_group"] != "").to_numpy()
-    alone = ~named & turns["sat_flow"].notna().to_numpy()
+    stages, rank, labels, sat_flow = column_values(turns, "green_in", "rank", "lane_group", "sat_flow")
+    gives_way, named = rank != capacity.FREE, labels != ""
+    alone = ~named & ~np.isnan(sat_flow)
     turns["own_lanes"] = named | alone
-    turns["sat_flow"] = np.where(turns["sat_flow"].isna(), streets.links("sat_flow")[approach], turns["sat_flow"])
-    keys = {
-        "approach": approach,
-        "signalled": stages != 0,
-        "label": pd.factorize(turns["lane_group"])[0],
-        "like": np.select([named, alone, stages != 0], [0, -1 - np.arange(len(turns)), stages], gives_way),
-    }
-    key = pd.DataFrame(keys).groupby(list(keys), sort=False).ngroup().to_numpy()
+    turns["sat_flow"] = np.where(np.isnan(sat_flow), streets.links("sat_flow")[approach], sat_flow)
+    like = np.select([alone, stages != 0], [-1 - np.arange(len(turns)), stages], gives_way)
+    like[named] = pd.factorize(labels[named])[0]
+    key = group_numbers(4 * approach + 2 * named + (stages != 0), like)
     return conflicts, on_red, np.where(np.isin(key, key[(stages != 0) | gives_way]), key, -1)
 
 
@@ -244,7 +246,7 @@ def _turn_movements(streets: Streets, turns: pd.DataFrame) -> Records:
     movements = np.zeros(len(turns), MOVEMENT)
     if turns.empty:
         return movements
-    column = {name: turns[name].to_numpy() for name in turns}
+    column = stored_columns(turns)
     node, rank, signalled = column["node"], column["rank"], column["green_in"] != 0
     movements["element"], movements["rank"], movements["sat_flow"] = column["element"], rank, column["sat_flow"]
     movements["stages"], movements["yields"] = column["green_in"], column["yields_in"]
@@ -291,8 +293,9 @@ def _conflict_records(
     rank, stages = turns["rank"].to_numpy(), turns["green_in"].to_numpy()
     records["element"], records["queue"], records["weight"] = turns["element"].to_numpy()[other], queue[other], weight
     # The whole queue must clear, and it does so at the pace of its main stream, not of a slow turn within it.
-    pace = turns["sat_flow"].groupby(queue).transform("max").to_numpy()
-    records["stages"], records["sat_flow"] = stages[other], pace[other]
+    pace = np.full(queue.max() + 2, np.nan)
+    np.fmax.at(pace, queue, turns["sat_flow"].to_numpy())
+    records["stages"], records["sat_flow"] = stages[other], pace[queue[other]]
     queued_ahead = (rank[turn] >= capacity.MINOR_AHEAD) & (rank[other] > capacity.FREE) & (rank[other] < rank[turn])
     records["impedes"] = np.where(queued_ahead & (stages[other] == 0), movement_of[other], -1)
     timed = np.flatnonzero(stages[other])

@@ -13,6 +13,7 @@ from combsig.junctions.records import Junctions
 from combsig.model.labels import split_list
 from combsig.model.model import Model
 from combsig.network.lane_groups import LaneGroups, Signals, build_lane_groups
+from combsig.network.likeness import junctions_alike
 from combsig.network.progression import Progression, lay_out_progression
 from combsig.network.streets import Streets, list_turns, nodes_with_turns, straightest, turns_differ
 
@@ -99,17 +100,18 @@ class Network:
         return totals(self.graph.legs.ravel(), np.repeat(flows, 3), len(self.elements))
 
 
-def build_network(model: Model, delay: DelayFormula = "webster") -> Network:
-    """Lay a model out for the solver. The order of its rows makes no difference."""
+def build_network(model: Model, delay: DelayFormula = "webster", like: Network | None = None) -> Network:
+    """Lay a model out for the solver. The order of its rows makes no difference.
+
+    Nor does a network that it is `like`, but for the time that is saved if their junctions are the same.
+    """
     streets = Streets(model, every_turn=delay == "platoon")
     signals, expanded = Signals(streets), nodes_with_turns(streets)
-    turns = list_turns(streets, expanded)
-    if streets.every_turn:  # a link that would be a lane group by itself keeps its lanes
-        plain = ~turns_differ(streets)[turns["node"].to_numpy()]
-        turns["lanes"] = np.where(plain, streets.links("lanes")[turns["approach"].to_numpy()], turns["lanes"])
-    if turns["banned"].any():
-        turns = turns[~turns["banned"]].reset_index(drop=True)
-    groups = build_lane_groups(streets, signals, turns)
+    if like and junctions_alike(streets, like.streets):
+        streets.borrow(like.streets)
+        turns, groups = like.turns, _retimed(like, signals)
+    else:
+        turns, groups = _junctions(streets, signals, expanded)
     links, approach = len(streets.tail), turns["approach"].to_numpy()
 
     element_link = np.zeros(groups.elements, np.int64)
@@ -124,7 +126,6 @@ def build_network(model: Model, delay: DelayFormula = "webster") -> Network:
         background[element] = streets.links("background")
 
     graph = _graph(streets, expanded, turns, queue, onward_queue)
-    turns["group"] = groups.of_turn
     return Network(
         streets=streets,
         signals=signals,
@@ -140,6 +141,29 @@ def build_network(model: Model, delay: DelayFormula = "webster") -> Network:
         progression=(
             lay_out_progression(streets, signals, turns, groups.junctions, element_link) if streets.every_turn else None
         ),
+    )
+
+
+def _junctions(streets: Streets, signals: Signals, expanded: Flags) -> tuple[pd.DataFrame, LaneGroups]:
+    turns = list_turns(streets, expanded, banned=False)
+    if streets.every_turn:  # a link that would be a lane group by itself keeps its lanes
+        plain = ~turns_differ(streets)[turns["node"].to_numpy()]
+        turns["lanes"] = np.where(plain, streets.links("lanes")[turns["approach"].to_numpy()], turns["lanes"])
+    groups = build_lane_groups(streets, signals, turns)
+    turns["group"] = groups.of_turn
+    return turns, groups
+
+
+def _retimed(network: Network, signals: Signals) -> LaneGroups:
+    """A network's lane groups, under other timings of the same signals and stages."""
+    records, junctions = signals.records.copy(), network.junctions
+    for end in ("first_group", "last_group"):
+        records[end] = junctions.signals[end]
+    return LaneGroups(
+        junctions._replace(signals=records, stages=signals.stages),
+        network.element_link[junctions.groups["element"]],
+        network.turns["group"].to_numpy(),
+        len(network.elements),
     )
 
 

@@ -34,6 +34,7 @@ _UNLISTED = {
     "channel": "",
     "peak_hour_factor": np.nan,
 }
+_SHOWN = ("node", "approach", "exit", "angle", "u_turn", "banned", "penalty", "lane_group")
 
 
 def _ranks(labels: Any) -> Ints:
@@ -79,6 +80,18 @@ class Streets:
             self._columns[table, column] = np.asarray(self._stored[table][column])[rows]
             self._columns[table, column].flags.writeable = False
         return self._columns[table, column]
+
+    def borrow(self, other: "Streets") -> None:
+        """Take over what has been worked out for streets whose shapes and turns are the same."""
+        vars(self).update({name: value for name, value in vars(other).items() if name in ("bearings", "shown_turns")})
+
+    @cached_property
+    def shown_turns(self) -> pd.DataFrame:
+        """The turns that results list: all those at a controlled junction, or at one with a listed turn."""
+        shown = self.nodes("control") != ""
+        shown[self.head[self.link_at[self.model.turns["from_row"].to_numpy(np.int64)]]] = True
+        columns = _turn_columns(self, shown & self.nodes("through"))
+        return _turns_frame({name: columns[name] for name in _SHOWN})
 
     @cached_property
     def is_connector(self) -> Flags:
@@ -159,8 +172,24 @@ def turns_differ(streets: Streets) -> Flags:
     return np.asarray(matter & streets.nodes("through"))
 
 
-def list_turns(streets: Streets, nodes: Flags) -> pd.DataFrame:
+def list_turns(streets: Streets, nodes: Flags, *, banned: bool = True) -> pd.DataFrame:
     """One row for each pair of an `approach` and an `exit` at the nodes, with the model's values filled in."""
+    columns = _turn_columns(streets, nodes)
+    if not banned:
+        allowed = np.flatnonzero(~columns["banned"])
+        for name, values in columns.items():
+            columns[name] = values[allowed]
+    return _turns_frame(columns)
+
+
+def _turns_frame(columns: dict[str, NDArray[Any]]) -> pd.DataFrame:
+    text = {
+        name: pd.Series(cells, dtype=object, copy=False) for name, cells in columns.items() if cells.dtype == object
+    }
+    return pd.DataFrame(columns | text, copy=False)
+
+
+def _turn_columns(streets: Streets, nodes: Flags) -> dict[str, NDArray[Any]]:
     approaches = np.flatnonzero(nodes[streets.head])
     at, exit_link = join(streets.head[approaches], streets.tail)
     approach = approaches[at]
@@ -175,19 +204,19 @@ def list_turns(streets: Streets, nodes: Flags) -> pd.DataFrame:
         "angle": np.where(u_turn, 180.0, angle),
         "u_turn": u_turn,
         "listed": np.zeros(len(approach), bool),
-        "stage": streets.links("stage")[approach].astype(object),
+        "stage": streets.links("stage")[approach],
     }
-    given = streets.model.turns
-    ends = (streets.link_at[given[column].to_numpy(np.int64)] for column in ("from_row", "to_row"))
-    row = find(turn_keys(streets, *ends), turn_keys(streets, approach, exit_link))
+    given = stored_columns(streets.model.turns)
+    ends = (streets.link_at[np.asarray(given[column], np.int64)] for column in ("from_row", "to_row"))
+    turn = find(turn_keys(streets, *ends), turn_keys(streets, approach, exit_link))
+    row = np.flatnonzero(turn >= 0)
     for name, default in _UNLISTED.items():
-        columns[name] = np.full(len(approach), default, object if default == "" else None)
-    for name in ("stage", *_UNLISTED) if len(given) else ():
-        columns[name][row[row >= 0]] = given[name].to_numpy()[row >= 0]
-    columns["listed"][row[row >= 0]] = True
+        columns[name] = np.array([default], object if default == "" else None).repeat(len(approach))
+    for name in ("stage", *_UNLISTED) if len(row) else ():
+        columns[name][turn[row]] = np.asarray(given[name])[row]
+    columns["listed"][turn[row]] = True
     _rule_on_u_turns(streets, columns)
-    text = {name: pd.Series(values, dtype=object) for name, values in columns.items() if values.dtype == object}
-    return pd.DataFrame(columns | text, copy=False)
+    return columns
 
 
 def _rule_on_u_turns(streets: Streets, turns: dict[str, NDArray[Any]]) -> None:
@@ -197,6 +226,8 @@ def _rule_on_u_turns(streets: Streets, turns: dict[str, NDArray[Any]]) -> None:
         by_road = onward & ~streets.is_connector[turns["exit"]]
         turns["banned"] |= unlisted & np.isin(approach, approach[by_road])
     # A U-turn that nobody thought of must not be a way round the signal: it waits with the turn nearest to it.
+    if not unlisted.any():
+        return
     stops = (streets.nodes("control") == "all_way_stop")[turns["node"]] & (turns["channel"] == "")
     staged = np.flatnonzero(onward & ((turns["stage"] != "") | stops))
     nearest = first_by(approach[staged], -np.nan_to_num(turns["angle"][staged]), len(streets.tail))[approach]

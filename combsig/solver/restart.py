@@ -9,20 +9,22 @@ The discounts steer the moves and nothing else. The gap that is tested and repor
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
+from typing import cast
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from combsig.arrays import Flags, Floats, find
+from combsig.arrays import Flags, Floats, Ints, find
 from combsig.kernels import running_clock
-from combsig.model.labels import as_labels
+from combsig.model.editing import find_again
+from combsig.model.frames import column_values
 from combsig.model.model import Model
 from combsig.network.layout import LINK
 from combsig.options import SolveOptions, solve_options
 from combsig.results.result import Result, flows_digest
 from combsig.solver.annealing import Iteration, anneal_routes
 from combsig.solver.problem import Problem, State
+from combsig.solver.recall import recall, remember
 from combsig.solver.routes import Routes
 from combsig.solver.solve import Progress, equilibrate, set_up, solve
 from combsig.solver.start import warm_start
@@ -32,12 +34,16 @@ UNDISTURBED = 1e-13  # a relative gap that rounding alone explains
 SETTLED = 0.1  # the change has worked through when its own gap is this share of the target
 MARGIN = 0.9  # the share of the target that the discounts are cut to, if they keep the true gap above it
 MAX_HELD = 30  # iterations, after which the discounts are given up
+_PLAN = ("green_s", "cycle_s", "offset_s")
 
 
 def price(result: Result) -> tuple[Problem, State]:
     """The result's problem with its plan held, and its flows as a state. The prices stand at those flows."""
-    stored = solve_options(**result.summary["options"])
-    problem = set_up(result.model, stored | {"policy": "fixed", "cycles": "keep", "threads": None})
+    options = solve_options(**result.summary["options"]) | {"policy": "fixed", "cycles": "keep", "threads": None}
+    solved = recall(result)
+    problem = (
+        Problem(solved.problem.network, options, solved.problem.engine) if solved else set_up(result.model, options)
+    )
     junctions, at = problem.costs.junctions, problem.network.signals.stage_at
     junctions.stages["green"][at] = result.stages["green_s"].to_numpy(np.float64)
     junctions.signals["cycle"][junctions.stages["signal"][at]] = result.stages["cycle_s"].to_numpy(np.float64)
@@ -51,11 +57,8 @@ class _HeldProblem(Problem):
 
     def __init__(self, problem: Problem, base: Result) -> None:
         super().__init__(problem.network, problem.options | {"gap": 0.0}, problem.engine)
-        priced, state = price(base)
-        excess, keys = _excess(state), _RouteKeys(priced).of(state.routes)
-        order = np.flatnonzero(excess > 0)[np.argsort(keys[excess > 0])]
-        self._keys, self._naming = keys[order], _RouteKeys(problem)
-        self.leftovers = np.append(excess[order], 0.0)
+        self._keys, leftovers = _leftovers(base)
+        self.leftovers, self._naming = np.append(leftovers, 0.0), _RouteKeys(problem, base.model)
 
     def state(self, routes: Routes, flow: Floats, keep: Flags | None = None) -> State:
         return self.discounted(super().state(routes, flow, keep))
@@ -73,6 +76,21 @@ class _HeldProblem(Problem):
         return replace(state, discount=discount, gap=float((state.flow * (cost - least[pair])).sum()))
 
 
+def _leftovers(base: Result) -> tuple[Ints, Floats]:
+    """The sorted keys of the base's routes that are dearer than their pair's cheapest, and by how much they are.
+
+    Its last state would tell, but not to the last digit, and the ties that discounts make would magnify that.
+    """
+    solved = recall(base)
+    known, given = solved.worked_out if solved else {}, [base.routes.flow, *column_values(base.stages, *_PLAN)]
+    if (key := b"".join(values.tobytes() for values in given)) not in known:
+        priced, state = price(base)
+        excess, keys = _excess(state), _RouteKeys(priced, base.model).of(state.routes)
+        order = np.flatnonzero(excess > 0)[np.argsort(keys[excess > 0])]
+        known[key] = keys[order], excess[order]
+    return cast(tuple[Ints, Floats], known[key])
+
+
 def _excess(state: State) -> Floats:
     return np.asarray(state.route_cost - state.least_cost[state.routes.pairs()])
 
@@ -82,20 +100,23 @@ def _undiscounted(state: State) -> State:
 
 
 class _RouteKeys:
-    """A number for each route that depends only on its class and its links' ids, so it holds from model to model."""
+    """A number for each route that depends only on which class and links of the `base` it has."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, base: Model) -> None:
         network, model = problem.network, problem.network.model
-        links = _hashes(model.links[["link_id", "from_node"]])[network.streets.link_row]
+        links = _hashes(model.links, base.links, ["link_id", "from_node"], 1)[network.streets.link_row]
         self._edge = np.append(links, 0)[network.graph.legs[:, LINK]]
-        self._pair = _hashes(model.classes[["vehicle_class"]])[problem.pairs.vehicle_class]
+        self._pair = _hashes(model.classes, base.classes, ["vehicle_class"], -1)[problem.pairs.vehicle_class]
 
-    def of(self, routes: Routes) -> NDArray[np.int64]:
-        return np.asarray(np.add.reduceat(self._edge[routes.edges], routes.start[:-1]) + self._pair[routes.pairs()])
+    def of(self, routes: Routes) -> Ints:
+        return np.asarray(
+            np.add.reduceat(self._edge.take(routes.edges), routes.start[:-1]) + self._pair[routes.pairs()]
+        )
 
 
-def _hashes(ids: pd.DataFrame) -> NDArray[np.int64]:
-    return np.asarray(pd.util.hash_pandas_object(ids.apply(as_labels), index=False)).view(np.int64)
+def _hashes(table: pd.DataFrame, of_base: pd.DataFrame, key: list[str], sign: int) -> Ints:
+    """A random-looking number for each row, by its place in the base. The `sign` keeps two kinds of table apart."""
+    return np.asarray(pd.util.hash_array(sign * (find_again(table, of_base, key) + 2))).view(np.int64)
 
 
 def restart(model: Model, options: SolveOptions, base: Result, progress: Progress | None = None) -> Result:
@@ -110,7 +131,7 @@ def restart(model: Model, options: SolveOptions, base: Result, progress: Progres
 
 def _solve_held(model: Model, options: SolveOptions, base: Result, progress: Progress | None) -> Result:
     with running_clock(progress) as clock:
-        problem, rng = set_up(model, options), np.random.default_rng(options["seed"])
+        problem, rng = set_up(model, options, like=base), np.random.default_rng(options["seed"])
         state = warm_start(problem, base)
         rows = [(0, clock.seconds(), state.relative_gap, 0.0, 1, 0.0)]
         held = _respond(_HeldProblem(problem, base), state, options["gap"], rng)
@@ -125,15 +146,17 @@ def _solve_held(model: Model, options: SolveOptions, base: Result, progress: Pro
         log = pd.DataFrame([*rows, *later[1:].itertuples(index=False)], columns=later.columns)
         result = tabulate(problem, state, log.assign(iteration=log.index))
         result.summary["solve_seconds"] = clock.seconds()
+    remember(result, problem, state)
     return result
 
 
 def _respond(problem: _HeldProblem, state: State, target: float, rng: np.random.Generator) -> Iterator[Iteration]:
     """Anneal on the discounted gap, until the change has worked through and the true gap is met."""
-    if problem.discounted(state).relative_gap <= UNDISTURBED:
+    start = problem.discounted(state)
+    if start.relative_gap <= UNDISTURBED:
         return
     while True:
-        for iteration in anneal_routes(problem, problem.discounted(state), rng):
+        for iteration in anneal_routes(problem, start, rng):
             state = _undiscounted(iteration.state)
             yield iteration._replace(state=state)
             if iteration.state.relative_gap <= SETTLED * target:
@@ -141,3 +164,4 @@ def _respond(problem: _HeldProblem, state: State, target: float, rng: np.random.
         if state.relative_gap <= target:
             return
         problem.leftovers *= MARGIN * target / state.relative_gap
+        start = problem.discounted(state)

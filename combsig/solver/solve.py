@@ -11,7 +11,7 @@ import pandas as pd
 from combsig.errors import Fault, InputError
 from combsig.kernels import Clock, running_clock
 from combsig.model.model import Model
-from combsig.network.layout import build_network
+from combsig.network.layout import Network, build_network
 from combsig.network.paths import choose_engine
 from combsig.network.reach import no_route_fault, routable_pairs
 from combsig.options import SolveOptions
@@ -19,6 +19,7 @@ from combsig.results.result import RESULT_COLUMNS, Result
 from combsig.solver.annealing import Iteration, anneal_links, anneal_routes
 from combsig.solver.frank_wolfe import frank_wolfe
 from combsig.solver.problem import Problem, State
+from combsig.solver.recall import recall, remember
 from combsig.solver.start import cold_start, warm_start
 from combsig.solver.tables import tabulate
 
@@ -40,7 +41,7 @@ def solve(
     if options["method"] == "fw":
         import_module("scipy.optimize")  # only fw needs it, and loading it is not solving
     with running_clock(progress) as clock:
-        problem, rng = laid_out or set_up(model, options), np.random.default_rng(options["seed"])
+        problem, rng = laid_out or set_up(model, options, like=start_from), np.random.default_rng(options["seed"])
         if start_from is not None:
             state = warm_start(problem, start_from)
         else:
@@ -48,6 +49,8 @@ def solve(
         state, log = equilibrate(problem, state, rng, clock, progress)
         result = tabulate(problem, state, log)
         result.summary["solve_seconds"] = clock.seconds()
+    if not laid_out:  # which others go on to reprice
+        remember(result, problem, state)
     if start_from is None and _start_kind(options) != options["start"]:
         result.summary["notes"].insert(0, f"--method {options['method']} has no shared start, so it began one-sided.")
     return result
@@ -58,9 +61,13 @@ def _start_kind(options: SolveOptions) -> str:
     return "one-sided" if options["start"] == "shared" and options["method"] != "sa" else options["start"]
 
 
-def set_up(model: Model, options: SolveOptions, solves: int = 1) -> Problem:
-    """Lay the model out for about so many `solves`, and deal with the trips that have no route."""
-    network = build_network(model, options["delay"])
+def set_up(model: Model, options: SolveOptions, solves: int = 1, like: Result | None = None) -> Problem:
+    """Lay the model out for about so many `solves`, and deal with the trips that have no route.
+
+    What it has in common with a result that it is `like` is shared, if that result's layout is still kept.
+    """
+    earlier = solved.problem if like and (solved := recall(like)) else None
+    network = build_network(model, options["delay"], earlier.network if earlier else None)
     if not len(network.pairs.trips):
         fix = "Add a demand.csv with origin, destination and trips, or make one with `combsig demand`."
         raise InputError(
@@ -75,7 +82,20 @@ def set_up(model: Model, options: SolveOptions, solves: int = 1) -> Problem:
                 replace(no_route_fault(network, routable), fix="No trip is left to assign: mend the break.")
             )
         network = replace(network, pairs=network.pairs.take(routable))
+    if earlier and solves == 1 and _searched_alike(network, options, earlier):
+        return Problem(network, options, earlier.engine)
     return Problem(network, options, choose_engine(network, options["paths"], options["threads"], solves))
+
+
+def _searched_alike(network: Network, options: SolveOptions, other: Problem) -> bool:
+    """Whether `choose_engine` would build the other's engine again."""
+    ours, theirs = ((each.graph.tail, each.graph.head, each.pairs.origin) for each in (network, other.network))
+    return (
+        (options["paths"], options["threads"]) == (other.options["paths"], other.options["threads"])
+        and (network.graph.vertices, len(network.streets.tail))
+        == (other.network.graph.vertices, len(other.network.streets.tail))
+        and all(map(np.array_equal, ours, theirs))
+    )
 
 
 def equilibrate(

@@ -15,7 +15,7 @@ from combsig.kernels import kernel
 from combsig.model.frames import as_frame, as_geoframe, column_values, stored_columns
 from combsig.model.schema import CAR_LENGTH_M
 from combsig.network.layout import LINK, Network
-from combsig.network.streets import first_by, list_turns, movement_names, straightest, turn_keys
+from combsig.network.streets import first_by, movement_names, straightest, turn_keys
 from combsig.results.result import RESULT_COLUMNS, Result, RouteFlows
 from combsig.results.signal_plan import with_display_timings
 from combsig.solver.group_figures import GroupFigures, group_figures, metered_figures, within_links
@@ -46,7 +46,7 @@ def tabulate(
     links = _link_columns(problem, edge_flows, running, delay, groups)
     if traffic:
         links = _with_metering(network, links, traffic)
-    turns = _shown_turns(network)
+    turns = network.streets.shown_turns
     routes, turn_flows = _follow_routes(problem, state, turns["approach"].to_numpy(), turns["exit"].to_numpy())
     demand = stored_columns(model.demand)
     assigned = np.zeros(len(model.demand), bool)
@@ -218,14 +218,6 @@ def _list_links(
                 turn = shift[np.uint64(link)]
                 end += 1
         flows.start[at + 1] = end
-
-
-def _shown_turns(network: Network) -> pd.DataFrame:
-    """Every turn at a controlled junction, or at one with a listed turn."""
-    streets = network.streets
-    shown = streets.nodes("control") != ""
-    shown[streets.node_ids.get_indexer(network.model.turns["node_id"])] = True
-    return list_turns(streets, shown & streets.nodes("through"))
 
 
 def _turns_table(

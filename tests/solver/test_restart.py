@@ -1,9 +1,16 @@
+import gc
+import weakref
+from dataclasses import replace
+from itertools import islice
+
 import numpy as np
 import pytest
 import shapely
 
 import combsig
+from combsig.network.layout import build_network
 from combsig.options import solve_options
+from combsig.solver.recall import MOST_KEPT, recall
 from combsig.solver.solve import solve
 
 
@@ -70,3 +77,53 @@ def test_closing_a_minor_link_in_berlin_is_quick_and_leaves_distant_flows_alone(
     distant = links["flow_change"][distance > np.median(distance)].abs()
     assert distant.max() < minor["flow"]
     assert (distant < 1).mean() > 0.95
+
+
+def _changes(model):
+    links = model.links
+    at_priority = links["to_node"].isin(model.nodes["node_id"][model.nodes["control"] == "priority"])
+    yield "signals", combsig.apply_scenario(model, {"change_signal": {"node_id": "*", "cycle": 100}}), True
+    yield (
+        "times",
+        model.replace(links=links.assign(fftime=links["fftime"] * (1 + 0.01 * (links["kind"] == "primary")))),
+        True,
+    )
+    yield "trips", model.replace(demand=model.demand[1:]), True
+    factor = np.where(
+        at_priority & (links["kind"] != "connector"), np.random.default_rng(0).uniform(1, 2, len(links)), 1
+    )
+    yield "who gives way", model.replace(links=links.assign(capacity=links["capacity"] * factor)), False
+    yield "saturation flows", model.replace(turns=model.turns.assign(sat_flow=model.turns["sat_flow"] / 2)), False
+    yield "driving side", model.replace(settings=replace(model.settings, driving_side="left")), False
+
+
+def test_a_layout_is_shared_only_where_it_would_be_the_same():
+    model = combsig.read_example("helsinki")
+    base = build_network(model)
+    for name, changed, is_shared in _changes(model):
+        shared, fresh = build_network(changed, like=base), build_network(changed)
+        assert (shared.turns is base.turns) == is_shared, name
+        for ours, theirs in zip((*shared.junctions, shared.elements), (*fresh.junctions, fresh.elements), strict=True):
+            assert ours.tobytes() == theirs.tobytes(), name
+
+
+def test_a_base_in_memory_and_one_on_disk_lead_to_the_same_answer(tmp_path):
+    model, options = combsig.read_example("helsinki"), {"gap": 1e-3, "paths": "compiled"}
+    base = combsig.solve(model, **options)
+    stored = combsig.read_results(base.write(tmp_path / "base", maps=False))
+    assert recall(base) and not recall(stored)
+    for _, changed, _ in islice(_changes(model), 2):
+        one, other = (combsig.solve(changed, start_from=each, **options) for each in (base, stored))
+        assert one.summary["iterations"] > 0
+        assert one.turns.equals(other.turns)
+
+
+def test_a_layout_goes_with_its_result_and_few_are_kept():
+    model = combsig.read_example("paper")
+    result = combsig.solve(model)
+    network = weakref.ref(recall(result).problem.network)
+    del result
+    gc.collect()
+    assert network() is None
+    results = [combsig.solve(model) for _ in range(MOST_KEPT + 1)]
+    assert not recall(results[0]) and recall(results[1])

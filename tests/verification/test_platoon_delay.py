@@ -10,7 +10,7 @@ from pytest import approx
 import combsig
 from combsig.junctions import platoons
 from combsig.solver.restart import price
-from combsig.study.drained import held_briefly
+from combsig.study.drained import SETTLED, Experiment
 from tests.network.sketches import by_link, by_turn, sketch
 
 HELD = {"delay": "platoon", "policy": "fixed", "gap": 1e-9}
@@ -222,7 +222,7 @@ def test_row_order_changes_nothing(helsinki):
 
 
 def test_the_check_for_drained_roads_lets_the_queues_settle(helsinki):
-    assert held_briefly(helsinki).summary["converged"]
+    assert Experiment(helsinki).held_briefly().relative_gap <= SETTLED
 
 
 def test_a_scenario_that_moves_an_offset_is_compared_and_appraised_by_its_wait():
