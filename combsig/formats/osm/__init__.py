@@ -40,15 +40,18 @@ def read(source: object, options: OsmOptions) -> "Model":
 def _read_map(source: object, options: OsmOptions) -> "Model":
     """A large file is read on another core, while this one loads its libraries and then builds the roads."""
     from combsig.formats._second_process import read_ahead
-    from combsig.formats.osm.area import read_area
     from combsig.formats.osm.contents import read_contents
-    from combsig.formats.osm.source import is_osmnx_file
+    from combsig.formats.osm.source import is_osmnx_file, plainly_named
     from combsig.workers import usable_cores
 
-    area, contents = read_area(options["bbox"], options["polygon"]), None
+    area = contents = None
+    if options["bbox"] is not None or options["polygon"] is not None:
+        from combsig.formats.osm.area import read_area
+
+        area = read_area(options["bbox"], options["polygon"])
     with ExitStack() as stack:
         if isinstance(source, Path) and not is_osmnx_file(source):
-            reader = partial(read_contents, source, area)
+            reader = partial(read_contents, stack.enter_context(plainly_named(source)), source.name, area)
             is_worth_it = source.is_file() and source.stat().st_size > _LARGE_FILE and usable_cores() > 1
             contents = stack.enter_context(read_ahead(reader)) if is_worth_it else reader()
         from combsig.formats.osm.reader import read_osm

@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
 
 
-def read_contents(path: Path, area: "BaseGeometry | None") -> Iterator[Any]:
+def read_contents(path: Path, name: str, area: "BaseGeometry | None") -> Iterator[Any]:
     """The `Extract`, and then the `SiteAmounts`. The roads do not wait for the libraries that the sites need."""
     bounds = None if area is None else area.bounds
-    yield (extract := read_extract(path, bounds))
+    yield (extract := read_extract(path, name, bounds))
     from combsig.formats.osm.area import nodes_within, utm_zone
     from combsig.formats.osm.land_use import site_amounts
 

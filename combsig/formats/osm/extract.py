@@ -13,7 +13,7 @@ from typing import Any
 from combsig.errors import Fault, InputError, require
 from combsig.formats.osm.fields import ACCESS_KEYS
 from combsig.formats.osm.rules import RoadRules, rules_of
-from combsig.formats.osm.source import Bounds, format_of, is_within, osm_file, plainly_named
+from combsig.formats.osm.source import Bounds, format_of, is_within, osm_file
 from combsig.formats.osm.tags import Tags, blocks_cars, invites_cars, is_reversible, kind_of
 from combsig.formats.osm.tally import OsmTally
 
@@ -73,21 +73,17 @@ def may_carry_cars(tags: Tags) -> bool:
     return invites_cars(tags) or tags.get("highway", "no") not in _NOT_FOR_CARS
 
 
-def read_extract(path: Path, bounds: Bounds | None = None) -> Extract:
-    """Read a file. With `bounds`, roads that lie wholly outside them are not held in memory."""
-    osmium, form, extract = require("osmium", "osm"), format_of(path), Extract()
+def read_extract(path: Path, name: str, bounds: Bounds | None) -> Extract:
+    """Read the file that the user knows by `name`. Roads wholly outside any `bounds` are not held in memory."""
+    osmium, source, extract = require("osmium", "osm"), osm_file(path), Extract()
     try:
-        with plainly_named(path) as plain:
-            _read_objects(osmium, source := osm_file(plain), extract, bounds)
-            if (
-                form != "pbf"
-                or not extract.places
-                or any(min(way.nodes, default=0) < 0 for way in extract.ways.values())
-            ):
-                _find_places(osmium, source, extract)
+        _read_objects(osmium, source, extract, bounds)
+        is_edited = any(min(way.nodes, default=0) < 0 for way in extract.ways.values())
+        if format_of(path) != "pbf" or not extract.places or is_edited:
+            _find_places(osmium, source, extract)
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         problem = f"this is not a whole OpenStreetMap file ({error})"
-        raise InputError(Fault(problem, "Download or export it again, as .osm.pbf or .osm.", path.name)) from None
+        raise InputError(Fault(problem, "Download or export it again, as .osm.pbf or .osm.", name)) from None
     return extract
 
 

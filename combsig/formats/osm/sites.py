@@ -8,7 +8,7 @@ from typing import Any
 
 from combsig.demand.trip_rates import PARKING
 from combsig.errors import require
-from combsig.formats.osm.source import Bounds, is_within, osm_file, plainly_named
+from combsig.formats.osm.source import Bounds, is_within, osm_file
 
 # Its use, whether it is a building, its storeys and its flats or parking spaces (0 if not known), and its shape as WKB.
 Site = tuple[str, bool, float, float, bytes]
@@ -64,12 +64,11 @@ def read_sites(path: Path, bounds: Bounds | None) -> list[Site]:
     """The sites in or near the bounds, in degrees."""
     osmium = require("osmium", "osm")
     near = bounds and (bounds[0] - _MARGIN, bounds[1] - _MARGIN, bounds[2] + _MARGIN, bounds[3] + _MARGIN)
-    with plainly_named(path) as plain:
-        source = osm_file(plain)
-        try:
-            return list(_sites(osmium, source, near, relations=True))
-        except RuntimeError:  # relations are assembled only from a file in order of id
-            return list(_sites(osmium, source, near, relations=False))
+    source = osm_file(path)
+    try:
+        return list(_sites(osmium, source, near, relations=True))
+    except RuntimeError:  # relations are assembled only from a file in order of id
+        return list(_sites(osmium, source, near, relations=False))
 
 
 def _sites(osmium: Any, source: Any, bounds: Bounds | None, *, relations: bool) -> Iterator[Site]:

@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -34,15 +34,15 @@ def format_of(path: Path) -> str:
 @contextmanager
 def plainly_named(path: Path) -> Iterator[Path]:
     """The file under a name in ASCII, if one can be had: on Windows, osmium opens no other."""
-    path = path.resolve()  # osmium would fetch a name that looks like a URL
-    if str(path).isascii() or not tempfile.gettempdir().isascii():
+    if str(path.resolve()).isascii() or not path.is_file() or not tempfile.gettempdir().isascii():
         yield path
         return
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         alias = Path(folder, "extract")
-        try:
-            os.link(path, alias)
-        except OSError:  # it is on another drive
+        if os.access(path, os.W_OK):  # to remove a link to a read-only file, Windows would make the file writable
+            with suppress(OSError):  # it is on another drive
+                os.link(path.resolve(), alias)
+        if not alias.exists():
             shutil.copyfile(path, alias)
         yield alias
 
@@ -50,7 +50,8 @@ def plainly_named(path: Path) -> Iterator[Path]:
 def osm_file(path: Path) -> Any:
     """For a path from `plainly_named`. Osmium streams a file that it can open, but holds a buffer whole."""
     io, form = require("osmium", "osm").io, format_of(path)
-    return io.File(str(path), form) if str(path).isascii() else io.FileBuffer(path.read_bytes(), form)
+    name = str(path.resolve())  # osmium would fetch a name that looks like a URL
+    return io.File(name, form) if name.isascii() else io.FileBuffer(path.read_bytes(), form)
 
 
 def is_within(place: tuple[float, float], bounds: Bounds | None) -> bool:

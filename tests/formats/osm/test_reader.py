@@ -125,9 +125,9 @@ def test_every_form_of_file_gives_the_same_model(sketch, tmp_path):
     ],
 )
 def test_a_damaged_file_is_a_fault(tmp_path, content):
-    (tmp_path / "city.osm").write_bytes(content)
-    with pytest.raises(InputError, match=r"city\.osm: this is not a whole OpenStreetMap file"):
-        combsig.import_model("osm", tmp_path / "city.osm")
+    (tmp_path / "Köln.osm").write_bytes(content)
+    with pytest.raises(InputError, match=r"Köln\.osm: this is not a whole OpenStreetMap file"):
+        combsig.import_model("osm", tmp_path / "Köln.osm")
 
 
 @pytest.mark.parametrize(
