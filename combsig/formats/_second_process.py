@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
-from pathlib import Path
 from typing import IO, Any
+
+from combsig.remote.processes import can_start
 
 Reader = Callable[[], Iterator[Any]]  # one that pickles, such as a `partial` of a module's generator
 
@@ -22,7 +23,7 @@ def read_ahead(reader: Reader) -> Iterator[Iterator[Any]]:
     """
     with ExitStack() as stack:
         pipe = None
-        if Path(sys.executable or "").name.lower().startswith("python"):  # inside QGIS, say, it is that program
+        if can_start():
             with suppress(OSError):
                 process = stack.enter_context(_start())
                 stack.callback(process.kill)
@@ -41,6 +42,7 @@ def _start() -> "subprocess.Popen[bytes]":
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
         env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
     )
 
 
