@@ -18,6 +18,7 @@ import pandas as pd
 from combsig.arrays import Flags, Floats, Ints, Objects
 from combsig.errors import Fault, InputError
 from combsig.model import headings, schema
+from combsig.model.frames import TEXT
 from combsig.model.labels import (
     Array,
     Ids,
@@ -51,6 +52,7 @@ _AS_TEXT = "Format the column as text and enter it again."
 _UNREADABLE = -1.2345e-300  # marks a cell on its way through an array of floats
 _MAX_FAULTS_OF_A_KIND = 20
 NO_ROW = -1
+_NO_NAMES = pd.Index([], dtype=str)
 
 _Message = str | Callable[[int], str]  # the text, or how to make it for a row
 
@@ -129,14 +131,15 @@ class InputTable:
         part.values = {name: values[rows] for name, values in self.values.items()}
         part.from_twin = {name: mask[rows] for name, mask in self.from_twin.items()}
         part.rows, part.source = self.rows[rows], self.source[rows]
-        part.extras = self.extras.iloc[rows].reset_index(drop=True)
+        part.extras = (
+            self.extras.iloc[rows].reset_index(drop=True) if self.extras.shape[1] else _no_columns(len(part.rows))
+        )
         return part
 
     def to_frame(self, columns: Mapping[str, Any]) -> pd.DataFrame:
         """A finished table: these columns, then the user's extra ones."""
-        own = typed_frame(columns)
-        extras = self.extras.drop(columns=list(columns), errors="ignore")
-        return pd.concat([own, extras], axis=1) if len(extras.columns) else own
+        own, extra = typed_frame(columns), [name not in columns for name in self.extras.columns]
+        return pd.concat([own, self.extras.loc[:, extra]], axis=1) if any(extra) else own
 
     def note(self, text: str) -> None:
         self.log.notes.append(f"{self.file}: {text}")
@@ -256,20 +259,23 @@ class InputTable:
             others = headings.other_names(frame, self.schema, own)
             known |= {plain(heading): name for name, heading in others.items()}
             self.log.notes += headings.read_as_warnings(self.file, others, self.schema)
+        bare = pd.DataFrame(frame)  # without `attrs`, which pandas would copy into every column
+        columns = [column for _, column in bare.items()]
         # A heading spelt just as the schema has it comes first, and wins.
         for at, heading in sorted(enumerate(frame.columns), key=lambda item: known.get(item[1]) != item[1]):
             name = known.get(plain(heading))
             if name is None:
                 extra += [] if heading == geometry or plain(heading) == "geometry" else [at]
             elif name not in cells:
-                cells[name], self.headings[name] = frame.iloc[:, at], str(heading)
+                cells[name], self.headings[name] = columns[at], str(heading)
             elif self.headings[name] == name != heading:
                 self.warn(f"column {heading} is left out, as there is also a column {name}.")
             else:
                 self.fault(f"columns {self.headings[name]} and {heading} both stand for {name}", "Keep only one.")
-        extras = pd.DataFrame(frame.iloc[:, extra]).reset_index(drop=True).rename(columns=str)
-        extras.attrs = {}
-        extras = extras.loc[:, ~extras.columns.duplicated()]
+        extras = _no_columns(len(frame))
+        if extra:
+            extras = bare.iloc[:, extra].reset_index(drop=True).rename(columns=str)
+            extras = extras.loc[:, ~extras.columns.duplicated()]
         unused = [heading for heading in extras.columns if not headings.is_own(heading, self.schema, own)]
         guesses = headings.near_misses(unused, self.schema, cells)
         self._report_missing(guesses, frame.columns)
@@ -314,7 +320,13 @@ class InputTable:
 def typed_frame(columns: Mapping[str, Any]) -> pd.DataFrame:
     """A frame whose text columns have pandas' own text dtype, even when it has no rows."""
     is_text = {name: isinstance(values, np.ndarray) and values.dtype.kind in "OU" for name, values in columns.items()}
-    return pd.DataFrame({name: pd.Series(v, dtype=str) if is_text[name] else v for name, v in columns.items()})
+    return pd.DataFrame(
+        {name: pd.array(v.astype(object), TEXT, copy=False) if is_text[name] else v for name, v in columns.items()}
+    )
+
+
+def _no_columns(rows: int) -> pd.DataFrame:
+    return pd.DataFrame(np.empty((rows, 0)), columns=_NO_NAMES)
 
 
 def _row_numbers(frame: pd.DataFrame) -> Ints:
@@ -399,7 +411,7 @@ def _numbers(column: Column, cells: pd.Series) -> tuple[Floats, list[Unreadable]
         values = map_distinct(cells, _flag, float)
         problem, fix = "is neither yes nor no", "Write 1 or 0."
     elif cells.dtype.kind in "iuf":
-        return cells.to_numpy(dtype=float, na_value=nan, copy=True), []
+        return cells.array.to_numpy(dtype=float, na_value=nan, copy=True), []
     else:
         values = map_distinct(cells, _number, float)
         unit = f" in {column.unit}" if column.unit else ""

@@ -8,8 +8,8 @@ import pandas as pd
 
 from combsig.arrays import Flags, Ints
 from combsig.model.checking import NO_ROW, FaultLog, InputTable
-from combsig.model.in_place import edited_columns
-from combsig.model.labels import as_ids, as_labels, group_numbers, match
+from combsig.model.in_place import copied, edited_columns
+from combsig.model.labels import Ids, as_ids, as_labels, group_numbers, match
 from combsig.model.links import DERIVED, merge_directions
 from combsig.model.schema import DISPLAY_TIMINGS, STAGES
 from combsig.model.timings import CROSSING, OF_A_SIGNAL, REMOVED_AMBER, filled_intergreens, least_greens
@@ -23,9 +23,16 @@ _ENDS = {"from_link": "to_node", "to_link": "from_node", "other_from_link": "to_
 
 def find_rows(wanted: list[pd.Series], known: list[pd.Series]) -> Ints:
     """The position of each combination of ids among the known ones, or -1."""
-    codes = [np.append(match(have, have), match(want, have)) for want, have in zip(wanted, known, strict=True)]
+    codes = [_codes(as_ids(have), as_ids(want)) for want, have in zip(wanted, known, strict=True)]
     group, size = group_numbers(*codes), len(known[0])
     return match(group[size:], group[:size])
+
+
+def _codes(have: Ids, want: Ids) -> Ints:
+    """A number for each id of both, which is the same for equal ones."""
+    if have.dtype == want.dtype == np.int64:
+        return np.append(have, want)
+    return np.append(match(have, have), match(want, have))
 
 
 def find_again(old: pd.DataFrame, new: pd.DataFrame, key: Sequence[str]) -> Ints:
@@ -43,8 +50,11 @@ def blank_derived(name: str, edited: pd.DataFrame, old: pd.DataFrame, derived: M
     row = find_again(edited, old, _KEYS[name])
     for column, was_derived in derived.items():
         if column in edited and was_derived.any():
-            cells = edited[column].to_numpy(dtype=object, na_value=None)  # type: ignore[call-overload]
-            same = cells == old[column].to_numpy(dtype=object)[row]
+            if edited[column].dtype == old[column].dtype == float:
+                same = edited[column].to_numpy() == old[column].to_numpy()[row]
+            else:
+                cells = edited[column].to_numpy(dtype=object, na_value=None)  # type: ignore[call-overload]
+                same = cells == old[column].to_numpy(dtype=object)[row]
             stale = (row >= 0) & was_derived[row] & same
             if column != "zone_id" or stale.all():  # zones are worked out for all nodes or for none
                 edited[column] = edited[column].mask(stale)
@@ -53,7 +63,7 @@ def blank_derived(name: str, edited: pd.DataFrame, old: pd.DataFrame, derived: M
 
 def as_input(name: str, table: pd.DataFrame) -> pd.DataFrame:
     """One normalised table in the form that `Model` takes."""
-    table = table.drop(columns=_POSITIONS if name in ("turns", "conflicts") else [], errors="ignore")
+    table = table.drop(columns=_POSITIONS, errors="ignore") if name in ("turns", "conflicts") else copied(table)
     return merge_directions(table) if name == "links" and _by_direction(table) else table
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from combsig.model.labels import Array
 
-_TEXT = pd.Series(dtype=str).dtype  # plain objects before pandas 3
+TEXT = pd.Series(dtype=str).dtype  # plain objects before pandas 3
 
 
 def stored_columns(table: pd.DataFrame) -> dict[Any, Any]:
@@ -27,7 +27,7 @@ def column_values(table: pd.DataFrame, *names: str) -> list[Array]:
 def as_frame(columns: dict[str, Any]) -> pd.DataFrame:
     """A table of these columns, in which an array of objects is text even if it is empty."""
     text = [name for name, values in columns.items() if isinstance(values, np.ndarray) and values.dtype == object]
-    return pd.DataFrame(columns | {name: pd.array(columns[name], _TEXT, copy=False) for name in text}, copy=False)
+    return pd.DataFrame(columns | {name: pd.array(columns[name], TEXT, copy=False) for name in text}, copy=False)
 
 
 def as_geoframe(columns: dict[str, Any]) -> gpd.GeoDataFrame:

@@ -92,7 +92,9 @@ def match(values: Any, known: Any) -> Ints:
     wanted, have = as_ids(values), as_ids(known)
     if wanted.dtype != have.dtype:
         wanted, have = (ids if ids.dtype == object else map_distinct(ids, as_label) for ids in (wanted, have))
-    index = pd.Index(have, dtype=have.dtype)
+    index = pd.Index(have, dtype=have.dtype, copy=False)
+    if have.dtype != object and index.is_unique:
+        return np.asarray(index.get_indexer(wanted))
     usable = np.flatnonzero(~index.duplicated() & ~is_blank(have))
     found = index[usable].get_indexer(pd.Index(wanted, dtype=wanted.dtype))
     return np.append(usable, -1)[found]

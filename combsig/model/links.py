@@ -17,6 +17,7 @@ from combsig.model.geometry import (
     line_ends,
     refuse_outside,
 )
+from combsig.model.in_place import edited_columns
 from combsig.model.labels import as_ids, group_numbers, map_distinct, match
 from combsig.model.schema import LINKS, REVERSE, plain
 from combsig.model.settings import Settings, default_of
@@ -84,12 +85,13 @@ def merge_directions(links: pd.DataFrame) -> pd.DataFrame:
     kept = np.setdiff1d(np.arange(len(links)), second)
     both = partner[kept] >= 0
     merged = links.iloc[kept].reset_index(drop=True)
-    back = links.iloc[np.where(both, partner[kept], kept)].reset_index(drop=True)
+    back = pd.DataFrame(links).iloc[np.where(both, partner[kept], kept)].reset_index(drop=True)
     merged.insert(3, "direction", np.where(both, 0, 1))
-    for name in links.columns.difference(["link_id", "from_node", "to_node", "geometry"], sort=False):
-        if name == "stage" or not merged[name].equals(back[name]):
-            # Whole numbers must not turn into floats for the sake of the empty cells.
-            merged[name + REVERSE] = back[name] if back[name].dtype.kind in "iub" else back[name].where(both)
+    names = links.columns.difference(["link_id", "from_node", "to_node", "geometry"], sort=False)
+    differing = {"stage", *edited_columns(merged, back, names)}
+    for name in filter(differing.__contains__, names):
+        # Whole numbers must not turn into floats for the sake of the empty cells.
+        merged[name + REVERSE] = back[name] if back[name].dtype.kind in "iub" else back[name].where(both)
     return merged
 
 

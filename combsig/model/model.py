@@ -221,6 +221,11 @@ class Model:
         if unknown := [name for name in tables if name not in TABLES]:
             raise KeywordError(Fault(f"a model has no table {n!r}", suggestion_or_choices(n, TABLES)) for n in unknown)
         edits = self._edits()
+        if not (edits or tables) and self._same_but_in_name(settings or self.settings):
+            model = self._copied()
+            model.settings = model._checked_settings = settings or self.settings
+            model.notes = list(dict.fromkeys([*self.notes, *notes]))
+            return model
         in_place = {name: getattr(self, name) for name in edits if name not in tables}
         if "stages" in in_place:
             in_place["stages"] = refitted(self.stages, edits["stages"])
@@ -293,9 +298,18 @@ class Model:
         """A copy in which edits made in place are checked and worked through, and which later ones do not reach."""
         if self._edits() or self.settings is not self._checked_settings:
             return self.replace()
+        return self._copied()
+
+    def _copied(self) -> Model:
         model = copy(self)
-        vars(model).update({name: copied(getattr(self, name)) for name in TABLES}, notes=list(self.notes))
+        vars(model).update({name: copied(getattr(self, name)) for name in TABLES})
+        model.notes, model.sources = list(self.notes), dict(self.sources)
         return model
+
+    def _same_but_in_name(self, settings: object) -> bool:
+        """Whether the tables' check would find nothing new under these settings."""
+        checked = self._checked_settings
+        return isinstance(settings, Settings) and dataclasses.replace(settings, name=checked.name) == checked
 
     def _row_of_demand(self, position: int) -> int | None:
         """The row of the user's file that a row of `demand` came from, for a fault."""

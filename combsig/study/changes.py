@@ -16,7 +16,8 @@ import shapely
 from combsig.arrays import Flags
 from combsig.errors import Fault, InputError
 from combsig.model.editing import NO_CHANGE, find_rows, still_there
-from combsig.model.labels import as_label, as_labels, join_list, look_alike, match, split_list
+from combsig.model.in_place import edited_columns
+from combsig.model.labels import as_label, as_labels, join_list, look_alike, map_distinct, match, split_list
 from combsig.model.model import Model
 from combsig.model.schema import CLASSES, LARGEST_NUMBER, LINKS, TURNS
 from combsig.model.timings import CROSSING, crossing_greens, raised_to
@@ -99,7 +100,7 @@ class Change(dict[str, Any]):
         for key, labels in wanted.items():
             rows &= cells[key].isin(labels).to_numpy()
         for key, labels in wanted.items():
-            if idle := [label for label in labels if label not in set(cells[key][rows])]:
+            if idle := [label for label in labels if label not in set(cells[key][rows].tolist())]:
                 others = " and ".join(f"{other} {some(wanted[other])}" for other in wanted if other != key)
                 raise refusal(f"no {noun} has both {key} {some(idle)} and {others}", "Correct one, or leave it out.")
         return rows
@@ -139,7 +140,7 @@ def described(cells: Mapping[str, Any]) -> str:
 
 
 def _unknown(key: str, labels: list[str], cells: pd.Series, noun: str) -> list[Fault]:
-    known = set(cells) - {""}
+    known = set(cells.tolist()) - {""}
     missing = [label for label in labels if label not in known]
     hint = look_alike(np.array(sorted(known), object)) if missing else str
     words = known if key in ("name", "kind", "vehicle_class") else ()
@@ -160,7 +161,9 @@ def signal_of(model: Model, node_ids: pd.Series) -> pd.Series:
 def with_network(model: Model, **tables: Any) -> Model:
     """`model.replace` for links or turns. A signal with no traffic left goes; one with a new stage is split anew."""
     links = tables.get("links", model.links)
-    turns = tables.get("turns", still_there(model.turns, links, None))
+    if "turns" not in tables and not edited_columns(links, model.links, ["link_id", "from_node", "to_node", "stage"]):
+        return model.replace(**tables)
+    turns = tables["turns"] if "turns" in tables else still_there(model.turns, links, None)
     uses = pd.concat(
         [
             _uses(model, links["to_node"], links["stage"]),
@@ -169,8 +172,9 @@ def with_network(model: Model, **tables: Any) -> Model:
     )
     stages = model.stages[signal_of(model, model.stages["node_id"]).isin(uses["signal"])].reset_index(drop=True)
     signal = signal_of(model, stages["node_id"])
-    listed = set(zip(signal, stages["stage"], strict=True))
-    unlisted = np.array([use not in listed for use in zip(uses["signal"], uses["stage"], strict=True)], bool)
+    listed = set(zip(signal.tolist(), stages["stage"].tolist(), strict=True))
+    used = zip(uses["signal"].tolist(), uses["stage"].tolist(), strict=True)
+    unlisted = np.array([use not in listed for use in used], bool)
     new = uses[unlisted & uses["signal"].isin(signal)].drop_duplicates(["signal", "stage"])
     notes = []
     if len(new):
@@ -184,7 +188,7 @@ def _uses(model: Model, node_ids: pd.Series, cells: pd.Series) -> pd.DataFrame:
     """A row for each stage that each cell names."""
     named = cells.notna() & (cells != "")
     uses = pd.DataFrame({"node_id": node_ids[named], "signal": signal_of(model, node_ids[named])})
-    return uses.assign(stage=cells[named].astype(object).map(split_list)).explode("stage").dropna()
+    return uses.assign(stage=pd.Series(map_distinct(cells[named], split_list), uses.index)).explode("stage").dropna()
 
 
 def close_link(model: Model, change: Change) -> tuple[Model, str]:
