@@ -17,18 +17,17 @@ def _run() -> None:
 
     if ours := signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _stop_at_once)
-    # The libraries make half a million lasting objects as they load, and the collector would walk them all.
-    gc.set_threshold(700_000)
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # or it looks for them in every installed package
-    from combsig.cli.libraries import put_off_libraries
+    from combsig.cli.libraries import load_sparingly
 
-    put_off_libraries()
+    load_sparingly()
     from combsig.cli.main import main
+    from combsig.remote.second_core import using_second_core
 
     if ours:
         signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        main()
+        with using_second_core(load_sparingly):
+            main()
     finally:
         gc.freeze()
 

@@ -1,5 +1,7 @@
-"""Putting off the libraries that a command imports and may never use."""
+"""How a command's process loads its libraries. It changes the whole process, which would be rude in a library."""
 
+import gc
+import os
 import sys
 import threading
 from importlib import import_module
@@ -12,14 +14,17 @@ _PUT_OFF = ("igraph", "numpy.f2py", "numpy.testing")
 _LOADING = threading.RLock()
 
 
-def put_off_libraries() -> None:
-    """Have these load when something in them is first asked for. It changes the whole process."""
+def load_sparingly() -> None:
+    """Spare the libraries some needless work, and put off those that a command may never use."""
+    # They make half a million lasting objects as they load, and the collector would walk them all.
+    gc.set_threshold(700_000)
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # or it looks for them in every installed package
     if not any(isinstance(finder, _Finder) for finder in sys.meta_path):
         sys.meta_path.insert(0, _Finder())
 
 
 class _Finder:
-    """Answers the first import of each with a stand-in."""
+    """Answers the first import of each with a stand-in, which loads the library when something in it is asked for."""
 
     def __init__(self) -> None:
         self._waiting = set(_PUT_OFF)

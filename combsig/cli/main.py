@@ -103,11 +103,9 @@ def combsig(
     Start with `combsig demo`. Exit status: 0 done, 2 bad input, 3 stopped short of the gap.
     """
     if context.invoked_subcommand in _SOLVING:
-        from combsig.compiling.ahead import compiling_ahead
-        from combsig.workers import usable_cores
+        from combsig.cli.head_start import compile_ahead
 
-        if usable_cores() > 1:
-            context.with_resource(compiling_ahead())
+        compile_ahead()
 
 
 app.command()(run.demo)

@@ -34,6 +34,7 @@ def run(
     options: dict[str, Any],
 ) -> None:
     """Solve a model, and write its tables, maps and report."""
+    _get_ready(draws=not no_maps and options.get("threads") != 1)
     from combsig.api.solving import solve
     from combsig.io.atomic import check_output
     from combsig.io.model_folder import model_inputs
@@ -54,6 +55,7 @@ def run(
 
 def demo(output: Output = Path("demo-results"), no_maps: NoMaps = False) -> None:
     """Solve the bundled city, and write its maps and report."""
+    _get_ready(draws=not no_maps)
     from combsig.io.examples import example_folder
 
     run(model=example_folder(DEMO), output=output, no_maps=no_maps)
@@ -87,6 +89,13 @@ def optimise(
         say(change)
     _say_plans(result)
     close(result, output)
+
+
+def _get_ready(*, draws: bool) -> None:
+    from combsig.cli.head_start import prepare_to_draw
+
+    if draws:
+        prepare_to_draw()
 
 
 def _say_plans(result: Result) -> None:

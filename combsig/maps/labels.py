@@ -52,15 +52,16 @@ def _place_label(
     size *= frame.zoom
     half = _half_size(lines, size, options.get("bold", False)) + np.array([1.5, 0])
     corners = half * [(-1, -1), (1, -1), (1, 1), (-1, 1)]
+    spots = np.reshape(list(places), (-1, 3))
+    cos, sin = np.cos(spots[:, 2]), np.sin(spots[:, 2])
+    boxes = np.asarray(shapely.polygons(corners @ np.transpose([[cos, -sin], [sin, cos]]) + spots[:, None, :2]))
     crowded = np.array(frame.crowded, dtype=object)
-    choices = []
-    for x, y, angle in places:
-        turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
-        box = shapely.Polygon(corners @ turn + (x, y))
-        covered = shapely.area(shapely.intersection(crowded[shapely.intersects(crowded, box)], box)).sum() / box.area
-        choices.append((round(covered * 20) / 20, box, (x, y), angle))
-    for covered, box, centre, angle in sorted(choices, key=lambda choice: choice[0]):
-        if covered <= _MAX_COVERED and claim(frame, box):
+    under, over = np.nonzero(shapely.intersects(crowded[:, None], boxes))
+    areas = np.bincount(over, shapely.area(shapely.intersection(crowded[under], boxes[over])), len(boxes))
+    covered = np.round(20 * areas / shapely.area(boxes)) / 20
+    for at in np.argsort(covered, kind="stable"):
+        if covered[at] <= _MAX_COVERED and claim(frame, boxes[at]):
+            *centre, angle = spots[at].tolist()
             placing: dict[str, Any] = {"ha": "center", "rotation": (math.degrees(angle) + 80) % 180 - 80, "halo": True}
             side = 0 if hug is None else np.sign(round(hug - centre[0]))
             for n, line in enumerate(lines):

@@ -1,6 +1,6 @@
 """What goes into the folder of each kind of result. Whatever draws loads late, so `--no-maps` never waits."""
 
-from functools import singledispatch
+from functools import partial, singledispatch
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +9,15 @@ import pandas as pd
 from combsig.io.atomic import replacing
 from combsig.io.model_folder import write_model
 from combsig.io.results_folder import write_files, write_findings, write_results
+from combsig.remote.second_core import shared_out
 from combsig.results.findings import Comparison, Estimate, Route, Selection, Validation
 from combsig.results.result import Output, Result, as_written
 from combsig.results.simulated import SIMULATION_COLUMNS, Simulation
 from combsig.results.verified import Verification
 
 ESTIMATE = "estimate"  # the folder within a fitted model that says how it was fitted
+_MAP_JOBS = 6  # a run's maps are dealt out among so many
+_MOST_SENT, _WEIGHT_OF_A_LINK = 50e6, 200  # in steps of routes: a second process gets no copy of a larger result
 
 
 def write_folder(output: Output, folder: str | Path, *, maps: bool) -> Path:
@@ -50,13 +53,22 @@ def _fill(output: Output, folder: Path, maps: bool) -> None:
 @_fill.register
 def _(result: Result, folder: Path, maps: bool) -> None:
     result = as_written(result)
+    jobs = [partial(_map_files, result, slice(first, None, _MAP_JOBS)) for first in range(_MAP_JOBS * maps)]
+    is_light = len(result.routes.links) + _WEIGHT_OF_A_LINK * len(result.links) < _MOST_SENT
+    drawn = shared_out(jobs, result) if maps and is_light else (job() for job in jobs)
     write_results(result, folder)
     if maps:
-        from combsig.report.pictures import write_maps
         from combsig.report.run import write_report
 
-        write_maps(result, folder)
         write_report(result, folder)
+    for files in drawn:
+        write_files(folder, files)
+
+
+def _map_files(result: Result, part: slice) -> dict[str, bytes]:
+    from combsig.report.pictures import map_files
+
+    return map_files(result, part)
 
 
 @_fill.register

@@ -1,5 +1,6 @@
 """Which maps a run gets, and saving each as a file."""
 
+import io
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -44,6 +45,25 @@ def write_maps(
 
     Each map gets those of the `RunMapOptions` that it takes.
     """
+    written = []
+    for stem, draw in _drawings(result, junctions, options).items():
+        ax = draw(result, ax=blank_axes())
+        for suffix in dict.fromkeys(formats):
+            written.append(folder / f"{stem}.{suffix}")
+            save(ax, written[-1])
+    return written
+
+
+def map_files(result: Result, part: slice) -> dict[str, bytes]:
+    """A part of the PNG files that `write_maps` would write by default, by name."""
+    files = {}
+    for stem, draw in list(_drawings(result, (), {}).items())[part]:
+        save(draw(result, ax=blank_axes()), png := io.BytesIO(), format="png")
+        files[f"{stem}.png"] = png.getvalue()
+    return files
+
+
+def _drawings(result: Result, junctions: Sequence[object], options: dict[str, Any]) -> dict[str, Callable[..., Axes]]:
     nodes = [node for text in junctions for node in as_node_ids(result.model, text)]
     drawings: dict[str, Callable[..., Axes]] = {
         f"junction-{quote(str(node), safe='')}": partial(junction_sheet, node_id=node) for node in nodes
@@ -53,10 +73,4 @@ def write_maps(
         drawings |= {stem: partial(draw, **only(declared, options)) for stem, draw, declared in wanted}
     if "search" in result.extras:
         drawings["search"] = search_chart
-    written = []
-    for stem, draw in drawings.items():
-        ax = draw(result, ax=blank_axes())
-        for suffix in dict.fromkeys(formats):
-            written.append(folder / f"{stem}.{suffix}")
-            save(ax, written[-1])
-    return written
+    return drawings

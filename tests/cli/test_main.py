@@ -118,9 +118,9 @@ def test_ctrl_c_while_the_command_loads_gives_one_line(module):
 
 PUT_OFF = """
 import sys
-from combsig.cli.libraries import put_off_libraries
+from combsig.cli.libraries import load_sparingly
 
-put_off_libraries()
+load_sparingly()
 import igraph, scipy.sparse, numpy
 
 assert not sys.modules.keys() & {"igraph._igraph", "numpy.testing._private", "numpy.f2py.f2py2e"}

@@ -7,7 +7,6 @@ from unittest.mock import patch
 
 import numba
 import numpy as np
-import pytest
 
 import combsig
 from combsig.compiling import ahead
@@ -65,29 +64,14 @@ def test_an_outdated_entry_does_not_hold_up_the_others(tmp_path, monkeypatch):
     dispatcher.compile.assert_called_once()
 
 
-@pytest.fixture
-def started(tmp_path, monkeypatch):
-    """The processes that are started for an empty cache."""
-    processes, start = [], ahead._start
+def test_only_a_cache_that_can_be_filled_counts_as_empty(tmp_path, monkeypatch):
     monkeypatch.setattr(ahead, "cache_folder", lambda: tmp_path)
-    monkeypatch.setattr(ahead, "_start", lambda: processes.append(start()) or processes[-1])
-    return processes
-
-
-def test_ctrl_c_leaves_no_process(started):
-    with pytest.raises(KeyboardInterrupt), ahead.compiling_ahead():
-        assert started[0].stdout.readline().startswith(b"combsig.")
-        raise KeyboardInterrupt
-    assert started[0].returncode not in (None, 0)
-
-
-def test_no_process_is_started_for_a_filled_cache_or_for_none(started, tmp_path, monkeypatch):
     (tmp_path / "solver").mkdir()
+    assert ahead.is_cache_empty()
     (tmp_path / "solver" / "sweep.nbi").touch()
-    with ahead.compiling_ahead():
-        monkeypatch.setattr(ahead, "cache_folder", lambda: None)
-        with ahead.compiling_ahead():
-            assert not started
+    assert not ahead.is_cache_empty()
+    monkeypatch.setattr(ahead, "cache_folder", lambda: None)
+    assert not ahead.is_cache_empty()
 
 
 if __name__ == "__main__":
