@@ -1,11 +1,13 @@
 """Workers on a Dask cluster. Dask gives a dead worker's tasks to another."""
 
 import hashlib
+import logging
 import threading
 import time
 import uuid
 import warnings
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import cache, lru_cache
 from pathlib import Path
@@ -39,11 +41,7 @@ class Cluster:
         self._name, self._errand = uuid.uuid4().hex, _errand()
         self._sent: dict[str, Any] = {}
         self._slots, self._counted, self._staffed = 0, 0.0, time.monotonic()
-        try:
-            self._client = self._dask.Client(scheduler, timeout=CONNECT_S, set_as_default=False)
-        except (OSError, ValueError, TypeError, RuntimeError, AssertionError) as error:
-            fix = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
-            raise WorkersFailed(Fault(f"No Dask scheduler answers at {scheduler} ({error})", fix)) from None
+        self._client = _connected(self._dask, scheduler)
         try:
             while not self.slots():
                 time.sleep(POLL_S)
@@ -52,7 +50,7 @@ class Cluster:
                 for reply in found.values():
                     _checked(reply)
         except BaseException:
-            self._client.close()
+            self._disconnect()
             raise
 
     def slots(self) -> int:
@@ -106,8 +104,17 @@ class Cluster:
         if self._client.status == "running":
             with suppress(OSError, RuntimeError):
                 self._client.run(self._errand, edition(), self._name, on_error="ignore", callback_timeout=GRACE_S)
-        with suppress(OSError):
-            self._client.close(timeout=GRACE_S)
+        self._disconnect()
+
+    def _disconnect(self) -> None:
+        # If the scheduler has gone, Dask logs the traceback of its attempts to get it back.
+        logger, quiet = logging.getLogger("distributed.client"), logging.Filter("nothing")
+        logger.addFilter(quiet)
+        try:
+            with suppress(OSError):
+                self._client.close(timeout=GRACE_S)
+        finally:
+            logger.removeFilter(quiet)
 
     def _submit(self, kind: str, function: Callable[..., object], *arguments: object) -> Any:
         try:
@@ -120,6 +127,25 @@ class Cluster:
     def _gone(self) -> WorkersFailed:
         problem = f"The Dask scheduler at {self._scheduler} has stopped answering"
         return WorkersFailed(Fault(problem, "Start it again, or leave out --scheduler."))
+
+
+def _connected(dask: Any, scheduler: str) -> Any:
+    """A client. It is made on a thread, as Dask would wait for ever on a port that opens and then says nothing."""
+    client, deadline = Future[Any](), time.monotonic() + CONNECT_S + GRACE_S
+
+    def connect() -> None:
+        try:
+            client.set_result(dask.Client(scheduler, timeout=CONNECT_S, set_as_default=False))
+        except Exception as error:
+            client.set_exception(error)
+
+    threading.Thread(target=connect, daemon=True).start()
+    while not client.done() and time.monotonic() < deadline:
+        wait([client], POLL_S)
+    if why := client.exception() if client.done() else f"silent for {CONNECT_S:g} s":
+        fix = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
+        raise WorkersFailed(Fault(f"No Dask scheduler answers at {scheduler} ({why})", fix))
+    return client.result()
 
 
 def _checked(reply: bytes | str) -> bytes:

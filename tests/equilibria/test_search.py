@@ -45,7 +45,9 @@ def test_what_it_returns_passes_the_independent_checker(outside, tmp_path):
     assert subprocess.run([sys.executable, checker, model, out], capture_output=True).returncode == 0
 
 
-def test_a_seed_repeats_it_on_any_number_of_cores_and_only_annealing_climbs(town):
+def test_a_seed_repeats_it_on_any_number_of_cores_and_only_annealing_climbs(town, monkeypatch):
+    monkeypatch.setattr("combsig.equilibria.sharing.THREADS_GAIN_FROM", 0)
+
     def moves(**options):
         return combsig.solve(town, search=True, paths="compiled", **options).extras["search"]
 
@@ -66,6 +68,7 @@ def test_ctrl_c_keeps_the_best_so_far(even, monkeypatch):
             raise KeyboardInterrupt
 
     monkeypatch.setattr(search, "PROGRESS_EVERY_S", 0)
+    monkeypatch.setattr("combsig.equilibria.sharing.THREADS_GAIN_FROM", 0)
     found = combsig.solve(even, search=True, paths="compiled", threads=2, progress=press)
     assert (found.summary["search"]["stopped"], found.summary["search"]["moves"]) == ("interrupted", 6)
     assert found.summary["converged"]

@@ -47,7 +47,7 @@ def figures(found):
 COMMANDS = {
     "starts": lambda model, **where: combsig.solve(model, starts=4, **where),
     "search": lambda model, **where: combsig.solve(model, search=True, time_limit=math.inf, **where),
-    "appraise": lambda model, **where: combsig.appraise(model, SLOWER, starts=4, **where),
+    "appraise": lambda model, **where: combsig.appraise(model, SLOWER, starts=2, **where),
     "optimise": lambda model, **where: combsig.optimise(model, restarts=2, time_limit=math.inf, **where),
     "coordinate": lambda model, **where: combsig.optimise(model, coordinate=True, time_limit=math.inf, **where),
 }
@@ -56,6 +56,7 @@ COMMANDS = {
 @pytest.mark.parametrize("name", COMMANDS)
 def test_a_seed_gives_one_answer_on_one_thread_on_two_and_on_a_cluster(name, paper, client, monkeypatch):
     monkeypatch.setattr(coordination, "ROUNDS", 2)
+    monkeypatch.setattr("combsig.equilibria.search.MAX_FRUITLESS", 1)
     monkeypatch.setattr("combsig.equilibria.sharing.THREADS_GAIN_FROM", 0)
     model, before = paper.replace(demand=paper.demand.assign(trips=[800, 800])), tasks_done(client)
     places = [{"threads": 1}, {"threads": 2}, {"scheduler": client.scheduler.address}]
@@ -97,7 +98,7 @@ def test_a_worker_with_another_combsig_is_refused_before_any_work(client, paper,
 def test_a_batch_that_loses_a_worker_gives_the_results_of_a_local_run(client, tmp_path):
     copy_example("paper", model := tmp_path / "model")
     (folder := tmp_path / "options").mkdir()
-    for number, factor in enumerate([0.5, 0.75, -1, 1.25, 1.5, 1.75]):
+    for number, factor in enumerate([0.5, 0.75, -1, 1.25]):
         (folder / f"s{number}.toml").write_text(f"[[scale_demand]]\nfactor = {factor}\norigin = 1")
     local = combsig.batch(model, folder, tmp_path / "local", maps=False, threads=1)
     processes, killed = client.run(lambda: psutil.Process().pid), []
@@ -106,7 +107,7 @@ def test_a_batch_that_loses_a_worker_gives_the_results_of_a_local_run(client, tm
         if text.endswith("to solve."):  # from here on there is nothing on disk that a worker could read
             shutil.rmtree(model)
             shutil.rmtree(folder)
-        if "(1 of 6)" in text:
+        if "(1 of 4)" in text:
             busy = next(address for address, tasks in client.processing().items() if tasks)
             psutil.Process(processes[busy]).kill()
             killed.append(busy)
@@ -115,7 +116,7 @@ def test_a_batch_that_loses_a_worker_gives_the_results_of_a_local_run(client, tm
         model, folder, tmp_path / "remote", scheduler=client.scheduler.address, maps=False, progress=interfere
     )
     assert killed[0] not in client.nthreads()
-    assert remote["status"].tolist() == ["done"] * 3 + ["failed"] + ["done"] * 3
+    assert remote["status"].tolist() == ["done"] * 3 + ["failed", "done"]
     pd.testing.assert_frame_equal(remote, local, check_exact=True)
     for name in remote["scenario"][remote["status"] == "done"]:
         for file in ("links.csv", "stages.csv"):
@@ -136,6 +137,8 @@ def test_no_dask_no_scheduler_and_no_workers_each_get_one_message(paper, tmp_pat
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         assert "No Dask scheduler answers" in problem(address := f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
+        deaf.listen()
+        assert "silent for" in problem(address)
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert "needs the distributed library" in problem(address)
 

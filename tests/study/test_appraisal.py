@@ -83,7 +83,9 @@ def test_the_held_change_is_that_of_two_runs_under_the_models_plan(town, bridge)
     assert bridge.summary["change_h"] == approx(bridge.totals.set_index("figure")["change"]["total_time_h"])
 
 
-def test_a_seed_repeats_it_on_any_number_of_cores(town):
+def test_a_seed_repeats_it_on_any_number_of_cores(town, monkeypatch):
+    monkeypatch.setattr("combsig.equilibria.sharing.THREADS_GAIN_FROM", 0)
+
     def changes(**options):
         return combsig.appraise(town, CLOSE_BRIDGE, starts=3, paths="compiled", **options).pairs["change_h"].tolist()
 
