@@ -43,6 +43,13 @@ def join(left: Ints, right: Ints) -> tuple[Ints, Ints]:
     return np.repeat(np.arange(len(left)), last - first), order[spans(first, last - first)]
 
 
+def pairs_within(owner: Ints) -> tuple[Ints, Ints]:
+    """`join(owner, owner)`, for owners that are numbered from 0."""
+    counts = np.bincount(owner)
+    own = counts[owner]
+    return np.repeat(np.arange(len(owner)), own), np.argsort(owner, kind="stable")[spans(starts(counts)[owner], own)]
+
+
 def find(keys: Ints, known: Ints) -> Ints:
     """The position of each key among the sorted `known` keys, or -1."""
     if not len(known):

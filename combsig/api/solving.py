@@ -20,6 +20,7 @@ from combsig.model.model import Model
 from combsig.network.reach import check_routes
 from combsig.options import NOT_FOR_OPTIMISE, OptimiseOptions, RunOptions, optimise_options, run_options
 from combsig.results.result import Result, edit_warnings
+from combsig.solver.recall import let_go_if_large
 from combsig.solver.solve import Progress
 from combsig.study.drained import with_drained_roads
 from combsig.study.scenario import labelled, solve_variant
@@ -96,7 +97,7 @@ def solve(
             result = solve_variant(variant, chosen, base, prefixed("scenario", progress), then=searched)
         else:
             result = searched(solve_from_starts(model, chosen, workers, start_from=earlier, progress=progress))
-    return with_drained_roads(result)
+    return let_go_if_large(with_drained_roads(result))
 
 
 @public

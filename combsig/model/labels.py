@@ -94,7 +94,7 @@ def match(values: Any, known: Any) -> Ints:
         wanted, have = (ids if ids.dtype == object else map_distinct(ids, as_label) for ids in (wanted, have))
     index = pd.Index(have, dtype=have.dtype, copy=False)
     if have.dtype != object and index.is_unique:
-        return np.asarray(index.get_indexer(wanted))
+        return np.asarray(index.get_indexer(pd.Index(wanted, copy=False)))
     usable = np.flatnonzero(~index.duplicated() & ~is_blank(have))
     found = index[usable].get_indexer(pd.Index(wanted, dtype=wanted.dtype))
     return np.append(usable, -1)[found]

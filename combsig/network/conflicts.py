@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from combsig.arrays import Flags, Floats, Ints, find, join
+from combsig.arrays import Flags, Floats, Ints, find, join, pairs_within
 from combsig.errors import Fault, InputError
 from combsig.junctions.capacity import FREE, MAJOR_OFFSIDE, MINOR_AHEAD, MINOR_NEARSIDE, MINOR_OFFSIDE
 from combsig.model.frames import column_values
 from combsig.model.schema import NO_LIMIT, road_class
-from combsig.network.streets import AHEAD_WITHIN, Streets, bend, first_by, straightest, turn_keys
+from combsig.network.streets import AHEAD_WITHIN, Streets, bend, first_by, straightest, turn_keys, within_circle
 
 ONCOMING_WITHIN = 60.0  # degrees from straight opposite
 
@@ -40,7 +40,7 @@ def ranked_alike(streets: Streets, other: Streets) -> bool:
     at_stake = np.zeros(len(streets.node_ids), bool)
     at_stake[streets.head[changed]] = True
     approaches = np.flatnonzero((at_stake & (streets.nodes("control") == "priority"))[streets.head])
-    one, two = join(streets.head[approaches], streets.head[approaches])
+    one, two = pairs_within(streets.head[approaches])
     ours, theirs = _ranks(streets, approaches), _ranks(other, approaches)
     return not other.is_connector[changed].any() and np.array_equal(ours[one] > ours[two], theirs[one] > theirs[two])
 
@@ -52,7 +52,7 @@ def major_approaches(streets: Streets, approaches: Ints, onward_bend: Floats, tw
     """
     major = np.zeros(len(streets.tail), bool)
     node, rank = streets.head[approaches], _ranks(streets, approaches)
-    one, two = join(node, node)
+    one, two = pairs_within(node)
     one, two = one[one != two], two[one != two]
     arriving = streets.bearings[1][approaches]
     kink = np.abs(bend(arriving[one], arriving[two]))
@@ -220,23 +220,25 @@ def _meetings(streets: Streets, turns: pd.DataFrame, chosen: Flags) -> _Meetings
     if not len(rows := np.flatnonzero(chosen)):
         return _Meetings(rows, rows, *np.zeros((4, 0), bool))
     node, approach, exit_link, u_turn = (c[rows] for c in column_values(turns, "node", "approach", "exit", "u_turn"))
-    turn, other = join(node, node)
-    apart = approach[turn] != approach[other]
+    turn, other = pairs_within(node)
+    apart = np.flatnonzero(approach[turn] != approach[other])
     turn, other = turn[apart], other[apart]
     leaving, arriving = streets.bearings
     leaving, back = leaving[exit_link], streets.back[exit_link]
     same_arm = (back >= 0) & (np.abs(bend(arriving[back], leaving)) > 180 - AHEAD_WITHIN)
     leaving[same_arm] = arriving[back[same_arm]]
     enters, leaves = arriving[approach] + KERB, leaving - KERB
-    sweep = np.where(u_turn, 360 - 2 * KERB, (leaves - enters) % 360)
+    sweep = np.where(u_turn, 360 - 2 * KERB, within_circle(leaves - enters))
 
-    def within(path: Ints, point: Floats) -> Flags:
-        return np.asarray((point - enters[path]) % 360 < sweep[path])
-
+    start, swept, other_start = enters[turn], sweep[turn], enters[other]
     merges = exit_link[turn] == exit_link[other]
-    crosses = ~merges & ~u_turn[turn] & ~u_turn[other] & (within(turn, enters[other]) != within(turn, leaves[other]))
-    oncoming = np.abs(bend(enters[turn], enters[other])) < ONCOMING_WITHIN
-    return _Meetings(rows[turn], rows[other], crosses, merges, within(other, enters[turn]), oncoming)
+    crosses = (within_circle(other_start - start) < swept) != (within_circle(leaves[other] - start) < swept)
+    crosses &= ~(merges | u_turn[turn] | u_turn[other])
+    passes, oncoming = (
+        within_circle(start - other_start) < sweep[other],
+        np.abs(bend(start, other_start)) < ONCOMING_WITHIN,
+    )
+    return _Meetings(rows[turn], rows[other], crosses, merges, passes, oncoming)
 
 
 def _outranked(streets: Streets, turns: pd.DataFrame, meet: _Meetings) -> Flags:
@@ -279,7 +281,7 @@ def _at_priority(streets: Streets, turns: pd.DataFrame, chosen: Flags, meet: _Me
     node, approach, exit_link = column_values(turns, "node", "approach", "exit")
     # A connector's direction means nothing, so a road goes on along one only if it must.
     swerve = np.abs(turns["angle"].to_numpy()) + 180 * streets.is_connector[exit_link]
-    back, arms = streets.back, np.unique(approach[chosen])
+    back, arms = streets.back, np.flatnonzero(np.bincount(approach[chosen]))
     is_major = major_approaches(streets, arms, swerve[first_by(approach, swerve, len(back))[arms]], back[arms] >= 0)
     major = is_major[approach]
     along_major = (back[exit_link] >= 0) & is_major[back[exit_link]]
@@ -316,7 +318,7 @@ def _at_priority(streets: Streets, turns: pd.DataFrame, chosen: Flags, meet: _Me
         [0.5, 0.0, 2.0, 1.0 / lanes[approach[other]]],
         1.0,
     )
-    kept = higher | turns_off
+    kept = np.flatnonzero(higher | turns_off)
     return Conflicts(turn[kept], other[kept], weight[kept])
 
 

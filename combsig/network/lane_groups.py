@@ -87,7 +87,7 @@ class Signals:
         code, distinct = pd.factorize(values[at_signal])
         case, cases = pd.factorize(code * len(self._namings) + self._naming_at[node[at_signal]])
         pairs = (divmod(int(key), len(self._namings)) for key in cases)
-        converted = np.full(len(node), rule((), 0), dtype)
+        converted: NDArray[Any] = np.full(len(node), rule((), 0), dtype)
         converted[at_signal] = np.array([rule(self._namings[naming], distinct[at]) for at, naming in pairs], dtype)[
             case
         ]
@@ -163,7 +163,7 @@ def build_lane_groups(streets: Streets, signals: Signals, turns: pd.DataFrame) -
         signals.stages,
         groups,
         movements,
-        joined(conflict_records, red_records),
+        joined(conflict_records, red_records) if len(red_records) else conflict_records,
         unsignalled,
         lay_out_stops(streets, turns, groups, movements, approach, stops[order]),
         shares,
@@ -284,7 +284,7 @@ def _conflict_records(
     signals: Signals, turns: pd.DataFrame, conflicts: Conflicts, movements: int, movement_of: Ints, queue: Ints
 ) -> tuple[Records, Ints]:
     """The conflicts' records, and where those of each of so many `movements` start."""
-    order = np.lexsort([conflicts.other, movement_of[conflicts.turn]])
+    order = np.argsort(movement_of[conflicts.turn] * len(turns) + conflicts.other, kind="stable")
     turn, other, weight = conflicts.take(order)
     records = np.zeros(len(turn), CONFLICT)
     start = starts(np.bincount(movement_of[turn], minlength=movements))

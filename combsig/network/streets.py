@@ -145,9 +145,14 @@ def _points_along(x: Floats, y: Floats, shares: Floats) -> Floats:
     return np.stack([east[at] * part + x[at], north[at] * part + y[at]], axis=2)
 
 
+def within_circle(degrees: Floats) -> Floats:
+    """`degrees % 360`, which takes four times as long."""
+    return np.asarray(degrees - 360 * np.floor(degrees / 360))
+
+
 def bend(from_bearing: Floats, to_bearing: Floats) -> Floats:
     """Degrees turned between two arms: 0 straight on, positive to the offside. Rounded, so that mirror images tie."""
-    return np.asarray(np.round((to_bearing - from_bearing) % 360 - 180, 6))
+    return np.asarray(np.round(within_circle(to_bearing - from_bearing) - 180, 6))
 
 
 def turn_keys(streets: Streets, approach: Ints, exit_link: Ints) -> Ints:

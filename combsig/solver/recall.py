@@ -11,6 +11,7 @@ from combsig.results.result import Result
 from combsig.solver.problem import Problem, State
 
 MOST_KEPT = 3  # a batch that holds many results must not hold as many layouts
+MOST_ELEMENTS = 500_000  # a larger layout is let go when its run ends, as its memory is needed for writing
 
 
 @dataclass
@@ -32,6 +33,12 @@ def remember(result: Result, problem: Problem, state: State) -> None:
     weakref.finalize(result.routes.flow, _kept.pop, key, None)
     for oldest in list(_kept)[:-MOST_KEPT]:
         _kept.pop(oldest, None)
+
+
+def let_go_if_large(result: Result) -> Result:
+    if (solved := recall(result)) and len(solved.problem.network.elements) > MOST_ELEMENTS:
+        _kept.pop(id(result.routes.flow), None)
+    return result
 
 
 def recall(result: Result) -> Solved | None:

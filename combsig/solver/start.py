@@ -92,8 +92,10 @@ def _carry_over(network: Network, earlier: Model, old: RouteFlows) -> tuple[Rout
     np.minimum.at(lowest, graph.tail[taking], link[taking])
     np.maximum.at(highest, graph.tail[taking], link[taking])
     first = starts(np.maximum(highest - lowest + 1, 0))
-    exits = _Exits(lowest, highest, first[:-1] - lowest, np.full(first[-1], -1), np.full(size, -1), graph.head)
+    end, closing = np.full(len(model.links), -1), np.full(size, -1)
+    exits = _Exits(lowest, highest, first[:-1] - lowest, np.full(first[-1], -1), closing, graph.head, end)
     exits.edge[exits.shift[graph.tail[taking]] + link[taking]] = taking
+    exits.end[link[taking]] = graph.head[taking]
     exits.closing[graph.tail[link < 0]] = np.flatnonzero(link < 0)
 
     room = np.empty(len(old.links) + len(chosen), np.int32)
@@ -114,6 +116,7 @@ class _Exits(NamedTuple):
     edge: Ints
     closing: Ints  # the step from an approach into its node's zone, which has no link
     head: Ints  # by edge
+    end: Ints  # by link: the head of its edges, which is thus known before the edge has been looked up
 
 
 @kernel
@@ -134,14 +137,14 @@ def _follow(
     for route in chosen:
         vertex, end, own = pairs.origin[pair[route]], routes.start[count], charges[pairs.vehicle_class[pair[route]]]
         for row in rows[start[route] : start[route + 1]]:
-            link, edge = link_at[np.uint32(row)], -1
-            if exits.lowest[vertex] <= link and link <= exits.highest[vertex]:
-                edge = exits.edge[exits.shift[vertex] + link]
-            if edge < 0 or own[edge] == math.inf:
+            link, edge, at = link_at[np.uint32(row)], -1, np.uint64(vertex)
+            if exits.lowest[at] <= link and link <= exits.highest[at]:
+                edge = exits.edge[np.uint64(exits.shift[at] + link)]
+            if edge < 0 or own[np.uint64(edge)] == math.inf:
                 vertex = -1
                 break
-            routes.edges[end] = edge
-            vertex, end = exits.head[edge], end + 1
+            routes.edges[np.uint64(end)] = edge
+            vertex, end = exits.end[np.uint64(link)], end + 1
         if vertex >= 0 and exits.closing[vertex] >= 0:
             routes.edges[end] = exits.closing[vertex]
             vertex, end = exits.head[exits.closing[vertex]], end + 1

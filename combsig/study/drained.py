@@ -90,7 +90,7 @@ class Experiment:
         self._greens, self._cycles = _timings(problem)
         self._flow = column_values(result.links, "flow")[0][streets.link_row]
         links = np.flatnonzero((problem.network.signals.at_node >= 0)[streets.head])
-        links = links[~pd.Index(streets.links("kind")[links], object).isin(_MINOR)]
+        links = links[~pd.Index(streets.links("kind")[links], dtype=object).isin(_MINOR)]
         given = ~unplanned(result.model, pd.Series(streets.node_ids[streets.head[links]])).to_numpy()
         self._links = links[given & streets.nodes("through")[streets.head[links]]]
 

@@ -118,3 +118,8 @@ def test_a_drained_main_road_is_named_and_the_flows_are_left_alone(monkeypatch):
 def test_a_cut_green_alone_is_no_alarm(bypass_minutes):
     result = combsig.solve(high_street(bypass_minutes))
     assert result.stages["green_s"][0] < 30 and not result.summary["drained_roads"]
+
+
+def test_the_check_for_drained_roads_uses_the_runs_own_layout(monkeypatch):
+    monkeypatch.setattr("combsig.study.drained.price", None)
+    assert combsig.solve(high_street(2.35)).summary["drained_roads"]
