@@ -1,5 +1,6 @@
 """How a command's process loads its libraries. It changes the whole process, which would be rude in a library."""
 
+import ctypes
 import gc
 import os
 import sys
@@ -9,8 +10,10 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any, cast
 
-# scipy touches every name in numpy, and so loads its Fortran bridge and its test tools.
-_PUT_OFF = ("igraph", "numpy.f2py", "numpy.testing")
+# scipy touches every name in numpy, and so loads all its parts. numba imports yaml, and pyproj ssl, just in case.
+_PUT_OFF = ("igraph", "yaml", "ssl", "numpy.f2py", "numpy.testing", "numpy.ctypeslib")
+# glibc's settings: one heap for all threads, and from the start the thresholds that it would work its way up to.
+_ARENAS, _MAP_FROM, _GIVE_BACK_FROM = (-8, 1), (-3, 32 * 2**20), (-1, 64 * 2**20)
 _LOADING = threading.RLock()
 
 
@@ -19,8 +22,16 @@ def load_sparingly() -> None:
     # They make half a million lasting objects as they load, and the collector would walk them all.
     gc.set_threshold(700_000)
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # or it looks for them in every installed package
+    _reuse_memory()
     if not any(isinstance(finder, _Finder) for finder in sys.meta_path):
         sys.meta_path.insert(0, _Finder())
+
+
+def _reuse_memory() -> None:
+    """Memory that is handed back to the system after each large array has to be asked for again, page by page."""
+    if sys.platform == "linux" and (choose := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for setting in (_ARENAS, _MAP_FROM, _GIVE_BACK_FROM):
+            choose(*setting)
 
 
 class _Finder:
@@ -52,7 +63,7 @@ class _StandIn(ModuleType):
 
 def _import_alone(name: str) -> ModuleType:
     """If igraph can find matplotlib it loads all of pyplot, for drawings of its own that combsig never makes."""
-    if name in sys.modules or "matplotlib" in sys.modules:
+    if name != "igraph" or name in sys.modules or "matplotlib" in sys.modules:
         return import_module(name)
     sys.modules["matplotlib"] = None  # type: ignore[assignment]
     try:

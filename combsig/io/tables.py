@@ -38,7 +38,7 @@ _FORMULA = re.compile(r"'*\s*(?:[=@＝＠＋－]|-(?![\w#.:-]*\Z)|\+(?![\d.]*\Z)
 _FOOTNOTE = re.compile(r"(data )?(sources?|notes?|units?) ?:", re.I)
 ROWS_SEARCHED = 60
 _SEPARATORS = "\t;,|"
-_ROWS_AT_ONCE = 100_000
+_CELLS_AT_ONCE = 60_000
 _NEEDS_QUOTES = re.compile(r'[,"\n]')
 _END = "\x01end"
 
@@ -89,9 +89,9 @@ def write_table(frame: pd.DataFrame, path: str | Path) -> None:
     names = [name for name in frame.columns if frame[name].dtype.name != "geometry"]
     with Path(path).open("w", encoding="utf-8", newline="") as file:
         _write_rows(file, [[_spelt(str(name))] for name in names])
-        for first in range(0, len(frame), _ROWS_AT_ONCE):
-            part = frame.iloc[first : first + _ROWS_AT_ONCE]
-            _write_rows(file, [_spelt_column(part[name]) for name in names])
+        columns, rows = [frame[name] for name in names], max(_CELLS_AT_ONCE // max(len(names), 1), 1000)
+        for first in range(0, len(frame), rows):
+            _write_rows(file, [_spelt_column(column.iloc[first : first + rows]) for column in columns])
 
 
 def table_from_rows(raw: RawRows, name: str, expect: Collection[str] = (), header: int | None = None) -> pd.DataFrame:

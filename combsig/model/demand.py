@@ -141,4 +141,4 @@ def _classes_of(demand: InputTable, classes: InputTable) -> Objects:
     name = classes["vehicle_class"][0] if only_class else DEFAULT_CLASS
     if blank.any() and not only_class and (len(classes) or not blank.all()):
         demand.note(f"{counted(blank.sum(), 'row')} with no vehicle_class, put in the class {name}.")
-    return np.where(blank, name, demand["vehicle_class"])
+    return np.where(blank, np.array(name, object), demand["vehicle_class"])  # one string, not one for each row
