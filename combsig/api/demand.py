@@ -80,11 +80,12 @@ def make_demand(model: Model, *, progress: Progress | None = None, **options: Un
             table = shapes  # so that the trips of a zone that cannot be placed are not lost in silence
     model.notes += [note for given in (table, shapes) if given is not None for note in given.attrs.get("unused", ())]
     notes: list[str] = []
+    new_zones = False
     replaces = ["it replaces the demand that the model came with."] * _came_with_demand(model)
     if shapes is not None and describes_own_zones(model, shapes):
         table = shapes if table is None else table
     elif shapes is not None or zone_count or not (has_own_zones(model) or table is not None or matrix):
-        model, notes = add_zones(model, shapes, zone_count)
+        (model, notes), new_zones = add_zones(model, shapes, zone_count), True
     elif table is not None and not has_own_zones(model):
         model = _zones_at_listed_nodes(model, table)
 
@@ -99,7 +100,7 @@ def make_demand(model: Model, *, progress: Progress | None = None, **options: Un
             synthetic=False,
         )
     counts = None if chosen["counts"] is None else _located(chosen["counts"], model, chosen)
-    model, demand, made = synthesise(model, table, counts, chosen, progress or (lambda _: None))
+    model, demand, made = synthesise(model, table, counts, chosen, progress or (lambda _: None), new_zones=new_zones)
     made += counts.notes if counts else []
     return with_demand(model, demand, made + notes + replaces, synthetic=True)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from combsig.arrays import Floats
+from combsig.demand.spreading import Spreading
 from combsig.demand.trials import Trials
 from combsig.demand.trip_rates import DAILY_PER_LANE
 from combsig.solver.solve import Progress
@@ -15,18 +16,23 @@ MOST_REDIRECTED = 2.0  # the factor by which a zone's other trips may make up fo
 _BALANCING_PASSES = 30
 
 
-def eased(trials: Trials, trips: Floats, progress: Progress, *, by_size: bool = False) -> Floats:
+def eased(
+    trials: Trials, trips: Floats, progress: Progress, *, by_size: bool = False, spreading: Spreading | None = None
+) -> Floats:
     """The matrix with fewer trips through each link and lane group that would jam.
 
     At first those trips go to other places, so that the zones keep their trip ends as far as they can. With `by_size`,
     trips also move towards the main roads that are quiet for their size, since roads are built for their traffic.
+    Any `spreading` shares those first rounds.
     """
     first, (kept, sized) = trips, np.ones((2, *trips.shape))
     for turn in range(ROUNDS):
-        trials.assign(trips)
+        trials.assign(trips, often=True)
         saturation, is_sizing = np.maximum(*trials.saturation()), by_size and turn < SIZING_ROUNDS
         is_jammed = (saturation > JAMMED) & (trials.state.load > trials.network.background + 1e-3)
-        if not (is_jammed.any() or is_sizing):
+        if spreading and turn < REDIRECTING_ROUNDS:
+            spreading.adjust(last=turn == REDIRECTING_ROUNDS - 1)
+        elif not (is_jammed.any() or is_sizing):
             break
         progress(f"Fitting the trips to the roads, round {turn + 1}: {is_jammed.sum():,} places would jam")
         factors = np.where(is_jammed, np.maximum(EASED_TO / np.maximum(saturation, EASED_TO), GENTLEST), 1.0)

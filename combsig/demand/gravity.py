@@ -1,17 +1,20 @@
 """The doubly constrained gravity model, balanced by Furness's method."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from combsig.arrays import Floats, Ints
 from combsig.model.labels import match
 from combsig.model.model import Model
-from combsig.network.layout import build_network
-from combsig.network.paths import IgraphPaths
+from combsig.network.layout import Pairs, build_network
+from combsig.network.paths import choose_engine
 
 TOLERANCE = 1e-9
 MAX_PASSES = 500
 SHORTEST_TRIP = 0.1  # minutes; a power of a zero cost would be infinite
+SOLVES = 20  # about how many trials share the engine
 
 
 def deterrence(minutes: Floats, *, decay: float, power: float) -> Floats:
@@ -41,22 +44,22 @@ def _ratio(wanted: Floats, found: Floats) -> Floats:
     return np.asarray(np.divide(wanted, found, out=np.zeros(np.shape(wanted)), where=found > 1e-200))
 
 
-def free_flow_minutes(model: Model, zones: pd.Series) -> Floats:
-    """The quickest time between each pair of zones; infinite with no route, and within a zone."""
-    network = build_network(model)
-    costs = network.edge_totals(network.elements["free"]) + network.charges[0]
-    nodes = network.zone_nodes(zones)
-    origin, destination = np.repeat(nodes, len(nodes)), np.tile(network.graph.arrival[nodes], len(nodes))
-    seconds = IgraphPaths(network.graph).search(costs, origin, destination, np.zeros(len(origin))).cost
-    return np.where(np.eye(len(nodes), dtype=bool), np.inf, seconds.reshape(len(nodes), -1) / 60)
-
-
 class Gravity:
-    """Turns trip ends into the demand of one model. Zones that reach no other get no trips."""
+    """Turns trip ends into the demand of one model. Zones that reach no other get no trips.
+
+    `minutes` is the quickest time between each pair of zones; infinite with no route, and within a zone.
+    """
 
     def __init__(self, model: Model, zones: pd.Series, *, decay: float, power: float) -> None:
         self.model, self.zones, self.decay, self.power = model, zones.to_numpy(), decay, power
-        self.minutes = free_flow_minutes(model, zones)
+        self.network = network = build_network(model)
+        nodes, nothing = network.zone_nodes(zones), np.zeros(len(zones) ** 2, np.int64)
+        origin, destination = np.repeat(nodes, len(nodes)), np.tile(network.graph.arrival[nodes], len(nodes))
+        pairs = Pairs(origin, destination, np.zeros(len(origin)), nothing, nothing)
+        self.engine = choose_engine(replace(network, pairs=pairs), solves=SOLVES)
+        costs = network.edge_totals(network.elements["free"]) + network.charges[0]
+        seconds = self.engine.search(costs, origin, destination, np.zeros(len(origin))).cost
+        self.minutes: Floats = np.where(np.eye(len(nodes), dtype=bool), np.inf, seconds.reshape(len(nodes), -1) / 60)
         self.seed = deterrence(self.minutes, decay=decay, power=power)
 
     def matrix(self, origins: Floats, destinations: Floats, seed: Floats | None = None) -> Floats:

@@ -37,7 +37,7 @@ def busy_level(
         trials.assign(trips)
         fullness = _fullness(trials, eased=eased)
         level, before = min(level * float(np.clip(fullness ** (-1.5 if eased else -0.8), 0.3, 2.5)), most), level
-        if abs(fullness - 1) < CLOSE_ENOUGH or level == before:
+        if abs(fullness - 1) < CLOSE_ENOUGH or abs(level / before - 1) < CLOSE_ENOUGH / 2:
             break
     return level
 

@@ -12,6 +12,8 @@ from combsig.demand.gravity import Gravity, deterrence
 from combsig.demand.placement import RoadMap
 from combsig.options import TimeOfDay
 
+LEAST_PASSING = 0.5  # of the trips between two motorways that either end alone would give them, whichever is less
+
 
 class Factors(NamedTuple):
     """The demand model's few parameters, each as a multiple of what it is without counts."""
@@ -46,7 +48,7 @@ class MappedDemand:
         zone[zone_nodes[~gateways.is_gateway]] = np.flatnonzero(~gateways.is_gateway)
         joins = ~roads.is_road & (zone[roads.tail] >= 0)
         zone[roads.head[joins]] = zone[roads.tail[joins]]
-        served, used = np.flatnonzero(zone >= 0), np.flatnonzero(self.land_use.weekday() > 0)
+        served, used = roads.in_id_order(zone >= 0), np.flatnonzero(self.land_use.weekday() > 0)
         self._ends = np.zeros((2, 2, len(zone_nodes)))  # [homes or others, leaving or arriving, zone]
         if len(served):
             nearest = zone[served[KDTree(roads.xy[served]).query(roads.xy[used])[1]]]
@@ -70,6 +72,11 @@ class MappedDemand:
         trips = gravity.matrix(origins, destinations, seed)
         # A road that meets no other has its own two ends, which need not agree.
         trips *= np.minimum(1, origins / np.maximum(trips.sum(axis=1), 1e-9))[:, None]
+        # An entry that leads only to one exit may fill it, and so leave nothing for another road that leads there.
+        drawn = origins[:, None] * seed * destinations
+        by_origin, by_destination = drawn.sum(axis=1) / origins.clip(1e-9), drawn.sum(axis=0) / destinations.clip(1e-9)
+        least = LEAST_PASSING * drawn / np.maximum.outer(by_origin, by_destination).clip(1e-200)
+        trips = np.maximum(trips, least * passing)
         return np.asarray(trips * self._tide(factors))
 
     def _tide(self, factors: Factors) -> Floats:

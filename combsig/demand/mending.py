@@ -41,9 +41,9 @@ _NOTES = {
 
 def mended(trials: Trials) -> Model | None:
     """The model with its guesses changed where the last trial jams, and notes that say so. None if nothing changes."""
-    if not (ours := unedited(trials.network.model)).any():
+    if not (ours := unedited(trials.model)).any():
         return None
-    layout = _Mending(trials.result(), ours)
+    layout = _Mending(trials.model, trials.result(), ours)
     layout.widen()
     layout.add_turn_lanes()
     layout.protect()
@@ -59,8 +59,8 @@ def mended(trials: Trials) -> Model | None:
 class _Mending:
     """Working copies of a model's tables. `moves` are the allowed turns; `approach` and `exit` are rows of links."""
 
-    def __init__(self, result: Result, ours: Flags) -> None:
-        self._model = model = result.model
+    def __init__(self, model: Model, result: Result, ours: Flags) -> None:
+        self._model = model
         self.links, self.nodes, self.turns, self.stages = (
             table.copy() for table in (model.links, model.nodes, model.turns, model.stages)
         )
@@ -92,7 +92,9 @@ class _Mending:
             links=self.links, nodes=self.nodes, turns=self.turns, stages=self.stages, demand=None, settings=settings
         )
         # A protected stage takes the number that its turn had from its link, and so would not count as an edit.
-        return model.replace(turns=model.turns.assign(stage=self.turns["stage"].to_numpy()))
+        stages = self.turns["stage"].to_numpy()
+        is_kept = (model.turns["stage"] == stages).all()
+        return model if is_kept else model.replace(turns=model.turns.assign(stage=stages))
 
     def _jams(self, guess: str) -> Flags:
         return np.asarray(self._jammed & self._ours & is_guessed(self._model, guess))
@@ -159,7 +161,7 @@ class _Mending:
     def protect(self) -> None:
         """A turn with a lane of its own gets a stage ahead of its road's, and still goes in that one by giving way."""
         moves = self._at_signals()
-        moves = moves[moves["node_id"].isin(moves["node_id"][self._jammed[moves["approach"]]])]
+        moves = moves[moves["node_id"].isin(moves["node_id"][moves["across"] & (moves["saturation"] > EASED_TO)])]
         one, other, _ = collisions(self._streets, self._turns.loc[moves.index])
         clashes = set(zip(moves.index[one], moves.index[other], strict=True))
         # From the last stage back, as a new one renumbers those after it.

@@ -1,6 +1,5 @@
 """Where zones go on the roads, and which nodes their connectors join."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 from scipy.cluster.hierarchy import fclusterdata
-from scipy.cluster.vq import kmeans2
+from scipy.cluster.vq import vq
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
@@ -32,11 +31,12 @@ LOCAL_STREETS = ("residential", "living_street")
 
 MAX_ZONES = 150
 ZONES_PER_ROOT_KM = 3.5  # of street, counting both directions
-CONNECTORS = 4, 10  # the fewest and the most for a zone that has the nodes
+CONNECTORS = 6, 10  # the fewest and the most for a zone that has the nodes
 DAILY_TRIPS_A_CONNECTOR = 1_500
 GATEWAY_WIDTH = 120.0  # m within which the ends of roads, such as two carriageways, make one gateway
 EDGE_MARGIN = 0.2  # of the network's width: main roads that end this near its outline were cut there
 GATEWAY_SETBACK = 25.0  # m beyond the road's end at which its zone is drawn
+_CLUSTERING_ROUNDS = 20
 
 
 class RoadMap:
@@ -195,7 +195,7 @@ class Zoning:
     def _zone(self, xy: Floats, nodes: Ints) -> Zone:
         """Spread the connectors over the nodes, towards where the trips are."""
         places, trips = self.roads.xy[nodes], self._trips[nodes]
-        count = min(int(np.clip(trips.sum() / DAILY_TRIPS_A_CONNECTOR, *CONNECTORS)), (len(nodes) + 1) // 2)
+        count = min(int(np.clip(trips.sum() / DAILY_TRIPS_A_CONNECTOR, *CONNECTORS)), len(nodes))
         chosen = nodes[np.unique(KDTree(places).query(_clusters(places, trips, count)[0])[1])]
         return Zone(xy, chosen, chosen)
 
@@ -218,12 +218,21 @@ class Zoning:
 
 def _clusters(places: Floats, trips: Floats, count: int) -> tuple[Floats, list[Flags]]:
     """The centres of up to `count` compact groups of places, from north to south, and the members of each."""
-    count = min(count, len(np.unique(places, axis=0)))
-    copies = 1 + np.round(2 * trips / max(trips.mean(), 1e-9)).astype(int)  # k-means has no weights
-    with warnings.catch_warnings(action="ignore"):  # of a group that ends empty, which is dropped
-        centres, group = kmeans2(places.repeat(copies, axis=0), count, iter=20, minit="++", seed=0)
-    group = group[np.cumsum(copies) - 1]
-    labels = sorted(set(group), key=lambda label: -centres[label, 1])
+    weights, rng = 1 + np.round(2 * trips / max(trips.mean(), 1e-9)), np.random.default_rng(0)
+    # This is k-means++ and Lloyd's method, as SciPy's have no weights.
+    chosen, apart, odds = list[int](), np.full(len(places), np.inf), weights.cumsum()
+    while len(chosen) < count and odds[-1] > 0:
+        chosen.append(int(odds.searchsorted(rng.random() * odds[-1], "right")))
+        apart = np.minimum(apart, np.square(places - places[chosen[-1]]).sum(axis=1))
+        odds = (weights * apart).cumsum()
+    centres, group = places[chosen], np.full(len(places), -1)
+    for _ in range(_CLUSTERING_ROUNDS):
+        before, group = group, vq(places - places[0], centres - places[0], check_finite=False)[0]
+        if (group == before).all():
+            break
+        mass, *moments = (np.bincount(group, weights * each, len(chosen)) for each in (1, *places.T))
+        centres = np.column_stack(moments) / np.where(mass > 0, mass, 1)[:, None]
+    labels = sorted(np.unique(group), key=lambda label: -centres[label, 1])
     return centres[labels], [group == label for label in labels]
 
 

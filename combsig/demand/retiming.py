@@ -1,5 +1,7 @@
 """Guessed signal plans, set for the traffic that has been made."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -55,4 +57,8 @@ def retimed(model: Model, problem: Problem, state: State) -> Model:
     offset = offset.mask(may_shift[signal], neighbours.offsets(held.costs.junctions)[signal])
     guess = {GUESSED_GREEN: green.where(ours, model.stages.get(GUESSED_GREEN, np.nan))}
     guess[GUESSED_OFFSET] = offset.where(may_shift[signal])
-    return model.replace(stages=model.stages.assign(green_s=green, cycle_s=cycle, offset_s=offset, **guess))
+    own = tuple(dict.fromkeys([*model.settings.own_columns, *(f"stages.{name}" for name in guess)]))
+    return model.replace(
+        stages=model.stages.assign(green_s=green, cycle_s=cycle, offset_s=offset, **guess),
+        settings=replace(model.settings, own_columns=own),
+    )

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from copy import copy
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,9 @@ from combsig.demand.level import busy_level, first_total
 from combsig.demand.mapped import Factors, MappedDemand
 from combsig.demand.mending import mended
 from combsig.demand.placement import RoadMap
-from combsig.demand.proving import proved
+from combsig.demand.proving import is_too_large, proved, without_long_waits
 from combsig.demand.retiming import retimable, retimed
+from combsig.demand.spreading import Spreading
 from combsig.demand.trials import Trials
 from combsig.demand.trip_ends import WEIGHTS, TripEnds, ends_of_own_zones, given_ends
 from combsig.demand.trip_rates import SHARE_OF_DAY
@@ -35,11 +37,17 @@ _HOURS = {"morning": "a morning peak", "evening": "an evening peak", "off-peak":
 
 
 def synthesise(
-    model: Model, table: pd.DataFrame | None, counts: Counts | None, options: DemandOptions, progress: Progress
+    model: Model,
+    table: pd.DataFrame | None,
+    counts: Counts | None,
+    options: DemandOptions,
+    progress: Progress,
+    *,
+    new_zones: bool,
 ) -> tuple[Model, pd.DataFrame, list[str]]:
     """The model as it is to be run, its gravity matrix, and notes.
 
-    `table` has a `zone_id` and trip ends, population or jobs for some zones.
+    `table` has a `zone_id` and trip ends, population or jobs for some zones. Only `new_zones` have trips spread.
     """
     roads = RoadMap(model)
     zone_nodes = roads.in_id_order(model.nodes["zone_id"].notna().to_numpy())
@@ -51,11 +59,16 @@ def synthesise(
     ends = ends or given_ends(_without_own_weights(nodes).rename(columns=str.lower))
     gravity = Gravity(model, nodes["zone_id"], decay=options["decay"], power=options["power"])
     were_made = GATEWAY in nodes and nodes[GATEWAY].notna().all()
+    trials: Trials | None
     if is_mapped := ends is None and model.has_geometry and (were_made or roads.land_use.is_mapped):
         matrix, trials, found = _from_the_map(
-            MappedDemand(roads, zone_nodes, gravity, options["time_of_day"]), counts, options, progress
+            MappedDemand(roads, zone_nodes, gravity, options["time_of_day"]),
+            counts,
+            options,
+            progress,
+            new_zones=new_zones,
         )
-        model = gravity.model
+        model = trials.model
     else:
         sizes = ends or ends_of_own_zones(roads, zone_nodes)
         matrix, trials, found = _from_ends(gravity, sizes, options, progress)
@@ -76,8 +89,11 @@ def synthesise(
         notes.append(
             f"the guessed cycles, greens and offsets of {counted(len(ours), 'signal')} are set for this traffic."
         )
-    if is_mapped and not (counts or options["trips"]):
-        matrix, doubts = proved(model, gravity, matrix, progress)
+    if is_mapped and trials and not (counts or options["trips"]):
+        if is_too_large(trials):
+            matrix, doubts = without_long_waits(model, trials, matrix, progress)
+        else:
+            matrix, doubts = proved(model, gravity, matrix, progress)
         notes += doubts
     model = _with_weights(model, zone_nodes, matrix) if is_mapped and were_made else model
     first = f"synthetic, not observed: a gravity matrix of {matrix.sum():,.0f} trips per hour {found[0]}."
@@ -85,9 +101,9 @@ def synthesise(
 
 
 def _from_the_map(
-    demand: MappedDemand, counts: Counts | None, options: DemandOptions, progress: Progress
-) -> tuple[Floats, Trials | None, list[str]]:
-    """The first note tells where the matrix is from. The gravity's model is mended on the way."""
+    demand: MappedDemand, counts: Counts | None, options: DemandOptions, progress: Progress, *, new_zones: bool
+) -> tuple[Floats, Trials, list[str]]:
+    """The trials are of the model as it has been mended. The first note tells where the matrix is from."""
     gravity, land, hour = demand.gravity, demand.land_use, options["time_of_day"]
     full = _routed(gravity, demand.matrix(Factors()))
     trials = Trials(gravity, full)
@@ -97,10 +113,12 @@ def _from_the_map(
     first = 1.0 if land.is_mapped else float(np.clip(first_total(gravity, full) / full.sum(), 0.2, 5))
     level = busy_level(trials, lambda level: peak.matrix(Factors.at_level(level)), first, most, progress, eased=True)
     if (better := mended(trials)) is not None:
-        gravity.model = better
-        trials = Trials(gravity, full)
+        trials = trials.on(better)
     wanted = demand.matrix(Factors.at_level(level))
-    matrix = eased(trials, wanted, progress, by_size=True)
+    spreading = Spreading(trials) if new_zones else None
+    matrix = eased(trials, wanted, progress, by_size=True, spreading=spreading)
+    if spreading:
+        trials.model = spreading.model()
 
     notes = [f"for {_HOURS[hour]}, from {'the land use on the map' if land.is_mapped else 'the streets alone'}"]
     if land.is_mapped and land.bare > 0.005:
@@ -166,7 +184,9 @@ def _with_weights(model: Model, zone_nodes: Ints, matrix: Floats) -> Model:
     weights = np.full((3, len(model.nodes)), np.nan)
     weights[:2, zone_nodes] = np.round(100 * np.array([matrix.sum(axis=1), matrix.sum(axis=0)]) / matrix.sum(), 4)
     weights[2] = weights[0] + weights[1]
-    return model.replace(nodes=model.nodes.assign(**dict(zip([*WEIGHTS, MADE_WEIGHT], weights, strict=True))))
+    model = copy(model)  # it is checked when it is given its demand
+    model.nodes = model.nodes.assign(**dict(zip([*WEIGHTS, MADE_WEIGHT], weights, strict=True)))
+    return model
 
 
 def is_on_demand(note: str) -> bool:

@@ -1,51 +1,85 @@
 """Rough equilibria of one network under changing trips, to see how full they make it."""
 
+from copy import copy
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 
 from combsig.arrays import Floats
-from combsig.demand.gravity import Gravity
+from combsig.demand.gravity import SOLVES, Gravity
 from combsig.demand.retiming import CYCLES_S, retimable
-from combsig.network.layout import LINK
+from combsig.model.model import Model
+from combsig.network.layout import LINK, Network, build_network
+from combsig.network.paths import PathEngine, choose_engine
 from combsig.options import solve_options
-from combsig.results.result import Result
+from combsig.results.result import RESULT_COLUMNS, Result
+from combsig.solver.moves import Damping, move_flows
 from combsig.solver.problem import Problem, State
-from combsig.solver.solve import equilibrate, set_up
-from combsig.solver.start import cold_start
-from combsig.solver.tables import tabulate
+from combsig.solver.start import cold_start, start_from_routes
+from combsig.solver.tables import route_flows, tabulate
 
-ROUGH = solve_options(gap=5e-3, max_iterations=5)
+ROUGH = solve_options(gap=5e-3)
+STEPS, SWEEPING_ROUNDS = 5, 2  # searches for routes in one assignment, and rounds of moves after each
+EDGES_IN_A_ROUND = 1e6  # of all routes, times the steps: a large city's rounds take fewer, and settle together
 _FEWEST = 1e-9  # trips: every pair keeps its routes
 
 
 class Trials:
-    """The signals whose plans are ours to set follow the traffic. Without any such, all do, as in a plain run."""
+    """The signals whose plans are ours to set follow the traffic. Without any such, all do, as in a plain run.
+
+    Of the `state`, only the routes, flows and loads are up to date.
+    """
 
     def __init__(self, gravity: Gravity, trips: Floats) -> None:
         """Later matrices may have trips only where `trips` has."""
-        model = gravity.model.replace(demand=gravity.demand(trips))
-        problem, ours = set_up(model, ROUGH, solves=20), retimable(model)
-        self.network = network = problem.network
-        if len(ours):
+        self._gravity, self._shape = gravity, trips.shape
+        self._lay_out(gravity.model, gravity.network.with_demand(gravity.demand(trips)), gravity.engine)
+        self.state: State = cold_start(self.problem, "one-sided", np.random.default_rng(0))
+
+    def _lay_out(self, model: Model, network: Network, engine: PathEngine) -> None:
+        options = ROUGH
+        if len(ours := retimable(model)):
+            network = replace(network, junctions=network.junctions.copy())
             network.junctions.signals["locked"] = 1
             network.junctions.signals["locked"][network.signals.at_node[network.streets.node_ids.get_indexer(ours)]] = 0
-            problem = problem.with_options(cycles="each", min_cycle=CYCLES_S[0], max_cycle=CYCLES_S[1])
-        self.problem: Problem = problem
-        self.cells = gravity.cells(model.demand, problem.pairs.demand_row)
-        self._rng, self._shape = np.random.default_rng(0), trips.shape
-        self.state: State = cold_start(problem, "one-sided", self._rng)
+            options = options | {"cycles": "each", "min_cycle": CYCLES_S[0], "max_cycle": CYCLES_S[1]}
+        self.model, self.network, self.problem = model, network, Problem(network, options, engine)
+        self.cells = self._gravity.cells(network.model.demand, network.pairs.demand_row)
+        self._damping = Damping.none(network)
 
-    def assign(self, trips: Floats) -> None:
-        """Find the equilibrium of this matrix, from the last one's routes."""
+    def on(self, model: Model) -> "Trials":
+        """Trials of a model with the same zones, which start from these routes."""
+        other, network = copy(self), build_network(model).with_demand(self.network.model.demand)
+        other._lay_out(model, network, choose_engine(network, solves=SOLVES))
+        other.state = start_from_routes(other.problem, self.network.model, route_flows(self.problem, self.state))
+        return other
+
+    def assign(self, trips: Floats, *, often: bool = False) -> None:
+        """Move towards the equilibrium of this matrix, from the last one's routes. `often` marks one round of many."""
         problem, state = self.problem, self.state
-        wanted = np.maximum(trips[self.cells], _FEWEST)
+        # The last digits depend on the order of the model's rows, and would choose among equal routes.
+        wanted = np.maximum(trips[self.cells], _FEWEST).astype(np.float32).astype(float)
         flow = state.flow * (wanted / problem.pairs.trips)[state.routes.pairs()]
         problem.pairs.trips[:] = wanted
-        self.state, self._log = equilibrate(problem, problem.state(state.routes, flow), self._rng)
+        for _ in range(int(np.clip(EDGES_IN_A_ROUND / len(state.routes.edges), 1, STEPS)) if often else STEPS):
+            state = problem.state(state.routes, flow)
+            flow = move_flows(problem, state, 1.0, self._damping, SWEEPING_ROUNDS)
+            if state.relative_gap <= ROUGH["gap"]:
+                break
+        self.state = replace(state, flow=flow, load=problem.load(state.routes, flow))
         problem.costs.at(self.state.load)
 
+    def hold(self, plan: pd.DataFrame) -> None:
+        """From now on the signals run this plan, which has the rows of the model's stages."""
+        self.problem = self.problem.with_options(policy="fixed", cycles="keep")
+        junctions, at = self.problem.costs.junctions, self.network.signals.stage_at
+        junctions.stages["green"][at] = plan["green_s"].to_numpy(float)
+        junctions.signals["cycle"][junctions.stages["signal"][at]] = plan["cycle_s"].to_numpy(float)
+
     def result(self) -> Result:
-        """The last equilibrium, as tables."""
-        return tabulate(self.problem, self.state, self._log)
+        """The last assignment, as tables."""
+        return tabulate(self.problem, self.state, pd.DataFrame(0, [0], list(RESULT_COLUMNS["convergence"])))
 
     def saturation(self) -> tuple[Floats, Floats]:
         """Load over capacity by element: of the links, and of the lane groups."""

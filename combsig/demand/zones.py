@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Sequence
 from itertools import count, islice
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -57,11 +56,7 @@ def with_zones(roads: RoadMap, zones: list[Zone], table: pd.DataFrame) -> Model:
     node_ids = _new_ids(model.nodes["node_id"], len(zones), "zone")
     points = np.array([shapely.Point(zone.xy / roads.scale) for zone in zones])
     centroids = table.assign(node_id=node_ids, through=False, geometry=points)
-    connectors = pd.DataFrame(
-        row
-        for zone, node, point in zip(zones, node_ids, points, strict=True)
-        for row in _connectors(roads, zone, node, point)
-    )
+    connectors = _connectors(roads, zones, node_ids)
     two_way = connectors.pop("two_way").to_numpy()
     connectors["link_id"] = _new_ids(model.links["link_id"], len(connectors), "connector")
     back = connectors[two_way].rename(columns={"from_node": "to_node", "to_node": "from_node"})
@@ -74,16 +69,19 @@ def with_zones(roads: RoadMap, zones: list[Zone], table: pd.DataFrame) -> Model:
     )
 
 
-def _connectors(roads: RoadMap, zone: Zone, centroid: Any, point: shapely.Point) -> list[dict[str, Any]]:
-    rows = []
-    for node in dict.fromkeys([*zone.entries, *zone.exits]):
-        ends = [(centroid, point), (roads.model.nodes["node_id"].iloc[node], roads.model.nodes.geometry.iloc[node])]
-        (tail, start), (head, end) = ends if node in zone.entries else ends[::-1]
-        metres = round(float(np.hypot(*(zone.xy - roads.xy[node]))), 1)
-        row = {"from_node": tail, "to_node": head, "two_way": node in zone.entries and node in zone.exits}
-        row |= {"kind": "connector", "length": metres, "fftime": round(metres / CONNECTOR_SPEED * 60 / 1000, 4)}
-        rows.append(row | {"capacity": float(NO_LIMIT), "alpha": 0.0, "geometry": shapely.LineString([start, end])})
-    return rows
+def _connectors(roads: RoadMap, zones: list[Zone], centroids: Sequence[int | str]) -> pd.DataFrame:
+    rows, lines, nodes = [], [], roads.model.nodes
+    ids, places = nodes["node_id"].tolist(), np.column_stack([nodes.geometry.x, nodes.geometry.y])
+    for zone, centroid in zip(zones, centroids, strict=True):
+        for node in dict.fromkeys([*zone.entries, *zone.exits]):
+            ends = [(centroid, zone.xy / roads.scale), (ids[node], places[node])]
+            (tail, start), (head, end) = ends if node in zone.entries else ends[::-1]
+            metres = round(float(np.hypot(*(zone.xy - roads.xy[node]))), 1)
+            row = {"from_node": tail, "to_node": head, "two_way": node in zone.entries and node in zone.exits}
+            rows.append(row | {"length": metres, "fftime": round(metres / CONNECTOR_SPEED * 60 / 1000, 4)})
+            lines.append([start, end])
+    shapes = shapely.linestrings(np.array(lines))
+    return pd.DataFrame(rows).assign(kind="connector", capacity=float(NO_LIMIT), alpha=0.0, geometry=shapes)
 
 
 def _new_ids(taken: pd.Series, how_many: int, word: str) -> Sequence[int | str]:

@@ -1,6 +1,7 @@
 """A model as flat arrays: the elements that carry flow and cost, and the graph that routes are sought in."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -74,6 +75,13 @@ class Network:
     def is_plain(self) -> bool:
         """Whether edges, elements and links are all the same. A node may be expanded and yet have no allowed turn."""
         return np.array_equal(self.graph.legs[:, LINK], np.arange(len(self.elements)))
+
+    def with_demand(self, demand: pd.DataFrame) -> "Network":
+        """The same roads under other trips, which are not checked."""
+        streets = copy(self.streets)
+        streets.model = copy(self.model)
+        streets.model.demand = demand
+        return replace(self, streets=streets, pairs=_pairs(streets, self.graph))
 
     def movement_of(self) -> Ints:
         """Each element's movement in its own lane group, or -1."""

@@ -46,7 +46,7 @@ def test_given_trip_ends_keep_their_proportions():
 
 def test_counts_that_the_roads_cannot_carry_are_warned_of(made):
     counts = counts_of(made)
-    fitted = combsig.make_demand(made, counts=counts.assign(count=6 * counts["count"]))
+    fitted = combsig.make_demand(made, counts=counts.assign(count=12 * counts["count"]))
     assert any(note.startswith("Warning") and "cannot carry" in note for note in fitted.settings.notes)
     assert not any("cannot carry" in note for note in combsig.make_demand(fitted).settings.notes)
 

@@ -81,6 +81,14 @@ def test_a_motorway_that_only_passes_by_carries_through_traffic():
     assert flows.between(0.5 * 13_000 * 0.08, 1.5 * 13_000 * 0.08).tolist() == [True, True]
 
 
+def test_a_motorway_that_joins_another_is_not_left_empty():
+    """One comes past the town, and has a slip road into it. The other is wider, and leads only to their common exit."""
+    roads = [(-10, 7, 1, "motorway"), (7, 37, 1, "motorway"), (39, 37, 1, "motorway"), (37, 87, 1, "motorway")]
+    model = town(more=[*roads, (7, 15, 1, "motorway_link")], capacity=4000, lanes=[1] * 62 + [2, 1, 1])
+    links = combsig.solve(make_demand(model)).links
+    assert links.query("kind == 'motorway'")["flow"].min() > 100
+
+
 def test_traffic_from_a_gateway_does_not_turn_straight_back_out():
     roads = [(52, 72, 0, "primary"), (53, 73, 0, "primary"), (25, 27, 0, "primary"), (35, 37, 0, "primary")]
     model = make_demand(town(1, 10, more=roads))
@@ -92,11 +100,11 @@ def test_traffic_from_a_gateway_does_not_turn_straight_back_out():
 
 
 def test_connectors_never_queue_and_share_their_zones_trips():
-    model = make_demand(town(400, 40_000, nodes={"control": "priority"}), zone_count=3)
+    model = make_demand(town(400, 40_000, nodes={"control": "priority"}), zone_count=6)
     links = combsig.solve(model).links
     connectors = links[(links["kind"] == "connector") & links["from_node"].isin(model.nodes["node_id"][36:])]
     assert connectors["delay_s"].max() == 0
-    assert (connectors["flow"] / connectors.groupby("from_node")["flow"].transform("sum")).max() < 0.9
+    assert (connectors["flow"] / connectors.groupby("from_node")["flow"].transform("sum")).max() < 0.65
 
 
 def test_the_demand_is_eased_where_it_would_jam():

@@ -6,7 +6,7 @@ import pytest
 
 import combsig
 from combsig.demand.gravity import Gravity
-from combsig.demand.proving import proved
+from combsig.demand.proving import proved, without_long_waits
 from combsig.demand.retiming import retimed
 from combsig.demand.trials import Trials
 from tests.formats.osm.sketch import SIGNAL, Sketch
@@ -33,7 +33,9 @@ def plans(model, zones, trips):
 
 
 def test_close_signals_share_a_cycle_and_the_second_is_green_when_the_first_ones_traffic_comes(tmp_path):
-    stages = plans(*street(tmp_path, 150)).stages
+    model = plans(*street(tmp_path, 150))
+    assert not any("guessed_offset_s" in note for note in model.notes)
+    stages = model.stages
     (cycle,) = set(stages["cycle_s"])
     splits = stages["green_s"] + stages["lost_time"]
     stages["opens"] = stages["offset_s"] + splits.groupby(stages["node_id"]).cumsum() - splits
@@ -63,6 +65,16 @@ def test_the_last_check_eases_only_the_trips_that_wait_for_minutes(tmp_path):
     assert combsig.solve(model.replace(demand=gravity.demand(kept)), policy="fixed").turns["delay_s"].max() < 300
     assert (kept[0, 1], kept[4, 5]) == (700, 450)
     assert "a last check took out" in notes[0]
+
+
+def test_a_city_that_is_too_large_to_simulate_is_checked_under_its_own_plan_and_told_what_was_not(tmp_path):
+    model, zones, trips = street(tmp_path, 700)
+    trips[[0, 2], [1, 3]] = 300, 1100  # greens that followed this traffic would serve it
+    gravity = Gravity(model, zones, decay=0, power=0)
+    kept, notes = without_long_waits(model, Trials(gravity, trips), trips, lambda _: None)
+    assert combsig.solve(model.replace(demand=gravity.demand(kept)), policy="fixed").turns["delay_s"].max() < 300
+    assert (kept[0, 1], kept[4, 5]) == (300, 450)
+    assert "too large to be checked for gridlock" in notes[-1]
 
 
 def test_the_last_check_eases_a_ring_that_locks(tmp_path):
