@@ -80,7 +80,7 @@ def _connectors(roads: RoadMap, zones: list[Zone], centroids: Sequence[int | str
             row = {"from_node": tail, "to_node": head, "two_way": node in zone.entries and node in zone.exits}
             rows.append(row | {"length": metres, "fftime": round(metres / CONNECTOR_SPEED * 60 / 1000, 4)})
             lines.append([start, end])
-    shapes = shapely.linestrings(np.array(lines))
+    shapes = np.asarray(shapely.linestrings(np.array(lines)))
     return pd.DataFrame(rows).assign(kind="connector", capacity=float(NO_LIMIT), alpha=0.0, geometry=shapes)
 
 

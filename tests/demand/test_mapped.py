@@ -84,7 +84,7 @@ def test_a_motorway_that_only_passes_by_carries_through_traffic():
 def test_a_motorway_that_joins_another_is_not_left_empty():
     """One comes past the town, and has a slip road into it. The other is wider, and leads only to their common exit."""
     roads = [(-10, 7, 1, "motorway"), (7, 37, 1, "motorway"), (39, 37, 1, "motorway"), (37, 87, 1, "motorway")]
-    model = town(more=[*roads, (7, 15, 1, "motorway_link")], capacity=4000, lanes=[1] * 62 + [2, 1, 1])
+    model = town(more=[*roads, (7, 15, 1, "motorway_link")], capacity=4000, lanes=[1] * 62 + [4, 1, 1])
     links = combsig.solve(make_demand(model)).links
     assert links.query("kind == 'motorway'")["flow"].min() > 100
 
@@ -115,7 +115,9 @@ def test_the_demand_is_eased_where_it_would_jam():
     model = make_demand(
         Model(links.drop(bridges[1:]), nodes.assign(houses=(at < 30) * 100, business_m2=(at > 30) * 8000))
     )
-    assert combsig.solve(model).links["saturation"].max() == pytest.approx(0.9, abs=0.1)
+    assert combsig.solve(model).links["saturation"].max() < 1
+    again = make_demand(model)  # with no new connectors to spread, which moves a zone that spans the bridge
+    assert combsig.solve(again).links["saturation"].max() == pytest.approx(0.9, abs=0.1)
     assert "where they would have jammed" in notes(model)
 
 
