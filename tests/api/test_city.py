@@ -29,6 +29,7 @@ def first(tmp_path_factory):
         patch.setattr(coordination, "CYCLE_RATIO", 3)
         patch.setattr(coordination._Coordination, "_best_greens", lambda *_: None)
         patch.setattr(steps, "MOST_LINKS_FOR_PLATOONS", 0)
+        patch.setattr("combsig.demand.trials.CYCLES_S", (120.0, 120.0))  # too long, so a short search does better
         combsig.city(folder / "city.osm.pbf", folder / "study", **QUICK)
         yield folder
 
