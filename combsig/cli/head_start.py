@@ -7,7 +7,7 @@ from combsig.workers import usable_cores
 
 def compile_ahead() -> None:
     if (core := _spare_core()) and is_cache_empty():
-        core.submit(compile_usual)
+        compile_usual(core.submit)
 
 
 def prepare_to_draw() -> None:

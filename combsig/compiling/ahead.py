@@ -6,7 +6,9 @@ entry that is out of date only wastes that process's time. `python tests/compili
 """
 
 import json
-from contextlib import suppress
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -14,6 +16,7 @@ from typing import Any
 from combsig.compiling.folder import cache_folder
 
 USUAL_KERNELS = Path(__file__).with_name("usual_kernels.json")
+_ordered: dict[str, list[Future[None]]] = {}
 
 
 def is_cache_empty() -> bool:
@@ -22,13 +25,23 @@ def is_cache_empty() -> bool:
     return folder is not None and not any(folder.glob("*/*.nbi"))
 
 
-def compile_usual() -> None:
-    """Compile the usual kernels, the last first."""
+def compile_usual(submit: Callable[[Callable[[], None]], Future[None]]) -> None:
+    """Have the usual kernels compiled elsewhere, the last first."""
+    for name, *kinds in reversed(json.loads(USUAL_KERNELS.read_bytes())):
+        _ordered.setdefault(name, []).append(submit(partial(_compile, name, kinds)))
+
+
+def take_over(function: Callable[..., Any]) -> None:
+    """See that a kernel is not compiled in both processes: call it off elsewhere, or wait if it is under way."""
+    for order in _ordered.pop(f"{function.__module__}:{function.__name__}", ()):
+        while not (order.cancel() or order.done()):
+            wait([order], 0.1)  # on Windows, Ctrl-C does not interrupt a wait without end
+
+
+def _compile(name: str, kinds: list[Any]) -> None:
     import numba
 
-    for name, *arguments in reversed(json.loads(USUAL_KERNELS.read_bytes())):
-        with suppress(Exception):
-            resolve_name(name).outer.compile(tuple(numba.typeof(example_of(each)) for each in arguments))
+    resolve_name(name).outer.compile(tuple(numba.typeof(example_of(kind)) for kind in kinds))
 
 
 def example_of(kind: Any) -> Any:

@@ -16,6 +16,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult, Flags
 from numba.core.registry import cpu_target
 
+from combsig.compiling.ahead import take_over
 from combsig.compiling.folder import cache_folder
 
 _LEANT_ON = {
@@ -119,6 +120,7 @@ class _OptionalCache(FunctionCache):  # type: ignore[misc]
     """The cache only saves time, so a full disk or a damaged entry costs a compilation, and never the run."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        take_over(self._py_func)
         try:
             # The public method would first load the whole compiler, which takes longer than most solves.
             compiled = self._load_overload(signature, context)

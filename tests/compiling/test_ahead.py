@@ -2,7 +2,9 @@
 
 import json
 import sys
+from concurrent.futures import Future
 from pkgutil import resolve_name
+from threading import Timer
 from unittest.mock import patch
 
 import numba
@@ -54,14 +56,17 @@ def test_the_list_has_what_the_demo_calls():
     assert not differing, "Run `python tests/compiling/test_ahead.py`."
 
 
-def test_an_outdated_entry_does_not_hold_up_the_others(tmp_path, monkeypatch):
-    last = json.loads(ahead.USUAL_KERNELS.read_bytes())[-1]
-    kernel = resolve_name(last[0])
-    monkeypatch.setattr(ahead, "USUAL_KERNELS", tmp_path / "kernels.json")
-    ahead.USUAL_KERNELS.write_text(json.dumps([last, ["combsig.kernels:gone"]]))
-    with patch.object(kernel, "_outer") as dispatcher:
-        ahead.compile_usual()
-    dispatcher.compile.assert_called_once()
+def test_a_kernel_is_called_off_elsewhere_or_else_waited_for(monkeypatch):
+    monkeypatch.setattr(ahead, "_ordered", {})
+    orders = []
+    ahead.compile_usual(lambda job: orders.append(Future()) or orders[-1])
+    first, *_, last = (resolve_name(name) for name, *_ in json.loads(ahead.USUAL_KERNELS.read_bytes()))
+    orders[0].set_running_or_notify_cancel()
+    ahead.take_over(first)
+    assert orders[-1].cancelled() and not orders[0].done()
+    Timer(0.05, orders[0].set_exception, [AttributeError("its entry is out of date")]).start()
+    ahead.take_over(last)
+    assert orders[0].done()
 
 
 def test_only_a_cache_that_can_be_filled_counts_as_empty(tmp_path, monkeypatch):
