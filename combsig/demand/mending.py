@@ -161,7 +161,8 @@ class _Mending:
     def protect(self) -> None:
         """A turn with a lane of its own gets a stage ahead of its road's, and still goes in that one by giving way."""
         moves = self._at_signals()
-        moves = moves[moves["node_id"].isin(moves["node_id"][moves["across"] & (moves["saturation"] > EASED_TO)])]
+        is_jammed = moves["across"] & (moves["saturation"] > EASED_TO)
+        moves = moves[is_jammed.groupby([moves["node_id"], moves["main_stage"]]).transform("any")]
         one, other, _ = collisions(self._streets, self._turns.loc[moves.index])
         clashes = set(zip(moves.index[one], moves.index[other], strict=True))
         # From the last stage back, as a new one renumbers those after it.

@@ -1,5 +1,6 @@
 """Guessed signal plans, set for the traffic that has been made."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -58,7 +59,7 @@ def retimed(model: Model, problem: Problem, state: State) -> Model:
     guess = {GUESSED_GREEN: green.where(ours, model.stages.get(GUESSED_GREEN, np.nan))}
     guess[GUESSED_OFFSET] = offset.where(may_shift[signal])
     own = tuple(dict.fromkeys([*model.settings.own_columns, *(f"stages.{name}" for name in guess)]))
-    return model.replace(
-        stages=model.stages.assign(green_s=green, cycle_s=cycle, offset_s=offset, **guess),
-        settings=replace(model.settings, own_columns=own),
-    )
+    model = copy(model)  # it is checked at its next `replace`
+    model.stages = model.stages.assign(green_s=green, cycle_s=cycle, offset_s=offset, **guess)
+    model.settings = replace(model.settings, own_columns=own)
+    return model

@@ -79,7 +79,8 @@ class Trials:
 
     def result(self) -> Result:
         """The last assignment, as tables."""
-        return tabulate(self.problem, self.state, pd.DataFrame(0, [0], list(RESULT_COLUMNS["convergence"])))
+        met = replace(self.state, gap=0.0)  # or time is spent on saying why it was not
+        return tabulate(self.problem, met, pd.DataFrame(0, [0], list(RESULT_COLUMNS["convergence"])))
 
     def saturation(self) -> tuple[Floats, Floats]:
         """Load over capacity by element: of the links, and of the lane groups."""
@@ -91,8 +92,8 @@ class Trials:
     def least_on_routes(self, values: Floats) -> Floats:
         """A matrix: the least of the elements' `values` along each route, as a mean over each pair's drivers."""
         routes, trips = self.state.routes, self.problem.pairs.trips
-        by_edge = np.append(values, np.inf)[self.network.graph.legs].min(axis=1)
-        least = np.minimum.reduceat(by_edge[routes.edges], routes.start[:-1])
+        by_edge = np.append(values, np.inf)[self.network.graph.legs].min(axis=1).astype(np.float32)
+        least = np.minimum.reduceat(by_edge.take(routes.edges), routes.start[:-1])
         matrix = np.ones(self._shape)
         matrix[self.cells] = np.bincount(routes.pairs(), self.state.flow * least, len(trips)) / trips
         return matrix
@@ -103,12 +104,12 @@ class Trials:
         length = np.where(known, self.network.streets.links("length"), 0.0)
         link = self.network.graph.legs[:, LINK]
         total, weight = (
-            np.bincount(
-                routes.pairs(),
-                self.state.flow * np.add.reduceat(np.append(each, 0.0)[link][routes.edges], routes.start[:-1]),
-            )
+            np.bincount(routes.pairs(), self.state.flow * self._along_routes(np.append(each, 0.0)[link]))
             for each in (length * np.nan_to_num(values), length)
         )
         matrix = np.zeros(self._shape)
         matrix[self.cells] = total / np.maximum(weight, 1e-30)
         return matrix
+
+    def _along_routes(self, by_edge: Floats) -> Floats:
+        return self.problem.route_costs(self.state.routes, np.tile(by_edge, (len(self.network.pce), 1)))[0]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from combsig.arrays import Flags
-from combsig.model.labels import as_labels, match, split_list
+from combsig.model.labels import as_labels, as_text, map_distinct, match, split_list
 from combsig.model.model import Model
 
 GUESSED = "guessed"  # a column of the links: which of these three the source did not give, as in `lanes;arrows`
@@ -55,4 +55,4 @@ def unedited(model: Model) -> Flags:
 
 def is_guessed(model: Model, what: str) -> Flags:
     """By link."""
-    return np.array([what in split_list(cell) for cell in as_labels(model.links[GUESSED])], bool)
+    return map_distinct(model.links[GUESSED], lambda cell: what in split_list(as_text(cell)), bool)

@@ -29,7 +29,7 @@ def street(folder, apart):
 def plans(model, zones, trips):
     trials = Trials(Gravity(model, zones, decay=0, power=0), trips)
     trials.assign(trips)
-    return retimed(model, trials.problem, trials.state)
+    return retimed(model, trials.problem, trials.state).replace()
 
 
 def test_close_signals_share_a_cycle_and_the_second_is_green_when_the_first_ones_traffic_comes(tmp_path):
