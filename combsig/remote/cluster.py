@@ -40,6 +40,7 @@ class Cluster:
         self._dask, self._scheduler, self._show = require("distributed", "cluster"), scheduler, show
         self._name, self._errand = uuid.uuid4().hex, _errand()
         self._sent: dict[str, Any] = {}
+        self._one_suspect = threading.Lock()
         self._slots, self._counted, self._staffed = 0, 0.0, time.monotonic()
         self._client = _connected(self._dask, scheduler)
         try:
@@ -82,6 +83,15 @@ class Cluster:
 
     def run(self, order: bytes, shared: Consignment, check: Check) -> bytes:
         """The reply to an order, whose parcels have been sent."""
+        try:
+            return self._attempt(order, shared, check)
+        except TaskLost:
+            # Dask also blames the tasks that were queued beside one that kills its workers. Apart, only that fails.
+            with self._one_suspect:
+                check()
+                return self._attempt(order, shared, check)
+
+    def _attempt(self, order: bytes, shared: Consignment, check: Check) -> bytes:
         parcels, done = [self._sent[key] for key in shared.parcels], threading.Event()
         future = self._submit("combsig", self._errand, edition(), self._name, order, list(shared.parcels), *parcels)
         try:

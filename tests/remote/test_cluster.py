@@ -21,6 +21,7 @@ SLOWER = {"change_link": {"link_id": [1, 2], "scale": {"fftime": 1.2}}}
 def local_cluster(workers, folder):
     distributed = pytest.importorskip("distributed", reason="needs the extra `cluster`")
     private = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    private["env"] = {"TMPDIR": str(folder)}  # a killed worker leaves its files behind
     return distributed.LocalCluster(n_workers=workers, threads_per_worker=1, local_directory=folder, **private)
 
 
