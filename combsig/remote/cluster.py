@@ -98,7 +98,13 @@ class Cluster:
             future.add_done_callback(lambda _: done.set())
             while not done.wait(POLL_S):
                 check(grace=GRACE_S)
-            return _checked(future.result(timeout=CONNECT_S))
+            # The answer may be large, or its worker may die before it is fetched, and the task be done again.
+            patience = CONNECT_S
+            while True:
+                with suppress(TimeoutError):
+                    return _checked(future.result(timeout=patience))
+                check(grace=GRACE_S)
+                patience *= 2
         except self._dask.KilledWorker:
             fix = "See the workers' logs. If memory is short, give each more, or fewer threads."
             raise TaskLost(Fault("The cluster's workers that took this task died", fix)) from None

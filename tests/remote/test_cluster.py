@@ -96,6 +96,22 @@ def test_a_worker_with_another_combsig_is_refused_before_any_work(client, paper,
     )
 
 
+def test_an_answer_that_is_slow_to_come_is_waited_for(client, paper, monkeypatch):
+    """As one is whose worker dies just after finishing."""
+    future = sys.modules["distributed"].Future
+    result, waits = future.result, []
+
+    def late(self, timeout):
+        waits.append(timeout)
+        if len(waits) == 1:
+            raise TimeoutError
+        return result(self, timeout)
+
+    monkeypatch.setattr(future, "result", late)
+    assert len(combsig.solve(paper, starts=2, scheduler=client.scheduler.address).extras["starts"]) == 2
+    assert len(waits) == 3
+
+
 def test_a_batch_that_loses_a_worker_gives_the_results_of_a_local_run(client, tmp_path):
     copy_example("paper", model := tmp_path / "model")
     (folder := tmp_path / "options").mkdir()
