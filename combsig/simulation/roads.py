@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from combsig.arrays import Floats, Ints, Records, record, spans, starts, totals
+from combsig.arrays import Flags, Floats, Ints, Records, record, spans, starts, totals
 from combsig.junctions.capacity import MAJOR_OFFSIDE, roundabout_lane_capacity
 from combsig.junctions.control import Control
 from combsig.junctions.delay import STOPPING_S
@@ -66,9 +66,11 @@ def lay_out(ways: Ways, flow: Floats) -> Layout:
     major = ~ways.signalled & (ways.of_movement("rank") == MAJOR_OFFSIDE) & (ways.of_movement("circulating_lanes") == 0)
     waits_inside = gives_way & (ways.signalled | major) & ~ways.on_connector
     lanes, first, behind = _link_lanes(ways, low, high, headway, running)
+    # Traffic in the same lane can pass one driver who waits for a gap, but not a second.
+    in_the_way = _shares_a_lane(first[ways.link] + low, high - low, ~gives_way & ~ways.leaves_road & (flow > 0))
     spaces = np.zeros(waits_inside.sum(), LANE)
     spaces["link"] = ways.link[waits_inside]
-    spaces["room"] = ((high - low) * np.where(major, 1, np.ceil(ways.of_movement("sneakers"))))[waits_inside]
+    spaces["room"] = ((high - low) * np.where(major | in_the_way, 1, np.ceil(ways.of_movement("sneakers"))))[waits_inside]
     spaces["holds"] = spaces["room"]
     gates = np.zeros(links, LANE)
     gates["link"] = np.arange(links)
@@ -108,6 +110,12 @@ def lay_out(ways: Ways, flow: Floats) -> Layout:
     slowing[stopping] += standing
     roads = Roads(lanes, moves, foes, float(default_of(settings, "start_loss") or 0))
     return Layout(ways, roads, moves_of, gate, elements["free"], running, slowing)
+
+
+def _shares_a_lane(lane: Ints, count: Ints, others: Flags) -> Flags:
+    """Whether any of each way's `count` lanes, from `lane` on, is used by one of the `others`."""
+    used = starts(np.bincount(spans(lane[others], count[others]), minlength=(lane + count).max()))
+    return np.asarray(used[lane + count] > used[lane])
 
 
 def _quickest(ways: Ways, headway: Floats) -> Floats:

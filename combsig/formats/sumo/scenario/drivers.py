@@ -1,4 +1,4 @@
-"""SUMO's vehicle types for a model's classes, and drivers who leave a queue at its saturation flows."""
+"""SUMO's vehicle types for a model's classes, and drivers who use a green as the model's do."""
 
 from xml.etree.ElementTree import Element
 
@@ -6,14 +6,18 @@ import numpy as np
 
 from combsig.arrays import Floats
 from combsig.formats.sumo.files import Names
-from combsig.formats.sumo.network import CAR, VehicleType
+from combsig.formats.sumo.network import CAR, CRITICAL_GAP_S, VehicleType
 from combsig.formats.sumo.running import BACKGROUND
+from combsig.junctions.capacity import OPPOSED_CRITICAL_GAP_S
+from combsig.junctions.records import START_UP_S
 from combsig.model.model import Model
 from combsig.model.settings import default_of
+from combsig.results.signal_plan import whole_timings
 
 _LIKE_CARS = (CAR, "private", "hov", "taxi", "evehicle", "vip", "custom1", "custom2")
 _OTHER_CLASSES = ("truck", "trailer", "delivery", "bus", "coach", "motorcycle", "moped")
 _USUAL_SIGMA, _LEAST_SIGMA = 0.5, 0.1  # how much SUMO's drivers dawdle
+_USUAL_MARGIN_S = 1.0  # that they leave in passing ahead of traffic with right of way
 _GAP_SHARE = 1 / 3  # of the length that a car takes in a queue
 _TURNING_SPEEDS = np.geomspace(45, 4, 50)  # m/s
 
@@ -30,12 +34,17 @@ class Drivers:
     """Fitted to the `headways` of the lanes that go straight on at signals, given their `speeds` and `flows`.
 
     A longer headway than SUMO's own takes a longer `tau`. A shorter one takes less dawdling, since with steps of 1 s a
-    `tau` under 1 s is unsafe. `wanted` is the model's mean headway, and `reached` is theirs.
+    `tau` under 1 s is unsafe. `wanted` is the model's mean headway, and `reached` is theirs. `gap` is the mean
+    critical gap of those who give way at a signal.
     """
 
-    def __init__(self, model: Model, headways: Floats, speeds: Floats, flows: Floats) -> None:
+    def __init__(self, model: Model, headways: Floats, speeds: Floats, flows: Floats, gap: float) -> None:
         self._model, self._spacing = model, float(default_of(model.settings, "queue_spacing") or 0)
         self.sigma, self.tau, self.wanted, self.reached = _USUAL_SIGMA, 1.0, np.nan, np.nan
+        self._at_junctions = {
+            "jmDriveAfterYellowTime": _amber_used(model),
+            "jmTimegapMinor": float(np.interp(gap, [OPPOSED_CRITICAL_GAP_S, CRITICAL_GAP_S], [0, _USUAL_MARGIN_S])),
+        }
         if flows.any():
             self.wanted = float(np.average(headways, weights=flows))
             keen, usual = (np.average(self._headways(speeds, sigma), weights=flows) for sigma in (0, _USUAL_SIGMA))
@@ -66,4 +75,21 @@ class Drivers:
         gap = self._spacing * _GAP_SHARE * min(pce, 1)
         sizes = {"length": self._spacing * pce - gap, "minGap": gap, "sigma": self.sigma, "tau": self.tau * max(pce, 1)}
         keys = {key: f"{max(value, 0.01):.2f}" for key, value in sizes.items()}
+        keys |= {key: f"{value:.2f}" for key, value in self._at_junctions.items()}
         return Element("vType", {"id": name, "vClass": kind, **keys})
+
+
+def _amber_used(model: Model) -> float:
+    """The seconds for which effective green runs on into an amber. Left alone, SUMO's drivers stop if they can.
+
+    That is what a model's `start_loss` stands for, so one that has it gets none.
+    """
+    if default_of(model.settings, "start_loss"):
+        return 0.0
+    used = [
+        min(max(green + min(START_UP_S, lost / 2) - shown, 0), amber - 1)
+        for _, _, timing in whole_timings(model.stages)
+        for green, lost, shown, amber in zip(timing.greens, timing.lost, timing.displayed, timing.amber, strict=True)
+        if amber
+    ]
+    return float(np.median(used)) if used else 0.0

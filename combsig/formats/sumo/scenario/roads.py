@@ -104,7 +104,9 @@ class SumoRoads:
         ways = self.ways
         fastest, turning = np.minimum(self._speed[ways.link], self._speed[ways.exit]), np.abs(ways.angle) > AHEAD_WITHIN
         ahead = ways.signalled & ~turning & ~ways.leaves_road & (self.flow > 0)
-        drivers = Drivers(ways.network.model, headway[ahead], fastest[ahead], self.flow[ahead])
+        opposed = self.flow * (ways.signalled & self._gives_way)
+        gap = np.average(ways.of_movement("critical_gap"), weights=opposed) if opposed.any() else np.inf
+        drivers = Drivers(ways.network.model, headway[ahead], fastest[ahead], self.flow[ahead], float(gap))
         return drivers, np.minimum(drivers.speeds_for(headway * np.where(turning, 1, 1 - _AS_THE_MEAN)), fastest)
 
     def _sequels(self) -> Ints:
