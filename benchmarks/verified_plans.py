@@ -5,25 +5,33 @@ guess. The town is made up. Needs the extras `sumo` and `osm`, and data/osm in C
 """
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from common import outside, print_table
 
 import combsig
 
-EXAMPLES = ("town", "helsinki")
-BOXES = {  # west, south, east, north
+EXAMPLES = ("town", "town-opposed", "helsinki")
+BOXES = {  # west, south, east, north; a name starts with its extract's
     "london": (-0.1150, 51.5190, -0.0990, 51.5260),
     "baltimore": (-76.5982, 39.2824, -76.5893, 39.2875),
     "tempe": (-111.9645, 33.4180, -111.9455, 33.4260),
+    "baltimore-east": (-76.5750, 39.2850, -76.5550, 39.2970),
+    "baltimore-wide": (-76.6100, 39.2800, -76.5800, 39.3020),
+    "melborne": None,
 }
 
 
 def model_of(name, *, as_imported):
+    place, _, variant = name.partition("-")
     if name in EXAMPLES:
-        model = combsig.read_example(name)  # Helsinki's stored demand jams it
+        model = combsig.read_example(place)
+        if variant:
+            return model.replace(settings=replace(model.settings, opposed_turns=True))
+        # Helsinki's stored demand jams it.
         return model if name == "town" else combsig.apply_scenario(model, {"scale_demand": {"factor": 0.5}})
-    model = combsig.import_model("osm", outside("data/osm", name, f"{name}.osm.pbf"), bbox=BOXES[name])
+    model = combsig.import_model("osm", outside("data/osm", place, f"{place}.osm.pbf"), bbox=BOXES[name])
     if as_imported:  # without this column, `demand` takes the greens for the user's and leaves them
         model = model.replace(stages=model.stages.drop(columns="guessed_green_s"))
     return combsig.make_demand(model)

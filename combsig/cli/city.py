@@ -34,7 +34,7 @@ def city(
         study = study_city(extract, output, options, show, maps=not no_maps)
     rows = [(output / name, STEPS[name], _FATES[fate]) for name, fate in study.steps.items()]
     say_table(["Folder", "Holds", "This time"], rows, words=3)
-    say("\n".join([*study.answer(), *study.check.get("said", ())]))
+    say("\n".join(study.answer()))
     say_caveats(*study.results, appraised=True)
     if imported := sum(text.startswith(WARNING) for text in study.base.model.settings.notes):
         say(f"Note: The import gave {counted(imported, 'warning')}, which the report lists.")

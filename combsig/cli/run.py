@@ -112,7 +112,7 @@ def _say_coordinated(result: Result) -> None:
     from combsig.results import coordinated
 
     plans = coordinated.plans_simulated(result)[["name", "lost_s", "change_pct"]]
-    say(coordinated.saving(result))
+    say("\n".join(coordinated.advice(result)))
     rows = [(name, figure(lost, 1), figure(change, 1, signed=True)) for name, lost, change in plans.to_numpy()]
     tried = counted(result.summary["optimisation"]["plans_tried"], "plan")
     say_table([f"{tried} tried", "lost per trip, s", "change, %"], rows)

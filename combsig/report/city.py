@@ -23,6 +23,7 @@ from combsig.report.page import (
 from combsig.report.plans import saving_headlines, simulated_plans
 from combsig.report.run import run_headlines
 from combsig.results.city import BASE, FITTED, PLAN, STEPS, SUMO, CityStudy
+from combsig.results.optimised import cycle_span
 from combsig.results.result import Result, vehicle_hours
 from combsig.results.run_notes import has_new_plan, on_platoons, own_plan_name
 from combsig.wording import WARNING, by_weight, counted
@@ -67,12 +68,12 @@ def city_page(study: CityStudy, folder: Path, *, maps: bool) -> str:
     ]
     under = f" under {own_plan_name(base)}" if len(base.stages) else ""
     sections.append(Section(f"What is the traffic like{under}?", traffic, "Traffic"))
+    if study.check:
+        sections.append(Section("What does SUMO find?", _in_sumo(study), "SUMO"))
     if plan:
         changed = picture(PLAN, "plan-change", "Map of the approaches whose green changed") * has_new_plan(plan)
         blocks = [*simulated_plans(plan), *[_GREENS_ONLY] * bool(changed), *changed]
-        sections.append(Section("What would coordination save?", blocks, "Plan"))
-    if study.check:
-        sections.append(Section("Does SUMO agree?", _in_sumo(study), "SUMO"))
+        sections.append(Section("What does combsig's own simulation predict?", blocks, "Plan"))
     if study.fit:
         fit = [Bullets(study.fit["said"]), *picture(FITTED, "estimate/counts", "Map of the fit to counts")]
         sections.append(Section("How well does it fit the counts?", fit, "Counts"))
@@ -90,13 +91,17 @@ def city_page(study: CityStudy, folder: Path, *, maps: bool) -> str:
 
 
 def _opening(study: CityStudy) -> list[Block]:
-    """No large figures for a saving that is in doubt."""
-    if not study.plan or study.is_disputed or not (headlines := saving_headlines(study.plan)):
+    """No large figures for a saving that is in doubt, and SUMO's where it has run."""
+    if not study.plan or study.is_in_doubt:
         return []
-    if study.check and not study.check["jams"]:
-        headlines.insert(
-            2, Headline(f"{number(abs(study.check['change_pct']))}%", "less in SUMO", "a second simulator")
-        )
+    if not (check := study.check):
+        return [Headlines(saving_headlines(study.plan))]
+    today, least = check["today_lost_s"], abs(check["change_high_s"])
+    headlines = [
+        Headline(f"{number(check['plan_lost_s'], 1)} s", "lost per trip in SUMO", f"against {number(today, 1)} s"),
+        Headline(f"{number(abs(check['change_pct']))}%", "less lost time", f"at least {number(100 * least / today)}%"),
+        Headline(cycle_span(study.plan), "cycle time"),
+    ]
     return [Headlines(headlines)]
 
 
@@ -124,7 +129,7 @@ def _in_sumo(study: CityStudy) -> list[Block]:
         f"Means of {counted(check['seeds'], 'run')}. SUMO is an independent simulator, but is given the same streets "
         "and trips, so it tests the plan and not the guesses."
     )
-    return [*check["said"], PageTable(columns, caption)]
+    return [PageTable(columns, caption)]
 
 
 def _trust(study: CityStudy) -> list[Block]:

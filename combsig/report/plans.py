@@ -41,21 +41,22 @@ def plans_sections(result: Result) -> list[Section]:
 
 
 def saving_headlines(result: Result) -> list[Headline]:
-    """Of a coordinated plan. There are none unless it is new, and no gridlock hides its saving."""
+    """Of a coordinated plan. There are none unless it is new, and its saving is not in doubt."""
     plans = coordinated.plans_simulated(result)
     today, best = plans.iloc[0], plans.iloc[-1]
-    if not has_new_plan(result) or today["gridlock_share"] or best["gridlock_share"]:
+    if not has_new_plan(result) or coordinated.doubt(result):
         return []
     return [
         Headline(f"{number(best['lost_s'], 1)} s", "lost per trip", f"against {number(today['lost_s'], 1)} s"),
-        Headline(f"{number(abs(best['change_pct']))}%", "less lost time", f"than under {today['name']}"),
+        Headline(f"{number(abs(best['change_pct']))}%", "less lost time", "predicted, and not checked"),
         Headline(optimised.cycle_span(result), "cycle time"),
     ]
 
 
 def _coordinated(result: Result) -> tuple[str, list[Block]]:
-    headlines = saving_headlines(result)
-    return coordinated.saving(result), [*[Headlines(headlines)] * bool(headlines), *simulated_plans(result)]
+    headlines, (opening, *rest) = saving_headlines(result), coordinated.advice(result)
+    blocks: list[Block] = [*[" ".join(rest)] * bool(rest), *[Headlines(headlines)] * bool(headlines)]
+    return opening, blocks + simulated_plans(result)
 
 
 def simulated_plans(result: Result) -> list[Block]:

@@ -40,41 +40,50 @@ class CityStudy:
         return [self.base, self.plan] if self.plan else [self.base]
 
     @property
-    def is_disputed(self) -> bool:
-        """Whether SUMO was asked about a new plan, and did not find it better."""
-        return self.check.get("verdict") in ("costs", "unclear")
+    def is_in_doubt(self) -> bool:
+        """Whether no figure can be put on the saving. SUMO has the last word, if it was asked."""
+        if self.check:
+            return bool(self.check["verdict"] != "saves" or self.check["jams"])
+        return not (self.plan and has_new_plan(self.plan)) or bool(coordinated.doubt(self.plan))
 
     def answer(self) -> list[str]:
         """The opening sentence, and those without which it would mislead."""
         if not self.plan:
             return ["There is no plan to propose, as the model has no signal that may change."]
         search, own = self.plan.summary["optimisation"], own_plan_name(self.plan)
-        said = [coordinated.saving(self.plan)]
+        said = self._by_sumo(self.plan) if self.check else coordinated.advice(self.plan, "`--verify`")
         if not search["plans_tried"] and search["stopped"] != "finished":
             ended = "was interrupted" if search["stopped"] == "interrupted" else "ran out of time"
-            said = [f"We cannot tell what coordination would save: the search {ended} before it tried any offsets."]
-            said += ["New greens alone do better.", coordinated.saving(self.plan)] * has_new_plan(self.plan)
+            cut = f"We cannot tell what coordination would save: the search {ended} before it tried any offsets."
+            said = [*said, f"{cut} The new plan has new greens alone."] if has_new_plan(self.plan) else [cut]
         elif search["chosen"] == "uncoordinated":
-            said.append("That is from new greens alone: no new offsets proved better.")
-        if self.is_disputed:
-            found = "found the new plan worse" if self.check["verdict"] == "costs" else "could not confirm the saving"
-            said[0] = f"SUMO {found}, so do not rely on it."
-            said.insert(1, coordinated.saving(self.plan).replace("In simulation", "In combsig's own simulation"))
+            said.append("The new plan has new greens alone: no new offsets proved better.")
         if (locks := self._locks()).any():
             shares = [f"{locks.iloc[0]:.0%} of the simulated hours under {own}"]
             shares += [f"{locks.iloc[-1]:.0%} under the new one"] * has_new_plan(self.plan)
             said.append(f"The roads lock in {', and '.join(shares)}, so the lost times are unreliable.")
-        elif has_new_plan(self.plan) and search["safeguards"]:
+        elif has_new_plan(self.plan) and search["safeguards"] and not self.is_in_doubt:
             today, best = self.plan.extras["plans"]["guarded_lost_s"].iloc[[0, -1]]
             said.append(f"On simulated days with more traffic and other routes, it saves {1 - best / today:.0%}.")
-        if has_new_plan(self.plan) and own != "today's plan":
+        if has_new_plan(self.plan) and own != "today's plan" and self.check.get("verdict") != "costs":
             guessed = counted(self.plan.summary["inferred_signals"], "signal")
             guessed += ", with no coordination at all" * bool(self.plan.model.stages["offset_s"].isna().all())
             said.append(
-                f"The saving is against a guess at the timings of {guessed}. If those on the street are already "
+                f"Any saving is against a guess at the timings of {guessed}. If those on the street are already "
                 "coordinated, or answer to traffic, it will be less, and may be nothing."
             )
         return said
+
+    def _by_sumo(self, plan: Result) -> list[str]:
+        openings = {
+            "saves": "SUMO agrees that the new plan saves time.",
+            "costs": "SUMO found the new plan worse, so do not use it.",
+        }
+        return [
+            openings.get(self.check["verdict"], "SUMO could not confirm the saving, so do not rely on the new plan."),
+            *self.check["said"],
+            coordinated.saving(plan).replace("In simulation", "In combsig's own simulation"),
+        ]
 
     def all_warnings(self) -> list[str]:
         """Of the steps, and of the last run, which is the plan's if there is one."""

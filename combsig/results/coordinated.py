@@ -6,6 +6,8 @@ from combsig.results.result import Result
 from combsig.results.run_notes import own_plan_name
 from combsig.wording import percentage
 
+# The share of today's lost time by which SUMO has found a saving smaller than combsig's simulation did: docs/sumo.md.
+SIMULATION_ERROR = 0.2
 _NAMES = {
     "uncoordinated": "the best greens, with no new offsets",
     "annealed": "the annealed plan, set aside",
@@ -25,8 +27,34 @@ def plans_simulated(result: Result) -> pd.DataFrame:
     return plans.assign(name=names, change_pct=100 * (plans["lost_s"] / today - 1) if today else 0.0)
 
 
+def doubt(result: Result) -> str:
+    """Why a new plan may save nothing at all, if there is a reason."""
+    search, plans = result.summary["optimisation"], plans_simulated(result)
+    today, best = plans.iloc[0], plans.iloc[-1]
+    if today["gridlock_share"] or best["gridlock_share"]:
+        return "the roads lock in the simulation"
+    if search.get("unrated_turns"):
+        return "the model lets turns cross oncoming traffic without giving way, as they must on the street"
+    if today["lost_s"] - best["lost_s"] - search["saving_noise_s"] <= SIMULATION_ERROR * today["lost_s"]:
+        return (
+            "the predicted saving is within the simulation's luck and its error, which against SUMO has been as much "
+            f"as {SIMULATION_ERROR:.0%} of the lost time"
+        )
+    return ""
+
+
+def advice(result: Result, check: str = "`combsig verify`") -> list[str]:
+    """The opening sentences on a plan that SUMO has not run. `check` is how to have it run."""
+    if not result.summary["optimisation"]["improved"]:
+        return [saving(result)]
+    opening = "The new plan probably saves time, but that is a prediction which has not been checked."
+    if why := doubt(result):
+        opening = f"We cannot tell whether the new plan saves time: {why}."
+    return [opening, saving(result), f"Check it in SUMO, with {check}, before you rely on it."]
+
+
 def saving(result: Result) -> str:
-    """The opening sentence."""
+    """What the simulation found."""
     plans, scheme = plans_simulated(result), ", both with the scenario's changes" * ("scenario" in result.extras)
     today, best = plans.iloc[0], plans.iloc[-1]
     if not result.summary["optimisation"]["improved"]:

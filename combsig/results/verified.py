@@ -15,6 +15,7 @@ from combsig.results.run_notes import own_plan_name
 PLANS = ("today", "plan")
 CONFIDENCE = 0.95
 JAMMED = 0.01  # teleports and unfinished trips, as a share of the trips, beyond which lost time means little
+_NOTABLE = 0.1  # a detour, as a share of the change in lost time
 
 
 def plan_names(result: Result) -> dict[str, str]:
@@ -84,8 +85,12 @@ class Verification(Finding):
             return f"These results keep {own}, so there is nothing to compare. {lost}."
         both = f"a trip loses {plan:,.1f} s under the new plan and {today:,.1f} s under {own}"
         low, high = summary["change_low_s"], summary["change_high_s"]
+        detour = summary.get("detour_s", 0.0)
+        routes = f"the new plan's routes take {abs(detour):,.1f} s {'more' if detour > 0 else 'less'} on empty roads"
         if summary["verdict"] == "unclear":
             why = f"the change, of {low:+,.1f} to {high:+,.1f} s, is within the noise of {summary['seeds']} seeds"
+            if low * high > 0:
+                why = f"{routes}, which may make up for that"
             if summary["seeds"] == 1:
                 why = "one seed says nothing of the noise"
             if jammed:
@@ -98,4 +103,4 @@ class Verification(Finding):
         return (
             f"{opening} That is {abs(summary['change_pct']):.0f}% {'less' if change < 0 else 'more'}. The difference "
             f"is {least:,.1f} to {most:,.1f} s, with {CONFIDENCE:.0%} confidence over {summary['seeds']} seeds."
-        )
+        ) + f" Apart from that, {routes}." * (abs(detour) > _NOTABLE * abs(change))

@@ -70,7 +70,9 @@ def lay_out(ways: Ways, flow: Floats) -> Layout:
     in_the_way = _shares_a_lane(first[ways.link] + low, high - low, ~gives_way & ~ways.leaves_road & (flow > 0))
     spaces = np.zeros(waits_inside.sum(), LANE)
     spaces["link"] = ways.link[waits_inside]
-    spaces["room"] = ((high - low) * np.where(major | in_the_way, 1, np.ceil(ways.of_movement("sneakers"))))[waits_inside]
+    spaces["room"] = ((high - low) * np.where(major | in_the_way, 1, np.ceil(ways.of_movement("sneakers"))))[
+        waits_inside
+    ]
     spaces["holds"] = spaces["room"]
     gates = np.zeros(links, LANE)
     gates["link"] = np.arange(links)

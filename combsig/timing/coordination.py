@@ -30,6 +30,7 @@ from combsig.timing.neighbourhoods import Neighbourhoods
 from combsig.timing.optimise import optimise_plan, plain_options
 from combsig.timing.plans import PlanArrays, adjustable, cycle_range
 from combsig.timing.race import Day, Race, Runner
+from combsig.timing.safety import SignalTurns
 from combsig.timing.samples import ROUGHLY, Sampler, misjudged_routes
 from combsig.timing.search import PROGRESS_EVERY_S
 from combsig.wording import counted
@@ -76,6 +77,7 @@ def coordinate_plan(
         rows = {name: verdict for name, verdict in judge.verdicts.items() if not name == chosen == "annealed"}
         rows["optimised"] = judge.verdicts[chosen]
         result.extras["plans"] = pd.DataFrame([{"plan": name} | search.figures(row) for name, row in rows.items()])
+        turns = SignalTurns(result)
         result.summary["optimisation"] = {
             "stopped": stopped,
             "plans_tried": search.race.tried,
@@ -83,10 +85,11 @@ def coordinate_plan(
             "improved": chosen != "today",
             "chosen": chosen,
             "saving_noise_s": judge.noise(chosen),
+            "unrated_turns": bool(unrated := turns.unrated(turns.plans)),
             "lined_up": search.is_lined_up,
             "follows_counts": search.sampler.is_counted,
         } | plain_options(search_options)
-        result.summary["warnings"] += search.warnings + coordination_warnings(result)
+        result.summary["warnings"] += search.warnings + coordination_warnings(result, unrated)
         result.summary["solve_seconds"] = clock.seconds()
     return result
 

@@ -1,7 +1,7 @@
 """A coordinated plan must prove itself against the model's own, on traffic that the search has not seen."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -70,7 +70,8 @@ def _standard_error(values: Floats) -> float:
     return float(values.std(ddof=1) / math.sqrt(len(values)))
 
 
-def coordination_warnings(result: Result) -> list[str]:
+def coordination_warnings(result: Result, unrated: list[Any]) -> list[str]:
+    """At the `unrated` signals, turns that must give way are simulated as if they need not."""
     search, stages, warnings = result.summary["optimisation"], result.model.stages, []
     if search["stopped"] == "interrupted":
         warnings.append("The search was interrupted. This is the best plan that it had found.")
@@ -90,6 +91,11 @@ def coordination_warnings(result: Result) -> list[str]:
         warnings.append(
             f"Under the model's own plan the roads lock in {own:.0%} of the simulated hours, and under this one in "
             "none. Real drivers would turn away, so the saving will be less."
+        )
+    if unrated:
+        warnings.append(
+            f"At {listing(unrated, 'signal')}, turns across oncoming traffic were simulated as unopposed, so the plan "
+            "may give them too little green. Set opposed_turns in the model, and search again."
         )
     if len(blank := stages["node_id"][stages["offset_s"].isna()].unique()) and stages["node_id"].nunique() > 1:
         warnings.append(

@@ -152,20 +152,23 @@ class SignalTurns:
         row = self._result.turns.iloc[self.rows[turn]]
         return f"the turn from link {quoted(str(row['from_link']))} to {quoted(str(row['to_link']))}"
 
+    def _signals_of(self, turns: Flags | Ints, nodes: Collection[Any]) -> list[Any]:
+        found = self._streets.node_ids[self.turns["node"].to_numpy()[turns]].unique()
+        return [node for node in found if node in nodes]
+
+    def unrated(self, nodes: Collection[Any]) -> list[Any]:
+        """Those with traffic that turns across an oncoming stream, and that the model rates as unopposed."""
+        return self._signals_of(self._opposed & (self._flow > _IN_USE), nodes)
+
     def assumptions(self, nodes: Collection[Any]) -> list[str]:
         """What an export that shows these nodes' rights of way must say of them."""
-
-        def signals(turns: Flags | Ints) -> list[Any]:
-            found = self._streets.node_ids[self.turns["node"].to_numpy()[turns]].unique()
-            return [node for node in found if node in nodes]
-
         notes = []
-        if opposed := signals(self._opposed & (self._flow > _IN_USE)):
+        if opposed := self.unrated(nodes):
             notes.append(
                 f"At {listing(opposed, 'signal')}, turns across oncoming traffic are not sent as protected, though the "
                 "run rated them as unopposed. Set opposed_turns in the model to rate them as giving way."
             )
-        if mended := signals(self._mended):
+        if mended := self._signals_of(self._mended, nodes):
             notes.append(
                 f"{WARNING}At {listing(mended, 'signal')}, the guessed stages let movements that cross or merge run "
                 "together. The quieter is not sent as protected. Check these stages."
@@ -174,8 +177,7 @@ class SignalTurns:
 
     def blind(self, nodes: Collection[Any]) -> list[Any]:
         """The nodes where it cannot be told which turns conflict."""
-        found = self._streets.node_ids[self.turns["node"][self.turns["angle"].isna()]].unique()
-        return [node for node in found if node in nodes]
+        return self._signals_of(self.turns["angle"].isna().to_numpy(), nodes)
 
 
 def _with_removed_ambers(stages: pd.DataFrame) -> dict[Any, StageTiming]:

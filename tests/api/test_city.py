@@ -13,6 +13,7 @@ import combsig
 from combsig.api import city as steps
 from combsig.report.city import city_page
 from combsig.results.city import CityStudy
+from combsig.results.verified import PLANS
 from combsig.timing import coordination, race
 from tests import stand_ins
 
@@ -135,10 +136,37 @@ def test_counts_are_fitted_and_sumo_checks_the_plan(study, monkeypatch):
     assert "SUMO could not confirm the saving" in page and "less lost time" not in page  # one seed never can
 
 
+def predicting(plan, lost_s, **columns):
+    """The plan, with this figure against the guessed plan's 40 s, give or take 1 s."""
+    plans = plan.extras["plans"].assign(lost_s=40.0, **columns)
+    plans.loc[plans.index[-1], "lost_s"] = lost_s
+    search = plan.summary["optimisation"] | {"saving_noise_s": 1.0}
+    return replace(plan, extras={"plans": plans}, summary=plan.summary | {"optimisation": search})
+
+
+def opening(base, plan, **check):
+    page = text(city_page(CityStudy(base, plan, {}, check=check), None, maps=False))
+    return " ".join(page.partition("What is the traffic like")[0].split())
+
+
+def test_only_sumo_can_make_a_saving_sure_and_its_word_comes_first(study):
+    base, plan = (combsig.read_results(study / name) for name in ("base", "plan"))
+    small, large = (opening(base, predicting(plan, lost_s)) for lost_s in (31.5, 30.5))
+    assert "We cannot tell whether" in small and "less lost time" not in small and "it saves" not in small
+    assert "probably saves time" in large and "not checked" in large and "--verify" in large
+
+    check = {"said": [], "jams": False, "seeds": 3, "change_pct": -14, "change_high_s": -5, "today_lost_s": 50}
+    check |= {"plan_lost_s": 43} | {f"{each}_{key}": 0 for each in PLANS for key in ("teleports", "unfinished")}
+    worse = opening(base, predicting(plan, 10), **check, verdict="costs")
+    assert worse.index("do not use it") < worse.index("own simulation")
+    assert "less lost time" not in worse and "it saves" not in worse
+    agreed = opening(base, predicting(plan, 38), **check, verdict="saves")
+    assert re.search(r"SUMO agrees.*14% ?less lost time ?at least 10%", agreed) and "cannot tell" not in agreed
+
+
 def test_gridlock_takes_the_saving_out_of_the_headlines(study):
     base, plan = (combsig.read_results(study / name) for name in ("base", "plan"))
-    locked = replace(plan, extras={"plans": plan.extras["plans"].assign(gridlock_share=0.5)})
-    free, jammed = (text(city_page(CityStudy(base, each, {}), study, maps=False)) for each in (plan, locked))
+    free, jammed = (opening(base, predicting(plan, 10, gridlock_share=share)) for share in (0, 0.5))
     assert "less lost time" in free and "less lost time" not in jammed
     assert "The roads lock in 50% of the simulated hours under the guessed plan" in jammed
 

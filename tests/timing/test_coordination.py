@@ -16,6 +16,7 @@ from combsig.simulation.engine import Timings
 from combsig.timing import coordination
 from combsig.timing.race import Race
 from combsig.timing.samples import Sampler
+from tests.network import sketches
 
 SIGNALS = list("bcdef")
 
@@ -203,9 +204,22 @@ def test_the_command_says_what_is_saved_and_writes_a_folder_that_reopens(command
     monkeypatch.setattr(coordination, "ROUNDS", 2)
     combsig.write_model(street(), tmp_path / "model")
     status, said = command("optimise", tmp_path / "model", "-o", tmp_path / "out", "--coordinate")
-    opening = coordinated.saving(combsig.read_results(tmp_path / "out"))
-    assert not status and opening.startswith("In simulation, a trip loses") and opening in " ".join(said.split())
-    assert "Lost per trip, s" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    opening, saving, _ = advice = coordinated.advice(combsig.read_results(tmp_path / "out"))
+    assert (
+        not status and saving.startswith("In simulation, a trip loses") and " ".join(advice) in " ".join(said.split())
+    )
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "has not been checked" in opening and opening in page and "Lost per trip, s" in page
+
+
+@pytest.mark.parametrize("opposed", [False, True])
+def test_no_saving_is_claimed_while_turns_that_must_give_way_do_not(coordinate, opposed):
+    stages = {"C": {"stage": [1, 2], "green_s": [12, 40]}}
+    trips, links = {"WE": 300, "WN": 50, "EW": 300, "NS": 50}, {"stage": sketches.TWO_STAGES}
+    model = sketches.sketch(sketches.CROSS, trips, links=links, stages=stages, opposed_turns=opposed)
+    result = coordinate(model, rounds=1)
+    assert coordinated.advice(result)[0].startswith("The new plan probably" if opposed else "We cannot tell")
+    assert any("Set opposed_turns" in warning for warning in result.summary["warnings"]) != opposed
 
 
 @pytest.mark.parametrize("apart_s", [20, 35])

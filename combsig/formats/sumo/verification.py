@@ -54,7 +54,9 @@ def verify(result: Result, options: VerifyOptions, progress: Progress | None = N
     table = table.drop(columns=["lost_on", "teleports_on"])
     junctions = _junctions(result, scenario, runs, predicted)
     summary = {"name": result.summary["name"], **_figures(table, predicted)}
-    summary |= judge(table, same=is_todays(result)) | {"own_scenario": scenario.is_own, "sumo_version": version}
+    detour = 0.0 if scenario.is_own else _free_time(result) - _free_time(today)
+    summary |= judge(table, same=is_todays(result), detour=detour)
+    summary |= {"own_scenario": scenario.is_own, "sumo_version": version}
     summary |= {key: result.summary[key] for key in ("synthetic_demand", "inferred_signals")}
     warnings = _doubts(result, table, junctions, summary) + _beside_prediction(result, summary)
     if summary["seeds"] < options["seeds"]:
@@ -114,10 +116,17 @@ def _figures(table: pd.DataFrame, predicted: dict[str, Simulation]) -> dict[str,
     return figures
 
 
-def judge(table: pd.DataFrame, *, same: bool = False) -> dict[str, Any]:
+def _free_time(result: Result) -> float:
+    """The mean seconds that a trip's route takes through empty streets."""
+    routes, minutes = result.routes, result.model.links["fftime"].to_numpy(float)
+    return 60 * float(np.average(np.add.reduceat(minutes[routes.links], routes.start[:-1]), weights=routes.flow))
+
+
+def judge(table: pd.DataFrame, *, same: bool = False, detour: float = 0.0) -> dict[str, Any]:
     """The mean change in lost time, with Student's interval over the seeds' pairs, and the verdict.
 
-    Teleports and the cut-off both hide lost time, so a plan cannot win on runs that have many.
+    Teleports and the cut-off both hide lost time, so a plan cannot win on runs that have many. Nor can it by
+    sending drivers a longer way round: SUMO counts no `detour` as lost, so the verdict must hold with it too.
     """
     lost = table.pivot(index="seed", columns="plan", values="lost_s")
     changes = (lost["plan"] - lost["today"]).to_numpy()
@@ -125,7 +134,7 @@ def judge(table: pd.DataFrame, *, same: bool = False) -> dict[str, Any]:
     reach = math.inf
     if count > 1:
         reach = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * changes.std(ddof=1) / math.sqrt(count))
-    clear = abs(mean) > reach and is_sound(table, "plan" if mean < 0 else "today")
+    clear = min(abs(mean), (mean + detour) * np.sign(mean)) > reach and is_sound(table, "plan" if mean < 0 else "today")
     return {
         "verdict": "same"
         if same and not changes.any()
@@ -138,6 +147,7 @@ def judge(table: pd.DataFrame, *, same: bool = False) -> dict[str, Any]:
         "change_low_s": mean - reach,
         "change_high_s": mean + reach,
         "change_pct": 100 * mean / today if today else 0.0,
+        "detour_s": detour,
     }
 
 

@@ -13,6 +13,9 @@ import shapely
 import combsig
 from combsig import Model, Settings
 from combsig.formats.sumo.running import run_sumo
+from combsig.keywords import completed
+from combsig.options import SimulateOptions
+from combsig.simulation.runs import Simulator
 from tests.model import crossroads
 from tests.model.crossroads import table
 from tests.network import sketches
@@ -194,6 +197,26 @@ def test_a_queue_leaves_at_the_models_saturation_flow(tmp_path, sat_flow, to):
     run_sumo(tmp_path / "today.sumocfg", 1, ["--end", 990])
     arrived = sum(float(trip.get("arrival")) >= 270 for trip in root(tmp_path, "combsig-trips.xml"))
     assert arrived == pytest.approx(8 * 41 * sat_flow / 3600, rel=0.07)
+
+
+@pytest.mark.parametrize(("green", "turning"), [(8, 0), (40, 0.2)])
+def test_both_simulators_get_as_much_through_a_short_green_or_past_oncoming_traffic(tmp_path, green, turning):
+    """One lane, with a standing queue."""
+    lane = {"lane_group": "all", "lanes": 1, "sat_flow": 1800}
+    result = sketches.solved(
+        sketches.CROSS,
+        {"WE": 30 * green * (1 - turning), "WN": 30 * green * turning, "EW": 800 * (turning > 0)} | {"NS": 1},
+        links={"stage": sketches.TWO_STAGES, "fftime": 0.12, "length": 100, "lanes": 1, "sat_flow": 1800},
+        places={"W": (-100, 0), "E": (100, 0), "N": (0, 100), "S": (0, -100)},
+        turns={"WCE": lane, "WCS": lane, "WCN": lane | {"yields": 1}},
+        stages={"C": {"stage": [1, 2], "green_s": [green, 52 - green], "lost_time": 4}},
+        options={"policy": "fixed"},
+    )
+    combsig.export_sumo_scenario(result, tmp_path)
+    run_sumo(tmp_path / "today.sumocfg", 1, ["--end", 3600, "--max-depart-delay", 30])
+    trips = root(tmp_path, "combsig-trips.xml").findall("tripinfo[@departLane='WC_0']")
+    ours = Simulator(result, completed(SimulateOptions, {})).trajectories().query("row == 0 and left < 3600")
+    assert sum(float(trip.get("arrival")) > 0 for trip in trips) == pytest.approx(len(ours), rel=0.2)
 
 
 def test_a_trip_that_ends_at_a_signal_waits_there(tmp_path):

@@ -68,6 +68,14 @@ def test_no_plan_wins_on_noise_or_on_jammed_runs(crossroads, table, verdict, sai
     assert sentence.startswith("We cannot tell") == (verdict == "unclear")
 
 
+@pytest.mark.parametrize(("change", "detour", "verdict"), [(-10, 9, "unclear"), (-10, 5, "saves"), (10, -9, "unclear")])
+def test_no_plan_wins_by_a_longer_way_round(crossroads, change, detour, verdict):
+    table = runs([50, 50, 50], [49 + change, 50 + change, 51 + change])
+    summary = judge(table, detour=detour) | {"today_lost_s": 50, "plan_lost_s": 50 + change, "seeds": 3}
+    assert summary["verdict"] == verdict
+    assert f"routes take {abs(detour)}.0 s" in Verification(crossroads(), table, None, {}, summary).describe()
+
+
 def by_sumo_itself(config, *flags):
     """Its own account of the time that a trip loses."""
     flags = [*flags, "-X", "never", "--duration-log.statistics", "--statistic-output", "totals.xml"]
