@@ -5,6 +5,7 @@ import re
 import shutil
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -145,7 +146,7 @@ def predicting(plan, lost_s, **columns):
 
 
 def opening(base, plan, **check):
-    page = text(city_page(CityStudy(base, plan, {}, check=check), None, maps=False))
+    page = text(city_page(CityStudy(base, plan, {}, check=check), Path(), maps=False))
     return " ".join(page.partition("What is the traffic like")[0].split())
 
 
