@@ -85,7 +85,7 @@ class Verification(Finding):
             return f"These results keep {own}, so there is nothing to compare. {lost}."
         both = f"a trip loses {plan:,.1f} s under the new plan and {today:,.1f} s under {own}"
         low, high = summary["change_low_s"], summary["change_high_s"]
-        detour = summary.get("detour_s", 0.0)
+        detour = float(summary.get("detour_s", 0.0))
         routes = f"the new plan's routes take {abs(detour):,.1f} s {'more' if detour > 0 else 'less'} on empty roads"
         if summary["verdict"] == "unclear":
             why = f"the change, of {low:+,.1f} to {high:+,.1f} s, is within the noise of {summary['seeds']} seeds"
@@ -103,4 +103,4 @@ class Verification(Finding):
         return (
             f"{opening} That is {abs(summary['change_pct']):.0f}% {'less' if change < 0 else 'more'}. The difference "
             f"is {least:,.1f} to {most:,.1f} s, with {CONFIDENCE:.0%} confidence over {summary['seeds']} seeds."
-        ) + f" Apart from that, {routes}." * (abs(detour) > _NOTABLE * abs(change))
+        ) + f" Apart from that, {routes}." * bool(abs(detour) > _NOTABLE * abs(change))
