@@ -106,6 +106,7 @@ class Cluster:
                 check(grace=GRACE_S)
                 patience *= 2
         except self._dask.KilledWorker:
+            self._staffed = time.monotonic()  # there were workers, if too briefly to be counted
             fix = "See the workers' logs. If memory is short, give each more, or fewer threads."
             raise TaskLost(Fault("The cluster's workers that took this task died", fix)) from None
         except Exception:
