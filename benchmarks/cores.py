@@ -52,9 +52,9 @@ COMMANDS = {command.__name__: command for command in (batch, starts, search, app
 
 
 def timed(command, model, **options):
-    """The work done, and the seconds that it took."""
+    """The work done, if any was, and the seconds that it took."""
     began = time.perf_counter()
-    return command(model, **options), time.perf_counter() - began
+    return command(model, **options) or math.nan, time.perf_counter() - began
 
 
 def main():
