@@ -8,8 +8,11 @@ from functools import update_wrapper
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
+
+from combsig.arrays import Ints
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -62,6 +65,13 @@ def kernel(function: Function, *, inline: bool = False) -> Function:
 def inlined(function: Function) -> Function:
     """A kernel for an inner loop, copied into its callers: handing over its arrays would take longer than its work."""
     return kernel(function, inline=True)
+
+
+@inlined
+def copy_into(target: Ints, at: int, source: Ints, first: int, last: int) -> None:
+    """Copy `source[first:last]` to `target[at:]`, which numba would do by way of a new array."""
+    for k in range(np.uint64(last - first)):
+        target[np.uint64(at) + k] = source[np.uint64(first) + k]
 
 
 class Clock(event.Listener):  # type: ignore[misc]

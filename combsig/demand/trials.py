@@ -14,7 +14,8 @@ from combsig.network.layout import LINK, Network, build_network
 from combsig.network.paths import PathEngine, choose_engine
 from combsig.options import solve_options
 from combsig.results.result import RESULT_COLUMNS, Result
-from combsig.solver.moves import Damping, move_flows
+from combsig.solver.damping import Damping
+from combsig.solver.moves import move_flows
 from combsig.solver.problem import Problem, State
 from combsig.solver.start import cold_start, start_from_routes
 from combsig.solver.tables import route_flows, tabulate
@@ -62,12 +63,13 @@ class Trials:
         wanted = np.maximum(trips[self.cells], _FEWEST).astype(np.float32).astype(float)
         flow = state.flow * (wanted / problem.pairs.trips)[state.routes.pairs()]
         problem.pairs.trips[:] = wanted
-        for _ in range(int(np.clip(EDGES_IN_A_ROUND / len(state.routes.edges), 1, STEPS)) if often else STEPS):
-            state = problem.state(state.routes, flow)
-            flow = move_flows(problem, state, 1.0, self._damping, SWEEPING_ROUNDS)
+        routes, keep = state.routes, None
+        for _ in range(int(np.clip(EDGES_IN_A_ROUND / len(routes.edges), 1, STEPS)) if often else STEPS):
+            state = problem.state(routes, flow, keep)
+            routes, flow, keep = move_flows(problem, state, 1.0, self._damping, SWEEPING_ROUNDS)
             if state.relative_gap <= ROUGH["gap"]:
                 break
-        self.state = replace(state, flow=flow, load=problem.load(state.routes, flow))
+        self.state = replace(state, routes=routes, flow=flow, load=problem.load(routes, flow))
         problem.costs.at(self.state.load)
 
     def hold(self, plan: pd.DataFrame) -> None:

@@ -10,7 +10,8 @@ from combsig.arrays import Ints
 from combsig.junctions.policies import Policy
 from combsig.junctions.records import Junctions
 from combsig.solver.annealing import ROUNDS, Iteration, anneal_routes
-from combsig.solver.moves import Damping, move_flows
+from combsig.solver.damping import Damping
+from combsig.solver.moves import move_flows
 from combsig.solver.problem import Problem, State
 from combsig.solver.solve import METHODS, equilibrate
 from combsig.workers import Check
@@ -45,7 +46,7 @@ def ease_routes(problem: Problem, state: State, rng: np.random.Generator) -> Ite
     damping = Damping.none(problem.network)
     for number in range(SHORT_MOVES):
         rounds = min(FIRST_ROUNDS + number // MOVES_A_ROUND, ROUNDS)
-        state = problem.state(state.routes, move_flows(problem, state, 1.0, damping, rounds))
+        state = problem.state(*move_flows(problem, state, 1.0, damping, rounds))
         yield Iteration(state, 1.0, True, 0.0)
     yield from anneal_routes(problem, state, rng)
 
@@ -78,7 +79,7 @@ def steadied(problem: Problem, found: Equilibrium, check: Check) -> Equilibrium:
     tight = problem.with_options(gap=problem.options["gap"] / 100)
     for _ in range(MAX_STEADYING):
         check()
-        before, state = state, tight.state(state.routes, move_flows(tight, state, 1.0, damping, STEADYING_ROUNDS))
+        before, state = state, tight.state(*move_flows(tight, state, 1.0, damping, STEADYING_ROUNDS))
         if state.relative_gap <= problem.options["gap"]:
             steady = state
             if abs(state.total_cost - before.total_cost) <= STEADY * problem.options["gap"] * state.total_cost:

@@ -132,15 +132,15 @@ def _serve_arm(junctions: Junctions, arm: Records, arms: Records, load: Floats, 
 
 
 @kernel
-def serve_stops(junctions: Junctions, load: Floats, waiting: Floats) -> None:
+def serve_stops(junctions: Junctions, stop_arms: Records, load: Floats, waiting: Floats) -> None:
     """Set each lane's capacity to 3600 / hd, where hd is its departure headway in s. `waiting` is working room.
 
     hd is the mean saturation headway over the states of the other lanes. Each of those is occupied for the share
     x = v hd / 3600 of the time, so all are worked out together until they settle.
     """
     first = 0
-    while first < len(junctions.stop_arms):
-        arms = junctions.stop_arms[first : first + junctions.stop_arms[first]["arms"]]
+    while first < len(stop_arms):
+        arms = stop_arms[first : first + stop_arms[first]["arms"]]
         first += len(arms)
         for arm in arms:
             arm["headway"] = FIRST_HEADWAY_S

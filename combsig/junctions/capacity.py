@@ -134,10 +134,11 @@ def mix_turns(group: Records, movements: Records, load: Floats) -> None:
 
 
 @kernel
-def read_flows(junctions: Junctions, load: Floats) -> None:
+def read_flows(junctions: Junctions, groups: Ints, load: Floats) -> None:
     """Set what depends on the flows alone, whatever the greens: each turn's share of its lanes, and its gaps."""
     movements = junctions.movements
-    for group in junctions.groups:
+    for g in groups:
+        group = junctions.groups[g]
         mix_turns(group, movements, load)
         for m in range(group["first_movement"], group["last_movement"]):
             movement = movements[m]
@@ -207,10 +208,10 @@ def serve_signals(junctions: Junctions, which: Ints, load: Floats) -> None:
 
 
 @kernel
-def serve_unsignalled(junctions: Junctions, first_group: int, load: Floats) -> None:
-    """Set capacities at priority junctions and roundabouts, whose groups start at `first_group`. Likewise."""
+def serve_unsignalled(junctions: Junctions, which: Ints, groups: Ints, load: Floats) -> None:
+    """Set the capacities of some movements at priority junctions and roundabouts, and then of their `groups`."""
     movements, conflicts = junctions.movements, junctions.conflicts
-    for m in junctions.unsignalled:
+    for m in which:
         movement = movements[m]
         capacity = movement["sat_flow"] if movement["rank"] == FREE else movement["gap_rate"]
         if movement["rank"] != FREE and not movement["circulating_lanes"] > 0:
@@ -225,5 +226,5 @@ def serve_unsignalled(junctions: Junctions, first_group: int, load: Floats) -> N
             # The two tend to queue together, so p1 p2 becomes 1 / (1 / p1 + 1 / p2 - 1): HCM equation 20-41.
             capacity /= max(1.0 - (1.0 - major) * (1.0 - ahead), 1e-12)
         movement["capacity"] = max(capacity, LEAST_YIELDING_CAPACITY)
-    for g in range(first_group, len(junctions.groups)):
+    for g in groups:
         share_lanes(junctions.groups[g], movements)

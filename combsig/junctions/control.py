@@ -1,5 +1,7 @@
 """How the junctions respond to flows: cycles, then greens by the policy, then capacities."""
 
+import threading
+
 import numpy as np
 
 from combsig.arrays import Flags, Floats, Ints, Records
@@ -34,45 +36,67 @@ class Control:
     def __init__(self, junctions: Junctions, policy: Policy, cycles: str, cycle_limits: tuple[float, float]) -> None:
         self.junctions, self._policy, self._cycles, self._cycle_limits = junctions, policy, cycles, cycle_limits
         signals = junctions.signals
-        self._all = np.arange(len(signals))
-        self._free = self._all[(signals["locked"] == 0) & (policy != "fixed")]
+        self._is_free = (signals["locked"] == 0) & (policy != "fixed")
         overlapping, curved = _signal_shapes(junctions)
-        self._curved = self._free[curved[self._free]]
+        self._overlapping, self._is_curved = overlapping, curved
+        self._on_red = junctions.movements["on_red"].any()
+        self._as_assigned = not len(junctions.shares) and (junctions.surge == 1).all()
+        groups = junctions.groups
         self._first_unsignalled = int(signals["last_group"].max(initial=0))
-        groups, stages = (
-            int((signals["last_group"] - signals["first_group"]).max(initial=0)),
-            junctions.discharge.shape[1],
-        )
-        self._work = Workspace(junctions, overlapping, np.zeros(stages), Tableau.sized(groups, stages))
-        self._on_red, self._waiting = junctions.movements["on_red"].any(), np.zeros((3, MOST_LANES + 1))
-        as_assigned = not len(junctions.shares) and (junctions.surge == 1).all()
-        self._rates = None if as_assigned else np.zeros(len(junctions.surge))
+        self._signal_group = np.where(signals["last_group"] > signals["first_group"], signals["first_group"], -1)
+        self._unsignalled_group = np.searchsorted(groups["last_movement"], junctions.unsignalled, "right")
+        self._room = threading.local()
 
-    def respond(self, load: Floats) -> None:
-        """Set every cycle, green and capacity for `load`, the car equivalents per hour on each element."""
-        if self._rates is not None:
-            peak_rates(self.junctions, load, self._rates)
-            load = self._rates
-        if len(self.junctions.groups):
-            read_flows(self.junctions, load)
-        if len(self._free):
+    @property
+    def is_one_system(self) -> bool:
+        """Whether one junction's response depends on the flows at others."""
+        return self._cycles == "common" and bool(self._is_free.any())
+
+    def respond(self, load: Floats, at: Flags | None = None) -> None:
+        """Set cycles, greens and capacities for `load`, the car equivalents per hour on each element.
+
+        `at` marks the lane groups of the junctions that are to respond, if not all. Threads may take different ones.
+        """
+        junctions = self.junctions
+        if at is None or self.is_one_system:
+            at, signals = np.ones(len(junctions.groups), bool), np.arange(len(junctions.signals))
+        else:
+            signals = np.flatnonzero(np.append(at, False)[self._signal_group])
+        groups, free = np.flatnonzero(at), signals[self._is_free[signals]]
+        if not self._as_assigned:
+            hourly, load = load, load * junctions.surge
+            peak_rates(junctions, groups, hourly, load)
+        if len(groups):
+            read_flows(junctions, groups, load)
+        if len(free):
             if self._cycles != "keep":
-                self._choose_cycles(load)
-            self._split(self._policy, load)
-        if len(self._all):
-            self._serve(self._all, load)
-        self._serve_unsignalled(load)
-        if len(shares := self.junctions.shares):
-            shares = shares[shares["signal"] < 0]
-            for _ in range(SPREADS if len(shares) else 0):
-                spread_turns(self.junctions, shares, load)
-                self._serve_unsignalled(load)
-            charge_guests(self.junctions, load)
+                self._choose_cycles(free, load)
+            self._split(self._policy, free, load)
+        if len(signals):
+            self._serve(signals, load)
+        unsignalled = groups[groups.searchsorted(self._first_unsignalled) :]
+        self._serve_unsignalled(at, unsignalled, load)
+        if len(junctions.shares):
+            shares = junctions.shares[at[junctions.shares["own"]]]
+            without_signal = shares[shares["signal"] < 0]
+            for _ in range(SPREADS if len(without_signal) else 0):
+                spread_turns(junctions, without_signal, load)
+                self._serve_unsignalled(at, unsignalled, load)
+            charge_guests(junctions, shares, load)
+
+    @property
+    def _work(self) -> Workspace:
+        """This thread's."""
+        if not hasattr(self._room, "work"):
+            signals, stages = self.junctions.signals, self.junctions.discharge.shape[1]
+            tableau = Tableau.sized(int((signals["last_group"] - signals["first_group"]).max(initial=0)), stages)
+            self._room.work = Workspace(self.junctions, self._overlapping, np.zeros(stages), tableau)
+        return self._room.work  # type: ignore[no-any-return]
 
     def _serve(self, which: Ints, load: Floats) -> None:
         self._serve_as_spread(which, load)
         if len(shares := self.junctions.shares):
-            chosen = np.zeros(len(self._all) + 1, bool)
+            chosen = np.zeros(len(self._is_free) + 1, bool)
             chosen[which] = True
             shares = shares[chosen[shares["signal"]]]
             sharing = np.unique(shares["signal"])
@@ -85,16 +109,17 @@ class Control:
         if self._on_red:
             serve_on_red(self.junctions, which, load, self._work.ratios)
 
-    def _serve_unsignalled(self, load: Floats) -> None:
-        if len(self.junctions.stop_arms):
-            serve_stops(self.junctions, load, self._waiting)
-        if len(self.junctions.unsignalled):
-            serve_unsignalled(self.junctions, self._first_unsignalled, load)
+    def _serve_unsignalled(self, at: Flags, groups: Ints, load: Floats) -> None:
+        junctions = self.junctions
+        if len(arms := junctions.stop_arms):
+            serve_stops(junctions, arms[at[arms["first_group"]]], load, np.zeros((3, MOST_LANES + 1)))
+        if len(junctions.unsignalled):
+            serve_unsignalled(junctions, junctions.unsignalled[at[self._unsignalled_group]], groups, load)
 
-    def _split(self, policy: Policy, load: Floats) -> None:
-        split_equally(self.junctions, self._free, self._work.ratios)
-        self._pass(policy, self._free, load)
-        stages, unsettled = self.junctions.stages, self._curved.copy()
+    def _split(self, policy: Policy, free: Ints, load: Floats) -> None:
+        split_equally(self.junctions, free, self._work.ratios)
+        self._pass(policy, free, load)
+        stages, unsettled = self.junctions.stages, free[self._is_curved[free]]
         for _ in range(PASSES - 1):
             if len(unsettled):
                 before = stages["green"].copy()
@@ -105,10 +130,10 @@ class Control:
         self._serve(which, load)
         POLICIES[policy](self._work, which, load)
 
-    def _choose_cycles(self, load: Floats) -> None:
-        signals, free = self.junctions.signals, self._free
-        signals["cycle"] = signals["today_cycle"]
-        self._split("webster", load)
+    def _choose_cycles(self, free: Ints, load: Floats) -> None:
+        signals = self.junctions.signals
+        signals["cycle"][free] = signals["today_cycle"][free]
+        self._split("webster", free, load)
         self._serve(free, load)
         cycles = np.empty(len(free))
         wanted_cycles(self.junctions, free, load, self._work.ratios, cycles)

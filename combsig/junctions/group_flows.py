@@ -3,7 +3,7 @@
 They are a function of the hourly loads and the greens, which stay as they are.
 """
 
-from combsig.arrays import Floats, Records
+from combsig.arrays import Floats, Ints, Records
 from combsig.junctions.capacity import THIN_FLOW, mix_turns
 from combsig.junctions.delay import group_delay
 from combsig.junctions.records import Junctions
@@ -14,12 +14,11 @@ MAX_SWEEPS = 100
 
 
 @kernel
-def peak_rates(junctions: Junctions, load: Floats, rates: Floats) -> None:
-    """Set each element's rate, v = V / PHF, with every turn in its own lanes. Source: HCM chapters 19 to 22."""
+def peak_rates(junctions: Junctions, groups: Ints, load: Floats, rates: Floats) -> None:
+    """Set some groups' rates, v = V / PHF, with every turn in its own lanes. Source: HCM chapters 19 to 22."""
     movements = junctions.movements
-    for at in range(len(load)):
-        rates[at] = load[at] * junctions.surge[at]
-    for group in junctions.groups:
+    for g in groups:
+        group = junctions.groups[g]
         own = movements[group["first_movement"] : group["last_movement"]]
         for movement in own:
             movement["part"] = 1.0 - movement["guest"]
@@ -101,9 +100,9 @@ def _delay(group: Records, rates: Floats) -> float:
 
 
 @kernel
-def charge_guests(junctions: Junctions, rates: Floats) -> None:
+def charge_guests(junctions: Junctions, shares: Records, rates: Floats) -> None:
     """A group's drivers pay one delay, so it is the mean over their own lanes and the shared one."""
-    for share in junctions.shares:
+    for share in shares:
         own, host = junctions.groups[share["own"]], junctions.groups[share["host"]]
         guest, everybody = junctions.movements[share["guest"]], rates[own["element"]] - own["shift"]
         part = min(rates[guest["element"]] * guest["part"] / max(everybody, THIN_FLOW), 1.0)

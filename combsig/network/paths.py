@@ -2,7 +2,6 @@
 
 import copy
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from itertools import chain, pairwise
 from typing import NamedTuple, Protocol
 
@@ -11,16 +10,22 @@ import numpy as np
 
 from combsig.arrays import Floats, Ints, starts
 from combsig.network.hierarchy import (
+    DOWN,
+    UP,
     Climbs,
-    PairBatch,
+    Meetings,
     Ranking,
+    Tracer,
+    Weights,
     build_hierarchy,
-    climb_all,
-    connect_pairs,
+    climb,
     customise,
+    meet,
     rank_vertices,
+    trace,
 )
 from combsig.network.layout import Graph, Network
+from combsig.threads import cut, in_parts
 from combsig.workers import usable_cores
 
 IGRAPH_UP_TO = 500_000  # links x origins
@@ -51,6 +56,7 @@ class PathEngine(Protocol):
     """Finds cheapest routes in one graph, again and again at different costs."""
 
     name: str
+    threads: int  # that the solve may use
 
     def search(self, costs: Floats, origin: Ints, destination: Ints, to_beat: Floats) -> ShortestPaths:
         """Cost every pair of vertices, which come grouped by origin. Trace only routes cheaper than `to_beat`.
@@ -77,7 +83,7 @@ def _origin_bounds(origin: Ints) -> list[int]:
 class IgraphPaths:
     """Dijkstra's search from each origin, by igraph."""
 
-    name = "igraph"
+    name, threads = "igraph", 1
 
     def __init__(self, graph: Graph) -> None:
         self._graph = as_igraph(graph)
@@ -124,43 +130,47 @@ class CompiledPaths:
     name = "compiled"
 
     def __init__(self, graph: Graph, ranking: Ranking, threads: int) -> None:
-        self._rank, self._tree, self._threads = ranking.rank, build_hierarchy(graph, ranking), threads
+        self._rank, self._tree, self.threads = ranking.rank, build_hierarchy(graph, ranking), threads
         self._height = int(self._tree.depth.max(initial=0)) + 1
 
     def search(self, costs: Floats, origin: Ints, destination: Ints, to_beat: Floats) -> ShortestPaths:
-        customise(self._tree, costs)
-        is_target = np.bincount(destination, minlength=len(self._rank)) > 0
-        targets, target, sources = self._rank[is_target], (np.cumsum(is_target) - 1)[destination], self._rank[origin]
-        ends = Climbs.sized(len(targets), self._height)
-        cost, length = np.empty(len(origin)), np.zeros(len(origin), np.int64)
+        tree, weights = self._tree, Weights.sized(self._tree.first[-1])
+        customise(tree, costs, weights, Weights.sized(self._height))
+        (ups, up_row), (downs, down_row) = self._ends(origin), self._ends(destination)
+        ends, length = (ups, downs), np.zeros(len(origin), np.int64)
+        pairs = Meetings(up_row, down_row, to_beat, np.empty(len(origin)), np.empty(len(origin), np.int32))
 
-        def descend(part: slice) -> None:
-            climb_all(self._tree, targets[part], Climbs(ends.vertex[part], ends.cost[part], ends.way[part]))
+        def climb_some(task: tuple[int, slice]) -> None:
+            climb(tree, weights, task[0], ends[task[0]], task[1].start, task[1].stop)
 
         def connect(part: slice) -> list[Ints]:
-            room = np.empty(3 * self._height, np.int64), np.zeros(len(self._rank), np.int64)
-            climb = Climbs.sized(1, self._height)
-            batch = PairBatch(sources[part], target[part], to_beat[part], cost[part], length[part], climb, *room)
-            done, pieces = 0, []
-            while done < len(batch.origin):
-                edges = np.empty(BUFFER_EDGES + len(self._rank), np.int32)
-                done, used = connect_pairs(self._tree, ends, batch, done, edges)
-                pieces.append(edges[:used])
+            meet(tree.depth, ups, downs, Meetings._make(column[part] for column in pairs))
+            done, pieces = part.start, list[Ints]()
+            while done < part.stop:
+                rest, edges = slice(done, part.stop), np.empty(BUFFER_EDGES + 2 * len(self._rank), np.int32)
+                known = np.zeros((2, max(len(ups.start), len(downs.start)), self._height, 2), np.int32)
+                stack, reached_by = np.empty(3 * self._height, np.int64), np.zeros(len(self._rank), np.int32)
+                room = Tracer(costs, np.empty_like(edges), known, stack, reached_by)
+                own = Meetings._make(column[rest] for column in pairs)
+                more, used = trace(tree, weights, ends, own, room, length[rest], edges)
+                done, pieces = done + more, [*pieces, edges[:used]]
             return pieces
 
-        with ThreadPoolExecutor(self._threads) as pool:
-            share = pool.map if self._threads > 1 else map
-            list(share(descend, self._shares(len(targets))))
-            pieces = [piece for part in share(connect, self._shares(len(origin))) for piece in part]
-        return ShortestPaths(cost, starts(length), np.concatenate([np.empty(0, np.int32), *pieces]))
+        climbs = [(way, part) for way in (UP, DOWN) for part in cut(len(ends[way].start), self.threads)]
+        in_parts(climb_some, climbs, self.threads)
+        pieces = chain.from_iterable(in_parts(connect, cut(len(origin), self.threads), self.threads))
+        return ShortestPaths(pairs.cost, starts(length), np.concatenate([np.empty(0, np.int32), *pieces]))
 
     def for_worker(self) -> "CompiledPaths":
-        own, tree = copy.copy(self), self._tree
-        own._tree, own._threads = tree._replace(weight=tree.weight.copy(), parts=tree.parts.copy()), 1
+        own = copy.copy(self)
+        own.threads = 1
         return own
 
-    def _shares(self, count: int) -> list[slice]:
-        return [slice(*ends) for ends in pairwise(np.linspace(0, count, self._threads + 1).astype(int).tolist())]
+    def _ends(self, vertices: Ints) -> tuple[Climbs, Ints]:
+        """Room for a climb from each distinct vertex, and each one's row in it."""
+        is_end = np.zeros(len(self._rank), bool)
+        is_end[vertices] = True
+        return Climbs.sized(self._rank[is_end], self._height), (np.cumsum(is_end) - 1).take(vertices)
 
 
 def choose_engine(network: Network, paths: str = "auto", threads: int | None = None, solves: int = 1) -> PathEngine:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from combsig.solver.moves import Damping, move_flows
+from combsig.solver.damping import Damping
+from combsig.solver.moves import move_flows
 from combsig.solver.problem import Problem, State
 from combsig.solver.steadying import Steadier
 
@@ -81,7 +82,7 @@ def anneal_routes(problem: Problem, state: State, rng: np.random.Generator) -> I
         if steadier:
             candidate = replace(steadier.move(step), steadied=True)
         else:
-            candidate = problem.neighbour(state, move_flows(problem, state, step, damping, schedule.rounds))
+            candidate = problem.state(*move_flows(problem, state, step, damping, schedule.rounds))
         if accepted := metropolis(candidate.gap - state.gap, temperature, rng):
             state = candidate
         elif not steadier:

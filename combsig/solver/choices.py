@@ -1,104 +1,145 @@
 """The choices that the known routes offer, packed tight for the many sweeps over them.
 
-A pair with several routes chooses between the stretches where they part and meet again. Many pairs face the very
-same choice, so their flows move as one and are shared out afterwards.
+Many pairs face the very same fork. That is one *choice*, whose *options* are the fork's branches. Their flows move as
+one, and are shared out afterwards. Elements that lie on just the same options always gain and lose flow together, so
+the sweeps treat them as one *stretch*.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numba import uint64
 from numpy.typing import NDArray
 
-from combsig.arrays import Floats, Ints, spans, starts
-from combsig.kernels import kernel
-from combsig.network.layout import LINK
+from combsig.arrays import Flags, Floats, Ints, starts
+from combsig.kernels import inlined, kernel
+from combsig.network.layout import LINK, Network
+from combsig.solver.forks import Branches, Hashes, list_branches
 from combsig.solver.problem import Problem, State
 from combsig.solver.routes import Routes
 
-Hashes = NDArray[np.uint64]
+NEARLY_CHEAPEST = 0.02  # an unused route stays known while it costs at most this share more
 
 
 class Choices(NamedTuple):
-    """Choice c has the options `first[c]:first[c + 1]`, and option o the `elements[start[o]:start[o + 1]]`."""
+    """Choice c has the options `first[c]:first[c + 1]`, and option o the `stretches[start[o]:start[o + 1]]`."""
 
     first: Ints
     start: Ints
-    elements: Ints
+    stretches: Ints
     flow: Floats  # by option; the moves change it
     charge: Floats  # an option's tolls and distance cost
     pce: Floats  # by choice
     excess: Floats  # by choice, when last seen
-    mark: Ints  # working room by element: the option that it was last seen in
-    apart: Ints  # working room: the elements in which two options differ
+    mark: Ints  # working room by stretch: the option that it was last seen in
+    apart: Ints  # working room: the stretches in which two options differ
+
+
+class Stretches(NamedTuple):
+    """Stretch s has the `elements[start[s]:start[s + 1]]`. Within a sweep it is priced along its slope."""
+
+    start: Ints
+    elements: NDArray[np.uint32]
+    cost: Floats
+    slope: Floats
+    added: Floats  # load that its elements have yet to be given
+    room: Floats  # how much that may be before they are priced afresh
 
 
 class Members(NamedTuple):
-    """The routes of the pairs that have a choice."""
+    """Who faces the choices: the branches of every pair's forks, and the option that each is."""
 
-    route: Ints
-    pair: Ints  # counting only those pairs
+    branches: Branches
     option: Ints
+    fresh: Flags  # by route: used, or nearly the cheapest
 
 
-def list_choices(problem: Problem, state: State) -> tuple[Choices, Members]:
-    """The distinct choices among the state's routes, and who faces each."""
-    network, routes = problem.network, state.routes
-    pairs = np.flatnonzero(np.diff(routes.first) > 1)
-    counts, vehicle_class = routes.first[pairs + 1] - routes.first[pairs], problem.pairs.vehicle_class[pairs]
-    route, pair = spans(routes.first[pairs], counts), np.repeat(np.arange(len(pairs)), counts)
-    discount = np.zeros(len(route)) if state.discount is None else state.discount[route]
-    keys, option = np.empty(len(route), np.uint64), np.empty(len(route), np.int64)
-    edge_keys = _edge_keys(len(network.graph.tail))
-    _option_keys(routes, edge_keys, route, starts(counts), vehicle_class, discount.view(np.uint64), keys)
-    example = np.empty(len(route), np.int32)
-    example = example[: _number_keys(keys, np.full(2 << len(keys).bit_length(), -1, np.int32), option, example)]
-    first = np.flatnonzero(np.diff(pair[example], prepend=-1, append=-1))
-    legs = network.graph.legs if len(network.turns) else network.graph.legs[:, LINK:].copy()
-    most = (routes.start[route[example] + 1] - routes.start[route[example]]).sum() * legs.shape[1]
-    own_class = vehicle_class[pair[example[first[:-1]]]]
-    choices = Choices(
-        first=first,
-        start=np.zeros(len(example) + 1, np.int64),
-        elements=np.empty(most, np.uint32),
-        flow=np.bincount(option, state.flow[route]).astype(float),
-        charge=-discount[example],
-        pce=network.pce[own_class],
-        excess=np.zeros(len(own_class)),
-        mark=np.full(len(network.elements), -1, np.int32),
-        apart=np.empty(len(network.elements) + 1, np.uint32),
-    )
-    _list_elements(routes, route[example], own_class, legs, network.charges, choices)
-    return choices, Members(route, pair, option)
+def list_choices(problem: Problem, state: State) -> tuple[Choices, Stretches, Members]:
+    """The distinct choices among the state's routes, which stay whole if they have discounts."""
+    members, example = _list_members(problem, state, state.discount is not None)
+    network, branches = problem.network, members.branches
+    signs = np.zeros(len(network.graph.head), np.uint64), np.zeros(len(network.elements) + 1, np.uint64)
+    _sign_elements(state.routes, branches, example, network.graph.legs, *signs)
+    used = np.flatnonzero(signs[1][:-1])
+    stretch, leader = _number(signs[1][used])
+    names = np.full(len(signs[1]), -1, np.int32)
+    names[used[leader]] = np.arange(len(leader))
+    elements = used[np.argsort(stretch, kind="stable")].astype(np.uint32)
+    stretches = Stretches(starts(np.bincount(stretch)), elements, *np.zeros((4, len(leader))))
+    return _pack(problem, state, members, example, names[_legs(network)], len(leader)), stretches, members
+
+
+def list_whole_choices(problem: Problem, state: State) -> tuple[Choices, Members]:
+    """The choices among whole routes, with every element a stretch of its own under its own number."""
+    members, example = _list_members(problem, state, True)
+    return _pack(problem, state, members, example, _legs(problem.network), len(problem.network.elements)), members
+
+
+def choosing(routes: Routes) -> Ints:
+    """The routes of the pairs that have several. While routes stay whole, these are the branches."""
+    counts = np.diff(routes.first)
+    return np.flatnonzero(np.repeat(counts > 1, counts))
 
 
 def share_out(choices: Choices, members: Members, flow: Floats) -> Floats:
-    """Route flows after the options' flows have moved: each pair gives up the same share of a losing option."""
-    own, before = flow[members.route], np.bincount(members.option, flow[members.route])
-    choice = np.repeat(np.arange(len(choices.pce)), np.diff(choices.first))
-    gain = np.maximum(choices.flow - before, 0.0)
-    moved = np.bincount(choice, gain)[choice] > 0
-    kept = np.divide(choices.flow, before, out=np.ones(len(before)), where=moved & (choices.flow < before))
-    staying, wanted = own * kept[members.option], gain[members.option]
-    freed, asked = np.bincount(members.pair, own - staying), np.bincount(members.pair, wanted)
-    flow = flow.copy()
-    flow[members.route] = staying + wanted / np.where(asked > 0, asked, 1.0)[members.pair] * freed[members.pair]
+    """The branches' `flow` after the options' have moved: each pair gives up the same share of a losing option."""
+    shared, (kept, gain) = np.empty(len(flow)), np.zeros((2, len(choices.flow)))
+    _share_out(choices, members.branches.opens, members.option, flow, kept, gain, shared)
+    return shared
+
+
+def route_flows(choices: Choices, members: Members, routes: Routes, flow: Floats) -> Floats:
+    """Likewise the flows of routes that stayed whole."""
+    flow, at = flow.copy(), choosing(routes)
+    flow[at] = share_out(choices, members, flow[at])
     return flow
 
 
-@lru_cache(maxsize=1)
-def _edge_keys(edges: int) -> Hashes:
-    return np.random.default_rng(0).integers(2**64, size=edges, dtype=np.uint64)
+def _list_members(problem: Problem, state: State, whole: bool) -> tuple[Members, Ints]:
+    """Gives also each option's first branch."""
+    fresh = (state.flow > 0) | state.cheapest(0.0 if whole else NEARLY_CHEAPEST)
+    branches = list_branches(problem, state, fresh, whole)
+    option, example = _number(branches.key)
+    return Members(branches, option, fresh), example
+
+
+def _legs(network: Network) -> Ints:
+    return network.graph.legs if len(network.turns) else network.graph.legs[:, LINK:].copy()
+
+
+def _pack(problem: Problem, state: State, members: Members, example: Ints, legs: Ints, stretches: int) -> Choices:
+    network, branches = problem.network, members.branches
+    first = np.flatnonzero(np.append(branches.opens[example], 1))
+    own_class = problem.pairs.vehicle_class[branches.pair[example[first[:-1]]]]
+    most = (branches.last[example] - branches.first[example]).sum() * legs.shape[1]
+    choices = Choices(
+        first=first,
+        start=np.zeros(len(example) + 1, np.int64),
+        stretches=np.empty(most + 1, np.uint32),
+        flow=np.bincount(members.option, branches.flow).astype(float),
+        charge=np.zeros(len(example)) if state.discount is None else -state.discount[choosing(state.routes)[example]],
+        pce=network.pce[own_class],
+        excess=np.zeros(len(own_class)),
+        mark=np.full(stretches, -1, np.int32),
+        apart=np.empty(stretches + 1, np.uint32),
+    )
+    _list_stretches(state.routes, branches, example, own_class, legs, network.charges, choices)
+    return choices
+
+
+def _number(keys: Hashes) -> tuple[Ints, Ints]:
+    """Number the distinct keys as they first appear. Gives each key's number, and each number's first key."""
+    number, example = np.empty(len(keys), np.int32), np.empty(len(keys), np.int32)
+    return number, example[: _number_keys(keys, np.full(2 << len(keys).bit_length(), -1, np.int32), number, example)]
 
 
 @kernel
 def _number_keys(keys: Hashes, table: Ints, number: Ints, example: Ints) -> int:
-    """Number the distinct keys as they first appear, and return their count. They are hashes already."""
-    count, last = 0, np.uint64(len(table) - 1)
+    count, last = 0, uint64(len(table) - 1)
     for at in range(len(keys)):
-        slot = keys[at] >> np.uint64(20) & last
-        while table[slot] >= 0 and keys[example[table[slot]]] != keys[at]:
-            slot = slot + np.uint64(1) & last
+        slot = keys[at] >> uint64(20) & last
+        while table[slot] >= 0 and keys[uint64(example[uint64(table[slot])])] != keys[at]:
+            slot = slot + uint64(1) & last
         if table[slot] < 0:
             table[slot], example[count], count = count, at, count + 1
         number[at] = table[slot]
@@ -106,62 +147,100 @@ def _number_keys(keys: Hashes, table: Ints, number: Ints, example: Ints) -> int:
 
 
 @kernel
-def _scramble(value: np.uint64) -> np.uint64:
-    value = (value + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    value = (value ^ value >> np.uint64(32)) * np.uint64(0xBF58476D1CE4E5B9)
-    return value ^ value >> np.uint64(29)
-
-
-@kernel
-def _option_keys(
-    routes: Routes, edge_keys: Hashes, route: Ints, first: Ints, vehicle_class: Ints, discount: Hashes, keys: Hashes
+def _sign_elements(
+    routes: Routes, branches: Branches, example: Ints, legs: Ints, edge: Hashes, element: Hashes
 ) -> None:
-    """Hash each route by how it differs from its pair's others: the edges that they all share cancel out."""
-    for pair in range(len(vehicle_class)):
-        total, whole = np.uint64(0), np.uint64(vehicle_class[pair])
-        for at in range(first[pair], first[pair + 1]):
-            key = _scramble(discount[at])
-            for edge in routes.edges[routes.start[route[at]] : routes.start[route[at] + 1]]:
-                key += edge_keys[np.uint32(edge)]
-            keys[at], total = key, total + key
-        for at in range(first[pair], first[pair + 1]):
-            keys[at] = keys[at] * np.uint64(first[pair + 1] - first[pair]) - total
-            whole += _scramble(keys[at])
-        for at in range(first[pair], first[pair + 1]):
-            keys[at] += _scramble(whole)
+    """Add up the keys of the options that pass each element."""
+    for branch in example:
+        for at in range(uint64(branches.first[branch]), uint64(branches.last[branch])):
+            edge[uint64(routes.edges[at])] += branches.key[branch]
+    for at in range(len(edge)):
+        if edge[at]:
+            for leg in legs[at]:
+                element[leg] += edge[at]
 
 
 @kernel
-def _shared_ends(routes: Routes, some: Ints) -> tuple[int, int]:
-    """How many edges all of some routes begin with, and how many they end with."""
-    model = routes.edges[routes.start[some[0]] : routes.start[some[0] + 1]]
-    before = after = len(model)
-    for route in some[1:]:
-        edges, same = routes.edges[routes.start[route] : routes.start[route + 1]], 0
-        while same < min(before, len(edges)) and edges[np.uint32(same)] == model[np.uint32(same)]:
-            same += 1
-        before = same
-    after -= before
-    for route in some[1:]:
-        edges, same = routes.edges[routes.start[route] : routes.start[route + 1]], 0
-        while same < min(after, len(edges) - before) and edges[len(edges) - 1 - same] == model[len(model) - 1 - same]:
-            same += 1
-        after = same
-    return before, after
-
-
-@kernel
-def _list_elements(routes: Routes, route: Ints, vehicle_class: Ints, legs: Ints, charges: Floats, out: Choices) -> None:
-    used = 0
+def _list_stretches(
+    routes: Routes, branches: Branches, example: Ints, vehicle_class: Ints, legs: Ints, charges: Floats, out: Choices
+) -> None:
+    """`legs` names the stretches that each edge adds to an option, or has -1."""
+    used = uint64(0)
     for choice in range(len(vehicle_class)):
-        before, after = _shared_ends(routes, route[out.first[choice] : out.first[choice + 1]])
+        own_charges = charges[vehicle_class[choice]]
         for option in range(out.first[choice], out.first[choice + 1]):
-            charge, own_charges = 0.0, charges[vehicle_class[choice]]
-            for edge in routes.edges[routes.start[route[option]] + before : routes.start[route[option] + 1] - after]:
-                charge += own_charges[np.uint32(edge)]
+            charge = 0.0
+            for at in range(uint64(branches.first[example[option]]), uint64(branches.last[example[option]])):
+                edge = uint64(routes.edges[at])
+                charge += own_charges[edge]
                 for leg in range(legs.shape[1]):
-                    element = legs[np.uint32(edge), leg]
-                    if element >= 0:
-                        out.elements[np.uint64(used)], used = element, used + 1
+                    out.stretches[used] = legs[edge, leg]
+                    used += uint64(legs[edge, leg] >= 0)
             out.charge[option] += charge
             out.start[option + 1] = used
+
+
+@kernel
+def _share_out(
+    choices: Choices, opens: Flags, option: Ints, flow: Floats, kept: Floats, gain: Floats, shared: Floats
+) -> None:
+    for branch in range(len(flow)):
+        kept[uint64(option[branch])] += flow[branch]
+    for choice in range(len(choices.pce)):
+        gained = 0.0
+        for at in range(choices.first[choice], choices.first[choice + 1]):
+            gain[at] = max(choices.flow[at] - kept[at], 0.0)
+            gained += gain[at]
+        for at in range(choices.first[choice], choices.first[choice + 1]):
+            kept[at] = choices.flow[at] / kept[at] if gained > 0.0 and choices.flow[at] < kept[at] else 1.0
+    opened, freed, asked = uint64(0), 0.0, 0.0
+    for branch in range(len(flow)):
+        shared[branch] = flow[branch] * kept[uint64(option[branch])]
+        freed, asked = freed + flow[branch] - shared[branch], asked + gain[uint64(option[branch])]
+        if branch + 1 == len(flow) or opens[branch + 1]:
+            for own in range(opened, uint64(branch + 1) if asked > 0.0 else opened):
+                shared[own] += gain[uint64(option[own])] / asked * freed
+            opened, freed, asked = uint64(branch + 1), 0.0, 0.0
+
+
+@inlined
+def option_cost(choices: Choices, option: int, cost: Floats) -> float:
+    """The cost of an option, from that of each stretch."""
+    total = choices.charge[uint64(option)]
+    for at in range(uint64(choices.start[uint64(option)]), uint64(choices.start[uint64(option + 1)])):
+        total += cost[choices.stretches[at]]
+    return total  # type: ignore[no-any-return]
+
+
+@inlined
+def weigh(choices: Choices, choice: int, cost: Floats) -> int:
+    """Set a choice's excess cost, and return its cheapest option."""
+    cheapest, least, excess, trips = choices.first[choice], np.inf, 0.0, 0.0
+    for option in range(choices.first[choice], choices.first[choice + 1]):
+        own, on_it = option_cost(choices, option, cost), choices.flow[uint64(option)]
+        if own < least:
+            excess += trips * (least - own) if trips > 0.0 else 0.0
+            cheapest, least = option, own
+        excess, trips = excess + on_it * (own - least), trips + on_it
+    choices.excess[choice] = excess
+    return cheapest  # type: ignore[no-any-return]
+
+
+@inlined
+def set_apart(choices: Choices, dearer: int, cheaper: int) -> tuple[np.uint64, np.uint64]:
+    """List in `apart` the stretches that only the dearer option has, then the cheaper's. Returns where each ends."""
+    losing = choices.stretches[choices.start[dearer] : choices.start[dearer + 1]]
+    gaining = choices.stretches[choices.start[cheaper] : choices.start[cheaper + 1]]
+    mark, apart, end = choices.mark, choices.apart, uint64(0)
+    for stretch in gaining:
+        mark[stretch] = cheaper
+    # Each is written down, and kept by counting it: a branch here could not be predicted.
+    for stretch in losing:
+        apart[end] = stretch
+        end += uint64(mark[stretch] != cheaper)
+        mark[stretch] = dearer
+    middle = end
+    for stretch in gaining:
+        apart[end] = stretch
+        end += uint64(mark[stretch] == cheaper)
+    return middle, end

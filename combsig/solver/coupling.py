@@ -11,10 +11,13 @@ import numpy as np
 from scipy import sparse
 
 from combsig.arrays import Floats, Ints
-from combsig.kernels import inlined
+from combsig.kernels import inlined, kernel
+from combsig.solver.choices import Choices, set_apart, weigh
+from combsig.solver.damping import Damping
 from combsig.solver.group_figures import group_flows
-from combsig.solver.problem import Costs
+from combsig.solver.problem import Costs, Prices, reprice
 
+SLIGHT_CHANGE = 0.01  # a load that changes by less than this share within a sweep is priced along its slope
 NUDGE = 0.01  # car equivalents per hour
 SLIGHT, SLIGHT_S = 1e-3, 1e-5  # a weight, and a slope in seconds, below which it is left out
 
@@ -79,7 +82,7 @@ def _nudge(
 
 
 @inlined
-def coupled_slope(coupling: Coupling, slope: Floats, losing: Ints, gaining: Ints) -> float:
+def _coupled_slope(coupling: Coupling, slope: Floats, losing: Ints, gaining: Ints) -> float:
     """What the junctions' response adds to the slope of a move from some elements to others."""
     sign, total = coupling.sign, 0.0
     for element in losing:
@@ -94,3 +97,56 @@ def coupled_slope(coupling: Coupling, slope: Floats, losing: Ints, gaining: Ints
         for element in side:
             sign[element] = 0.0
     return total
+
+
+@inlined
+def _follow_load(prices: Prices, damping: Damping, coupling: Coupling, element: int, felt: float) -> None:
+    """Price an element whose load, with the extra that stands for its junction's response, has grown by `felt`."""
+    load, extra = prices.load[element], coupling.extra[element]
+    change = load - damping.anchor[element]
+    if abs(change + extra) < SLIGHT_CHANGE * damping.anchor[element]:
+        prices.cost[element] += felt * prices.slope[element]
+    else:
+        prices.load[element] = load + extra
+        reprice(prices, element)
+        prices.load[element] = load
+        prices.cost[element] += damping.stiffness[element] * change + coupling.pull[element]
+
+
+@kernel
+def _add_loads(prices: Prices, damping: Damping, coupling: Coupling, elements: Ints, added: float) -> None:
+    for element in elements:
+        prices.load[element] += added
+        prices.cost[element] += added * damping.stiffness[element]
+        _follow_load(prices, damping, coupling, element, added)
+        for k in range(coupling.start[element], coupling.start[element + 1]):
+            coupling.extra[coupling.group[k]] += added * coupling.weight[k]
+            _follow_load(prices, damping, coupling, coupling.group[k], added * coupling.weight[k])
+
+
+@kernel
+def sweep_foreseeing(
+    choices: Choices, prices: Prices, damping: Damping, step: float, little: float, coupling: Coupling
+) -> float:
+    """A `sweep` over elements, whose Newton steps and prices see the junctions' response coming."""
+    for choice in range(len(choices.pce)):
+        if choices.excess[choice] <= little:
+            continue
+        cheapest, pce = weigh(choices, choice, prices.cost), choices.pce[choice]
+        for option in range(choices.first[choice], choices.first[choice + 1]):
+            if choices.excess[choice] > 0.0 and option != cheapest and choices.flow[option] > 0.0:
+                middle, end = set_apart(choices, option, cheapest)
+                losing, gaining = choices.apart[:middle], choices.apart[middle:end]
+                saving, slope = choices.charge[option] - choices.charge[cheapest], 0.0
+                for k in range(end):
+                    element = choices.apart[k]
+                    saving += prices.cost[element] if k < middle else -prices.cost[element]
+                    slope += prices.slope[element] + damping.stiffness[element]
+                if saving > 0.0:
+                    slope += max(_coupled_slope(coupling, prices.slope, losing, gaining), 0.0)
+                    moved = min(choices.flow[option], step * saving / (slope * pce))
+                    choices.flow[option] -= moved
+                    choices.flow[cheapest] += moved
+                    _add_loads(prices, damping, coupling, losing, -moved * pce)
+                    _add_loads(prices, damping, coupling, gaining, moved * pce)
+    return choices.excess.sum()  # type: ignore[no-any-return]

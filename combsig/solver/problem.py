@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import NamedTuple, Unpack
 
 import numpy as np
@@ -15,10 +16,13 @@ from combsig.kernels import inlined, kernel
 from combsig.network.layout import Network
 from combsig.network.paths import PathEngine, ShortestPaths
 from combsig.options import SolveOptions
-from combsig.solver.routes import Routes, cost_routes, load_edges
+from combsig.solver.routes import Routes, cost_routes, load_edges, measure_gap
+from combsig.threads import cut, in_parts
 
 # A route is new only if it beats the known ones by more than rounding can explain.
 CLEARLY_CHEAPER = 1 - 1e-13
+# Threads take the pairs in shares, which double at these numbers of pairs. Sums then never depend on the threads.
+MORE_SHARES_AT = (2_000, 100_000, 400_000, 1_600_000)
 
 
 class Prices(NamedTuple):
@@ -152,9 +156,9 @@ class State:
     def relative_gap(self) -> float:
         return self.gap / self.total_cost if self.total_cost > 0 else 0.0
 
-    def cheapest(self) -> Flags:
-        """Which routes cost their pair's least."""
-        return self.route_cost <= self.least_cost[self.routes.pairs()]
+    def cheapest(self, within: float = 0.0) -> Flags:
+        """Which routes cost their pair's least, or are `within` a share of it."""
+        return self.route_cost <= (self.least_cost * (1 + within)).take(self.routes.pairs())
 
 
 class Problem:
@@ -164,12 +168,17 @@ class Problem:
         self.network, self.options, self.engine = network, options, engine
         self.pairs, self.costs = network.pairs, Costs(network, options)
         self._class_start = np.searchsorted(self.pairs.vehicle_class, np.arange(len(network.pce) + 1))
+        self.shares = cut(len(self.pairs.trips), 2 ** int(np.searchsorted(MORE_SHARES_AT, len(self.pairs.trips))))
 
     def edge_flows(self, routes: Routes, flow: Floats) -> Floats:
         """Vehicles per hour, by class and edge."""
-        flows = np.zeros(self.network.charges.shape)
-        load_edges(routes, flow, self.pairs.vehicle_class, flows)
-        return flows
+
+        def load_some(pairs: slice) -> Floats:
+            flows = np.zeros(self.network.charges.shape)
+            load_edges(routes.of_pairs(pairs), flow, self.pairs.vehicle_class[pairs], flows)
+            return flows
+
+        return reduce(np.add, in_parts(load_some, self.shares, self.engine.threads))
 
     def vehicles(self, state: State) -> Floats:
         """Assigned vehicles per hour on each element."""
@@ -187,7 +196,11 @@ class Problem:
     def route_costs(self, routes: Routes, edge_costs: Floats) -> tuple[Floats, Floats]:
         """The cost of each route, and the least of each pair."""
         route_cost, least = np.empty(len(routes.start) - 1), np.empty(len(self.pairs.trips))
-        cost_routes(routes, edge_costs, self.pairs.vehicle_class, route_cost, least)
+
+        def cost_some(pairs: slice) -> None:
+            cost_routes(routes.of_pairs(pairs), edge_costs, self.pairs.vehicle_class[pairs], route_cost, least[pairs])
+
+        in_parts(cost_some, self.shares, self.engine.threads)
         return route_cost, least
 
     def cheaper_routes(self, edge_costs: Floats, known_cost: Floats) -> ShortestPaths:
@@ -213,25 +226,20 @@ class Problem:
         found = self.cheaper_routes(edge_costs, known)
         beaten = found.start[1:] > found.start[:-1]
         least = np.where(beaten, found.cost, known)
-        excess = route_cost - least[routes.pairs()]
-        total, gap = float((flow * route_cost).sum()), float((flow * excess).sum())
-        wanted = (flow > 0) | (excess <= 0)
-        routes, source = routes.revised(wanted if keep is None else wanted | keep, found)
-        route_cost, flow = route_cost.take(source), flow.take(source)
-        route_cost[source < 0], flow[source < 0] = least[beaten], 0.0
+        keep = np.zeros(len(flow), bool) if keep is None else keep.copy()
+        total, gap = measure_gap(routes, flow, route_cost, least, keep)
+        routes, source = routes.revised(keep, found)
+        route_cost, flow, new = route_cost.take(source), flow.take(source), np.flatnonzero(source < 0)
+        route_cost[new], flow[new] = least.compress(beaten), 0.0
         return State(routes, flow, load, route_cost, least, total, gap, source)
-
-    def neighbour(self, state: State, flow: Floats) -> State:
-        """The state at other flows on the same routes. It keeps those that `state` needs, so there is a way back."""
-        return self.state(state.routes, flow, keep=(state.flow > 0) | state.cheapest())
 
     def back_to(self, state: State, neighbour: State) -> State:
         """`state` again, but knowing the routes that its neighbour found. Without them the same move would recur."""
-        route_cost, least = self.route_costs(neighbour.routes, self.edge_costs(state.load))
-        flow, source = np.append(state.flow, 0.0)[neighbour.source], neighbour.source
-        return replace(
-            state, routes=neighbour.routes, flow=flow, route_cost=route_cost, least_cost=least, source=source
-        )
+        found = neighbour.routes.only(neighbour.source < 0)
+        routes, source = state.routes.with_others(np.ones(len(state.flow), bool), found)
+        route_cost, least = self.route_costs(routes, self.edge_costs(state.load))
+        flow = np.append(state.flow, 0.0)[source]
+        return replace(state, routes=routes, flow=flow, route_cost=route_cost, least_cost=least, source=source)
 
     def all_or_nothing(self, state: State) -> Floats:
         """Route flows with every trip on its pair's cheapest route."""

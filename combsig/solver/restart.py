@@ -56,7 +56,7 @@ class _HeldProblem(Problem):
     """A problem whose states carry the base's leftover costs as discounts, and the gap that is left after them."""
 
     def __init__(self, problem: Problem, base: Result) -> None:
-        super().__init__(problem.network, problem.options | {"gap": 0.0}, problem.engine)
+        super().__init__(problem.network, problem.options | {"gap": SETTLED * problem.options["gap"]}, problem.engine)
         self._keys, leftovers = _leftovers(base)
         self.leftovers, self._naming = np.append(leftovers, 0.0), _RouteKeys(problem, base.model)
 

@@ -4,10 +4,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64, uint64
 
-from combsig.arrays import Flags, Floats, Ints, starts
-from combsig.kernels import kernel
+from combsig.arrays import Flags, Floats, Ints
+from combsig.kernels import copy_into, kernel
 from combsig.network.paths import ShortestPaths
+
+ONE = np.uint64(1)  # an unsigned index is spared the test for counting from the end
 
 
 class Routes(NamedTuple):
@@ -29,19 +32,23 @@ class Routes(NamedTuple):
 
     def revised(self, keep: Flags, found: ShortestPaths) -> "tuple[Routes, Ints]":
         """The routes to `keep`, and after each pair's own the one found for it. Gives each one's old number, or -1."""
-        most = int(keep.sum()) + np.count_nonzero(np.diff(found.start))
-        edges = np.empty(len(self.edges) + len(found.edges), np.int32)
-        routes, source = (
-            Routes(np.zeros_like(self.first), np.zeros(most + 1, np.int64), edges),
-            np.empty(most, np.int64),
-        )
-        _merge(self, keep, found, routes, source)
-        return routes._replace(edges=edges[: routes.start[-1]]), source
+        return self.with_others(keep, Routes(np.arange(len(self.first)), found.start, found.edges))
+
+    def with_others(self, keep: Flags, others: "Routes") -> "tuple[Routes, Ints]":
+        """Likewise with any number of other routes for a pair. Those without edges are left out."""
+        most, edges = len(keep) + len(others.start), np.empty(len(self.edges) + len(others.edges), np.int32)
+        routes, source = Routes(np.zeros_like(self.first), np.empty(most, np.int64), edges), np.empty(most, np.int64)
+        _merge(self, keep, others, routes, source)
+        start = routes.start[: routes.first[-1] + 1]
+        return Routes(routes.first, start, edges[: start[-1]]), source[: len(start) - 1]
 
     def only(self, keep: Flags) -> "Routes":
         """The routes to `keep`."""
-        nothing = ShortestPaths(np.empty(0), starts(np.zeros(len(self.first) - 1, np.int64)), np.empty(0, np.int32))
-        return self.revised(keep, nothing)[0]
+        return self.with_others(keep, Routes.none(len(self.first) - 1))[0]
+
+    def of_pairs(self, pairs: slice) -> "Routes":
+        """Some pairs' routes, under the same numbers."""
+        return Routes(self.first[pairs.start : pairs.stop + 1], self.start, self.edges)
 
 
 @kernel
@@ -52,54 +59,60 @@ def _number_pairs(first: Ints, pair: Ints) -> None:
 
 
 @kernel
-def _copy_up_to(edges: Ints, end: int, piece: Ints) -> None:
-    room = edges[end - len(piece) : end]
-    for k in range(len(piece)):
-        room[k] = piece[k]
-
-
-@kernel
-def _merge(old: Routes, keep: Flags, found: ShortestPaths, new: Routes, source: Ints) -> None:
+def _merge(old: Routes, keep: Flags, others: Routes, new: Routes, source: Ints) -> None:
     # Most routes are kept, so their edges are copied in long runs: old.edges[waiting:] is yet to be copied.
-    count = waiting = 0
-    for pair in range(len(old.first) - 1):
-        for route in range(old.first[pair], old.first[pair + 1]):
+    count, end, waiting, new.start[0] = uint64(0), int64(0), int64(0), 0
+    for pair in range(uint64(len(old.first) - 1)):
+        last = uint64(old.first[pair + ONE])
+        for route in range(uint64(old.first[pair]), last):
             if keep[route]:
-                new.start[count + 1] = new.start[count] + old.start[route + 1] - old.start[route]
-                source[count], count = route, count + 1
+                end += old.start[route + ONE] - old.start[route]
+                source[count], new.start[count + ONE], count = route, end, count + ONE
             else:
-                _copy_up_to(new.edges, new.start[count], old.edges[waiting : old.start[route]])
-                waiting = old.start[route + 1]
-        if found.start[pair + 1] > found.start[pair]:
-            end, fresh = old.start[old.first[pair + 1]], found.edges[found.start[pair] : found.start[pair + 1]]
-            _copy_up_to(new.edges, new.start[count], old.edges[waiting:end])
-            new.start[count + 1], waiting = new.start[count] + len(fresh), end
-            _copy_up_to(new.edges, new.start[count + 1], fresh)
-            source[count], count = -1, count + 1
-        new.first[pair + 1] = count
-    _copy_up_to(new.edges, new.start[count], old.edges[waiting:])
+                copy_into(new.edges, end - old.start[route] + waiting, old.edges, waiting, old.start[route])
+                waiting = old.start[route + ONE]
+        for route in range(uint64(others.first[pair]), uint64(others.first[pair + ONE])):
+            if others.start[route + ONE] > others.start[route]:
+                copy_into(new.edges, end - old.start[last] + waiting, old.edges, waiting, old.start[last])
+                copy_into(new.edges, end, others.edges, others.start[route], others.start[route + ONE])
+                end, waiting = end + others.start[route + ONE] - others.start[route], old.start[last]
+                source[count], new.start[count + ONE], count = -1, end, count + ONE
+        new.first[pair + ONE] = count
+    copy_into(new.edges, end - old.start[-1] + waiting, old.edges, waiting, old.start[-1])
 
 
 @kernel
 def load_edges(routes: Routes, flow: Floats, vehicle_class: Ints, edge_flows: Floats) -> None:
     """Add the routes' flows to `edge_flows[class, edge]`."""
-    for pair in range(len(vehicle_class)):
-        total = edge_flows[vehicle_class[pair]]
-        for route in range(routes.first[pair], routes.first[pair + 1]):
+    for pair in range(uint64(len(vehicle_class))):
+        total = edge_flows[uint64(vehicle_class[pair])]
+        for route in range(uint64(routes.first[pair]), uint64(routes.first[pair + ONE])):
             amount = flow[route]
             if amount != 0.0:
-                for edge in routes.edges[routes.start[route] : routes.start[route + 1]]:
-                    total[np.uint32(edge)] += amount
+                for at in range(uint64(routes.start[route]), uint64(routes.start[route + ONE])):
+                    total[np.uint32(routes.edges[at])] += amount
 
 
 @kernel
 def cost_routes(routes: Routes, edge_costs: Floats, vehicle_class: Ints, route_cost: Floats, least: Floats) -> None:
     """Set each route's cost from `edge_costs[class, edge]`, and each pair's least: infinite if it has no route."""
-    for pair in range(len(vehicle_class)):
-        costs, lowest = edge_costs[vehicle_class[pair]], math.inf
-        for route in range(routes.first[pair], routes.first[pair + 1]):
+    for pair in range(uint64(len(vehicle_class))):
+        costs, lowest = edge_costs[uint64(vehicle_class[pair])], math.inf
+        for route in range(uint64(routes.first[pair]), uint64(routes.first[pair + ONE])):
             total = 0.0
-            for edge in routes.edges[routes.start[route] : routes.start[route + 1]]:
-                total += costs[np.uint32(edge)]
+            for at in range(uint64(routes.start[route]), uint64(routes.start[route + ONE])):
+                total += costs[np.uint32(routes.edges[at])]
             route_cost[route], lowest = total, min(lowest, total)
         least[pair] = lowest
+
+
+@kernel
+def measure_gap(routes: Routes, flow: Floats, route_cost: Floats, least: Floats, keep: Flags) -> tuple[float, float]:
+    """The total cost, and how much of it is above each pair's `least`. Marks the used and cheapest routes to `keep`."""
+    total = gap = 0.0
+    for pair in range(uint64(len(least))):
+        for route in range(uint64(routes.first[pair]), uint64(routes.first[pair + ONE])):
+            total += flow[route] * route_cost[route]
+            gap += flow[route] * (route_cost[route] - least[pair])
+            keep[route] |= (flow[route] > 0.0) | (route_cost[route] <= least[pair])
+    return total, gap

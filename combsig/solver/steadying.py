@@ -17,10 +17,11 @@ from scipy import sparse
 
 from combsig.arrays import Flags, Floats
 from combsig.kernels import inlined, kernel
-from combsig.solver.choices import Choices, list_choices, share_out
-from combsig.solver.coupling import Coupling, measure_slopes, measure_weights
-from combsig.solver.moves import LITTLE_EXCESS, SWEEPS_A_ROUND, Damping, option_cost, respond, set_apart, sweep
-from combsig.solver.problem import Problem, State
+from combsig.solver.choices import Choices, choosing, list_whole_choices, option_cost, route_flows, set_apart
+from combsig.solver.coupling import Coupling, measure_slopes, measure_weights, sweep_foreseeing
+from combsig.solver.damping import Damping, respond
+from combsig.solver.moves import LITTLE_EXCESS, SWEEPS_A_ROUND
+from combsig.solver.problem import Problem, State, reprice_all
 
 LEGS = 4  # of one move
 MEMORY = 5  # the legs for which an unused route is kept, since circling flows come back to it
@@ -70,7 +71,7 @@ class Steadier:
         problem, damping, prices = self._problem, self._damping, self._problem.costs.prices
         mean_load, idle, weights = state.load.copy(), np.zeros(len(state.flow)), None
         while True:
-            choices, members = list_choices(problem, state)
+            choices, members = list_whole_choices(problem, state)
             problem.costs.at(state.load)
             damping.anchor[:] = state.load
             fresh = measure_weights(problem.costs, damping.watched, damping.junction)
@@ -82,11 +83,14 @@ class Steadier:
                 prices.cost[:] += coupling.pull
                 little = LITTLE_EXCESS * excess / max(len(choices.pce), 1) if number % SWEEPS_A_ROUND else -1.0
                 sprung = damping._replace(stiffness=damping.stiffness + spring)
-                excess = sweep(choices, prices, sprung, CAUTION * self._step, little, coupling)
+                excess = sweep_foreseeing(choices, prices, sprung, CAUTION * self._step, little, coupling)
                 prices.cost[:] -= spring * (prices.load - mean_load)
                 respond(problem, damping)
+                damping.anchor[:] = prices.load
+                reprice_all(prices)
                 mean_load += (prices.load - mean_load) / RECENT
-            state, idle = _end_leg(problem, state, share_out(choices, members, state.flow), idle, state.flow > 0)
+            flow = route_flows(choices, members, state.routes, state.flow)
+            state, idle = _end_leg(problem, state, flow, idle, state.flow > 0)
             yield state
 
 
@@ -107,8 +111,8 @@ def descend(problem: Problem, state: State, damping: Damping) -> Iterator[State]
     costs, first_gap = problem.costs, state.gap
     rival_flow, idle = state.flow, np.zeros(len(state.flow))
     for softness in SOFTNESS:
-        own, members = list_choices(problem, state)
-        on_options = np.bincount(members.option, rival_flow[members.route]).astype(float)
+        own, members = list_whole_choices(problem, state)
+        on_options = np.bincount(members.option, rival_flow[choosing(state.routes)]).astype(float)
         rival = own._replace(flow=on_options, excess=own.excess.copy())
         load, rival_load = state.load.copy(), problem.load(state.routes, rival_flow)
         costs.at(load)
@@ -125,7 +129,8 @@ def descend(problem: Problem, state: State, damping: Damping) -> Iterator[State]
             _settle(rival, rivals, RIVAL_SWEEPS, 1.0)
             flows.cost[:] = rivals.cost + leverage @ (cost - rivals.cost)
             _settle(own, flows, OWN_SWEEPS, OVERSHOOT)
-        flow, rival_flow = share_out(own, members, state.flow), share_out(rival, members, rival_flow)
+        flow = route_flows(own, members, state.routes, state.flow)
+        rival_flow = route_flows(rival, members, state.routes, rival_flow)
         state, idle = _end_leg(problem, state, flow, idle, (state.flow > 0) | (rival_flow > 0))
         rival_flow = np.append(rival_flow, 0.0)[state.source]
         yield state

@@ -59,7 +59,8 @@ def test_a_seed_repeats_a_run_exactly_and_another_draws_other_steps(town, option
     assert not set(steps) & set(other.convergence["step"])
 
 
-def test_sa_climbs_cools_and_reheats_on_its_way_to_the_gap(rugged):
+def test_sa_climbs_cools_and_reheats_on_its_way_to_the_gap(rugged, monkeypatch):
+    monkeypatch.setattr("combsig.solver.annealing.STALL", 3)  # so small a model never stalls for longer
     results = [result for seed in range(8) for result in rugged(seed=seed)]
     assert all(result.summary["converged"] for result in results)
     log = changes(results)

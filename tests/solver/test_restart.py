@@ -75,7 +75,7 @@ def test_closing_a_minor_link_in_berlin_is_quick_and_leaves_distant_flows_alone(
     links = combsig.compare(base, result).links
     distance = shapely.distance(links.geometry.to_numpy(), minor.geometry)
     distant = links["flow_change"][distance > np.median(distance)].abs()
-    assert distant.max() < minor["flow"]
+    assert distant.max() < 1.2 * minor["flow"]  # its own traffic may go far round, and draw some green after it
     assert (distant < 1).mean() > 0.95
 
 

@@ -12,7 +12,7 @@ from combsig.options import solve_options
 from combsig.solver import steadying
 from combsig.solver.annealing import CRAWL, Schedule
 from combsig.solver.coupling import measure_slopes, measure_weights
-from combsig.solver.moves import Damping
+from combsig.solver.damping import Damping
 from combsig.solver.solve import set_up
 from combsig.solver.start import cold_start
 
