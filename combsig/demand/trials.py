@@ -26,6 +26,12 @@ EDGES_IN_A_ROUND = 1e6  # of all routes, times the steps: a large city's rounds 
 _FEWEST = 1e-9  # trips: every pair keeps its routes
 
 
+def _rounded(trips: Floats) -> Floats:
+    """The last digits depend on the order of the model's rows, and would choose among equal routes."""
+    digits, power = np.frexp(trips)
+    return np.asarray(np.ldexp(digits.astype(np.float32).astype(float), power))
+
+
 class Trials:
     """The signals whose plans are ours to set follow the traffic. Without any such, all do, as in a plain run.
 
@@ -35,7 +41,7 @@ class Trials:
     def __init__(self, gravity: Gravity, trips: Floats) -> None:
         """Later matrices may have trips only where `trips` has."""
         self._gravity, self._shape = gravity, trips.shape
-        self._lay_out(gravity.model, gravity.network.with_demand(gravity.demand(trips)), gravity.engine)
+        self._lay_out(gravity.model, gravity.network.with_demand(gravity.demand(_rounded(trips))), gravity.engine)
         self.state: State = cold_start(self.problem, "one-sided", np.random.default_rng(0))
 
     def _lay_out(self, model: Model, network: Network, engine: PathEngine) -> None:
@@ -59,8 +65,7 @@ class Trials:
     def assign(self, trips: Floats, *, often: bool = False) -> None:
         """Move towards the equilibrium of this matrix, from the last one's routes. `often` marks one round of many."""
         problem, state = self.problem, self.state
-        # The last digits depend on the order of the model's rows, and would choose among equal routes.
-        wanted = np.maximum(trips[self.cells], _FEWEST).astype(np.float32).astype(float)
+        wanted = _rounded(np.maximum(trips[self.cells], _FEWEST))
         flow = state.flow * (wanted / problem.pairs.trips)[state.routes.pairs()]
         problem.pairs.trips[:] = wanted
         routes, keep = state.routes, None
