@@ -42,11 +42,7 @@ def solve(
         import_module("scipy.optimize")  # only fw needs it, and loading it is not solving
     with running_clock(progress) as clock:
         problem, rng = laid_out or set_up(model, options, like=start_from), np.random.default_rng(options["seed"])
-        if start_from is not None:
-            state = warm_start(problem, start_from)
-        else:
-            state = cold_start(problem, _start_kind(options), rng)
-        state, log = equilibrate(problem, state, rng, clock, progress)
+        state, log = equilibrate(problem, _first_state(problem, start_from, rng), rng, clock, progress)
         result = tabulate(problem, state, log)
         result.summary["solve_seconds"] = clock.seconds()
     if not laid_out:  # which others go on to reprice
@@ -54,6 +50,12 @@ def solve(
     if start_from is None and _start_kind(options) != options["start"]:
         result.summary["notes"].insert(0, f"--method {options['method']} has no shared start, so it began one-sided.")
     return result
+
+
+def _first_state(problem: Problem, start_from: Result | None, rng: np.random.Generator) -> State:
+    if start_from is not None:
+        return warm_start(problem, start_from)
+    return cold_start(problem, _start_kind(problem.options), rng)
 
 
 def _start_kind(options: SolveOptions) -> str:
@@ -111,7 +113,8 @@ def equilibrate(
     That is the last state, but for `sa`, which may have climbed away from a better one.
     """
     options, best, rows = problem.options, state, []
-    iterations = chain([Iteration(state, 0.0, True, 0.0)], (method or METHODS[options["method"]])(problem, state, rng))
+    later = (method or METHODS[options["method"]])(problem, state, rng)
+    iterations = chain(iter([Iteration(state, 0.0, True, 0.0)]), later)  # a spent iterator lets the first state go
     for number, (state, step, accepted, temperature) in enumerate(islice(iterations, options["max_iterations"] + 1)):
         rows.append((number, clock.seconds() if clock else 0.0, state.relative_gap, step, int(accepted), temperature))
         if options["method"] != "sa" or state.relative_gap < best.relative_gap:

@@ -1,0 +1,101 @@
+"""Cutting routes at their forks and joining them again; junctions that respond alone; and threads."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import combsig
+from benchmarks.random_models import overloaded_grid, with_lane_features
+from combsig.options import solve_options
+from combsig.solver.damping import Damping
+from combsig.solver.forks import join_branches, list_branches
+from combsig.solver.moves import move_flows
+from combsig.solver.routes import Routes
+from combsig.solver.solve import set_up
+from combsig.solver.start import cold_start
+from tests.network.sketches import sketch
+
+
+def wandering(problem, rng):
+    """A state in which each pair shares its trips among routes that cross and recross."""
+    routes, unbeaten = Routes.none(len(problem.pairs.trips)), np.full(len(problem.pairs.trips), np.inf)
+    for spread in (0.3, 0.3, 3):
+        found = problem.cheaper_routes(rng.lognormal(0, spread, problem.network.charges.shape), unbeaten)
+        routes = routes.revised(np.ones(len(routes.start) - 1, bool), found)[0]
+    flow = rng.random(len(routes.start) - 1) * (rng.random(len(routes.start) - 1) < 0.7) + 1e-3
+    pair = routes.pairs()
+    return problem.state(routes, flow * (problem.pairs.trips / np.bincount(pair, flow))[pair])
+
+
+def test_one_move_settles_two_forks_though_only_two_of_the_four_routes_are_known():
+    # Times are 1 + v / c minutes, so each fork shares the 900 trips as its capacities do: 2 to 1, then 1 to 2.
+    capacity = {"WCa": 1000, "WCb": 500, "CEa": 500, "CEb": 1000}
+    model = sketch(" ".join(capacity), {"WE": 900}, links={"capacity": capacity, "alpha": 1, "beta": 1}, places=False)
+    problem = set_up(model, solve_options(gap=0))
+    ids = model.links["link_id"].to_numpy()[problem.network.streets.link_row].tolist()
+    edges = np.array([ids.index(link) for link in ("WCa", "CEa", "WCb", "CEb")], np.int32)
+    routes = Routes(np.array([0, 2]), np.array([0, 2, 4]), edges)
+    state = problem.state(routes, np.array([450.0, 450.0]))
+    state = replace(state, routes=routes, flow=state.flow[:2], route_cost=state.route_cost[:2])
+    moved = move_flows(problem, state, 1.0, Damping.none(problem.network), 1)
+    load = dict(zip(ids, problem.load(moved.routes, moved.flow), strict=True))
+    assert load == approx({"WCa": 600, "WCb": 300, "CEa": 300, "CEb": 600})
+    assert sorted(moved.flow) == approx([300, 300, 300])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_joined_routes_are_real_and_carry_just_what_their_branches_were_given(seed):
+    model, rng = overloaded_grid(seed, size=6), np.random.default_rng(seed)
+    model = model.replace(settings=combsig.Settings()) if seed % 2 else model
+    problem = set_up(model, solve_options(paths="compiled"))
+    state, graph = wandering(problem, rng), problem.network.graph
+    fresh = (state.flow > 0) | (rng.random(len(state.flow)) < 0.5)
+    branches = list_branches(problem, state, fresh, False)
+    fork, drawn = np.cumsum(branches.opens) - 1, rng.random(len(branches.flow)).round() + branches.opens * 0.1
+    given = drawn / np.bincount(fork, drawn)[fork] * problem.pairs.trips[branches.pair]
+    assert np.bincount(branches.pair, branches.opens).max() > 1
+
+    wanted = problem.edge_flows(state.routes, state.flow)[0]
+    for first, last, more in zip(branches.first, branches.last, given - branches.flow, strict=True):
+        wanted[state.routes.edges[first:last]] += more
+    routes, flow = join_branches(state, fresh, branches, given)
+    assert problem.edge_flows(routes, flow)[0] == approx(wanted, abs=1e-6)
+    assert flow.min() >= 0
+    assert np.bincount(routes.pairs(), flow) == approx(problem.pairs.trips, rel=1e-12)
+    for pair, (first, last) in zip(routes.pairs(), pairwise(routes.start), strict=True):
+        visited = [problem.pairs.origin[pair], *graph.head[routes.edges[first:last]]]
+        assert visited == [*graph.tail[routes.edges[first:last]], problem.pairs.destination[pair]]
+        assert len(set(visited)) == len(visited)
+
+
+@pytest.fixture(scope="module")
+def busy_grid():
+    model = overloaded_grid(0, size=4)
+    nodes = model.nodes.assign(control=np.where(model.nodes["node_id"] % 3, "signal", "priority"))
+    signalled = model.links["to_node"] % 3 > 0
+    links = model.links.assign(stage=model.links["stage"].where(signalled, ""))
+    return with_lane_features(model.replace(nodes=nodes, links=links, stages=None), 0)
+
+
+@pytest.mark.parametrize("options", [{}, {"policy": "p0"}, {"cycles": "each"}, {"cycles": "common"}], ids=str)
+def test_junctions_that_respond_a_few_at_a_time_end_as_if_all_had_together(busy_grid, options):
+    problem, rng = set_up(busy_grid, solve_options(**options)), np.random.default_rng(0)
+    first, second = (cold_start(problem, "random", rng).load for _ in range(2))
+    wanted, junction = problem.costs.at(second).copy(), Damping.none(problem.network).group_junction
+    problem.costs.at(first)
+    for part in range(3):
+        assert (part and options == {"cycles": "common"}) or problem.costs.with_greens_held(second) != approx(wanted)
+        problem.costs.control.respond(second, junction % 3 == part)
+    assert np.array_equal(problem.costs.with_greens_held(second), wanted)
+
+
+def test_threads_in_every_step_give_the_same_bits(busy_grid, monkeypatch):
+    for name in ("network.paths.PAIRS_A_THREAD", "solver.damping.GROUPS_A_THREAD", "solver.moves.ELEMENTS_A_THREAD"):
+        monkeypatch.setattr(f"combsig.{name}", 1)
+    monkeypatch.setattr("combsig.solver.problem.MORE_SHARES_AT", (1, 2))
+    one, three = (combsig.solve(busy_grid, threads=n, paths="compiled", max_iterations=4) for n in (1, 3))
+    assert one.links["flow"].equals(three.links["flow"])
+    assert one.stages["green_s"].equals(three.stages["green_s"])
