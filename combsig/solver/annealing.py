@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from combsig.solver.damping import Damping
-from combsig.solver.moves import move_flows
+from combsig.solver.moves import ENOUGH, move_flows
 from combsig.solver.problem import Problem, State
 from combsig.solver.steadying import Steadier
 
@@ -23,6 +23,7 @@ FAR, NEAR = (
     1e-4,
     1e-5,
 )  # relative gaps: only a crawl above the first is steadied, and plain moves finish from the second
+NEW_ROUTES_RULE, ROUGHLY = 1e-3, 0.15  # above this relative gap, a move may leave this share of the next gap expected
 MAX_DRAWS = 40
 
 
@@ -54,6 +55,14 @@ class Schedule:
     def crawling(self) -> bool:
         return len(self._gaps) > CRAWL and min(self._gaps) > max(min(self._gaps[:-CRAWL]) / GOOD_PACE, FAR)
 
+    @property
+    def leave(self) -> float:
+        """The share of the gap that a move may leave. While new routes keep undoing its work, more care is wasted."""
+        if self._gaps[-1] < NEW_ROUTES_RULE or self.rounds > ROUNDS:
+            return ENOUGH
+        pace = self._gaps[-1] / self._gaps[-2] if len(self._gaps) > 1 and self._gaps[-2] > 0 else 1.0
+        return max(ENOUGH, ROUGHLY * min(pace, 0.5))
+
     def update(self, state: State) -> None:
         self.temperature = max(COOLING * self.temperature, min(self.temperature, state.gap))
         self._waited += 1
@@ -82,7 +91,7 @@ def anneal_routes(problem: Problem, state: State, rng: np.random.Generator) -> I
         if steadier:
             candidate = replace(steadier.move(step), steadied=True)
         else:
-            candidate = problem.state(*move_flows(problem, state, step, damping, schedule.rounds))
+            candidate = problem.state(*move_flows(problem, state, step, damping, schedule.rounds, schedule.leave))
         if accepted := metropolis(candidate.gap - state.gap, temperature, rng):
             state = candidate
         elif not steadier:

@@ -43,14 +43,16 @@ class Momentum(NamedTuple):
     run: Floats  # by choice: for how many sweeps it has gone the same way
 
 
-def move_flows(problem: Problem, state: State, step: float, damping: Damping, rounds: int) -> Moved:
-    """Make at most `rounds` rounds of sweeps, whose Newton moves are each scaled by `step`."""
+def move_flows(
+    problem: Problem, state: State, step: float, damping: Damping, rounds: int, leave: float = ENOUGH
+) -> Moved:
+    """Sweep, with Newton moves scaled by `step`, for so many `rounds` or until they `leave` that share of the gap."""
     choices, stretches, members = list_choices(problem, state)
     if len(choices.pce):
         problem.costs.at(state.load)
         damping.anchor[:], damping.temper[:] = state.load, np.inf
         target = min(problem.options["gap"] * state.total_cost, state.gap)
-        enough = max(ENOUGH * state.gap, NEAR_TARGET * target)
+        enough = max(leave * state.gap, NEAR_TARGET * target)
         _settle(problem, choices, stretches, damping, step, rounds, enough)
     if state.discount is not None:
         return Moved(state.routes, route_flows(choices, members, state.routes, state.flow), members.fresh)
