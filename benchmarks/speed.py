@@ -29,7 +29,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--gap", type=float, default=1e-6)
     parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--repeats", type=int, default=3, help="the median counts; combsig takes a new seed each time")
+    parser.add_argument("--repeats", type=int, default=5, help="the median counts; combsig takes a new seed each time")
     parser.add_argument("--networks", nargs="+", choices=NETWORKS, default=list(NETWORKS))
     parser.add_argument("--no-aequilibrae", action="store_true")
     parser.add_argument("--peer-python", default=sys.executable, help="a Python that has the peers")

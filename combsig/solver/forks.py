@@ -68,12 +68,12 @@ def list_branches(problem: Problem, state: State, fresh: Flags, whole: bool) -> 
     routes, graph = state.routes, problem.network.graph
     discount = np.zeros(len(state.flow) * whole) if state.discount is None else state.discount
     keys = edge_keys(len(graph.head))
-    given = graph.head, keys, problem.pairs.vehicle_class, state.flow, fresh, discount.view(np.uint64)
+    given = graph.head.astype(np.int32), keys, problem.pairs.vehicle_class, state.flow, fresh, discount.view(np.uint64)
 
     def cut_some(part: slice) -> list[Branches]:
         ends = routes.first[part.start : part.stop + 1]
         most = int(np.diff(routes.start[ends]).max()) + 1
-        by_vertex = np.full((2, graph.vertices), -1)
+        by_vertex = np.full((2, graph.vertices), -1, np.int32)
         cutter = _Cutter(*given, by_vertex[0], by_vertex[1], np.empty(most, np.int64), np.empty(most, np.uint64))
         pair, found = part.start, []
         while pair < part.stop:
