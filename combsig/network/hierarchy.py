@@ -159,11 +159,15 @@ def _list_ways(
                 own[tree.edge_depth[tree.row_edges[at]]] = True
             feeder = latest[row]
             while feeder >= 0:
-                first, listed = tree.first[2 * tree.low[feeder] + direction], tree.feeders[feeders]
+                feeder, feeders = before[feeder], feeders + 1
+            feeder = latest[row]
+            # The lowest comes first, and so wins a tie. A higher one might lead round a loop that costs nothing.
+            for at in range(feeders - 1, tree.first_feeder[row] - 1, -1):
+                first, listed = tree.first[2 * tree.low[feeder] + direction], tree.feeders[at]
                 listed[0], listed[1], listed[2] = feeder, first, first + onward[feeder]
                 for way in range(uint64(first), uint64(listed[2])):
                     own[np.uint32(tree.high_depth[way])] = True
-                feeder, feeders = before[feeder], feeders + 1
+                feeder = before[feeder]
             tree.first_feeder[row + 1] = feeders
         for direction in range(2):
             higher = 0
@@ -288,8 +292,22 @@ class Tracer(NamedTuple):
 
 
 @inlined
-def _unpack(tree: Hierarchy, weights: Weights, stack: Ints, ways: int, edges: Ints, end: int) -> int:
-    """Expand the `ways` on the stack into edges from `edges[end]` on. Returns where they end."""
+def _extend(tree: Hierarchy, start: int, edges: Ints, first: int, end: int, edge: int, reached_by: Ints) -> int:
+    """Add an edge to the path `edges[first:end]` from `start`. Edges of zero cost can tie with a loop; cut it out."""
+    head = uint64(tree.edge_head[uint64(edge)])
+    earlier = int64(reached_by[head])
+    if head == start:
+        return first
+    if first <= earlier < end and tree.edge_head[edges[earlier]] == head:
+        return earlier + 1  # type: ignore[no-any-return]
+    edges[uint64(end)], reached_by[head] = edge, end
+    return end + 1
+
+
+@inlined
+def _unpack(tree: Hierarchy, weights: Weights, ways: int, start: int, room: Tracer, first: int) -> int:
+    """Expand the `ways` on the stack into a path from `start`, in `halves` from `first` on. Returns where it ends."""
+    stack, end = room.stack, first
     while ways:
         ways -= 1
         way = uint64(stack[uint64(ways)])
@@ -298,23 +316,7 @@ def _unpack(tree: Hierarchy, weights: Weights, stack: Ints, ways: int, edges: In
             is_up = int64(way) < tree.first[uint64(2 * tree.low[way] + 1)]
             way, stack[uint64(ways)] = (feeder, onward) if is_up else (onward, feeder)
             ways += 1
-        edges[uint64(end)], end = ~weights.parts[way], end + 1
-    return end
-
-
-@kernel
-def _cut_loops(tree: Hierarchy, start: int, edges: Ints, first: int, last: int, reached_by: Ints) -> int:
-    """Edges of zero cost can tie with a loop. Cut any out of a path from `start`, and return where it then ends."""
-    end = first
-    for at in range(uint64(first), uint64(last)):
-        head = uint64(tree.edge_head[uint64(edges[at])])
-        earlier = reached_by[head]
-        if head == start:
-            end = first
-        elif first <= earlier < end and tree.edge_head[edges[earlier]] == head:
-            end = earlier + 1
-        else:
-            edges[uint64(end)], reached_by[head], end = edges[at], end, end + 1
+        end = _extend(tree, start, room.halves, first, end, ~weights.parts[way], room.reached_by)
     return end
 
 
@@ -355,14 +357,15 @@ def trace(
             if known[0] == 0:
                 ways = _stack_ways(tree, ends[direction], int64(row), summit, direction, room.stack)
                 start = origin if direction == UP else int64(ends[DOWN].vertex[row, summit])
-                end = _unpack(tree, weights, room.stack, ways, room.halves, traced)
-                known[0], traced = traced, _cut_loops(tree, start, room.halves, traced, end, room.reached_by)
+                known[0], traced = traced, _unpack(tree, weights, ways, start, room, traced)
                 known[1] = traced
             if used > first:  # a loop through the summit
                 may_loop = room.costs[uint64(edges[uint64(used - 1)])] <= NEXT_TO_NOTHING * pairs.cost[pair]
             copy_into(edges, used, room.halves, int64(known[0]), int64(known[1]))
             used += known[1] - known[0]
         if may_loop:
-            used = _cut_loops(tree, origin, edges, first, used, room.reached_by)
+            last, used = used, first
+            for at in range(first, last):
+                used = _extend(tree, origin, edges, first, used, int64(edges[at]), room.reached_by)
         length[pair] = used - first
     return len(pairs.summit), used

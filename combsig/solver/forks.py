@@ -92,7 +92,7 @@ def join_branches(state: State, fresh: Flags, branches: Branches, on_branch: Flo
     What is `fresh` stays known though it is left empty, as the next move may well want it again.
     """
     routes, flow, keep = state.routes, state.flow.copy(), fresh.copy()
-    count = len(on_branch)
+    count = 2 * len(on_branch)  # a route for each branch at most, and one more for a pair with no trips
     joined = Routes(np.zeros_like(routes.first), np.zeros(count + 1, np.int64), np.empty(0, np.int32))
     room = _Joiner(np.empty(count), *np.empty((2, count), np.int64), np.empty(count))  # type: ignore[call-arg]
     made = _join(routes, state.flow, branches, on_branch, flow, keep, joined, room)

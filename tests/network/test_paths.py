@@ -39,3 +39,17 @@ def test_costs_are_least_and_routes_are_real(seed, name):
             assert visited == [*tail[edges], destination[pair]]
             assert len(set(visited)) == len(visited)
             assert abs(costs[edges].sum() - least[pair]) <= 1e-12 * least[pair]
+
+
+def test_a_large_grid_that_costs_nothing_still_gives_short_plain_routes():
+    side = 40
+    node = np.arange(side * side).reshape(side, side)
+    one, other = np.r_[node[:, :-1].ravel(), node[:-1].ravel()], np.r_[node[:, 1:].ravel(), node[1:].ravel()]
+    tail, head = np.r_[one, other], np.r_[other, one]
+    engine = ENGINES["compiled"](Graph(node.size, tail, head, np.empty((len(tail), 3), np.int32), node.ravel()))
+    found = engine.search(np.zeros(len(tail)), node[0], node[-1, ::-1], np.full(side, np.inf))
+    for edges, origin, destination in zip(
+        np.split(found.edges, found.start[1:-1]), node[0], node[-1, ::-1], strict=True
+    ):
+        assert [origin, *head[edges]] == [*tail[edges], destination]
+        assert len({origin, *head[edges]}) == len(edges) + 1
