@@ -51,7 +51,7 @@ class CityStudy:
         if not self.plan:
             return ["There is no plan to propose, as the model has no signal that may change."]
         search, own = self.plan.summary["optimisation"], own_plan_name(self.plan)
-        said = self._by_sumo(self.plan) if self.check else coordinated.advice(self.plan, "`--verify`")
+        said = self._by_sumo(self.plan) if self.check else coordinated.advice(self.plan, "--verify")
         if not search["plans_tried"] and search["stopped"] != "finished":
             ended = "was interrupted" if search["stopped"] == "interrupted" else "ran out of time"
             cut = f"We cannot tell what coordination would save: the search {ended} before it tried any offsets."

@@ -6,8 +6,8 @@ from combsig.results.result import Result
 from combsig.results.run_notes import own_plan_name
 from combsig.wording import percentage
 
-# The share of today's lost time by which SUMO has found a saving smaller than combsig's simulation did: docs/sumo.md.
-SIMULATION_ERROR = 0.2
+# A share of today's lost time. Predicted savings of up to 16% have come to nothing in SUMO, and larger ones have not.
+SMALL_SAVING = 0.2
 _NAMES = {
     "uncoordinated": "the best greens, with no new offsets",
     "annealed": "the annealed plan, set aside",
@@ -35,15 +35,12 @@ def doubt(result: Result) -> str:
         return "the roads lock in the simulation"
     if search.get("unrated_turns"):
         return "the model lets turns cross oncoming traffic without giving way, as they must on the street"
-    if today["lost_s"] - best["lost_s"] - search["saving_noise_s"] <= SIMULATION_ERROR * today["lost_s"]:
-        return (
-            "the predicted saving is within the simulation's luck and its error, which against SUMO has been as much "
-            f"as {SIMULATION_ERROR:.0%} of the lost time"
-        )
+    if today["lost_s"] - best["lost_s"] - search["saving_noise_s"] <= SMALL_SAVING * today["lost_s"]:
+        return "the predicted saving is so small that it could be the simulation's error"
     return ""
 
 
-def advice(result: Result, check: str = "`combsig verify`") -> list[str]:
+def advice(result: Result, check: str = "combsig verify") -> list[str]:
     """The opening sentences on a plan that SUMO has not run. `check` is how to have it run."""
     if not result.summary["optimisation"]["improved"]:
         return [saving(result)]

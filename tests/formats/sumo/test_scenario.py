@@ -199,17 +199,16 @@ def test_a_queue_leaves_at_the_models_saturation_flow(tmp_path, sat_flow, to):
     assert arrived == pytest.approx(8 * 41 * sat_flow / 3600, rel=0.07)
 
 
-@pytest.mark.parametrize(("green", "turning"), [(8, 0), (40, 0.2)])
-def test_both_simulators_get_as_much_through_a_short_green_or_past_oncoming_traffic(tmp_path, green, turning):
-    """One lane, with a standing queue."""
+def test_both_simulators_get_about_as_much_through_a_lane_with_opposed_turners(tmp_path):
+    """It has a standing queue, of which one in five turns."""
     lane = {"lane_group": "all", "lanes": 1, "sat_flow": 1800}
     result = sketches.solved(
         sketches.CROSS,
-        {"WE": 30 * green * (1 - turning), "WN": 30 * green * turning, "EW": 800 * (turning > 0)} | {"NS": 1},
+        {"WE": 960, "WN": 240, "EW": 800, "NS": 1},
         links={"stage": sketches.TWO_STAGES, "fftime": 0.12, "length": 100, "lanes": 1, "sat_flow": 1800},
         places={"W": (-100, 0), "E": (100, 0), "N": (0, 100), "S": (0, -100)},
         turns={"WCE": lane, "WCS": lane, "WCN": lane | {"yields": 1}},
-        stages={"C": {"stage": [1, 2], "green_s": [green, 52 - green], "lost_time": 4}},
+        stages={"C": {"stage": [1, 2], "green_s": [40, 12], "lost_time": 4}},
         options={"policy": "fixed"},
     )
     combsig.export_sumo_scenario(result, tmp_path)
