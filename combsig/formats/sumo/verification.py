@@ -175,7 +175,7 @@ def _junctions(
 
 def _doubts(result: Result, table: pd.DataFrame, junctions: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
     doubts = []
-    for plan, name in list(plan_names(result).items())[summary["verdict"] == "same" :]:
+    for plan, name in list(plan_names(result).items())[: 1 if summary["verdict"] == "same" else 2]:
         if not is_sound(table, plan):
             jammed = junctions[junctions[f"{plan}_teleports"] > 0].sort_values(f"{plan}_teleports", ascending=False)
             where = f", as at {listing(jammed['node_id'][:3], 'node')}" if len(jammed) else ""
@@ -195,7 +195,7 @@ def _beside_prediction(result: Result, summary: dict[str, Any]) -> list[str]:
     found, ours = [], summary["predicted_plan_lost_s"] - summary["predicted_today_lost_s"]
     if summary["verdict"] in ("saves", "costs") and ours * summary["change_s"] < 0:
         found.append("SUMO and combsig's own simulation disagree on which plan is better.")
-    for plan, name in list(plan_names(result).items())[summary["verdict"] == "same" :]:
+    for plan, name in list(plan_names(result).items())[: 1 if summary["verdict"] == "same" else 2]:
         low, high = sorted([summary[f"{plan}_lost_s"], summary[f"predicted_{plan}_lost_s"]])
         if summary[f"predicted_{plan}_gridlock"]:
             found.append(f"Under {name} the roads lock up in combsig's own simulation, so its figure is unreliable.")
