@@ -1,77 +1,112 @@
-"""Time and memory on generated cities of up to about 280,000 links, beside links x origins."""
+"""How time and memory grow up to a million links: `combsig run` on synthetic regions, from reading to the report."""
 
 import argparse
 import json
+import resource
+import shutil
 import sys
+import tempfile
+import time
+from importlib import import_module
+from pathlib import Path
 
-import numpy as np
-import pandas as pd
 from common import measured, print_machine, print_table
 
-import combsig
-
-LINKS_A_ZONE = 100
-DESTINATIONS = 60  # of each origin, about as in Berlin-Center
-ARTERIAL_EVERY = 8
-TRIPS_A_LINK = 2.0
-
-
-def generated_city(links, seed=0):
-    """A street grid with gaps, signals where arterials cross, and trips that thin out with distance."""
-    rng = np.random.default_rng(seed)
-    side = round((links / 3.4) ** 0.5)
-    node = np.arange(side * side).reshape(side, side)
-    parts = []
-    for stage, grid in (("1", node), ("2", node.T)):
-        arterial = np.repeat(np.arange(side) % ARTERIAL_EVERY == 0, side - 1)
-        part = pd.DataFrame({"from_node": grid[:, :-1].ravel(), "to_node": grid[:, 1:].ravel(), "arterial": arterial})
-        parts.append(part.assign(stage=stage)[arterial | (rng.random(len(part)) < 0.83)])
-    streets = pd.concat(parts)
-    streets["fftime"] = rng.uniform(0.8, 1.2, len(streets)) * np.where(streets["arterial"], 0.15, 0.3)
-    streets["capacity"] = np.where(streets["arterial"], 3000, 600)
-    streets = pd.concat([streets, streets.rename(columns={"from_node": "to_node", "to_node": "from_node"})])
-    on_arterial = np.arange(side) % ARTERIAL_EVERY == 0
-    streets["stage"] = streets["stage"].where(np.outer(on_arterial, on_arterial).ravel()[streets["to_node"]], "")
-    streets["sat_flow"] = 1.8 * streets["capacity"]
-
-    zones = rng.choice(node[(on_arterial[:, None] ^ on_arterial)], links // LINKS_A_ZONE, replace=False)
-    place, pairs = np.column_stack(np.divmod(zones, side)), []
-    for origin, here in zip(zones, place, strict=True):
-        pull = np.exp(-np.abs(place - here).sum(axis=1) / 25) * (zones != origin)
-        pairs += [(origin, to) for to in rng.choice(zones, DESTINATIONS, replace=False, p=pull / pull.sum())]
-    demand = pd.DataFrame(pairs, columns=["origin", "destination"]).assign(trips=TRIPS_A_LINK * links / len(pairs))
-    streets = streets.drop(columns="arterial").reset_index(drop=True)
-    return combsig.Model(streets, pd.DataFrame({"node_id": node.ravel()}), demand)
+SIZES = (100_000, 330_000, 1_000_000)
+# Each step, and where the command finds the function that does it.
+STEPS = {
+    "read and check": "api.solving:read_model",
+    "lay out": "solver.solve:set_up",
+    "start": "solver.solve:cold_start",
+    "iterate": "solver.solve:equilibrate",
+    "make tables": "solver.solve:tabulate",
+    "check for drained roads": "api.solving:with_drained_roads",
+    "write tables, routes and model": "report.folders:write_results",
+    "report.html": "report.run:report_page",
+    "workbook": "report.run:write_workbook",
+    "maps": "report.pictures:map_files",
+}
 
 
-def solve_one(links):
-    model = generated_city(links)
-    result = combsig.solve(model, gap=1e-4, threads=2)
-    sizes = {"links": len(model.links), "origins": model.demand["origin"].nunique()}
-    print(json.dumps(result.summary | sizes))
+def clocks():
+    """CPU seconds, those of ended children included, and wall seconds."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime, time.perf_counter()
 
 
-def main():
-    rows, first = [], None
-    for links in (28_000, 70_000, 140_000, 280_000):
-        output, _, memory = measured(sys.executable, __file__, "--links", links)
-        run = json.loads(output)
-        now = np.array([run["links"] * run["origins"], run["solve_seconds"], memory])
-        first = now if first is None else first
-        rows.append(
-            {"links": f"{run['links']:,}", "origins": f"{run['origins']:,}", "iterations": run["iterations"]}
-            | {"gap": f"{run['relative_gap']:.0e}", "seconds": f"{now[1]:.1f}", "peak MB": f"{memory:.0f}"}
-            | {
-                f"growth of {name}": f"{x:.1f}"
-                for name, x in zip(("links x origins", "time", "memory"), now / first, strict=True)
-            }
-        )
+def timed_command(model, output):
+    """The command itself, with a clock round each step. It has no second process, so that every step is counted."""
+    from combsig.cli.main import app
+
+    spent = {step: [0.0, 0.0] for step in STEPS}
+
+    def timed(step, function):
+        def call(*arguments, **keywords):
+            before, answer = clocks(), function(*arguments, **keywords)
+            spent[step] = [so_far + now - then for so_far, now, then in zip(spent[step], clocks(), before, strict=True)]
+            return answer
+
+        return call
+
+    for step, place in STEPS.items():
+        module, name = import_module(f"combsig.{place.split(':')[0]}"), place.split(":")[1]
+        setattr(module, name, timed(step, getattr(module, name)))
+    app(["run", model, "-o", output, "--gap", "1e-4"], standalone_mode=False)
+    print(json.dumps({"steps": spent, "cpu": clocks()[0]}))
+
+
+def generate(links, folder):
+    from region import generated_region
+
+    import combsig
+
+    model = generated_region(int(links))
+    combsig.write_model(model, folder)
+    sizes = {"links": len(model.links), "zones": model.demand["origin"].nunique(), "pairs of zones": len(model.demand)}
+    controls = model.nodes["control"].value_counts()
+    print(json.dumps(sizes | {"signals": int(controls["signal"]), "priority junctions": int(controls["priority"])}))
+
+
+def measure(links, folder):
+    """A column of the table, and the figures whose growth is wanted."""
+    model, out = folder / f"region-{links}", folder / f"results-{links}"
+    sizes = json.loads(measured(sys.executable, __file__, "--generate", links, model)[0])
+    output, wall, memory = measured(sys.executable, __file__, "--run", model, out)
+    run, summary = json.loads(output.splitlines()[-1]), json.loads((out / "summary.json").read_text())
+    column = {name: f"{count:,}" for name, count in sizes.items()}
+    column |= {"iterations": summary["iterations"], "relative gap": f"{summary['relative_gap']:.1e}"}
+    for step, (cpu, own_wall) in (run["steps"] | {"whole command": (run["cpu"], wall)}).items():
+        column[f"{step}, CPU s (wall s)"] = f"{cpu:.1f} ({own_wall:.1f})"
+    column |= {"peak MB": f"{memory:,.0f}", "report.html, MB": f"{(out / 'report.html').stat().st_size / 1e6:.0f}"}
+    if shutil.which("chromium"):
+        from report_speed import time_page
+
+        column["report usable after, s"] = f"{time_page(out / 'report.html')[0]:.1f}"
+    job = {"links x zones": sizes["links"] * sizes["zones"], "links": sizes["links"]}
+    return column, job | {"CPU time": run["cpu"], "wall time": wall, "memory": memory}
+
+
+def main(sizes, folder):
+    measure(10_000, folder)  # so that no run that counts has to compile
+    columns, figures = zip(*(measure(links, folder) for links in sizes), strict=True)
+    for column, own in zip(columns, figures, strict=True):
+        column |= {f"growth of {name}": f"{value / figures[0][name]:.1f}" for name, value in own.items()}
     print_machine()
-    print_table(rows)
+    names = [name for name in columns[0] if name != "links"]
+    print_table([{"links": name} | {column["links"]: column[name] for column in columns} for name in names])
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--links", type=int, help="solve only a city of this size, and print its summary")
-    links = parser.parse_args().links
-    solve_one(links) if links else main()
+    parser.add_argument("links", type=int, nargs="*", default=SIZES, help="the sizes; growth is from the first")
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="keep the models and their results here")
+    parser.add_argument("--generate", nargs=2, metavar=("LINKS", "MODEL"), help="only write one region")
+    parser.add_argument("--run", nargs=2, metavar=("MODEL", "OUT"), help="only time one run")
+    given = parser.parse_args()
+    if given.generate:
+        generate(*given.generate)
+    elif given.run:
+        timed_command(*given.run)
+    else:
+        with tempfile.TemporaryDirectory() as scratch:
+            main(given.links, (given.keep or Path(scratch)).resolve())

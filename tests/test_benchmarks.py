@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import search
 
-from benchmarks import convergence, drained_roads, engines, model_checking, paper, scale
+from benchmarks import convergence, drained_roads, engines, model_checking, paper, region
 from tests import stand_ins
 
 ROOT = Path(__file__).parent.parent
@@ -56,7 +56,7 @@ def test_the_demo_citys_drained_roads_are_borne_out():
 
 
 def test_the_generated_cities_are_models():
-    assert len(scale.generated_city(7000).stages)
+    assert len(region.generated_region(7000).stages)
     assert len(model_checking.Model(*model_checking.grid_city(6)[:2]).stages)
 
 

@@ -2,7 +2,7 @@
 
 Vertices are ranked, and each is bypassed in turn by shortcuts between its higher neighbours. Which shortcuts exist
 depends only on the graph, so new costs need only one quick pass over the triangles. It is the pattern of a sparse
-Cholesky factor, so a fill-reducing order from scipy is a good ranking.
+Cholesky factor, so a fill-reducing order is a good ranking: scipy's for a small graph, or that of `dissection.py`.
 
 An arc joins a vertex to a higher one, and has a *way* up and a way down. One-way streets and turns leave many ways
 that no path stands for, and those are left out.
@@ -21,6 +21,7 @@ from scipy.sparse.linalg import spilu
 
 from combsig.arrays import Flags, Floats, Ints, starts
 from combsig.kernels import copy_into, inlined, kernel
+from combsig.network.dissection import dissection_ranks
 from combsig.network.layout import Graph
 
 UP, DOWN = 0, 1
@@ -70,8 +71,17 @@ class Ranking(NamedTuple):
     arcs: Ints  # of each vertex
 
 
-def rank_vertices(graph: Graph) -> Ranking:
-    """Order the vertices by minimum degree."""
+def rank_vertices(graph: Graph, node: Ints | None = None) -> Ranking:
+    """Order the vertices by nested dissection if the `node` of each is given, and otherwise by minimum degree."""
+    size, rank = graph.vertices, _by_least_degree(graph) if node is None else dissection_ranks(graph, node)
+    tail, head = rank[graph.tail], rank[graph.head]
+    lower = sparse.csr_array((np.ones(len(tail)), (np.maximum(tail, head), np.minimum(tail, head))), (size, size))
+    parent, arcs = np.full(size, -1), np.zeros(size, np.int64)
+    _find_arcs(*_rows(lower), parent, np.full(size, -1), arcs, np.empty(0, np.int32))
+    return Ranking(rank, lower, parent, arcs)
+
+
+def _by_least_degree(graph: Graph) -> Ints:
     size, ends = graph.vertices, np.arange(graph.vertices)
     rows, columns = np.r_[graph.tail, graph.head, ends], np.r_[graph.head, graph.tail, ends]
     # Only the order is wanted, so a dominant diagonal makes the factorisation itself trivial.
@@ -80,12 +90,7 @@ def rank_vertices(graph: Graph) -> Ranking:
     factor = spilu(
         matrix, drop_tol=0.5, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
     )
-    rank = factor.perm_c.astype(np.int64)
-    tail, head = rank[graph.tail], rank[graph.head]
-    lower = sparse.csr_array((np.ones(len(tail)), (np.maximum(tail, head), np.minimum(tail, head))), (size, size))
-    parent, arcs = np.full(size, -1), np.zeros(size, np.int64)
-    _find_arcs(*_rows(lower), parent, np.full(size, -1), arcs, np.empty(0, np.int32))
-    return Ranking(rank, lower, parent, arcs)
+    return np.asarray(factor.perm_c, np.int64)
 
 
 def build_hierarchy(graph: Graph, ranking: Ranking) -> Hierarchy:

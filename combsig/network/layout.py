@@ -90,6 +90,14 @@ class Network:
         found[movements["element"][own]] = own
         return found
 
+    def vertex_nodes(self) -> Ints:
+        """The node that each vertex is at."""
+        graph, node = self.graph, np.zeros(self.graph.vertices, np.int64)
+        node[: len(graph.arrival)] = node[graph.arrival] = np.arange(len(graph.arrival))
+        link = graph.legs[:, LINK]
+        node[graph.head[link >= 0]] = self.streets.head[link[link >= 0]]
+        return node
+
     def zone_nodes(self, zones: pd.Series) -> Ints:
         """The node at which each zone is loaded. It is also the vertex that its trips start from."""
         return _zone_nodes(self.streets, zones)

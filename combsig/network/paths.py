@@ -31,6 +31,8 @@ from combsig.workers import usable_cores
 IGRAPH_UP_TO = 500_000  # links x origins
 PAIRS_A_THREAD = 2_000  # below this, handing work over takes longer than doing it
 TRIANGLES_AN_EDGE = 200  # how many triangles take as long as one edge of one search in igraph
+# Below these, minimum degree ranks about as well as nested dissection, and needs less time and no compiling.
+DISSECTED_FROM_TURNS, DISSECTED_FROM_VERTICES = 10_000, 50_000
 BUFFER_EDGES = 1 << 22
 
 
@@ -178,7 +180,8 @@ def choose_engine(network: Network, paths: str = "auto", threads: int | None = N
     graph, origins = network.graph, np.count_nonzero(np.bincount(network.pairs.origin))
     if paths == "igraph" or (paths == "auto" and len(network.streets.tail) * origins * solves <= IGRAPH_UP_TO):
         return IgraphPaths(graph)
-    ranking = rank_vertices(graph)
+    dissects = len(network.turns) >= DISSECTED_FROM_TURNS or graph.vertices >= DISSECTED_FROM_VERTICES
+    ranking = rank_vertices(graph, network.vertex_nodes() if dissects else None)
     # A graph that is nothing like a road map has no small hierarchy.
     if paths == "auto" and np.square(ranking.arcs).sum() / 2 > TRIANGLES_AN_EDGE * len(graph.tail) * origins:
         return IgraphPaths(graph)

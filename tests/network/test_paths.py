@@ -12,6 +12,7 @@ ENGINES = {
     "igraph": IgraphPaths,
     "compiled": lambda graph: CompiledPaths(graph, rank_vertices(graph), 1),
     "three threads": lambda graph: CompiledPaths(graph, rank_vertices(graph), 3),
+    "dissected": lambda graph: CompiledPaths(graph, rank_vertices(graph, np.arange(graph.vertices) // 2), 1),
 }
 
 
