@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 import combsig
 
 CRS, CORNER, BLOCK_M = "EPSG:32633", 400_000 + 5_500_000j, 130
-# Roads follow the lines of a lattice of blocks. `every` is the spacing of a kind's lines, and `built` the share of them.
+# Roads follow a lattice of blocks. `every` is the spacing of a kind's lines, and `built` the share that exists.
 ROADS = pd.DataFrame(
     [
         ("residential", 1, 0.78, 25, 1, 600),
@@ -26,11 +26,11 @@ ROADS = pd.DataFrame(
 STREET, COLLECTOR, ARTERIAL, TRUNK, MOTORWAY, RAMP, CONNECTOR = range(len(ROADS))
 TOWN_EVERY, RIVER_EVERY = 48, 170  # blocks
 LINKS_A_ZONE, CONNECTORS_A_ZONE = 200, 2
-TRIPS_A_ZONE, LEAST_TRIPS = 450, 0.25  # an hour
+TRIPS_A_ZONE = 450  # an hour
 
 
 def generated_region(links, seed=0):
-    """At least so many links. Main roads meet at signals whose offside turns give way, and others at priority junctions."""
+    """At least so many links. Main roads meet at signals with opposed turns, and others at priority junctions."""
     side = round((links / 1.6) ** 0.5)
     while 2 * len((laid := _roads(side, rng := np.random.default_rng(seed)))[0]) < 0.98 * links:
         side += 1 + int(side * ((0.49 * links / len(laid[0])) ** 0.5 - 1))
@@ -113,14 +113,13 @@ def _roads(side, rng):
 
 
 def _gravity(centre, rng):
-    """Trips thin out with distance. They are drawn in small lots, so distant pairs are kept by chance."""
+    """Trips thin out with distance. They are whole, as from an activity model, so distant pairs are kept by chance."""
     size, rows = rng.lognormal(0, 0.4, len(centre)), []
     for origin, here in enumerate(centre):
         km = abs(centre - here) / 1000
         pull = size * np.exp(-km / 15) / (1 + km) ** 1.3
         pull[origin] = 0
-        lots = rng.multinomial(round(TRIPS_A_ZONE / LEAST_TRIPS * size[origin] / size.mean()), pull / pull.sum())
-        to = np.flatnonzero(lots)
-        rows.append(np.column_stack([np.full(len(to), origin + 1), to + 1, lots[to]]))
-    origin, destination, lots = np.concatenate(rows).T
-    return pd.DataFrame({"origin": origin, "destination": destination, "trips": (lots * LEAST_TRIPS).round(3)})
+        trips = rng.multinomial(round(TRIPS_A_ZONE * size[origin] / size.mean()), pull / pull.sum())
+        to = np.flatnonzero(trips)
+        rows.append(np.column_stack([np.full(len(to), origin + 1), to + 1, trips[to]]))
+    return pd.DataFrame(np.concatenate(rows), columns=["origin", "destination", "trips"])

@@ -21,6 +21,7 @@ from combsig.maps.style import (
 )
 from combsig.report import interactive
 from combsig.report.corridors import corridor_sections
+from combsig.report.excerpt import excerpt, what_is_left_out
 from combsig.report.extras import extra_sections
 from combsig.report.page import (
     Block,
@@ -69,18 +70,19 @@ def write_report(result: Result, folder: Path, *, background: str | None = None)
 
 def report_page(result: Result, *, background: str | None = None) -> str:
     """The page's HTML. `background` is the address of the map tiles that its reader may switch on."""
-    summary, plans = result.summary, signal_plans(result)
-    states = {"run": interactive.run_state(result, plans)}
-    live = interactive.live_map(result, states, background, chart=interactive.convergence_plot(result))
+    summary, plans, shown = result.summary, signal_plans(result), excerpt(result)
+    states = {"run": interactive.run_state(shown, plans)}
+    live = interactive.live_map(shown, states, background, chart=interactive.convergence_plot(result))
     mapped = can_be_mapped(result)
     opening = plans_sections(result)
     title = "What is the traffic like under this plan?" if opening else ""
+    overview: list[Block] = [Headlines(run_headlines(result)), *what_is_left_out(result, shown), Include("map.html")]
     sections = [
         *opening,
-        Section(title, [Headlines(run_headlines(result)), Include("map.html")], "Map" if mapped else ""),
-        _traffic_section(result, mapped=mapped),
-        _delay_section(result),
-        _greens_section(result, plans),
+        Section(title, overview, "Map" if mapped else ""),
+        _traffic_section(shown, mapped=mapped),
+        _delay_section(shown),
+        _greens_section(result, plans, shown.junctions),
         *corridor_sections(result),
         *extra_sections(result),
         _convergence_section(result),
@@ -102,7 +104,7 @@ def report_page(result: Result, *, background: str | None = None) -> str:
 
 def summary_html(result: Result) -> str:
     """The verdict, the caveats, the headline figures and the worst junctions, with no script and no style sheet."""
-    worst = next((block for block in _delay_section(result).blocks if isinstance(block, PageTable)), None)
+    worst = next((block for block in _delay_section(excerpt(result)).blocks if isinstance(block, PageTable)), None)
     facts = {"summary": result.summary, "gap": gap_text(result.summary), "caveats": caveats(result)}
     page = templates().get_template("notebook.html")
     return page.render(replaced=replacement_notes(result), headlines=run_headlines(result), worst=worst, **facts)
@@ -158,7 +160,7 @@ def _traffic_section(result: Result, *, mapped: bool) -> Section:
     ]
     caption = "Each direction of each link, the fullest first."
     if len(listed) < len(links):
-        caption = f"Links among the {_MAX_LINKS} fullest or busiest, the fullest first. The workbook has all."
+        caption = f"Links among the {_MAX_LINKS} fullest or busiest, the fullest first. links.csv has all."
     return Section("Where is the traffic?", [PageTable(columns, caption, links=list(listed.index) * mapped)], "Traffic")
 
 
@@ -191,12 +193,12 @@ def _timing_cell(timing: StageTiming) -> Cell:
     return Cell(" · ".join(map(str, timing.greens)), timing.greens[0], bar=f"linear-gradient(90deg,{stops})")
 
 
-def _greens_section(result: Result, plans: dict[Any, SignalPlan]) -> Section:
+def _greens_section(result: Result, plans: dict[Any, SignalPlan], junctions: pd.DataFrame) -> Section:
     policy, optimised = responding_policy(result), has_new_plan(result)
     title = f"Where would {policy} settle?" if policy else "Which greens were run?"
     if not plans:
         return Section(title, ["The model has no signals."])
-    signals = result.junctions[result.junctions["node_id"].isin(plans)]
+    signals = junctions[junctions["node_id"].isin(plans)]
     signals = signals.assign(change=[plans[node].largest_change for node in signals["node_id"]])
     signals = signals.sort_values(["change", "flow"], ascending=False, kind="stable")
     listed = [plans[node] for node in signals["node_id"]]
@@ -219,7 +221,7 @@ def _greens_section(result: Result, plans: dict[Any, SignalPlan]) -> Section:
         *([numbers("Offset, s", offsets, minor=True)] if any(at is not None for at in offsets) else []),
         *_figures(signals, "flow", minor=True),
     ]
-    changed = int((signals["change"] > 0).sum())
+    changed = sum(plan.largest_change > 0 for plan in plans.values())
     lead = greens_caption(result)
     if policy or optimised:
         lead += f" They differ from {own} at {number(changed)} of {counted(len(plans), 'signal')}."

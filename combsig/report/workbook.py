@@ -12,6 +12,7 @@ import xlsxwriter
 from combsig.maps import style
 from combsig.maps.style import QUANTITIES, caveats, option_texts
 from combsig.model.labels import as_labels
+from combsig.report.excerpt import foremost
 from combsig.report.timings.tables import COLUMNS, lane_group_table, signal_nodes, timing_table
 from combsig.results.coordinated import is_coordinated, plans_simulated
 from combsig.results.optimised import plans_compared
@@ -20,6 +21,7 @@ from combsig.results.run_notes import greens_caption
 from combsig.results.signal_plan import SignalPlan, rounding_warnings
 
 _MAX_ROWS = 1_048_575  # Excel's limit, less the headings.
+_MOST_PLACES = 100_000  # junctions, links or turns; a sheet of a million takes minutes to write and to open
 _EXACT = 10**15  # Excel keeps fifteen digits, so longer numbers go as text.
 _IDS = re.compile(r"(.*_)?(id|node|link|zone|origin|destination)")
 _SCIENTIFIC = {"relative_gap", "step", "temperature"}
@@ -28,9 +30,12 @@ _SCIENTIFIC = {"relative_gap", "step", "temperature"}
 def write_workbook(result: Result, path: str | Path) -> None:
     """Write the summary, the timings, the result's tables, and what their columns mean."""
     nodes = signal_nodes(result)
-    tables = {"summary": _summary_table(result, {node.node_id: node.plan for node in nodes})}
+    places = {name: getattr(result, name) for name in ("junctions", "links", "turns")}
+    cuts = {name: len(table) for name, table in places.items() if len(table) > _MOST_PLACES}
+    places |= {name: places[name][foremost(_MOST_PLACES, places[name]["flow"], places[name]["saturation"])] for name in cuts}
+    tables = {"summary": _summary_table(result, {node.node_id: node.plan for node in nodes}, cuts)}
     tables |= {"timings": timing_table(result, nodes), "lane_groups": lane_group_table(result, nodes)}
-    tables |= {name: getattr(result, name) for name in ("junctions", "links", "turns", "stages", "convergence")}
+    tables |= places | {"stages": result.stages, "convergence": result.convergence}
     if len(result.unassigned):
         tables["unassigned"] = result.unassigned
     extras = dict(result.extras)
@@ -58,9 +63,12 @@ def _ids_as_text(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{name: as_labels(table[name]) for name in ids})
 
 
-def _summary_table(result: Result, plans: dict[Any, SignalPlan]) -> pd.DataFrame:
+def _summary_table(result: Result, plans: dict[Any, SignalPlan], cuts: dict[str, int]) -> pd.DataFrame:
     summary = result.summary
     rows: list[tuple[str, Any, str]] = [(caveat.headline, caveat.detail, "") for caveat in caveats(result)]
+    for name, count in cuts.items():
+        held = f"The sheet holds the {_MOST_PLACES:,} busiest or fullest of {count:,}. {name}.csv has them all."
+        rows.append((f"{name.capitalize()} left out", held, ""))
     rows += [("Greens", greens_caption(result), "")] * (len(result.stages) > 0)
     rows += [("Timings", warning, "") for warning in rounding_warnings(result, plans)]
     for key, meaning in SUMMARY_KEYS.items():
