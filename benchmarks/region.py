@@ -25,28 +25,29 @@ ROADS = pd.DataFrame(
 )
 STREET, COLLECTOR, ARTERIAL, TRUNK, MOTORWAY, RAMP, CONNECTOR = range(len(ROADS))
 TOWN_EVERY, RIVER_EVERY = 48, 170  # blocks
-LINKS_A_ZONE, CONNECTORS_A_ZONE = 200, 2
-TRIPS_A_ZONE = 450  # an hour
+LINKS_A_ZONE, CONNECTORS_A_ZONE = 200, 4
+TRIPS_A_ZONE = 500  # an hour
 
 
 def generated_region(links, seed=0):
     """At least so many links. Main roads meet at signals with opposed turns, and others at priority junctions."""
     side = round((links / 1.6) ** 0.5)
-    while 2 * len((laid := _roads(side, rng := np.random.default_rng(seed)))[0]) < 0.98 * links:
-        side += 1 + int(side * ((0.49 * links / len(laid[0])) ** 0.5 - 1))
+    while 2 * len((laid := _roads(side, rng := np.random.default_rng(seed)))[0]) < 0.96 * links:
+        side += 1 + int(side * ((0.48 * links / len(laid[0])) ** 0.5 - 1))
     roads, place = laid
     ends, rank = roads[["from_node", "to_node"]].to_numpy(), roads["rank"].to_numpy()
     arms, best = np.bincount(ends.ravel(), minlength=len(place)), np.full((2, len(place)), -1)
     for end in ends.T:
         np.maximum.at(best, (roads["axis"], end), rank)
-    is_signal = (arms > 2) & (best.min(axis=0) >= COLLECTOR) & np.isin(best.max(axis=0), (ARTERIAL, TRUNK, RAMP))
-    control = np.select([is_signal, (arms > 2) & (best.min(axis=0) < MOTORWAY)], ["signal", "priority"], "")
+    is_junction = (arms > 2) & (np.arange(len(place)) < side**2)  # traffic merges freely on motorways
+    is_signal = is_junction & (best.min(axis=0) >= COLLECTOR) & np.isin(best.max(axis=0), (ARTERIAL, TRUNK, RAMP))
+    control = np.select([is_signal, is_junction], ["signal", "priority"], "")
 
     # Each zone lies among side streets, and joins a few of them.
-    quiet = np.flatnonzero((arms > 2) & (best.max(axis=0) <= COLLECTOR))
+    quiet = np.flatnonzero(is_junction & (best.max(axis=0) <= COLLECTOR))
     centres = rng.choice(quiet, links // LINKS_A_ZONE, replace=False)
     zones, centre = len(place) + np.arange(len(centres)), place[centres] + BLOCK_M * (0.5 + 0.5j)
-    near = [quiet[np.argpartition(abs(place[quiet] - at), 3)[:CONNECTORS_A_ZONE]] for at in centre]
+    near = [quiet[np.argpartition(abs(place[quiet] - at), CONNECTORS_A_ZONE)[:CONNECTORS_A_ZONE]] for at in centre]
     joins = {"from_node": zones.repeat(CONNECTORS_A_ZONE), "to_node": np.ravel(near), "rank": CONNECTOR, "axis": 0}
     roads, place = pd.concat([roads, pd.DataFrame(joins)]), np.r_[place, centre]
     roads = pd.concat([roads, roads.rename(columns={"from_node": "to_node", "to_node": "from_node"})])
@@ -59,6 +60,8 @@ def generated_region(links, seed=0):
     )
     table["stage"] = np.where(np.append(is_signal, np.zeros(len(zones), bool))[head], np.array(["1", "2"])[axis], "")
     nodes = pd.DataFrame({"node_id": np.arange(len(place)), "control": np.append(control, [""] * len(zones))})
+    greens = np.select([best[0] > best[1], best[0] < best[1]], ["52;30", "30;52"], "41;41")
+    nodes["greens"] = np.append(np.where(is_signal, greens, ""), [""] * len(zones))
     nodes["zone_id"] = pd.Series(np.arange(len(zones)) + 1, zones, "Int64")
     nodes["through"] = nodes["zone_id"].isna()
     used = np.bincount(tail, minlength=len(place)) > 0
@@ -114,7 +117,7 @@ def _roads(side, rng):
 
 def _gravity(centre, rng):
     """Trips thin out with distance. They are whole, as from an activity model, so distant pairs are kept by chance."""
-    size, rows = rng.lognormal(0, 0.4, len(centre)), []
+    size, rows = rng.lognormal(0, 0.3, len(centre)), []
     for origin, here in enumerate(centre):
         km = abs(centre - here) / 1000
         pull = size * np.exp(-km / 15) / (1 + km) ** 1.3

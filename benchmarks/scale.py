@@ -10,6 +10,7 @@ import time
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 from common import measured, print_machine, print_table
 
 SIZES = (100_000, 330_000, 1_000_000)
@@ -18,7 +19,7 @@ STEPS = {
     "read and check": "api.solving:read_model",
     "lay out": "solver.solve:set_up",
     "start": "solver.solve:cold_start",
-    "iterate": "solver.solve:equilibrate",
+    "iterate": "equilibria.multistart:solve",
     "make tables": "solver.solve:tabulate",
     "check for drained roads": "api.solving:with_drained_roads",
     "write tables, routes and model": "report.folders:write_results",
@@ -31,19 +32,25 @@ STEPS = {
 def clocks():
     """CPU seconds, those of ended children included, and wall seconds."""
     children = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.process_time() + children.ru_utime + children.ru_stime, time.perf_counter()
+    return np.array([time.process_time() + children.ru_utime + children.ru_stime, time.perf_counter()])
 
 
 def timed_command(model, output):
     """The command itself, with a clock round each step. It has no second process, so that every step is counted."""
+    from combsig.cli.libraries import load_sparingly
+
+    load_sparingly()
     from combsig.cli.main import app
 
-    spent = {step: [0.0, 0.0] for step in STEPS}
+    spent, running = {step: np.zeros(2) for step in STEPS}, []
 
     def timed(step, function):
         def call(*arguments, **keywords):
+            running.append(step)
             before, answer = clocks(), function(*arguments, **keywords)
-            spent[step] = [so_far + now - then for so_far, now, then in zip(spent[step], clocks(), before, strict=True)]
+            spent[running.pop()] += (taken := clocks() - before)
+            if running:  # a step within another counts once
+                spent[running[-1]] -= taken
             return answer
 
         return call
@@ -52,7 +59,7 @@ def timed_command(model, output):
         module, name = import_module(f"combsig.{place.split(':')[0]}"), place.split(":")[1]
         setattr(module, name, timed(step, getattr(module, name)))
     app(["run", model, "-o", output, "--gap", "1e-4"], standalone_mode=False)
-    print(json.dumps({"steps": spent, "cpu": clocks()[0]}))
+    print(json.dumps({"steps": {step: taken.tolist() for step, taken in spent.items()}, "cpu": clocks()[0]}))
 
 
 def generate(links, folder):

@@ -93,4 +93,5 @@ class Junctions(NamedTuple):
     exposure: Floats  # [group, stage]: the share of the group's traffic that has green in the stage
 
     def copy(self) -> "Junctions":
-        return Junctions._make(part.copy() for part in self)
+        """One whose state is its own. The conflicts never change, and are the largest part."""
+        return Junctions._make(part if part is self.conflicts else part.copy() for part in self)

@@ -26,6 +26,7 @@ from combsig.network.layout import Graph
 
 UP, DOWN = 0, 1
 PAIRED = 1 << 32
+MOST_WAYS = 2**31 - 1  # they are numbered in 32 bits
 NEXT_TO_NOTHING = 1e-12  # as a share of a route's cost
 LONG_RUN = 12  # of ways to consecutive depths, from which vector instructions gain
 

@@ -11,6 +11,7 @@ import numpy as np
 from combsig.arrays import Floats, Ints, starts
 from combsig.network.hierarchy import (
     DOWN,
+    MOST_WAYS,
     UP,
     Climbs,
     Meetings,
@@ -183,7 +184,8 @@ def choose_engine(network: Network, paths: str = "auto", threads: int | None = N
     dissects = len(network.turns) >= DISSECTED_FROM_TURNS or graph.vertices >= DISSECTED_FROM_VERTICES
     ranking = rank_vertices(graph, network.vertex_nodes() if dissects else None)
     # A graph that is nothing like a road map has no small hierarchy.
-    if paths == "auto" and np.square(ranking.arcs).sum() / 2 > TRIANGLES_AN_EDGE * len(graph.tail) * origins:
+    is_slow = np.square(ranking.arcs).sum() / 2 > TRIANGLES_AN_EDGE * len(graph.tail) * origins
+    if (paths == "auto" and is_slow) or 2 * ranking.arcs.sum() > MOST_WAYS:
         return IgraphPaths(graph)
     useful = 1 + len(network.pairs.trips) // PAIRS_A_THREAD
     return CompiledPaths(graph, ranking, min(threads or usable_cores(), useful))
