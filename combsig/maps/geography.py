@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 import shapely
 from pyproj import Transformer
 
-from combsig.arrays import Flags, Objects
+from combsig.arrays import Flags, Ints, Objects
 from combsig.model.labels import match
 from combsig.results.result import Result
 
@@ -40,6 +41,11 @@ def roads(result: Result) -> Flags:
 
 def shown_links(result: Result, *, connectors: bool = False) -> Flags:
     return has_shape(result.links.geometry) & (roads(result) | connectors)
+
+
+def links_at(result: Result, nodes: Collection[Any]) -> Ints:
+    """The rows of the links that start or end at these nodes."""
+    return np.flatnonzero(result.links["from_node"].isin(nodes) | result.links["to_node"].isin(nodes))
 
 
 def driving_side(result: Result) -> int:

@@ -17,7 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, PathPatch, Polygon, Rectangle
 from matplotlib.path import Path
 
-from combsig.arrays import Floats
+from combsig.arrays import Floats, Ints
 from combsig.errors import Fault, InputError
 from combsig.keywords import public
 from combsig.maps import style
@@ -26,7 +26,7 @@ from combsig.maps.frame import (
     Canvas,
     colour_legend,
 )
-from combsig.maps.geography import can_be_mapped, driving_side, map_scale
+from combsig.maps.geography import can_be_mapped, driving_side, links_at, map_scale
 from combsig.maps.lettering import can_draw, fitted, text_width, wrapped
 from combsig.maps.style import (
     CONTROLS,
@@ -152,31 +152,36 @@ def junction_sheet(result: Result, node_id: object, ax: Axes | None = None, *, t
 
 def schematics(result: Result, nodes: Iterable[Any]) -> list[Schematic]:
     """The schematic of each of these nodes. Banned turns and unused U-turns are left out."""
-    links, turns = result.links, result.turns
-    ids, starts, ends, names = (links[column].tolist() for column in ("link_id", "from_node", "to_node", "name"))
-    row_of = {key: row for row, key in enumerate(zip(ids, starts, strict=True))}
-    entries, exits = (links.groupby(column, sort=False).indices for column in ("to_node", "from_node"))
-    leaving, arriving = _bearings(result)
+    nodes = list(nodes)
+    rows, own = links_at(result, nodes), np.flatnonzero(result.turns["node_id"].isin(nodes))
+    links = (result.links[column].iloc[rows].tolist() for column in ("link_id", "from_node", "to_node", "name"))
+    row_of, entries, exits = {}, defaultdict(list), defaultdict(list)
+    for row, link, start, end, name, leaving, arriving in zip(
+        rows.tolist(), *links, *_bearings(result, rows), strict=True
+    ):
+        row_of[link, start] = row
+        entries[end].append(_End(row, start, name, arriving))
+        exits[start].append(_End(row, end, name, leaving))
     moves = defaultdict(list)
-    columns = (turns[c].tolist() for c in ("node_id", "from_link", "from_node", "to_link", "flow", "banned"))
-    for turn, (node, from_link, start, to_link, flow, banned) in enumerate(zip(*columns, strict=True)):
+    turns = (
+        result.turns[c].iloc[own].tolist() for c in ("node_id", "from_link", "from_node", "to_link", "flow", "banned")
+    )
+    for turn, node, from_link, start, to_link, flow, banned in zip(own.tolist(), *turns, strict=True):
         if banned != 1:
             moves[node].append((turn, row_of[from_link, start], row_of[to_link, node], flow))
     found = []
     for node in nodes:
-        ins = [_End(int(row), starts[row], names[row], arriving[row]) for row in entries.get(node, ())]
-        outs = [_End(int(row), ends[row], names[row], leaving[row]) for row in exits.get(node, ())]
-        arms = _spread(_paired(ins, outs))
+        arms = _spread(_paired(entries[node], exits[node]))
         found.append(Schematic(arms, _ribbons(arms, moves[node], driving_side(result))))
     return found
 
 
-def _bearings(result: Result) -> tuple[Floats, Floats]:
-    """The direction in which each link lies as seen from its start, and from its end. NaN where it has no shape."""
-    angles = np.full((2, len(result.links)), np.nan)
+def _bearings(result: Result, rows: Ints) -> tuple[Floats, Floats]:
+    """The direction in which these links lie as seen from their start, and from their end. NaN without a shape."""
+    angles = np.full((2, len(rows)), np.nan)
     if can_be_mapped(result):
         scale = map_scale(result, result.links.total_bounds)
-        lines = shapely.transform(np.asarray(result.links.geometry), lambda xy: xy * (scale.per_x, scale.per_y))
+        lines = shapely.transform(np.asarray(result.links.geometry)[rows], lambda xy: xy * (scale.per_x, scale.per_y))
         drawn = shapely.length(lines) > 0
         for end, shapes in enumerate((lines[drawn], shapely.reverse(lines[drawn]))):
             reach = np.minimum(0.7 * shapely.length(shapes), _BEARING_METRES if scale.measured else np.inf)

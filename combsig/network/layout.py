@@ -21,6 +21,11 @@ from combsig.network.streets import Streets, list_turns, nodes_with_turns, strai
 # Running time is free + rise x (load / capacity) ** power. `group` is the lane group whose delay is paid here, or -1.
 ELEMENT = np.dtype([*((name, np.float64) for name in ("free", "rise", "capacity", "power")), ("group", np.int64)])
 QUEUE, TURN, LINK = range(3)
+# The columns that a network keeps. The others have gone into its junctions' records.
+_OF_TURNS = {
+    *("node", "approach", "exit", "angle", "u_turn", "penalty", "channel"),
+    *("group", "lane_group", "shared_with", "own_lanes", "lanes", "sat_flow"),
+}
 
 
 class Graph(NamedTuple):
@@ -167,7 +172,7 @@ def _junctions(streets: Streets, signals: Signals, expanded: Flags) -> tuple[pd.
         turns["lanes"] = np.where(plain, streets.links("lanes")[turns["approach"].to_numpy()], turns["lanes"])
     groups = build_lane_groups(streets, signals, turns)
     turns["group"] = groups.of_turn
-    return turns, groups
+    return turns.loc[:, turns.columns.isin(_OF_TURNS)].copy(), groups
 
 
 def _retimed(network: Network, signals: Signals) -> LaneGroups:

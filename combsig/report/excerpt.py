@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from combsig.arrays import Flags
-from combsig.maps.geography import roads
+from combsig.maps.geography import links_at, roads
 from combsig.maps.style import number
 from combsig.results.result import Result, vehicle_hours
 
@@ -21,7 +21,7 @@ def excerpt(result: Result) -> Result:
         return result
     junctions = junctions[foremost(MOST_JUNCTIONS, vehicle_hours(junctions), junctions["saturation"])]
     nodes = junctions["node_id"]
-    arms = (links["from_node"].isin(nodes) | links["to_node"].isin(nodes)).to_numpy()
+    arms = np.isin(np.arange(len(links)), links_at(result, nodes))
     others = (links[column].where(roads(result) & ~arms) for column in ("flow", "saturation"))
     shown = arms | foremost(max(MOST_LINKS - arms.sum(), MOST_LINKS // 2), *others)
     model = copy(result.model)

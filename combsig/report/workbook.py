@@ -32,7 +32,9 @@ def write_workbook(result: Result, path: str | Path) -> None:
     nodes = signal_nodes(result)
     places = {name: getattr(result, name) for name in ("junctions", "links", "turns")}
     cuts = {name: len(table) for name, table in places.items() if len(table) > _MOST_PLACES}
-    places |= {name: places[name][foremost(_MOST_PLACES, places[name]["flow"], places[name]["saturation"])] for name in cuts}
+    places |= {
+        name: places[name][foremost(_MOST_PLACES, places[name]["flow"], places[name]["saturation"])] for name in cuts
+    }
     tables = {"summary": _summary_table(result, {node.node_id: node.plan for node in nodes}, cuts)}
     tables |= {"timings": timing_table(result, nodes), "lane_groups": lane_group_table(result, nodes)}
     tables |= places | {"stages": result.stages, "convergence": result.convergence}

@@ -96,6 +96,7 @@ def anneal_routes(problem: Problem, state: State, rng: np.random.Generator) -> I
             state = candidate
         elif not steadier:
             state = problem.back_to(state, candidate)
+        del candidate  # its routes are large
         schedule.update(state)
         yield Iteration(state, step, accepted, temperature)
 

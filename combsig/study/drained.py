@@ -20,7 +20,7 @@ from combsig.results.result import Result
 from combsig.results.run_notes import own_plan_name, responding_policy
 from combsig.solver.annealing import anneal_routes
 from combsig.solver.problem import Problem, State
-from combsig.solver.recall import recall
+from combsig.solver.recall import let_go_if_large, recall
 from combsig.solver.restart import price
 from combsig.wording import counted, some
 
@@ -52,6 +52,7 @@ def with_drained_roads(result: Result) -> Result:
     if not _may_have_drained(result):
         return result
     experiment = Experiment(result)
+    let_go_if_large(result)
     if not (found := experiment.drained(experiment.held_briefly())):
         return result
     roads, worst = list(dict.fromkeys(each.road for each in found)), found[0]
@@ -84,8 +85,9 @@ class Experiment:
 
     def __init__(self, result: Result) -> None:
         solved = recall(result)
-        problem, self._state = (solved.problem, solved.state) if solved else price(result)
-        streets = problem.network.streets
+        problem, state = (solved.problem, solved.state) if solved else price(result)
+        streets, used = problem.network.streets, state.flow > 0
+        self._start = [(state.routes.only(used), state.flow[used])]
         self._held = problem.with_options(policy="fixed", cycles="keep", method="sa", gap=SETTLED)
         self._greens, self._cycles = _timings(problem)
         self._flow = column_values(result.links, "flow")[0][streets.link_row]
@@ -95,17 +97,17 @@ class Experiment:
         self._links = links[given & streets.nodes("through")[streets.head[links]]]
 
     def held_briefly(self) -> State:
-        """The traffic after as few iterations as make the answer clear."""
-        problem, used = self._held, self._state.flow > 0
-        state = problem.state(self._state.routes.only(used), self._state.flow[used])
+        """The traffic after as few iterations as make the answer clear. Call it once: no spare routes are kept."""
+        problem = self._held
+        best = problem.state(*self._start.pop())
         platoons, rng = problem.options["delay"] == "platoon", np.random.default_rng(problem.options["seed"])
-        most = 0 if state.relative_gap <= SETTLED else PLATOON_ITERATIONS if platoons else ITERATIONS
-        best = state
-        for number, iteration in enumerate(islice(anneal_routes(problem, state, rng), most), start=1):
+        most = 0 if best.relative_gap <= SETTLED else PLATOON_ITERATIONS if platoons else ITERATIONS
+        first_gap = best.relative_gap
+        for number, iteration in enumerate(islice(anneal_routes(problem, best, rng), most), start=1):
             best = min(best, iteration.state, key=lambda each: each.relative_gap)
             if best.relative_gap <= (SETTLED if platoons or number == 1 else ROUGH):
                 break
-            if not platoons and best is not state and not self.drained(best, FAR_SHORT):
+            if not platoons and best.relative_gap < first_gap and not self.drained(best, FAR_SHORT):
                 break
         return best
 

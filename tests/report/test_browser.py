@@ -405,3 +405,23 @@ def test_an_optimised_plan_and_its_simulation_read_on_a_phone(browser, awkward_n
             assert figure.locator("img").bounding_box()["width"] > 800
             assert page.evaluate("document.documentElement.scrollWidth") == 390
             page.goto(simulated.as_uri())
+
+
+def test_a_very_large_result_shows_its_worst_places_and_says_what_it_leaves_out(
+    browser, town_result, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("combsig.report.excerpt.MOST_LINKS", 16)
+    monkeypatch.setattr("combsig.report.excerpt.MOST_JUNCTIONS", 2)
+    links, junctions = town_result.links, town_result.junctions
+    worst = junctions.loc[(junctions["flow"] * junctions["delay_s"]).idxmax()]
+    busiest = links.loc[links["flow"].where(links["kind"] != "connector").idxmax()]
+    with opened(browser, saved(town_result, tmp_path), at=f"#junction={worst['node_id']}") as page:
+        expect(page.locator("body")).to_contain_text(f"hold 2 of the {len(junctions)} junctions")
+        expect(page.locator(".headlines")).to_contain_text(f"of {len(junctions)}")
+        expect(page.locator("#panel dd[data-column=flow]")).to_have_text(f"{worst['flow']:,.0f}")
+        assert page.evaluate("links.flow.length") < len(links)
+        assert page.evaluate("largest(links.flow)") >= round(busiest["flow"])
+        row = page.locator("tr[data-link]").first
+        flow = row.locator("td").nth(3).inner_text()
+        row.click()
+        expect(page.locator("#panel dd[data-column=flow]")).to_have_text(flow)

@@ -48,3 +48,13 @@ def test_ids_are_text_cells(workbook):
     types = {name: {type(cell) for cell in cells} for name, *cells in zip(headings, *rows, strict=True)}
     assert types["link_id"] == types["from_node"] == types["to_node"] == {str}
     assert types["flow"] <= {int, float}
+
+
+def test_a_very_long_table_keeps_its_busiest_rows_and_says_so(town_result, tmp_path, monkeypatch):
+    monkeypatch.setattr("combsig.report.workbook._MOST_PLACES", 12)
+    write_workbook(town_result, tmp_path / "results.xlsx")
+    sheets, links = pd.read_excel(tmp_path / "results.xlsx", None), town_result.links
+    assert len(sheets["Links"]) == len(sheets["Turns"]) == 12
+    for column in ("flow", "saturation"):
+        assert sheets["Links"][column].nlargest(6).tolist() == pytest.approx(links[column].nlargest(6).tolist())
+    assert f"12 busiest or fullest of {len(links)}" in sheets["Summary"].set_index("item")["value"]["Links left out"]

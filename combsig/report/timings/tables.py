@@ -9,6 +9,7 @@ import pandas as pd
 
 from combsig.junctions.capacity import THIN_FLOW
 from combsig.junctions.performance import level_of_service
+from combsig.maps.geography import links_at
 from combsig.maps.junction import Arm, Schematic, arm_street, schematics
 from combsig.model.editing import find_rows
 from combsig.model.timings import CROSSING
@@ -110,9 +111,13 @@ def signal_nodes(result: Result, held: SignalTurns | None = None) -> list[Signal
     names = dict(zip(result.junctions["node_id"], result.junctions["name"], strict=True))
     controllers = dict(zip(result.model.nodes["node_id"], result.model.nodes["controller"], strict=True))
     links = result.links[["link_id", "from_node", "to_node", "name", "kind"]].assign(stage=result.model.links["stage"])
-    rows = links.to_dict("records")
+    arms = links_at(result, list(plans))
+    rows = dict(zip(arms.tolist(), links.iloc[arms].to_dict("records"), strict=True))
     turns: dict[tuple[Any, Any], list[Any]] = defaultdict(list)
-    for turn in result.turns.assign(yields=result.turns["yields"] + ";" + assumed).reset_index(drop=True).itertuples():
+    own = (
+        result.turns.assign(assumed=assumed).reset_index(drop=True).loc[result.turns["node_id"].isin(plans).to_numpy()]
+    )
+    for turn in own.assign(yields=own["yields"] + ";" + own["assumed"]).itertuples():
         turns[turn.from_link, turn.from_node].append(turn)
     found = []
     for (node, plan), schematic in zip(plans.items(), schematics(result, plans), strict=True):
@@ -123,7 +128,7 @@ def signal_nodes(result: Result, held: SignalTurns | None = None) -> list[Signal
 
 
 def _movements(
-    plan: SignalPlan, schematic: Schematic, links: list[Any], turns: dict[tuple[Any, Any], list[Any]]
+    plan: SignalPlan, schematic: Schematic, links: dict[int, Any], turns: dict[tuple[Any, Any], list[Any]]
 ) -> list[Movement]:
     """Arm by arm, from the driver's left to right. Banned turns and unused U-turns are left out."""
     arms, found = schematic.arms, []
