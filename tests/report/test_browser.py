@@ -418,7 +418,7 @@ def test_a_very_large_result_shows_its_worst_places_and_says_what_it_leaves_out(
     with opened(browser, saved(town_result, tmp_path), at=f"#junction={worst['node_id']}") as page:
         expect(page.locator("body")).to_contain_text(f"hold 2 of the {len(junctions)} junctions")
         expect(page.locator(".headlines")).to_contain_text(f"of {len(junctions)}")
-        expect(page.locator("#panel dd[data-column=flow]")).to_have_text(f"{worst['flow']:,.0f}")
+        expect(page.locator("#totals")).to_contain_text(f"{worst['flow']:,.0f} veh/h")
         assert page.evaluate("links.flow.length") < len(links)
         assert page.evaluate("largest(links.flow)") >= round(busiest["flow"])
         row = page.locator("tr[data-link]").first
