@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ def excerpt(result: Result) -> Result:
     shown = arms | foremost(max(MOST_LINKS - arms.sum(), MOST_LINKS // 2), *others)
     model = copy(result.model)
     model.links = model.links[shown].reset_index(drop=True)
-    kept = {"links": links[shown], "junctions": junctions, "turns": turns[turns["node_id"].isin(nodes)]}
+    kept: dict[str, Any] = {"links": links[shown], "junctions": junctions, "turns": turns[turns["node_id"].isin(nodes)]}
     return replace(result, model=model, **{name: table.reset_index(drop=True) for name, table in kept.items()})
 
 
