@@ -176,8 +176,8 @@ def has_odd_lane(tags: Tags) -> bool:
 
 
 def turn_lanes(tags: Tags, forward: bool) -> list[list[str]]:
-    """The arrows painted in each lane open to cars, from left to right; empty if none are mapped."""
-    lanes = _by_lane(tags, "turn", forward)
+    """The arrows painted in each lane open to cars, from left to right; empty if none are mapped, or too few."""
+    lanes = [] if _has_too_few_arrows(tags, forward) else _by_lane(tags, "turn", forward)
     if len(open_lanes := _open_lanes(tags, forward)) == len(lanes):
         lanes = [lane for lane, is_for_cars in zip(lanes, open_lanes, strict=True) if is_for_cars]
     elif len(lanes) > (lane_count(tags, forward) or len(lanes)):
@@ -185,6 +185,12 @@ def turn_lanes(tags: Tags, forward: bool) -> list[list[str]]:
         reserved = max(_reserved_lanes(tags, forward), _busways(tags, forward))
         lanes = [lane for i, lane in enumerate(lanes) if i not in ahead[1:][:reserved]]
     return [_parts(lane) for lane in lanes]
+
+
+def _has_too_few_arrows(tags: Tags, forward: bool) -> bool:
+    """Whether a direction has more lanes by its own count than its arrows list, so that none can be placed."""
+    is_counted = _count(tags, f"lanes{_suffix(forward)}") or not all(_flows(tags))
+    return bool(is_counted) and 0 < len(_by_lane(tags, "turn", forward)) < (lane_count(tags, forward) or 0)
 
 
 def _count(tags: Tags, key: str) -> int | None:
@@ -281,6 +287,9 @@ def unclear_keys(tags: Tags) -> Iterator[str]:
     for key, value in tags.items():
         if not _is_clear(key, value):
             yield key
+    for forward in (True, False):
+        if _has_too_few_arrows(tags, forward):
+            yield key if (key := f"turn:lanes{_suffix(forward)}") in tags else "turn:lanes"
     if not all(signed_directions(tags)):
         return
     yield from (key for key in tags if key in _BY_LANE_ONE_WAY)

@@ -1,6 +1,6 @@
 import pytest
 
-from combsig.formats.osm.tags import blocks_cars, directions, lane_count, speed_limit, turn_lanes
+from combsig.formats.osm.tags import blocks_cars, directions, lane_count, speed_limit, turn_lanes, unclear_keys
 
 
 def tags(text):
@@ -108,6 +108,19 @@ def test_lanes_of_two_way_roads(text, forward, backward):
 )
 def test_lanes_of_one_way_roads(text, lanes):
     assert lane_count(tags(f"oneway=yes {text}"), True) == lanes
+
+
+@pytest.mark.parametrize(
+    ("text", "arrows", "unclear"),
+    [
+        ("oneway=yes lanes=3 turn:lanes=left", 0, {"turn:lanes"}),
+        ("lanes:forward=2 turn:lanes:forward=through", 0, {"turn:lanes:forward"}),
+        ("oneway=yes lanes=3 lanes:bus=1 turn:lanes=left|through", 2, set()),
+        ("lanes=4 turn:lanes:forward=through", 1, set()),
+    ],
+)
+def test_too_few_arrows_take_no_lanes_from_a_stop_line(text, arrows, unclear):
+    assert (len(turn_lanes(tags(text), True)), set(unclear_keys(tags(text)))) == (arrows, unclear)
 
 
 def test_a_bus_lane_has_no_arrow_for_cars():
