@@ -275,3 +275,16 @@ def test_all_way_stops_and_turns_on_red_are_sumos_own(side, tmp_path):
     }
     assert [turn for turn, letters in shown.items() if "s" in letters] == ["SCE"]
     assert run_sumo(tmp_path / "s" / "plan.sumocfg", 1).unfinished == 0
+
+
+def test_a_lane_drop_beyond_a_signal_leaves_all_its_lanes_in_use(tmp_path):
+    """Three lanes pass 1,000 cars an hour in 20 s of each 60. One would pass 600, and the last car wait 400 s."""
+    links = {"stage": {"WC": 1, "SC": 2}, "lanes": {"WC": 3, "CE": 3}, "capacity": {"WC": 5400, "CE": 5400}}
+    links |= {"sat_flow": {"WC": 5400}, "fftime": {"WC": 0.5, "CE": 0.06, "EX": 0.5}}
+    details = {"places": {"E": (50, 0), "X": (450, 0), "Y": (50, 400)}, "nodes": {"E": {"control": "priority"}}}
+    details |= {"stages": {"C": {"stage": [1, 2], "green_s": [20, 32], "lost_time": 4}}, "period": 600}
+    trips = {"WX": 1000, "YX": 20}
+    result = sketches.solved("WC SC CE EX YE", trips, links=links, options={"policy": "fixed"}, **details)
+    combsig.export_sumo_scenario(result, tmp_path)
+    assert run_sumo(tmp_path / "today.sumocfg", 1).lost_s < 50
+    assert root(tmp_path, "network.net.xml").find("connection[@from='YE']").get("state") == "m"

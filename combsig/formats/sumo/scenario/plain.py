@@ -20,12 +20,16 @@ ON_RING = 30  # the priority of a roundabout's edges, and of no others
 
 
 class Crossing(NamedTuple):
-    """What a turn's connections share. With no `speed`, its radius sets one. `letter` counts along a state."""
+    """What a turn's connections share. With no `speed`, its radius sets one. `letter` counts along a state.
+
+    One that `passes` waits for nobody, whatever netconvert would make of the junction.
+    """
 
     flow: float = 0.0
     speed: float | None = None
     signal: str = ""
     letter: int = 0
+    passes: bool = False
 
 
 class PlainNetwork:
@@ -90,7 +94,7 @@ class PlainNetwork:
                 {"from": start, "to": end, "fromLane": from_lane, "toLane": to_lane},
                 self._crossing(start, end),
             )
-            _add(connections, "connection", **keys, speed=turn.speed)
+            _add(connections, "connection", **keys, speed=turn.speed, **{"pass": "true" * turn.passes})
             if turn.signal:
                 _add(signals, "connection", **keys, tl=turn.signal, linkIndex=turn.letter)
         for name in sorted(self.edges.keys() - {start for start, *_ in self._connections}):

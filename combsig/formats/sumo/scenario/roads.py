@@ -240,7 +240,10 @@ class SumoRoads:
                 plain.fan(ring[-1], end)
                 continue
             speed = float(self._turning_speed[way]) if ways.signalled[way] else None
-            plain.crossings[start, end] = Crossing(self.flow[way], speed, *letter.get(way, ("", 0)))
+            # Where lanes merge or cross, netconvert gives one the right of way. All would queue in it, streets ahead.
+            has_priority = plain.nodes[plain.edges[start]["to"]]["type"] == "priority" and not self._gives_way[way]
+            passes = has_priority and len(lanes) > 1
+            plain.crossings[start, end] = Crossing(self.flow[way], speed, *letter.get(way, ("", 0)), passes=passes)
             if spare <= 0 or abs(angle) <= AHEAD_WITHIN or plain.edges[end]["length"] < _ROOM_TO_WEAVE_M:
                 plain.fan(start, end, lanes)
             else:  # it keeps to its own side of the exit
