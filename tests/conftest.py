@@ -1,3 +1,5 @@
+import gc
+import math
 import os
 import signal
 import sys
@@ -7,14 +9,16 @@ import geopandas as gpd
 import pandas as pd
 import pytest
 import shapely
+from matplotlib.figure import Figure
 
 import combsig
-from combsig import InputError, Settings
+from combsig import InputError, Settings, workers
 
 ROOT = Path(__file__).parent.parent
 # Public data sets and independent tools, which the repository cannot hold: see benchmarks/README.md.
 OUTSIDE = Path(os.environ.get("COMBSIG_DATA", ROOT.parent / "shared")).absolute()
 NO_SKIPS = os.environ.get("CI") == "true" and all((OUTSIDE / part).is_dir() for part in ("cases", "data", "tools"))
+START_S, SAVEFIG, ROUGH_DPI = workers.START_S, Figure.savefig, 36
 
 
 class OutsideData:
@@ -30,6 +34,27 @@ class OutsideData:
 def pytest_configure():
     # A shell's background job starts with Ctrl-C ignored, and the tests that press it would then never end.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    gc.set_threshold(100_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection walks the libraries and the tests themselves
+
+
+@pytest.fixture(scope="session", autouse=True)
+def sparingly():
+    """Other tests have the other cores, so work stays in this process. Pictures are drawn whole, but with few dots."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(workers, "START_S", math.inf)
+        patch.setattr(Figure, "savefig", lambda *given, **options: SAVEFIG(*given, **options | {"dpi": ROUGH_DPI}))
+        yield
+
+
+@pytest.fixture
+def unsparingly(monkeypatch):
+    """As for users: long work moves to other processes, and pictures have all their dots."""
+    monkeypatch.setattr(Figure, "savefig", SAVEFIG)
+    monkeypatch.setattr(workers, "START_S", START_S)
 
 
 @pytest.fixture(scope="session")

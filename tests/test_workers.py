@@ -91,7 +91,7 @@ def tasks(tmp_path, monkeypatch):
     del sys.modules["some_tasks"]
 
 
-def test_long_work_moves_to_processes_which_are_replaced_if_they_die(tasks):
+def test_long_work_moves_to_processes_which_are_replaced_if_they_die(tasks, unsparingly):
     shared, before = [0], set(psutil.Process().children())
     work, recipe = partial(tasks.work, shared), [module.Recipe(shared, tasks.counted_lay_out)]
 

@@ -19,14 +19,16 @@ def model(tmp_path):
     return tmp_path / "model"
 
 
-def test_a_failure_loses_nothing_and_a_rerun_does_only_what_is_missing_or_changed(model, tmp_path):
+def test_a_failure_loses_nothing_and_a_rerun_does_only_what_is_missing_or_changed(model, tmp_path, monkeypatch):
     folder, out = scenarios(tmp_path / "options", bad=-1, broken="= 1", high=1.5, low=0.5, same=1), tmp_path / "out"
 
     def run(**options):
         table = combsig.batch(model, folder, out, maps=False, **options).set_index("scenario")
         return table, table.index[~table["reused"]].tolist()
 
-    first, _ = run()
+    with monkeypatch.context() as patch:
+        patch.setattr("combsig.workers.START_S", 0)  # so the first run is in processes
+        first, _ = run(threads=2)
     assert first["status"].tolist() == ["done", "failed", "failed", "done", "done", "done"]
     assert "not valid TOML" in first["message"]["broken"]
     assert first["total_time_h_change"]["same"] == 0

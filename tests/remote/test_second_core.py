@@ -50,7 +50,7 @@ def test_ctrl_c_leaves_no_process():
     assert not psutil.pid_exists(other)
 
 
-def test_its_map_is_the_commands_own(core, crossroads):
+def test_its_map_is_the_commands_own(core, crossroads, unsparingly):
     result = crossroads()
     draw = partial(map_files, result, slice(1))
     assert core.submit(draw, Consignment([result])).result() == draw() != {}

@@ -72,11 +72,19 @@ def test_closing_a_minor_link_in_berlin_is_quick_and_leaves_distant_flows_alone(
     result = combsig.solve(model, scenario={"close_link": {"link_id": minor["link_id"]}}, start_from=base, **options)
     assert result.summary["converged"]
     assert result.summary["iterations"] < combsig.solve(result.model, **options).summary["iterations"]
-    links = combsig.compare(base, result).links
-    distance = shapely.distance(links.geometry.to_numpy(), minor.geometry)
-    distant = links["flow_change"][distance > np.median(distance)].abs()
+
+    def far_away(other):
+        links = combsig.compare(base, other).links
+        distance = shapely.distance(links.geometry.to_numpy(), minor.geometry)
+        return links["flow_change"][distance > np.median(distance)].abs()
+
+    distant = far_away(result)
     assert distant.max() < 1.2 * minor["flow"]  # its own traffic may go far round, and draw some green after it
-    assert (distant < 1).mean() > 0.95
+    if gap > 1e-6:  # how far a real effect spreads depends on which routes such a base has left tied
+        plain = solve(result.model, solve_options(**options | {"gap": 0, "max_iterations": 1}), start_from=base)
+        assert distant.sum() < far_away(plain).sum() / 2
+    else:
+        assert (distant < 1).mean() > 0.95
 
 
 def _changes(model):
