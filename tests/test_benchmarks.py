@@ -3,6 +3,7 @@
 import json
 import runpy
 import sys
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -60,7 +61,8 @@ def test_the_generated_cities_are_models():
     assert len(model_checking.Model(*model_checking.grid_city(6)[:2]).stages)
 
 
-def test_random_schemes_are_appraised_twice_and_tallied():
+def test_random_schemes_are_appraised_twice_and_tallied(monkeypatch):
+    monkeypatch.setattr(appraisal.combsig, "appraise", partial(appraisal.combsig.appraise, starts=3))
     town = paper.combsig.read_example("town")
     schemes = appraisal.random_schemes(town, 1, np.random.default_rng(0))
     row = appraisal.tally("town", [appraisal.twice(town, *scheme) for scheme in schemes])

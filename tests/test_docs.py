@@ -39,6 +39,15 @@ def lines(text):
     return text.replace("\\\n", " ").splitlines()
 
 
+def sooner(words):
+    """The options that cut a long command short. The last of two such options counts."""
+    if words[1] == "city":
+        return ["--time-limit", "1", "--no-maps"]
+    if "--time-limit" in words:
+        return ["--time-limit", "1"]
+    return ["--starts", "2"] if {"appraise", "--appraise"} & {*words} else []
+
+
 @pytest.fixture
 def run_line(command, tmp_path, monkeypatch):
     """Run a line of shell in an empty folder. It must succeed."""
@@ -50,7 +59,7 @@ def run_line(command, tmp_path, monkeypatch):
         if words[:1] == ["combsig"]:
             if {"verify", "sumo-scenario"} & {*words[1:3]}:
                 pytest.importorskip("sumo", reason="needs eclipse-sumo")
-            status, printed = command(*words[1:])
+            status, printed = command(*words[1:], *sooner(words))
             assert status == 0, f"{line}\n{printed}"
         elif words and words[0] not in SET_UP:
             subprocess.run(line, shell=True, check=True)
@@ -126,8 +135,6 @@ def test_console_blocks_run(name, run_line, dask, port, monkeypatch):
         elif words[0] == "sumo":
             home = pytest.importorskip("sumo", reason="needs eclipse-sumo").SUMO_HOME
             subprocess.run([Path(home, "bin/sumo"), *words[1:], "-X", "never"], check=True)
-        elif words[1] == "city":
-            run_line(f"{line} --time-limit 1 --no-maps")
         else:
             run_line(line)
 

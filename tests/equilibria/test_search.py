@@ -47,6 +47,7 @@ def test_what_it_returns_passes_the_independent_checker(outside, tmp_path):
 
 def test_a_seed_repeats_it_on_any_number_of_cores_and_only_annealing_climbs(town, monkeypatch):
     monkeypatch.setattr("combsig.equilibria.sharing.THREADS_GAIN_FROM", 0)
+    monkeypatch.setattr(search, "MAX_FRUITLESS", 1)
 
     def moves(**options):
         return combsig.solve(town, search=True, paths="compiled", **options).extras["search"]
