@@ -35,7 +35,7 @@ def clocks():
     return np.array([time.process_time() + children.ru_utime + children.ru_stime, time.perf_counter()])
 
 
-def timed_command(model, output):
+def timed_command(model, output, *flags):
     """The command itself, with a clock round each step. It has no second process, so that every step is counted."""
     from combsig.cli.libraries import load_sparingly
 
@@ -58,7 +58,7 @@ def timed_command(model, output):
     for step, place in STEPS.items():
         module, name = import_module(f"combsig.{place.split(':')[0]}"), place.split(":")[1]
         setattr(module, name, timed(step, getattr(module, name)))
-    app(["run", model, "-o", output, "--gap", "1e-4"], standalone_mode=False)
+    app(["run", model, "-o", output, "--gap", "1e-4", *flags], standalone_mode=False)
     print(json.dumps({"steps": {step: taken.tolist() for step, taken in spent.items()}, "cpu": clocks()[0]}))
 
 

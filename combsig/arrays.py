@@ -1,5 +1,7 @@
 """The types of arrays, and small tools for ragged ones, where item i owns the slice `start[i]:start[i + 1]`."""
 
+import ctypes
+import sys
 from typing import Any
 
 import numpy as np
@@ -61,3 +63,9 @@ def find(keys: Ints, known: Ints) -> Ints:
 def totals(owner: Ints, values: Floats, owners: int) -> Floats:
     """The sum of each owner's values. Those of owner -1 are left out."""
     return np.asarray(np.bincount(owner + 1, values, owners + 1)[1:], np.float64)
+
+
+def give_back_memory() -> None:
+    """Hand the gaps that freed arrays have left in the heap back to the system. Only glibc holds on to them."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

@@ -34,7 +34,8 @@ PAIRS_A_THREAD = 2_000  # below this, handing work over takes longer than doing 
 TRIANGLES_AN_EDGE = 200  # how many triangles take as long as one edge of one search in igraph
 # Below these, minimum degree ranks about as well as nested dissection, and needs less time and no compiling.
 DISSECTED_FROM_TURNS, DISSECTED_FROM_VERTICES = 10_000, 50_000
-BUFFER_EDGES = 1 << 22
+# Routes are traced in batches, and each batch begins afresh. So their room grows with the pairs, within these limits.
+BUFFER_EDGES, MOST_BUFFER_EDGES, EDGES_A_PAIR = 1 << 22, 1 << 26, 64
 
 
 class ShortestPaths(NamedTuple):
@@ -149,8 +150,9 @@ class CompiledPaths:
         def connect(part: slice) -> list[Ints]:
             meet(tree.depth, ups, downs, Meetings._make(column[part] for column in pairs))
             done, pieces = part.start, list[Ints]()
+            size = max(BUFFER_EDGES, min(EDGES_A_PAIR * (part.stop - done), MOST_BUFFER_EDGES))
             while done < part.stop:
-                rest, edges = slice(done, part.stop), np.empty(BUFFER_EDGES + 2 * len(self._rank), np.int32)
+                rest, edges = slice(done, part.stop), np.empty(size + 2 * len(self._rank), np.int32)
                 known = np.zeros((2, max(len(ups.start), len(downs.start)), self._height, 2), np.int32)
                 stack, reached_by = np.empty(3 * self._height, np.int64), np.zeros(len(self._rank), np.int32)
                 room = Tracer(costs, np.empty_like(edges), known, stack, reached_by)

@@ -57,6 +57,7 @@ def move_flows(
     if state.discount is not None:
         return Moved(state.routes, route_flows(choices, members, state.routes, state.flow), members.fresh)
     on_branch = share_out(choices, members, members.branches.flow)
+    del choices, stretches  # to make room for the new routes
     routes, flow = join_branches(state, members.fresh, members.branches, on_branch)
     return Moved(routes, flow, np.ones(len(flow), bool))
 

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64, uint64
 
-from combsig.arrays import Flags, Floats, Ints
+from combsig.arrays import Flags, Floats, Ints, give_back_memory
 from combsig.kernels import copy_into, kernel
 from combsig.network.paths import ShortestPaths
 
+MANY_EDGES = 50_000_000  # from which a copy of the routes is the peak of a run's memory
 ONE = np.uint64(1)  # an unsigned index is spared the test for counting from the end
 
 
@@ -36,6 +37,8 @@ class Routes(NamedTuple):
 
     def with_others(self, keep: Flags, others: "Routes") -> "tuple[Routes, Ints]":
         """Likewise with any number of other routes for a pair. Those without edges are left out."""
+        if len(self.edges) > MANY_EDGES:
+            give_back_memory()
         most, edges = len(keep) + len(others.start), np.empty(len(self.edges) + len(others.edges), np.int32)
         routes, source = Routes(np.zeros_like(self.first), np.empty(most, np.int64), edges), np.empty(most, np.int64)
         _merge(self, keep, others, routes, source)
