@@ -30,11 +30,13 @@ TRIPS_A_ZONE = 500  # an hour
 
 
 def generated_region(links, seed=0):
-    """At least so many links. Main roads meet at signals with opposed turns, and others at priority junctions."""
-    side = round((links / 1.6) ** 0.5)
-    while 2 * len((laid := _roads(side, rng := np.random.default_rng(seed)))[0]) < 0.96 * links:
-        side += 1 + int(side * ((0.48 * links / len(laid[0])) ** 0.5 - 1))
-    roads, place = laid
+    """About so many links. Main roads meet at signals with opposed turns, and others at priority junctions."""
+    side, wanted = round((links / 1.6) ** 0.5), links * (0.5 - CONNECTORS_A_ZONE / LINKS_A_ZONE)
+    for tries_left in reversed(range(8)):
+        roads, place = _roads(side, rng := np.random.default_rng(seed))
+        if 1 <= len(roads) / wanted < 1.02 or not tries_left:
+            break
+        side = int(side * (1.005 * wanted / len(roads)) ** 0.5)
     ends, rank = roads[["from_node", "to_node"]].to_numpy(), roads["rank"].to_numpy()
     arms, best = np.bincount(ends.ravel(), minlength=len(place)), np.full((2, len(place)), -1)
     for end in ends.T:

@@ -32,6 +32,7 @@ PLATOON_ITERATIONS = 30  # queues that block back take longer to find their plac
 SETTLED = 3e-3  # the relative gap at which the experiment ends...
 ROUGH = 3e-2  # ...or this, from the second iteration on
 FAR_SHORT = 0.5  # of the flow that would count: if no road gets more back, none is drained
+MOST_STEPS = 60_000_000  # along all routes; the experiment would add gigabytes to the memory of a larger run
 # Any other kind may be a main road, as many models have no classes, or their own.
 _MINOR = {"connector", *(kind for kind, road in ROAD_CLASSES.items() if road.rank < ROAD_CLASSES["secondary"].rank)}
 
@@ -51,6 +52,12 @@ def with_drained_roads(result: Result) -> Result:
     """The result, with a warning if its policy has drained main roads. Its tables stay as they are."""
     if not _may_have_drained(result):
         return result
+    if len(result.routes.links) > MOST_STEPS:
+        warning = (
+            f"{responding_policy(result).capitalize()} has cut the green of some main roads, and this run is too large "
+            "to test whether that has drained them. To see, run with --policy fixed and compare the two."
+        )
+        return replace(result, summary=result.summary | {"warnings": [*result.summary["warnings"], warning]})
     experiment = Experiment(result)
     let_go_if_large(result)
     if not (found := experiment.drained(experiment.held_briefly())):

@@ -120,6 +120,12 @@ def test_a_cut_green_alone_is_no_alarm(bypass_minutes):
     assert result.stages["green_s"][0] < 30 and not result.summary["drained_roads"]
 
 
+def test_a_run_that_is_too_large_to_check_for_drained_roads_says_so(monkeypatch):
+    monkeypatch.setattr("combsig.study.drained.MOST_STEPS", 0)
+    result = combsig.solve(high_street(2.35))
+    assert "too large to test" in said(result) and not result.summary["drained_roads"]
+
+
 def test_the_check_for_drained_roads_uses_the_runs_own_layout(monkeypatch):
     monkeypatch.setattr("combsig.study.drained.price", None)
     assert combsig.solve(high_street(2.35)).summary["drained_roads"]
