@@ -6,13 +6,15 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from combsig.api.demand import estimate, make_demand
+from combsig.api.demand import estimated, make_demand
 from combsig.api.formats import import_model
 from combsig.api.solving import optimise, solve
 from combsig.api.verifying import verify
+from combsig.demand.synthesis import NOTE, is_on_demand
 from combsig.equilibria.multistart import prefixed
 from combsig.formats.osm.area import read_area
 from combsig.formats.sumo.running import sumo_home
+from combsig.formats.utdf.overlay import is_utdf
 from combsig.io.atomic import checksum
 from combsig.io.batch_folder import digest, model_digest
 from combsig.io.city_folder import REPORT, CityFolder, StepFolder
@@ -30,10 +32,12 @@ from combsig.results.result import Result, flows_digest
 from combsig.results.run_notes import has_new_plan, responding_policy
 from combsig.results.verified import PLANS, is_sound
 from combsig.solver.solve import Progress
+from combsig.wording import WARNING
 
 MOST_LINKS_FOR_PLATOONS = 1000
 SUMO_SEEDS = 3
 _ANY_SIZE = 1 << 62
+_Counts = pd.DataFrame | Path  # a Synchro file is read only once there is a model to lay it on
 _Writer = Callable[[Path], object]  # fills a step's scratch folder
 
 
@@ -87,7 +91,9 @@ def study_city(
     options = completed(CityOptions, given)
     check_file(extract, _ANY_SIZE)
     area, source = read_area(options["bbox"], options["polygon"]), options["counts"]
-    counts = None if source is None else read_counts(source)
+    counts: _Counts | None = None
+    if source is not None:
+        counts = Path(source) if isinstance(source, str | Path) and is_utdf(Path(source)) else read_counts(source)
     if options["verify"]:
         sumo_home()
     files = [extract, options["polygon"], source if isinstance(source, str | Path) else None]
@@ -123,7 +129,7 @@ class _CitySteps:
         inputs = checksum(extract), area, options["driving_side"], options["main_roads"]
         return read_model(self._step(STREETS, digest(*inputs), make).path)
 
-    def demand(self, streets: Model, counts: pd.DataFrame | None) -> Model:
+    def demand(self, streets: Model, counts: _Counts | None) -> Model:
         hour = self._options["time_of_day"]
 
         def make(show: Progress | None, _: dict[str, Any]) -> _Writer:
@@ -134,14 +140,16 @@ class _CitySteps:
 
         return read_model(self._step(DEMAND, digest(model_digest(streets), hour, _text(counts), self._bins), make).path)
 
-    def fitted(self, model: Model, counts: pd.DataFrame) -> tuple[Model, dict[str, Any]]:
+    def fitted(self, model: Model, counts: _Counts) -> tuple[Model, dict[str, Any]]:
+        reading = {"time_of_day": self._options["time_of_day"], **self._bins}
+
         def make(show: Progress | None, stamp: dict[str, Any]) -> _Writer:
-            found = estimate(model, counts, policy="fixed", progress=show, **self._bins, **self._solving)
+            found = estimated(model, counts, {"policy": "fixed", **reading, **self._solving}, show)
             fits = f"Before adjusting: {found.before.describe()}", f"After: {found.after.describe()}"
             stamp["found"] = {"said": [*fits, found.describe()]}
             return lambda scratch: found.write(scratch, maps=self._maps)
 
-        step = self._step(FITTED, digest(model_digest(model), _text(counts), self._bins), make)
+        step = self._step(FITTED, digest(model_digest(model), _text(counts), reading), make)
         return read_model(step.path), _findings(step, step.path / ESTIMATE)
 
     def base(self, model: Model) -> Result:
@@ -189,7 +197,9 @@ class _CitySteps:
         for name in STEPS:
             if name not in self._done and (folder.path / name).exists():
                 self._show(f"{folder.path / name} is from an earlier run, and is no part of this report.")
-        study = CityStudy(base, plan, self._done, fit, check, self._warnings)
+        notes = [*filter(is_on_demand, base.model.settings.notes), *fit.get("notes", ())]
+        doubts = [note.removeprefix(WARNING).removeprefix(NOTE) for note in notes if note.startswith(WARNING)]
+        study = CityStudy(base, plan, self._done, fit, check, self._warnings, doubts)
         made_from, page = digest(self._contents, fit, check, self._warnings, self._maps), None
         if not folder.has_report(made_from):
             from combsig.report.city import city_page
@@ -253,7 +263,9 @@ class _CitySteps:
         return step
 
 
-def _text(counts: pd.DataFrame | None) -> str | None:
+def _text(counts: _Counts | None) -> str | None:
+    if isinstance(counts, Path):
+        return checksum(counts)
     return None if counts is None else counts.to_csv()
 
 

@@ -112,7 +112,7 @@ def _located(source: pd.DataFrame | str | Path, model: Model, options: Mapping[s
         if isinstance(source, pd.DataFrame) or not is_utdf(Path(source))
         else counts_from_synchro(Path(source), model)
     )
-    return locate_counts(table, model, **chosen, time_of_day=options.get("time_of_day", "morning"))
+    return locate_counts(table, model, **chosen, time_of_day=options.get("time_of_day"))
 
 
 def _came_with_demand(model: Model) -> bool:
@@ -196,6 +196,13 @@ def estimate(
     >>> fitted.after.summary["mean_geh"] < fitted.before.summary["mean_geh"]
     True
     """
-    limits, model = completed(FitOptions, only(FitOptions, options)), as_model(model)
+    return estimated(as_model(model), counts, options, progress)
+
+
+def estimated(
+    model: Model, counts: pd.DataFrame | str | Path, options: Mapping[str, Any], progress: Progress | None
+) -> Estimate:
+    """As `estimate`, but a `time_of_day` among the options has the counts read as `make_demand` reads them."""
+    limits = completed(FitOptions, only(FitOptions, options))
     chosen = solve_options(model.settings.run, **only(SolveOptions, options))
     return estimate_matrix(model, _located(counts, model, options), chosen, limits, progress)

@@ -8,7 +8,7 @@ import typer
 from combsig.cli.flags import Output, flags_of
 from combsig.cli.output import SHORT_OF_THE_GAP, finish, progress, say, say_caveats, say_table
 from combsig.options import CityOptions
-from combsig.wording import WARNING, counted
+from combsig.wording import counted
 
 _FATES = {"made": "made", "reused": "reused", "edited": "kept, with your edits"}
 
@@ -28,15 +28,14 @@ def city(
     A rerun does only what has changed, and keeps any step that you have edited.
     """
     from combsig.api.city import study_city
-    from combsig.results.city import STEPS
 
     with progress() as show:
         study = study_city(extract, output, options, show, maps=not no_maps)
-    rows = [(output / name, STEPS[name], _FATES[fate]) for name, fate in study.steps.items()]
+    rows = [(output / name, study.holds(name), _FATES[fate]) for name, fate in study.steps.items()]
     say_table(["Folder", "Holds", "This time"], rows, words=3)
     say("\n".join(study.answer()))
     say_caveats(*study.results, appraised=True)
-    if imported := sum(text.startswith(WARNING) for text in study.base.model.settings.notes):
+    if imported := study.import_warnings:
         say(f"Note: The import gave {counted(imported, 'warning')}, which the report lists.")
     finish({"warnings": study.all_warnings()}, output)
     if not all(result.summary["converged"] for result in study.results):

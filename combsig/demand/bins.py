@@ -15,6 +15,7 @@ from combsig.model.checking import FaultLog, InputTable
 from combsig.model.demand import TOTAL
 from combsig.model.labels import as_labels, as_text
 from combsig.model.schema import Table, column_for, plain
+from combsig.options import TimeOfDay
 from combsig.wording import WARNING, counted, listing, quoted, some
 
 _HOUR, _DAY = 60, 24 * 60
@@ -26,6 +27,12 @@ _END_HEADING = re.compile(r"(.*_)?(end|ending|endtime|to|bis)(_.*)?")
 _DAY_HEADING = re.compile(r"(.*_)?(date|day|weekday|datum)(_of_week)?")
 _TOTAL = r"(?i)^(?:(?:hourly|hour|grand|sub|daily) ?)?(?:total|sum)s?\W*$"
 _NOT_A_PLACE = ("count", "screenline", "held_out")
+# From when, and until when, an hour of each time of day may start.
+_STARTS = {
+    "morning": (5 * _HOUR, 9.5 * _HOUR),
+    "off-peak": (9.5 * _HOUR, 14.5 * _HOUR),
+    "evening": (14.5 * _HOUR, 19 * _HOUR),
+}
 
 
 class _Bin(NamedTuple):
@@ -43,7 +50,9 @@ def bin_headings(frame: pd.DataFrame, table: Table) -> list[Any]:
     return found if len(found) > 1 else []
 
 
-def hourly_counts(frame: pd.DataFrame, table: Table, hour: str | None, day: str | None) -> pd.DataFrame:
+def hourly_counts(
+    frame: pd.DataFrame, table: Table, hour: str | None, day: str | None, time_of_day: TimeOfDay | None
+) -> pd.DataFrame:
     """One row for each place, with its count in the hour, and notes in `attrs`. Hourly flows stay as they are."""
     file = frame.attrs.get("file", table.name)
     frame = frame if frame.attrs.get("rows") == "index" else frame.set_axis(range(1, len(frame) + 1))
@@ -79,7 +88,7 @@ def hourly_counts(frame: pd.DataFrame, table: Table, hour: str | None, day: str 
         counts = _already_hourly(bins, hour, file, notes)
     else:
         _refuse_overlaps(bins, rest.drop(columns=keys), file)
-        counts = _in_one_hour(bins, hour, file, notes)
+        counts = _in_one_hour(bins, hour, time_of_day, file, notes)
     hourly = rest.loc[counts.index].assign(count=counts)
     hourly.attrs = frame.attrs | {"rows": "index", "notes": [*frame.attrs.get("notes", ()), *notes]}
     return hourly
@@ -270,7 +279,13 @@ def _already_hourly(bins: pd.DataFrame, hour: str | None, file: str, notes: list
     return bins.set_index("row")["count"].sort_index().rename_axis(None)
 
 
-def _in_one_hour(bins: pd.DataFrame, hour: str | None, file: str, notes: list[str]) -> pd.Series:
+def _time_of_day(start: float) -> str:
+    return next((name for name, (first, last) in _STARTS.items() if first <= start < last), "off-peak")
+
+
+def _in_one_hour(
+    bins: pd.DataFrame, hour: str | None, time_of_day: TimeOfDay | None, file: str, notes: list[str]
+) -> pd.Series:
     """Each place's count in one hour, as the mean over the days on which it has every bin, by its first row."""
     length, first_rows = int(bins["length"].iloc[0]), bins.groupby("place")["row"].min()
     grid: Any = bins.dropna(subset="count").pivot(index=["place", "day"], columns="start", values="count")
@@ -285,9 +300,18 @@ def _in_one_hour(bins: pd.DataFrame, hour: str | None, file: str, notes: list[st
         fix = f"Whole hours start at {some(map(_clock, by_day.columns), 24)}." if len(by_day.columns) else ""
         raise InputError(Fault(problem, fix or "Fill in the bins, or give hourly flows with no times.", file))
     flows = by_day.groupby("place").mean()
+    first, last = _STARTS[time_of_day] if time_of_day else (0, 0)
+    fitting = [each for each in flows.columns if first <= each < last]
     if start is None:
-        start = flows.loc[:, flows.count() == flows.count().max()].sum().idxmax()
-    why = "as asked" if hour else "the busiest that is common to the counts (--hour chooses another)"
+        among = flows[fitting] if fitting else flows
+        start = among.loc[:, among.count() == among.count().max()].sum().idxmax()
+    busiest = f"the busiest {time_of_day} hour" if fitting else "the busiest"
+    why = "as asked" if hour else f"{busiest} that is common to the counts (--hour chooses another)"
+    if time_of_day and (own := _time_of_day(start)) != time_of_day:
+        notes.append(
+            f"{WARNING}{file}: the counts are from {_clock(start)}, but the trips are made for the {time_of_day} hour. "
+            f"Give --time-of-day {own}."
+        )
     notes.append(
         f"{file}: the {length}-minute bins from {_clock(start)} to {_clock(start + _HOUR)} are added up, {why}."
     )

@@ -15,6 +15,7 @@ from combsig.model.model import Model
 
 REACH_M = 30.0  # from a point to its road
 CLEARLY_NEARER_M = 8.0  # than any other road, which must also be twice as far
+IN_JUNCTION_M = 15.0  # from a main road that crosses, within which a bare point may be a whole junction's count
 MEDIAN_M = 70.0  # the widest gap between two carriageways
 JUNCTION_M = 100.0  # the widest that one junction may be
 NEAR_JUNCTION_M = 300.0  # how far a count's point may be from the junction that it names
@@ -100,7 +101,12 @@ class SiteFinder:
                 raise DoubtfulSiteError("the road at its point has another name")
             links = named or links
         nearest = gaps[links[0]]
-        links = [link for link in links if gaps[link] <= max(2 * nearest, nearest + CLEARLY_NEARER_M)]
+        as_near, is_bare = max(2 * nearest, nearest + CLEARLY_NEARER_M), not site.street and site.bearing is None
+        links = [
+            link
+            for link in links
+            if gaps[link] <= as_near or (is_bare and gaps[link] <= IN_JUNCTION_M and self._joins(link, links[0]))
+        ]
         if site.bearing not in (None, BOTH_WAYS):
             links = [
                 link for link in links if abs(apart(self.heading(link, point), site.bearing) - 90) >= 90 - OFF_COURSE
@@ -118,6 +124,11 @@ class SiteFinder:
 
     def _ends(self, link: int) -> tuple[int, int]:
         return int(self.roads.tail[link]), int(self.roads.head[link])
+
+    def _joins(self, link: int, other: int) -> bool:
+        """Whether it is a main road of another name that meets the other."""
+        meet = {*self._ends(link)} & {*self._ends(other)}
+        return bool(meet and self.roads.is_main[link] and self.names[link] != self.names[other])
 
     def _carries_on(self, link: int, other: int) -> bool:
         """Whether two links are one road, whose flow hardly changes where they meet."""

@@ -87,11 +87,11 @@ def locate_counts(
     *,
     hour: str | None = None,
     day: str | None = None,
-    time_of_day: TimeOfDay = "morning",
+    time_of_day: TimeOfDay | None = None,
 ) -> Counts:
     """Check a table of counts against a model. Raises one `InputError` with every fault."""
     schema = with_places(COUNTS) if (placed := is_placed(frame)) else COUNTS
-    frame = hourly_counts(with_our_headings(frame) if placed else frame, schema, hour, day)
+    frame = hourly_counts(with_our_headings(frame) if placed else frame, schema, hour, day, time_of_day)
     if daily := daily_heading(frame):
         frame = frame.rename(columns={daily: "count"})
     findings = FaultLog(notes=list(frame.attrs.get("notes", [])), own_columns=model.settings.own_columns)
@@ -112,7 +112,7 @@ def locate_counts(
         raise findings.error()
     rows = _usable(rows, model)
     if daily:
-        rows["count"] = rows["count"] * (share := SHARE_OF_DAY[time_of_day])
+        rows["count"] = rows["count"] * (share := SHARE_OF_DAY[time_of_day or "morning"])
         rows.warn(
             f"column {daily} holds daily totals, and {100 * share:g}% of each is taken for the hour. That is a rule of "
             "thumb, which misses the peak's direction. With a local factor, give a column count in veh/h."

@@ -8,6 +8,7 @@ from combsig.demand.spreading import Spreading
 from combsig.demand.trials import Trials
 from combsig.demand.trip_rates import DAILY_PER_LANE
 from combsig.solver.solve import Progress
+from combsig.wording import counted
 
 SIZING_ROUNDS, REDIRECTING_ROUNDS, ROUNDS = 6, 7, 12
 JAMMED, EASED_TO = 0.97, 0.9  # of capacity
@@ -34,7 +35,7 @@ def eased(
             spreading.adjust(last=turn == REDIRECTING_ROUNDS - 1)
         elif not (is_jammed.any() or is_sizing):
             break
-        progress(f"Fitting the trips to the roads, round {turn + 1}: {is_jammed.sum():,} places would jam")
+        progress(f"Fitting the trips to the roads, round {turn + 1}: {counted(is_jammed.sum(), 'place')} would jam")
         factors = np.where(is_jammed, np.maximum(EASED_TO / np.maximum(saturation, EASED_TO), GENTLEST), 1.0)
         less = trials.least_on_routes(factors)
         kept = kept * less

@@ -33,7 +33,7 @@ from combsig.wording import WARNING, counted, percentage, some
 NOTE = "Demand: "  # begins each note, so that making demand again can take the old ones away
 MADE_WEIGHT = "made_weight"  # the sum of a zone's two weights as they were written, to tell if they have been edited
 DENSEST = 3.0  # times the trips that bare streets are taken to make
-_HOURS = {"morning": "a morning peak", "evening": "an evening peak", "off-peak": "an off-peak hour"}
+HOUR_NAMES = {"morning": "a morning peak", "evening": "an evening peak", "off-peak": "an off-peak hour"}
 
 
 def synthesise(
@@ -120,7 +120,7 @@ def _from_the_map(
     if spreading:
         trials.model = spreading.model()
 
-    notes = [f"for {_HOURS[hour]}, from {'the land use on the map' if land.is_mapped else 'the streets alone'}"]
+    notes = [f"for {HOUR_NAMES[hour]}, from {'the land use on the map' if land.is_mapped else 'the streets alone'}"]
     if land.is_mapped and land.bare > 0.005:
         notes.append(f"where the map is bare, trip ends are guessed from the streets: {land.bare:.0%} of them.")
     if counts:

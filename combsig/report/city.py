@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from combsig.demand.synthesis import NOTE
+from combsig.demand.synthesis import HOUR_NAMES, NOTE, is_on_demand
 from combsig.maps.geography import roads
 from combsig.maps.style import SATURATION, as_title, junction_name, number
 from combsig.report.page import (
@@ -26,7 +26,7 @@ from combsig.results.city import BASE, FITTED, PLAN, STEPS, SUMO, CityStudy
 from combsig.results.optimised import cycle_span
 from combsig.results.result import Result, vehicle_hours
 from combsig.results.run_notes import has_new_plan, on_platoons, own_plan_name
-from combsig.wording import WARNING, by_weight, counted
+from combsig.wording import UNKNOWN_FIELDS, WARNING, by_weight, counted
 
 _WORST = 10  # junctions
 _PAGES = [
@@ -45,6 +45,12 @@ _GREENS_ONLY = (
     "The map shows where greens change. It does not show the offsets, which set when each signal turns green after its "
     "neighbours: the plan's own report draws those along the main corridors."
 )
+_NO_JAMS = "Made-up trips are held to what the streets can carry, so the real city may have jams that do not show here."
+_NO_TEST = (
+    "GEH measures the gap between a count and the model's flow, and under 5 is a good match. The trips were adjusted "
+    "to these same counts, so a good fit is no test of the model."
+)
+_BEFORE_SUMO = " The plan's own report was written before the check in SUMO, and leaves out its verdict."
 _USE = (
     "Use this study to see where delay is likely to gather, and whether coordination is worth a closer look. Set no "
     "controller from it until the junction's lanes, stages, crossing times and flows have been checked on the street."
@@ -62,12 +68,13 @@ def city_page(study: CityStudy, folder: Path, *, maps: bool) -> str:
     sections = [Section("", [Lead(lead), *_opening(study), *[" ".join(rest)] * bool(rest), Bullets(study.warnings)])]
     traffic = [
         Headlines(run_headlines(base)[:6]),
+        *[_NO_JAMS] * (base.summary["synthetic_demand"] and not study.fit),
         *picture(BASE, "flow", "Map of traffic flows"),
         *picture(BASE, "delay", "Map of delay at junctions"),
         *_worst_junctions(base),
     ]
     under = f" under {own_plan_name(base)}" if len(base.stages) else ""
-    sections.append(Section(f"What is the traffic like{under}?", traffic, "Traffic"))
+    sections.append(Section(f"What is the traffic like{_in_hour(base)}{under}?", traffic, "Traffic"))
     if study.check:
         sections.append(Section("What does SUMO find?", _in_sumo(study), "SUMO"))
     if plan:
@@ -75,19 +82,36 @@ def city_page(study: CityStudy, folder: Path, *, maps: bool) -> str:
         blocks = [*simulated_plans(plan), *[_GREENS_ONLY] * bool(changed), *changed]
         sections.append(Section("What does combsig's own simulation predict?", blocks, "Plan"))
     if study.fit:
-        fit = [Bullets(study.fit["said"]), *picture(FITTED, "estimate/counts", "Map of the fit to counts")]
+        doubts = [
+            note.removeprefix(WARNING)
+            for note in study.fit["notes"]
+            if note.startswith(WARNING) and not note.startswith(UNKNOWN_FIELDS)
+        ]
+        fit = [
+            _NO_TEST,
+            Bullets([*study.fit["said"], *doubts]),
+            *picture(FITTED, "estimate/counts", "Map of the fit to counts"),
+        ]
         sections.append(Section("How well does it fit the counts?", fit, "Counts"))
     sections.append(Section("What is guessed, and how far can this be trusted?", _trust(study), "Trust"))
     pages = [(f"{step}/{file}", *about) for step, file, *about in _PAGES if step in study.steps]
-    if links := [(address, name, f"{about}.") for address, name, about in pages if (folder / address).is_file()]:
-        sections.append(
-            Section(
-                "Where is the detail?", ["These files are in the folders beside this page.", PageLinks(links)], "Detail"
-            )
+    if plan and not has_new_plan(plan):
+        pages = [page for page in pages if not page[0].startswith(PLAN)]
+        pages.append(
+            (f"{PLAN}/report.html", "The search for a plan", f"the timings of {own_plan_name(plan)}, which it kept")
         )
+    if links := [(address, name, f"{about}.") for address, name, about in pages if (folder / address).is_file()]:
+        where = "These files are in the folders beside this page." + _BEFORE_SUMO * bool(study.check)
+        sections.append(Section("Where is the detail?", [where, PageLinks(links)], "Detail"))
     size = f"{counted(roads(base).sum(), 'link')}, {counted(base.stages['node_id'].nunique(), 'signal')}"
     title = as_title(base.summary["name"]) or "City study"
     return render_page(title, sections, subtitle=f"Traffic and signal coordination: {size}", results=study.results)
+
+
+def _in_hour(base: Result) -> str:
+    """By the demand's own notes, as an edited model may not be of the hour that was last asked for."""
+    notes = " ".join(filter(is_on_demand, base.model.settings.notes))
+    return next((f" in {hour}" for hour in HOUR_NAMES.values() if f"for {hour}" in notes), "")
 
 
 def _opening(study: CityStudy) -> list[Block]:
@@ -141,23 +165,26 @@ def _trust(study: CityStudy) -> list[Block]:
         _trips(study),
         "Buses, cycles and people on foot are left out, unless they have been added to the model.",
         f"The maps are of one steady hour, in a model that {on_platoons(base.summary['options'])}."
-        + " The saving is from a simulation of each vehicle, which can lose far more time where queues block."
+        + " Plans are judged by a simulation of each vehicle, which can lose far more time where queues block."
         * bool(study.plan),
     ]
     if edited := [STEPS[name] for name, fate in study.steps.items() if fate == "edited"]:
         guesses.append(f"The modeller has edited {' and '.join(edited)}, and may have replaced some of these guesses.")
-    if doubts := sum(note.startswith(WARNING) for note in notes):
+    if doubts := study.import_warnings:
         guesses.append(
             f"Reading the map gave {counted(doubts, 'warning')} of things that were left out or doubted, and that may "
             "change the answer. They head the notes for the modeller below."
         )
-    demand = [note.removeprefix(NOTE) for note in notes if note.startswith(NOTE)]
+    demand = [note.removeprefix(NOTE) for note in notes if note.startswith(NOTE)]  # some begin with a file's name
     return [
         _USE,
         Bullets(guesses),
-        Bullets([note[0].upper() + note[1:] for note in demand], "How the trips were made"),
+        Bullets(
+            [note if "." in note.split()[0] else note[0].upper() + note[1:] for note in demand],
+            "How the trips were made",
+        ),
         Bullets(study.all_warnings()[len(study.warnings) :], "Warnings"),
-        Folded(by_weight(note for note in notes if not note.startswith(NOTE))),
+        Folded(by_weight(note for note in notes if not is_on_demand(note))),
     ]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from combsig.results import coordinated
 from combsig.results.result import Result
 from combsig.results.run_notes import has_new_plan, own_plan_name
-from combsig.wording import counted
+from combsig.wording import WARNING, counted
 
 # Each step's folder, and what it holds.
 STREETS, DEMAND, FITTED, BASE, PLAN, SUMO = "streets", "demand", "fitted", "base", "plan", "sumo"
@@ -25,7 +25,8 @@ class CityStudy:
     """`steps` says of each step whether it was `made`, `reused` or `edited`.
 
     There is no `plan` where no signal may change. `fit` and `check` are the summaries of the fit to counts and of the
-    check in SUMO, where there was one, with their sentences under `said`.
+    check in SUMO, where there was one, with their sentences under `said`. `doubts` are the warnings on the demand and
+    its counts.
     """
 
     base: Result
@@ -34,6 +35,7 @@ class CityStudy:
     fit: dict[str, Any] = field(default_factory=dict)
     check: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     @property
     def results(self) -> list[Result]:
@@ -46,6 +48,14 @@ class CityStudy:
             return bool(self.check["verdict"] != "saves" or self.check["jams"])
         return not (self.plan and has_new_plan(self.plan)) or bool(coordinated.doubt(self.plan))
 
+    @property
+    def import_warnings(self) -> int:
+        notes = self.base.model.settings.notes
+        return sum(note.startswith(WARNING) and not note.endswith(tuple(self.doubts)) for note in notes)
+
+    def holds(self, step: str) -> str:
+        return "the search for a plan" if step == PLAN and self.plan and not has_new_plan(self.plan) else STEPS[step]
+
     def answer(self) -> list[str]:
         """The opening sentence, and those without which it would mislead."""
         if not self.plan:
@@ -56,6 +66,12 @@ class CityStudy:
             ended = "was interrupted" if search["stopped"] == "interrupted" else "ran out of time"
             cut = f"We cannot tell what coordination would save: the search {ended} before it tried any offsets."
             said = [*said, f"{cut} The new plan has new greens alone."] if has_new_plan(self.plan) else [cut]
+        elif not has_new_plan(self.plan):
+            said = [f"There is no new plan to propose: the search found none that is clearly better than {own}."]
+            said += ["A longer search may find one."] * (search["stopped"] != "finished")
+            said += [
+                "That says nothing of the timings on the street, which are not known and may be far from this guess."
+            ] * (own != "today's plan")
         elif search["chosen"] == "uncoordinated":
             said.append("The new plan has new greens alone: no new offsets proved better.")
         if (locks := self._locks()).any():
@@ -88,7 +104,8 @@ class CityStudy:
     def all_warnings(self) -> list[str]:
         """Of the steps, and of the last run, which is the plan's if there is one."""
         summaries = self.fit, self.results[-1].summary, self.check
-        return [*dict.fromkeys([*self.warnings, *(text for each in summaries for text in each.get("warnings", ()))])]
+        others = (text for each in summaries for text in each.get("warnings", ()))
+        return [*dict.fromkeys([*self.warnings, *self.doubts, *others])]
 
     def _locks(self) -> Any:
         assert self.plan

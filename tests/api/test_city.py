@@ -185,3 +185,30 @@ def test_a_city_whose_signals_are_all_locked_gets_its_base_run(study):
     combsig.write_model(model.replace(nodes=model.nodes.assign(locked=model.nodes["inferred"])), study / "demand")
     assert again(study) == {"demand": "edited", "base": "made"}
     assert "There is no plan to propose" in (study / "report.html").read_text()
+
+
+def test_daily_counts_are_of_the_studys_hour_and_those_left_out_are_named(study, monkeypatch, command):
+    monkeypatch.setattr(steps._CitySteps, "plan", lambda *_: None)
+    links = combsig.read_results(study / "base").links.query("kind != 'connector'").nlargest(2, "flow")
+    counts = links[["link_id", "from_node"]].assign(aadt=4000)
+    pd.concat([counts.astype(str), pd.DataFrame([{"street": "No St", "at": "Oak", "aadt": 9}])]).to_csv(
+        "daily.csv", index=False
+    )
+    flags = "--no-maps", "--threads", 1, "--counts", "daily.csv", "--time-of-day", "off-peak"
+    _, printed = command("city", "city.osm.pbf", "-o", "study", *flags)
+    assert pd.read_csv(study / "fitted/estimate/counts.csv")["count"].tolist() == pytest.approx([220, 220])
+    page = text((study / "report.html").read_text())
+    assert " ".join(printed.split()).count("1 count left out") == 1 and "The import gave" not in printed
+    assert "1 count left out" in page.partition("What is guessed")[0] and "in an off-peak hour" in page
+
+
+def test_keeping_the_guessed_plan_is_no_verdict_on_the_street(study):
+    base, plan = (combsig.read_results(study / name) for name in ("base", "plan"))
+    plans = pd.DataFrame({"plan": ["today", "annealed", "optimised"], "lost_s": [40.0, 36.0, 40.0]})
+    plans = plans.assign(same_routes_lost_s=[40.0, 41.0, 40.0], guarded_lost_s=50.0, gridlock_share=0.0)
+    search = plan.summary["optimisation"] | {"improved": False, "chosen": "today", "stopped": "time limit"}
+    kept = replace(plan, extras={"plans": plans}, summary=plan.summary | {"optimisation": search})
+    said = opening(base, kept)
+    assert "no new plan" in said and "says nothing of the timings on the street" in said and "longer search" in said
+    page = text(city_page(CityStudy(base, kept, {}), Path(), maps=False))
+    assert "was set aside, as it gains nothing if nobody reroutes" in page and "jams that do not show here" in page

@@ -147,3 +147,13 @@ def test_damaged_bins_are_read_or_refused(model):
         table = pd.read_csv(io.StringIO("\n".join(map(",".join, rows))), dtype=draw.choice([None, str]))
         with suppress(combsig.InputError):
             assert min(hourly(table, model, hour=draw.choice([None, "07:15"]))[0]) >= 0
+
+
+def test_demand_takes_the_peak_of_its_own_time_of_day_or_warns(model):
+    evening = long(lambda t: f"{t.hour + 10}:{t:%M}").assign(count=lambda bins: 2 * bins["count"])
+    day = pd.concat([long(), evening], ignore_index=True)
+    assert hourly(day, model)[0] == hourly(day, model, time_of_day="evening")[0] == [800, 520]
+    counts, notes = hourly(day, model, time_of_day="morning")
+    assert counts == [400, 260] and "Warning" not in notes
+    for table, options in [(evening, {}), (day, {"hour": "17:00"})]:
+        assert "--time-of-day evening" in hourly(table, model, time_of_day="morning", **options)[1]

@@ -143,3 +143,10 @@ def test_a_day_never_passes_for_an_hour(model, tmp_path):
 )  # fmt: skip
 def test_street_names(one, other, same):
     assert street_name(one).fits(street_name(other)) == same
+
+
+def test_a_bare_point_within_a_junction_is_on_no_one_arm(model):
+    with pytest.raises(InputError, match="at a junction"):
+        matched(model, pd.DataFrame([site(201, 188)]))
+    assert matched(model, pd.DataFrame([site(201, 188, street="Oak Ave")])) == [(10, 11), (11, 10)]
+    assert matched(model, pd.DataFrame([site(201, 175)])) == [(10, 11), (11, 10)]
