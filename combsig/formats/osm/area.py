@@ -1,9 +1,11 @@
 """The area to import, its country and its driving side."""
 
+import math
+from collections import Counter
 from collections.abc import Iterable
 from importlib.resources import files
 from importlib.util import find_spec
-from itertools import chain
+from itertools import chain, count, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +15,12 @@ from shapely.geometry.base import BaseGeometry
 from combsig.arrays import Floats, Ints
 from combsig.errors import Fault, InputError, require
 from combsig.formats import Side
-from combsig.formats.osm.extract import Extract
+from combsig.formats.osm.extract import Extract, Way
+from combsig.model.schema import MAIN_ROADS
 from combsig.options import BOX_FIX
 
+ARM_M = 50.0  # of a main road, that are kept beyond its last junction in the area
+_METRES_A_DEGREE = 111_200.0
 _KEEP_LEFT = """
     AG AI AU BB BD BM BN BS BT BW CC CK CX CY DM FJ FK GB GD GG GY HK ID IE IM IN JE JM JP KE KI KN KY LC LK LS MO MS
     MT MU MV MW MY MZ NA NF NP NR NU NZ PG PK PN SB SC SG SH SR SZ TC TH TK TL TO TT TV TZ UG VC VG VI WS ZA ZM ZW
@@ -57,6 +62,37 @@ def nodes_within(extract: Extract, area: BaseGeometry | None) -> tuple[Ints, Flo
     degrees = np.fromiter(chain.from_iterable(extract.places.values()), float).reshape(-1, 2)
     inside = slice(None) if area is None else shapely.intersects_xy(area, *degrees.T)
     return ids[inside], degrees[inside]
+
+
+def add_arms(extract: Extract, inside: Ints) -> Ints:
+    """Give a new node to each main road that leaves the area straight from a junction, and return their ids.
+
+    Cut at the junction, the road would have no end at which traffic could come and go.
+    """
+    within, first = set(inside.tolist()), min(min(extract.places), 0) - 1
+    streets = (way for way in extract.ways.values() if way.kind != "service")
+    arms = Counter(node for way in streets for pair in pairwise(way.nodes) if within.issuperset(pair) for node in pair)
+    new_ids = count(first, -1)
+    for _, way in sorted(extract.ways.items()):
+        if way.kind not in (*MAIN_ROADS, "motorway") or within.issuperset(way.nodes):
+            continue
+        nodes = way.nodes[:1]
+        for pair in pairwise(way.nodes):
+            near, far = pair if pair[0] in within else pair[::-1]
+            if arms[near] > 1 and far not in within and far in extract.places:
+                nodes.append(next(new_ids))
+                extract.places[nodes[-1]] = _towards(extract.places[near], extract.places[far])
+            nodes.append(pair[1])
+        extract.ways[way.id] = Way(way.id, way.kind, nodes, way.tags)
+    return np.arange(first, next(new_ids), -1)
+
+
+def _towards(start: tuple[float, float], end: tuple[float, float]) -> tuple[float, float]:
+    """The place `ARM_M` along, or the end if that is nearer."""
+    east, north = end[0] - start[0], end[1] - start[1]
+    metres = _METRES_A_DEGREE * math.hypot(east * math.cos(math.radians(start[1])), north)
+    share = ARM_M / max(metres, ARM_M)
+    return start[0] + share * east, start[1] + share * north
 
 
 def utm_zone(degrees: Floats) -> tuple[shapely.Point, int]:

@@ -20,7 +20,7 @@ from combsig.formats import Side
 from combsig.formats._common import Notes
 from combsig.formats._stages import arrival_heading, clashing_turns, turn_angle
 from combsig.formats.osm import OsmOptions
-from combsig.formats.osm.area import can_find_countries, country_at, driving_side_in, nodes_within, utm_zone
+from combsig.formats.osm.area import add_arms, can_find_countries, country_at, driving_side_in, nodes_within, utm_zone
 from combsig.formats.osm.control import (
     LOST_TIME_S,
     Clash,
@@ -109,6 +109,8 @@ def _project(extract: Extract, area: BaseGeometry | None, file: str | None) -> t
     if not len(ids):
         raise _no_roads(file, area)
     centre, zone = utm_zone(degrees)
+    if area is not None and len(ends := add_arms(extract, ids)):
+        ids, degrees = np.r_[ids, ends], np.r_[degrees, [extract.places[end] for end in ends.tolist()]]
     crs = pyproj.CRS.from_epsg(zone)
     metres = np.round(pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(*degrees.T.copy()), 2)
     return centre, crs, dict(zip(ids.tolist(), zip(*metres.tolist(), strict=True), strict=True))

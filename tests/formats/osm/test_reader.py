@@ -11,6 +11,7 @@ import shapely
 
 import combsig
 from combsig import InputError
+from combsig.demand.zones import add_zones
 from combsig.formats.osm.area import country_at, driving_side_in
 from tests.formats.osm.sketch import LEEDS, Sketch, bans, noted
 
@@ -74,6 +75,17 @@ def test_a_way_is_cut_where_a_node_is_missing_or_blocked(sketch, tags, words):
     model = sketch.read()
     assert model.links["length"].round(-1).tolist() == [100] * 4
     assert noted(model, words) == 1
+
+
+def test_a_main_road_that_the_box_cuts_at_a_junction_keeps_an_arm_for_its_gateway(sketch):
+    sketch.way((-300, 0), (0, 0), (200, 0), name="Main")
+    sketch.way((200, 0), (500, 0), name="Main")
+    sketch.way((200, 200), (500, 200), highway="residential")
+    sketch.way((0, 0), (0, 200), (200, 200), (200, 0), highway="residential")
+    model = sketch.read(bbox=(*sketch.degrees((-5, -100)), *sketch.degrees((300, 300))))
+    assert sorted(model.links.query("name == 'Main'")["length"].round(-1)) == [50] * 4 + [200] * 2
+    assert model.links.query("name != 'Main'")["length"].sum() == pytest.approx(1200, rel=0.01)
+    assert add_zones(model, None, 2)[0].nodes["gateway"].sum() == 2
 
 
 def test_a_box_and_a_polygon_cut_alike(sketch, tmp_path):
