@@ -30,6 +30,7 @@ OPPOSED_CARS = 3.0  # the cars going ahead that take as long as one that waits f
 BAY_M, PROTECTED_GREEN_S, MOST_STAGES = 40.0, 12.0, 4
 _OFFSIDE = "offside"
 
+MENDED = "Mended, as the import's guess would have jammed: "  # begins each note
 _NOTES = {
     "widened": ("link", "given the lanes of the road before or after"),
     "turn lane": ("signal", "given a lane for the turn across oncoming traffic"),
@@ -49,7 +50,7 @@ def mended(trials: Trials) -> Model | None:
     layout.protect()
     layout.change_priorities()
     notes = [
-        f"Mended, as the import's guess would have jammed: {listing(list(dict.fromkeys(ids)), noun)} {what}."
+        f"{MENDED}{listing(list(dict.fromkeys(ids)), noun)} {what}."
         for kind, (noun, what) in _NOTES.items()
         if (ids := layout.changes[kind])
     ]

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from combsig.demand.mending import MENDED
 from combsig.demand.synthesis import HOUR_NAMES, NOTE, is_on_demand
 from combsig.maps.geography import roads
 from combsig.maps.style import SATURATION, as_title, junction_name, number
@@ -162,6 +163,7 @@ def _trust(study: CityStudy) -> list[Block]:
         "The streets are OpenStreetMap's. Where it gives no lanes or speed limit, they are assumed from the class of "
         "road, as is every capacity.",
         *_signals(base),
+        *(note for note in notes if note.startswith(MENDED)),
         _trips(study),
         "Buses, cycles and people on foot are left out, unless they have been added to the model.",
         f"The maps are of one steady hour, in a model that {on_platoons(base.summary['options'])}."
@@ -184,7 +186,7 @@ def _trust(study: CityStudy) -> list[Block]:
             "How the trips were made",
         ),
         Bullets(study.all_warnings()[len(study.warnings) :], "Warnings"),
-        Folded(by_weight(note for note in notes if not is_on_demand(note))),
+        Folded(by_weight(note for note in notes if not (is_on_demand(note) or note.startswith(MENDED)))),
     ]
 
 

@@ -68,10 +68,10 @@ class CityStudy:
             said = [*said, f"{cut} The new plan has new greens alone."] if has_new_plan(self.plan) else [cut]
         elif not has_new_plan(self.plan):
             said = [f"There is no new plan to propose: the search found none that is clearly better than {own}."]
-            said += ["A longer search may find one."] * (search["stopped"] != "finished")
             said += [
                 "That says nothing of the timings on the street, which are not known and may be far from this guess."
             ] * (own != "today's plan")
+            said += ["A longer search may find a better plan."] * (search["stopped"] != "finished")
         elif search["chosen"] == "uncoordinated":
             said.append("The new plan has new greens alone: no new offsets proved better.")
         if (locks := self._locks()).any():
@@ -87,6 +87,8 @@ class CityStudy:
             said.append(
                 f"Any saving is against a guess at the timings of {guessed}. If those on the street are already "
                 "coordinated, or answer to traffic, it will be less, and may be nothing."
+                + " The guess was made before the trips were adjusted to the counts, which favours the new plan."
+                * bool(self.fit)
             )
         return said
 

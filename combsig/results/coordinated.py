@@ -70,12 +70,12 @@ def how_sure(result: Result) -> list[str]:
     search, plans = result.summary["optimisation"], plans_simulated(result)
     today, best = plans.iloc[0], plans.iloc[-1]
     if not search["improved"]:
-        if (rival := plans.loc[plans["lost_s"].idxmin()])["lost_s"] >= today["lost_s"]:
+        if (rival := plans.nsmallest(1, "lost_s").iloc[0])["lost_s"] >= today["lost_s"]:
             return []
         why = "its gain is not clear of the luck of the simulated days"
         if search["safeguards"] and rival["same_routes_lost_s"] >= today["same_routes_lost_s"]:
             why = "it gains nothing if nobody reroutes"
-        return [f"The plan that loses least in an ordinary hour was set aside, as {why}."]
+        return [f"The plan that loses least per trip was set aside, as {why}."]
     said = [
         f"The luck of the simulated hours accounts for up to {search['saving_noise_s']:,.1f} s of the saving.",
         f"If nobody reroutes, a trip loses {best['same_routes_lost_s']:,.1f} s against "

@@ -12,6 +12,7 @@ import pytest
 
 import combsig
 from combsig.api import city as steps
+from combsig.demand.mending import MENDED
 from combsig.report.city import city_page
 from combsig.results.city import CityStudy
 from combsig.results.verified import PLANS
@@ -135,6 +136,7 @@ def test_counts_are_fitted_and_sumo_checks_the_plan(study, monkeypatch):
     assert combsig.validate(study / "base", counts).summary["geh_under_5"] == 1
     page = text((study / "report.html").read_text())
     assert "SUMO could not confirm the saving" in page and "less lost time" not in page  # one seed never can
+    assert "before the trips were adjusted" in page
 
 
 def predicting(plan, lost_s, **columns):
@@ -163,6 +165,13 @@ def test_only_sumo_can_make_a_saving_sure_and_its_word_comes_first(study):
     assert "less lost time" not in worse and "it saves" not in worse
     agreed = opening(base, predicting(plan, 38), **check, verdict="saves")
     assert re.search(r"SUMO agrees.*14% ?less lost time ?at least 10%", agreed) and "cannot tell" not in agreed
+
+
+def test_lanes_that_were_added_for_the_traffic_are_among_the_guesses(study):
+    base = combsig.read_results(study / "base")
+    base.model.settings = replace(base.model.settings, notes=(f"{MENDED}2 signals given a lane.",))
+    page = text(city_page(CityStudy(base, None, {}), Path(), maps=False))
+    assert page.index("2 signals given a lane") < page.index("The trips are made up from the map")
 
 
 def test_gridlock_takes_the_saving_out_of_the_headlines(study):
