@@ -23,7 +23,7 @@ ELEMENT = np.dtype([*((name, np.float64) for name in ("free", "rise", "capacity"
 QUEUE, TURN, LINK = range(3)
 # The columns that a network keeps. The others have gone into its junctions' records.
 _OF_TURNS = {
-    *("node", "approach", "exit", "angle", "u_turn", "penalty", "channel"),
+    *("node", "approach", "exit", "angle", "u_turn", "penalty", "channel", "rank"),
     *("group", "lane_group", "shared_with", "own_lanes", "lanes", "sat_flow"),
 }
 
