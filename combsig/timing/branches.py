@@ -45,7 +45,7 @@ class _Branch(PlanSearch):
         self.check()
 
 
-class Branches(NamedTuple):
+class SearchBranches(NamedTuple):
     """What a task needs to make a search of its own."""
 
     problem: Problem

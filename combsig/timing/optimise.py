@@ -18,7 +18,7 @@ from combsig.solver.problem import Problem, State
 from combsig.solver.solve import Progress, equilibrate, set_up
 from combsig.solver.start import warm_start
 from combsig.solver.tables import tabulate
-from combsig.timing.branches import POLICIES, POLICY_ITERATIONS, Branches, solved_afresh
+from combsig.timing.branches import POLICIES, POLICY_ITERATIONS, SearchBranches, solved_afresh
 from combsig.timing.descent import Descent
 from combsig.timing.earlier import NOTHING_SHARED, earlier_plan
 from combsig.timing.plans import PlanArrays, adjustable
@@ -53,7 +53,7 @@ def optimise_plan(
             fix = "Give a signal's approaches their stages, or unlock a signal."
             raise InputError(Fault("the model has no signal whose greens may change", fix))
         show("finding the traffic under the model's own plan")
-        branches = Branches(problem, search_options, _todays_traffic(problem, clock), counts)
+        branches = SearchBranches(problem, search_options, _todays_traffic(problem, clock), counts)
         search = PlanSearch(problem, search_options, branches.today, clock, show, counts=counts)
         plans, descents, stopped, warnings = {"today": search.today}, 0, "finished", []
         try:
@@ -141,7 +141,7 @@ def _todays_traffic(problem: Problem, clock: Clock) -> tuple[State, pd.DataFrame
 
 
 def _descents(
-    search: PlanSearch, plans: dict[str, RatedPlan], branches: Branches, workers: Workers
+    search: PlanSearch, plans: dict[str, RatedPlan], branches: SearchBranches, workers: Workers
 ) -> Iterator[object]:
     """From the most promising plan, then with the cycles free, then again and again from a shaken copy of the best."""
     descent, options = Descent(search), search.options
