@@ -288,3 +288,15 @@ def test_a_lane_drop_beyond_a_signal_leaves_all_its_lanes_in_use(tmp_path):
     combsig.export_sumo_scenario(result, tmp_path)
     assert run_sumo(tmp_path / "today.sumocfg", 1).lost_s < 50
     assert root(tmp_path, "network.net.xml").find("connection[@from='YE']").get("state") == "m"
+
+
+def test_a_side_road_just_before_a_stop_line_gets_into_the_queue(tmp_path):
+    """Its 20 drivers lose over 200 s each if they must keep the junction clear."""
+    links = {"stage": {"PC": 1, "NC": 2}, "fftime": {"WP": 0.5, "SP": 0.5, "PC": 0.025, "CE": 0.5}}
+    links |= {"priority": {"WP": 2, "PC": 2, "SP": 1}}
+    details = {"places": {"P": (-20, 0), "S": (-20, -400)}, "nodes": {"P": {"control": "priority"}}}
+    details |= {"stages": {"C": {"stage": [1, 2], "green_s": [26, 26], "lost_time": 4}}, "period": 900}
+    trips = {"WE": 650, "SE": 80}
+    result = sketches.solved("WP SP PC NC CE", trips, links=links, options={"policy": "fixed"}, **details)
+    combsig.export_sumo_scenario(result, tmp_path)
+    assert run_sumo(tmp_path / "today.sumocfg", 1, by_edge=True).lost_on["SP"] / 20 < 160

@@ -22,7 +22,8 @@ ON_RING = 30  # the priority of a roundabout's edges, and of no others
 class Crossing(NamedTuple):
     """What a turn's connections share. With no `speed`, its radius sets one. `letter` counts along a state.
 
-    One that `passes` waits for nobody, whatever netconvert would make of the junction.
+    One that `passes` waits for nobody, whatever netconvert would make of the junction. One that `noses_in` enters
+    the junction although its exit is full.
     """
 
     flow: float = 0.0
@@ -30,6 +31,7 @@ class Crossing(NamedTuple):
     signal: str = ""
     letter: int = 0
     passes: bool = False
+    noses_in: bool = False
 
 
 class PlainNetwork:
@@ -94,7 +96,8 @@ class PlainNetwork:
                 {"from": start, "to": end, "fromLane": from_lane, "toLane": to_lane},
                 self._crossing(start, end),
             )
-            _add(connections, "connection", **keys, speed=turn.speed, **{"pass": "true" * turn.passes})
+            manners = {"pass": "true" * turn.passes, "keepClear": "false" * turn.noses_in}
+            _add(connections, "connection", **keys, **manners, speed=turn.speed)
             if turn.signal:
                 _add(signals, "connection", **keys, tl=turn.signal, linkIndex=turn.letter)
         for name in sorted(self.edges.keys() - {start for start, *_ in self._connections}):

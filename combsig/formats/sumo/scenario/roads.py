@@ -232,6 +232,12 @@ class SumoRoads:
     def _add_turns(self) -> None:
         plain, ways = self.plain, self.ways
         letter = {way: (signal, at) for signal, own in self.signalled.items() for at, way in enumerate(own)}
+        control = self._streets.nodes("control")[self._streets.head[ways.link]]
+        # Where lanes merge or cross, netconvert gives one the right of way. All would queue in it, streets ahead.
+        passes = np.isin(control, ("priority", "roundabout")) & ~self._gives_way & (self._high - self._low > 1)
+        # Just before a stop line, a side road would find no room during the red, and no gap during the green.
+        at_stop_line = np.isin(ways.exit, ways.link[ways.signalled]) & (self._length[ways.exit] < _ROOM_TO_WEAVE_M)
+        noses_in = (control == "priority") & self._gives_way & at_stop_line & (ways.angle <= AHEAD_WITHIN)
         for way in self._turns.tolist():
             (start, end), lanes = self._joined_by(way), range(self._low[way], self._high[way])
             spare, angle = plain.edges[end]["numLanes"] - len(lanes), ways.angle[way]
@@ -240,10 +246,9 @@ class SumoRoads:
                 plain.fan(ring[-1], end)
                 continue
             speed = float(self._turning_speed[way]) if ways.signalled[way] else None
-            # Where lanes merge or cross, netconvert gives one the right of way. All would queue in it, streets ahead.
-            has_priority = plain.nodes[plain.edges[start]["to"]]["type"] == "priority" and not self._gives_way[way]
-            passes = has_priority and len(lanes) > 1
-            plain.crossings[start, end] = Crossing(self.flow[way], speed, *letter.get(way, ("", 0)), passes=passes)
+            plain.crossings[start, end] = Crossing(
+                self.flow[way], speed, *letter.get(way, ("", 0)), bool(passes[way]), bool(noses_in[way])
+            )
             if spare <= 0 or abs(angle) <= AHEAD_WITHIN or plain.edges[end]["length"] < _ROOM_TO_WEAVE_M:
                 plain.fan(start, end, lanes)
             else:  # it keeps to its own side of the exit
