@@ -259,9 +259,9 @@ def test_two_street_names_find_a_junction_whose_panel_gives_ids_lanes_and_capaci
         lanes = f"{link['lanes']:g} lane{'s' * (link['lanes'] != 1)}"
         detail = f"Link {link['link_id']}, {lanes}, road capacity {link['capacity']:,.0f} veh/h"
         expect(page.locator(f"#arms [data-row='{row}'] small")).to_have_text(detail)
-    assert page.url.endswith(f"#junction={EASTGATE}")
+    expect(page).to_have_url(re.compile(f"#junction={EASTGATE}$"))
     page.click(".back")
-    assert "#" not in page.url
+    expect(page).not_to_have_url(re.compile("#"))
 
 
 def test_an_address_opens_on_its_junction_or_link(browser, folder):
@@ -304,9 +304,10 @@ def test_a_comparison_opens_on_the_scheme_and_shows_both_states(browser, town_re
             later = result.links[result.links["link_id"] > 16]
             row = later[later["name"] == "Wharf Road"]["flow"].idxmax()
             page.evaluate("byId('explorer').scrollIntoView()")
+            settle(page)
             page.mouse.click(*link_on_screen(page, row))
             link = result.links.loc[row]
-            assert page.url.endswith(f"#link={link['link_id']}&from={link['from_node']}")
+            expect(page).to_have_url(re.compile(f"#link={link['link_id']}&from={link['from_node']}$"))
             assert shown(page, "#panel [data-column=flow] td.n:not(:last-child)")[state == "after"] == round(
                 link["flow"]
             )
