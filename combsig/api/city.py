@@ -1,5 +1,6 @@
 """From an OpenStreetMap extract to a report, by steps that are each done only if what they rest on has changed."""
 
+import gc
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Unpack
@@ -10,6 +11,7 @@ from combsig.api.demand import estimated, make_demand
 from combsig.api.formats import import_model
 from combsig.api.solving import optimise, solve
 from combsig.api.verifying import verify
+from combsig.arrays import give_back_memory
 from combsig.demand.synthesis import NOTE, is_on_demand
 from combsig.equilibria.multistart import prefixed
 from combsig.formats.osm.area import read_area
@@ -253,6 +255,8 @@ class _CitySteps:
         else:
             step.check_replaceable(model=is_model)
             self._show(f"Making {what}.")
+            gc.collect()  # the last step's figures hold one another
+            give_back_memory()
             stamp = {"made_from": made_from, "maps": self._maps}
             write = make(prefixed(name, self._show), stamp)
             self._show(f"Writing {step.path}.")

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy import sparse
 
-from combsig.arrays import Flags, Floats, Ints
+from combsig.arrays import Flags, Floats, Ints, give_back_memory
 from combsig.options import PlanSearchOptions
 from combsig.simulation.engine import Run, Timings
 from combsig.simulation.vehicles import Traffic
@@ -130,6 +130,7 @@ class Race:
         The first plan is always tried, as nothing else gains so much so soon.
         """
         days, least = self.days(FEWEST_SAMPLES), math.inf
+        give_back_memory()  # a large city's peak comes next
 
         def traced(runner: Runner) -> tuple[float, Waits]:
             lost, platoons = zip(*self._each(_traced, runner, days), strict=True)
