@@ -4,7 +4,6 @@ import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import cache
 from itertools import pairwise
 from typing import TypeVar
@@ -29,10 +28,9 @@ def in_parts(work: Callable[[Part], Answer], parts: Sequence[Part], threads: int
 
     def take_parts() -> None:
         while True:
-            at = None
-            with suppress(IndexError):
+            try:
                 at, part = waiting.popleft()
-            if at is None:
+            except IndexError:
                 return
             answers[at] = work(part)
 

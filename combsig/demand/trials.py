@@ -80,9 +80,7 @@ class Trials:
     def hold(self, plan: pd.DataFrame) -> None:
         """From now on the signals run this plan, which has the rows of the model's stages."""
         self.problem = self.problem.with_options(policy="fixed", cycles="keep")
-        junctions, at = self.problem.costs.junctions, self.network.signals.stage_at
-        junctions.stages["green"][at] = plan["green_s"].to_numpy(float)
-        junctions.signals["cycle"][junctions.stages["signal"][at]] = plan["cycle_s"].to_numpy(float)
+        self.problem.set_plan(plan["green_s"].to_numpy(float), plan["cycle_s"].to_numpy(float))
 
     def result(self) -> Result:
         """The last assignment, as tables."""

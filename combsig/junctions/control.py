@@ -37,8 +37,7 @@ class Control:
         self.junctions, self._policy, self._cycles, self._cycle_limits = junctions, policy, cycles, cycle_limits
         signals = junctions.signals
         self._is_free = (signals["locked"] == 0) & (policy != "fixed")
-        overlapping, curved = _signal_shapes(junctions)
-        self._overlapping, self._is_curved = overlapping, curved
+        self._overlapping, self._is_curved = _signal_shapes(junctions)
         self._on_red = junctions.movements["on_red"].any()
         self._as_assigned = not len(junctions.shares) and (junctions.surge == 1).all()
         groups = junctions.groups

@@ -88,7 +88,7 @@ def share_out(choices: Choices, members: Members, flow: Floats) -> Floats:
     return shared
 
 
-def route_flows(choices: Choices, members: Members, routes: Routes, flow: Floats) -> Floats:
+def share_out_routes(choices: Choices, members: Members, routes: Routes, flow: Floats) -> Floats:
     """Likewise the flows of routes that stayed whole."""
     flow, at = flow.copy(), choosing(routes)
     flow[at] = share_out(choices, members, flow[at])

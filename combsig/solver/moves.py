@@ -7,7 +7,7 @@ from numba import uint64
 
 from combsig.arrays import Flags, Floats
 from combsig.kernels import inlined, kernel
-from combsig.solver.choices import Choices, Stretches, list_choices, route_flows, set_apart, share_out, weigh
+from combsig.solver.choices import Choices, Stretches, list_choices, set_apart, share_out, share_out_routes, weigh
 from combsig.solver.damping import Damping, respond
 from combsig.solver.forks import join_branches
 from combsig.solver.problem import Prices, Problem, State, reprice
@@ -55,7 +55,7 @@ def move_flows(
         enough = max(leave * state.gap, NEAR_TARGET * target)
         _settle(problem, choices, stretches, damping, step, rounds, enough)
     if state.discount is not None:
-        return Moved(state.routes, route_flows(choices, members, state.routes, state.flow), members.fresh)
+        return Moved(state.routes, share_out_routes(choices, members, state.routes, state.flow), members.fresh)
     on_branch = share_out(choices, members, members.branches.flow)
     del choices, stretches  # to make room for the new routes
     routes, flow = join_branches(state, members.fresh, members.branches, on_branch)
@@ -82,10 +82,8 @@ def _settle(
 
 def load_stretches(problem: Problem, stretches: Stretches, damping: Damping) -> None:
     """Bring the elements up to date with a sweep."""
-    threads, prices = (
-        min(problem.engine.threads, 1 + len(stretches.elements) // ELEMENTS_A_THREAD),
-        problem.costs.prices,
-    )
+    threads = min(problem.engine.threads, 1 + len(stretches.elements) // ELEMENTS_A_THREAD)
+    prices = problem.costs.prices
     parts = cut(len(stretches.cost), threads)
     in_parts(lambda part: _load_some(stretches, part.start, part.stop, prices, damping), parts, threads)
 

@@ -249,6 +249,12 @@ class Problem:
         flow[cheapest[np.diff(pair[cheapest], prepend=-1) > 0]] = self.pairs.trips
         return flow
 
+    def set_plan(self, greens: Floats, cycles: Floats) -> None:
+        """Give the signals these timings, by row of the model's stages. Only the `fixed` policy keeps them."""
+        junctions, at = self.costs.junctions, self.network.signals.stage_at
+        junctions.stages["green"][at] = greens
+        junctions.signals["cycle"][junctions.stages["signal"][at]] = cycles
+
     def with_options(self, **changes: Unpack[SolveOptions]) -> "Problem":
         """The same network and engine under other options."""
         return Problem(self.network, self.options | changes, self.engine)

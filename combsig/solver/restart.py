@@ -44,9 +44,8 @@ def price(result: Result) -> tuple[Problem, State]:
     problem = (
         Problem(solved.problem.network, options, solved.problem.engine) if solved else set_up(result.model, options)
     )
+    problem.set_plan(result.stages["green_s"].to_numpy(np.float64), result.stages["cycle_s"].to_numpy(np.float64))
     junctions, at = problem.costs.junctions, problem.network.signals.stage_at
-    junctions.stages["green"][at] = result.stages["green_s"].to_numpy(np.float64)
-    junctions.signals["cycle"][junctions.stages["signal"][at]] = result.stages["cycle_s"].to_numpy(np.float64)
     offsets = np.nan_to_num(result.stages["offset_s"].to_numpy(np.float64))
     junctions.signals["offset"][junctions.stages["signal"][at]] = offsets
     return problem, warm_start(problem, result)

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from combsig.arrays import Flags, Floats
 from combsig.kernels import inlined, kernel
-from combsig.solver.choices import Choices, choosing, list_whole_choices, option_cost, route_flows, set_apart
+from combsig.solver.choices import Choices, choosing, list_whole_choices, option_cost, set_apart, share_out_routes
 from combsig.solver.coupling import Coupling, measure_slopes, measure_weights, sweep_foreseeing
 from combsig.solver.damping import Damping, respond
 from combsig.solver.moves import LITTLE_EXCESS, SWEEPS_A_ROUND
@@ -89,7 +89,7 @@ class Steadier:
                 damping.anchor[:] = prices.load
                 reprice_all(prices)
                 mean_load += (prices.load - mean_load) / RECENT
-            flow = route_flows(choices, members, state.routes, state.flow)
+            flow = share_out_routes(choices, members, state.routes, state.flow)
             state, idle = _end_leg(problem, state, flow, idle, state.flow > 0)
             yield state
 
@@ -129,8 +129,8 @@ def descend(problem: Problem, state: State, damping: Damping) -> Iterator[State]
             _settle(rival, rivals, RIVAL_SWEEPS, 1.0)
             flows.cost[:] = rivals.cost + leverage @ (cost - rivals.cost)
             _settle(own, flows, OWN_SWEEPS, OVERSHOOT)
-        flow = route_flows(own, members, state.routes, state.flow)
-        rival_flow = route_flows(rival, members, state.routes, rival_flow)
+        flow = share_out_routes(own, members, state.routes, state.flow)
+        rival_flow = share_out_routes(rival, members, state.routes, rival_flow)
         state, idle = _end_leg(problem, state, flow, idle, (state.flow > 0) | (rival_flow > 0))
         rival_flow = np.append(rival_flow, 0.0)[state.source]
         yield state
